@@ -1,0 +1,203 @@
+//! The public face of an archive that can seek.
+
+use crate::container::{Allowance, BlockInfo, Concatenation, Entry, EntryKind, EntryReader, Reader, group_by_content};
+use crate::error::{Error, Result};
+use crate::platform::bytes_of;
+use crate::report::{Event, Message, Report, Summary};
+use crate::select::{Selection, spellings};
+use crate::tarball;
+use crate::text::escape;
+use crate::tree::{Existing, Restorer};
+use std::collections::HashMap;
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{self, Read, Seek, Write};
+use std::path::Path;
+
+/// Options for reading entries out of an archive. Start from the default and set what you need.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ExtractOptions {
+    /// Paths, folders or globs to choose entries by. None means all. In a glob, `*` also matches `/`.
+    pub patterns: Vec<OsString>,
+    /// What to do where a file is already there.
+    pub existing: Existing,
+    /// The most bytes to write, holes included. Passing it is an [`Error::OverLimit`].
+    pub max_size: Option<u64>,
+    /// Worker threads. 0 means one per core, as far as memory allows.
+    pub threads: usize,
+}
+
+/// An open archive. Damage is mended from the recovery data as it is met; the archive itself is
+/// never written to.
+pub struct Archive {
+    reader: Reader,
+}
+
+impl Archive {
+    /// Opens a file and reads its index.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path: &Path = path.as_ref();
+        let file: io::Result<File> =
+            if path.is_dir() { Err(io::ErrorKind::IsADirectory.into()) } else { File::open(path) };
+        Self::new(file.map_err(Error::file(path, "open it"))?)
+    }
+
+    /// Reads the index of the archive that fills `source`.
+    pub fn new(source: impl Read + Seek + Send + 'static) -> Result<Self> {
+        Reader::open(source).map(|reader: Reader| Self { reader })
+    }
+
+    /// What was found wrong on opening. After a [`Severity::Problem`](crate::Severity::Problem),
+    /// entries may be missing. Each job repeats these to its callback.
+    pub fn findings(&self) -> &[Message] {
+        &self.reader.findings
+    }
+
+    /// All entries, in the order in which they are stored.
+    pub fn entries(&self) -> &[Entry] {
+        self.reader.entries()
+    }
+
+    /// The entries that match, as for [`ExtractOptions::patterns`]. Each pattern must match one.
+    pub fn select(&self, patterns: &[OsString]) -> Result<Vec<&Entry>> {
+        Ok(Selection::choose(patterns, self.entries())?
+            .into_iter()
+            .map(|index: usize| &self.entries()[index])
+            .collect())
+    }
+
+    /// Opens the file with this path. Of several, it is the last.
+    pub fn open_file(&mut self, path: impl AsRef<[u8]>) -> Result<EntryReader<'_>> {
+        let index: usize = self.find_files(&[path.as_ref()])?[0];
+        self.reader.open_entry(index)
+    }
+
+    fn find_files(&self, paths: &[&[u8]]) -> Result<Vec<usize>> {
+        let mut found: HashMap<Vec<u8>, Option<usize>> =
+            paths.iter().flat_map(|path: &&[u8]| spellings(path)).map(|path: Vec<u8>| (path, None)).collect();
+        for (index, entry) in self.entries().iter().enumerate() {
+            found.get_mut(entry.path()).into_iter().for_each(|slot: &mut Option<usize>| *slot = Some(index));
+        }
+        let find = |path: &&[u8]| -> Result<usize> {
+            let index: usize = spellings(path)
+                .find_map(|path: Vec<u8>| found[&path])
+                .ok_or_else(|| Error::NoMatch(format!("`{}`", escape(path))))?;
+            let entry: &Entry = &self.entries()[index];
+            let instead: String = match (entry.kind(), entry.link_target()) {
+                _ if entry.has_content() => return Ok(index),
+                (EntryKind::Directory, _) => "a folder".to_owned(),
+                (_, Some(target)) => format!("a link to {}", escape(target)),
+                _ => "a special file".to_owned(),
+            };
+            Err(Error::Invalid(format!("`{}` is {instead}, not a file", escape(path))))
+        };
+        paths.iter().map(find).collect()
+    }
+
+    fn run(
+        &mut self,
+        on_event: impl FnMut(Event<'_>),
+        job: impl FnOnce(&mut Self, &mut Report<'_>) -> Result<()>,
+    ) -> Result<Summary> {
+        Report::run(on_event, |report: &mut Report<'_>| {
+            self.reader.findings.iter().for_each(|finding: &Message| report.send(finding));
+            job(self, report)
+        })
+    }
+
+    /// Restores entries into `destination`, which is created if need be. Nothing outside it is touched.
+    pub fn extract(
+        &mut self,
+        destination: impl AsRef<Path>,
+        options: &ExtractOptions,
+        on_event: impl FnMut(Event<'_>),
+    ) -> Result<Summary> {
+        self.run(on_event, |archive: &mut Self, report: &mut Report<'_>| {
+            let chosen: Vec<usize> = Selection::choose(&options.patterns, archive.entries())?;
+            let mut restorer: Restorer = Restorer::new(destination.as_ref(), options.existing)?;
+            restorer.unchosen_targets = archive.reader.special_link_targets(&chosen);
+            for entry in chosen
+                .iter()
+                .map(|&index: &usize| &archive.entries()[index])
+                .filter(|entry: &&Entry| entry.kind() != EntryKind::HardLink)
+            {
+                restorer.unchosen_targets.remove(&entry.inode);
+            }
+            let ordered: Vec<usize> = group_by_content(archive.entries(), chosen);
+            let outcome: Result<()> = archive.reader.deliver(
+                &ordered,
+                true,
+                options.threads,
+                Allowance::new(options.max_size),
+                &mut restorer,
+                report,
+            );
+            restorer.finish(report);
+            outcome
+        })
+    }
+
+    /// Writes the files that [`ExtractOptions::patterns`] names, in that order, one after another.
+    /// Here the patterns are paths only.
+    pub fn cat(
+        &mut self,
+        mut out: impl Write,
+        options: &ExtractOptions,
+        on_event: impl FnMut(Event<'_>),
+    ) -> Result<Summary> {
+        self.run(on_event, |archive: &mut Self, report: &mut Report<'_>| {
+            let chosen: Vec<usize> =
+                archive.find_files(&options.patterns.iter().map(bytes_of).collect::<Vec<&[u8]>>())?;
+            let mut sink: Concatenation<'_> = Concatenation::new(&mut out, true);
+            archive.reader.deliver(
+                &chosen,
+                false,
+                options.threads,
+                Allowance::new(options.max_size),
+                &mut sink,
+                report,
+            )?;
+            (report.summary.entries, report.summary.content_bytes) = (sink.files, sink.bytes);
+            out.flush().map_err(Error::Write)
+        })
+    }
+
+    /// Writes entries as a pax tar file, in the tree's order. Files of up to 16 MiB pass through
+    /// a temporary file on the way.
+    pub fn write_tar(
+        &mut self,
+        mut out: impl Write,
+        options: &ExtractOptions,
+        on_event: impl FnMut(Event<'_>),
+    ) -> Result<Summary> {
+        self.run(on_event, |archive: &mut Self, report: &mut Report<'_>| {
+            let chosen: Vec<usize> = Selection::choose(&options.patterns, archive.entries())?;
+            tarball::export(
+                &mut archive.reader,
+                chosen,
+                &mut out,
+                options.threads,
+                Allowance::new(options.max_size),
+                report,
+            )
+        })
+    }
+
+    /// Checks every byte. All damage is a problem, even what the recovery data can mend. Of the
+    /// options, only `threads` counts.
+    pub fn verify(&mut self, options: &ExtractOptions, on_event: impl FnMut(Event<'_>)) -> Result<Summary> {
+        Report::run(on_event, |report: &mut Report<'_>| self.reader.verify(options.threads, report))
+    }
+
+    /// Writes the archive as it was before any damage. If that cannot be done, it fails before
+    /// writing anything.
+    pub fn repair(&mut self, mut out: impl Write, on_event: impl FnMut(Event<'_>)) -> Result<Summary> {
+        Report::run(on_event, |report: &mut Report<'_>| self.reader.repair(&mut out, report))
+    }
+
+    /// Decodes each block, and tells `on_block` how it was coded.
+    pub fn inspect(&mut self, mut on_block: impl FnMut(BlockInfo), on_event: impl FnMut(Event<'_>)) -> Result<Summary> {
+        self.run(on_event, |archive: &mut Self, report: &mut Report<'_>| archive.reader.inspect(&mut on_block, report))
+    }
+}

@@ -1,0 +1,38 @@
+//! `cat`.
+
+use super::console::Console;
+use super::failure::Failure;
+use super::input::Input;
+use super::output::standard_output;
+use super::units::parse_size;
+use eah_archive::{Error, ExtractOptions};
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  eah-archive cat project.eah project/README.md | less")]
+pub struct Arguments {
+    /// The archive
+    archive: PathBuf,
+    /// The files to write, in this order, named as `list` shows them
+    #[arg(value_name = "PATH", required = true)]
+    paths: Vec<OsString>,
+    /// Refuse to write more than this in all, such as 500M
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    max_size: Option<u64>,
+}
+
+pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
+    let mut options: ExtractOptions = ExtractOptions::default();
+    options.patterns = arguments.paths;
+    options.max_size = arguments.max_size;
+    match Input::open(Some(arguments.archive), console)?.seekable()?.cat(
+        standard_output()?,
+        &options,
+        console.listener(),
+    ) {
+        Ok(_) => Ok(()),
+        Err(Error::Write(error)) => Err(error.into()),
+        Err(error) => Err(error.into()),
+    }
+}

@@ -1,0 +1,50 @@
+//! Why a command stopped, and what to do about it.
+
+use eah_archive::Error;
+use std::io;
+
+pub enum Failure {
+    Library(Error),
+    /// A whole message.
+    Usage(String),
+    /// Whoever read the results has had enough, as `head` does.
+    ReaderLeft,
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self::Library(error)
+    }
+}
+
+/// For output that is only to be looked at, so that an early end of it is no error.
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        if error.kind() == io::ErrorKind::BrokenPipe { Self::ReaderLeft } else { Self::Library(Error::Write(error)) }
+    }
+}
+
+pub fn advice(error: &Error) -> Option<&'static str> {
+    match error {
+        Error::Exists(_) => Some("use --force to replace it, or choose another name"),
+        Error::NotAnArchive { looks_like: Some("a tar file"), .. } => {
+            Some("convert it with `eah-archive pack --from-tar FILE`")
+        }
+        Error::NotAnArchive {
+            looks_like: Some("a gzip file" | "an xz file" | "a zstd file" | "a bzip2 file" | "an lz4 file"),
+            ..
+        } => Some("if it is a compressed tar file, decompress it into `eah-archive pack --from-tar - -o FILE`"),
+        Error::NotAnArchive { looks_like: Some("a zip file" | "a 7z file" | "a RAR file"), .. } => {
+            Some("open it with that format's own program")
+        }
+        Error::Unsupported(_) => Some("install a newer eah-archive"),
+        Error::NoMatch(_) => Some("`eah-archive list` shows the paths; most start with the packed folder's name"),
+        Error::OverLimit { what: "the number of bytes to write", .. } => {
+            Some("raise --max-size, or choose fewer entries")
+        }
+        Error::Write(source) | Error::File { source, .. } if source.kind() == io::ErrorKind::StorageFull => {
+            Some("free some space, or write to another disk")
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,32 @@
+//! `graph`.
+
+use super::console::Console;
+use super::failure::Failure;
+use super::input::open_file;
+use super::output::print;
+use eah_archive::{Error, eahn};
+use std::io::Read;
+use std::path::PathBuf;
+
+const LARGEST_INPUT: u64 = 64 << 20;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  printf abccdbbab | eah-archive graph - | dot -Tsvg > graph.svg")]
+pub struct Arguments {
+    /// The input string, or - for standard input
+    file: PathBuf,
+    /// The context length
+    #[arg(short = 'n', long, value_name = "N", default_value = "1")]
+    order: usize,
+}
+
+pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
+    let mut input: Vec<u8> = Vec::new();
+    open_file(&arguments.file, console)?.take(LARGEST_INPUT + 1).read_to_end(&mut input).map_err(Error::Read)?;
+    if input.len() as u64 > LARGEST_INPUT {
+        return Err(
+            Error::Invalid(format!("too large to draw: the input has more than {} MiB", LARGEST_INPUT >> 20)).into()
+        );
+    }
+    print(eahn::graph(&input, arguments.order)?.as_bytes())
+}

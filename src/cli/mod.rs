@@ -1,0 +1,90 @@
+//! The command line: one file for each command, and what they share.
+
+mod cat;
+mod console;
+mod exclude_file;
+mod extract;
+mod failure;
+mod graph;
+mod input;
+mod inspect;
+mod list;
+mod manual;
+mod output;
+mod pack;
+mod repair;
+mod signals;
+mod units;
+mod verify;
+
+use clap::{Parser, Subcommand};
+use console::Console;
+use failure::Failure;
+use std::process::ExitCode;
+
+const EXAMPLES: &str = "\
+Examples:
+  eah-archive pack photos/                  Write photos.eah
+  eah-archive list -l photos.eah            See what is in it
+  eah-archive extract photos.eah -C /tmp    Restore it as /tmp/photos
+  eah-archive cat photos.eah photos/a.txt   Print one file
+  eah-archive verify photos.eah             Check every byte
+
+Exit status:
+  0  Everything asked for was done, and is right
+  1  Finished, but something was skipped, lost or found damaged
+  2  Wrong usage, or the job could not be done";
+
+/// Pack directory trees into small, fast archives that repair themselves
+#[derive(Parser)]
+#[command(name = "eah-archive", version, after_help = EXAMPLES, max_term_width = 100)]
+struct Arguments {
+    /// Print only problems
+    #[arg(short, long, global = true, display_order = 100)]
+    quiet: bool,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Pack files and folders, or a tar file, into an archive
+    Pack(pack::Arguments),
+    /// List an archive's entries
+    List(list::Arguments),
+    /// Restore entries, or convert them to a tar file
+    Extract(extract::Arguments),
+    /// Write files from an archive to standard output
+    Cat(cat::Arguments),
+    /// Check every byte of an archive
+    Verify(verify::Arguments),
+    /// Write a sound copy of a damaged archive
+    Repair(repair::Arguments),
+    /// Show an archive's blocks and EAHn streams
+    Inspect(inspect::Arguments),
+    /// Print a small file's adaptive graph, as in the EAH paper, in Graphviz DOT
+    Graph(graph::Arguments),
+    /// Print a completion script for a shell
+    Completions(manual::Completions),
+    /// Print the manual page, in roff
+    #[command(after_help = "Examples:\n  eah-archive man | man -l -")]
+    Man,
+}
+
+pub fn run() -> ExitCode {
+    let arguments: Arguments = Arguments::parse();
+    let mut console: Console = Console::new(arguments.quiet);
+    let outcome: Result<(), Failure> = match arguments.command {
+        Command::Pack(arguments) => pack::run(arguments, &mut console),
+        Command::List(arguments) => list::run(arguments, &mut console),
+        Command::Extract(arguments) => extract::run(arguments, &mut console),
+        Command::Cat(arguments) => cat::run(arguments, &mut console),
+        Command::Verify(arguments) => verify::run(arguments, &mut console),
+        Command::Repair(arguments) => repair::run(arguments, &mut console),
+        Command::Inspect(arguments) => inspect::run(arguments, &mut console),
+        Command::Graph(arguments) => graph::run(arguments, &mut console),
+        Command::Completions(arguments) => manual::completions(arguments),
+        Command::Man => manual::page(),
+    };
+    console.finish(outcome)
+}

@@ -1,0 +1,37 @@
+//! `verify`.
+
+use super::console::Console;
+use super::failure::Failure;
+use super::input::Input;
+use super::units;
+use eah_archive::{ExtractOptions, Summary, pipe};
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  eah-archive verify photos.eah || eah-archive repair photos.eah -o mended.eah")]
+pub struct Arguments {
+    /// The archive, or - for standard input [default: the only .eah file here]
+    archive: Option<PathBuf>,
+    /// Worker threads [default: one per core, as far as memory allows]
+    #[arg(short = 'j', long, value_name = "N")]
+    threads: Option<usize>,
+}
+
+pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
+    let mut options: ExtractOptions = ExtractOptions::default();
+    options.threads = arguments.threads.unwrap_or(0);
+    let input: Input = Input::open(arguments.archive, console)?;
+    console.show_progress("Verifying");
+    let summary: Summary = match input {
+        Input::Seekable(mut archive) => archive.verify(&options, console.listener())?,
+        Input::Pipe(input) => pipe::verify(input, &options, console.listener())?,
+    };
+    let verdict: &str = if summary.problems == 0 { "OK, with" } else { "NOT OK; can still give" };
+    let name: &str = console.input_name.as_deref().unwrap_or_default();
+    console.summarise(&format!(
+        "{name}: {verdict} {}, {}",
+        units::entries(summary.entries),
+        units::size(summary.content_bytes)
+    ));
+    Ok(())
+}

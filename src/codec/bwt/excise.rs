@@ -1,0 +1,62 @@
+//! Takes long repeats out before sorting, which codes them poorly and slowly.
+
+use crate::codec::matching::copy_match;
+use crate::codec::repeats::{Repeat, WINDOW};
+use crate::codec::streams::{StreamReader, StreamWriter};
+use crate::fault::{Decoded, ensure};
+use crate::platform::memory::with_room;
+use crate::wire::{Fields, Put};
+
+/// Writes the list of repeats, and returns the bytes outside them.
+pub fn remove(data: &[u8], repeats: &[Repeat], streams: &mut StreamWriter<'_>) -> Vec<u8> {
+    let mut kept: Vec<u8> = with_room(data.len());
+    let (mut gaps, mut lengths, mut offsets): (Vec<u8>, Vec<u8>, Vec<u8>) = Default::default();
+    let (mut position, mut last_offset): (usize, u32) = (0, 0);
+    for repeat in repeats {
+        kept.extend_from_slice(&data[position..repeat.start as usize]);
+        gaps.put_size(repeat.start as usize - position);
+        lengths.put_size(repeat.length as usize - WINDOW);
+        offsets.put_signed(i64::from(repeat.offset) - i64::from(last_offset));
+        (position, last_offset) = (repeat.end(), repeat.offset);
+    }
+    kept.extend_from_slice(&data[position..]);
+    for column in [gaps, lengths, offsets] {
+        streams.put(&column);
+    }
+    kept
+}
+
+/// Reads the list, and checks that it fits a block of `len` bytes.
+pub fn read(streams: &mut StreamReader, input: &mut Fields<'_>, len: usize) -> Decoded<Vec<Repeat>> {
+    let mut columns: [Vec<u8>; 3] = Default::default();
+    for column in &mut columns {
+        streams.take(input, len / 4, column)?;
+    }
+    let [mut gaps, mut lengths, mut offsets]: [Fields<'_>; 3] =
+        columns.each_ref().map(|column: &Vec<u8>| Fields::new(column));
+    let mut repeats: Vec<Repeat> = Vec::new();
+    let (mut position, mut offset): (usize, i64) = (0, 0);
+    while !gaps.rest().is_empty() {
+        let start: usize = position + gaps.size("the gap before a repeat", len)?;
+        let length: usize = WINDOW + lengths.size("a repeat's length", len)?;
+        offset = offset.saturating_add(offsets.signed()?);
+        position = start + length;
+        ensure(position <= len && (1..=start as i64).contains(&offset), "a repeat lies outside the block")?;
+        repeats.push(Repeat { start: start as u32, length: length as u32, offset: offset as u32 });
+    }
+    lengths.finish()?;
+    offsets.finish()?;
+    Ok(repeats)
+}
+
+/// Rebuilds `block` from the kept bytes, which fill it from `kept` on.
+pub fn put_back(block: &mut [u8], mut kept: usize, repeats: &[Repeat]) {
+    let mut position: usize = 0;
+    for repeat in repeats {
+        let gap: usize = repeat.start as usize - position;
+        block.copy_within(kept..kept + gap, position);
+        kept += gap;
+        copy_match(block, repeat.start as usize, repeat.offset as usize, repeat.length as usize);
+        position = repeat.end();
+    }
+}

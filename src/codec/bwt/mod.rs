@@ -1,0 +1,73 @@
+//! Block sorting: long repeats out, BWT, ranks and zero runs, then high-order EAHn.
+
+mod excise;
+mod rank;
+mod sort;
+mod unsort;
+
+use super::repeats::Repeat;
+use super::streams::{StreamReader, StreamWriter};
+use crate::fault::{Decoded, ensure};
+use crate::platform::memory::recycle;
+use crate::wire::{Fields, Put};
+
+/// Unsorting takes four bytes of memory for each.
+pub const MAX_PIECE_BYTES: usize = 64 << 20;
+/// A piece is unsorted as this many chains at most, walked side by side.
+const MAX_CHAINS: usize = 64;
+const MIN_CHAIN_LEN: usize = 4096;
+
+fn chain_len(piece_len: usize) -> usize {
+    piece_len.div_ceil(MAX_CHAINS).next_power_of_two().max(MIN_CHAIN_LEN)
+}
+
+/// Sorts what `repeats` leave of `data`, in pieces of at most `largest_piece` bytes.
+pub fn encode(data: &[u8], repeats: &[Repeat], largest_piece: usize, mut streams: StreamWriter<'_>) {
+    let mut kept: Vec<u8> = excise::remove(data, repeats, &mut streams);
+    let piece_len: usize = kept.len().div_ceil(kept.len().div_ceil(largest_piece).max(1)).max(1);
+    let mut suffixes: Vec<i32> = Vec::new();
+    for piece in kept.chunks_mut(piece_len) {
+        streams.out.put_size(piece.len());
+        for row in sort::transform(piece, &mut suffixes) {
+            streams.out.put_size(row as usize);
+        }
+        rank::encode(piece, &mut streams);
+    }
+}
+
+#[derive(Default)]
+pub struct Decoder {
+    symbols: Vec<u8>,
+    next_rows: Vec<u32>,
+}
+
+impl Decoder {
+    /// Decodes a block of `len` bytes into `out`.
+    pub fn decode(
+        &mut self,
+        streams: &mut StreamReader,
+        input: &mut Fields<'_>,
+        len: usize,
+        out: &mut Vec<u8>,
+    ) -> Decoded<()> {
+        let repeats: Vec<Repeat> = excise::read(streams, input, len)?;
+        recycle(out, len);
+        // The kept bytes go at the end, from where they spread out over the repeats' places.
+        let removed: usize = repeats.iter().map(|repeat: &Repeat| repeat.length as usize).sum();
+        let mut done: usize = removed;
+        while done < len {
+            let piece_len: usize = input.size("a piece's length", MAX_PIECE_BYTES.min(len - done))?;
+            ensure(piece_len > 0, "a piece is empty")?;
+            let starts: Vec<u32> = (0..piece_len.div_ceil(chain_len(piece_len)))
+                .map(|_: usize| input.size("a chain's first row", piece_len).map(|row: usize| row as u32))
+                .collect::<Decoded<Vec<u32>>>()?;
+            ensure(!starts.contains(&0), "a chain starts in row 0")?;
+            let piece: &mut [u8] = &mut out[done..done + piece_len];
+            rank::decode(streams, input, &mut self.symbols, piece)?;
+            unsort::restore(piece, &starts, &mut self.next_rows);
+            done += piece_len;
+        }
+        excise::put_back(out, removed, &repeats);
+        Ok(())
+    }
+}

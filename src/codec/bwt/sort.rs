@@ -1,0 +1,20 @@
+//! The forward BWT, by libsais. Nothing that decodes uses this.
+
+use super::chain_len;
+use crate::platform::memory::recycle;
+use libsais::BwtConstruction;
+use libsais::bwt::AuxIndicesSamplingRate;
+
+/// Replaces `piece` with its BWT, and returns the row in which each chain starts.
+pub fn transform(piece: &mut [u8], suffixes: &mut Vec<i32>) -> Vec<i32> {
+    let stride: usize = chain_len(piece.len());
+    let mut starts: Vec<i32> = vec![0; piece.len().div_ceil(stride)];
+    recycle(suffixes, piece.len());
+    BwtConstruction::replace_text(piece)
+        .with_borrowed_temporary_array_buffer(suffixes)
+        .single_threaded()
+        .with_aux_indices_in_buffer(AuxIndicesSamplingRate::new(stride as i32), &mut starts)
+        .run()
+        .expect("with valid arguments, libsais fails only when memory runs out");
+    starts
+}

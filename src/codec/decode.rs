@@ -1,0 +1,67 @@
+//! Decodes one block, whatever its method and filter.
+
+use super::filter::{Filter, Plan};
+use super::streams::StreamReader;
+use super::{Transform, bwt, lz, read_tag};
+use crate::eah::StreamInfo;
+use crate::fault::{Decoded, ensure};
+use crate::wire::Fields;
+
+/// Holds the memory that one block after another reuses.
+#[derive(Default)]
+pub struct BlockDecoder {
+    streams: StreamReader,
+    lz: lz::Decoder,
+    bwt: bwt::Decoder,
+    spare: Vec<u8>,
+}
+
+/// How a block was coded.
+pub struct Anatomy {
+    pub transform: Transform,
+    pub filter: Filter,
+    pub streams: Vec<StreamInfo>,
+}
+
+impl BlockDecoder {
+    /// Puts at least the first `wanted` of the block's `len` bytes in `out`. After a fault, `out`
+    /// holds as much of the start as could be decoded, and only a checksum can vouch for that.
+    pub fn decode(&mut self, coded: &[u8], len: usize, wanted: usize, out: &mut Vec<u8>) -> Decoded<()> {
+        let mut input: Fields<'_> = Fields::new(coded);
+        let (transform, plan): (Transform, Plan) = self.read_head(&mut input, len).inspect_err(|_| out.clear())?;
+        let filtered_len: usize = plan.filtered_len(len);
+        let outcome: Decoded<()> = match transform {
+            Transform::Stored => {
+                out.clear();
+                out.extend_from_slice(input.take(filtered_len.min(input.rest().len()))?);
+                Ok(())
+            }
+            Transform::Plain => self.streams.take_coded(&mut input, filtered_len, out).inspect_err(|_| out.clear()),
+            Transform::Bwt => {
+                self.bwt.decode(&mut self.streams, &mut input, filtered_len, out).inspect_err(|_| out.clear())
+            }
+            Transform::Lz => {
+                // A filter may hold back the last few bytes of a prefix.
+                let enough: usize = if plan.restores_prefixes() { filtered_len.min(wanted + 8) } else { filtered_len };
+                self.lz.decode(&mut self.streams, &mut input, filtered_len, enough, out)
+            }
+        };
+        plan.undo(out, len, &mut self.spare);
+        outcome?;
+        ensure(out.len() >= wanted, "a block is shorter than it says")?;
+        if out.len() == len { input.finish() } else { Ok(()) }
+    }
+
+    fn read_head(&mut self, input: &mut Fields<'_>, len: usize) -> Decoded<(Transform, Plan)> {
+        let (transform, filter): (Transform, Filter) = read_tag(input)?;
+        Ok((transform, Plan::read(filter, &mut self.streams, input, len)?))
+    }
+
+    pub fn dissect(&mut self, coded: &[u8], len: usize) -> Decoded<Anatomy> {
+        let (transform, filter): (Transform, Filter) = read_tag(&mut Fields::new(coded))?;
+        self.streams.seen = Some(Vec::new());
+        let outcome: Decoded<()> = self.decode(coded, len, len, &mut Vec::new());
+        let streams: Vec<StreamInfo> = self.streams.seen.take().unwrap_or_default();
+        outcome.map(|()| Anatomy { transform, filter, streams })
+    }
+}

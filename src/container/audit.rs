@@ -1,0 +1,131 @@
+//! Watches records go by, and reports all that is wrong with them as a sequence.
+
+use super::index::{BlockListCursor, BlockPlace};
+use super::record::Kind;
+use super::scan::{Record, Scanner};
+use crate::error::{Error, Result};
+use crate::fault::ensure;
+use crate::report::{Report, Severity};
+use std::io::BufRead;
+
+pub const CUT_OFF: &str =
+    "the archive is cut off, or its end is damaged; there may have been more entries than can be named";
+
+pub fn damaged_record(kind: Kind, offset: u64) -> String {
+    let name: &str = match kind {
+        Kind::Table => "table of entries",
+        Kind::Block(_) => "block",
+        Kind::TableCopy | Kind::BlockList => "index record",
+        Kind::End => "end record",
+    };
+    format!("the {name} at offset {offset} is damaged or incomplete")
+}
+
+pub fn wrong_trailer(offset: u64) -> String {
+    format!("the recovery data at offset {offset} is damaged")
+}
+
+pub fn length_faults(missing: u64, surplus: u64) -> Vec<String> {
+    let cut: Option<String> =
+        (missing > 0).then(|| format!("the last {missing} bytes, which held only recovery data, are cut off"));
+    cut.into_iter()
+        .chain((surplus > 0).then(|| format!("{surplus} trailing bytes follow the end of the archive")))
+        .collect()
+}
+
+pub struct Audit<R> {
+    scanner: Scanner<R>,
+    /// How to report what harms no entry.
+    minor: Severity,
+    /// Whether a record is damaged or missing.
+    pub damaged: bool,
+    index_offset: Option<u64>,
+    cursor: BlockListCursor,
+    /// What the index must repeat, and what it does: the tables, then the list of blocks.
+    expected: [blake3::Hasher; 2],
+    indexed: [blake3::Hasher; 2],
+}
+
+impl<R: BufRead> Audit<R> {
+    pub fn new(scanner: Scanner<R>, minor: Severity) -> Self {
+        Self {
+            scanner,
+            minor,
+            damaged: false,
+            index_offset: None,
+            cursor: BlockListCursor::default(),
+            expected: Default::default(),
+            indexed: Default::default(),
+        }
+    }
+
+    /// The next record before the end record, read into `payload`'s memory.
+    pub fn next(&mut self, payload: Vec<u8>, report: &mut Report<'_>) -> Result<Option<Record>> {
+        let Some(record) = self.scanner.next(payload)? else {
+            self.damaged = true;
+            report.about_archive(Severity::Problem, CUT_OFF);
+            return Ok(None);
+        };
+        let physical = |logical: u64| -> u64 { self.scanner.input.geometry.physical(logical) };
+        if record.skipped > 0 {
+            report.about_archive(
+                Severity::Problem,
+                format!("{} bytes at offset {} are damaged", record.skipped, physical(record.offset - record.skipped)),
+            );
+        }
+        if !record.intact {
+            report.about_archive(Severity::Problem, damaged_record(record.frame.kind, physical(record.offset)));
+        }
+        self.damaged |= record.skipped > 0 || !record.intact;
+        self.note(&record)?;
+        if record.frame.kind != Kind::End {
+            return Ok(Some(record));
+        }
+        self.finish(&record, report).map(|()| None)
+    }
+
+    fn note(&mut self, record: &Record) -> Result<()> {
+        let counted_payload = |hasher: &mut blake3::Hasher| {
+            hasher.update(&(record.payload.len() as u64).to_le_bytes()).update(&record.payload);
+        };
+        match record.frame.kind {
+            Kind::Table | Kind::Block(_) if self.index_offset.is_some() => {
+                return Err(Error::Damaged("content follows the index".to_owned()));
+            }
+            Kind::Table => counted_payload(&mut self.expected[0]),
+            Kind::Block(span) => {
+                let mut listed: Vec<u8> = Vec::new();
+                self.cursor
+                    .write(BlockPlace { offset: record.offset, payload_len: record.payload.len(), span }, &mut listed);
+                self.expected[1].update(&listed);
+            }
+            Kind::TableCopy => counted_payload(&mut self.indexed[0]),
+            Kind::BlockList => drop(self.indexed[1].update(&record.payload)),
+            Kind::End => (),
+        }
+        if !matches!(record.frame.kind, Kind::Table | Kind::Block(_)) {
+            self.index_offset.get_or_insert(record.offset);
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, end: &Record, report: &mut Report<'_>) -> Result<()> {
+        let (missing, surplus): (u64, u64) = self.scanner.input.finish().map_err(Error::Read)?;
+        if self.damaged {
+            // Parity cannot match damaged records, and saying so adds nothing.
+            return Ok(());
+        }
+        let hashes =
+            |hashers: &[blake3::Hasher; 2]| -> [blake3::Hash; 2] { hashers.each_ref().map(blake3::Hasher::finalize) };
+        let points_at_index: bool = self.index_offset.is_some_and(|offset: u64| end.payload == offset.to_le_bytes());
+        ensure(
+            points_at_index && hashes(&self.expected) == hashes(&self.indexed),
+            "the index does not match the records",
+        )?;
+        let wrong_trailers = self.scanner.input.wrong_trailers.iter().copied().map(wrong_trailer);
+        wrong_trailers
+            .chain(length_faults(missing, surplus))
+            .for_each(|text: String| report.about_archive(self.minor, text));
+        Ok(())
+    }
+}

@@ -1,0 +1,93 @@
+//! Learns an archive's entries and blocks: from its index or, failing that, from its records.
+
+use super::assemble::Assembler;
+use super::entry::Entry;
+use super::header::HEADER_BYTES;
+use super::index::{BlockListCursor, BlockPlace};
+use super::limits::MAX_INDEX_BYTES;
+use super::record::{END_RECORD_BYTES, Frame, Kind};
+use super::scan::Record;
+use super::table::{Table, table_number};
+use super::volume::Volume;
+use crate::codec::BlockDecoder;
+use crate::error::{Error, Result};
+use crate::fault::{ensure, within};
+use crate::wire::Fields;
+use std::collections::BTreeMap;
+
+pub struct Catalog {
+    pub entries: Vec<Entry>,
+    /// Ascending. After damage, there may be gaps between their spans.
+    pub blocks: Vec<BlockPlace>,
+}
+
+impl Catalog {
+    /// `None` if the index is missing, or damaged past mending.
+    pub fn from_index(volume: &mut Volume) -> Result<Option<Self>> {
+        let Some(end_offset) = volume.records_end().and_then(|end: u64| end.checked_sub(END_RECORD_BYTES as u64))
+        else {
+            return Ok(None);
+        };
+        let mut payload: Vec<u8> = Vec::new();
+        if !matches!(volume.read_record(end_offset, &mut payload)?, Some((Frame { kind: Kind::End, .. }, true))) {
+            return Ok(None);
+        }
+        let index_offset: u64 = Fields::new(&payload).u64()?;
+        ensure((HEADER_BYTES as u64..=end_offset).contains(&index_offset), "the index lies outside the archive")?;
+        within("the index's size", end_offset - index_offset, MAX_INDEX_BYTES)?;
+
+        let (mut assembler, mut decoder, mut cursor): (Assembler, BlockDecoder, BlockListCursor) = Default::default();
+        let mut blocks: Vec<BlockPlace> = Vec::new();
+        let mut offset: u64 = index_offset;
+        while offset < end_offset {
+            let Some((frame, true)) = volume.read_record(offset, &mut payload)? else { return Ok(None) };
+            match frame.kind {
+                Kind::TableCopy => assembler.add(Table::read(&payload, &mut decoder)?)?,
+                Kind::BlockList => cursor.read(&payload, &mut blocks)?,
+                _ => return Err(Error::Damaged("the index holds a record that does not belong there".to_owned())),
+            }
+            offset += frame.record_len();
+        }
+        let (content_end, records_end): (u64, u64) =
+            blocks.last().map_or((0, 0), |last: &BlockPlace| (last.span.end(), last.record_end()));
+        ensure(offset == end_offset && records_end <= index_offset, "the index overlaps other records")?;
+        ensure(assembler.lost_tables == 0 && !assembler.is_open(), "the index lacks a table")?;
+        ensure(assembler.content_end() == content_end, "the blocks do not hold exactly the entries' content")?;
+        Ok(Some(Self { entries: assembler.finish(), blocks }))
+    }
+
+    /// Reads the whole archive. Of each table's two copies, either will do.
+    pub fn from_records(mut next_record: impl FnMut(Vec<u8>) -> Result<Option<Record>>) -> Result<Self> {
+        let mut tables: BTreeMap<u64, Vec<u8>> = BTreeMap::new();
+        let mut blocks: Vec<BlockPlace> = Vec::new();
+        let mut spare: Vec<u8> = Vec::new();
+        while let Some(record) = next_record(std::mem::take(&mut spare))? {
+            match record.frame.kind {
+                Kind::Table | Kind::TableCopy if record.intact => {
+                    tables.entry(table_number(&record.payload)?).or_insert_with(|| record.payload.clone());
+                }
+                Kind::Block(span) => {
+                    ensure(
+                        blocks.last().is_none_or(|last: &BlockPlace| last.span.end() <= span.start),
+                        "the blocks are out of order",
+                    )?;
+                    blocks.push(BlockPlace { offset: record.offset, payload_len: record.frame.payload_len, span });
+                }
+                Kind::End => break,
+                _ => (),
+            }
+            spare = record.payload;
+        }
+        let (mut assembler, mut decoder): (Assembler, BlockDecoder) = Default::default();
+        for payload in tables.into_values() {
+            assembler.add(Table::read(&payload, &mut decoder)?)?;
+        }
+        Ok(Self { entries: assembler.finish(), blocks })
+    }
+
+    /// The block that holds this byte of content.
+    pub fn block_at(&self, position: u64) -> Option<usize> {
+        let index: usize = self.blocks.partition_point(|block: &BlockPlace| block.span.end() <= position);
+        self.blocks.get(index).is_some_and(|block: &BlockPlace| block.span.start <= position).then_some(index)
+    }
+}

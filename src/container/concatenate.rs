@@ -1,0 +1,41 @@
+//! A sink that writes files one after another.
+
+use super::entry::Entry;
+use super::transfer::{Ending, Sink};
+use crate::error::{Error, Result};
+use crate::report::Report;
+use std::io::{self, Read, Write};
+
+pub struct Concatenation<'a> {
+    out: &'a mut dyn Write,
+    fills_holes: bool,
+    /// How many were written whole, and their sizes added up.
+    pub files: u64,
+    pub bytes: u64,
+}
+
+impl<'a> Concatenation<'a> {
+    pub fn new(out: &'a mut dyn Write, fills_holes: bool) -> Self {
+        Self { out, fills_holes, files: 0, bytes: 0 }
+    }
+}
+
+impl Sink for Concatenation<'_> {
+    fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        self.out.write_all(bytes).map_err(Error::Write)
+    }
+
+    fn skip_hole(&mut self, len: u64) -> Result<()> {
+        io::copy(&mut io::repeat(0).take(if self.fills_holes { len } else { 0 }), self.out)
+            .map(drop)
+            .map_err(Error::Write)
+    }
+
+    fn end(&mut self, names: &[Entry], ending: Ending, _: &mut Report<'_>) -> Result<()> {
+        if ending == Ending::Intact {
+            self.files += 1;
+            self.bytes = self.bytes.saturating_add(names[0].size());
+        }
+        Ok(())
+    }
+}

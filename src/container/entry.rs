@@ -1,0 +1,284 @@
+//! One name in an archive, with all that is known about it.
+
+use super::limits::{MAX_ATTRIBUTE_BYTES, MAX_ATTRIBUTES, MAX_NAME_BYTES, MAX_PATH_BYTES, MAX_PATH_DEPTH};
+use crate::fault::{Decoded, ensure, within};
+use std::sync::Arc;
+
+/// What an [`Entry`] is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum EntryKind {
+    /// A regular file.
+    File,
+    /// A folder.
+    Directory,
+    /// A symbolic link.
+    Symlink,
+    /// One more name for an earlier entry.
+    HardLink,
+    /// A named pipe.
+    Fifo,
+    /// A character device node.
+    CharDevice,
+    /// A block device node.
+    BlockDevice,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Timestamp {
+    pub seconds: i64,
+    pub nanoseconds: u32,
+}
+
+/// `len` zero bytes that are not stored, after `at` bytes that are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Hole {
+    pub at: u64,
+    pub len: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Attribute {
+    pub name: Vec<u8>,
+    pub value: Vec<u8>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct OwnerNames {
+    pub user: Vec<u8>,
+    pub group: Vec<u8>,
+}
+
+/// What few entries have, kept apart so that the others stay small.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Extra {
+    pub link_target: Option<Arc<[u8]>>,
+    pub device: (u32, u32),
+    pub attributes: Vec<Attribute>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum ContentState {
+    /// The entry is not a file.
+    #[default]
+    Absent,
+    /// Its length and CRC are still to come.
+    Open,
+    Sealed,
+    /// The writer could not finish it, and its names do not count.
+    Withdrawn,
+    /// The table that describes it is lost.
+    Unknown,
+}
+
+/// A file's bytes: a stretch of all that the blocks hold, with holes put in.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Content {
+    pub state: ContentState,
+    pub start: u64,
+    pub stored: u64,
+    pub size: u64,
+    pub crc32: u32,
+    pub holes: Option<Arc<Vec<Hole>>>,
+    /// The number of the entry that brought this content.
+    pub owner: u64,
+}
+
+impl Content {
+    pub fn holes(&self) -> &[Hole] {
+        self.holes.as_deref().map_or(&[], Vec::as_slice)
+    }
+
+    pub fn end(&self) -> u64 {
+        self.start + self.stored
+    }
+}
+
+/// A file, folder, link or special file in an archive.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Entry {
+    pub(crate) path: Arc<[u8]>,
+    pub(crate) kind: EntryKind,
+    pub(crate) mode: u32,
+    pub(crate) uid: u32,
+    pub(crate) gid: u32,
+    pub(crate) owner_names: Option<Arc<OwnerNames>>,
+    pub(crate) modified: Timestamp,
+    pub(crate) extra: Option<Box<Extra>>,
+    pub(crate) content: Content,
+    /// Whether this is a copy of, or a link to, the file just before it.
+    pub(crate) follows: bool,
+    /// Equal for names that are hard links of each other.
+    pub(crate) inode: u64,
+}
+
+/// The names in a path, without empty ones and `.`.
+pub fn components(path: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> + Clone {
+    path.split(|&byte: &u8| byte == b'/').filter(|name: &&[u8]| !matches!(*name, b"" | b"."))
+}
+
+pub fn check_path(path: &[u8]) -> Decoded<()> {
+    ensure(!path.is_empty(), "a path is empty")?;
+    within("a path's length", path.len() as u64, MAX_PATH_BYTES)?;
+    if path.len() >= MAX_PATH_DEPTH {
+        within("a path's depth", memchr::memchr_iter(b'/', path).count() as u64 + 1, MAX_PATH_DEPTH)?;
+    }
+    Ok(())
+}
+
+impl Entry {
+    pub(crate) fn new(path: &[u8], kind: EntryKind, mode: u32) -> Self {
+        Self {
+            path: path.into(),
+            kind,
+            mode,
+            uid: 0,
+            gid: 0,
+            owner_names: None,
+            modified: Timestamp::default(),
+            extra: None,
+            content: Content::default(),
+            follows: false,
+            inode: 0,
+        }
+    }
+
+    /// A regular file of mode 644, owned by root and dated 1970.
+    pub fn file(path: impl AsRef<[u8]>) -> Self {
+        Self::new(path.as_ref(), EntryKind::File, 0o644)
+    }
+
+    /// A folder of mode 755, owned by root and dated 1970.
+    pub fn directory(path: impl AsRef<[u8]>) -> Self {
+        Self::new(path.as_ref(), EntryKind::Directory, 0o755)
+    }
+
+    /// A symbolic link to `target`, owned by root and dated 1970.
+    pub fn symlink(path: impl AsRef<[u8]>, target: impl AsRef<[u8]>) -> Self {
+        let mut entry: Self = Self::new(path.as_ref(), EntryKind::Symlink, 0o777);
+        entry.extra_mut().link_target = Some(target.as_ref().into());
+        entry
+    }
+
+    /// Sets the permission, set-id and sticky bits.
+    #[must_use]
+    pub fn with_mode(self, mode: u32) -> Self {
+        Self { mode: mode & 0o7777, ..self }
+    }
+
+    /// Sets the numeric owner and group.
+    #[must_use]
+    pub fn with_owner(self, uid: u32, gid: u32) -> Self {
+        Self { uid, gid, owner_names: None, ..self }
+    }
+
+    /// Sets the time of modification, counted from the start of 1970 in UTC.
+    #[must_use]
+    pub fn with_modified(self, seconds: i64, nanoseconds: u32) -> Self {
+        Self { modified: Timestamp { seconds, nanoseconds: nanoseconds.min(999_999_999) }, ..self }
+    }
+
+    /// The path, as raw bytes with `/` between names. Show it through [`escape`](crate::escape).
+    pub fn path(&self) -> &[u8] {
+        &self.path
+    }
+
+    /// What the entry is.
+    pub fn kind(&self) -> EntryKind {
+        self.kind
+    }
+
+    /// A file's size in bytes, holes included. It is 0 for anything else.
+    pub fn size(&self) -> u64 {
+        self.content.size
+    }
+
+    /// The CRC-32 of a file's content, as zip and zlib compute it.
+    pub fn crc32(&self) -> Option<u32> {
+        (self.content.state == ContentState::Sealed).then_some(self.content.crc32)
+    }
+
+    /// The permission, set-id and sticky bits.
+    pub fn mode(&self) -> u32 {
+        self.mode
+    }
+
+    /// The numeric owner and group.
+    pub fn owner(&self) -> (u32, u32) {
+        (self.uid, self.gid)
+    }
+
+    /// The time of modification: seconds from the start of 1970 in UTC, and nanoseconds after those.
+    pub fn modified(&self) -> (i64, u32) {
+        (self.modified.seconds, self.modified.nanoseconds)
+    }
+
+    /// Where a symbolic link points, or the entry that a hard link is another name for.
+    pub fn link_target(&self) -> Option<&[u8]> {
+        self.extra.as_ref()?.link_target.as_deref()
+    }
+
+    /// A device node's major and minor number.
+    pub fn device(&self) -> Option<(u32, u32)> {
+        matches!(self.kind, EntryKind::CharDevice | EntryKind::BlockDevice)
+            .then(|| self.extra.as_ref().map_or((0, 0), |extra| extra.device))
+    }
+
+    pub(crate) fn attributes(&self) -> &[Attribute] {
+        self.extra.as_ref().map_or(&[], |extra| &extra.attributes)
+    }
+
+    pub(crate) fn extra_mut(&mut self) -> &mut Extra {
+        self.extra.get_or_insert_default()
+    }
+
+    pub(crate) fn has_content(&self) -> bool {
+        self.content.state != ContentState::Absent
+    }
+
+    /// This name as a hard link: to `target`, or else to the file just before it.
+    pub(crate) fn as_hard_link(&self, target: Option<&[u8]>) -> Self {
+        let mut link: Self = Self { kind: EntryKind::HardLink, ..self.clone() };
+        if let Some(target) = target {
+            link.extra_mut().link_target = Some(target.into());
+        }
+        link
+    }
+
+    /// The mode without the set-id bits that would stand for someone else under this owner.
+    pub(crate) fn mode_when_owned_by(&self, (uid, gid): (u32, u32)) -> u32 {
+        self.mode & !(if uid == self.uid { 0 } else { 0o4000 } | if gid == self.gid { 0 } else { 0o2000 })
+    }
+
+    /// The size, but 0 for a hard link, whose bytes count under another name.
+    pub(crate) fn own_size(&self) -> u64 {
+        if self.kind == EntryKind::HardLink { 0 } else { self.size() }
+    }
+
+    /// The bytes that the file takes up in blocks, and the holes between them.
+    pub(crate) fn stored_layout(&self) -> (u64, &[Hole]) {
+        (self.content.stored, self.content.holes())
+    }
+
+    /// Whether the path stays inside whatever folder it is extracted to.
+    pub(crate) fn is_confined(&self) -> bool {
+        !self.path.starts_with(b"/") && components(&self.path).all(|name: &[u8]| name != b"..")
+    }
+
+    /// Whether the format can hold this entry.
+    pub(crate) fn check(&self) -> Decoded<()> {
+        check_path(&self.path)?;
+        ensure(!self.path.contains(&0), "a path holds a zero byte")?;
+        within("a link target's length", self.link_target().map_or(0, <[u8]>::len) as u64, MAX_PATH_BYTES)?;
+        let attributes: &[Attribute] = self.attributes();
+        within("the number of extended attributes", attributes.len() as u64, MAX_ATTRIBUTES)?;
+        let attribute_bytes: usize =
+            attributes.iter().map(|attribute: &Attribute| attribute.name.len() + attribute.value.len()).sum();
+        within("the size of the extended attributes", attribute_bytes as u64, MAX_ATTRIBUTE_BYTES)?;
+        let owner_names = self.owner_names.iter().flat_map(|names: &Arc<OwnerNames>| [&names.user, &names.group]);
+        for name in owner_names.chain(attributes.iter().map(|attribute: &Attribute| &attribute.name)) {
+            within("an owner's or attribute's name", name.len() as u64, MAX_NAME_BYTES)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,65 @@
+//! How an archive's blocks were coded.
+
+use super::audit::damaged_record;
+use super::blocks::CodedBlock;
+use super::index::BlockPlace;
+use super::reader::Reader;
+use super::record::Kind;
+use crate::codec::{Anatomy, BlockDecoder, Transform};
+use crate::eah::{Layout, StreamInfo};
+use crate::error::Result;
+use crate::report::{Report, Severity};
+
+/// One block of an archive.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct BlockInfo {
+    /// The block's number, from 0.
+    pub number: usize,
+    /// Where its record starts in the archive.
+    pub offset: u64,
+    /// The bytes of content in it.
+    pub content_bytes: usize,
+    /// The bytes that those were coded to.
+    pub coded_bytes: usize,
+    /// `stored`, `plain`, `paper`, `lz` or `bwt`.
+    pub method: &'static str,
+    /// `none`, `x86` or `lines`.
+    pub filter: &'static str,
+    /// Its EAHn streams, in order.
+    pub streams: Vec<StreamInfo>,
+}
+
+impl Reader {
+    pub fn inspect(&mut self, on_block: &mut dyn FnMut(BlockInfo), report: &mut Report<'_>) -> Result<()> {
+        let mut decoder: BlockDecoder = BlockDecoder::default();
+        for number in 0..self.catalog.blocks.len() {
+            let place: BlockPlace = self.catalog.blocks[number];
+            let offset: u64 = self.volume.geometry.physical(place.offset);
+            let block: CodedBlock = CodedBlock::read(&mut self.volume, place, place.span.len, None)?;
+            if !block.intact {
+                report.about_archive(Severity::Problem, damaged_record(Kind::Block(place.span), offset));
+                continue;
+            }
+            let Anatomy { transform, filter, streams }: Anatomy = decoder.dissect(&block.payload, block.span.len)?;
+            let method: &str = match transform {
+                Transform::Stored => "stored",
+                Transform::Plain if streams.iter().any(|stream: &StreamInfo| stream.layout == Layout::Paper) => "paper",
+                Transform::Plain => "plain",
+                Transform::Lz => "lz",
+                Transform::Bwt => "bwt",
+            };
+            on_block(BlockInfo {
+                number,
+                offset,
+                content_bytes: block.span.len,
+                coded_bytes: block.payload.len(),
+                method,
+                filter: filter.name(),
+                streams,
+            });
+        }
+        self.volume.take_mended_warning().inspect(|warning| report.send(warning));
+        Ok(())
+    }
+}

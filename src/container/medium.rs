@@ -1,0 +1,79 @@
+//! An archive's physical bytes, with the mended ones laid over them.
+
+use std::collections::BTreeMap;
+use std::io::{self, Read, Seek, SeekFrom};
+
+const SECTOR: usize = 4096;
+
+pub trait Source: Read + Seek + Send + 'static {}
+impl<T: Read + Seek + Send + 'static> Source for T {}
+
+pub struct Medium {
+    source: Box<dyn Source>,
+    pub len: u64,
+    /// By physical offset. None is longer than a sector.
+    pub patches: BTreeMap<u64, Vec<u8>>,
+}
+
+impl Medium {
+    pub fn new(mut source: Box<dyn Source>) -> io::Result<Self> {
+        Ok(Self { len: source.seek(SeekFrom::End(0))?, source, patches: BTreeMap::new() })
+    }
+
+    /// Appends the `len` bytes at `offset`, or as many as there are. A sector that the device
+    /// cannot read counts as zeros, for the checksums to find and the parity to mend.
+    pub fn append(&mut self, offset: u64, len: usize, out: &mut Vec<u8>) -> io::Result<()> {
+        let len: usize = self.len.saturating_sub(offset).min(len as u64) as usize;
+        let start: usize = out.len();
+        out.resize(start + len, 0);
+        self.fill(offset, &mut out[start..])
+    }
+
+    fn fill(&mut self, offset: u64, out: &mut [u8]) -> io::Result<()> {
+        if out.is_empty() {
+            return Ok(());
+        }
+        let first_sector: usize = SECTOR - (offset % SECTOR as u64) as usize;
+        match self.source.seek(SeekFrom::Start(offset)).and_then(|_: u64| self.source.read_exact(out)) {
+            Err(error) if error.raw_os_error() != Some(libc::EIO) => return Err(error),
+            Err(_) if out.len() <= first_sector => out.fill(0),
+            Err(_) => {
+                let (head, rest): (&mut [u8], &mut [u8]) =
+                    out.split_at_mut(first_sector + (out.len() - first_sector - 1) / SECTOR / 2 * SECTOR);
+                self.fill(offset, head)?;
+                self.fill(offset + head.len() as u64, rest)?;
+            }
+            Ok(()) => (),
+        }
+        for (&at, patch) in self.patches.range(offset.saturating_sub(SECTOR as u64)..offset + out.len() as u64) {
+            let patch: &[u8] = patch.get(offset.saturating_sub(at) as usize..).unwrap_or_default();
+            let covered: &mut [u8] = &mut out[at.saturating_sub(offset) as usize..];
+            let count: usize = patch.len().min(covered.len());
+            covered[..count].copy_from_slice(&patch[..count]);
+        }
+        Ok(())
+    }
+
+    pub fn bytes_at(&mut self, offset: u64, len: usize) -> io::Result<Vec<u8>> {
+        let mut bytes: Vec<u8> = Vec::new();
+        self.append(offset, len, &mut bytes).map(|()| bytes)
+    }
+
+    pub fn stream(&mut self) -> impl io::BufRead {
+        io::BufReader::with_capacity(64 << 10, Stream { medium: self, offset: 0 })
+    }
+}
+
+struct Stream<'a> {
+    medium: &'a mut Medium,
+    offset: u64,
+}
+
+impl Read for Stream<'_> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let count: usize = (self.medium.len - self.offset).min(out.len() as u64) as usize;
+        self.medium.fill(self.offset, &mut out[..count])?;
+        self.offset += count as u64;
+        Ok(count)
+    }
+}

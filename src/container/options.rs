@@ -1,0 +1,113 @@
+//! How an archive is to be written.
+
+use super::limits::MAX_BLOCK_BYTES;
+use super::recovery::Geometry;
+use crate::codec::{Effort, Method, Recipe};
+use crate::eah::compact::MAX_BYTE_ORDER;
+use crate::eah::paper;
+use crate::error::{Error, Result};
+use std::path::PathBuf;
+
+const MIN_BLOCK_BYTES: usize = 1 << 10;
+/// Section C of the paper layout can take 32 bytes for each byte coded.
+const MAX_PAPER_BLOCK_BYTES: usize = 4 << 20;
+
+/// Options for writing an archive. Start from the default and set what you need.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PackOptions {
+    /// What is done to the data before EAHn codes it.
+    pub method: Method,
+    /// How much time to trade for size.
+    pub effort: Effort,
+    /// The order n: 1 to 3 for [`Method::Plain`], 1 to 24 for [`Method::Paper`]. The other
+    /// methods choose their own.
+    pub order: usize,
+    /// Whether files may share a block. Without that, each decodes faster and compresses less.
+    pub solid: bool,
+    /// The most content in one block, from 1 KiB to 128 MiB. By default the effort decides.
+    pub block_size: Option<usize>,
+    /// Recovery data as a percentage of the archive, from 0 (none) to 100.
+    pub recovery_percent: f64,
+    /// Worker threads. 0 means one per core, as far as memory allows. The archive is the same for any.
+    pub threads: usize,
+    /// Patterns, as in `.gitignore`, of what to leave out of a tree or a tar file.
+    pub exclude: Vec<String>,
+    /// Files never to pack, because the archive is written to them. An [`OutputFile`](crate::OutputFile)'s
+    /// temporary file is always left out.
+    pub leave_out: Vec<PathBuf>,
+    /// If set, root owns every entry and every time is this many seconds after 1970.
+    /// A set-id bit is dropped along with the owner that it stood for.
+    pub reproducible: Option<i64>,
+    /// Whether large input files are memory-mapped. The first mapping installs a handler for
+    /// `SIGBUS`, which passes on every signal that is not its own.
+    pub memory_map: bool,
+}
+
+impl Default for PackOptions {
+    fn default() -> Self {
+        Self {
+            method: Method::Auto,
+            effort: Effort::Default,
+            order: 1,
+            solid: true,
+            block_size: None,
+            recovery_percent: 1.0,
+            threads: 0,
+            exclude: Vec::new(),
+            leave_out: Vec::new(),
+            reproducible: None,
+            memory_map: true,
+        }
+    }
+}
+
+impl PackOptions {
+    pub(super) fn recipe(&self) -> Result<Recipe> {
+        let highest: usize = if self.method == Method::Plain { MAX_BYTE_ORDER } else { paper::MAX_ORDER };
+        if !(1..=highest).contains(&self.order) {
+            return Err(Error::Invalid(format!(
+                "the order must be from 1 to {highest} with this method, not {}",
+                self.order
+            )));
+        }
+        Ok(Recipe { method: self.method, effort: self.effort, order: self.order })
+    }
+
+    pub(super) fn geometry(&self) -> Result<Geometry> {
+        if !(0.0..=100.0).contains(&self.recovery_percent) {
+            return Err(Error::Invalid(format!(
+                "recovery data must be from 0 to 100 percent, not {}",
+                self.recovery_percent
+            )));
+        }
+        let hundredths: u16 = (self.recovery_percent * 100.0).round() as u16;
+        Ok(Geometry::new(hundredths.max(u16::from(self.recovery_percent > 0.0)))?)
+    }
+
+    pub(super) fn largest_block(&self) -> Result<usize> {
+        let most: usize = if self.method == Method::Paper { MAX_PAPER_BLOCK_BYTES } else { MAX_BLOCK_BYTES };
+        match (self.block_size, self.method, self.effort) {
+            (Some(size), ..) if (MIN_BLOCK_BYTES..=most).contains(&size) => Ok(size),
+            (Some(size), ..) => Err(Error::Invalid(format!(
+                "the block size must be from 1 KiB to {} MiB with this method, not {size} bytes",
+                most >> 20
+            ))),
+            // Not a power of two, which would put all eight lanes in one cache set.
+            (None, Method::Plain, _) => Ok(4_000_000),
+            (None, Method::Paper, _) => Ok(MAX_PAPER_BLOCK_BYTES),
+            (None, _, Effort::Fast) => Ok(6 << 20),
+            (None, _, Effort::Default) => Ok(32 << 20),
+            (None, _, Effort::Best) => Ok(64 << 20),
+        }
+    }
+
+    /// An upper estimate of one worker's memory.
+    pub(super) fn bytes_per_thread(&self, block: usize) -> usize {
+        block * if self.effort == Effort::Best || self.method == Method::Paper { 14 } else { 8 }
+    }
+
+    pub(crate) fn shares_blocks(&self) -> bool {
+        self.solid && self.method != Method::Paper
+    }
+}

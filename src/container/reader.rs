@@ -1,0 +1,226 @@
+//! Reads chosen entries from an archive that can seek, decoding only the blocks they need.
+
+use super::audit::{CUT_OFF, damaged_record};
+use super::blocks::{Block, CodedBlock, Unpacker, decoding_pool};
+use super::catalog::Catalog;
+use super::entry::{Content, ContentState, Entry, EntryKind};
+use super::index::BlockPlace;
+use super::medium::Source;
+use super::record::Kind;
+use super::scan::Scanner;
+use super::transfer::{Allowance, MISSING, Outlet, Sink, Transfer, file_count};
+use super::volume::Volume;
+use crate::error::Result;
+use crate::pool::Pool;
+use crate::report::{Message, Report, Severity};
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::ops::Range;
+
+pub struct Reader {
+    pub(super) volume: Volume,
+    pub(super) catalog: Catalog,
+    /// What opening found wrong.
+    pub findings: Vec<Message>,
+}
+
+/// Entry numbers in the order that reads each block once, grouped by content. Entries without
+/// content come first, in the archive's order.
+pub fn group_by_content(entries: &[Entry], mut chosen: Vec<usize>) -> Vec<usize> {
+    chosen.sort_by_key(|&index: &usize| entries[index].has_content().then_some(entries[index].content.owner));
+    chosen
+}
+
+impl Reader {
+    pub fn open(source: impl Source) -> Result<Self> {
+        let mut volume: Volume = Volume::open(Box::new(source))?;
+        let mut findings: Vec<Message> = Vec::new();
+        let catalog: Catalog = match Catalog::from_index(&mut volume)? {
+            Some(catalog) => {
+                findings.extend(
+                    volume
+                        .tail_faults()
+                        .into_iter()
+                        .map(|text: String| Message::about_archive(Severity::Warning, text)),
+                );
+                catalog
+            }
+            None => {
+                let mut scanner: Scanner<_> = Scanner::new(volume.mended_stream(false)?)?;
+                let catalog: Catalog = Catalog::from_records(move |spare: Vec<u8>| scanner.next(spare))?;
+                if !volume.has_header && catalog.entries.is_empty() && catalog.blocks.is_empty() {
+                    return Err(volume.unreadable()?);
+                }
+                let text: &str = if volume.records_end().is_some() {
+                    "the index is damaged; there may have been more entries than can be named"
+                } else {
+                    CUT_OFF
+                };
+                findings.push(Message::about_archive(Severity::Problem, text));
+                catalog
+            }
+        };
+        if !volume.has_header {
+            findings.push(Message::about_archive(Severity::Problem, "the header is damaged"));
+        }
+        findings.extend(volume.take_mended_warning());
+        Ok(Self { volume, catalog, findings })
+    }
+
+    pub fn entries(&self) -> &[Entry] {
+        &self.catalog.entries
+    }
+
+    /// By inode, the entries without content that `chosen` hard links are names for.
+    pub fn special_link_targets(&self, chosen: &[usize]) -> HashMap<u64, Entry> {
+        let is_link = |entry: &&Entry| -> bool { entry.kind == EntryKind::HardLink };
+        let linked: HashSet<u64> = chosen
+            .iter()
+            .map(|&index: &usize| &self.entries()[index])
+            .filter(is_link)
+            .filter(|link: &&Entry| !link.has_content())
+            .map(|link: &Entry| link.inode)
+            .collect();
+        self.entries()
+            .iter()
+            .filter(|entry: &&Entry| !is_link(entry) && linked.contains(&entry.inode))
+            .map(|entry: &Entry| (entry.inode, entry.clone()))
+            .collect()
+    }
+
+    /// Sends the entries of these numbers to `sink`, in this order. Neighbours that share their
+    /// content go together if `together`.
+    pub fn deliver(
+        &mut self,
+        chosen: &[usize],
+        together: bool,
+        threads: usize,
+        allowance: Allowance,
+        sink: &mut dyn Sink,
+        report: &mut Report<'_>,
+    ) -> Result<()> {
+        let catalog: &Catalog = &self.catalog;
+        let entries: &[Entry] = &catalog.entries;
+        let share = |a: &usize, b: &usize| -> bool {
+            together
+                && entries[*a].has_content()
+                && entries[*b].has_content()
+                && entries[*a].content.owner == entries[*b].content.owner
+        };
+
+        let mut needs: VecDeque<(usize, usize)> = VecDeque::new();
+        let mut foreseen: Allowance = allowance;
+        let mut stored: u64 = 0;
+        for group in chosen.chunk_by(share) {
+            let content: &Content = &entries[group[0]].content;
+            foreseen
+                .spend(content.size.saturating_mul(file_count(group.iter().map(|&index: &usize| &entries[index]))))?;
+            stored = stored.saturating_add(content.stored);
+            for index in blocks_of(catalog, content).unwrap_or(0..0) {
+                let wanted: usize = catalog.blocks[index].span.len_before(content.end());
+                match needs.back_mut() {
+                    Some(last) if last.0 == index => last.1 = last.1.max(wanted),
+                    _ => needs.push_back((index, wanted)),
+                }
+            }
+        }
+        report.total.get_or_insert(stored);
+
+        let largest: usize =
+            needs.iter().map(|need: &(usize, usize)| catalog.blocks[need.0].span.len).max().unwrap_or(0);
+        let pool: Pool<Unpacker> = decoding_pool(if needs.len() > 1 { threads } else { 1 }, largest);
+        let mut supply: Supply<'_> =
+            Supply { volume: &mut self.volume, blocks: &catalog.blocks, needs, pool, current: None };
+        let mut outlet: Outlet<'_, '_> = Outlet { sink, report, allowance };
+        for group in chosen.chunk_by(share) {
+            let several: Vec<Entry>;
+            let names: &[Entry] = if let [only] = group {
+                std::slice::from_ref(&entries[*only])
+            } else {
+                several = group.iter().map(|&index: &usize| entries[index].clone()).collect();
+                &several
+            };
+            if names[0].has_content() {
+                transfer(catalog, names, &mut supply, &mut outlet)?;
+            } else {
+                outlet.sink.other(&names[0], outlet.report)?;
+            }
+        }
+        self.volume.take_mended_warning().inspect(|warning: &Message| report.send(warning));
+        Ok(())
+    }
+}
+
+/// The blocks that hold a content. `None` if one is missing.
+fn blocks_of(catalog: &Catalog, content: &Content) -> Option<Range<usize>> {
+    if content.state != ContentState::Sealed {
+        return None;
+    }
+    if content.stored == 0 {
+        return Some(0..0);
+    }
+    let blocks: Range<usize> = catalog.block_at(content.start)?..catalog.block_at(content.end() - 1)? + 1;
+    catalog.blocks[blocks.clone()]
+        .windows(2)
+        .all(|pair: &[BlockPlace]| pair[0].span.end() == pair[1].span.start)
+        .then_some(blocks)
+}
+
+fn transfer(catalog: &Catalog, names: &[Entry], supply: &mut Supply<'_>, outlet: &mut Outlet<'_, '_>) -> Result<()> {
+    let content: &Content = &names[0].content;
+    let mut pending: Option<Transfer> = Some(Transfer::new(content, names));
+    let Some(blocks) = blocks_of(catalog, content) else {
+        outlet.report_lost(names, MISSING);
+        return Ok(());
+    };
+    // Even a lost file takes all its blocks, to keep the supply in step.
+    for index in blocks {
+        let block: &Block = supply.take(index)?;
+        let end: u64 = content.end().min(block.span.end());
+        let range: Range<usize> =
+            content.start.saturating_sub(block.span.start) as usize..(end - block.span.start) as usize;
+        if let Some(mut transfer) = pending.take() {
+            match block.bytes.get(range.clone()) {
+                Some(bytes) if end == content.end() => transfer.finish(names, bytes, outlet)?,
+                Some(bytes) if block.sound => {
+                    transfer.pass(names, bytes, outlet)?;
+                    pending = Some(transfer);
+                }
+                _ => transfer.fail(names, &block.failure(), outlet)?,
+            }
+        }
+        outlet.report.advance(range.len() as u64);
+        if !block.sound {
+            let place: BlockPlace = catalog.blocks[index];
+            outlet.report.about_archive(
+                Severity::Problem,
+                damaged_record(Kind::Block(place.span), supply.volume.geometry.physical(place.offset)),
+            );
+        }
+    }
+    pending.map_or(Ok(()), |empty: Transfer| empty.finish(names, &[], outlet))
+}
+
+/// Decodes the needed blocks ahead of their use.
+struct Supply<'a> {
+    volume: &'a mut Volume,
+    blocks: &'a [BlockPlace],
+    /// Block numbers, each with how much of the block is wanted.
+    needs: VecDeque<(usize, usize)>,
+    pool: Pool<Unpacker>,
+    current: Option<Block>,
+}
+
+impl Supply<'_> {
+    fn take(&mut self, index: usize) -> Result<&Block> {
+        if self.current.as_ref().is_none_or(|block: &Block| block.span != self.blocks[index].span) {
+            let mut spare: Option<Block> = self.current.take();
+            while !self.pool.is_full()
+                && let Some((next, wanted)) = self.needs.pop_front()
+            {
+                self.pool.submit(CodedBlock::read(self.volume, self.blocks[next], wanted, spare.take())?);
+            }
+            self.current = self.pool.wait();
+        }
+        Ok(self.current.as_ref().expect("every block taken was listed as a need"))
+    }
+}

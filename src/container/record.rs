@@ -1,0 +1,129 @@
+//! The frame around everything after the header. It is valid only at the offset it was written for.
+
+use super::limits::{MAX_BLOCK_BYTES, MAX_FILE_BYTES, MAX_PAYLOAD_BYTES};
+use crate::fault::{Decoded, Fault, ensure, within};
+use crate::wire::Fields;
+
+pub const SYNC: [u8; 3] = [0xea, b'H', 0x9e];
+pub const SHORT_FRAME: usize = 16;
+pub const BLOCK_FRAME: usize = 28;
+pub const END_RECORD_BYTES: usize = SHORT_FRAME + 8;
+
+/// Fuzzing must reach the code behind the checksums.
+pub fn checksum_matches(computed: u32, stored: u32) -> bool {
+    computed == stored || (cfg!(fuzzing) && stored != 0)
+}
+
+/// Which bytes of all the content a block holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Span {
+    pub start: u64,
+    pub len: usize,
+}
+
+impl Span {
+    pub fn new(start: u64, len: u64) -> Decoded<Self> {
+        let len: usize = within("a block's size", len, MAX_BLOCK_BYTES)?;
+        ensure(len > 0 && start <= MAX_FILE_BYTES - len as u64, "a block is empty or lies past any archive's end")?;
+        Ok(Self { start, len })
+    }
+
+    /// How many of its bytes lie before `position`, which is not before its start.
+    pub fn len_before(self, position: u64) -> usize {
+        (position - self.start).min(self.len as u64) as usize
+    }
+
+    pub fn end(self) -> u64 {
+        self.start + self.len as u64
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Table,
+    Block(Span),
+    TableCopy,
+    BlockList,
+    End,
+}
+
+#[derive(Clone, Copy)]
+pub struct Frame {
+    pub kind: Kind,
+    pub payload_len: usize,
+    payload_crc: u32,
+}
+
+fn bound_checksum(fields: &[u8], offset: u64) -> u32 {
+    let mut hasher: crc32fast::Hasher = crc32fast::Hasher::new();
+    hasher.update(fields);
+    hasher.update(&offset.to_le_bytes());
+    hasher.finalize()
+}
+
+impl Frame {
+    pub fn around(kind: Kind, payload: &[u8]) -> Self {
+        Self { kind, payload_len: payload.len(), payload_crc: crc32fast::hash(payload) }
+    }
+
+    /// The length of the frame that starts with these bytes.
+    pub fn len_from(start: &[u8]) -> usize {
+        if start.get(SYNC.len()) == Some(&b'B') { BLOCK_FRAME } else { SHORT_FRAME }
+    }
+
+    pub fn len(&self) -> usize {
+        if matches!(self.kind, Kind::Block(_)) { BLOCK_FRAME } else { SHORT_FRAME }
+    }
+
+    pub fn record_len(&self) -> u64 {
+        (self.len() + self.payload_len) as u64
+    }
+
+    pub fn matches(&self, payload: &[u8]) -> bool {
+        payload.len() == self.payload_len && checksum_matches(crc32fast::hash(payload), self.payload_crc)
+    }
+
+    pub fn write(&self, offset: u64) -> Vec<u8> {
+        let letter: u8 = match self.kind {
+            Kind::Table => b'T',
+            Kind::Block(_) => b'B',
+            Kind::TableCopy => b'I',
+            Kind::BlockList => b'L',
+            Kind::End => b'E',
+        };
+        let mut bytes: Vec<u8> =
+            [&SYNC[..], &[letter], &(self.payload_len as u32).to_le_bytes(), &self.payload_crc.to_le_bytes()].concat();
+        if let Kind::Block(span) = self.kind {
+            bytes.extend(span.start.to_le_bytes());
+            bytes.extend((span.len as u32).to_le_bytes());
+        }
+        bytes.extend(bound_checksum(&bytes, offset).to_le_bytes());
+        bytes
+    }
+
+    /// `None` if `bytes` do not start with an intact frame for `offset`. A fault is an intact
+    /// frame that breaks the rules.
+    pub fn read(bytes: &[u8], offset: u64) -> Decoded<Option<Self>> {
+        let Some((fields, stored)) = bytes.get(..Self::len_from(bytes)).and_then(<[u8]>::split_last_chunk::<4>) else {
+            return Ok(None);
+        };
+        if !fields.starts_with(&SYNC) || !checksum_matches(bound_checksum(fields, offset), u32::from_le_bytes(*stored))
+        {
+            return Ok(None);
+        }
+        let mut fields: Fields<'_> = Fields::new(&fields[SYNC.len()..]);
+        let letter: u8 = fields.byte()?;
+        let payload_len: usize = within("a record's size", u64::from(fields.u32()?), MAX_PAYLOAD_BYTES)?;
+        let payload_crc: u32 = fields.u32()?;
+        let kind: Kind = match letter {
+            b'T' => Kind::Table,
+            b'B' => Kind::Block(Span::new(fields.u64()?, u64::from(fields.u32()?))?),
+            b'I' => Kind::TableCopy,
+            b'L' => Kind::BlockList,
+            b'E' => Kind::End,
+            _ => return Err(Fault::Malformed("a record is of an unknown kind")),
+        };
+        ensure(kind != Kind::End || payload_len == 8, "the end record has the wrong size")?;
+        Ok(Some(Self { kind, payload_len, payload_crc }))
+    }
+}

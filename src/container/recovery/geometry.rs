@@ -1,0 +1,115 @@
+//! Where groups and their trailers lie, and how they are cut into shards.
+
+use super::trailer::MARKER_BYTES;
+use crate::fault::{Decoded, within};
+
+pub const GROUP_BYTES: u64 = 32 << 20;
+/// A disk's sector, so that one bad sector costs two shards at most.
+pub const LARGEST_SHARD: usize = 4096;
+const SMALLEST_SHARD: usize = 256;
+const WHOLE_SHARE: u64 = 10_000;
+/// A shard's CRC is stored twice.
+pub const CHECKSUM_BYTES_PER_SHARD: usize = 8;
+
+/// Set by the share of recovery data, in hundredths of a percent.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Geometry {
+    share: u16,
+}
+
+/// A stretch of logical bytes that one trailer protects.
+#[derive(Clone, Copy)]
+pub struct Group {
+    pub geometry: Geometry,
+    pub start: u64,
+    pub len: usize,
+    pub shard_bytes: usize,
+    pub parity_shards: usize,
+}
+
+impl Geometry {
+    pub fn new(share: u16) -> Decoded<Self> {
+        within("the share of recovery data", u64::from(share), WHOLE_SHARE as usize)?;
+        Ok(Self { share })
+    }
+
+    pub fn share(self) -> u16 {
+        self.share
+    }
+
+    /// The group whose last byte is just before `end`, which must be above 0.
+    pub fn group_ending(self, end: u64) -> Group {
+        let start: u64 = (end - 1) / GROUP_BYTES * GROUP_BYTES;
+        let len: usize = (end - start) as usize;
+        let shard_bytes: usize = if start > 0 {
+            LARGEST_SHARD
+        } else {
+            (len / 128).next_power_of_two().clamp(SMALLEST_SHARD, LARGEST_SHARD)
+        };
+        // The share pays for the checksums too.
+        let budget: usize = (len as u64 * u64::from(self.share) / WHOLE_SHARE) as usize;
+        let affordable: usize = budget.saturating_sub(CHECKSUM_BYTES_PER_SHARD * len.div_ceil(shard_bytes))
+            / (shard_bytes + CHECKSUM_BYTES_PER_SHARD);
+        let least: usize = match end {
+            _ if self.share == 0 => 0,
+            ..4096 => 0,
+            4096..0x8_0000 => 1,
+            // 4 KiB can touch a whole shard, a short last one and a parity shard.
+            0x8_0000..=GROUP_BYTES => 3,
+            // The index of a large archive may lie in a short last group.
+            _ => (self.full_group().parity_shards / 2).max(3),
+        };
+        Group { geometry: self, start, len, shard_bytes, parity_shards: affordable.max(least) }
+    }
+
+    fn full_group(self) -> Group {
+        self.group_ending(GROUP_BYTES)
+    }
+
+    /// The code has this many parity shards, of which a trailer stores the first few.
+    pub fn code_parity_shards(self) -> usize {
+        self.full_group().parity_shards.next_power_of_two()
+    }
+
+    fn stride(self) -> u64 {
+        GROUP_BYTES + self.full_group().trailer_bytes() as u64
+    }
+
+    pub fn physical(self, logical: u64) -> u64 {
+        (logical / GROUP_BYTES).saturating_mul(self.stride()).saturating_add(logical % GROUP_BYTES)
+    }
+
+    /// `None` within a full group's trailer.
+    pub fn logical(self, physical: u64) -> Option<u64> {
+        Some(physical % self.stride())
+            .filter(|&within: &u64| within < GROUP_BYTES)
+            .map(|within: u64| physical / self.stride() * GROUP_BYTES + within)
+    }
+}
+
+impl Group {
+    pub fn end(&self) -> u64 {
+        self.start + self.len as u64
+    }
+
+    pub fn data_shards(&self) -> usize {
+        self.len.div_ceil(self.shard_bytes)
+    }
+
+    pub fn trailer_offset(&self) -> u64 {
+        self.geometry.physical(self.start).saturating_add(self.len as u64)
+    }
+
+    pub fn trailer_bytes(&self) -> usize {
+        if self.parity_shards == 0 {
+            return 0;
+        }
+        2 * MARKER_BYTES
+            + CHECKSUM_BYTES_PER_SHARD * (self.data_shards() + self.parity_shards)
+            + self.parity_shards * self.shard_bytes
+    }
+
+    pub fn physical_end(&self) -> u64 {
+        self.trailer_offset().saturating_add(self.trailer_bytes() as u64)
+    }
+}

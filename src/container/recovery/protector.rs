@@ -1,0 +1,59 @@
+//! Adds a trailer after each group of the bytes written through it.
+
+use super::geometry::{GROUP_BYTES, Geometry};
+use super::parity::ParityEncoder;
+use std::io::{self, BufWriter, Write};
+
+/// Parity is computed on steps that are still in the cache when they are written.
+const STEP: usize = 512 << 10;
+
+pub struct Protector<W: Write> {
+    out: BufWriter<W>,
+    geometry: Geometry,
+    encoder: ParityEncoder,
+    offset: u64,
+}
+
+impl<W: Write> Protector<W> {
+    pub fn new(out: W, geometry: Geometry) -> Self {
+        Self {
+            out: BufWriter::with_capacity(64 << 10, out),
+            geometry,
+            encoder: ParityEncoder::new(geometry),
+            offset: 0,
+        }
+    }
+
+    /// The logical offset of the next byte.
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+
+    pub fn write(&mut self, mut bytes: &[u8]) -> io::Result<()> {
+        while !bytes.is_empty() {
+            let count: usize = bytes.len().min(STEP).min((GROUP_BYTES - self.offset % GROUP_BYTES) as usize);
+            self.encoder.absorb(&bytes[..count]);
+            self.out.write_all(&bytes[..count])?;
+            bytes = &bytes[count..];
+            self.offset += count as u64;
+            if self.offset.is_multiple_of(GROUP_BYTES) {
+                self.write_trailer()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn write_trailer(&mut self) -> io::Result<()> {
+        self.out.write_all(&self.encoder.finish(self.geometry.group_ending(self.offset)))
+    }
+
+    /// Returns the output and its physical length.
+    pub fn finish(mut self) -> io::Result<(W, u64)> {
+        if !self.offset.is_multiple_of(GROUP_BYTES) {
+            self.write_trailer()?;
+        }
+        self.out.flush()?;
+        let out: W = self.out.into_inner().map_err(io::IntoInnerError::into_error)?;
+        Ok((out, self.geometry.group_ending(self.offset).physical_end()))
+    }
+}

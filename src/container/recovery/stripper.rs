@@ -1,0 +1,85 @@
+//! Reads an archive front to back without its trailers, and checks them if asked.
+
+use super::geometry::{GROUP_BYTES, Geometry, Group};
+use super::parity::ParityEncoder;
+use std::io::{self, BufRead, Read};
+
+pub struct Stripper<R> {
+    input: R,
+    pub geometry: Geometry,
+    checker: Option<ParityEncoder>,
+    offset: u64,
+    /// The logical offset at which the next trailer comes, unless the records end sooner.
+    group_end: u64,
+    /// Physical offsets of the trailers that differ from what their groups call for.
+    pub wrong_trailers: Vec<u64>,
+}
+
+impl<R: BufRead> Stripper<R> {
+    pub fn new(input: R, geometry: Geometry, check: bool) -> Self {
+        Self {
+            input,
+            geometry,
+            checker: check.then(|| ParityEncoder::new(geometry)),
+            offset: 0,
+            group_end: GROUP_BYTES,
+            wrong_trailers: Vec::new(),
+        }
+    }
+
+    /// The logical offset of the next byte.
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+
+    /// Returns how many of the trailer's bytes are missing.
+    fn pass_trailer(&mut self) -> io::Result<u64> {
+        let group: Group = self.geometry.group_ending(self.offset);
+        let mut found: Vec<u8> = Vec::new();
+        self.input.by_ref().take(group.trailer_bytes() as u64).read_to_end(&mut found)?;
+        if self.checker.as_mut().is_some_and(|checker: &mut ParityEncoder| !checker.finish(group).starts_with(&found)) {
+            self.wrong_trailers.push(group.trailer_offset());
+        }
+        self.group_end += GROUP_BYTES;
+        Ok((group.trailer_bytes() - found.len()) as u64)
+    }
+
+    /// Passes the last trailer. Returns how many bytes it lacks, and how many follow it.
+    pub fn finish(&mut self) -> io::Result<(u64, u64)> {
+        let missing: u64 = if self.offset + GROUP_BYTES > self.group_end { self.pass_trailer()? } else { 0 };
+        Ok((missing, io::copy(&mut self.input, &mut io::sink())?))
+    }
+
+    /// Passes over bytes until the next is `byte`, or the input ends.
+    pub fn skip_to(&mut self, byte: u8) -> io::Result<()> {
+        loop {
+            let room: usize = self.room()?;
+            let buffered: &[u8] = self.input.fill_buf()?;
+            let buffered: &[u8] = &buffered[..buffered.len().min(room)];
+            let count: usize = memchr::memchr(byte, buffered).unwrap_or(buffered.len());
+            if count == 0 {
+                return Ok(());
+            }
+            self.checker.iter_mut().for_each(|checker: &mut ParityEncoder| checker.absorb(&buffered[..count]));
+            self.input.consume(count);
+            self.offset += count as u64;
+        }
+    }
+
+    fn room(&mut self) -> io::Result<usize> {
+        if self.offset == self.group_end {
+            self.pass_trailer()?;
+        }
+        Ok((self.group_end - self.offset) as usize)
+    }
+}
+
+impl<R: BufRead> Read for Stripper<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let room: usize = self.room()?.min(out.len());
+        let count: usize = self.input.read(&mut out[..room])?;
+        self.checker.iter_mut().for_each(|checker: &mut ParityEncoder| checker.absorb(&out[..count]));
+        self.offset += count as u64;
+        Ok(count)
+    }
+}

@@ -1,0 +1,72 @@
+//! What follows a group: a marker, checksums, parity shards, the checksums again, a marker.
+
+use super::geometry::{Geometry, Group};
+use crate::wire::Fields;
+
+pub const MARKER_BYTES: usize = 20;
+
+/// Says where a group ends, for a reader that has lost the header or the end record.
+#[derive(Clone, Copy)]
+pub struct Marker {
+    pub group: Group,
+    pub is_last: bool,
+}
+
+impl Marker {
+    pub const MAGIC: [u8; 5] = [0xea, b'H', 0x9e, b'R', b'S'];
+
+    fn write(self) -> Vec<u8> {
+        let mut bytes: Vec<u8> = [
+            &Self::MAGIC[..],
+            &[u8::from(self.is_last)],
+            &self.group.geometry.share().to_le_bytes(),
+            &self.group.end().to_le_bytes(),
+        ]
+        .concat();
+        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+        bytes
+    }
+
+    /// The marker at the start of `bytes`, if it is intact and belongs at this physical offset.
+    pub fn read(bytes: &[u8], offset: u64) -> Option<Self> {
+        let mut fields: Fields<'_> = Fields::new(bytes.strip_prefix(&Self::MAGIC)?);
+        let (is_last, share, end): (bool, u16, u64) =
+            (fields.byte().ok()? == 1, fields.u16().ok()?, fields.u64().ok()?);
+        let group: Group =
+            Geometry::new(share).ok().filter(|_: &Geometry| (1..=offset).contains(&end))?.group_ending(end);
+        let place: u64 = if is_last {
+            group.physical_end() - MARKER_BYTES.min(group.trailer_bytes()) as u64
+        } else {
+            group.trailer_offset()
+        };
+        let marker: Self = Self { group, is_last };
+        (group.parity_shards > 0 && place == offset && bytes.starts_with(&marker.write())).then_some(marker)
+    }
+}
+
+/// `checksums` are those of the data shards and then of the parity shards.
+pub fn write_trailer(group: Group, checksums: &[u8], parity: &[u8]) -> Vec<u8> {
+    [&Marker { group, is_last: false }.write(), checksums, parity, checksums, &Marker { group, is_last: true }.write()]
+        .concat()
+}
+
+pub struct Trailer<'a> {
+    checksums: [&'a [[u8; 4]]; 2],
+    pub parity: &'a [u8],
+}
+
+impl<'a> Trailer<'a> {
+    /// `bytes` must have the trailer's length, however damaged they are.
+    pub fn split(group: Group, bytes: &'a [u8]) -> Self {
+        let (first, rest): (&[u8], &[u8]) =
+            bytes[MARKER_BYTES..bytes.len() - MARKER_BYTES].split_at(4 * (group.data_shards() + group.parity_shards));
+        let (parity, second): (&[u8], &[u8]) = rest.split_at(rest.len() - first.len());
+        Self { checksums: [first.as_chunks().0, second.as_chunks().0], parity }
+    }
+
+    /// Either copy of its checksum vouches for a shard, so both may be damaged in part.
+    pub fn vouches_for(&self, number: usize, shard: &[u8]) -> bool {
+        let checksum: [u8; 4] = crc32fast::hash(shard).to_le_bytes();
+        self.checksums.iter().any(|copy: &&[[u8; 4]]| copy[number] == checksum)
+    }
+}

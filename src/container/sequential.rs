@@ -1,0 +1,247 @@
+//! Reads an archive from a pipe: once, front to back, without its index.
+
+use super::assemble::Assembler;
+use super::audit::Audit;
+use super::blocks::{Block, CodedBlock, Unpacker, decoding_pool};
+use super::catalog::Catalog;
+use super::entry::{Content, ContentState, Entry, EntryKind};
+use super::header::{HEADER_BYTES, read_header, unreadable};
+use super::record::Kind;
+use super::recovery::Stripper;
+use super::scan::Scanner;
+use super::table::{Table, table_number};
+use super::transfer::{MISSING, Outlet, Transfer};
+use crate::codec::BlockDecoder;
+use crate::error::{Error, Result};
+use crate::fault::ensure;
+use crate::pool::Pool;
+use crate::report::{Report, Severity};
+use std::collections::VecDeque;
+use std::io::{BufRead, BufReader, Cursor, Read};
+use std::ops::Range;
+
+/// Reads the header. If `strict`, recovery data is checked, and any fault is a problem.
+pub fn open_stream(mut input: impl Read, strict: bool) -> Result<Audit<impl BufRead>> {
+    let mut start: Vec<u8> = Vec::new();
+    input.by_ref().take(HEADER_BYTES as u64).read_to_end(&mut start).map_err(Error::Read)?;
+    let Some(geometry) = read_header(&start)? else {
+        input.take(512).read_to_end(&mut start).map_err(Error::Read)?;
+        return Err(unreadable(&start));
+    };
+    let whole = BufReader::with_capacity(64 << 10, Cursor::new(start).chain(input));
+    Ok(Audit::new(
+        Scanner::new(Stripper::new(whole, geometry, strict))?,
+        if strict { Severity::Problem } else { Severity::Warning },
+    ))
+}
+
+pub fn list_stream(input: impl Read, report: &mut Report<'_>) -> Result<Vec<Entry>> {
+    let mut audit: Audit<_> = open_stream(input, false)?;
+    Ok(Catalog::from_records(|spare: Vec<u8>| audit.next(spare, report))?.entries)
+}
+
+/// Sends each entry that `wants` accepts to the outlet.
+pub fn read_stream(
+    mut audit: Audit<impl BufRead>,
+    wants: &mut dyn FnMut(&Entry) -> bool,
+    threads: usize,
+    outlet: Outlet<'_, '_>,
+) -> Result<()> {
+    let mut dispatcher: Dispatcher<'_, '_, '_> = Dispatcher {
+        outlet,
+        wants,
+        assembler: Assembler::default(),
+        decoder: BlockDecoder::default(),
+        active: None,
+        missed_tables: VecDeque::new(),
+        content_end: 0,
+    };
+    let mut pool: Option<Pool<Unpacker>> = None;
+    // For each block in the pool, the tables that came between it and the next.
+    let mut later_tables: VecDeque<Vec<Vec<u8>>> = VecDeque::new();
+    let mut spare: (Vec<u8>, Vec<u8>) = Default::default();
+    loop {
+        let record = audit.next(std::mem::take(&mut spare.0), dispatcher.outlet.report)?;
+        let kind: Option<Kind> = record.as_ref().map(|record| record.frame.kind);
+        let must_drain: bool = !matches!(kind, Some(Kind::Table | Kind::Block(_)));
+        while let Some(block) =
+            pool.as_mut().and_then(|pool: &mut Pool<Unpacker>| if must_drain { pool.wait() } else { pool.make_room() })
+        {
+            dispatcher.take_block(&block)?;
+            later_tables
+                .pop_front()
+                .iter()
+                .flatten()
+                .try_for_each(|payload: &Vec<u8>| dispatcher.take_table(payload))?;
+            spare = (block.payload, block.bytes);
+        }
+        let Some(record) = record else { return dispatcher.finish(audit.damaged) };
+        match record.frame.kind {
+            Kind::Table if record.intact => match later_tables.back_mut() {
+                Some(tables) => tables.push(record.payload.clone()),
+                None => dispatcher.take_table(&record.payload)?,
+            },
+            Kind::Block(span) => {
+                let buffer: Vec<u8> = std::mem::take(&mut spare.1);
+                let pool: &mut Pool<Unpacker> = pool.get_or_insert_with(|| decoding_pool(threads, span.len));
+                pool.submit(CodedBlock {
+                    span,
+                    payload: record.payload,
+                    intact: record.intact,
+                    wanted: span.len,
+                    buffer,
+                });
+                later_tables.push_back(Vec::new());
+            }
+            Kind::TableCopy if record.intact => dispatcher.take_table_copy(&record.payload)?,
+            _ => (),
+        }
+    }
+}
+
+/// The content at the front of the queue, once all its names are known.
+struct Active {
+    /// How many queued entries share it.
+    queued: usize,
+    wanted: Vec<Entry>,
+    transfer: Transfer,
+}
+
+struct Dispatcher<'a, 'r, 'w> {
+    outlet: Outlet<'a, 'r>,
+    wants: &'w mut dyn FnMut(&Entry) -> bool,
+    assembler: Assembler,
+    decoder: BlockDecoder,
+    active: Option<Active>,
+    missed_tables: VecDeque<Range<u64>>,
+    content_end: u64,
+}
+
+/// What content is at hand.
+#[derive(Clone, Copy)]
+enum Supply<'a> {
+    Block(&'a Block),
+    NotYet,
+    NoMore,
+}
+
+impl Dispatcher<'_, '_, '_> {
+    fn take_table(&mut self, payload: &[u8]) -> Result<()> {
+        let table: Table = Table::read(payload, &mut self.decoder)?;
+        self.missed_tables
+            .extend(Some(self.assembler.next_table..table.number).filter(|missed: &Range<u64>| !missed.is_empty()));
+        self.assembler.add(table)?;
+        self.dispatch(Supply::NotYet)
+    }
+
+    fn take_block(&mut self, block: &Block) -> Result<()> {
+        ensure(block.span.start >= self.content_end, "the blocks are out of order")?;
+        self.content_end = block.span.end();
+        if let Some(fault) = block.fault {
+            self.outlet.report.about_archive(Severity::Problem, format!("a block is malformed: {fault}"));
+        }
+        self.dispatch(Supply::Block(block))?;
+        self.outlet.report.advance(block.span.len as u64);
+        Ok(())
+    }
+
+    /// The index names what a damaged table held, though its content has gone by.
+    fn take_table_copy(&mut self, payload: &[u8]) -> Result<()> {
+        let number: u64 = table_number(payload)?;
+        while self.missed_tables.front().is_some_and(|missed: &Range<u64>| missed.end <= number) {
+            self.missed_tables.pop_front();
+        }
+        if number < self.missed_tables.front().map_or(self.assembler.next_table, |missed: &Range<u64>| missed.start) {
+            return Ok(());
+        }
+        self.assembler.lost_tables = self.assembler.lost_tables.max(1);
+        for entry in
+            Table::read(payload, &mut self.decoder)?.entries.iter().filter(|entry: &&Entry| (self.wants)(entry))
+        {
+            if matches!(entry.kind, EntryKind::File | EntryKind::HardLink) {
+                self.outlet.report_lost(std::slice::from_ref(entry), MISSING);
+            } else {
+                self.outlet.sink.other(entry, self.outlet.report)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(mut self, damaged: bool) -> Result<()> {
+        let is_whole: bool = self.assembler.lost_tables == 0
+            && !self.assembler.is_open()
+            && self.assembler.content_end() == self.content_end;
+        self.dispatch(Supply::NoMore)?;
+        Ok(ensure(damaged || is_whole, "the blocks do not hold exactly the entries' content")?)
+    }
+
+    fn dispatch(&mut self, supply: Supply<'_>) -> Result<()> {
+        while let Some(front) = self.assembler.entries.front() {
+            if !front.has_content() {
+                if (self.wants)(front) {
+                    self.outlet.sink.other(front, self.outlet.report)?;
+                }
+                self.assembler.entries.pop_front();
+                continue;
+            }
+            let content: Content = front.content.clone();
+            let Some(active) = self.active.take().or_else(|| self.activate(&content, supply)) else { break };
+            let queued: usize = active.queued;
+            self.active = self.feed(active, &content, supply)?;
+            if self.active.is_some() {
+                break;
+            }
+            self.assembler.entries.drain(..queued);
+        }
+        Ok(())
+    }
+
+    /// `None` while the next table might bring more names for the content.
+    fn activate(&mut self, content: &Content, supply: Supply<'_>) -> Option<Active> {
+        let shares = |entry: &&Entry| -> bool { entry.has_content() && entry.content.owner == content.owner };
+        let entries: &VecDeque<Entry> = &self.assembler.entries;
+        if matches!(supply, Supply::NotYet) && entries.back().filter(shares).is_some() {
+            return None;
+        }
+        let names = entries.iter().take_while(shares);
+        let wanted: Vec<Entry> = names
+            .clone()
+            .filter(|entry: &&Entry| content.state != ContentState::Withdrawn && (self.wants)(entry))
+            .cloned()
+            .collect();
+        Some(Active { queued: names.count(), transfer: Transfer::new(content, &wanted), wanted })
+    }
+
+    /// Gives `active` back if it needs more.
+    fn feed(&mut self, mut active: Active, content: &Content, supply: Supply<'_>) -> Result<Option<Active>> {
+        let Some(first) = active.wanted.first() else { return Ok(None) };
+        if first.content.state != content.state {
+            active.wanted.iter_mut().for_each(|entry: &mut Entry| entry.content = content.clone());
+        }
+        let names: &[Entry] = &active.wanted;
+        let position: u64 = content.start + active.transfer.position();
+        let end: Option<u64> = (content.state == ContentState::Sealed).then(|| content.end());
+        let cause: String = match supply {
+            _ if matches!(content.state, ContentState::Withdrawn | ContentState::Unknown) => MISSING.to_owned(),
+            _ if end.is_some_and(|end: u64| position >= end) => {
+                return active.transfer.finish(names, &[], &mut self.outlet).map(|()| None);
+            }
+            Supply::NotYet => return Ok(Some(active)),
+            Supply::Block(block) if position >= block.span.end() => return Ok(Some(active)),
+            Supply::Block(block) if position >= block.span.start => {
+                let until: u64 = end.unwrap_or(u64::MAX).min(block.span.end());
+                match block.bytes.get((position - block.span.start) as usize..(until - block.span.start) as usize) {
+                    Some(bytes) if Some(until) == end => {
+                        return active.transfer.finish(names, bytes, &mut self.outlet).map(|()| None);
+                    }
+                    Some(bytes) if block.sound => {
+                        return active.transfer.pass(names, bytes, &mut self.outlet).map(|()| Some(active));
+                    }
+                    _ => block.failure(),
+                }
+            }
+            Supply::Block(_) | Supply::NoMore => MISSING.to_owned(),
+        };
+        active.transfer.fail(names, &cause, &mut self.outlet).map(|()| None)
+    }
+}

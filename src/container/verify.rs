@@ -1,0 +1,137 @@
+//! Checks every byte of an archive, and writes a mended copy.
+
+use super::audit::Audit;
+use super::entry::Entry;
+use super::index::BlockPlace;
+use super::reader::{Reader, group_by_content};
+use super::recovery::Protector;
+use super::scan::Scanner;
+use super::sequential::{open_stream, read_stream};
+use super::transfer::{Allowance, Ending, Outlet, Sink};
+use crate::error::{Error, Result};
+use crate::report::{Message, Report, Severity};
+use crate::text::escape;
+use std::io::{Read, Write};
+use std::ops::Range;
+
+/// Only counts: the CRCs are checked before anything gets here.
+struct Tally;
+
+impl Sink for Tally {
+    fn write(&mut self, _: &[u8]) -> Result<()> {
+        Ok(())
+    }
+
+    fn end(&mut self, names: &[Entry], ending: Ending, report: &mut Report<'_>) -> Result<()> {
+        names
+            .iter()
+            .filter(|_: &&Entry| ending == Ending::Intact)
+            .for_each(|entry: &Entry| report.count_entry(entry.own_size()));
+        Ok(())
+    }
+}
+
+pub fn verify_stream(input: impl Read, threads: usize, report: &mut Report<'_>) -> Result<()> {
+    read_stream(
+        open_stream(input, true)?,
+        &mut |_: &Entry| true,
+        threads,
+        Outlet { sink: &mut Tally, report, allowance: Allowance::new(None) },
+    )?;
+    if report.summary.problems > 0 {
+        report.about_archive(
+            Severity::Warning,
+            "recovery data is of no use on a pipe; verify the archive as a file to learn whether it can be repaired",
+        );
+    }
+    Ok(())
+}
+
+impl Reader {
+    pub fn verify(&mut self, threads: usize, report: &mut Report<'_>) -> Result<()> {
+        let repairable: bool = self.check_mended(threads, Severity::Problem, report)?;
+        let mut mended: Vec<Range<u64>> = self.volume.mended.clone();
+        mended.sort_by_key(|range: &Range<u64>| range.start);
+        for run in mended.chunk_by(|a: &Range<u64>, b: &Range<u64>| b.start - a.end < 64) {
+            let damage: Range<u64> = run[0].start..run[run.len() - 1].end;
+            let (len, offset): (u64, u64) = (damage.end - damage.start, self.volume.geometry.physical(damage.start));
+            let text: String = format!(
+                "{len} bytes at offset {offset} are damaged, and the recovery data mends them; {}",
+                self.describe_risk(damage)
+            );
+            report.about_archive(Severity::Problem, text);
+        }
+        if report.summary.problems > 0 {
+            let verdict: &str = if repairable {
+                "all of the damage can be repaired: run `repair`"
+            } else {
+                "the archive cannot be repaired in full: `extract` restores what is intact"
+            };
+            report.about_archive(Severity::Warning, verdict);
+        }
+        Ok(())
+    }
+
+    /// Checks what is left once all is mended that can be. Returns whether the records are whole.
+    fn check_mended(&mut self, threads: usize, minor: Severity, report: &mut Report<'_>) -> Result<bool> {
+        let mut audit: Audit<_> = Audit::new(Scanner::new(self.volume.mended_stream(true)?)?, minor);
+        let mut spare: Vec<u8> = Vec::new();
+        while let Some(record) = audit.next(spare, report)? {
+            spare = record.payload;
+        }
+        let damaged: bool = audit.damaged;
+        drop(audit);
+        self.volume.take_mended_warning();
+
+        let before: u64 = report.summary.problems;
+        let from_opening: Vec<&Message> =
+            self.findings.iter().filter(|finding: &&Message| finding.severity == Severity::Problem).collect();
+        from_opening.iter().for_each(|finding: &&Message| report.send(finding));
+        let opened_whole: bool = from_opening.is_empty();
+        let all: Vec<usize> = group_by_content(self.entries(), (0..self.entries().len()).collect());
+        self.deliver(&all, true, threads, Allowance::new(None), &mut Tally, report)?;
+        Ok(!damaged && opened_whole && report.summary.problems == before)
+    }
+
+    /// Which entries would be lost with these logical bytes.
+    fn describe_risk(&self, damage: Range<u64>) -> String {
+        const NAMED: usize = 5;
+        let blocks: &[BlockPlace] = &self.catalog.blocks;
+        let touched: &[BlockPlace] = &blocks[blocks
+            .partition_point(|block: &BlockPlace| block.record_end() <= damage.start)
+            ..blocks.partition_point(|block: &BlockPlace| block.offset < damage.end)];
+        let (Some(first), Some(last)) = (touched.first(), touched.last()) else {
+            return "they hold no entry's content".to_owned();
+        };
+        let mut at_risk = self.entries().iter().filter(|entry: &&Entry| {
+            entry.content.stored > 0 && entry.content.start < last.span.end() && entry.content.end() > first.span.start
+        });
+        let names: Vec<String> = at_risk.by_ref().take(NAMED).map(|entry: &Entry| escape(&entry.path)).collect();
+        match at_risk.count() {
+            0 => format!("at risk: {}", names.join(", ")),
+            more => format!("at risk: {} and {more} more", names.join(", ")),
+        }
+    }
+
+    /// Writes the archive as it was before any damage. Nothing is written unless that can be done.
+    pub fn repair(&mut self, out: impl Write, report: &mut Report<'_>) -> Result<()> {
+        let repairable: bool = self.check_mended(0, Severity::Warning, report)?;
+        let Some(end) = self.volume.records_end().filter(|_: &u64| repairable) else {
+            return Err(Error::Damaged(
+                "there is more damage than the recovery data can mend; `extract` restores what is intact".to_owned(),
+            ));
+        };
+        let mended: u64 = self.volume.mended.iter().map(|range: &Range<u64>| range.end - range.start).sum();
+        if mended > 0 {
+            report.about_archive(Severity::Notice, format!("mended {mended} damaged bytes"));
+        }
+        let mut protector: Protector<_> = Protector::new(out, self.volume.geometry);
+        let mut bytes: Vec<u8> = Vec::new();
+        for offset in (0..end).step_by(1 << 20) {
+            self.volume.read(offset, (end - offset).min(1 << 20) as usize, &mut bytes).map_err(Error::Read)?;
+            protector.write(&bytes).map_err(Error::Write)?;
+        }
+        report.summary.archive_bytes = protector.finish().map_err(Error::Write)?.1;
+        Ok(())
+    }
+}

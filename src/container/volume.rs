@@ -1,0 +1,199 @@
+//! An archive that can seek, by logical offset. What fails a checksum is mended on the way.
+
+use super::audit::{length_faults, wrong_trailer};
+use super::header::{HEADER_BYTES, read_header, unreadable};
+use super::medium::{Medium, Source};
+use super::record::{BLOCK_FRAME, END_RECORD_BYTES, Frame, Kind, SYNC};
+use super::recovery::{GROUP_BYTES, Geometry, Group, MARKER_BYTES, Marker, Stripper, mend};
+use crate::error::{Error, Result};
+use crate::report::{Message, Severity};
+use std::collections::BTreeSet;
+use std::io::{self, BufRead};
+use std::ops::Range;
+
+/// Without a header, a file is searched this far from its end for a marker: past any trailer and group.
+const FARTHEST_MARKER: u64 = 3 * GROUP_BYTES;
+
+pub struct Volume {
+    medium: Medium,
+    pub geometry: Geometry,
+    pub has_header: bool,
+    records_end: Option<u64>,
+    last_marker_seen: bool,
+    examined: BTreeSet<u64>,
+    /// Logical, in the order found.
+    pub mended: Vec<Range<u64>>,
+    mended_reported: usize,
+}
+
+impl Volume {
+    pub fn open(source: Box<dyn Source>) -> Result<Self> {
+        let mut medium: Medium = Medium::new(source).map_err(Error::Read)?;
+        let header: Option<Geometry> = read_header(&medium.bytes_at(0, HEADER_BYTES).map_err(Error::Read)?)?;
+        let mut volume: Self = Self {
+            medium,
+            geometry: header.unwrap_or_default(),
+            has_header: header.is_some(),
+            records_end: None,
+            last_marker_seen: false,
+            examined: BTreeSet::new(),
+            mended: Vec::new(),
+            mended_reported: 0,
+        };
+        let found_end: bool = volume.find_end()?;
+        if !volume.has_header {
+            volume.mend(0..1)?;
+            volume.has_header =
+                read_header(&volume.medium.bytes_at(0, HEADER_BYTES).map_err(Error::Read)?)? == Some(volume.geometry);
+            if let foreign @ Error::NotAnArchive { looks_like: Some(_) } = volume.unreadable()?
+                && !found_end
+            {
+                return Err(foreign);
+            }
+        }
+        Ok(volume)
+    }
+
+    /// The error for a file in which nothing of an archive was found.
+    pub fn unreadable(&mut self) -> Result<Error> {
+        Ok(unreadable(&self.medium.bytes_at(0, 512).map_err(Error::Read)?))
+    }
+
+    /// Searches backwards for a marker or the end record. In a sound archive the last bytes are one.
+    fn find_end(&mut self) -> Result<bool> {
+        let floor: u64 = if self.has_header { 0 } else { self.medium.len.saturating_sub(FARTHEST_MARKER) };
+        let (mut end, mut step): (u64, u64) = (self.medium.len, 256);
+        while end > floor {
+            let start: u64 = end.saturating_sub(step);
+            let bytes: Vec<u8> = self
+                .medium
+                .bytes_at(start, (end - start) as usize + END_RECORD_BYTES.max(MARKER_BYTES))
+                .map_err(Error::Read)?;
+            for found in memchr::memmem::rfind_iter(&bytes, &SYNC) {
+                if self.take_as_end(&bytes[found..], start + found as u64)? {
+                    return Ok(true);
+                }
+            }
+            (end, step) = (start, (step * 16).min(1 << 20));
+        }
+        Ok(false)
+    }
+
+    fn take_as_end(&mut self, bytes: &[u8], offset: u64) -> Result<bool> {
+        if let Some(marker) = Marker::read(bytes, offset)
+            .filter(|marker: &Marker| !self.has_header || marker.group.geometry == self.geometry)
+        {
+            let end: u64 = marker.group.end();
+            (self.geometry, self.last_marker_seen) = (marker.group.geometry, marker.is_last);
+            // A full group is the last only if the end record closes it.
+            let is_last_group: bool =
+                !end.is_multiple_of(GROUP_BYTES) || self.is_end_record(end - END_RECORD_BYTES as u64)?;
+            self.records_end = is_last_group.then_some(end);
+            return Ok(true);
+        }
+        let logical: Option<u64> = self
+            .geometry
+            .logical(offset)
+            .filter(|&logical: &u64| matches!(Frame::read(bytes, logical), Ok(Some(Frame { kind: Kind::End, .. }))));
+        self.records_end = logical.map(|logical: u64| logical + END_RECORD_BYTES as u64);
+        Ok(logical.is_some())
+    }
+
+    fn is_end_record(&mut self, offset: u64) -> Result<bool> {
+        Ok(matches!(self.read_record(offset, &mut Vec::new())?, Some((Frame { kind: Kind::End, .. }, _))))
+    }
+
+    /// The logical offset after the end record, if that could be found.
+    pub fn records_end(&self) -> Option<u64> {
+        self.records_end
+    }
+
+    /// What is wrong with the bytes after the end record, as far as a glance shows.
+    pub fn tail_faults(&self) -> Vec<String> {
+        let Some(last) = self.records_end.map(|end: u64| self.geometry.group_ending(end)) else { return Vec::new() };
+        let (missing, surplus): (u64, u64) =
+            (last.physical_end().saturating_sub(self.medium.len), self.medium.len.saturating_sub(last.physical_end()));
+        let mut faults: Vec<String> = length_faults(missing, surplus);
+        if missing == 0 && last.parity_shards > 0 && !self.last_marker_seen {
+            faults.push(wrong_trailer(last.trailer_offset()));
+        }
+        faults
+    }
+
+    /// Replaces `out` with the `len` logical bytes at `offset`, or as many as there are.
+    pub fn read(&mut self, offset: u64, len: usize, out: &mut Vec<u8>) -> io::Result<()> {
+        out.clear();
+        while out.len() < len {
+            let at: u64 = offset + out.len() as u64;
+            let expected: usize = len.min(out.len() + (GROUP_BYTES - at % GROUP_BYTES) as usize);
+            self.medium.append(self.geometry.physical(at), expected - out.len(), out)?;
+            if out.len() < expected {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// The frame at `offset` if it is intact, and whether the payload is too.
+    pub fn read_record(&mut self, offset: u64, payload: &mut Vec<u8>) -> Result<Option<(Frame, bool)>> {
+        loop {
+            self.read(offset, BLOCK_FRAME, payload).map_err(Error::Read)?;
+            let frame: Option<Frame> = Frame::read(payload, offset)?;
+            if let Some(frame) = frame {
+                self.read(offset + frame.len() as u64, frame.payload_len, payload).map_err(Error::Read)?;
+                if frame.matches(payload) {
+                    return Ok(Some((frame, true)));
+                }
+            }
+            if !self.mend(offset..offset + frame.map_or(BLOCK_FRAME as u64, |frame: Frame| frame.record_len()))? {
+                return Ok(frame.map(|frame: Frame| (frame, false)));
+            }
+        }
+    }
+
+    /// Mends the groups that `range` touches, each at most once. Returns whether anything changed.
+    fn mend(&mut self, range: Range<u64>) -> Result<bool> {
+        let before: usize = self.mended.len();
+        let end: u64 = self.records_end.unwrap_or(u64::MAX);
+        for number in range.start / GROUP_BYTES..range.end.min(end).min(self.medium.len).div_ceil(GROUP_BYTES) {
+            let group: Group = self.geometry.group_ending(end.min((number + 1) * GROUP_BYTES));
+            if group.parity_shards > 0 && group.trailer_offset() < self.medium.len && self.examined.insert(number) {
+                self.mend_group(group).map_err(Error::Read)?;
+            }
+        }
+        Ok(self.mended.len() > before)
+    }
+
+    fn mend_group(&mut self, group: Group) -> io::Result<()> {
+        let mut data: Vec<u8> = Vec::with_capacity(group.data_shards() * group.shard_bytes);
+        self.read(group.start, group.len, &mut data)?;
+        data.resize(group.data_shards() * group.shard_bytes, 0);
+        let mut trailer: Vec<u8> = self.medium.bytes_at(group.trailer_offset(), group.trailer_bytes())?;
+        trailer.resize(group.trailer_bytes(), 0);
+        for (number, mut shard) in mend(group, &data, &trailer).unwrap_or_default() {
+            let at: usize = number * group.shard_bytes;
+            shard.truncate(group.len - at);
+            let differs = |index: &usize| -> bool { shard[*index] != data[at + index] };
+            if let (Some(first), Some(last)) = ((0..shard.len()).find(differs), (0..shard.len()).rfind(differs)) {
+                self.mended.push(group.start + (at + first) as u64..group.start + (at + last + 1) as u64);
+                self.medium.patches.insert(self.geometry.physical(group.start + at as u64), shard);
+            }
+        }
+        Ok(())
+    }
+
+    /// Mends all that can be, and reads the archive from its first byte.
+    pub fn mended_stream(&mut self, check_trailers: bool) -> Result<Stripper<impl BufRead>> {
+        self.mend(0..u64::MAX)?;
+        Ok(Stripper::new(self.medium.stream(), self.geometry, check_trailers))
+    }
+
+    /// A warning, if anything was mended since the last call.
+    pub fn take_mended_warning(&mut self) -> Option<Message> {
+        let fresh: &[Range<u64>] = &self.mended[std::mem::replace(&mut self.mended_reported, self.mended.len())..];
+        let offset: u64 = self.geometry.physical(fresh.first()?.start);
+        let text: String =
+            format!("damage at offset {offset} was mended from the recovery data; run `repair` to get a sound archive");
+        Some(Message::about_archive(Severity::Warning, text))
+    }
+}

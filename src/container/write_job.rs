@@ -1,0 +1,165 @@
+//! Codes tables and blocks on worker threads, and writes their records and the index in order.
+
+use super::header::write_header;
+use super::index::{BlockListCursor, BlockPlace};
+use super::limits::MAX_INDEX_BYTES;
+use super::record::{Frame, Kind, Span};
+use super::recovery::{Geometry, Protector};
+use super::table::Table;
+use crate::codec::{BlockEncoder, Effort, Method, Recipe};
+use crate::error::{Error, Result};
+use crate::fault::within;
+use crate::platform::memory::with_room;
+use crate::pool::{Pool, Worker};
+use crate::report::Report;
+use std::io::Write;
+use std::sync::Arc;
+
+const BLOCK_LIST_BYTES: usize = 1 << 20;
+
+pub enum Job {
+    Table(Table),
+    /// The content is the start of `buffer`. `path` is the last file in it, for notices.
+    Block {
+        buffer: Vec<u8>,
+        span: Span,
+        path: Arc<[u8]>,
+    },
+}
+
+struct Coded {
+    frame: Frame,
+    payload: Vec<u8>,
+    lowered_order: Option<(Arc<[u8]>, usize)>,
+    buffer: Vec<u8>,
+}
+
+#[derive(Default)]
+struct Coder(BlockEncoder);
+
+impl Worker for Coder {
+    type Job = (Job, Recipe, Vec<u8>);
+    type Output = Coded;
+
+    fn run(&mut self, (job, recipe, mut payload): Self::Job) -> Coded {
+        match job {
+            Job::Table(table) => {
+                let effort: Effort = if recipe.effort == Effort::Fast { Effort::Fast } else { Effort::Default };
+                let payload: Vec<u8> = table.write(&mut self.0, Recipe { method: Method::Lz, effort, order: 1 });
+                Coded { frame: Frame::around(Kind::Table, &payload), payload, lowered_order: None, buffer: Vec::new() }
+            }
+            Job::Block { buffer, span, path } => {
+                payload.clear();
+                if payload.capacity() < span.len / 2 {
+                    payload = with_room(span.len / 2);
+                }
+                let lowered: Option<usize> = self.0.encode(&buffer[..span.len], recipe, &mut payload);
+                Coded {
+                    frame: Frame::around(Kind::Block(span), &payload),
+                    payload,
+                    lowered_order: lowered.map(|order: usize| (path, order)),
+                    buffer,
+                }
+            }
+        }
+    }
+}
+
+pub struct RecordWriter<W: Write> {
+    out: Protector<W>,
+    pool: Pool<Coder>,
+    recipe: Recipe,
+    tables: Vec<Vec<u8>>,
+    block_lists: Vec<Vec<u8>>,
+    list_cursor: BlockListCursor,
+    /// The largest content buffer that a finished job gave back.
+    pub spare_buffer: Vec<u8>,
+    spare_payload: Vec<u8>,
+    last_noticed: Option<Arc<[u8]>>,
+}
+
+impl<W: Write> RecordWriter<W> {
+    pub fn new(out: W, geometry: Geometry, recipe: Recipe, threads: usize, queued: usize) -> Result<Self> {
+        let mut out: Protector<W> = Protector::new(out, geometry);
+        out.write(&write_header(geometry)).map_err(Error::Write)?;
+        Ok(Self {
+            out,
+            pool: Pool::new(threads, queued, threads + 1),
+            recipe,
+            tables: Vec::new(),
+            block_lists: Vec::new(),
+            list_cursor: BlockListCursor::default(),
+            spare_buffer: Vec::new(),
+            spare_payload: Vec::new(),
+            last_noticed: None,
+        })
+    }
+
+    pub fn submit(&mut self, job: Job, report: &mut Report<'_>) -> Result<()> {
+        while self.pool.is_full()
+            && let Some(coded) = self.pool.make_room()
+        {
+            self.write_coded(coded, report)?;
+        }
+        let payload: Vec<u8> =
+            if matches!(job, Job::Block { .. }) { std::mem::take(&mut self.spare_payload) } else { Vec::new() };
+        self.pool.submit((job, self.recipe, payload));
+        while let Some(coded) = self.pool.take_ready() {
+            self.write_coded(coded, report)?;
+        }
+        Ok(())
+    }
+
+    fn write_record(&mut self, frame: Frame, payload: &[u8]) -> Result<()> {
+        self.out.write(&frame.write(self.out.offset())).and_then(|()| self.out.write(payload)).map_err(Error::Write)
+    }
+
+    fn write_coded(&mut self, coded: Coded, report: &mut Report<'_>) -> Result<()> {
+        let offset: u64 = self.out.offset();
+        self.write_record(coded.frame, &coded.payload)?;
+        let Kind::Block(span) = coded.frame.kind else {
+            self.tables.push(coded.payload);
+            return Ok(());
+        };
+        if self.block_lists.last().is_none_or(|list: &Vec<u8>| list.len() >= BLOCK_LIST_BYTES) {
+            self.block_lists.push(Vec::new());
+        }
+        let list: &mut Vec<u8> = self.block_lists.last_mut().expect("pushed above");
+        self.list_cursor.write(BlockPlace { offset, payload_len: coded.payload.len(), span }, list);
+        if let Some((path, order)) = coded.lowered_order
+            && self.last_noticed.replace(Arc::clone(&path)).is_none_or(|last: Arc<[u8]>| last != path)
+        {
+            report.notice(
+                &path,
+                format!("its alphabet is too large for order {}, so it has order {order}", self.recipe.order),
+            );
+        }
+        if coded.buffer.len() > self.spare_buffer.len() {
+            self.spare_buffer = coded.buffer;
+        }
+        self.spare_payload = coded.payload;
+        report.advance(span.len as u64);
+        Ok(())
+    }
+
+    pub fn finish(mut self, report: &mut Report<'_>) -> Result<W> {
+        while let Some(coded) = self.pool.wait() {
+            self.write_coded(coded, report)?;
+        }
+        let index_offset: u64 = self.out.offset();
+        for (kind, payloads) in [
+            (Kind::TableCopy, std::mem::take(&mut self.tables)),
+            (Kind::BlockList, std::mem::take(&mut self.block_lists)),
+        ] {
+            payloads
+                .iter()
+                .try_for_each(|payload: &Vec<u8>| self.write_record(Frame::around(kind, payload), payload))?;
+        }
+        within("the index's size", self.out.offset() - index_offset, MAX_INDEX_BYTES)?;
+        let end: [u8; 8] = index_offset.to_le_bytes();
+        self.write_record(Frame::around(Kind::End, &end), &end)?;
+        let (out, written): (W, u64) = self.out.finish().map_err(Error::Write)?;
+        report.summary.archive_bytes = written;
+        Ok(out)
+    }
+}

@@ -1,0 +1,302 @@
+//! Gathers entries into tables and their content into blocks.
+
+use super::entry::{ContentState, Entry, EntryKind, Hole, Timestamp};
+use super::options::PackOptions;
+use super::record::Span;
+use super::table::{Seal, Table, weight};
+use super::transfer::HoledCrc;
+use super::write_job::{Job, RecordWriter};
+use crate::codec::{Effort, halves_are_unrelated};
+use crate::error::{Error, Result};
+use crate::platform::memory::zeroed;
+use crate::pool::thread_count;
+use crate::report::{Event, Report, Summary};
+use crate::text::escape;
+use std::io::{self, Read, Write};
+use std::sync::Arc;
+
+const TABLE_WEIGHT: usize = 2 << 20;
+/// A reader on a pipe holds entries until their block comes, so a block ends after this many.
+const WEIGHT_PER_BLOCK: usize = 8 * TABLE_WEIGHT;
+/// Content is read in steps that are still in the cache when their CRC is taken.
+const READ_STEP: usize = 256 << 10;
+const SMALLEST_HALVED_BLOCK: usize = 2 << 20;
+
+/// Writes an archive to any [`Write`], one entry after another. It never seeks.
+///
+/// ```
+/// use eah_archive::{Entry, PackOptions, Writer};
+///
+/// let mut writer = Writer::new(Vec::new(), &PackOptions::default(), |_| {})?;
+/// writer.add(Entry::directory("notes"))?;
+/// writer.add_file(Entry::file("notes/today.txt").with_mode(0o600), &b"buy milk"[..])?;
+/// let (archive, summary) = writer.finish()?;
+/// assert_eq!((summary.entries, summary.archive_bytes), (2, archive.len() as u64));
+/// # Ok::<(), eah_archive::Error>(())
+/// ```
+pub struct Writer<'a, W: Write> {
+    pub(crate) report: Report<'a>,
+    records: RecordWriter<W>,
+    options: PackOptions,
+    /// Set when output has failed: the archive can no longer be finished.
+    broken: bool,
+
+    table: Table,
+    table_weight: usize,
+    weight_since_block: usize,
+    /// Where the next table's content starts: the open file's start, or else all content's end.
+    sealed_end: u64,
+
+    block: Vec<u8>,
+    filled: usize,
+    block_start: u64,
+    largest_block: usize,
+    target_block: usize,
+    may_halve: bool,
+    last_path: Arc<[u8]>,
+}
+
+impl<'a, W: Write> Writer<'a, W> {
+    /// Starts an archive. `on_event` hears of progress and notices.
+    pub fn new(out: W, options: &PackOptions, on_event: impl FnMut(Event<'_>) + 'a) -> Result<Self> {
+        let largest_block: usize = options.largest_block()?;
+        let threads: usize = thread_count(options.threads, options.bytes_per_thread(largest_block));
+        // Small jobs need a queue to keep the workers busy. Large ones would only hold memory in it.
+        let queued: usize = usize::from(largest_block <= 8 << 20 || !options.shares_blocks());
+        Ok(Self {
+            report: Report::new(on_event),
+            records: RecordWriter::new(out, options.geometry()?, options.recipe()?, threads, queued)?,
+            options: options.clone(),
+            broken: false,
+            table: Table::default(),
+            table_weight: 0,
+            weight_since_block: 0,
+            sealed_end: 0,
+            block: Vec::new(),
+            filled: 0,
+            block_start: 0,
+            largest_block,
+            target_block: largest_block,
+            may_halve: false,
+            last_path: Arc::default(),
+        })
+    }
+
+    /// Adds an entry without content: a folder, a link, or an empty file.
+    pub fn add(&mut self, entry: Entry) -> Result<()> {
+        if entry.kind == EntryKind::File {
+            return self.add_file(entry, io::empty());
+        }
+        self.add_checked(admit(entry)?)
+    }
+
+    /// Adds a file with all that `content` yields. If reading fails, the file is left out and
+    /// the archive can still be continued.
+    pub fn add_file(&mut self, entry: Entry, mut content: impl Read) -> Result<()> {
+        if entry.kind != EntryKind::File {
+            return Err(Error::Invalid(format!("{}: only a file can have content", escape(&entry.path))));
+        }
+        self.add_content([admit(entry)?], Vec::new(), None, &mut content)?.map_err(Error::Read)
+    }
+
+    /// Writes what remains and the index, and gives the output back. Without this call the
+    /// archive is incomplete.
+    pub fn finish(mut self) -> Result<(W, Summary)> {
+        self.flush_table()?;
+        self.flush_block()?;
+        self.check_unbroken()?;
+        self.block = Vec::new();
+        let out: W = self.records.finish(&mut self.report)?;
+        Ok((out, self.report.summary))
+    }
+
+    /// Adds an entry that is not a file and has passed [`Entry::check`].
+    pub(crate) fn add_checked(&mut self, entry: Entry) -> Result<()> {
+        self.report.count_entry(0);
+        self.push(entry)?;
+        self.end_block_if_due()
+    }
+
+    /// Starts a new block, and plans equal blocks for the `total` bytes that come next.
+    pub(crate) fn start_section(&mut self, total: u64) -> Result<()> {
+        self.flush_block()?;
+        if self.options.block_size.is_some() || !self.options.shares_blocks() {
+            return Ok(());
+        }
+        let mut blocks: u64 = total.div_ceil(self.largest_block as u64).max(1);
+        // Even the smallest machines have two cores. The count may not depend on this one's.
+        if total > self.largest_block as u64 / 2 {
+            blocks = blocks.next_multiple_of(2);
+        }
+        self.may_halve = self.options.effort != Effort::Best && blocks == 1;
+        self.target_block = if blocks == 1 { self.largest_block } else { total.div_ceil(blocks) as usize };
+        Ok(())
+    }
+
+    /// Adds one content under `names`: a file, then entries that follow it. If `source` fails,
+    /// the names are withdrawn and its error is the inner result.
+    pub(crate) fn add_content(
+        &mut self,
+        names: impl IntoIterator<Item = Entry>,
+        holes: Vec<Hole>,
+        expected: Option<u64>,
+        source: &mut dyn Read,
+    ) -> Result<io::Result<()>> {
+        let holes: Option<Arc<Vec<Hole>>> = (!holes.is_empty()).then(|| Arc::new(holes));
+        let mut leader: Option<(u64, usize)> = None;
+        let (mut name_count, mut file_count): (u64, u64) = (0, 0);
+        for mut entry in names {
+            entry.follows = leader.is_some();
+            name_count += 1;
+            file_count += u64::from(entry.kind == EntryKind::File);
+            if !entry.follows {
+                (entry.content.state, entry.content.holes) = (ContentState::Open, holes.clone());
+                self.last_path = Arc::clone(&entry.path);
+            }
+            self.push(entry)?;
+            leader.get_or_insert((self.table.number, self.table.entries.len() - 1));
+        }
+
+        let mut crc: HoledCrc = HoledCrc::new(holes);
+        let (stored, outcome): (u64, io::Result<()>) = self.fill(source, expected, &mut crc)?;
+        let (size, crc32): (u64, u32) = crc.finish();
+        match leader {
+            Some((table, index)) if table == self.table.number && outcome.is_ok() => {
+                let entry: &mut Entry = &mut self.table.entries[index];
+                (entry.content.state, entry.content.stored, entry.content.crc32) =
+                    (ContentState::Sealed, stored, crc32);
+            }
+            _ => {
+                // A seal comes first in its table, so the file's names must be in earlier ones.
+                self.flush_table()?;
+                self.table.seal = Some(Seal { stored, crc32: outcome.is_ok().then_some(crc32) });
+                self.table.content_start += stored;
+            }
+        }
+        self.sealed_end += stored;
+        if outcome.is_ok() {
+            self.report.summary.entries += name_count;
+            self.report.summary.content_bytes =
+                self.report.summary.content_bytes.saturating_add(size.saturating_mul(file_count));
+        }
+        self.end_block_if_due()?;
+        Ok(outcome)
+    }
+
+    fn fill(
+        &mut self,
+        source: &mut dyn Read,
+        expected: Option<u64>,
+        crc: &mut HoledCrc,
+    ) -> Result<(u64, io::Result<()>)> {
+        let mut stored: u64 = 0;
+        loop {
+            // A block may run a little over its target, if that lets it end with the file.
+            let tolerated: usize = self.largest_block.min(self.target_block + self.target_block / 16);
+            let ends_soon: bool = expected.is_some_and(|expected: u64| {
+                expected.saturating_sub(stored) < tolerated.saturating_sub(self.filled) as u64
+            });
+            let end: usize = if ends_soon { tolerated } else { self.target_block };
+            if self.filled >= end {
+                self.flush_block()?;
+                continue;
+            }
+            if self.block.len() < tolerated {
+                let spare: Vec<u8> = std::mem::take(&mut self.records.spare_buffer);
+                self.block = if spare.len() < tolerated { zeroed(tolerated) } else { spare };
+            }
+            let room: &mut [u8] = &mut self.block[self.filled..end.min(self.filled + READ_STEP)];
+            match source.read(room) {
+                Ok(0) => return Ok((stored, Ok(()))),
+                Ok(count) => {
+                    crc.update(&room[..count]);
+                    self.filled += count;
+                    stored += count as u64;
+                }
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => (),
+                Err(error) => return Ok((stored, Err(error))),
+            }
+        }
+    }
+
+    fn push(&mut self, mut entry: Entry) -> Result<()> {
+        if self.table_weight >= TABLE_WEIGHT {
+            self.flush_table()?;
+        }
+        if let Some(seconds) = self.options.reproducible {
+            entry.mode = entry.mode_when_owned_by((0, 0));
+            entry = entry.with_owner(0, 0);
+            entry.modified = Timestamp { seconds, nanoseconds: 0 };
+        }
+        let values: usize =
+            entry.attributes().iter().map(|attribute| attribute.name.len() + attribute.value.len()).sum();
+        let added: usize = weight(&entry) + values + entry.link_target().map_or(0, <[u8]>::len);
+        self.table_weight += added;
+        self.weight_since_block += added;
+        self.table.entries.push(entry);
+        Ok(())
+    }
+
+    fn end_block_if_due(&mut self) -> Result<()> {
+        if !self.options.shares_blocks()
+            || self.filled >= self.target_block
+            || self.weight_since_block >= WEIGHT_PER_BLOCK
+        {
+            self.flush_block()?;
+        }
+        Ok(())
+    }
+
+    fn flush_table(&mut self) -> Result<()> {
+        if self.table.entries.is_empty() && self.table.seal.is_none() {
+            return Ok(());
+        }
+        let next: Table = Table { number: self.table.number + 1, content_start: self.sealed_end, ..Table::default() };
+        let table: Table = std::mem::replace(&mut self.table, next);
+        self.table_weight = 0;
+        self.submit(Job::Table(table))
+    }
+
+    fn flush_block(&mut self) -> Result<()> {
+        self.weight_since_block = 0;
+        if self.filled == 0 {
+            return Ok(());
+        }
+        self.flush_table()?;
+        let mut len: usize = std::mem::take(&mut self.filled);
+        let mut second_half: Option<Vec<u8>> = None;
+        if self.may_halve && len >= SMALLEST_HALVED_BLOCK && halves_are_unrelated(&self.block[..len]) {
+            second_half = Some(self.block[len / 2..len].to_vec());
+            len /= 2;
+        }
+        let buffer: Vec<u8> =
+            if len < self.block.len() / 8 { self.block[..len].to_vec() } else { std::mem::take(&mut self.block) };
+        self.submit_block(len, buffer)?;
+        second_half.map_or(Ok(()), |buffer: Vec<u8>| self.submit_block(buffer.len(), buffer))
+    }
+
+    fn submit_block(&mut self, len: usize, buffer: Vec<u8>) -> Result<()> {
+        let span: Span = Span { start: self.block_start, len };
+        self.block_start = span.end();
+        self.submit(Job::Block { buffer, span, path: Arc::clone(&self.last_path) })
+    }
+
+    fn submit(&mut self, job: Job) -> Result<()> {
+        self.check_unbroken()?;
+        self.records.submit(job, &mut self.report).inspect_err(|_: &Error| self.broken = true)
+    }
+
+    fn check_unbroken(&self) -> Result<()> {
+        if self.broken { Err(Error::Write(io::Error::other("an earlier write failed"))) } else { Ok(()) }
+    }
+}
+
+/// Checks an entry from a caller, who may have taken it from another archive.
+fn admit(entry: Entry) -> Result<Entry> {
+    let refusal = |cause: String| -> Error { Error::Invalid(format!("{}: {cause}", escape(&entry.path))) };
+    entry.check().map_err(|fault| refusal(fault.to_string()))?;
+    if !entry.is_confined() {
+        return Err(refusal("a path in an archive must be relative, and without `..`".to_owned()));
+    }
+    Ok(Entry { content: Default::default(), follows: false, ..entry })
+}

@@ -1,0 +1,145 @@
+//! Bit strings, most significant bit first.
+
+use crate::fault::{Decoded, ensure};
+
+/// The widest field that one unaligned 64-bit load always covers.
+pub const MAX_FIELD_BITS: u32 = 56;
+
+#[derive(Default)]
+pub struct BitWriter {
+    bytes: Vec<u8>,
+    pending: u64,
+    pending_bits: u32,
+}
+
+impl BitWriter {
+    /// Appends `value`, which must fit in `width` bits, at most 32.
+    #[inline(always)]
+    pub fn put(&mut self, value: u32, width: u32) {
+        self.pending = self.pending << width | u64::from(value);
+        self.pending_bits += width;
+        if self.pending_bits >= 32 {
+            self.pending_bits -= 32;
+            self.bytes.extend_from_slice(&((self.pending >> self.pending_bits) as u32).to_be_bytes());
+        }
+    }
+
+    pub fn put_wide(&mut self, value: u64, width: u32) {
+        self.put((value >> 32) as u32, width.saturating_sub(32));
+        self.put(value as u32, width.min(32));
+    }
+
+    /// Appends the Elias gamma code of `value + 1`.
+    pub fn put_gamma(&mut self, value: usize) {
+        let coded: u64 = value as u64 + 1;
+        self.put_wide(coded, 2 * coded.ilog2() + 1);
+    }
+
+    /// Appends a set of ascending numbers as runs of absent and of present ones.
+    pub fn put_set(&mut self, members: &[u32]) {
+        let runs: Vec<&[u32]> = members.chunk_by(|a: &u32, b: &u32| a + 1 == *b).collect();
+        self.put_gamma(runs.len());
+        let mut earliest: usize = 0;
+        for run in runs {
+            self.put_gamma(run[0] as usize - earliest);
+            self.put_gamma(run.len() - 1);
+            earliest = run[0] as usize + run.len() + 1;
+        }
+    }
+
+    pub fn finish(mut self) -> Bits {
+        let len: usize = self.bytes.len() * 8 + self.pending_bits as usize;
+        self.put(0, 31);
+        self.bytes.truncate(len.div_ceil(8));
+        Bits { bytes: self.bytes, len }
+    }
+}
+
+/// A finished bit string, padded with zeros to a whole byte.
+pub struct Bits {
+    pub bytes: Vec<u8>,
+    pub len: usize,
+}
+
+#[derive(Clone, Copy)]
+pub struct BitReader<'a> {
+    bytes: &'a [u8],
+    position: usize,
+    len: usize,
+}
+
+/// At least 57 bits from `position` on, at the top of a word, with zeros past the end.
+#[inline(always)]
+pub fn peek(bytes: &[u8], position: usize) -> u64 {
+    #[cold]
+    fn near_end(bytes: &[u8], start: usize) -> [u8; 8] {
+        std::array::from_fn(|index: usize| bytes.get(start + index).copied().unwrap_or(0))
+    }
+    let start: usize = position / 8;
+    let word: [u8; 8] = match bytes.get(start..start + 8).and_then(<[u8]>::first_chunk) {
+        Some(word) => *word,
+        None => near_end(bytes, start),
+    };
+    u64::from_be_bytes(word) << (position % 8)
+}
+
+impl<'a> BitReader<'a> {
+    pub fn new(bytes: &'a [u8], len: usize) -> Self {
+        Self { bytes, position: 0, len }
+    }
+
+    pub fn whole(bytes: &'a [u8]) -> Self {
+        Self::new(bytes, bytes.len() * 8)
+    }
+
+    pub fn bytes(&self) -> &'a [u8] {
+        self.bytes
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn bytes_read(&self) -> usize {
+        self.position.div_ceil(8)
+    }
+
+    /// Reads up to [`MAX_FIELD_BITS`], and zeros past the end. The caller checks for that later.
+    #[inline(always)]
+    pub fn take_padded(&mut self, width: u32) -> u64 {
+        let value: u64 = peek(self.bytes, self.position) >> 1 >> (63 - width);
+        self.position += width as usize;
+        value
+    }
+
+    #[inline]
+    pub fn take(&mut self, width: u32) -> Decoded<u64> {
+        let value: u64 = self.take_padded(width);
+        ensure(self.position <= self.len, "a section ends early")?;
+        Ok(value)
+    }
+
+    pub fn gamma(&mut self) -> Decoded<usize> {
+        let zeros: u32 = peek(self.bytes, self.position).leading_zeros();
+        ensure(2 * zeros < MAX_FIELD_BITS, "a gamma code is too long")?;
+        Ok(self.take(2 * zeros + 1)? as usize - 1)
+    }
+
+    /// Reads what [`BitWriter::put_set`] wrote: at most `most` members, all below `bound`.
+    pub fn set(&mut self, bound: usize, most: usize) -> Decoded<Vec<u32>> {
+        let mut members: Vec<u32> = Vec::new();
+        let mut earliest: usize = 0;
+        for _ in 0..self.gamma()? {
+            let start: usize = earliest + self.gamma()?;
+            let end: usize = start + self.gamma()? + 1;
+            ensure(end <= bound && members.len() + (end - start) <= most, "a set has a member out of range")?;
+            members.extend(start as u32..end as u32);
+            earliest = end + 1;
+        }
+        Ok(members)
+    }
+
+    pub fn finish(self) -> Decoded<()> {
+        ensure(self.position == self.len, "a section is longer than its content")
+    }
+}

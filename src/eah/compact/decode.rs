@@ -1,0 +1,232 @@
+//! Reads a stream in the compact layout.
+
+use super::table::{LengthHistory, Table};
+use super::{ContextRule, LANES, MAX_CODE_BITS, MAX_TABLES, SYMBOLS_PER_LOAD, lanes, most_tables};
+use crate::eah::bits::{BitReader, peek};
+use crate::eah::index_bits;
+use crate::eah::stream::Stream;
+use crate::fault::{Decoded, ensure, within};
+use crate::platform::cpu::accelerated;
+use crate::wire::Fields;
+use std::ops::Range;
+
+/// Codes up to this length take one lookup, in 4 KiB a table.
+const SHORT_BITS: usize = 11;
+const LONG_BITS: usize = MAX_CODE_BITS - SHORT_BITS;
+/// In place of a length: the code is in the table of long ones.
+const IS_LONG: u16 = 0x80;
+/// A complete code has two or more long codes behind each long prefix.
+const MAX_LONG_PREFIXES: usize = 128;
+
+/// Lookup entries are `symbol << 8 | length`.
+type ShortCodes = [u16; 1 << SHORT_BITS];
+type LongCodes = [u16; MAX_LONG_PREFIXES << LONG_BITS];
+
+/// Holds the memory that one stream after another reuses.
+#[derive(Default)]
+pub struct Decoder {
+    short: Vec<u16>,
+    long: Vec<LongCodes>,
+    /// All zero between streams, so a context that a stream does not list uses table 0.
+    table_of_context: Vec<u8>,
+}
+
+#[derive(Clone, Copy)]
+struct Lookup<'a> {
+    short: &'a [ShortCodes; MAX_TABLES],
+    long: &'a [LongCodes],
+    table_of_context: &'a [u8],
+    table_of_byte: &'a [u8; 256],
+    rule: &'a ContextRule,
+    coded: &'a [u8],
+}
+
+struct Lane<'a> {
+    position: usize,
+    end_byte: usize,
+    context: u32,
+    out: &'a mut [u8],
+}
+
+impl Decoder {
+    /// Decodes into `out`, whose length is the stream's.
+    pub fn decode(&mut self, stream: &Stream<'_>, out: &mut [u8]) -> Decoded<()> {
+        let mut map: BitReader<'_> = stream.sections[1];
+        let tables: usize = within("the number of tables", map.gamma()? as u64, most_tables(out.len()))?;
+        ensure((tables > 0) == (out.len() > stream.info.n), "the number of tables does not fit the stream's length")?;
+        let mut rule: ContextRule = ContextRule::bytes(1);
+        let mut assigned: Vec<(usize, u8)> = Vec::new();
+        if tables > 1 {
+            rule = ContextRule::read(stream.info.n, &stream.alphabet, &mut map)?;
+            for context in map.set(rule.context_count(), map.len())? {
+                let table: usize = map.take(index_bits(tables))? as usize;
+                ensure(table < tables, "a context uses a table that does not exist")?;
+                assigned.push((context as usize, table as u8));
+            }
+        }
+        map.finish()?;
+        self.load_tables(stream, tables)?;
+        let (coded, mut lanes): (&[u8], Vec<Lane<'_>>) = open_lanes(stream, &rule, out)?;
+
+        if self.table_of_context.len() < rule.context_count().max(256) {
+            self.table_of_context = vec![0; rule.context_count().max(256)];
+        }
+        assigned.iter().for_each(|&(context, table): &(usize, u8)| self.table_of_context[context] = table);
+        let short: &[ShortCodes; MAX_TABLES] = self.short.as_chunks().0.first_chunk().expect("sized by load_tables");
+        let table_of_byte: &[u8; 256] = self.table_of_context.first_chunk().expect("sized above");
+        let lookup: Lookup<'_> = Lookup {
+            short,
+            table_of_byte,
+            long: &self.long,
+            table_of_context: &self.table_of_context,
+            rule: &rule,
+            coded,
+        };
+        accelerated(
+            #[inline(always)]
+            || {
+                if rule.is_last_byte() {
+                    lookup.read_lanes::<true>(&mut lanes)
+                } else {
+                    lookup.read_lanes::<false>(&mut lanes)
+                }
+            },
+        );
+        assigned.iter().for_each(|&(context, _): &(usize, u8)| self.table_of_context[context] = 0);
+        ensure(
+            lanes.iter().all(|lane: &Lane<'_>| lane.position.div_ceil(8) == lane.end_byte),
+            "a lane does not end where its size says",
+        )
+    }
+
+    fn load_tables(&mut self, stream: &Stream<'_>, tables: usize) -> Decoded<()> {
+        let [_, _, mut following, mut lengths, _]: [BitReader<'_>; 5] = stream.sections;
+        if self.short.is_empty() {
+            self.short = vec![0; MAX_TABLES << SHORT_BITS];
+        }
+        self.long.resize(self.long.len().max(tables), [0; _]);
+        let mut history: LengthHistory = LengthHistory::new();
+        for (short, long) in self.short.as_chunks_mut().0.iter_mut().zip(&mut self.long).take(tables) {
+            fill_lookup(&history.read(&stream.alphabet, &mut following, &mut lengths)?, short, long);
+        }
+        following.finish()?;
+        lengths.finish()
+    }
+}
+
+/// The code is complete, so this overwrites every entry that a lookup can reach.
+fn fill_lookup(table: &Table, short: &mut ShortCodes, long: &mut LongCodes) {
+    for (symbol, length, codeword) in table.codewords() {
+        let entry: u16 = u16::from(symbol) << 8 | length as u16;
+        if length <= SHORT_BITS {
+            short[codeword << (SHORT_BITS - length)..][..1 << (SHORT_BITS - length)].fill(entry);
+        } else {
+            // Long codes are the last of a canonical code, so their prefixes are the last slots.
+            let prefix: usize = codeword >> (length - SHORT_BITS);
+            short[prefix] = IS_LONG;
+            let start: usize = (codeword << (MAX_CODE_BITS - length)) % long.len();
+            long[start..][..1 << (MAX_CODE_BITS - length)].fill(entry);
+        }
+    }
+}
+
+/// Writes each lane's first symbols, and finds its codewords in section E.
+fn open_lanes<'a, 'b>(
+    stream: &Stream<'a>,
+    rule: &ContextRule,
+    mut out: &'b mut [u8],
+) -> Decoded<(&'a [u8], Vec<Lane<'b>>)> {
+    let [mut first, _, _, _, coded]: [BitReader<'a>; 5] = stream.sections;
+    ensure(coded.len() % 8 == 0, "section E is not whole bytes")?;
+    let ranges: Vec<Range<usize>> = lanes(out.len()).collect();
+    let mut fields: Fields<'a> = Fields::new(coded.bytes());
+    let mut starts: Vec<usize> = vec![0];
+    for lane in 1..ranges.len() {
+        starts.push(starts[lane - 1] + fields.size("a lane's size", coded.bytes().len())?);
+    }
+    starts.push(fields.rest().len());
+    ensure(starts.is_sorted(), "the lanes are larger than section E")?;
+
+    let mut lanes: Vec<Lane<'b>> = Vec::with_capacity(ranges.len());
+    for (range, bounds) in ranges.into_iter().zip(starts.windows(2)) {
+        let whole: &'b mut [u8] = out.split_off_mut(..range.len()).expect("the lanes cover the output");
+        let (head, body): (&mut [u8], &'b mut [u8]) = whole.split_at_mut(stream.info.n.min(range.len()));
+        stream.alphabet.take_symbols(&mut first, head)?;
+        lanes.push(Lane { position: bounds[0] * 8, end_byte: bounds[1], context: rule.context_after(head), out: body });
+    }
+    first.finish()?;
+    Ok((fields.rest(), lanes))
+}
+
+#[cold]
+#[inline(always)]
+fn long_entry(long: &[LongCodes], table: usize, bits: u64) -> u16 {
+    long[table][(bits >> (64 - MAX_CODE_BITS)) as usize % (MAX_LONG_PREFIXES << LONG_BITS)]
+}
+
+impl Lookup<'_> {
+    /// Takes one symbol off the top of `bits`.
+    #[inline(always)]
+    fn read<const LAST_BYTE: bool>(&self, bits: &mut u64, context: &mut u32) -> u8 {
+        let table: usize = usize::from(if LAST_BYTE {
+            self.table_of_byte[*context as usize & 0xff]
+        } else {
+            self.table_of_context[*context as usize]
+        });
+        let mut entry: u16 = self.short[table][(*bits >> (64 - SHORT_BITS)) as usize];
+        if entry & IS_LONG != 0 {
+            entry = long_entry(self.long, table, *bits);
+        }
+        *bits = bits.wrapping_shl(u32::from(entry));
+        let symbol: u8 = (entry >> 8) as u8;
+        *context = self.rule.next::<LAST_BYTE>(*context, symbol);
+        symbol
+    }
+
+    /// A lane that overruns reads its neighbour's bits or zeros. The caller notices afterwards.
+    #[inline(always)]
+    fn read_lanes<const LAST_BYTE: bool>(&self, lanes: &mut [Lane<'_>]) {
+        let done: usize = match lanes.first_chunk_mut() {
+            Some(all) => self.read_interleaved::<LAST_BYTE>(all),
+            None => 0,
+        };
+        for lane in lanes {
+            for symbol in &mut lane.out[done..] {
+                let mut bits: u64 = peek(self.coded, lane.position) | 1;
+                *symbol = self.read::<LAST_BYTE>(&mut bits, &mut lane.context);
+                lane.position += bits.trailing_zeros() as usize;
+            }
+        }
+    }
+
+    /// Advances all lanes in step, and returns how many symbols each got. The first lane is
+    /// the shortest. A 1 below the loaded bits moves up with them and so counts the bits used.
+    #[inline(always)]
+    #[allow(clippy::needless_range_loop, reason = "the loops index across lanes, in an order that matters")]
+    fn read_interleaved<const LAST_BYTE: bool>(self, lanes: &mut [Lane<'_>; LANES]) -> usize {
+        let groups: usize = lanes[0].out.len() / SYMBOLS_PER_LOAD;
+        let mut positions: [usize; LANES] = lanes.each_ref().map(|lane: &Lane<'_>| lane.position);
+        let mut contexts: [u32; LANES] = lanes.each_ref().map(|lane: &Lane<'_>| lane.context);
+        let outs: [&mut [[u8; SYMBOLS_PER_LOAD]]; LANES] =
+            lanes.each_mut().map(|lane: &mut Lane<'_>| &mut lane.out.as_chunks_mut().0[..groups]);
+        for group in 0..groups {
+            let mut bits: [u64; LANES] = [0; LANES];
+            for lane in 0..LANES {
+                bits[lane] = peek(self.coded, positions[lane]) | 1;
+            }
+            // Lane by lane within a step: neighbouring instructions must not wait for each other.
+            for step in 0..SYMBOLS_PER_LOAD {
+                for lane in 0..LANES {
+                    outs[lane][group][step] = self.read::<LAST_BYTE>(&mut bits[lane], &mut contexts[lane]);
+                }
+            }
+            for lane in 0..LANES {
+                positions[lane] += bits[lane].trailing_zeros() as usize;
+            }
+        }
+        for (lane, state) in lanes.iter_mut().enumerate() {
+            (state.position, state.context) = (positions[lane], contexts[lane]);
+        }
+        groups * SYMBOLS_PER_LOAD
+    }
+}

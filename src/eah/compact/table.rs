@@ -1,0 +1,100 @@
+//! One canonical code, and how a stream's codes are stored in sections C and D.
+
+use super::MAX_CODE_BITS;
+use crate::eah::bits::{BitReader, BitWriter};
+use crate::eah::huffman::capped_lengths;
+use crate::eah::stream::Alphabet;
+use crate::fault::{Decoded, ensure};
+use crate::wire::{unzigzag, zigzag};
+
+pub struct Table {
+    /// Ascending.
+    pub symbols: Vec<u8>,
+    /// By symbol. A lone symbol has length 0.
+    pub lengths: [u8; 256],
+}
+
+impl Table {
+    pub fn from_counts(counts: &[u32; 256]) -> Self {
+        let symbols: Vec<u8> = (0..=255).filter(|&symbol: &u8| counts[usize::from(symbol)] > 0).collect();
+        Self { symbols, lengths: capped_lengths(counts, MAX_CODE_BITS) }
+    }
+
+    /// Each symbol with its length and codeword: shorter codes first, then lower symbols.
+    pub fn codewords(&self) -> impl Iterator<Item = (u8, usize, usize)> {
+        let mut next: [usize; MAX_CODE_BITS + 2] = [0; MAX_CODE_BITS + 2];
+        for &symbol in &self.symbols {
+            next[usize::from(self.lengths[usize::from(symbol)]) + 1] += 1;
+        }
+        for length in 1..next.len() {
+            next[length] = (next[length - 1] + next[length]) << 1;
+        }
+        self.symbols.iter().map(move |&symbol: &u8| {
+            let length: usize = usize::from(self.lengths[usize::from(symbol)]);
+            next[length] += 1;
+            (symbol, length, next[length] - 1)
+        })
+    }
+}
+
+/// Predicts a code length: the symbol's length in the last table that coded it, or else the
+/// length just before.
+pub struct LengthHistory {
+    by_symbol: [u8; 256],
+    latest: u8,
+}
+
+impl LengthHistory {
+    pub fn new() -> Self {
+        Self { by_symbol: [0; 256], latest: 4 }
+    }
+
+    fn predict(&self, symbol: u8) -> i64 {
+        let earlier: u8 = self.by_symbol[usize::from(symbol)];
+        i64::from(if earlier > 0 { earlier } else { self.latest })
+    }
+
+    fn record(&mut self, symbol: u8, length: u8) {
+        self.by_symbol[usize::from(symbol)] = length;
+        self.latest = length;
+    }
+
+    pub fn write(&mut self, table: &Table, alphabet: &Alphabet, following: &mut BitWriter, lengths: &mut BitWriter) {
+        following
+            .put_set(&table.symbols.iter().map(|&symbol: &u8| u32::from(alphabet.index(symbol))).collect::<Vec<u32>>());
+        if table.symbols.len() < 2 {
+            return;
+        }
+        for &symbol in &table.symbols {
+            let length: u8 = table.lengths[usize::from(symbol)];
+            let difference: u64 = zigzag(i64::from(length) - self.predict(symbol));
+            lengths.put_gamma(difference as usize >> 1);
+            lengths.put(difference as u32 & 1, 1);
+            self.record(symbol, length);
+        }
+    }
+
+    pub fn read(
+        &mut self,
+        alphabet: &Alphabet,
+        following: &mut BitReader<'_>,
+        lengths: &mut BitReader<'_>,
+    ) -> Decoded<Table> {
+        let indices: Vec<u32> = following.set(alphabet.len(), alphabet.len())?;
+        let symbols: Vec<u8> = indices.into_iter().map(|index: u32| alphabet.symbols[index as usize]).collect();
+        let mut table: Table = Table { symbols, lengths: [0; 256] };
+        if table.symbols.len() == 1 {
+            return Ok(table);
+        }
+        let mut space: usize = 0;
+        for &symbol in &table.symbols {
+            let length: i64 = self.predict(symbol) + unzigzag((lengths.gamma()? as u64) << 1 | lengths.take(1)?);
+            ensure((1..=MAX_CODE_BITS as i64).contains(&length), "a code length is out of range")?;
+            table.lengths[usize::from(symbol)] = length as u8;
+            self.record(symbol, length as u8);
+            space += 1 << (MAX_CODE_BITS - length as usize);
+        }
+        ensure(space == 1 << MAX_CODE_BITS, "the code lengths do not make a complete code")?;
+        Ok(table)
+    }
+}

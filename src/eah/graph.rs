@@ -1,0 +1,60 @@
+//! The paper's adaptive graph G_n(w), by its Definition 2.
+
+use super::huffman::Codeword;
+use super::paper::successor_codewords;
+use std::collections::{BTreeMap, BTreeSet};
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Vertex<'a> {
+    pub symbols: &'a [u8],
+    pub auxiliary: bool,
+}
+
+pub struct Edge<'a> {
+    pub from: Vertex<'a>,
+    pub to: Vertex<'a>,
+    pub frequency: u32,
+    /// Empty, the paper's λ, on the edges that only lead to the next context.
+    pub codeword: Codeword,
+}
+
+/// The graph's edges, or `None` if there are more than `most`. Every vertex lies on an edge.
+pub fn adaptive_graph(input: &[u8], order: usize, most: usize) -> Option<Vec<Edge<'_>>> {
+    let mut counts: BTreeMap<&[u8], u32> = BTreeMap::new();
+    for window in input.windows(order + 1) {
+        *counts.entry(window).or_default() += 1;
+        if counts.len() > most {
+            return None;
+        }
+    }
+    let counts: Vec<(&[u8], u32)> = counts.into_iter().collect();
+    let is_repeat = |pair: &(&[u8], u32)| -> bool { order == 1 && pair.0[0] == pair.0[1] };
+
+    let mut edges: Vec<Edge<'_>> = Vec::new();
+    for row in counts.chunk_by(|a: &(&[u8], u32), b: &(&[u8], u32)| a.0[..order] == b.0[..order]) {
+        let weights: Vec<u32> = row.iter().map(|pair: &(&[u8], u32)| pair.1).collect();
+        for (pair, codeword) in row.iter().zip(successor_codewords(&weights, row.iter().position(is_repeat))) {
+            let from: Vertex<'_> = base(&pair.0[..order]);
+            let to: Vertex<'_> = Vertex { symbols: &pair.0[order..], auxiliary: is_repeat(pair) };
+            edges.push(Edge { from, to, frequency: pair.1, codeword });
+            if to.auxiliary {
+                edges.push(unweighted(to, from));
+            }
+        }
+    }
+    if order > 1 && input.len() > order + 1 {
+        let later_contexts: BTreeSet<&[u8]> = input[1..input.len() - 1].windows(order).collect();
+        edges.extend(
+            later_contexts.into_iter().map(|context: &[u8]| unweighted(base(&context[order - 1..]), base(context))),
+        );
+    }
+    (edges.len() <= most).then_some(edges)
+}
+
+fn base(symbols: &[u8]) -> Vertex<'_> {
+    Vertex { symbols, auxiliary: false }
+}
+
+fn unweighted<'a>(from: Vertex<'a>, to: Vertex<'a>) -> Edge<'a> {
+    Edge { from, to, frequency: 0, codeword: Codeword::default() }
+}

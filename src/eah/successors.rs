@@ -1,0 +1,51 @@
+//! For each context that occurs, how often each symbol follows it.
+
+use std::ops::Range;
+
+/// A sparse table, ascending by context and then by symbol.
+#[derive(Default)]
+pub struct Successors {
+    pub contexts: Vec<u32>,
+    starts: Vec<u32>,
+    pub symbols: Vec<u8>,
+    pub counts: Vec<u32>,
+}
+
+impl Successors {
+    /// Counts keys of the form `context << 8 | symbol`.
+    pub fn from_keys(mut keys: Vec<u32>) -> Self {
+        keys.sort_unstable();
+        let mut table: Self = Self::default();
+        for run in keys.chunk_by(u32::eq) {
+            table.push(run[0] >> 8, run[0] as u8, run.len() as u32);
+        }
+        table
+    }
+
+    /// Adds a pair that sorts after all those already added.
+    #[inline]
+    pub fn push(&mut self, context: u32, symbol: u8, count: u32) {
+        if self.contexts.last() != Some(&context) {
+            self.contexts.push(context);
+            self.starts.push(self.symbols.len() as u32);
+        }
+        self.symbols.push(symbol);
+        self.counts.push(count);
+    }
+
+    pub fn rows(&self) -> Range<usize> {
+        0..self.contexts.len()
+    }
+
+    /// Where the pairs of the `row`th context lie in `symbols` and `counts`.
+    #[inline]
+    pub fn span(&self, row: usize) -> Range<usize> {
+        self.starts[row] as usize..self.starts.get(row + 1).map_or(self.symbols.len(), |&end: &u32| end as usize)
+    }
+
+    #[inline]
+    pub fn pairs(&self, row: usize) -> impl Iterator<Item = (usize, u32)> {
+        let span: Range<usize> = self.span(row);
+        self.symbols[span.clone()].iter().map(|&symbol: &u8| usize::from(symbol)).zip(self.counts[span].iter().copied())
+    }
+}

@@ -1,0 +1,87 @@
+//! Why a job could not be done.
+
+use crate::fault::Fault;
+use crate::text::escape_path;
+use std::io;
+use std::path::{Path, PathBuf};
+
+/// The result of this crate's fallible functions.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// A failure that ends a job. Trouble with single entries arrives as a [`Message`](crate::Message) instead.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A named file or folder could not be used.
+    #[error("{}: cannot {action}: {}", escape_path(path), cause_of(source))]
+    #[non_exhaustive]
+    File {
+        /// The file or folder.
+        path: PathBuf,
+        /// What was tried, as a verb.
+        action: &'static str,
+        /// What the system said.
+        source: io::Error,
+    },
+    /// The input could not be read.
+    #[error("cannot read: {}", cause_of(.0))]
+    Read(#[source] io::Error),
+    /// The output could not be written.
+    #[error("cannot write: {}", cause_of(.0))]
+    Write(#[source] io::Error),
+    /// The output file is already there.
+    #[error("{}: already exists", escape_path(.0))]
+    Exists(PathBuf),
+    /// The input is something other than an archive.
+    #[error("not an .eah archive{}", looks_like.map(|kind: &str| format!(": this is {kind}")).unwrap_or_default())]
+    #[non_exhaustive]
+    NotAnArchive {
+        /// What it seems to be, such as "a zip file".
+        looks_like: Option<&'static str>,
+    },
+    /// The archive needs a version or feature that this reader lacks.
+    #[error("the archive needs {0}, which this version of eah-archive does not support")]
+    Unsupported(String),
+    /// The data breaks the format's rules, or is damaged past use.
+    #[error("damaged or malformed: {0}")]
+    Damaged(String),
+    /// Something is larger than the format, or the caller, allows.
+    #[error("{what} is {found}, over the limit of {limit}")]
+    #[non_exhaustive]
+    OverLimit {
+        /// What was measured.
+        what: &'static str,
+        /// Its size.
+        found: u64,
+        /// The most allowed.
+        limit: u64,
+    },
+    /// A path or pattern matches no entry.
+    #[error("no entry matches {0}")]
+    NoMatch(String),
+    /// An option or argument cannot be used.
+    #[error("{0}")]
+    Invalid(String),
+}
+
+impl Error {
+    pub(crate) fn file<E: Into<io::Error>>(path: &Path, action: &'static str) -> impl FnOnce(E) -> Self {
+        move |source: E| Self::File { path: path.to_owned(), action, source: source.into() }
+    }
+}
+
+#[doc(hidden)]
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        match fault {
+            Fault::Malformed(cause) => Self::Damaged(cause.to_owned()),
+            Fault::OverLimit { what, found, limit } => Self::OverLimit { what, found, limit },
+        }
+    }
+}
+
+/// The system's words, without the number that the standard library appends.
+pub fn cause_of(error: &io::Error) -> String {
+    let text: String = error.to_string();
+    text.split(" (os error ").next().unwrap_or_default().to_owned()
+}

@@ -1,0 +1,71 @@
+//! Reads and writes `.eah` archives: small, fast, faithful to the tree, and able to repair themselves.
+//!
+//! | To | Use |
+//! |---|---|
+//! | pack files and folders, or a tar file | [`pack`], [`pack_tar`], [`OutputFile`] |
+//! | add entries from memory or a reader | [`Writer`] |
+//! | list, extract, read one file, verify, repair | [`Archive`] |
+//! | list, extract or verify without seeking | [`pipe`] |
+//! | code a buffer with EAHn | [`eahn`] |
+//!
+//! Nothing here prints or exits. Progress and trouble with single entries go to a callback as
+//! [`Event`]s, and a job's [`Summary`] counts the problems.
+//!
+//! ```
+//! use eah_archive::{Archive, Event, ExtractOptions, OutputFile, PackOptions, pack};
+//! use std::io::{Read, Seek, SeekFrom};
+//!
+//! # let scratch = tempfile::tempdir()?;
+//! # let home = scratch.path();
+//! # std::fs::create_dir(home.join("notes"))?;
+//! # std::fs::write(home.join("notes/today.txt"), "buy milk")?;
+//! let show = |event: Event<'_>| {
+//!     if let Event::Message(message) = event {
+//!         eprintln!("{message}");
+//!     }
+//! };
+//! let mut file = OutputFile::create(home.join("notes.eah"), false)?;
+//! let summary = pack(&[home.join("notes")], &mut file, &PackOptions::default(), show)?;
+//! file.commit()?;
+//! assert_eq!(summary.problems, 0);
+//!
+//! let mut archive = Archive::open(home.join("notes.eah"))?;
+//! assert_eq!(archive.entries().len(), 2);
+//!
+//! let mut today = archive.open_file("notes/today.txt")?;
+//! today.seek(SeekFrom::Start(4))?;
+//! let mut text = String::new();
+//! today.read_to_string(&mut text)?;
+//! assert_eq!(text, "milk");
+//!
+//! let summary = archive.extract(home.join("copy"), &ExtractOptions::default(), show)?;
+//! assert_eq!((summary.entries, summary.problems), (2, 0));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod archive;
+mod codec;
+mod container;
+mod eah;
+pub mod eahn;
+mod error;
+mod fault;
+pub mod pipe;
+mod platform;
+mod pool;
+mod report;
+mod select;
+mod tarball;
+mod text;
+mod tree;
+mod wire;
+
+pub use archive::{Archive, ExtractOptions};
+pub use codec::{Effort, Method};
+pub use container::{BlockInfo, Entry, EntryKind, EntryReader, PackOptions, Writer};
+pub use error::{Error, Result};
+pub use platform::temporary::discard_unfinished_files;
+pub use report::{Event, Message, Severity, Summary};
+pub use tarball::pack_tar;
+pub use text::escape;
+pub use tree::{Existing, OutputFile, pack, stored_name};

@@ -1,0 +1,55 @@
+//! Reading an archive that cannot seek, once from front to back.
+//!
+//! Memory does not grow with the content. Damage is reported and passed over, but not mended:
+//! that needs an [`Archive`](crate::Archive).
+
+use crate::archive::ExtractOptions;
+use crate::container::{Allowance, Entry, Outlet, list_stream, open_stream, read_stream, verify_stream};
+use crate::error::Result;
+use crate::report::{Event, Report, Summary};
+use crate::select::Selection;
+use crate::tree::Restorer;
+use std::ffi::OsString;
+use std::io::Read;
+use std::path::Path;
+
+/// The entries that match, as for [`ExtractOptions::patterns`], in the order in which they are stored.
+pub fn list(
+    mut input: impl Read,
+    patterns: &[OsString],
+    on_event: impl FnMut(Event<'_>),
+) -> Result<(Vec<Entry>, Summary)> {
+    let mut report: Report<'_> = Report::new(on_event);
+    let mut entries: Vec<Entry> = list_stream(&mut input as &mut dyn Read, &mut report)?;
+    let mut selection: Selection<'_> = Selection::new(patterns, &entries)?;
+    entries.retain(|entry: &Entry| selection.wants(entry));
+    entries.iter().for_each(|entry: &Entry| report.count_entry(entry.own_size()));
+    selection.finish().map(|()| (entries, report.summary))
+}
+
+/// Restores entries into `destination`, as [`Archive::extract`](crate::Archive::extract) does.
+///
+/// A pattern is tried both as a name and as a glob, and one that matches nothing fails at the end.
+pub fn extract(
+    mut input: impl Read,
+    destination: impl AsRef<Path>,
+    options: &ExtractOptions,
+    on_event: impl FnMut(Event<'_>),
+) -> Result<Summary> {
+    Report::run(on_event, |report: &mut Report<'_>| {
+        let mut selection: Selection<'_> = Selection::new(&options.patterns, &[])?;
+        let records = open_stream(&mut input as &mut dyn Read, false)?;
+        let mut restorer: Restorer = Restorer::new(destination.as_ref(), options.existing)?;
+        let outlet: Outlet<'_, '_> =
+            Outlet { sink: &mut restorer, report, allowance: Allowance::new(options.max_size) };
+        let outcome: Result<()> =
+            read_stream(records, &mut |entry: &Entry| selection.wants(entry), options.threads, outlet);
+        restorer.finish(report);
+        outcome.and_then(|()| selection.finish())
+    })
+}
+
+/// Checks every byte. Of the options, only `threads` counts.
+pub fn verify(mut input: impl Read, options: &ExtractOptions, on_event: impl FnMut(Event<'_>)) -> Result<Summary> {
+    Report::run(on_event, |report: &mut Report<'_>| verify_stream(&mut input as &mut dyn Read, options.threads, report))
+}

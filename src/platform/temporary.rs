@@ -1,0 +1,119 @@
+//! Files that disappear unless they are kept, even if a signal ends the process.
+
+use super::folders::Folder;
+use super::node::{self, Identity, Status};
+use std::io;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+type Place = Arc<(Folder, Vec<u8>)>;
+
+/// `None` once the process is shutting down, after which nothing new may appear.
+static UNFINISHED: Mutex<Option<Vec<Place>>> = Mutex::new(Some(Vec::new()));
+
+fn unfinished() -> MutexGuard<'static, Option<Vec<Place>>> {
+    UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Deletes every file that this process is still writing, and makes all running and later jobs
+/// fail. Call it from an ordinary thread just before a signal such as Ctrl-C ends the process.
+pub fn discard_unfinished_files() {
+    for place in unfinished().take().into_iter().flatten() {
+        let _ = node::remove(&place.0, &place.1);
+    }
+}
+
+pub fn unfinished_identities() -> Vec<Identity> {
+    unfinished()
+        .iter()
+        .flatten()
+        .filter_map(|place: &Place| Status::at(&place.0, &place.1).ok())
+        .map(|status: Status| status.identity)
+        .collect()
+}
+
+pub struct Temporary(Place);
+
+fn shutting_down() -> io::Error {
+    io::Error::other("the program is stopping")
+}
+
+impl Temporary {
+    /// Runs `create` for `name` itself.
+    pub fn named<T>(
+        folder: &Folder,
+        name: &[u8],
+        create: impl FnOnce(&Folder, &[u8]) -> io::Result<T>,
+    ) -> io::Result<(Self, T)> {
+        let mut guard: MutexGuard<'_, Option<Vec<Place>>> = unfinished();
+        let places: &mut Vec<Place> = guard.as_mut().ok_or_else(shutting_down)?;
+        let created: T = create(folder, name)?;
+        let place: Place = Arc::new((Arc::clone(folder), name.to_vec()));
+        places.push(Arc::clone(&place));
+        Ok((Self(place), created))
+    }
+
+    /// Runs `create` for a hidden name that is free.
+    pub fn hidden<T>(folder: &Folder, create: impl Fn(&Folder, &[u8]) -> io::Result<T>) -> io::Result<(Self, T)> {
+        static COUNTER: AtomicU64 = AtomicU64::new(0);
+        loop {
+            let name: String = format!(".eah-{}-{}.tmp", std::process::id(), COUNTER.fetch_add(1, Ordering::Relaxed));
+            match Self::named(folder, name.as_bytes(), &create) {
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => continue,
+                outcome => return outcome,
+            }
+        }
+    }
+
+    pub fn folder(&self) -> &Folder {
+        &self.0.0
+    }
+
+    pub fn name(&self) -> &[u8] {
+        &self.0.1
+    }
+
+    /// Keeps the file as `name` in its folder. What is there is replaced only if `replace`.
+    pub fn keep_as(self, name: &[u8], replace: bool) -> io::Result<()> {
+        if self.name() == name {
+            return self.forget().then_some(()).ok_or_else(shutting_down);
+        }
+        // Dropping `self` removes the old name, in the cases where these calls leave it.
+        if replace {
+            Ok(rustix::fs::renameat(self.folder(), self.name(), self.folder(), name)?)
+        } else {
+            rename_if_free(self.folder(), self.name(), name)
+        }
+    }
+
+    /// Returns whether it was still listed.
+    fn forget(&self) -> bool {
+        let mut guard: MutexGuard<'_, Option<Vec<Place>>> = unfinished();
+        guard.as_mut().is_some_and(|places: &mut Vec<Place>| {
+            places.extract_if(.., |place: &mut Place| Arc::ptr_eq(place, &self.0)).count() > 0
+        })
+    }
+}
+
+impl Drop for Temporary {
+    fn drop(&mut self) {
+        // Only the list holds another reference.
+        if Arc::strong_count(&self.0) > 1 {
+            let _ = node::remove(self.folder(), self.name());
+            self.forget();
+        }
+    }
+}
+
+/// Tries the atomic ways first. Some file systems have neither.
+fn rename_if_free(folder: &Folder, from: &[u8], to: &[u8]) -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    match rustix::fs::renameat_with(folder, from, folder, to, rustix::fs::RenameFlags::NOREPLACE) {
+        Err(rustix::io::Errno::INVAL | rustix::io::Errno::NOSYS) => (),
+        outcome => return Ok(outcome?),
+    }
+    match node::create_hard_link(folder, to, (folder, from)) {
+        Err(_) if Status::at(folder, to).is_err() => Ok(rustix::fs::renameat(folder, from, folder, to)?),
+        outcome => outcome,
+    }
+}

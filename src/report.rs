@@ -1,0 +1,135 @@
+//! What a job tells its caller while it runs, and when it is done.
+
+use crate::error::Result;
+use crate::text::escape;
+use std::collections::HashSet;
+use std::fmt;
+
+/// Passed to the callback of a running job.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// The job has got further.
+    #[non_exhaustive]
+    Progress {
+        /// Bytes of content handled so far.
+        done: u64,
+        /// Bytes in all, if that is known.
+        total: Option<u64>,
+    },
+    /// Something that the user should hear of.
+    Message(&'a Message),
+}
+
+/// How much a [`Message`] matters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Severity {
+    /// Nothing is wrong.
+    Notice,
+    /// The archive is damaged, but the job's result is whole.
+    Warning,
+    /// Something was skipped, lost or found damaged.
+    Problem,
+}
+
+/// A notice, warning or problem. It displays as one line, with the path escaped.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Message {
+    /// How much it matters.
+    pub severity: Severity,
+    /// The file or entry concerned. Without one, the message is about the archive.
+    pub path: Option<Vec<u8>>,
+    /// What happened, and why.
+    pub text: String,
+}
+
+impl Message {
+    pub(crate) fn about_archive(severity: Severity, text: impl Into<String>) -> Self {
+        Self { severity, path: None, text: text.into() }
+    }
+}
+
+impl fmt::Display for Message {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.path {
+            Some(path) => write!(out, "{}: {}", escape(path), self.text),
+            None => out.write_str(&self.text),
+        }
+    }
+}
+
+/// What a finished job did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+#[must_use = "a job can finish with problems"]
+pub struct Summary {
+    /// Entries packed, restored or checked.
+    pub entries: u64,
+    /// The sizes of those entries' files, added up.
+    pub content_bytes: u64,
+    /// The size of the archive, if the job wrote one.
+    pub archive_bytes: u64,
+    /// How many messages were of [`Severity::Problem`]. The result is whole only if this is 0.
+    pub problems: u64,
+}
+
+pub struct Report<'a> {
+    on_event: Box<dyn FnMut(Event<'_>) + 'a>,
+    pub summary: Summary,
+    pub total: Option<u64>,
+    done: u64,
+    /// Several passes may find the same damage.
+    said_of_archive: HashSet<String>,
+}
+
+impl<'a> Report<'a> {
+    pub fn new(on_event: impl FnMut(Event<'_>) + 'a) -> Self {
+        Self {
+            on_event: Box::new(on_event),
+            summary: Summary::default(),
+            total: None,
+            done: 0,
+            said_of_archive: HashSet::new(),
+        }
+    }
+
+    pub fn run(
+        on_event: impl FnMut(Event<'_>) + 'a,
+        job: impl FnOnce(&mut Report<'_>) -> Result<()>,
+    ) -> Result<Summary> {
+        let mut report: Self = Self::new(on_event);
+        job(&mut report).map(|()| report.summary)
+    }
+
+    pub fn advance(&mut self, bytes: u64) {
+        self.done = self.done.saturating_add(bytes);
+        (self.on_event)(Event::Progress { done: self.done, total: self.total });
+    }
+
+    pub fn count_entry(&mut self, bytes: u64) {
+        self.summary.entries += 1;
+        self.summary.content_bytes = self.summary.content_bytes.saturating_add(bytes);
+    }
+
+    pub fn send(&mut self, message: &Message) {
+        if message.path.is_none() && !self.said_of_archive.insert(message.text.clone()) {
+            return;
+        }
+        self.summary.problems += u64::from(message.severity == Severity::Problem);
+        (self.on_event)(Event::Message(message));
+    }
+
+    pub fn notice(&mut self, path: &[u8], text: impl Into<String>) {
+        self.send(&Message { severity: Severity::Notice, path: Some(path.to_vec()), text: text.into() });
+    }
+
+    pub fn problem(&mut self, path: &[u8], text: impl Into<String>) {
+        self.send(&Message { severity: Severity::Problem, path: Some(path.to_vec()), text: text.into() });
+    }
+
+    pub fn about_archive(&mut self, severity: Severity, text: impl Into<String>) {
+        self.send(&Message::about_archive(severity, text));
+    }
+}

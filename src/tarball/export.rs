@@ -1,0 +1,158 @@
+//! Writes entries as a tar file.
+//!
+//! Tar programs restore folder times only if members come in the tree's order, which is not the
+//! order of the blocks. So small files pass through a spool, and each block is decoded about once.
+
+use super::member::to_headers;
+use super::pax::Records;
+use super::sparse::write_map;
+use super::{BLOCK, padding};
+use crate::container::{
+    Allowance, Concatenation, Ending, Entry, EntryKind, Hole, Reader, Sink, components, group_by_content,
+};
+use crate::error::{Error, Result};
+use crate::report::Report;
+use crate::text::escape;
+use std::collections::HashMap;
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::sync::Arc;
+use tempfile::SpooledTempFile;
+
+const LARGEST_SPOOLED: u64 = 16 << 20;
+const SPOOL_MEMORY: usize = 64 << 20;
+
+struct Spool {
+    file: SpooledTempFile,
+    len: u64,
+    /// By content, for those that arrived intact.
+    starts: HashMap<u64, u64>,
+    current_start: u64,
+}
+
+fn spool_error(error: io::Error) -> Error {
+    Error::file(&std::env::temp_dir(), "keep a temporary file there")(error)
+}
+
+impl Sink for Spool {
+    fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        self.len += bytes.len() as u64;
+        self.file.write_all(bytes).map_err(spool_error)
+    }
+
+    fn end(&mut self, names: &[Entry], ending: Ending, _: &mut Report<'_>) -> Result<()> {
+        let start: u64 = std::mem::replace(&mut self.current_start, self.len);
+        self.starts.extend((ending == Ending::Intact).then_some((names[0].content.owner, start)));
+        Ok(())
+    }
+}
+
+/// Tar readers take each stretch of data as whole blocks.
+fn keeps_holes(entry: &Entry) -> bool {
+    let (stored, holes): (u64, &[Hole]) = entry.stored_layout();
+    !holes.is_empty() && holes.iter().all(|hole: &Hole| hole.at.is_multiple_of(BLOCK as u64) || hole.at == stored)
+}
+
+fn is_spooled(entry: &Entry) -> bool {
+    entry.has_content()
+        && entry.content.stored <= LARGEST_SPOOLED
+        && (keeps_holes(entry) || entry.content.holes.is_none())
+}
+
+pub fn export(
+    reader: &mut Reader,
+    mut chosen: Vec<usize>,
+    out: &mut dyn Write,
+    threads: usize,
+    mut allowance: Allowance,
+    report: &mut Report<'_>,
+) -> Result<()> {
+    let entries: &[Entry] = reader.entries();
+    chosen.retain(|&index: &usize| {
+        let entry: &Entry = &entries[index];
+        let is_safe: bool = entry.is_confined()
+            && (entry.kind() != EntryKind::HardLink
+                || entry.link_target().is_some_and(|target: &[u8]| Entry::file(target).is_confined()));
+        is_safe || {
+            report.problem(entry.path(), "not written: its path leads outside the destination");
+            false
+        }
+    });
+    chosen.sort_by(|&a: &usize, &b: &usize| components(entries[a].path()).cmp(components(entries[b].path())));
+    let files = chosen
+        .iter()
+        .map(|&index: &usize| (entries[index].inode, &entries[index]))
+        .filter(|(_, entry): &(u64, &Entry)| entry.has_content());
+    for entry in files.collect::<HashMap<u64, &Entry>>().into_values() {
+        allowance.spend(entry.size())?;
+        *report.total.get_or_insert(0) += entry.content.stored;
+    }
+    let specials: HashMap<u64, Entry> = reader.special_link_targets(&chosen);
+    let small: Vec<usize> = group_by_content(
+        entries,
+        chosen.iter().copied().filter(|&index: &usize| is_spooled(&entries[index])).collect(),
+    );
+    let mut spool: Spool =
+        Spool { file: SpooledTempFile::new(SPOOL_MEMORY), len: 0, starts: HashMap::new(), current_start: 0 };
+    reader.deliver(&small, true, threads, Allowance::new(None), &mut spool, report)?;
+
+    let mut out: BufWriter<&mut dyn Write> = BufWriter::with_capacity(256 << 10, out);
+    let mut first_names: HashMap<u64, Arc<[u8]>> = HashMap::new();
+    for index in chosen {
+        let entry: Entry = reader.entries()[index].clone();
+        let spooled_at: Option<u64> = spool.starts.get(&entry.content.owner).copied().filter(|_| is_spooled(&entry));
+        if is_spooled(&entry) && spooled_at.is_none() {
+            continue;
+        }
+        report.count_entry(entry.own_size());
+        if let Some(first) = first_names.get(&entry.inode) {
+            out.write_all(&to_headers(&entry.as_hard_link(Some(first)), 0, Records::default()))
+                .map_err(Error::Write)?;
+            continue;
+        }
+        first_names.insert(entry.inode, Arc::clone(&entry.path));
+        if !entry.has_content() {
+            let model: Entry =
+                Entry { path: Arc::clone(&entry.path), ..specials.get(&entry.inode).unwrap_or(&entry).clone() };
+            out.write_all(&to_headers(&model, 0, Records::default())).map_err(Error::Write)?;
+            continue;
+        }
+        let data_len: u64 = start_file(&entry, &mut out).map_err(Error::Write)?;
+        if let Some(start) = spooled_at {
+            spool.file.seek(SeekFrom::Start(start)).map_err(spool_error)?;
+            io::copy(&mut Read::take(&mut spool.file, data_len), &mut out).map_err(Error::Write)?;
+        } else {
+            let mut direct: Concatenation<'_> = Concatenation::new(&mut out, !keeps_holes(&entry));
+            reader.deliver(&[index], false, threads, Allowance::new(None), &mut direct, report)?;
+            if direct.files == 0 {
+                return Err(Error::Damaged(format!(
+                    "{} is lost, and a tar file cannot go on without it; `extract` restores what is intact",
+                    escape(entry.path())
+                )));
+            }
+        }
+        out.write_all(padding(data_len)).map_err(Error::Write)?;
+    }
+    out.write_all(&[0; 2 * BLOCK]).and_then(|()| out.flush()).map_err(Error::Write)
+}
+
+/// Writes all that comes before a file's data, and returns that data's length.
+fn start_file(entry: &Entry, out: &mut impl Write) -> io::Result<u64> {
+    let mut file: Entry = Entry { kind: EntryKind::File, ..entry.clone() };
+    file.extra_mut().link_target = None;
+    let mut records: Records = Records::default();
+    if !keeps_holes(entry) {
+        return out.write_all(&to_headers(&file, entry.size(), records)).map(|()| entry.size());
+    }
+    if str::from_utf8(entry.path()).is_err() {
+        records.add("hdrcharset", "BINARY");
+    }
+    records.add("GNU.sparse.major", "1");
+    records.add("GNU.sparse.minor", "0");
+    records.add("GNU.sparse.name", entry.path());
+    records.add("GNU.sparse.realsize", entry.size().to_string());
+    // A program that does not know this form must not take the condensed data for the file.
+    file.path = format!("GNUSparseFile.0/{}", entry.inode).as_bytes().into();
+    let (stored, holes): (u64, &[Hole]) = entry.stored_layout();
+    let map: Vec<u8> = write_map(stored, holes);
+    out.write_all(&[to_headers(&file, map.len() as u64 + stored, records), map].concat()).map(|()| stored)
+}

@@ -1,0 +1,218 @@
+//! Packs the members of a tar file, as they stream by.
+
+use super::member::{has_valid_checksum, number, read_error, to_entry};
+use super::pax::{Records, XATTR_PREFIX};
+use super::sparse::Map;
+use super::{BLOCK, malformed, padding};
+use crate::container::limits::MAX_COLUMN_BYTES;
+use crate::container::{Entry, EntryKind, Hole, PackOptions, Writer, components, foreign_format};
+use crate::error::{Error, Result};
+use crate::fault::within;
+use crate::report::{Event, Severity, Summary};
+use crate::tree::Excludes;
+use std::collections::HashSet;
+use std::io::{self, BufRead, BufReader, Read, Write};
+use tar::Header;
+
+/// Converts a tar file (ustar, GNU or pax, not compressed) to an archive.
+///
+/// Members keep their order, so identical and similar files are not brought together.
+pub fn pack_tar(
+    mut tar: impl Read,
+    mut out: impl Write,
+    options: &PackOptions,
+    on_event: impl FnMut(Event<'_>),
+) -> Result<Summary> {
+    let (tar, out): (&mut dyn Read, &mut dyn Write) = (&mut tar, &mut out);
+    let writer: Writer<'_, &mut dyn Write> = Writer::new(out, options, on_event)?;
+    Importer {
+        input: BufReader::with_capacity(64 << 10, tar),
+        writer,
+        excludes: Excludes::new(&options.exclude)?,
+        left_out: HashSet::new(),
+    }
+    .run()
+}
+
+struct Importer<'a, 'w> {
+    input: BufReader<&'a mut dyn Read>,
+    writer: Writer<'w, &'a mut dyn Write>,
+    excludes: Excludes,
+    /// Paths that a later hard link must not point to.
+    left_out: HashSet<Vec<u8>>,
+}
+
+/// Exactly so many bytes, or an error.
+struct Exactly<R>(io::Take<R>);
+
+impl<R: Read> Read for Exactly<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        match self.0.read(out)? {
+            0 if self.0.limit() > 0 && !out.is_empty() => Err(io::ErrorKind::UnexpectedEof.into()),
+            count => Ok(count),
+        }
+    }
+}
+
+fn normalised(path: &[u8]) -> Vec<u8> {
+    Some(components(path).collect::<Vec<&[u8]>>().join(&b'/'))
+        .filter(|path: &Vec<u8>| !path.is_empty())
+        .unwrap_or(b".".to_vec())
+}
+
+impl Importer<'_, '_> {
+    fn run(mut self) -> Result<Summary> {
+        let (mut global, mut records): (Records, Records) = Default::default();
+        let mut is_first: bool = true;
+        while let Some(header) = self.next_header(std::mem::take(&mut is_first))? {
+            let size: u64 = number(&header.as_old().size)?;
+            match header.entry_type().as_byte() {
+                b'x' | b'X' => records.0.extend(Records::parse(&self.take_data(size)?)?.0),
+                b'g' => global.0.extend(Records::parse(&self.take_data(size)?)?.0),
+                letter @ (b'L' | b'K') => {
+                    let name: Vec<u8> = self.take_data(size)?.into_iter().take_while(|&byte: &u8| byte != 0).collect();
+                    // At the front, so that a pax record for the same name wins.
+                    records.0.insert(0, (if letter == b'L' { b"path".to_vec() } else { b"linkpath".to_vec() }, name));
+                }
+                _ => {
+                    let all: Records = Records([global.0.clone(), std::mem::take(&mut records.0)].concat());
+                    self.add_member(&header, &all, all.number("size")?.unwrap_or(size))?;
+                }
+            }
+            let held: usize = global
+                .0
+                .iter()
+                .chain(&records.0)
+                .map(|(key, value): &(Vec<u8>, Vec<u8>)| key.len() + value.len())
+                .sum();
+            within("the size of a member's extended headers", held as u64, MAX_COLUMN_BYTES)?;
+        }
+        self.writer.finish().map(|(_, summary): (_, Summary)| summary)
+    }
+
+    fn next_header(&mut self, is_first: bool) -> Result<Option<Header>> {
+        let mut block: Vec<u8> = Vec::with_capacity(BLOCK);
+        self.input.by_ref().take(BLOCK as u64).read_to_end(&mut block).map_err(Error::Read)?;
+        if block == [0; BLOCK] {
+            return self.check_rest_is_blank().map(|()| None);
+        }
+        if block.len() == BLOCK && has_valid_checksum(Header::from_byte_slice(&block)) {
+            return Ok(Some(Header::from_byte_slice(&block).clone()));
+        }
+        match foreign_format(&block) {
+            Some(kind) if is_first && kind != "a tar file" => Err(Error::Invalid(format!(
+                "not a tar file: this is {kind}; a compressed tar file must be piped through its decompressor"
+            ))),
+            None if is_first => Err(Error::Invalid("not a tar file".to_owned())),
+            _ if block.is_empty() => {
+                self.writer
+                    .report
+                    .about_archive(Severity::Problem, "the tar file has no end marker, so it may have been cut off");
+                Ok(None)
+            }
+            _ => Err(malformed("a header is damaged or cut off")),
+        }
+    }
+
+    fn check_rest_is_blank(&mut self) -> Result<()> {
+        loop {
+            let rest: &[u8] = self.input.fill_buf().map_err(Error::Read)?;
+            let count: usize = rest.len();
+            if rest.iter().any(|&byte: &u8| byte != 0) {
+                self.writer
+                    .report
+                    .about_archive(Severity::Problem, "data after the tar file's end marker was not packed");
+                return Ok(());
+            }
+            if count == 0 {
+                return Ok(());
+            }
+            self.input.consume(count);
+        }
+    }
+
+    fn take_data(&mut self, size: u64) -> Result<Vec<u8>> {
+        within("the size of a member's extended headers", size, MAX_COLUMN_BYTES)?;
+        let mut data: Vec<u8> = Vec::new();
+        Exactly(self.input.by_ref().take(size)).read_to_end(&mut data).map_err(read_error)?;
+        self.skip(padding(size).len() as u64).map(|()| data)
+    }
+
+    fn skip(&mut self, count: u64) -> Result<()> {
+        io::copy(&mut Exactly(self.input.by_ref().take(count)), &mut io::sink()).map(drop).map_err(read_error)
+    }
+
+    fn add_member(&mut self, header: &Header, records: &Records, size: u64) -> Result<()> {
+        // Some programs give a folder a size, but none gives it data.
+        let mut stored: u64 = if header.entry_type().is_dir() { 0 } else { size };
+        let map: Option<Map> = match header.as_gnu().filter(|_| header.entry_type().is_gnu_sparse()) {
+            Some(gnu) => Some(Map::from_header(gnu, &mut self.input)?),
+            None => Map::from_records(records, &mut self.input, &mut stored)?,
+        };
+        let holes: Vec<Hole> = map.map_or(Ok(Vec::new()), |map: Map| map.holes(stored))?;
+        let mut unread: u64 = stored;
+        match to_entry(header, records)? {
+            Some(entry) => match self.admit(entry, records) {
+                Some(file) if file.kind() == EntryKind::File => {
+                    self.writer
+                        .add_content([file], holes, Some(stored), &mut Exactly(self.input.by_ref().take(stored)))?
+                        .map_err(read_error)?;
+                    unread = 0;
+                }
+                Some(other) => self.writer.add_checked(other)?,
+                None => (),
+            },
+            None if header.entry_type().as_byte() == b'V' => (),
+            None => {
+                self.writer.report.problem(&header.path_bytes(), "not packed: its type of tar member is not supported")
+            }
+        }
+        self.skip(unread.saturating_add(padding(stored).len() as u64))
+    }
+
+    /// Makes the entry's paths relative. `None` leaves it out.
+    fn admit(&mut self, mut entry: Entry, records: &Records) -> Option<Entry> {
+        if entry.path().starts_with(b"/") {
+            self.writer.report.about_archive(Severity::Notice, "paths are stored without their leading /");
+        }
+        entry.path = normalised(entry.path()).into();
+        if entry.kind() == EntryKind::HardLink {
+            entry.extra_mut().link_target = Some(normalised(entry.link_target().unwrap_or_default()).into());
+        }
+        let refusal: Option<String> = match entry.check() {
+            _ if self.excludes.matches_listed(entry.path(), entry.kind() == EntryKind::Directory) => None,
+            Err(fault) => Some(fault.to_string()),
+            _ if !entry.is_confined() => Some("its path holds `..`".to_owned()),
+            _ if entry.kind() == EntryKind::HardLink
+                && entry.link_target().is_some_and(|target: &[u8]| self.left_out.contains(target)) =>
+            {
+                Some("it is a hard link to a member that was left out".to_owned())
+            }
+            _ => {
+                if has_unkept_metadata(records) {
+                    self.writer.report.problem(
+                        entry.path(),
+                        "packed without its ACLs or attributes, which the tar file has only in text form",
+                    );
+                }
+                return Some(entry);
+            }
+        };
+        refusal.inspect(|cause: &String| self.writer.report.problem(entry.path(), format!("not packed: {cause}")));
+        self.left_out.insert(entry.path().to_vec());
+        None
+    }
+}
+
+/// Whether the member has ACLs or attributes that no `SCHILY.xattr` record repeats.
+fn has_unkept_metadata(records: &Records) -> bool {
+    let count = |prefix: &[u8]| -> usize {
+        records.0.iter().filter(|(key, _): &&(Vec<u8>, _)| key.starts_with(prefix)).count()
+    };
+    // An ACL of three entries says no more than the mode does.
+    let extends_mode: bool = records
+        .get("SCHILY.acl.access")
+        .is_some_and(|acl: &[u8]| acl.trim_ascii().split(|byte: &u8| b",\n".contains(byte)).count() > 3);
+    let has_acl: bool = extends_mode || records.get("SCHILY.acl.default").or(records.get("SCHILY.acl.ace")).is_some();
+    count(b"LIBARCHIVE.xattr.") > count(XATTR_PREFIX) || (has_acl && count(b"SCHILY.xattr.system.posix_acl_") == 0)
+}

@@ -1,0 +1,21 @@
+//! Converting from and to tar files.
+
+mod export;
+mod import;
+mod member;
+mod pax;
+mod sparse;
+
+pub use export::export;
+pub use import::pack_tar;
+
+const BLOCK: usize = 512;
+
+/// The zeros that fill up the last block of `len` bytes.
+fn padding(len: u64) -> &'static [u8] {
+    &[0; BLOCK][..(len.wrapping_neg() % BLOCK as u64) as usize]
+}
+
+fn malformed(cause: &str) -> crate::error::Error {
+    crate::error::Error::Damaged(format!("in the tar file, {cause}"))
+}

@@ -1,0 +1,123 @@
+//! The maps of sparse members: GNU's old header form, and its pax forms 0.0, 0.1 and 1.0.
+
+use super::member::{number, read_block};
+use super::pax::{Records, decimal};
+use super::{BLOCK, malformed, padding};
+use crate::container::Hole;
+use crate::container::limits::{MAX_FILE_BYTES, MAX_HOLES};
+use crate::error::Result;
+use crate::fault::within;
+use std::io::Read;
+use tar::{GnuExtSparseHeader, GnuHeader, GnuSparseHeader};
+
+/// Offsets and lengths of data, taking turns, and the whole file's size.
+pub struct Map {
+    numbers: Vec<u64>,
+    size: u64,
+}
+
+impl Map {
+    fn push(&mut self, number: u64) -> Result<()> {
+        self.numbers.push(number);
+        Ok(within("the number of holes", self.numbers.len() as u64 / 2, MAX_HOLES - 1).map(drop)?)
+    }
+
+    pub fn from_header(header: &GnuHeader, input: &mut impl Read) -> Result<Self> {
+        let mut map: Self = Self { numbers: Vec::new(), size: number(&header.realsize)? };
+        let mut add = |parts: &[GnuSparseHeader]| -> Result<()> {
+            parts
+                .iter()
+                .filter(|part| !part.is_empty())
+                .flat_map(|part: &GnuSparseHeader| [&part.offset, &part.numbytes])
+                .try_for_each(|field: &[u8; 12]| map.push(number(field)?))
+        };
+        add(&header.sparse)?;
+        let mut continues: bool = header.is_extended();
+        while continues {
+            let mut more: GnuExtSparseHeader = GnuExtSparseHeader::new();
+            *more.as_mut_bytes() = read_block(input)?;
+            add(more.sparse())?;
+            continues = more.is_extended();
+        }
+        Ok(map)
+    }
+
+    /// `None` if the member is not sparse. Form 1.0 has its map before the data, and takes that off `stored`.
+    pub fn from_records(records: &Records, input: &mut impl Read, stored: &mut u64) -> Result<Option<Self>> {
+        let Some(size) = records.number("GNU.sparse.realsize")?.or(records.number("GNU.sparse.size")?) else {
+            return Ok(None);
+        };
+        let mut map: Self = Self { numbers: Vec::new(), size };
+        match records.number("GNU.sparse.major")? {
+            Some(1) => map.read_lines(input, stored)?,
+            Some(2..) => return Err(malformed("a sparse file is of an unknown form")),
+            _ => {
+                let is_part = |key: &[u8]| -> bool {
+                    [&b"GNU.sparse.map"[..], b"GNU.sparse.offset", b"GNU.sparse.numbytes"].contains(&key)
+                };
+                let texts = records
+                    .0
+                    .iter()
+                    .filter(|(key, _)| is_part(key))
+                    .flat_map(|(_, value): &(_, Vec<u8>)| value.split(|&byte: &u8| byte == b','));
+                texts.into_iter().try_for_each(|text: &[u8]| map.push(decimal(text)?))?;
+            }
+        }
+        Ok(Some(map))
+    }
+
+    fn read_lines(&mut self, input: &mut impl Read, stored: &mut u64) -> Result<()> {
+        let (mut line, mut parts): (Vec<u8>, Option<u64>) = (Vec::new(), None);
+        loop {
+            *stored = stored
+                .checked_sub(BLOCK as u64)
+                .filter(|_| line.len() < BLOCK)
+                .ok_or_else(|| malformed("a sparse map has no end"))?;
+            for byte in read_block(input)? {
+                if byte != b'\n' {
+                    line.push(byte);
+                    continue;
+                }
+                let value: u64 = decimal(&std::mem::take(&mut line))?;
+                match parts {
+                    None => parts = Some(value),
+                    Some(_) => self.push(value)?,
+                }
+                if parts.map(|parts: u64| parts.saturating_mul(2)) == Some(self.numbers.len() as u64) {
+                    return Ok(());
+                }
+            }
+        }
+    }
+
+    /// The holes, if the map accounts for exactly `stored` bytes of data.
+    pub fn holes(&self, stored: u64) -> Result<Vec<Hole>> {
+        let unfit = || malformed("a sparse map does not fit its file");
+        let (parts, odd): (&[[u64; 2]], &[u64]) = self.numbers.as_chunks();
+        let mut holes: Vec<Hole> = Vec::new();
+        let (mut at, mut position): (u64, u64) = (0, 0);
+        for &[offset, len] in parts.iter().chain([&[self.size, 0]]) {
+            let gap: u64 = offset.checked_sub(position).ok_or_else(unfit)?;
+            position = offset.checked_add(len).filter(|&end: &u64| end <= MAX_FILE_BYTES).ok_or_else(unfit)?;
+            holes.extend((gap > 0).then_some(Hole { at, len: gap }));
+            at += len;
+        }
+        if at == stored && odd.is_empty() { Ok(holes) } else { Err(unfit()) }
+    }
+}
+
+/// The map in form 1.0, padded to whole blocks.
+pub fn write_map(stored: u64, holes: &[Hole]) -> Vec<u8> {
+    let mut lines: Vec<String> = Vec::new();
+    let (mut at, mut position): (u64, u64) = (0, 0);
+    for (index, hole) in holes.iter().chain([&Hole { at: stored, len: 0 }]).enumerate() {
+        // The last part, even if empty, tells a reader where the file ends.
+        if hole.at > at || index == holes.len() {
+            lines.push(format!("{position}\n{}\n", hole.at - at));
+        }
+        position += hole.at - at + hole.len;
+        at = hole.at;
+    }
+    let text: String = format!("{}\n{}", lines.len(), lines.concat());
+    [text.as_bytes(), padding(text.len() as u64)].concat()
+}

@@ -1,0 +1,37 @@
+//! Gives a restored object its owner, extended attributes, mode and time.
+
+use crate::container::{Entry, EntryKind};
+use crate::error::cause_of;
+use crate::platform::node::{Identity, Node, Status};
+use crate::platform::xattr;
+use crate::report::Report;
+use crate::text::escape;
+use std::io;
+
+/// The order matters: a change of owner clears set-id bits and capabilities, and setting an
+/// attribute needs write permission.
+pub fn apply(entry: &Entry, node: Node<'_>, as_root: bool, report: &mut Report<'_>) -> io::Result<Identity> {
+    let status: Status = node.status()?;
+    let mut attempt = |what: &str, outcome: io::Result<()>| -> bool {
+        outcome
+            .inspect_err(|error: &io::Error| {
+                report.problem(entry.path(), format!("cannot set {what}: {}", cause_of(error)))
+            })
+            .is_ok()
+    };
+    let mut owner: (u32, u32) = status.owner;
+    if as_root && owner != entry.owner() && attempt("its owner", node.set_owner(entry.owner())) {
+        owner = entry.owner();
+    }
+    for attribute in entry.attributes().iter().filter(|attribute| as_root || !xattr::needs_root(&attribute.name)) {
+        attempt(
+            &format!("the attribute {}", escape(&attribute.name)),
+            xattr::set(node, &attribute.name, &attribute.value),
+        );
+    }
+    if entry.kind() != EntryKind::Symlink {
+        attempt("its mode", node.set_mode(entry.mode_when_owned_by(owner)));
+    }
+    attempt("its time", node.set_modified(entry.modified()));
+    Ok(status.identity)
+}

@@ -1,0 +1,19 @@
+//! Between the file system and the container: walking a tree in, restoring one out.
+
+mod arrange;
+mod exclude;
+mod metadata;
+mod output;
+mod pack;
+mod place;
+mod restore;
+mod roots;
+mod source;
+mod walk;
+
+pub use exclude::Excludes;
+pub use output::OutputFile;
+pub use pack::pack;
+pub use place::Existing;
+pub use restore::Restorer;
+pub use roots::stored_name;

@@ -1,0 +1,149 @@
+//! Packs files and folders from disk.
+
+use super::arrange::{Arrangement, Class, Name, arrange, first_names, start_digest};
+use super::roots::{self, Locator, Root};
+use super::source::SourceFile;
+use super::walk::{Found, walk};
+use crate::container::{Entry, EntryKind, Hole, PackOptions, Writer};
+use crate::error::{Result, cause_of};
+use crate::pool::thread_count;
+use crate::report::{Event, Summary};
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+/// Less incompressible data than this is not worth a block of its own.
+const SMALLEST_SECTION: u64 = 64 << 10;
+
+/// Packs `paths`, and all that is in them, as one archive.
+///
+/// Each path is stored under its last name. What cannot be read is reported and left out, so
+/// check [`Summary::problems`]. To write a file safely, pass an [`OutputFile`](crate::OutputFile).
+pub fn pack(
+    paths: &[impl AsRef<Path>],
+    mut out: impl Write,
+    options: &PackOptions,
+    on_event: impl FnMut(Event<'_>),
+) -> Result<Summary> {
+    pack_paths(
+        &paths.iter().map(AsRef::as_ref).collect::<Vec<&Path>>(),
+        Writer::new(&mut out as &mut dyn Write, options, on_event)?,
+        options,
+    )
+}
+
+fn pack_paths(paths: &[&Path], mut writer: Writer<'_, &mut dyn Write>, options: &PackOptions) -> Result<Summary> {
+    let roots: Vec<Root> = roots::resolve(paths, &mut writer.report)?;
+    let found: Vec<Found> = walk(&roots, options, &mut writer.report)?;
+    let inodes: Vec<u32> = first_names(&found);
+    let arrangement: Arrangement = arrange(&found, &inodes, &roots, thread_count(options.threads, 0));
+    let bytes_in = |names: &[Name]| -> u64 {
+        names
+            .iter()
+            .filter(|name: &&Name| name.file == name.content)
+            .fold(0, |sum: u64, name: &Name| sum.saturating_add(arrangement.stored_bytes(name.file, &found)))
+    };
+    writer.report.total = Some(bytes_in(&arrangement.names));
+
+    for (number, item) in
+        found.iter().enumerate().filter(|(_, item): &(usize, &Found)| item.entry.kind() != EntryKind::File)
+    {
+        let first: &Entry = &found[inodes[number] as usize].entry;
+        writer.add_checked(if inodes[number] as usize == number {
+            item.entry.clone()
+        } else {
+            item.entry.as_hard_link(Some(first.path()))
+        })?;
+    }
+
+    let mut compressible: usize = arrangement.names.partition_point(|name: &Name| name.class != Class::Incompressible);
+    if bytes_in(&arrangement.names[compressible..]) < SMALLEST_SECTION {
+        compressible = arrangement.names.len();
+    }
+    let mut packer: Packer<'_, '_, '_> =
+        Packer { writer, locator: Locator::new(&roots), found: &found, memory_map: options.memory_map };
+    for section in [&arrangement.names[..compressible], &arrangement.names[compressible..]]
+        .into_iter()
+        .filter(|section: &&[Name]| !section.is_empty())
+    {
+        packer.writer.start_section(bytes_in(section))?;
+        for names in section.chunk_by(|a: &Name, b: &Name| a.content == b.content) {
+            packer.add_group(names, arrangement.digests.get(&names[0].content))?;
+        }
+    }
+    packer.writer.finish().map(|(_, summary): (_, Summary)| summary)
+}
+
+struct Packer<'a, 'w, 'o> {
+    writer: Writer<'w, &'o mut dyn Write>,
+    locator: Locator<'a>,
+    found: &'a [Found],
+    memory_map: bool,
+}
+
+impl Packer<'_, '_, '_> {
+    /// Adds names that had the same content, whose `digest` is known if they are several inodes.
+    fn add_group(&mut self, names: &[Name], digest: Option<&blake3::Hash>) -> Result<()> {
+        if digest.is_some() && self.try_add(names, digest)?.is_ok() {
+            return Ok(());
+        }
+        for mut links in names.chunk_by(|a: &Name, b: &Name| a.inode == b.inode) {
+            // If one name has gone, the next may still lead to the file.
+            while !links.is_empty()
+                && let Err(error) = self.try_add(links, None)?
+            {
+                self.problem(links[0], format!("not packed: {}", cause_of(&error)));
+                links = &links[1..];
+            }
+        }
+        Ok(())
+    }
+
+    fn try_add(&mut self, names: &[Name], digest: Option<&blake3::Hash>) -> Result<io::Result<()>> {
+        let found: &[Found] = self.found;
+        let leader: &Found = &found[names[0].file as usize];
+        let mut source: SourceFile = match SourceFile::open(&mut self.locator, leader, self.memory_map) {
+            Ok(source) => source,
+            Err(error) => return Ok(Err(error)),
+        };
+        let entries = names.iter().enumerate().map(|(index, name): (usize, &Name)| {
+            let entry: &Entry = &found[name.file as usize].entry;
+            if index > 0 && names[index - 1].inode == name.inode { entry.as_hard_link(None) } else { entry.clone() }
+        });
+        let (holes, expected): (Vec<Hole>, Option<u64>) = (source.holes(), Some(source.expected_bytes()));
+        let outcome: io::Result<()> = match digest {
+            Some(&digest) => {
+                let mut checked: Digesting<'_> =
+                    Digesting { hasher: start_digest(leader.size, &holes), source: &mut source, digest };
+                self.writer.add_content(entries, holes, expected, &mut checked)?
+            }
+            None => self.writer.add_content(entries, holes, expected, &mut source)?,
+        };
+        if outcome.is_ok() && source.changed {
+            self.problem(names[0], "changed while the tree was packed; the archive has what could be read".to_owned());
+        }
+        Ok(outcome)
+    }
+
+    fn problem(&mut self, name: Name, text: String) {
+        let found: &Found = &self.found[name.file as usize];
+        self.writer.report.problem(&self.locator.roots[found.root as usize].shown(found.entry.path()), text);
+    }
+}
+
+/// Fails at the end unless the file still is what its copies were found equal to.
+struct Digesting<'a> {
+    source: &'a mut SourceFile,
+    hasher: blake3::Hasher,
+    digest: blake3::Hash,
+}
+
+impl Read for Digesting<'_> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let count: usize = self.source.read(out)?;
+        self.hasher.update(&out[..count]);
+        if count == 0 && self.hasher.finalize() != self.digest {
+            return Err(io::Error::other("it no longer equals its copies"));
+        }
+        Ok(count)
+    }
+}

@@ -1,0 +1,142 @@
+//! Decides whether an entry may take its place in the destination, and puts it there.
+//!
+//! Every guard against writing outside the destination, or over what is there, is in this file
+//! or in [`Folders`].
+
+use crate::container::{Entry, components};
+use crate::platform::folders::{Folder, Folders};
+use crate::platform::node::{self, Identity, Node, NodeKind, Status};
+use crate::platform::temporary::Temporary;
+use crate::report::Report;
+use std::collections::HashSet;
+use std::io;
+
+/// What to do where a file is already there. Folders always merge.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Existing {
+    /// Keep it, and report a problem.
+    #[default]
+    Report,
+    /// Keep it silently.
+    Skip,
+    /// Replace it, once the new file is whole. A folder is never replaced.
+    Replace,
+}
+
+/// An object that is not final yet.
+pub struct Staged<T> {
+    pub temporary: Temporary,
+    pub object: T,
+}
+
+pub struct Placer {
+    folders: Folders,
+    existing: Existing,
+    /// What this job has put there.
+    restored: HashSet<Identity>,
+}
+
+fn refusal(cause: &'static str) -> io::Error {
+    io::Error::other(cause)
+}
+
+impl Placer {
+    pub fn new(destination: Folder, existing: Existing) -> Self {
+        Self { folders: Folders::new(destination), existing, restored: HashSet::new() }
+    }
+
+    /// The folder that holds `path`, and the last name.
+    pub fn locate<'a>(&mut self, path: &'a [u8], create: bool) -> io::Result<(Folder, &'a [u8])> {
+        let mut names = components(path);
+        if path.starts_with(b"/") || names.clone().any(|name: &[u8]| name == b"..") {
+            return Err(refusal("its path leads outside the destination"));
+        }
+        let name: &[u8] = names.next_back().ok_or_else(|| refusal("its path is the destination itself"))?;
+        Ok((self.folders.reach(names, create)?, name))
+    }
+
+    /// Finds what a hard link is to share. Only what this job restored will do.
+    pub fn locate_restored<'a>(&mut self, path: &'a [u8]) -> io::Result<(Folder, &'a [u8])> {
+        let is_restored = |(folder, name): &(Folder, &[u8]), restored: &HashSet<Identity>| {
+            Status::at(folder, name).is_ok_and(|status: Status| restored.contains(&status.identity))
+        };
+        self.locate(path, false)
+            .ok()
+            .filter(|place| is_restored(place, &self.restored))
+            .ok_or_else(|| refusal("the entry that it is a hard link to was not restored"))
+    }
+
+    /// Whether `entry` may replace what has its name. `Ok(false)` skips it silently.
+    fn may_replace(&self, entry: &Entry, occupant: Status, report: &mut Report<'_>) -> io::Result<bool> {
+        let collides: bool = self.restored.contains(&occupant.identity);
+        match self.existing {
+            Existing::Replace if occupant.kind == NodeKind::Directory => Err(refusal("a folder is in its place")),
+            Existing::Replace => {
+                if collides {
+                    report.problem(entry.path(), "its name collides with an earlier entry's, which it replaces");
+                }
+                Ok(true)
+            }
+            _ if collides => Err(refusal("its name collides with an earlier entry's")),
+            Existing::Skip => Ok(false),
+            Existing::Report => {
+                Err(refusal("it already exists, and was kept (--force replaces it, --skip-existing keeps it silently)"))
+            }
+        }
+    }
+
+    /// Runs `create` for the entry. It gets the real name at once only if `is_checked` and that
+    /// name is free. `None` means that the entry is skipped.
+    pub fn stage<T>(
+        &mut self,
+        entry: &Entry,
+        is_checked: bool,
+        report: &mut Report<'_>,
+        create: impl Fn(&Folder, &[u8]) -> io::Result<T>,
+    ) -> io::Result<Option<Staged<T>>> {
+        let (folder, name): (Folder, &[u8]) = self.locate(entry.path(), true)?;
+        let staged = |(temporary, object): (Temporary, T)| Some(Staged { temporary, object });
+        if is_checked {
+            match Temporary::named(&folder, name, &create) {
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => (),
+                created => return created.map(staged),
+            }
+        }
+        match Status::at(&folder, name) {
+            Ok(occupant) if !self.may_replace(entry, occupant, report)? => Ok(None),
+            Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
+            _ => Temporary::hidden(&folder, create).map(staged),
+        }
+    }
+
+    pub fn commit(&mut self, entry: &Entry, temporary: Temporary, identity: Identity) -> io::Result<()> {
+        temporary
+            .keep_as(components(entry.path()).next_back().unwrap_or_default(), self.existing == Existing::Replace)?;
+        self.restored.insert(identity);
+        Ok(())
+    }
+
+    /// Makes or merges a folder. Returns whether its metadata is this job's to set.
+    pub fn make_folder(&mut self, entry: &Entry, report: &mut Report<'_>) -> io::Result<bool> {
+        let (parent, name): (Folder, &[u8]) = self.locate(entry.path(), true)?;
+        match node::create_directory(&parent, name) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => (),
+            created => return created.map(|()| true),
+        }
+        let occupant: Status = Status::at(&parent, name)?;
+        if occupant.kind != NodeKind::Directory {
+            if !self.may_replace(entry, occupant, report)? {
+                return Ok(false);
+            }
+            node::remove(&parent, name)?;
+            node::create_directory(&parent, name)?;
+        } else if self.existing == Existing::Skip {
+            return Ok(false);
+        } else if occupant.mode & 0o700 != 0o700 {
+            // It gets its mode back at the end. If this fails, each entry in it says so.
+            let _ = Node::Named(&parent, name).set_mode(occupant.mode | 0o700);
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,118 @@
+//! Reads one input file without its holes, and notices if it changes meanwhile.
+
+use super::roots::Locator;
+use super::walk::Found;
+use crate::container::Hole;
+use crate::container::limits::MAX_HOLES;
+use crate::platform::folders::Folder;
+use crate::platform::mapping::Window;
+use crate::platform::node::{self, NodeKind, Status};
+use std::fs::File;
+use std::io::{self, Read};
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+
+/// Below this, mapping and unmapping cost more than a `read` does.
+const SMALLEST_MAPPED: u64 = 1 << 20;
+
+pub struct SourceFile {
+    pub file: File,
+    at_open: Status,
+    /// Those still ahead, the next one last.
+    holes_ahead: Vec<Range<u64>>,
+    position: u64,
+    may_map: bool,
+    window: Option<Window>,
+    /// Whether it differs from when the tree was walked. Final once the end is read.
+    pub changed: bool,
+}
+
+impl SourceFile {
+    pub fn open(locator: &mut Locator<'_>, found: &Found, may_map: bool) -> io::Result<Self> {
+        let (folder, name): (Folder, &[u8]) = locator.locate(found.root as usize, found.entry.path())?;
+        let file: File = node::open_file(&folder, name)?;
+        let at_open: Status = Status::of(&file)?;
+        if at_open.kind != NodeKind::RegularFile {
+            return Err(io::Error::other("it is no longer a regular file"));
+        }
+        let mut holes_ahead: Vec<Range<u64>> = if at_open.allocated < at_open.size {
+            node::find_holes(&file, at_open.size, MAX_HOLES)
+        } else {
+            Vec::new()
+        };
+        holes_ahead.reverse();
+        let changed: bool = (at_open.size, at_open.modified) != (found.size, found.entry.modified());
+        Ok(Self {
+            file,
+            at_open,
+            holes_ahead,
+            position: 0,
+            may_map: may_map && at_open.size >= SMALLEST_MAPPED,
+            window: None,
+            changed,
+        })
+    }
+
+    /// Call before reading.
+    pub fn holes(&self) -> Vec<Hole> {
+        let mut skipped: u64 = 0;
+        let as_stored = |range: &Range<u64>| -> Hole {
+            let hole: Hole = Hole { at: range.start - skipped, len: range.end - range.start };
+            skipped += hole.len;
+            hole
+        };
+        self.holes_ahead.iter().rev().map(as_stored).collect()
+    }
+
+    /// The bytes outside holes, as far as the file's stated size tells. Call before reading.
+    pub fn expected_bytes(&self) -> u64 {
+        self.at_open.size - self.holes_ahead.iter().map(|hole: &Range<u64>| hole.end - hole.start).sum::<u64>()
+    }
+
+    fn changed_since_open(&self) -> io::Result<bool> {
+        Status::of(&self.file).map(|now: Status| (now.size, now.modified) != (self.at_open.size, self.at_open.modified))
+    }
+
+    /// `None` if the bytes must be read instead, now and from here on.
+    fn copy_mapped(&mut self, out: &mut [u8]) -> io::Result<Option<usize>> {
+        if self.window.as_ref().is_none_or(|window: &Window| !window.range.contains(&self.position)) {
+            self.window = None;
+            self.window = Window::around(&self.file, self.position, self.at_open.size);
+        }
+        if let Some(window) = &self.window {
+            let count: usize = (window.range.end - self.position).min(out.len() as u64) as usize;
+            // A file cut within a page raises no signal: the rest of that page reads as zeros.
+            if window.copy(self.position, &mut out[..count]) && !self.changed_since_open()? {
+                return Ok(Some(count));
+            }
+        }
+        (self.may_map, self.window) = (false, None);
+        Ok(None)
+    }
+}
+
+impl Read for SourceFile {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        while let Some(hole) = self.holes_ahead.pop_if(|hole: &mut Range<u64>| hole.start == self.position) {
+            self.position = hole.end;
+        }
+        let stretch_end: u64 = self.holes_ahead.last().map_or(self.at_open.size, |hole: &Range<u64>| hole.start);
+        let count: usize = if self.position < stretch_end {
+            let room: usize = (stretch_end - self.position).min(out.len() as u64) as usize;
+            let mapped: Option<usize> = if self.may_map { self.copy_mapped(&mut out[..room])? } else { None };
+            mapped.map_or_else(|| self.file.read_at(&mut out[..room], self.position), Ok)?
+        } else {
+            // More bytes are either growth, which might never end, or a size that was wrong, as in /proc.
+            let count: usize = self.file.read_at(out, self.position)?;
+            if count > 0 && self.changed_since_open()? { 0 } else { count }
+        };
+        self.position += count as u64;
+        if count == 0 {
+            self.changed |= self.changed_since_open()?;
+            if !self.holes_ahead.is_empty() {
+                return Err(io::Error::other("it shrank while it was read"));
+            }
+        }
+        Ok(count)
+    }
+}

@@ -1,0 +1,191 @@
+//! Finds everything below the roots, with its metadata but not yet its content.
+
+use super::exclude::Excludes;
+use super::roots::{Locator, Root};
+use crate::container::{Attribute, Entry, EntryKind, PackOptions};
+use crate::error::{Error, Result, cause_of};
+use crate::platform::folders::Folder;
+use crate::platform::node::{self, Identity, NodeKind, Status};
+use crate::platform::temporary::unfinished_identities;
+use crate::platform::{bytes_of, xattr};
+use crate::report::Report;
+use crate::text::escape_path;
+use std::io;
+use std::path::{Path, PathBuf};
+use walkdir::cursor::Cursor;
+
+const MOST_OPEN_FOLDERS: usize = 64;
+
+pub struct Found {
+    pub entry: Entry,
+    pub identity: Identity,
+    pub size: u64,
+    pub root: u32,
+    pub has_other_names: bool,
+}
+
+struct Walker<'a> {
+    locator: Locator<'a>,
+    excludes: Excludes,
+    unfinished: Vec<Identity>,
+    left_out: Vec<(&'a Path, Identity)>,
+    found: Vec<Found>,
+}
+
+/// Sorted by path.
+pub fn walk(roots: &[Root], options: &PackOptions, report: &mut Report<'_>) -> Result<Vec<Found>> {
+    let left_out: Vec<(&Path, Identity)> = options
+        .leave_out
+        .iter()
+        .filter_map(|path: &PathBuf| Some((path.as_path(), Status::behind(path).ok()?.identity)))
+        .collect();
+    let mut walker: Walker<'_> = Walker {
+        locator: Locator::new(roots),
+        excludes: Excludes::new(&options.exclude)?,
+        unfinished: unfinished_identities(),
+        left_out,
+        found: Vec::new(),
+    };
+    for (number, root) in roots.iter().enumerate() {
+        let stored_path = |real: &Path| -> Vec<u8> {
+            match bytes_of(real.strip_prefix(&root.real).unwrap_or(Path::new(""))) {
+                [] => root.stored.clone(),
+                relative => [&root.stored[..], relative].join(&b'/'),
+            }
+        };
+        let mut cursor: Cursor =
+            Cursor::builder().follow_root_links(false).max_open(MOST_OPEN_FOLDERS).build(&root.real);
+        while let Some(step) = cursor.next() {
+            let skip_contents: bool = match step {
+                Ok(step) => {
+                    let (real, is_folder): (&Path, bool) =
+                        (step.dir_entry().path(), step.dir_entry().file_type().is_dir());
+                    !walker.visit(number, &stored_path(real), real, is_folder, report)? && is_folder
+                }
+                Err(error) => {
+                    let cause: String = error.io_error().map_or_else(|| "a loop".to_owned(), cause_of);
+                    report.problem(
+                        &root.shown(&stored_path(error.path().unwrap_or(&root.real))),
+                        format!("cannot read what is in it: {cause}"),
+                    );
+                    false
+                }
+            };
+            if skip_contents {
+                cursor.skip_current_dir();
+            }
+        }
+    }
+    walker.found.shrink_to_fit();
+    walker.found.sort_unstable_by(|a: &Found, b: &Found| a.entry.path().cmp(b.entry.path()));
+    Ok(walker.found)
+}
+
+impl Walker<'_> {
+    /// Returns whether the entry was taken.
+    fn visit(
+        &mut self,
+        number: usize,
+        path: &[u8],
+        real: &Path,
+        is_folder: bool,
+        report: &mut Report<'_>,
+    ) -> Result<bool> {
+        let root: &Root = &self.locator.roots[number];
+        if self.excludes.matches(path, root.stored.len(), is_folder) {
+            return Ok(false);
+        }
+        let examined: io::Result<(Folder, &[u8], Status)> =
+            self.locator.locate(number, path).and_then(|(folder, name): (Folder, &[u8])| {
+                Status::at(&folder, name).map(|status: Status| (folder, name, status))
+            });
+        let described: io::Result<(Entry, Status)> = match examined {
+            Ok((.., status)) if self.unfinished.contains(&status.identity) => return Ok(false),
+            Ok((.., status)) if self.is_left_out(real, status) => {
+                if real == root.real {
+                    return Err(Error::Invalid(format!(
+                        "{}: cannot be both the input and the archive",
+                        escape_path(&root.given)
+                    )));
+                }
+                report.notice(&root.shown(path), "skipped: it is the archive being written");
+                return Ok(false);
+            }
+            Ok((.., status)) if status.kind == NodeKind::Socket => {
+                report.notice(&root.shown(path), "skipped: a socket cannot be archived");
+                return Ok(false);
+            }
+            Ok((folder, name, status)) => describe(path, &folder, name, status).map(|mut entry: Entry| {
+                if let Err(cause) = add_attributes(&mut entry, real, &folder, name) {
+                    report.problem(&root.shown(path), format!("its extended attributes are left out: {cause}"));
+                }
+                (entry, status)
+            }),
+            Err(error) => Err(error),
+        };
+        let (entry, status): (Entry, Status) = match described {
+            Ok(described) => described,
+            Err(error) => {
+                report.problem(&root.shown(path), format!("not packed: {}", cause_of(&error)));
+                return Ok(false);
+            }
+        };
+        if (status.kind == NodeKind::Directory) != is_folder {
+            report.problem(&root.shown(path), "not packed: it was replaced while its folder was read");
+            return Ok(false);
+        }
+        self.found.push(Found {
+            entry,
+            identity: status.identity,
+            size: status.size,
+            root: number as u32,
+            has_other_names: status.links > 1 && !is_folder,
+        });
+        Ok(true)
+    }
+
+    /// Another name of the same file outlives its replacement, and so belongs in the archive.
+    fn is_left_out(&self, real: &Path, status: Status) -> bool {
+        let is_this_name = |path: &Path| -> bool {
+            status.links == 1 || path.canonicalize().is_ok_and(|canonical: PathBuf| canonical == real)
+        };
+        status.kind == NodeKind::RegularFile
+            && self
+                .left_out
+                .iter()
+                .any(|&(path, identity): &(&Path, Identity)| identity == status.identity && is_this_name(path))
+    }
+}
+
+fn describe(path: &[u8], folder: &Folder, name: &[u8], status: Status) -> io::Result<Entry> {
+    let mut entry: Entry = match status.kind {
+        NodeKind::RegularFile => Entry::file(path),
+        NodeKind::Directory => Entry::directory(path),
+        NodeKind::Symlink => Entry::symlink(path, node::read_link(folder, name)?),
+        NodeKind::Fifo => Entry::new(path, EntryKind::Fifo, 0),
+        NodeKind::CharacterDevice => Entry::new(path, EntryKind::CharDevice, 0),
+        NodeKind::BlockDevice => Entry::new(path, EntryKind::BlockDevice, 0),
+        NodeKind::Socket | NodeKind::Unknown => {
+            return Err(io::Error::other("it is of a type that cannot be archived"));
+        }
+    };
+    if entry.device().is_some() {
+        entry.extra_mut().device = status.device;
+    }
+    entry.check().map_err(io::Error::other)?;
+    Ok(entry
+        .with_mode(status.mode)
+        .with_owner(status.owner.0, status.owner.1)
+        .with_modified(status.modified.0, status.modified.1))
+}
+
+fn add_attributes(entry: &mut Entry, real: &Path, folder: &Folder, name: &[u8]) -> std::result::Result<(), String> {
+    let pairs: Vec<(Vec<u8>, Vec<u8>)> =
+        xattr::read_all(bytes_of(real), folder, name).map_err(|error: io::Error| cause_of(&error))?;
+    if pairs.is_empty() {
+        return Ok(());
+    }
+    entry.extra_mut().attributes =
+        pairs.into_iter().map(|(name, value): (Vec<u8>, Vec<u8>)| Attribute { name, value }).collect();
+    entry.check().inspect_err(|_| entry.extra_mut().attributes.clear()).map_err(|fault| fault.to_string())
+}
