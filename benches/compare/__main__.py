@@ -1,0 +1,49 @@
+"""Benchmarks whole commands. See docs/benchmarks.md."""
+
+import argparse
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+
+import corpus
+import peers
+import plot
+from cases import CASES
+from measure import Bench
+
+PROJECT: Path = Path(__file__).resolve().parents[2]
+
+
+def main() -> None:
+    known: list[str] = ["peers", *CASES]
+    parser: argparse.ArgumentParser = argparse.ArgumentParser(prog="python3 benches/compare", description=__doc__)
+    parser.add_argument("parts", nargs="*", default=known, metavar="PART", help=f"any of {', '.join(known)} (default: all)")
+    parser.add_argument("--corpus", type=Path, default=PROJECT / "target" / "corpus", help="where the corpus is, or is to be built")
+    parser.add_argument("--sets", nargs="+", help="other folders in the corpus folder, for the peers part")
+    parser.add_argument("--tools", nargs="+", help="only the tools of these names")
+    parser.add_argument("--runs", type=int, default=3, help="how many runs to take the median of")
+    parser.add_argument("--tmpfs", type=Path, default=Path("/dev/shm"), help="where to extract to")
+    parser.add_argument("--svg", type=Path, help="where to draw size against time")
+    arguments: argparse.Namespace = parser.parse_args()
+    if unknown := set(arguments.parts) - set(known):
+        parser.error(f"unknown parts: {', '.join(sorted(unknown))}")
+
+    subprocess.run(["cargo", "build", "--quiet", "--release"], cwd=PROJECT, check=True)
+    os.environ["PATH"] = f"{PROJECT / 'target' / 'release'}{os.pathsep}{os.environ['PATH']}"
+    if not arguments.sets:
+        corpus.build(arguments.corpus)
+    with tempfile.TemporaryDirectory(dir=PROJECT / "target") as work, tempfile.TemporaryDirectory(dir=arguments.tmpfs) as tmpfs:
+        bench: Bench = Bench(arguments.corpus.resolve(), Path(work), Path(tmpfs), arguments.runs)
+        for part in arguments.parts:
+            bench.clear()
+            if part != "peers":
+                CASES[part](bench)
+                continue
+            tools: list[peers.Tool] = [tool for tool in peers.all_tools() if not arguments.tools or tool.name in arguments.tools]
+            peers.compare(bench, arguments.sets or corpus.SETS, tools)
+            if arguments.svg:
+                arguments.svg.write_text(plot.draw(tools, peers.yardstick(tools)))
+
+
+main()
