@@ -1,0 +1,71 @@
+"""A decoder for .eah archives that follows the pages in spec/. It favours clarity over speed."""
+
+import json
+import sys
+from pathlib import Path
+
+import features
+from container import Archive, read_archive
+from entries import DEVICES, HARDLINKS, Entry, Kind
+from extract import extract
+from wire import Malformed
+
+USAGE: str = "usage: python3 spec/decoder list ARCHIVE | extract ARCHIVE DIR | features ARCHIVE... | features --all"
+TYPE_NAMES: dict[Kind, str] = {
+    Kind.FILE: "file",
+    Kind.COPY: "file",
+    Kind.HARDLINK_TO_LATEST: "hardlink",
+    Kind.DIRECTORY: "directory",
+    Kind.SYMLINK: "symlink",
+    Kind.HARDLINK_BY_PATH: "hardlink",
+    Kind.FIFO: "fifo",
+    Kind.CHARDEV: "chardev",
+    Kind.BLOCKDEV: "blockdev",
+}
+
+
+def describe(entry: Entry) -> dict[str, str | int]:
+    fields: dict[str, str | int] = {"path_hex": entry.path.hex(), "type": TYPE_NAMES[entry.kind], "size": 0}
+    if entry.file:
+        fields.update(size=entry.file.size(), crc32=f"{entry.file.crc:08x}")
+    fields.update(mode=f"{entry.mode:04o}", uid=entry.uid, gid=entry.gid)
+    fields.update(mtime=entry.mtime, mtime_nsec=entry.mtime_nsec)
+    if entry.kind == Kind.SYMLINK or entry.kind in HARDLINKS:
+        fields.update(target_hex=entry.target.hex())
+    if entry.kind in DEVICES:
+        fields.update(major=entry.major, minor=entry.minor)
+    return fields
+
+
+def run(arguments: list[str]) -> int:
+    match arguments:
+        case ["list", path]:
+            for entry in read_archive(Path(path).read_bytes()).entries:
+                print(json.dumps(describe(entry)))
+        case ["extract", path, destination]:
+            archive: Archive = read_archive(Path(path).read_bytes())
+            extract(archive.entries, archive.decode_content(), destination)
+        case ["features", "--all"]:
+            print(*sorted(features.ALL), sep="\n")
+        case ["features", *paths] if paths:
+            for path in paths:
+                read_archive(Path(path).read_bytes()).decode_content()
+            for name in sorted(features.USED):
+                print(name)
+        case _:
+            print(USAGE, file=sys.stderr)
+            return 2
+    return 0
+
+
+def main() -> int:
+    try:
+        return run(sys.argv[1:])
+    # The system calls raise the last two for a name or number that they cannot take.
+    except (Malformed, MemoryError, OSError, OverflowError, ValueError) as error:
+        print(f"error: {str(error) or 'out of memory'}", file=sys.stderr)
+        return 2
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,210 @@
+"""EAHn streams (eahn.md)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from features import seen
+from wire import BitReader, ByteReader, Malformed, divide_up, require, to_signed, width
+
+COMPACT: int = 1
+PAPER: int = 2
+LONGEST_CODEWORD: int = 14
+
+
+@dataclass
+class Stream:
+    length: int  # h
+    order: int  # n
+    alphabet: list[int]
+    a: BitReader
+    b: BitReader
+    c: BitReader
+    d: BitReader
+    e: BitReader
+
+
+class Code:
+    """A prefix code for symbol indices."""
+
+    def __init__(self, index_of: dict[str, int]) -> None:
+        self.index_of: dict[str, int] = index_of
+        self.lengths: list[int] = sorted({len(codeword) for codeword in index_of})
+
+    def read(self, source: BitReader) -> int:
+        for length in self.lengths:
+            if source.text[source.position : source.position + length] in self.index_of:
+                return self.index_of[source.take(length)]
+        raise Malformed("section E lacks a codeword")
+
+
+def read_stream(source: ByteReader, layout: int, longest: int) -> bytes:
+    """Decodes a stream of at most `longest` symbols, whose first byte, the layout, is already read."""
+    require(layout in (COMPACT, PAPER), "unknown stream layout")
+    length: int = source.varint(0, min(longest, 2**28))
+    alphabet_size: int = source.varint(min(length, 1), min(length, 256))
+    order: int = source.varint(1, 24)
+    section_bits: list[int] = [source.varint() for _ in "ABCDE"]
+    # The alphabet's length is known only once it is read. No set of bytes comes near 1024 bytes.
+    ahead: BitReader = BitReader(source.data[source.position : source.position + 1024])
+    alphabet: list[int] = ahead.set_below(256)
+    require(len(alphabet) == alphabet_size, "the alphabet has the wrong size")
+    source.take(divide_up(ahead.position, 8))
+    sections: list[BitReader] = [BitReader(source.take(divide_up(bits, 8)), bits) for bits in section_bits]
+    stream: Stream = Stream(length, order, alphabet, *sections)
+    indices: list[int] = decode_paper(stream) if layout == PAPER else decode_compact(stream)
+    for name, section in zip("ABCDE", sections):
+        section.finish(f"section {name}")
+    return bytes(alphabet[index] for index in indices)
+
+
+def decode_lane(
+    stream: Stream, length: int, codewords: BitReader, digits: list[int], base: int, code_for: Callable[[int], Code]
+) -> list[int]:
+    """Decodes `length` indices. `digits` gives what each index adds to a context's number."""
+    indices: list[int] = []
+    context: int = 0
+    context_count: int = base**stream.order
+    for position in range(length):
+        if position < stream.order:
+            index: int = stream.a.bits(width(len(stream.alphabet)))
+            require(index < len(stream.alphabet), "section A has an index outside the alphabet")
+        else:
+            index = code_for(context).read(codewords)
+        indices.append(index)
+        context = (context * base + digits[index]) % context_count
+    return indices
+
+
+def decode_paper(stream: Stream) -> list[int]:
+    seen("layout-paper")
+    seen("paper-order-above-1", stream.order > 1)
+    size: int = len(stream.alphabet)
+    require(size**stream.order <= 2**24, "too many contexts for the paper layout")
+    contexts: list[int] = [number for number, bit in enumerate(stream.b.take(size**stream.order)) if bit == "1"]
+    pairs: list[tuple[int, int]] = [
+        (context, index)
+        for index in range(size)
+        for context, bit in zip(contexts, stream.c.take(len(contexts)))
+        if bit == "1"
+    ]
+    frequency_width: int = len(stream.d.text) // max(len(pairs), 1)
+    require(frequency_width <= 32, "frequencies are wider than 32 bits")
+    frequencies: list[int] = [stream.d.bits(frequency_width) for _ in pairs]
+    require(0 not in frequencies, "a frequency is 0")
+    require(sum(frequencies) == max(stream.length - stream.order, 0), "the frequencies have the wrong sum")
+
+    successors: dict[int, dict[int, int]] = {context: {} for context in contexts}
+    for (context, index), frequency in zip(pairs, frequencies):
+        successors[context][index] = frequency
+    codes: dict[int, Code] = {}
+    for context, weights in successors.items():
+        if stream.order == 1 and context in weights:
+            seen("paper-self-successor")
+            weights[context] = weights.pop(context)  # moves it to the end
+        codes[context] = paper_code(weights)
+
+    def code_for(context: int) -> Code:
+        require(context in codes, "a context is missing from section B")
+        return codes[context]
+
+    return decode_lane(stream, stream.length, stream.e, list(range(size)), size, code_for)
+
+
+def paper_code(weights: dict[int, int]) -> Code:
+    require(len(weights) > 0, "a context has no successor")
+    if len(weights) == 1:
+        seen("paper-lone-successor")
+        return Code({"0": next(iter(weights))})
+    # An item is a weight, and the codewords so far of its symbols.
+    items: list[tuple[int, dict[str, int]]] = [(weight, {"": index}) for index, weight in weights.items()]
+    while len(items) > 1:
+        lightest_first: list[int] = sorted(range(len(items)), key=lambda place: (items[place][0], -place))
+        earlier, later = sorted(lightest_first[:2])
+        merged: dict[str, int] = {
+            bit + codeword: index
+            for bit, place in (("0", earlier), ("1", later))
+            for codeword, index in items[place][1].items()
+        }
+        items.append((items[earlier][0] + items[later][0], merged))
+        del items[later], items[earlier]
+    return Code(items[0][1])
+
+
+def decode_compact(stream: Stream) -> list[int]:
+    seen("layout-compact")
+    table_count: int = stream.b.gamma()
+    if stream.length <= stream.order:
+        require(table_count == 0, "a stream without codewords has tables")
+    else:
+        require(1 <= table_count <= min(256, 1 + stream.length // 32), "wrong number of tables")
+    seen("compact-one-table", table_count == 1)
+
+    class_width: int = 0
+    classes: list[int] = [0] * len(stream.alphabet)
+    table_of: dict[int, int] = {}
+    if table_count > 1:
+        seen("compact-many-tables")
+        seen("compact-order-above-1", stream.order > 1)
+        class_width = stream.b.bits(3) + 1
+        require(stream.order * class_width <= 24, "contexts are wider than 24 bits")
+        seen("compact-class-contexts" if class_width < 8 else "compact-byte-contexts")
+        classes = [stream.b.bits(class_width) for _ in stream.alphabet] if class_width < 8 else stream.alphabet
+        contexts: list[int] = stream.b.set_below(2 ** (stream.order * class_width))
+        table_of = {context: stream.b.bits(width(table_count)) for context in contexts}
+        require(all(table < table_count for table in table_of.values()), "a context names a missing table")
+    codes: list[Code] = read_tables(stream, table_count)
+
+    def code_for(context: int) -> Code:
+        return codes[table_of.get(context, 0)]
+
+    indices: list[int] = []
+    for length, codewords in read_lanes(stream):
+        indices += decode_lane(stream, length, codewords, classes, 2**class_width, code_for)
+        codewords.finish("a lane")
+    return indices
+
+
+def read_tables(stream: Stream, table_count: int) -> list[Code]:
+    """Reads sections C and D."""
+    codes: list[Code] = []
+    last_length_of: dict[int, int] = {}
+    last_length: int = 4
+    for _ in range(table_count):
+        indices: list[int] = stream.c.set_below(len(stream.alphabet))
+        require(len(indices) > 0, "a table has no symbol")
+        if len(indices) == 1:
+            seen("compact-lone-symbol-table")
+            codes.append(Code({"": indices[0]}))
+            continue
+        for index in indices:
+            change: int = to_signed(2 * stream.d.gamma() + stream.d.bits(1))
+            last_length = last_length_of[index] = last_length_of.get(index, last_length) + change
+            require(1 <= last_length <= LONGEST_CODEWORD, "a code length is out of range")
+            seen("compact-code-above-11-bits", last_length > 11)
+        codes.append(canonical_code({index: last_length_of[index] for index in indices}))
+    return codes
+
+
+def canonical_code(length_of: dict[int, int]) -> Code:
+    code_space: int = sum(2 ** (LONGEST_CODEWORD - length) for length in length_of.values())
+    require(code_space == 2**LONGEST_CODEWORD, "a table's code lengths do not add up to 1")
+    index_of: dict[str, int] = {}
+    codeword: str = ""
+    for length, index in sorted((length, index) for index, length in length_of.items()):
+        if codeword:
+            codeword = format(int(codeword, 2) + 1, f"0{len(codeword)}b")
+        codeword = codeword.ljust(length, "0")
+        index_of[codeword] = index
+    return Code(index_of)
+
+
+def read_lanes(stream: Stream) -> list[tuple[int, BitReader]]:
+    """Splits section E. Gives each lane's number of symbols and its codewords."""
+    lane_count: int = 1 if stream.length < 4096 else 8
+    seen("compact-one-lane" if lane_count == 1 else "compact-eight-lanes")
+    byte_count: int = len(stream.e.text) // 8
+    section: ByteReader = ByteReader(stream.e.bits(8 * byte_count).to_bytes(byte_count, "big"))
+    sizes: list[int] = [section.varint() for _ in range(lane_count - 1)]
+    lane_length, remainder = divmod(stream.length, lane_count)
+    lanes: list[tuple[int, BitReader]] = [(lane_length, BitReader(section.take(size))) for size in sizes]
+    return lanes + [(lane_length + remainder, BitReader(section.rest()))]
