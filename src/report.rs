@@ -78,7 +78,7 @@ pub struct Summary {
 pub struct Report<'a> {
     on_event: Box<dyn FnMut(Event<'_>) + 'a>,
     pub summary: Summary,
-    pub total: Option<u64>,
+    total: Option<u64>,
     done: u64,
     /// Several passes may find the same damage.
     said_of_archive: HashSet<String>,
@@ -101,6 +101,12 @@ impl<'a> Report<'a> {
     ) -> Result<Summary> {
         let mut report: Self = Self::new(on_event);
         job(&mut report).map(|()| report.summary)
+    }
+
+    /// Announces how many bytes the job has to handle, unless that is known already.
+    pub fn expect(&mut self, total: u64) {
+        self.total.get_or_insert(total);
+        self.advance(0);
     }
 
     pub fn advance(&mut self, bytes: u64) {

@@ -44,6 +44,7 @@ impl Console {
                 if let Some(total) = total.filter(|_: &u64| bar.length().is_none()) {
                     bar.set_length(total);
                     bar.set_style(style(WITH_TOTAL));
+                    bar.force_draw();
                 }
                 bar.set_position(done);
             }

@@ -13,9 +13,10 @@ const PROBE_PIECES: usize = 8;
 const PROBE_PIECE_BYTES: usize = 64 << 10;
 
 // Bounds on `bwt_size_ratio`, from coding blocks of text, markup, source, tables, programs and
-// sequences both ways. Below 0.96 the BWT won every time, by 10% or more; just above, it won by
-// too little for a decoder that is five times slower.
+// sequences both ways. Near 1 the BWT wins too little for a decoder that is five times slower.
 const BWT_BEATS_LAZY: f32 = 0.96;
+// An LZ block can stop at the file that is wanted, and a BWT block cannot. Below this, BWT saves 10% or more.
+const BWT_WORTH_SLOW_ACCESS: f32 = 0.92;
 const BWT_BEATS_OPTIMAL: f32 = 0.87;
 
 /// What is done to the data before EAHn codes it.
@@ -54,6 +55,8 @@ pub struct Recipe {
     pub effort: Effort,
     /// For the plain and paper methods.
     pub order: usize,
+    /// Whether the block holds many files, of which a reader may want just one.
+    pub many_files: bool,
 }
 
 /// Holds the memory that one block after another reuses.
@@ -116,7 +119,9 @@ impl BlockEncoder {
                 BWT_BEATS_LAZY.. => &[lz],
                 _ => &[lz, bwt],
             },
-            _ if self.bwt_size_ratio(data) < BWT_BEATS_LAZY => &[bwt],
+            _ if self.bwt_size_ratio(data) < if recipe.many_files { BWT_WORTH_SLOW_ACCESS } else { BWT_BEATS_LAZY } => {
+                &[bwt]
+            }
             _ => &[lz],
         };
         let start: usize = out.len();

@@ -51,7 +51,7 @@ impl Catalog {
         let (content_end, records_end): (u64, u64) =
             blocks.last().map_or((0, 0), |last: &BlockPlace| (last.span.end(), last.record_end()));
         ensure(offset == end_offset && records_end <= index_offset, "the index overlaps other records")?;
-        ensure(assembler.lost_tables == 0 && !assembler.is_open(), "the index lacks a table")?;
+        ensure(assembler.lost_tables == 0 && !assembler.is_open(), "the index lacks a table, or leaves a file open")?;
         ensure(assembler.content_end() == content_end, "the blocks do not hold exactly the entries' content")?;
         Ok(Some(Self { entries: assembler.finish(), blocks }))
     }

@@ -71,7 +71,7 @@ impl PackOptions {
                 self.order
             )));
         }
-        Ok(Recipe { method: self.method, effort: self.effort, order: self.order })
+        Ok(Recipe { method: self.method, effort: self.effort, order: self.order, many_files: false })
     }
 
     pub(super) fn geometry(&self) -> Result<Geometry> {

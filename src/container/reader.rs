@@ -45,7 +45,8 @@ impl Reader {
                 catalog
             }
             None => {
-                let mut scanner: Scanner<_> = Scanner::new(volume.mended_stream(false)?)?;
+                volume.mend_all()?;
+                let mut scanner: Scanner<_> = volume.scan(None)?;
                 let catalog: Catalog = Catalog::from_records(move |spare: Vec<u8>| scanner.next(spare))?;
                 if !volume.has_header && catalog.entries.is_empty() && catalog.blocks.is_empty() {
                     return Err(volume.unreadable()?);
@@ -123,7 +124,7 @@ impl Reader {
                 }
             }
         }
-        report.total.get_or_insert(stored);
+        report.expect(stored);
 
         let largest: usize =
             needs.iter().map(|need: &(usize, usize)| catalog.blocks[need.0].span.len).max().unwrap_or(0);

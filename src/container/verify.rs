@@ -5,10 +5,10 @@ use super::entry::Entry;
 use super::index::BlockPlace;
 use super::reader::{Reader, group_by_content};
 use super::recovery::Protector;
-use super::scan::Scanner;
 use super::sequential::{open_stream, read_stream};
 use super::transfer::{Allowance, Ending, Outlet, Sink};
 use crate::error::{Error, Result};
+use crate::pool::thread_count;
 use crate::report::{Message, Report, Severity};
 use crate::text::escape;
 use std::io::{Read, Write};
@@ -33,7 +33,7 @@ impl Sink for Tally {
 
 pub fn verify_stream(input: impl Read, threads: usize, report: &mut Report<'_>) -> Result<()> {
     read_stream(
-        open_stream(input, true)?,
+        open_stream(input, Some(threads))?,
         &mut |_: &Entry| true,
         threads,
         Outlet { sink: &mut Tally, report, allowance: Allowance::new(None) },
@@ -74,13 +74,13 @@ impl Reader {
 
     /// Checks what is left once all is mended that can be. Returns whether the records are whole.
     fn check_mended(&mut self, threads: usize, minor: Severity, report: &mut Report<'_>) -> Result<bool> {
-        let mut audit: Audit<_> = Audit::new(Scanner::new(self.volume.mended_stream(true)?)?, minor);
-        let mut spare: Vec<u8> = Vec::new();
-        while let Some(record) = audit.next(spare, report)? {
-            spare = record.payload;
+        // Most archives are sound, and one quiet pass shows it.
+        let mut quiet: Report<'_> = Report::new(|_| ());
+        let mut damaged: bool = self.audit(threads, Severity::Problem, &mut quiet)?;
+        if quiet.summary.problems > 0 {
+            self.volume.mend_all()?;
+            damaged = self.audit(threads, minor, report)?;
         }
-        let damaged: bool = audit.damaged;
-        drop(audit);
         self.volume.take_mended_warning();
 
         let before: u64 = report.summary.problems;
@@ -91,6 +91,16 @@ impl Reader {
         let all: Vec<usize> = group_by_content(self.entries(), (0..self.entries().len()).collect());
         self.deliver(&all, true, threads, Allowance::new(None), &mut Tally, report)?;
         Ok(!damaged && opened_whole && report.summary.problems == before)
+    }
+
+    /// Returns whether a record is damaged or missing.
+    fn audit(&mut self, threads: usize, minor: Severity, report: &mut Report<'_>) -> Result<bool> {
+        let mut audit: Audit<_> = Audit::new(self.volume.scan(Some(threads))?, minor);
+        let mut spare: Vec<u8> = Vec::new();
+        while let Some(record) = audit.next(spare, report)? {
+            spare = record.payload;
+        }
+        Ok(audit.damaged)
     }
 
     /// Which entries would be lost with these logical bytes.
@@ -125,7 +135,7 @@ impl Reader {
         if mended > 0 {
             report.about_archive(Severity::Notice, format!("mended {mended} damaged bytes"));
         }
-        let mut protector: Protector<_> = Protector::new(out, self.volume.geometry);
+        let mut protector: Protector<_> = Protector::new(out, self.volume.geometry, thread_count(0, 0));
         let mut bytes: Vec<u8> = Vec::new();
         for offset in (0..end).step_by(1 << 20) {
             self.volume.read(offset, (end - offset).min(1 << 20) as usize, &mut bytes).map_err(Error::Read)?;

@@ -5,6 +5,7 @@ use super::header::{HEADER_BYTES, read_header, unreadable};
 use super::medium::{Medium, Source};
 use super::record::{BLOCK_FRAME, END_RECORD_BYTES, Frame, Kind, SYNC};
 use super::recovery::{GROUP_BYTES, Geometry, Group, MARKER_BYTES, Marker, Stripper, mend};
+use super::scan::Scanner;
 use crate::error::{Error, Result};
 use crate::report::{Message, Severity};
 use std::collections::BTreeSet;
@@ -182,10 +183,13 @@ impl Volume {
         Ok(())
     }
 
-    /// Mends all that can be, and reads the archive from its first byte.
-    pub fn mended_stream(&mut self, check_trailers: bool) -> Result<Stripper<impl BufRead>> {
-        self.mend(0..u64::MAX)?;
-        Ok(Stripper::new(self.medium.stream(), self.geometry, check_trailers))
+    pub fn mend_all(&mut self) -> Result<()> {
+        self.mend(0..u64::MAX).map(drop)
+    }
+
+    /// Reads the records from the first on, as far as they are mended.
+    pub fn scan(&mut self, check_threads: Option<usize>) -> Result<Scanner<impl BufRead>> {
+        Scanner::new(Stripper::new(self.medium.stream(), self.geometry, check_threads))
     }
 
     /// A warning, if anything was mended since the last call.

@@ -24,6 +24,7 @@ pub enum Job {
         buffer: Vec<u8>,
         span: Span,
         path: Arc<[u8]>,
+        many_files: bool,
     },
 }
 
@@ -45,15 +46,16 @@ impl Worker for Coder {
         match job {
             Job::Table(table) => {
                 let effort: Effort = if recipe.effort == Effort::Fast { Effort::Fast } else { Effort::Default };
-                let payload: Vec<u8> = table.write(&mut self.0, Recipe { method: Method::Lz, effort, order: 1 });
+                let payload: Vec<u8> = table.write(&mut self.0, Recipe { method: Method::Lz, effort, ..recipe });
                 Coded { frame: Frame::around(Kind::Table, &payload), payload, lowered_order: None, buffer: Vec::new() }
             }
-            Job::Block { buffer, span, path } => {
+            Job::Block { buffer, span, path, many_files } => {
                 payload.clear();
                 if payload.capacity() < span.len / 2 {
                     payload = with_room(span.len / 2);
                 }
-                let lowered: Option<usize> = self.0.encode(&buffer[..span.len], recipe, &mut payload);
+                let lowered: Option<usize> =
+                    self.0.encode(&buffer[..span.len], Recipe { many_files, ..recipe }, &mut payload);
                 Coded {
                     frame: Frame::around(Kind::Block(span), &payload),
                     payload,
@@ -80,7 +82,7 @@ pub struct RecordWriter<W: Write> {
 
 impl<W: Write> RecordWriter<W> {
     pub fn new(out: W, geometry: Geometry, recipe: Recipe, threads: usize, queued: usize) -> Result<Self> {
-        let mut out: Protector<W> = Protector::new(out, geometry);
+        let mut out: Protector<W> = Protector::new(out, geometry, threads);
         out.write(&write_header(geometry)).map_err(Error::Write)?;
         Ok(Self {
             out,

@@ -20,6 +20,7 @@ const TABLE_WEIGHT: usize = 2 << 20;
 const WEIGHT_PER_BLOCK: usize = 8 * TABLE_WEIGHT;
 /// Content is read in steps that are still in the cache when their CRC is taken.
 const READ_STEP: usize = 256 << 10;
+const MANY_FILES: usize = 100;
 const SMALLEST_HALVED_BLOCK: usize = 2 << 20;
 
 /// Writes an archive to any [`Write`], one entry after another. It never seeks.
@@ -49,6 +50,7 @@ pub struct Writer<'a, W: Write> {
 
     block: Vec<u8>,
     filled: usize,
+    files_in_block: usize,
     block_start: u64,
     largest_block: usize,
     target_block: usize,
@@ -74,6 +76,7 @@ impl<'a, W: Write> Writer<'a, W> {
             sealed_end: 0,
             block: Vec::new(),
             filled: 0,
+            files_in_block: 0,
             block_start: 0,
             largest_block,
             target_block: largest_block,
@@ -157,6 +160,7 @@ impl<'a, W: Write> Writer<'a, W> {
             leader.get_or_insert((self.table.number, self.table.entries.len() - 1));
         }
 
+        self.files_in_block += 1;
         let mut crc: HoledCrc = HoledCrc::new(holes);
         let (stored, outcome): (u64, io::Result<()>) = self.fill(source, expected, &mut crc)?;
         let (size, crc32): (u64, u32) = crc.finish();
@@ -272,13 +276,20 @@ impl<'a, W: Write> Writer<'a, W> {
         let buffer: Vec<u8> =
             if len < self.block.len() / 8 { self.block[..len].to_vec() } else { std::mem::take(&mut self.block) };
         self.submit_block(len, buffer)?;
-        second_half.map_or(Ok(()), |buffer: Vec<u8>| self.submit_block(buffer.len(), buffer))
+        second_half.map_or(Ok(()), |buffer: Vec<u8>| self.submit_block(buffer.len(), buffer))?;
+        self.files_in_block = 0;
+        Ok(())
     }
 
     fn submit_block(&mut self, len: usize, buffer: Vec<u8>) -> Result<()> {
         let span: Span = Span { start: self.block_start, len };
         self.block_start = span.end();
-        self.submit(Job::Block { buffer, span, path: Arc::clone(&self.last_path) })
+        self.submit(Job::Block {
+            buffer,
+            span,
+            path: Arc::clone(&self.last_path),
+            many_files: self.files_in_block >= MANY_FILES,
+        })
     }
 
     fn submit(&mut self, job: Job) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use super::folders::Folder;
 use super::node::Node;
-use rustix::fs::{XattrFlags, fsetxattr, lgetxattr, llistxattr, lsetxattr};
+use rustix::fs::{XattrFlags, fsetxattr, lgetxattr, lgetxattr_query, llistxattr, llistxattr_query, lsetxattr};
 use rustix::io::Errno;
 use std::io;
 use std::os::fd::AsRawFd;
@@ -12,9 +12,12 @@ fn through_descriptor(folder: &Folder, name: &[u8]) -> Vec<u8> {
 }
 
 /// Asks for the size and then the bytes, again if they grew in between.
-fn fetch(call: impl Fn(&mut [u8]) -> Result<usize, Errno>) -> Result<Vec<u8>, Errno> {
+fn fetch(
+    size: impl Fn() -> Result<usize, Errno>,
+    call: impl Fn(&mut [u8]) -> Result<usize, Errno>,
+) -> Result<Vec<u8>, Errno> {
     loop {
-        let mut bytes: Vec<u8> = vec![0; call(&mut [])?];
+        let mut bytes: Vec<u8> = vec![0; size()?];
         match if bytes.is_empty() { Ok(0) } else { call(&mut bytes) } {
             Err(Errno::RANGE) => continue,
             filled => bytes.truncate(filled?),
@@ -28,13 +31,16 @@ pub fn read_all(path: &[u8], folder: &Folder, name: &[u8]) -> io::Result<Vec<(Ve
     let short_path: Vec<u8> =
         if path.len() < libc::PATH_MAX as usize { Vec::new() } else { through_descriptor(folder, name) };
     let path: &[u8] = if short_path.is_empty() { path } else { &short_path };
-    let list: Vec<u8> = match fetch(|buffer: &mut [u8]| llistxattr(path, buffer)) {
+    let list: Vec<u8> = match fetch(|| llistxattr_query(path), |buffer: &mut [u8]| llistxattr(path, buffer)) {
         Err(Errno::NOTSUP) => Vec::new(),
         listed => listed?,
     };
     let mut attributes: Vec<(Vec<u8>, Vec<u8>)> = Vec::new();
     for attribute in list.split(|&byte: &u8| byte == 0).filter(|attribute: &&[u8]| !attribute.is_empty()) {
-        attributes.push((attribute.to_vec(), fetch(|buffer: &mut [u8]| lgetxattr(path, attribute, buffer))?));
+        attributes.push((
+            attribute.to_vec(),
+            fetch(|| lgetxattr_query(path, attribute), |buffer: &mut [u8]| lgetxattr(path, attribute, buffer))?,
+        ));
     }
     attributes.sort();
     Ok(attributes)

@@ -82,10 +82,12 @@ pub fn export(
         .iter()
         .map(|&index: &usize| (entries[index].inode, &entries[index]))
         .filter(|(_, entry): &(u64, &Entry)| entry.has_content());
+    let mut stored: u64 = 0;
     for entry in files.collect::<HashMap<u64, &Entry>>().into_values() {
         allowance.spend(entry.size())?;
-        *report.total.get_or_insert(0) += entry.content.stored;
+        stored = stored.saturating_add(entry.content.stored);
     }
+    report.expect(stored);
     let specials: HashMap<u64, Entry> = reader.special_link_targets(&chosen);
     let small: Vec<usize> = group_by_content(
         entries,

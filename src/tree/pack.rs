@@ -42,7 +42,7 @@ fn pack_paths(paths: &[&Path], mut writer: Writer<'_, &mut dyn Write>, options: 
             .filter(|name: &&Name| name.file == name.content)
             .fold(0, |sum: u64, name: &Name| sum.saturating_add(arrangement.stored_bytes(name.file, &found)))
     };
-    writer.report.total = Some(bytes_in(&arrangement.names));
+    writer.report.expect(bytes_in(&arrangement.names));
 
     for (number, item) in
         found.iter().enumerate().filter(|(_, item): &(usize, &Found)| item.entry.kind() != EntryKind::File)

@@ -120,10 +120,10 @@ impl Placer {
     /// Makes or merges a folder. Returns whether its metadata is this job's to set.
     pub fn make_folder(&mut self, entry: &Entry, report: &mut Report<'_>) -> io::Result<bool> {
         let (parent, name): (Folder, &[u8]) = self.locate(entry.path(), true)?;
-        match node::create_directory(&parent, name) {
-            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => (),
-            created => return created.map(|()| true),
-        }
+        let is_new: bool = match node::create_directory(&parent, name) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => false,
+            created => created.map(|()| true)?,
+        };
         let occupant: Status = Status::at(&parent, name)?;
         if occupant.kind != NodeKind::Directory {
             if !self.may_replace(entry, occupant, report)? {
@@ -131,7 +131,7 @@ impl Placer {
             }
             node::remove(&parent, name)?;
             node::create_directory(&parent, name)?;
-        } else if self.existing == Existing::Skip {
+        } else if !is_new && self.existing == Existing::Skip {
             return Ok(false);
         } else if occupant.mode & 0o700 != 0o700 {
             // It gets its mode back at the end. If this fails, each entry in it says so.

@@ -2,6 +2,7 @@
 
 use super::geometry::{Geometry, Group, LARGEST_SHARD};
 use super::trailer::{Trailer, write_trailer};
+use crate::pool::{Pool, Worker};
 use reed_solomon_simd::engine::{DefaultEngine, Engine, ShardsRefMut, utils::xor};
 use reed_solomon_simd::rate::{HighRateDecoder, RateDecoder};
 
@@ -10,28 +11,79 @@ const UNIT: usize = 64;
 /// A group this long has the largest shards, whatever follows.
 const SHARD_SIZE_SETTLED: usize = 512 << 10;
 
+type Units = Vec<[u8; UNIT]>;
+
+/// Consecutive data shards, in whole chunks of as many shards as the code has parity.
+struct Batch {
+    units: Units,
+    len: usize,
+    shard_bytes: usize,
+    chunk_shards: usize,
+    shards_before: usize,
+}
+
+#[derive(Default)]
+struct Summer;
+
+impl Worker for Summer {
+    type Job = Batch;
+    /// The batch with its part of the sum in its first chunk, and its shards' checksums.
+    type Output = (Batch, Vec<u8>);
+
+    fn run(&mut self, mut batch: Batch) -> Self::Output {
+        let (shards, shard_units): (usize, usize) = (batch.chunk_shards, batch.shard_bytes / UNIT);
+        let used: &mut [[u8; UNIT]] =
+            &mut batch.units[..batch.len.div_ceil(UNIT).next_multiple_of(shards * shard_units)];
+        used.as_flattened_mut()[batch.len..].fill(0);
+        let mut checksums: Vec<u8> = Vec::new();
+        push_checksums(
+            &used.as_flattened()[..batch.len.next_multiple_of(batch.shard_bytes)],
+            batch.shard_bytes,
+            &mut checksums,
+        );
+        let engine: DefaultEngine = DefaultEngine::new();
+        for (number, chunk) in used.chunks_mut(shards * shard_units).enumerate() {
+            // Data shard i is the code's symbol number `shards + i`.
+            let first_symbol: usize = batch.shards_before + (number + 1) * shards;
+            engine.ifft(&mut ShardsRefMut::new(shards, shard_units, chunk), 0, shards, shards, first_symbol);
+        }
+        let (sum, others): (&mut [[u8; UNIT]], &mut [[u8; UNIT]]) = used.split_at_mut(shards * shard_units);
+        others.chunks(sum.len()).for_each(|chunk: &[[u8; UNIT]]| xor(sum, chunk));
+        (batch, checksums)
+    }
+}
+
 /// The crate's own encoder keeps all data shards. Parity is a sum over chunks of them, so this
-/// one drives its transforms directly and keeps only that sum.
+/// one drives its transforms directly, on worker threads, and keeps only that sum.
 pub struct ParityEncoder {
-    geometry: Geometry,
-    pending: Vec<[u8; UNIT]>,
+    chunk_shards: usize,
+    batch_bytes: usize,
+    pool: Pool<Summer>,
+    pending: Units,
     pending_bytes: usize,
-    sum: Vec<[u8; UNIT]>,
-    /// Of the group's data shards so far.
+    spares: Vec<Units>,
+    shards_sent: usize,
+    sum: Units,
     checksums: Vec<u8>,
 }
 
 impl ParityEncoder {
-    pub fn new(geometry: Geometry) -> Self {
-        let bytes: usize = if geometry.share() == 0 {
-            0
-        } else {
-            (geometry.code_parity_shards() * LARGEST_SHARD).max(SHARD_SIZE_SETTLED)
-        };
+    pub fn new(geometry: Geometry, threads: usize) -> Self {
+        // A few threads keep up with any disk.
+        const MOST_THREADS: usize = 4;
+        let chunk_shards: usize = geometry.code_parity_shards();
+        let batch_bytes: usize =
+            if geometry.share() == 0 { 0 } else { (chunk_shards * LARGEST_SHARD).max(SHARD_SIZE_SETTLED) };
+        let pool: Pool<Summer> =
+            Pool::new(threads.min(MOST_THREADS), (4 << 20) / batch_bytes.max(SHARD_SIZE_SETTLED), 0);
         Self {
-            geometry,
-            pending: vec![[0; UNIT]; bytes / UNIT],
+            chunk_shards,
+            batch_bytes,
+            pool,
+            pending: Vec::new(),
             pending_bytes: 0,
+            spares: Vec::new(),
+            shards_sent: 0,
             sum: Vec::new(),
             checksums: Vec::new(),
         }
@@ -39,39 +91,41 @@ impl ParityEncoder {
 
     /// Takes more bytes of the current group.
     pub fn absorb(&mut self, mut bytes: &[u8]) {
-        while !bytes.is_empty() && !self.pending.is_empty() {
+        while !bytes.is_empty() && self.batch_bytes > 0 {
+            if self.pending.is_empty() {
+                self.pending = self.spares.pop().unwrap_or_else(|| vec![[0; UNIT]; self.batch_bytes / UNIT]);
+            }
             let room: &mut [u8] = &mut self.pending.as_flattened_mut()[self.pending_bytes..];
             let count: usize = room.len().min(bytes.len());
             room[..count].copy_from_slice(&bytes[..count]);
             bytes = &bytes[count..];
             self.pending_bytes += count;
-            if self.pending_bytes == self.pending.len() * UNIT {
-                self.fold_pending(LARGEST_SHARD);
+            if self.pending_bytes == self.batch_bytes {
+                self.send_pending(LARGEST_SHARD);
+                self.collect(Pool::make_room);
             }
         }
     }
 
-    fn fold_pending(&mut self, shard_bytes: usize) {
-        let chunk_shards: usize = self.geometry.code_parity_shards();
-        let chunk_units: usize = chunk_shards * shard_bytes / UNIT;
-        let len: usize = std::mem::take(&mut self.pending_bytes);
-        let mut shards_before: usize = self.checksums.len() / 4;
-        let used: &mut [[u8; UNIT]] = &mut self.pending[..len.div_ceil(UNIT).next_multiple_of(chunk_units)];
-        used.as_flattened_mut()[len..].fill(0);
-        push_checksums(&used.as_flattened()[..len.next_multiple_of(shard_bytes)], shard_bytes, &mut self.checksums);
-        self.sum.resize(chunk_units, [0; UNIT]);
-        let engine: DefaultEngine = DefaultEngine::new();
-        for chunk in used.chunks_mut(chunk_units) {
-            // Data shard i is the code's symbol number `chunk_shards + i`.
-            shards_before += chunk_shards;
-            engine.ifft(
-                &mut ShardsRefMut::new(chunk_shards, shard_bytes / UNIT, chunk),
-                0,
-                chunk_shards,
-                chunk_shards,
-                shards_before,
-            );
-            xor(&mut self.sum, chunk);
+    fn send_pending(&mut self, shard_bytes: usize) {
+        let (units, len): (Units, usize) = (std::mem::take(&mut self.pending), std::mem::take(&mut self.pending_bytes));
+        self.pool.submit(Batch {
+            units,
+            len,
+            shard_bytes,
+            chunk_shards: self.chunk_shards,
+            shards_before: self.shards_sent,
+        });
+        self.shards_sent += len / shard_bytes;
+    }
+
+    fn collect(&mut self, next: fn(&mut Pool<Summer>) -> Option<(Batch, Vec<u8>)>) {
+        while let Some((batch, checksums)) = next(&mut self.pool) {
+            let chunk_units: usize = self.chunk_shards * batch.shard_bytes / UNIT;
+            self.sum.resize(chunk_units, [0; UNIT]);
+            xor(&mut self.sum, &batch.units[..chunk_units]);
+            self.checksums.extend(checksums);
+            self.spares.push(batch.units);
         }
     }
 
@@ -80,10 +134,14 @@ impl ParityEncoder {
         if group.parity_shards == 0 {
             return Vec::new();
         }
-        self.fold_pending(group.shard_bytes);
-        let (mut sum, mut checksums): (Vec<[u8; UNIT]>, Vec<u8>) =
+        if self.pending_bytes > 0 {
+            self.send_pending(group.shard_bytes);
+        }
+        self.collect(Pool::wait);
+        self.shards_sent = 0;
+        let (mut sum, mut checksums): (Units, Vec<u8>) =
             (std::mem::take(&mut self.sum), std::mem::take(&mut self.checksums));
-        let shards: usize = self.geometry.code_parity_shards();
+        let shards: usize = self.chunk_shards;
         DefaultEngine::new().fft(
             &mut ShardsRefMut::new(shards, group.shard_bytes / UNIT, &mut sum),
             0,

@@ -15,11 +15,11 @@ pub struct Protector<W: Write> {
 }
 
 impl<W: Write> Protector<W> {
-    pub fn new(out: W, geometry: Geometry) -> Self {
+    pub fn new(out: W, geometry: Geometry, threads: usize) -> Self {
         Self {
             out: BufWriter::with_capacity(64 << 10, out),
             geometry,
-            encoder: ParityEncoder::new(geometry),
+            encoder: ParityEncoder::new(geometry, threads),
             offset: 0,
         }
     }

@@ -2,6 +2,7 @@
 
 use super::geometry::{GROUP_BYTES, Geometry, Group};
 use super::parity::ParityEncoder;
+use crate::pool::thread_count;
 use std::io::{self, BufRead, Read};
 
 pub struct Stripper<R> {
@@ -16,11 +17,12 @@ pub struct Stripper<R> {
 }
 
 impl<R: BufRead> Stripper<R> {
-    pub fn new(input: R, geometry: Geometry, check: bool) -> Self {
+    /// Trailers are checked if `check_threads` says on how many threads.
+    pub fn new(input: R, geometry: Geometry, check_threads: Option<usize>) -> Self {
         Self {
             input,
             geometry,
-            checker: check.then(|| ParityEncoder::new(geometry)),
+            checker: check_threads.map(|threads: usize| ParityEncoder::new(geometry, thread_count(threads, 0))),
             offset: 0,
             group_end: GROUP_BYTES,
             wrong_trailers: Vec::new(),

@@ -36,7 +36,8 @@ struct Lookup<'a> {
     short: &'a [ShortCodes; MAX_TABLES],
     long: &'a [LongCodes],
     table_of_context: &'a [u8],
-    table_of_byte: &'a [u8; 256],
+    /// Saves a step where the context is just the last byte.
+    short_after_byte: &'a [&'a ShortCodes; 256],
     rule: &'a ContextRule,
     coded: &'a [u8],
 }
@@ -73,10 +74,11 @@ impl Decoder {
         }
         assigned.iter().for_each(|&(context, table): &(usize, u8)| self.table_of_context[context] = table);
         let short: &[ShortCodes; MAX_TABLES] = self.short.as_chunks().0.first_chunk().expect("sized by load_tables");
-        let table_of_byte: &[u8; 256] = self.table_of_context.first_chunk().expect("sized above");
+        let short_after_byte: &[&ShortCodes; 256] =
+            &std::array::from_fn(|byte: usize| &short[usize::from(self.table_of_context[byte])]);
         let lookup: Lookup<'_> = Lookup {
             short,
-            table_of_byte,
+            short_after_byte,
             long: &self.long,
             table_of_context: &self.table_of_context,
             rule: &rule,
@@ -168,14 +170,14 @@ impl Lookup<'_> {
     /// Takes one symbol off the top of `bits`.
     #[inline(always)]
     fn read<const LAST_BYTE: bool>(&self, bits: &mut u64, context: &mut u32) -> u8 {
-        let table: usize = usize::from(if LAST_BYTE {
-            self.table_of_byte[*context as usize & 0xff]
+        let short: &ShortCodes = if LAST_BYTE {
+            self.short_after_byte[*context as usize & 0xff]
         } else {
-            self.table_of_context[*context as usize]
-        });
-        let mut entry: u16 = self.short[table][(*bits >> (64 - SHORT_BITS)) as usize];
+            &self.short[usize::from(self.table_of_context[*context as usize])]
+        };
+        let mut entry: u16 = short[(*bits >> (64 - SHORT_BITS)) as usize];
         if entry & IS_LONG != 0 {
-            entry = long_entry(self.long, table, *bits);
+            entry = long_entry(self.long, usize::from(self.table_of_context[*context as usize]), *bits);
         }
         *bits = bits.wrapping_shl(u32::from(entry));
         let symbol: u8 = (entry >> 8) as u8;

@@ -1,0 +1,99 @@
+//! Writes each target's seeds into `corpus/`, from generated data and the golden archives.
+
+use eah_archive::eahn::{self, Layout};
+use eah_archive::{Archive, BlockInfo, Effort, Entry, ExtractOptions, Method, PackOptions, Writer};
+use eah_archive_fuzz::craft::{COPY, Craft, FOLDER, HARD_LINK, SYMLINK};
+use eah_archive_fuzz::{data, writing};
+use std::fs;
+use std::io::Cursor;
+use std::path::{Path, PathBuf};
+
+const LARGEST_SEED: usize = 12_000;
+
+fn save(target: &str, parts: &[&[u8]]) {
+    let (folder, seed): (PathBuf, Vec<u8>) =
+        (Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus").join(target), parts.concat());
+    if seed.len() <= LARGEST_SEED {
+        fs::create_dir_all(&folder).unwrap();
+        fs::write(folder.join(format!("seed-{:08x}", crc32fast::hash(&seed))), seed).unwrap();
+    }
+}
+
+fn pack(content: &[u8], options: &PackOptions) -> Vec<u8> {
+    let mut writer: Writer<'_, Vec<u8>> = Writer::new(Vec::new(), options, |_| {}).unwrap();
+    writer.add_file(Entry::file("a"), content).unwrap();
+    writer.finish().unwrap().0
+}
+
+fn save_blocks(content: &[u8]) {
+    for (method, effort) in [(Method::Lz, Effort::Fast), (Method::Lz, Effort::Best), (Method::Bwt, Effort::Default)] {
+        let mut options: PackOptions = writing();
+        (options.method, options.effort) = (method, effort);
+        let bytes: Vec<u8> = pack(content, &options);
+        let save_block = |block: BlockInfo| {
+            let target: &str =
+                if block.filter == "none" && block.method != "stored" { block.method } else { "filters" };
+            save(
+                target,
+                &[
+                    &(block.content_bytes as u16 - 1).to_le_bytes(),
+                    &bytes[block.offset as usize + 28..][..block.coded_bytes],
+                ],
+            );
+        };
+        let _ = Archive::new(Cursor::new(bytes.clone())).unwrap().inspect(save_block, |_| {}).unwrap();
+    }
+}
+
+fn save_archive(bytes: &[u8]) {
+    save("reader", &[bytes]);
+    [0, 1, 4, 5, 8].into_iter().for_each(|choice: u8| save("extract", &[&[choice], bytes]));
+    let Ok(mut archive) = Archive::new(Cursor::new(bytes.to_vec())) else { return };
+    for entry in archive.entries().iter().take(40).cloned().collect::<Vec<Entry>>() {
+        let (mut options, mut tar): (ExtractOptions, Vec<u8>) = Default::default();
+        options.patterns = vec![eah_archive::escape(entry.path()).into()];
+        if entry.size() < 1 << 22 && archive.write_tar(&mut tar, &options, |_| {}).is_ok() {
+            save("tar", &[&tar]);
+        }
+    }
+}
+
+fn main() {
+    for (number, len) in (0u8..).zip([1, 9, 60, 400, 1500, 4200, 9000].repeat(3)) {
+        let seed: u64 = u64::from(number);
+        for content in [
+            data::mixture(seed, len),
+            data::prose(seed, len),
+            data::fasta(seed, len, ["\n", "\r\n"][usize::from(number % 2)]),
+            data::machine_code(seed, len),
+        ] {
+            for (target, layout) in [("paper", Layout::Paper), ("compact", Layout::Compact)] {
+                save(target, &[&eahn::encode(&content, layout, 1 + usize::from(number % 3)).unwrap()[1..]]);
+            }
+            save_blocks(&content);
+            save_blocks(&content.repeat(2));
+            save("round_trip", &[&[number, number.wrapping_mul(37), 200], &content]);
+        }
+    }
+    for (len, percent) in [(3000, 0.0), (6000, 0.1), (700, 50.0)] {
+        let mut options: PackOptions = writing();
+        (options.block_size, options.recovery_percent) = (Some(1024), percent);
+        save_archive(&pack(&[data::random(1, len), data::prose(1, 1500)].concat(), &options));
+    }
+    let bait: Craft = Craft::default().link(SYMLINK, "door", "../outside").file("door/victim", b"evil").entry(
+        COPY,
+        "there/victim",
+        &[],
+    );
+    save_archive(
+        &bait.file("shared", b"evil").entry(FOLDER, "there", &[]).link(HARD_LINK, "link", "../outside/victim").build(),
+    );
+    for folder in ["valid", "malformed"] {
+        for file in fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/golden").join(folder)).unwrap() {
+            let path: PathBuf = file.unwrap().path();
+            if path.extension().is_some_and(|ending| ending == "eah") {
+                save_archive(&fs::read(path).unwrap());
+            }
+        }
+    }
+}

@@ -1,0 +1,4 @@
+//! Writing with arbitrary options, and reading back.
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| eah_archive_fuzz::round_trip::check(input));

@@ -1,0 +1,127 @@
+//! Methods, filters, and what is shared between files.
+
+use crate::support::{Scratch, archive_of, data, options};
+use eah_archive::{Archive, Effort, Method};
+use std::io::{Cursor, Read};
+
+#[test]
+fn every_method_and_effort_gives_back_any_input() {
+    let mut rng = fastrand::Rng::with_seed(3);
+    for round in 0..240 {
+        let options = options(|options| {
+            options.method = [Method::Auto, Method::Lz, Method::Bwt, Method::Plain][round % 4];
+            options.effort = [Effort::Fast, Effort::Default, Effort::Best][round % 3];
+            options.order = rng.usize(1..=3);
+            options.solid = rng.bool();
+            options.block_size = rng.bool().then(|| rng.usize(5000..100_000));
+            options.threads = rng.usize(1..4);
+        });
+        let files: Vec<_> = (0..3)
+            .map(|number| {
+                (format!("{number}"), data::mixture(rng.u64(..), rng.usize(..150_000) >> rng.usize(..4).pow(2)))
+            })
+            .collect();
+        let mut archive = Archive::new(Cursor::new(archive_of(&files, &options))).unwrap();
+        for (name, content) in &files {
+            let mut found = Vec::new();
+            archive.open_file(name).unwrap().read_to_end(&mut found).unwrap();
+            assert!(found == *content, "round {round}");
+        }
+    }
+}
+
+#[test]
+fn blocks_of_several_segments_and_streams_come_back() {
+    let scratch = Scratch::new();
+    scratch.write("big", [data::prose(1, 2_500_000), data::random(2, 2_300_000), data::mixture(3, 2_000_000)].concat());
+    for flags in ["--fast", "--method lz", "--method bwt", "--method plain -n 2"] {
+        scratch.ok(&format!("eah pack --force --block-size 16M {flags} big; eah cat big.eah big | cmp - big"));
+    }
+}
+
+#[test]
+fn the_portable_code_writes_and_reads_the_same_bytes() {
+    let scratch = Scratch::new();
+    scratch.write("input", data::mixture(5, 500_000));
+    for flags in ["--fast", "--method lz", "--method lz --best", "--method bwt", "--method plain -n 2"] {
+        scratch.ok(&format!(
+            "eah pack --force {flags} input; export EAH_PORTABLE=1
+            eah pack {flags} input -o - | cmp - input.eah; eah cat input.eah input | cmp - input"
+        ));
+    }
+}
+
+/// The method and filter of each block.
+fn blocks(scratch: &Scratch, pack_arguments: &str) -> Vec<String> {
+    let lines = scratch
+        .ok(&format!("eah pack --force {pack_arguments} -o a.eah; eah verify a.eah; eah inspect a.eah --json"))
+        .json();
+    lines
+        .iter()
+        .filter(|line| line["type"] == "block")
+        .map(|line| format!("{} {}", line["method"], line["filter"]).replace('"', ""))
+        .collect()
+}
+
+#[test]
+fn the_content_chooses_the_method_and_filter() {
+    let scratch = Scratch::new();
+    let unshared_calls: Vec<u8> =
+        data::prose(1, 200_000).chunks(20).flat_map(|words| [words, b"\xe8\x10\x20\0\0"].concat()).collect();
+    for (content, flags, expected) in [
+        (data::prose(1, 600_000), "", "bwt none"),
+        (data::prose(1, 600_000), "--fast", "lz none"),
+        (data::random(1, 300_000), "", "stored none"),
+        (data::random(1, 300_000).repeat(2), "--method lz", "lz none"),
+        (data::fasta(1, 300_000, "\n"), "--method lz", "lz lines"),
+        (data::fasta(1, 300_000, "\r\n"), "--method bwt", "bwt lines"),
+        (data::machine_code(1, 200_000), "--method lz", "lz x86"),
+        (unshared_calls, "--method lz", "lz none"),
+        (data::random(1, 3000), "--method paper", "paper none"),
+    ] {
+        scratch.write("input", content);
+        assert_eq!(blocks(&scratch, &format!("{flags} input")), [expected], "{flags}");
+    }
+}
+
+#[test]
+fn incompressible_files_stay_out_of_the_other_blocks() {
+    let scratch = Scratch::new();
+    scratch.write("tree/a", data::prose(1, 50_000));
+    scratch.write("tree/b", data::random(2, 100_000));
+    scratch.write("tree/c", data::prose(3, 50_000));
+    assert_eq!(blocks(&scratch, "--method lz tree"), ["lz none", "stored none"]);
+    assert_eq!(blocks(&scratch, "--method lz --no-solid tree"), ["lz none", "lz none", "stored none"]);
+}
+
+#[test]
+fn one_file_is_halved_for_two_cores_unless_its_halves_are_related() {
+    let scratch = Scratch::new();
+    scratch.write("unrelated", data::prose(1, 2_400_000));
+    scratch.write("related", data::prose(1, 1_200_000).repeat(2));
+    assert_eq!([blocks(&scratch, "unrelated").len(), blocks(&scratch, "related").len()], [2, 1]);
+}
+
+#[test]
+fn identical_files_are_stored_once_and_equal_crcs_fool_nobody() {
+    let scratch = Scratch::new();
+    let content = data::random(1, 200_000);
+    // Adding the CRC's own polynomial, late in the file, keeps the size, the start and the CRC.
+    let mut lookalike = content.clone();
+    lookalike[150_000..].iter_mut().zip([0x41, 0x06, 0x71, 0xdb, 0x01]).for_each(|(byte, term)| *byte ^= term);
+    assert_eq!(crc32fast::hash(&content), crc32fast::hash(&lookalike));
+    for name in ["a", "b/c.txt", "d"] {
+        scratch.write(format!("tree/{name}"), &content);
+    }
+    scratch.write("tree/lookalike", lookalike);
+    scratch.ok("eah pack --no-solid tree; eah extract -C out");
+    assert_eq!(scratch.read("tree.eah").len() / 200_000, 2);
+    scratch.assert_same("tree", "out/tree");
+}
+
+#[test]
+fn one_small_file_makes_a_small_archive() {
+    let scratch = Scratch::new();
+    scratch.write("folder/ten-bytes.txt", "0123456789");
+    assert!(scratch.ok("eah pack folder -o -").stdout.len() < 300);
+}

@@ -1,0 +1,241 @@
+//! Healing, repair and salvage.
+
+use crate::support::{Scratch, archive_of, data, options};
+use eah_archive::{Archive, Effort, Event, ExtractOptions, Method, Summary, pipe};
+use std::io::{self, Cursor, Read, Seek, SeekFrom};
+
+fn repaired(bytes: Vec<u8>) -> eah_archive::Result<Vec<u8>> {
+    let mut out = Vec::new();
+    Archive::new(Cursor::new(bytes))?.repair(&mut out, |_| {}).map(|_| out)
+}
+
+fn inverted(archive: &[u8], start: usize, len: usize) -> Vec<u8> {
+    let mut bytes = archive.to_vec();
+    bytes[start..start + len].iter_mut().for_each(|byte| *byte = !*byte);
+    bytes
+}
+
+fn is_clean(outcome: eah_archive::Result<Summary>) -> bool {
+    outcome.is_ok_and(|summary| summary.problems == 0)
+}
+
+#[test]
+fn every_flipped_bit_and_every_cut_is_noticed_and_nothing_wrong_comes_out() {
+    let files = [("a", data::prose(1, 900).repeat(2)), ("b", Vec::new()), ("c", data::fasta(2, 400, "\n"))];
+    let mut archives: Vec<_> = [Method::Lz, Method::Bwt, Method::Plain, Method::Paper]
+        .map(|method| {
+            archive_of(&files, &options(|options| (options.method, options.block_size) = (method, Some(1500))))
+        })
+        .map(|archive| (archive, &files[..]))
+        .into();
+    let stored_with_parity = [("a", data::random(3, 1200))];
+    archives.push((
+        archive_of(&stored_with_parity, &options(|options| options.recovery_percent = 50.0)),
+        &stored_with_parity,
+    ));
+    let mut reading = ExtractOptions::default();
+    reading.threads = 1;
+    let scratch = Scratch::new();
+    let out = scratch.path("out");
+
+    for (archive, files) in archives {
+        let check_extraction = |outcome: eah_archive::Result<Summary>, case: &str| {
+            let found: Vec<_> =
+                std::fs::read_dir(&out).into_iter().flatten().map(|entry| entry.unwrap().path()).collect();
+            assert!(!is_clean(outcome) || found.len() == files.len(), "{case}: success with a file missing");
+            for path in found {
+                assert!(
+                    files
+                        .iter()
+                        .any(|(name, content)| path.ends_with(name) && std::fs::read(&path).unwrap() == *content),
+                    "{case}: wrong {path:?}"
+                );
+                std::fs::remove_file(path).unwrap();
+            }
+        };
+        for position in 0..archive.len() {
+            let mut flipped = archive.clone();
+            flipped[position] ^= 1 << (position % 8);
+            for (case, bytes) in
+                [(format!("flip at {position}"), flipped), (format!("cut at {position}"), archive[..position].to_vec())]
+            {
+                let open = || Archive::new(Cursor::new(bytes.clone()));
+                assert!(!is_clean(open().and_then(|mut archive| archive.verify(&reading, |_| {}))), "{case}");
+                assert!(!is_clean(pipe::verify(&bytes[..], &reading, |_| {})), "{case}");
+                check_extraction(open().and_then(|mut archive| archive.extract(&out, &reading, |_| {})), &case);
+                check_extraction(pipe::extract(&bytes[..], &out, &reading, |_| {}), &case);
+            }
+        }
+    }
+}
+
+#[test]
+fn an_archive_of_one_mebibyte_survives_any_run_of_four_kibibytes() {
+    // The second size leaves a last shard of a few bytes, so that one run can touch three.
+    for len in [1_035_000, 1_048_450] {
+        let archive = archive_of(&[("noise", data::random(1, len))], &options(|_| {}));
+        assert!(archive.len() >= 1 << 20);
+        let last = archive.len() - 4096;
+        for start in [0, 1, 17, 4095, 500_001, last].into_iter().chain((last - 20_000..last).step_by(331)) {
+            assert!(repaired(inverted(&archive, start, 4096)).unwrap() == archive, "at {start}");
+        }
+    }
+}
+
+#[test]
+fn larger_archives_survive_the_runs_that_the_specification_states() {
+    let archive =
+        archive_of(&[("noise", data::random(1, 33 << 20))], &options(|options| options.effort = Effort::Fast));
+    let first_trailer_end = (32 << 20) + 40 + 8 * (8192 + 65) + 65 * 4096;
+    for (start, len) in [
+        (0, 252 << 10),
+        ((32 << 20) - 100_001, 252 << 10),
+        (first_trailer_end - 9000, 120 << 10),
+        (archive.len() - 200_000, 120 << 10),
+    ] {
+        assert!(repaired(inverted(&archive, start, len)).unwrap() == archive, "at {start}");
+    }
+    let scattered = (0..32).fold(archive.clone(), |bytes, run| inverted(&bytes, 1000 + run * 1_000_000, 4096));
+    assert!(repaired(scattered).unwrap() == archive);
+    assert!(repaired(inverted(&archive, 5000, 300 << 10)).is_err());
+    assert!(is_clean(pipe::verify(&archive[..], &ExtractOptions::default(), |_| {})));
+}
+
+#[test]
+fn records_that_end_exactly_with_a_group_are_read_and_repaired() {
+    let noise = data::random(1, 32 << 20);
+    let pack = |len: usize, percent| {
+        archive_of(&[("noise", noise[..len].to_vec())], &options(|options| options.recovery_percent = percent))
+    };
+    let overhead = pack(32_000_000, 0.0).len() - 32_000_000;
+    for beyond in [0, 10] {
+        let archive = pack((32 << 20) - overhead + beyond, 1.0);
+        assert_eq!(archive[archive.len() - 12..archive.len() - 4], ((32 << 20) + beyond as u64).to_le_bytes());
+        assert!(is_clean(pipe::verify(&archive[..], &ExtractOptions::default(), |_| {})));
+        assert!(repaired(inverted(&archive, (32 << 20) - 2000, 4096)).unwrap() == archive);
+        assert!(repaired(inverted(&archive, archive.len() - 4096, 4096)).unwrap() == archive);
+    }
+}
+
+fn many_files(flags: &str) -> (Scratch, Vec<u8>) {
+    let scratch = Scratch::new();
+    (0..100).for_each(|number| scratch.write(format!("t/{number:02}"), data::prose(number, 40_000)));
+    let archive = scratch.ok(&format!("eah pack --fast {flags} t -o -")).stdout;
+    (scratch, archive)
+}
+
+/// How many files came out, all of them right.
+fn intact_files(scratch: &Scratch) -> usize {
+    let names = scratch.names("out/t");
+    names.iter().for_each(|name| scratch.assert_same(&format!("t/{name}"), &format!("out/t/{name}")));
+    scratch.ok("rm -r out");
+    names.len()
+}
+
+#[test]
+fn each_command_heals_and_warns_but_verify_fails() {
+    let (scratch, archive) = many_files("");
+    scratch.write("a.eah", inverted(&archive, 10_000, 4096));
+    scratch.ok("eah extract a.eah -C out").says("warning: a.eah: damage at offset 10000 was mended");
+    assert_eq!(intact_files(&scratch), 100);
+    scratch.ok("eah cat a.eah t/00 | cmp - t/00").says("was mended");
+    scratch
+        .run("eah verify a.eah")
+        .exits(1)
+        .says("4096 bytes at offset 10000 are damaged")
+        .says("at risk: t/00, t/01")
+        .says("can be repaired");
+    scratch.ok("eah repair a.eah -o b.eah; eah verify b.eah");
+    assert!(scratch.read("b.eah") == archive);
+
+    scratch.write("a.eah", inverted(&archive, 0, 4096));
+    assert_eq!(scratch.ok("eah list a.eah").says("was mended").lines().len(), 101);
+}
+
+#[test]
+fn past_repair_the_intact_files_come_out_and_the_lost_are_named() {
+    let (scratch, archive) = many_files("--block-size 200K");
+    scratch.write("a.eah", inverted(&archive, archive.len() / 2, 100_000));
+    for command in ["eah extract a.eah -C out", "cat a.eah | eah extract - -C out"] {
+        let lost = scratch.run(command).exits(1).stderr.matches(": lost: ").count();
+        assert!((1..=20).contains(&lost) && lost + intact_files(&scratch) == 100, "{command}: {lost}");
+    }
+    scratch.run("eah verify a.eah").exits(1).says("t/52: lost").says("cannot be repaired in full");
+    scratch.run("eah repair a.eah -o b.eah").exits(2).says("more damage than the recovery data can mend");
+    assert_eq!(scratch.names(""), ["a.eah", "t"]);
+}
+
+#[test]
+fn a_cut_off_archive_loses_little_more_than_what_is_missing() {
+    let (scratch, archive) = many_files("--block-size 8M");
+    scratch.write("a.eah", &archive[..archive.len() * 9 / 10]);
+    for command in ["eah extract a.eah -C out", "cat a.eah | eah extract - -C out"] {
+        scratch.run(command).exits(1).says("cut off").says("t/99: lost");
+        // The last tenth, and the rest of the segment in which the cut falls.
+        assert!(intact_files(&scratch) >= 60);
+    }
+    assert_eq!(scratch.run("eah list a.eah").exits(1).lines().len(), 101);
+}
+
+#[test]
+fn an_archive_inside_is_not_taken_for_its_host() {
+    let inner = archive_of(&[("inner", data::random(1, 50_000))], &options(|_| {}));
+    let outer = archive_of(
+        &[("a.eah", inner.clone()), ("after", b"text".to_vec())],
+        &options(|options| (options.solid, options.recovery_percent) = (false, 0.0)),
+    );
+    let inner_start = outer.windows(inner.len()).position(|window| window == inner).unwrap();
+    let scratch = Scratch::new();
+    scratch.write("cut.eah", &outer[..inner_start + inner.len()]);
+    assert_eq!(scratch.run("eah list cut.eah").exits(1).lines(), ["a.eah"]);
+    scratch.write("headless.eah", inverted(&outer[..outer.len() - 30], 0, inner_start));
+    assert_eq!(scratch.run("eah list headless.eah").exits(1).lines(), ["a.eah", "after"]);
+}
+
+#[test]
+fn trailing_bytes_are_reported_and_do_no_harm() {
+    let (scratch, archive) = many_files("");
+    let other = archive_of(&[("other", data::random(1, 9000))], &options(|_| {}));
+    scratch.write("a.eah", [&archive[..], &other].concat());
+    let words = format!("{} trailing bytes", other.len());
+    for command in ["eah extract a.eah -C out", "cat a.eah | eah extract - -C out"] {
+        scratch.ok(command).says(&words);
+        assert_eq!(intact_files(&scratch), 100);
+    }
+    scratch.run("eah verify a.eah").exits(1).says(&words);
+    assert!(scratch.ok("eah repair a.eah -o -").stdout == archive);
+}
+
+/// A disk with one sector that cannot be read.
+struct BadSector(Cursor<Vec<u8>>);
+
+impl Read for BadSector {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let start = self.0.position();
+        if start < 45_056 && start + out.len() as u64 > 40_960 {
+            Err(io::Error::from_raw_os_error(libc::EIO))
+        } else {
+            self.0.read(out)
+        }
+    }
+}
+
+impl Seek for BadSector {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.0.seek(to)
+    }
+}
+
+#[test]
+fn an_unreadable_sector_is_mended_too() {
+    let archive = archive_of(&[("noise", data::random(1, 1 << 20))], &options(|_| {}));
+    let (mut out, mut said) = (Vec::new(), Vec::new());
+    let on_event = |event: Event<'_>| {
+        if let Event::Message(message) = event {
+            said.push(message.to_string());
+        }
+    };
+    assert!(is_clean(Archive::new(BadSector(Cursor::new(archive.clone()))).unwrap().repair(&mut out, on_event)));
+    assert!(out == archive);
+    assert_eq!(said, ["mended 4096 damaged bytes"]);
+}

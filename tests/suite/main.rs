@@ -1,0 +1,15 @@
+//! Tests through the binary and the public API. They are one program, so that they link once.
+
+mod commands;
+mod compression;
+mod damage;
+mod destination;
+mod faithful;
+mod golden;
+mod hostile;
+mod library;
+mod live_tree;
+mod paper;
+mod selecting;
+mod support;
+mod tar;

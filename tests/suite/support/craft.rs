@@ -1,0 +1,106 @@
+//! Builds archives straight from the specification, with none of the writer's checks.
+
+pub const FILE: u8 = 0;
+pub const COPY: u8 = 1;
+pub const FOLDER: u8 = 3;
+pub const SYMLINK: u8 = 4;
+pub const HARD_LINK: u8 = 5;
+
+pub fn varint(mut value: u64) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    while value >= 0x80 {
+        bytes.push(value as u8 | 0x80);
+        value >>= 7;
+    }
+    bytes.push(value as u8);
+    bytes
+}
+
+pub fn counted(bytes: &[u8]) -> Vec<u8> {
+    [&varint(bytes.len() as u64), bytes].concat()
+}
+
+pub fn stored(bytes: &[u8]) -> Vec<u8> {
+    [&[0], bytes].concat()
+}
+
+#[derive(Default)]
+pub struct Craft {
+    names: Vec<u8>,
+    last_path_len: usize,
+    details: Vec<u8>,
+    sizes: Vec<u8>,
+    checksums: Vec<u8>,
+    /// Each as its coded bytes and its content's length.
+    blocks: Vec<(Vec<u8>, usize)>,
+}
+
+impl Craft {
+    /// An entry of mode 777, with `rest` after the mode in its details.
+    pub fn entry(mut self, kind: u8, path: impl AsRef<[u8]>, rest: &[u8]) -> Self {
+        let path = path.as_ref();
+        self.names.extend([&varint(self.last_path_len as u64), path, b"\0"].concat());
+        self.last_path_len = path.len();
+        self.details.extend([&[kind | 0x10], &varint(0o777)[..], rest].concat());
+        self
+    }
+
+    pub fn link(self, kind: u8, path: &str, target: &str) -> Self {
+        self.entry(kind, path, &counted(target.as_bytes()))
+    }
+
+    /// A file's entry, without its content.
+    pub fn sized(mut self, path: &str, len: usize, crc32: u32) -> Self {
+        self.sizes.extend(varint(len as u64 + 1));
+        self.checksums.extend(crc32.to_le_bytes());
+        self.entry(FILE, path, &[])
+    }
+
+    pub fn block(mut self, coded: Vec<u8>, len: usize) -> Self {
+        self.blocks.push((coded, len));
+        self
+    }
+
+    pub fn file(self, path: &str, content: &[u8]) -> Self {
+        self.sized(path, content.len(), crc32fast::hash(content)).block(stored(content), content.len())
+    }
+
+    pub fn build(self) -> Vec<u8> {
+        let column = |bytes: &[u8]| {
+            if bytes.is_empty() { vec![0] } else { [varint(bytes.len() as u64), counted(&stored(bytes))].concat() }
+        };
+        let table =
+            [vec![0; 3], column(&self.names), column(&self.details), column(&self.sizes), self.checksums].concat();
+        let mut archive = b"\x89EAH\n\x01\0\0\0\0\0\0".to_vec();
+        archive.extend(crc32fast::hash(&archive).to_le_bytes());
+        push_record(&mut archive, b'T', &[], &table);
+
+        let (mut list, mut last_end, mut start) = (Vec::new(), 16, 0u64);
+        for (coded, len) in self.blocks {
+            list.extend(
+                [archive.len() - last_end, coded.len(), len].into_iter().flat_map(|number| varint(number as u64)),
+            );
+            push_record(&mut archive, b'B', &[&start.to_le_bytes()[..], &(len as u32).to_le_bytes()].concat(), &coded);
+            (last_end, start) = (archive.len(), start + len as u64);
+        }
+        let index = archive.len() as u64;
+        push_record(&mut archive, b'I', &[], &table);
+        if !list.is_empty() {
+            push_record(&mut archive, b'L', &[], &list);
+        }
+        push_record(&mut archive, b'E', &[], &index.to_le_bytes());
+        archive
+    }
+}
+
+fn push_record(archive: &mut Vec<u8>, kind: u8, span: &[u8], payload: &[u8]) {
+    let frame = [
+        &[0xea, 0x48, 0x9e, kind][..],
+        &(payload.len() as u32).to_le_bytes(),
+        &crc32fast::hash(payload).to_le_bytes(),
+        span,
+    ]
+    .concat();
+    let bound = crc32fast::hash(&[&frame[..], &(archive.len() as u64).to_le_bytes()].concat());
+    archive.extend([&frame[..], &bound.to_le_bytes(), payload].concat());
+}

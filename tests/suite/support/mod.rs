@@ -1,0 +1,173 @@
+//! A scratch folder to run the binary in, and ways to compare what it leaves.
+
+pub mod craft;
+pub mod data;
+pub mod snapshot;
+pub mod zoo;
+
+use eah_archive::{Entry, PackOptions, Writer};
+use std::fs;
+use std::io::Write;
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+const NOBODY: u32 = 65534;
+
+pub fn is_root() -> bool {
+    rustix::process::geteuid().is_root()
+}
+
+/// Says so on the real standard error, which the test harness does not capture.
+pub fn skip(reason: &str) {
+    let test = std::thread::current().name().unwrap_or_default().to_owned();
+    writeln!(std::io::stderr(), "SKIPPED in {test}: {reason}").unwrap();
+}
+
+/// Whether `program` is installed. In CI it must be.
+pub fn have(program: &str) -> bool {
+    let found = std::env::split_paths(&std::env::var_os("PATH").unwrap()).any(|folder| folder.join(program).exists());
+    assert!(found || std::env::var_os("CI").is_none(), "CI must install {program}");
+    if !found {
+        skip(&format!("{program} is not installed"));
+    }
+    found
+}
+
+pub fn project(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+pub struct Ran {
+    pub code: Option<i32>,
+    pub stdout: Vec<u8>,
+    pub stderr: String,
+}
+
+impl Ran {
+    #[track_caller]
+    pub fn exits(self, code: i32) -> Self {
+        assert_eq!(self.code, Some(code), "{}", self.stderr);
+        self
+    }
+
+    #[track_caller]
+    pub fn says(self, words: &str) -> Self {
+        assert!(self.stderr.contains(words), "expected {words:?} in: {}", self.stderr);
+        self
+    }
+
+    pub fn text(&self) -> String {
+        String::from_utf8(self.stdout.clone()).unwrap()
+    }
+
+    pub fn lines(&self) -> Vec<String> {
+        self.text().lines().map(String::from).collect()
+    }
+
+    pub fn json(&self) -> Vec<serde_json::Value> {
+        self.text().lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+}
+
+pub struct Scratch {
+    folder: tempfile::TempDir,
+    user: Option<u32>,
+}
+
+impl Scratch {
+    pub fn new() -> Self {
+        let scratch = Self { folder: tempfile::tempdir().unwrap(), user: None };
+        fs::create_dir(scratch.folder.path().join("work")).unwrap();
+        std::os::unix::fs::symlink(env!("CARGO_BIN_EXE_eah-archive"), scratch.folder.path().join("eah")).unwrap();
+        scratch
+    }
+
+    /// Commands run as a user other than root.
+    pub fn unprivileged() -> Self {
+        let mut scratch = Self::new();
+        if is_root() {
+            // The build folder may be closed to that user.
+            scratch.ok("cp -L ../eah ../copy && mv ../copy ../eah && chmod 777 .");
+            fs::set_permissions(scratch.folder.path(), fs::Permissions::from_mode(0o755)).unwrap();
+            scratch.user = Some(NOBODY);
+        }
+        scratch
+    }
+
+    pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.folder.path().join("work").join(name)
+    }
+
+    pub fn write(&self, name: impl AsRef<Path>, bytes: impl AsRef<[u8]>) {
+        let path = self.path(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, bytes).unwrap();
+    }
+
+    #[track_caller]
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
+    }
+
+    pub fn names(&self, folder: &str) -> Vec<String> {
+        let mut names: Vec<_> = fs::read_dir(self.path(folder))
+            .unwrap()
+            .map(|entry| entry.unwrap().file_name().to_string_lossy().into_owned())
+            .collect();
+        names.sort();
+        names
+    }
+
+    /// A bash script, in which `eah` is the binary.
+    pub fn command(&self, script: &str) -> Command {
+        let mut command = Command::new("bash");
+        command.args(["-o", "pipefail", "-ec", script]).current_dir(self.path("")).stdin(Stdio::null());
+        command.env("PATH", format!("{}:{}", self.folder.path().display(), std::env::var("PATH").unwrap()));
+        command.env_remove("SOURCE_DATE_EPOCH").env("TZ", "UTC").env("LC_ALL", "C.UTF-8");
+        if let Some(user) = self.user {
+            command.uid(user).gid(user);
+        }
+        command
+    }
+
+    pub fn run(&self, script: &str) -> Ran {
+        let output = self.command(script).output().unwrap();
+        Ran {
+            code: output.status.code(),
+            stdout: output.stdout,
+            stderr: String::from_utf8_lossy(&output.stderr).into_owned(),
+        }
+    }
+
+    #[track_caller]
+    pub fn ok(&self, script: &str) -> Ran {
+        self.run(script).exits(0)
+    }
+
+    #[track_caller]
+    pub fn assert_same(&self, expected: &str, found: &str) {
+        snapshot::assert_equal(&snapshot::take(&self.path(expected)), &snapshot::take(&self.path(found)));
+    }
+}
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        let _ = Command::new("chmod").args(["-Rf", "u+rwx"]).arg(self.path("")).status();
+    }
+}
+
+pub fn options(change: impl FnOnce(&mut PackOptions)) -> PackOptions {
+    let mut options = PackOptions::default();
+    change(&mut options);
+    options
+}
+
+pub fn archive_of(files: &[(impl AsRef<str>, Vec<u8>)], options: &PackOptions) -> Vec<u8> {
+    let mut writer = Writer::new(Vec::new(), options, |_| {}).unwrap();
+    for (name, content) in files {
+        writer.add_file(Entry::file(name.as_ref()), &content[..]).unwrap();
+    }
+    writer.finish().unwrap().0
+}
