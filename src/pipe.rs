@@ -4,7 +4,7 @@
 //! that needs an [`Archive`](crate::Archive).
 
 use crate::archive::ExtractOptions;
-use crate::container::{Allowance, Entry, Outlet, list_stream, open_stream, read_stream, verify_stream};
+use crate::container::{Allowance, Audit, Entry, Outlet, list_stream, open_stream, read_stream, verify_stream};
 use crate::error::Result;
 use crate::report::{Event, Report, Summary};
 use crate::select::Selection;
@@ -38,7 +38,7 @@ pub fn extract(
 ) -> Result<Summary> {
     Report::run(on_event, |report: &mut Report<'_>| {
         let mut selection: Selection<'_> = Selection::new(&options.patterns, &[])?;
-        let records = open_stream(&mut input as &mut dyn Read, None)?;
+        let records: Audit<_> = open_stream(&mut input as &mut dyn Read, None)?;
         let mut restorer: Restorer = Restorer::new(destination.as_ref(), options.existing)?;
         let outlet: Outlet<'_, '_> =
             Outlet { sink: &mut restorer, report, allowance: Allowance::new(options.max_size) };

@@ -88,7 +88,7 @@ class BitReader:
         while self.bits(1) == 0:
             zeros += 1
             require(zeros <= 27, "a gamma has more than 27 zeros")
-        return 2**zeros + self.bits(zeros) - 1
+        return (1 << zeros) + self.bits(zeros) - 1
 
     def set_below(self, bound: int) -> list[int]:
         members: list[int] = []

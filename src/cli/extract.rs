@@ -57,7 +57,15 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
     options.max_size = arguments.max_size;
     options.threads = arguments.threads.unwrap_or(0);
 
-    let input: Input = Input::open(arguments.archive, console)?;
+    let mut input: Input = Input::open(arguments.archive, console)?;
+    // Brackets are common in names, and only the index tells whether a pattern is a name or a glob.
+    if options
+        .patterns
+        .iter()
+        .any(|pattern: &OsString| pattern.as_encoded_bytes().iter().any(|byte: &u8| b"[{".contains(byte)))
+    {
+        input = Input::Seekable(Box::new(input.seekable()?));
+    }
     let summary: Summary = if let Some(tar) = &arguments.to_tar {
         let mut archive: Archive = input.seekable()?;
         write_binary(tar, arguments.force, console, |out: &mut dyn Write, console: &mut Console| {

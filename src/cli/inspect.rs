@@ -8,7 +8,8 @@ use super::units;
 use eah_archive::eahn::{Layout, StreamInfo};
 use eah_archive::{Archive, BlockInfo};
 use serde_json::json;
-use std::io::{self, Write};
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -25,7 +26,7 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
     let mut archive: Archive = Input::open(arguments.archive, console)?.seekable()?;
-    let mut out = standard_output()?;
+    let mut out: BufWriter<File> = standard_output()?;
     let mut written: io::Result<()> =
         if arguments.json { Ok(()) } else { write_row(&mut out, &HEADINGS.map(String::from)) };
     let (mut blocks, mut content, mut coded): (u64, u64, u64) = (0, 0, 0);

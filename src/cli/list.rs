@@ -10,7 +10,8 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde_json::{Map, Value};
 use std::ffi::OsString;
-use std::io::{self, Write};
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
@@ -49,7 +50,7 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
 
 fn print(mut entries: Vec<&Entry>, arguments: &Arguments) -> Result<(), Failure> {
     entries.sort_by(|a: &&Entry, b: &&Entry| a.path().cmp(b.path()));
-    let mut out = standard_output()?;
+    let mut out: BufWriter<File> = standard_output()?;
     if arguments.json {
         entries.iter().try_for_each(|entry: &&Entry| write_json_line(&mut out, &as_json(entry)))?;
     } else if arguments.long {

@@ -26,7 +26,7 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
         Input::Seekable(mut archive) => archive.verify(&options, console.listener())?,
         Input::Pipe(input) => pipe::verify(input, &options, console.listener())?,
     };
-    let verdict: &str = if summary.problems == 0 { "OK, with" } else { "NOT OK; can still give" };
+    let verdict: &str = if summary.problems == 0 { "OK, with" } else { "DAMAGED, but yields" };
     let name: &str = console.input_name.as_deref().unwrap_or_default();
     console.summarise(&format!(
         "{name}: {verdict} {}, {}",

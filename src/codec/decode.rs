@@ -30,6 +30,8 @@ impl BlockDecoder {
         let mut input: Fields<'_> = Fields::new(coded);
         let (transform, plan): (Transform, Plan) = self.read_head(&mut input, len).inspect_err(|_| out.clear())?;
         let filtered_len: usize = plan.filtered_len(len);
+        // A filter may hold back the last few bytes of a prefix.
+        let enough: usize = if plan.restores_prefixes() { filtered_len.min(wanted + 8) } else { filtered_len };
         let outcome: Decoded<()> = match transform {
             Transform::Stored => {
                 out.clear();
@@ -37,14 +39,8 @@ impl BlockDecoder {
                 Ok(())
             }
             Transform::Plain => self.streams.take_coded(&mut input, filtered_len, out).inspect_err(|_| out.clear()),
-            Transform::Bwt => {
-                self.bwt.decode(&mut self.streams, &mut input, filtered_len, out).inspect_err(|_| out.clear())
-            }
-            Transform::Lz => {
-                // A filter may hold back the last few bytes of a prefix.
-                let enough: usize = if plan.restores_prefixes() { filtered_len.min(wanted + 8) } else { filtered_len };
-                self.lz.decode(&mut self.streams, &mut input, filtered_len, enough, out)
-            }
+            Transform::Lz => self.lz.decode(&mut self.streams, &mut input, filtered_len, enough, out),
+            Transform::Bwt => self.bwt.decode(&mut self.streams, &mut input, filtered_len, enough, out),
         };
         plan.undo(out, len, &mut self.spare);
         outcome?;

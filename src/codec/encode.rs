@@ -15,7 +15,7 @@ const PROBE_PIECE_BYTES: usize = 64 << 10;
 // Bounds on `bwt_size_ratio`, from coding blocks of text, markup, source, tables, programs and
 // sequences both ways. Near 1 the BWT wins too little for a decoder that is five times slower.
 const BWT_BEATS_LAZY: f32 = 0.96;
-// An LZ block can stop at the file that is wanted, and a BWT block cannot. Below this, BWT saves 10% or more.
+// Where a reader may want one file of many, that slower decoder must earn more.
 const BWT_WORTH_SLOW_ACCESS: f32 = 0.92;
 const BWT_BEATS_OPTIMAL: f32 = 0.87;
 
@@ -59,6 +59,17 @@ pub struct Recipe {
     pub many_files: bool,
 }
 
+impl Recipe {
+    /// Larger pieces compress better. A piece is also the least that is decoded for one file, or lost to damage.
+    fn largest_piece(self) -> usize {
+        match self.effort {
+            Effort::Best => bwt::MAX_PIECE_BYTES,
+            Effort::Default if !self.many_files => 24 << 20,
+            _ => 8 << 20,
+        }
+    }
+}
+
 /// Holds the memory that one block after another reuses.
 #[derive(Default)]
 pub struct BlockEncoder {
@@ -70,7 +81,8 @@ pub struct BlockEncoder {
 #[derive(Clone, Copy)]
 enum Way<'a> {
     Lz(Parser<'a>),
-    Bwt(&'a [Repeat]),
+    /// The repeats to take out, and the most bytes to sort at once.
+    Bwt(&'a [Repeat], usize),
 }
 
 impl BlockEncoder {
@@ -109,7 +121,7 @@ impl BlockEncoder {
         let excised: Vec<Repeat> = worth_excising(&found);
         let lz: Way<'_> =
             Way::Lz(if recipe.effort == Effort::Best { Parser::Optimal(&found) } else { Parser::Lazy(&found) });
-        let bwt: Way<'_> = Way::Bwt(&excised);
+        let bwt: Way<'_> = Way::Bwt(&excised, recipe.largest_piece());
         let ways: &[Way<'_>] = match (recipe.method, recipe.effort) {
             (Method::Lz, _) => &[lz],
             (Method::Bwt, _) => &[bwt],
@@ -150,7 +162,8 @@ impl BlockEncoder {
         let piece: usize = PROBE_PIECE_BYTES.min(data.len() / PROBE_PIECES / 4).max(PROBE_PIECE_BYTES / 4);
         let sample: Vec<u8> = samples(data, PROBE_PIECES, piece).collect::<Vec<&[u8]>>().concat();
         let found: Vec<Repeat> = repeats::find(&sample);
-        let sorted: usize = self.try_out(&sample, &Plan::None, Way::Bwt(&worth_excising(&found)), Effort::Default);
+        let sorted: usize =
+            self.try_out(&sample, &Plan::None, Way::Bwt(&worth_excising(&found), sample.len()), Effort::Default);
         sorted as f32 / self.try_out(&sample, &Plan::None, Way::Lz(Parser::Lazy(&found)), Effort::Default) as f32
     }
 
@@ -167,17 +180,17 @@ fn worth_excising(found: &[Repeat]) -> Vec<Repeat> {
 }
 
 fn run(encoder: &mut Encoder, filtered: &[u8], plan: &Plan, way: Way<'_>, effort: Effort, out: &mut Vec<u8>) {
-    let (most_tables, largest_piece): (usize, usize) = match effort {
-        Effort::Fast => (8, 8 << 20),
-        Effort::Default => (32, 24 << 20),
-        Effort::Best => (128, bwt::MAX_PIECE_BYTES),
+    let most_tables: usize = match effort {
+        Effort::Fast => 8,
+        Effort::Default => 32,
+        Effort::Best => 128,
     };
     out.push(tag(if matches!(way, Way::Lz(_)) { Transform::Lz } else { Transform::Bwt }, plan.filter()));
     let mut streams: StreamWriter<'_> = StreamWriter { encoder, most_tables, out };
     plan.write(&mut streams);
     match way {
         Way::Lz(parser) => lz::encode(filtered, parser, streams),
-        Way::Bwt(repeats) => bwt::encode(filtered, repeats, largest_piece, streams),
+        Way::Bwt(repeats, largest_piece) => bwt::encode(filtered, repeats, largest_piece, streams),
     }
 }
 

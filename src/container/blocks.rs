@@ -30,8 +30,7 @@ impl CodedBlock {
             {
                 intact
             }
-            Some(_) => return Err(Error::Damaged("a block is not the one that the index lists".to_owned())),
-            None => {
+            _ => {
                 // The index says all that the frame did, but for the checksum.
                 volume
                     .read(place.record_end() - place.payload_len as u64, place.payload_len, &mut payload)

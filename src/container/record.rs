@@ -79,6 +79,10 @@ impl Frame {
         (self.len() + self.payload_len) as u64
     }
 
+    pub fn has_payload_of(&self, other: &Self) -> bool {
+        (self.payload_len, self.payload_crc) == (other.payload_len, other.payload_crc)
+    }
+
     pub fn matches(&self, payload: &[u8]) -> bool {
         payload.len() == self.payload_len && checksum_matches(crc32fast::hash(payload), self.payload_crc)
     }

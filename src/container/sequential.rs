@@ -8,7 +8,7 @@ use super::entry::{Content, ContentState, Entry, EntryKind};
 use super::header::{HEADER_BYTES, read_header, unreadable};
 use super::record::Kind;
 use super::recovery::Stripper;
-use super::scan::Scanner;
+use super::scan::{Record, Scanner};
 use super::table::{Table, table_number};
 use super::transfer::{MISSING, Outlet, Transfer};
 use crate::codec::BlockDecoder;
@@ -28,7 +28,7 @@ pub fn open_stream(mut input: impl Read, check_threads: Option<usize>) -> Result
         input.take(512).read_to_end(&mut start).map_err(Error::Read)?;
         return Err(unreadable(&start));
     };
-    let whole = BufReader::with_capacity(64 << 10, Cursor::new(start).chain(input));
+    let whole: BufReader<_> = BufReader::with_capacity(64 << 10, Cursor::new(start).chain(input));
     Ok(Audit::new(
         Scanner::new(Stripper::new(whole, geometry, check_threads))?,
         if check_threads.is_some() { Severity::Problem } else { Severity::Warning },
@@ -61,8 +61,8 @@ pub fn read_stream(
     let mut later_tables: VecDeque<Vec<Vec<u8>>> = VecDeque::new();
     let mut spare: (Vec<u8>, Vec<u8>) = Default::default();
     loop {
-        let record = audit.next(std::mem::take(&mut spare.0), dispatcher.outlet.report)?;
-        let kind: Option<Kind> = record.as_ref().map(|record| record.frame.kind);
+        let record: Option<Record> = audit.next(std::mem::take(&mut spare.0), dispatcher.outlet.report)?;
+        let kind: Option<Kind> = record.as_ref().map(|record: &Record| record.frame.kind);
         let must_drain: bool = !matches!(kind, Some(Kind::Table | Kind::Block(_)));
         while let Some(block) =
             pool.as_mut().and_then(|pool: &mut Pool<Unpacker>| if must_drain { pool.wait() } else { pool.make_room() })

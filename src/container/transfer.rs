@@ -22,8 +22,7 @@ pub trait Sink {
         report.count_entry(0);
         Ok(())
     }
-    /// `checked` says that the bytes to come have already passed their CRC.
-    fn begin(&mut self, _names: &[Entry], _checked: bool, _report: &mut Report<'_>) -> Result<()> {
+    fn begin(&mut self, _names: &[Entry], _report: &mut Report<'_>) -> Result<()> {
         Ok(())
     }
     fn write(&mut self, bytes: &[u8]) -> Result<()>;
@@ -166,7 +165,7 @@ impl Transfer {
     /// Passes on bytes that are not the last, and that a block's checksum vouches for.
     pub fn pass(&mut self, names: &[Entry], bytes: &[u8], outlet: &mut Outlet<'_, '_>) -> Result<()> {
         self.crc.update(bytes);
-        self.send(names, false, bytes, outlet)
+        self.send(names, bytes, outlet)
     }
 
     /// Passes on the last bytes, but only if the whole has the right CRC.
@@ -178,7 +177,7 @@ impl Transfer {
         if size != content.size || !checksum_matches(crc32, content.crc32) {
             return self.fail(names, "its content fails its CRC", outlet);
         }
-        self.send(names, true, bytes, outlet)?;
+        self.send(names, bytes, outlet)?;
         outlet.sink.end(names, Ending::Intact, outlet.report)
     }
 
@@ -189,9 +188,9 @@ impl Transfer {
         if self.begun { outlet.sink.end(names, Ending::Void, outlet.report) } else { Ok(()) }
     }
 
-    fn send(&mut self, names: &[Entry], checked: bool, mut bytes: &[u8], outlet: &mut Outlet<'_, '_>) -> Result<()> {
+    fn send(&mut self, names: &[Entry], mut bytes: &[u8], outlet: &mut Outlet<'_, '_>) -> Result<()> {
         if !std::mem::replace(&mut self.begun, true) {
-            outlet.sink.begin(names, checked, outlet.report)?;
+            outlet.sink.begin(names, outlet.report)?;
         }
         while let Some(piece) = self.cursor.next(&mut bytes) {
             match piece {

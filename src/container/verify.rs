@@ -4,13 +4,13 @@ use super::audit::Audit;
 use super::entry::Entry;
 use super::index::BlockPlace;
 use super::reader::{Reader, group_by_content};
+use super::record::Span;
 use super::recovery::Protector;
 use super::sequential::{open_stream, read_stream};
 use super::transfer::{Allowance, Ending, Outlet, Sink};
 use crate::error::{Error, Result};
 use crate::pool::thread_count;
 use crate::report::{Message, Report, Severity};
-use crate::text::escape;
 use std::io::{Read, Write};
 use std::ops::Range;
 
@@ -52,14 +52,17 @@ impl Reader {
         let repairable: bool = self.check_mended(threads, Severity::Problem, report)?;
         let mut mended: Vec<Range<u64>> = self.volume.mended.clone();
         mended.sort_by_key(|range: &Range<u64>| range.start);
-        for run in mended.chunk_by(|a: &Range<u64>, b: &Range<u64>| b.start - a.end < 64) {
-            let damage: Range<u64> = run[0].start..run[run.len() - 1].end;
+        let runs: Vec<Range<u64>> = mended
+            .chunk_by(|a: &Range<u64>, b: &Range<u64>| b.start - a.end < 64)
+            .map(|run: &[Range<u64>]| run[0].start..run[run.len() - 1].end)
+            .collect();
+        self.name_entries_at_risk(&runs, report);
+        for damage in runs {
             let (len, offset): (u64, u64) = (damage.end - damage.start, self.volume.geometry.physical(damage.start));
-            let text: String = format!(
-                "{len} bytes at offset {offset} are damaged, and the recovery data mends them; {}",
-                self.describe_risk(damage)
+            report.about_archive(
+                Severity::Problem,
+                format!("{len} bytes at offset {offset} are damaged, and the recovery data mends them"),
             );
-            report.about_archive(Severity::Problem, text);
         }
         if report.summary.problems > 0 {
             let verdict: &str = if repairable {
@@ -103,23 +106,20 @@ impl Reader {
         Ok(audit.damaged)
     }
 
-    /// Which entries would be lost with these logical bytes.
-    fn describe_risk(&self, damage: Range<u64>) -> String {
-        const NAMED: usize = 5;
-        let blocks: &[BlockPlace] = &self.catalog.blocks;
-        let touched: &[BlockPlace] = &blocks[blocks
-            .partition_point(|block: &BlockPlace| block.record_end() <= damage.start)
-            ..blocks.partition_point(|block: &BlockPlace| block.offset < damage.end)];
-        let (Some(first), Some(last)) = (touched.first(), touched.last()) else {
-            return "they hold no entry's content".to_owned();
+    /// Names the entries whose blocks touch `damage`, which is logical and ascending.
+    fn name_entries_at_risk(&self, damage: &[Range<u64>], report: &mut Report<'_>) {
+        let is_touched = |block: &&BlockPlace| -> bool {
+            damage
+                .get(damage.partition_point(|run: &Range<u64>| run.end <= block.offset))
+                .is_some_and(|run: &Range<u64>| run.start < block.record_end())
         };
-        let mut at_risk = self.entries().iter().filter(|entry: &&Entry| {
-            entry.content.stored > 0 && entry.content.start < last.span.end() && entry.content.end() > first.span.start
-        });
-        let names: Vec<String> = at_risk.by_ref().take(NAMED).map(|entry: &Entry| escape(&entry.path)).collect();
-        match at_risk.count() {
-            0 => format!("at risk: {}", names.join(", ")),
-            more => format!("at risk: {} and {more} more", names.join(", ")),
+        let spans: Vec<Span> =
+            self.catalog.blocks.iter().filter(is_touched).map(|block: &BlockPlace| block.span).collect();
+        for entry in self.entries().iter().filter(|entry: &&Entry| entry.content.stored > 0) {
+            let next: Option<&Span> = spans.get(spans.partition_point(|span: &Span| span.end() <= entry.content.start));
+            if next.is_some_and(|span: &Span| span.start < entry.content.end()) {
+                report.notice(&entry.path, "at risk: its block is damaged, and needs the recovery data");
+            }
         }
     }
 

@@ -51,8 +51,9 @@ impl Worker for Coder {
             }
             Job::Block { buffer, span, path, many_files } => {
                 payload.clear();
-                if payload.capacity() < span.len / 2 {
-                    payload = with_room(span.len / 2);
+                // Room for a stored block. Untouched pages cost nothing.
+                if payload.capacity() <= span.len {
+                    payload = with_room(span.len + 1);
                 }
                 let lowered: Option<usize> =
                     self.0.encode(&buffer[..span.len], Recipe { many_files, ..recipe }, &mut payload);

@@ -1,8 +1,9 @@
 //! Reaches folders below a root by descriptor, one name at a time, never through a link.
 
-use super::node::{NodeKind, Status};
-use rustix::fs::{CWD, Mode, OFlags, mkdirat, openat};
+use super::node::{Identity, NodeKind, Status, create_directory};
+use rustix::fs::{CWD, Mode, OFlags, openat};
 use rustix::io::Errno;
+use std::collections::HashSet;
 use std::io;
 use std::os::fd::OwnedFd;
 use std::path::Path;
@@ -29,11 +30,13 @@ pub fn open_folder(path: &Path) -> io::Result<Folder> {
 pub struct Folders {
     root: Folder,
     way: Vec<(Vec<u8>, Option<Folder>)>,
+    /// The folders that were missing on some way, and were made.
+    pub created: HashSet<Identity>,
 }
 
 impl Folders {
     pub fn new(root: Folder) -> Self {
-        Self { root, way: Vec::new() }
+        Self { root, way: Vec::new(), created: HashSet::new() }
     }
 
     /// The folder at the end of `names`. If `create`, missing ones are made.
@@ -54,7 +57,7 @@ impl Folders {
             .and_then(|(_, open): &(_, Option<Folder>)| open.clone())
             .unwrap_or_else(|| Arc::clone(&self.root));
         for name in names.skip(self.way.len()) {
-            folder = Arc::new(descend(&folder, name, create)?);
+            folder = Arc::new(descend(&folder, name, create.then_some(&mut self.created))?);
             self.way.push((name.to_vec(), Some(Arc::clone(&folder))));
             if let Some(old) = self.way.len().checked_sub(OPEN_LEVELS + 1) {
                 self.way[old].1 = None;
@@ -64,19 +67,24 @@ impl Folders {
     }
 }
 
-fn descend(parent: &Folder, name: &[u8], create: bool) -> io::Result<OwnedFd> {
+/// With `created`, a missing folder is made and noted there.
+fn descend(parent: &Folder, name: &[u8], created: Option<&mut HashSet<Identity>>) -> io::Result<OwnedFd> {
     if name == b".." {
         return Err(io::Error::other("its path leads out of the folder"));
     }
     let open = || openat(parent, name, TRAVERSE | OFlags::NOFOLLOW, Mode::empty());
-    match open() {
-        Err(Errno::NOENT) if create => match mkdirat(parent, name, Mode::from_raw_mode(0o777)) {
-            Ok(()) | Err(Errno::EXIST) => Ok(open()?),
-            Err(error) => Err(error.into()),
-        },
-        Err(_) if Status::at(parent, name).is_ok_and(|status: Status| status.kind == NodeKind::Symlink) => {
+    match (open(), created) {
+        (Err(Errno::NOENT), Some(created)) => {
+            match create_directory(parent, name, 0o777) {
+                Ok(()) => _ = created.insert(Status::at(parent, name)?.identity),
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => (),
+                Err(error) => return Err(error),
+            }
+            Ok(open()?)
+        }
+        (Err(_), _) if Status::at(parent, name).is_ok_and(|status: Status| status.kind == NodeKind::Symlink) => {
             Err(io::Error::other("its path leads through a symbolic link"))
         }
-        opened => Ok(opened?),
+        (opened, _) => Ok(opened?),
     }
 }

@@ -1,7 +1,7 @@
 //! Copies from a memory-mapped file, and survives the file being truncated meanwhile.
 #![allow(unsafe_code)]
 
-use memmap2::{Mmap, MmapOptions};
+use memmap2::{MmapOptions, MmapRaw};
 use std::cell::Cell;
 use std::fs::File;
 use std::ops::Range;
@@ -20,7 +20,7 @@ thread_local! {
 static EARLIER_ACTION: OnceLock<Option<libc::sigaction>> = OnceLock::new();
 
 pub struct Window {
-    map: Mmap,
+    map: MmapRaw,
     pub range: Range<u64>,
 }
 
@@ -30,10 +30,14 @@ impl Window {
         EARLIER_ACTION.get_or_init(install_handler).as_ref()?;
         let start: u64 = position / WINDOW_BYTES * WINDOW_BYTES;
         let range: Range<u64> = start..size.min(start + WINDOW_BYTES);
-        // SAFETY: another process may change the file, so the mapping is never borrowed as a
-        // slice: `copy` reads it once through a raw pointer, and all else works on that copy.
-        let map: Mmap =
-            unsafe { MmapOptions::new().offset(start).len((range.end - start) as usize).populate().map(file) }.ok()?;
+        // Another process may change the file, so the mapping must never be borrowed as a slice:
+        // `copy` reads it once through a raw pointer, and all else works on that copy.
+        let map: MmapRaw = MmapOptions::new()
+            .offset(start)
+            .len((range.end - start) as usize)
+            .populate()
+            .map_raw_read_only(file)
+            .ok()?;
         Some(Self { map, range })
     }
 

@@ -116,9 +116,8 @@ pub fn create_file(folder: &Folder, name: &[u8], mode: u32) -> io::Result<File> 
     .into())
 }
 
-/// Only its owner can enter the new folder.
-pub fn create_directory(folder: &Folder, name: &[u8]) -> io::Result<()> {
-    Ok(fs::mkdirat(folder, name, Mode::RWXU)?)
+pub fn create_directory(folder: &Folder, name: &[u8], mode: u32) -> io::Result<()> {
+    Ok(fs::mkdirat(folder, name, Mode::from_raw_mode(mode as _))?)
 }
 
 pub fn create_symlink(folder: &Folder, name: &[u8], target: &[u8]) -> io::Result<()> {
@@ -213,8 +212,13 @@ impl Node<'_> {
             last_modification: Timespec { tv_sec: seconds, tv_nsec: nanoseconds as _ },
         };
         match self {
-            Self::Open(file) => Ok(fs::futimens(file, &times)?),
-            Self::Named(folder, name) => Ok(fs::utimensat(folder, name, &times, AtFlags::SYMLINK_NOFOLLOW)?),
+            Self::Open(file) => fs::futimens(file, &times)?,
+            Self::Named(folder, name) => fs::utimensat(folder, name, &times, AtFlags::SYMLINK_NOFOLLOW)?,
         }
+        // The system silently clamps a time that the file system cannot hold. All hold 1981 to 2037, to two seconds.
+        if !(347_155_200..2_145_916_800).contains(&seconds) && self.status()?.modified.0.abs_diff(seconds) > 2 {
+            return Err(io::Error::other("the file system cannot hold it"));
+        }
+        Ok(())
     }
 }

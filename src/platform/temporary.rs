@@ -78,12 +78,16 @@ impl Temporary {
         if self.name() == name {
             return self.forget().then_some(()).ok_or_else(shutting_down);
         }
-        // Dropping `self` removes the old name, in the cases where these calls leave it.
-        if replace {
-            Ok(rustix::fs::renameat(self.folder(), self.name(), self.folder(), name)?)
+        let old_name_may_remain: bool = if replace {
+            // Renaming one hard link over another does nothing.
+            rustix::fs::renameat(self.folder(), self.name(), self.folder(), name).map(|()| true)?
         } else {
-            rename_if_free(self.folder(), self.name(), name)
+            rename_if_free(self.folder(), self.name(), name)?
+        };
+        if !old_name_may_remain {
+            self.forget();
         }
+        Ok(())
     }
 
     /// Returns whether it was still listed.
@@ -105,15 +109,17 @@ impl Drop for Temporary {
     }
 }
 
-/// Tries the atomic ways first. Some file systems have neither.
-fn rename_if_free(folder: &Folder, from: &[u8], to: &[u8]) -> io::Result<()> {
+/// Tries the atomic ways first; some file systems have neither. Returns whether the old name remains.
+fn rename_if_free(folder: &Folder, from: &[u8], to: &[u8]) -> io::Result<bool> {
     #[cfg(target_os = "linux")]
     match rustix::fs::renameat_with(folder, from, folder, to, rustix::fs::RenameFlags::NOREPLACE) {
         Err(rustix::io::Errno::INVAL | rustix::io::Errno::NOSYS) => (),
-        outcome => return Ok(outcome?),
+        outcome => return Ok(outcome.map(|()| false)?),
     }
     match node::create_hard_link(folder, to, (folder, from)) {
-        Err(_) if Status::at(folder, to).is_err() => Ok(rustix::fs::renameat(folder, from, folder, to)?),
-        outcome => outcome,
+        Err(_) if Status::at(folder, to).is_err() => {
+            Ok(rustix::fs::renameat(folder, from, folder, to).map(|()| false)?)
+        }
+        outcome => outcome.map(|()| true),
     }
 }

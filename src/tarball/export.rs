@@ -99,6 +99,7 @@ pub fn export(
 
     let mut out: BufWriter<&mut dyn Write> = BufWriter::with_capacity(256 << 10, out);
     let mut first_names: HashMap<u64, Arc<[u8]>> = HashMap::new();
+    let mut last_inode: u64 = u64::MAX;
     for index in chosen {
         let entry: Entry = reader.entries()[index].clone();
         let spooled_at: Option<u64> = spool.starts.get(&entry.content.owner).copied().filter(|_| is_spooled(&entry));
@@ -106,6 +107,11 @@ pub fn export(
             continue;
         }
         report.count_entry(entry.own_size());
+        // A member that repeats a path replaces the one before, which later links can then not name.
+        let earlier: u64 = std::mem::replace(&mut last_inode, entry.inode);
+        if first_names.get(&earlier).is_some_and(|first: &Arc<[u8]>| components(first).eq(components(entry.path()))) {
+            first_names.remove(&earlier);
+        }
         if let Some(first) = first_names.get(&entry.inode) {
             out.write_all(&to_headers(&entry.as_hard_link(Some(first)), 0, Records::default()))
                 .map_err(Error::Write)?;

@@ -29,7 +29,7 @@ pub fn pack_tar(
         input: BufReader::with_capacity(64 << 10, tar),
         writer,
         excludes: Excludes::new(&options.exclude)?,
-        left_out: HashSet::new(),
+        linkable: HashSet::new(),
     }
     .run()
 }
@@ -38,8 +38,8 @@ struct Importer<'a, 'w> {
     input: BufReader<&'a mut dyn Read>,
     writer: Writer<'w, &'a mut dyn Write>,
     excludes: Excludes,
-    /// Paths that a later hard link must not point to.
-    left_out: HashSet<Vec<u8>>,
+    /// Digests of the paths that a later hard link may point to.
+    linkable: HashSet<u128>,
 }
 
 /// Exactly so many bytes, or an error.
@@ -52,6 +52,11 @@ impl<R: Read> Read for Exactly<R> {
             count => Ok(count),
         }
     }
+}
+
+fn digest(path: &[u8]) -> u128 {
+    let hash: blake3::Hash = blake3::hash(path);
+    u128::from_le_bytes(std::array::from_fn(|index: usize| hash.as_bytes()[index]))
 }
 
 fn normalised(path: &[u8]) -> Vec<u8> {
@@ -100,9 +105,9 @@ impl Importer<'_, '_> {
             return Ok(Some(Header::from_byte_slice(&block).clone()));
         }
         match foreign_format(&block) {
-            Some(kind) if is_first && kind != "a tar file" => Err(Error::Invalid(format!(
-                "not a tar file: this is {kind}; a compressed tar file must be piped through its decompressor"
-            ))),
+            Some(kind) if is_first && kind != "a tar file" => {
+                Err(Error::Invalid(format!("not a tar file: this is {kind}")))
+            }
             None if is_first => Err(Error::Invalid("not a tar file".to_owned())),
             _ if block.is_empty() => {
                 self.writer
@@ -143,8 +148,10 @@ impl Importer<'_, '_> {
     }
 
     fn add_member(&mut self, header: &Header, records: &Records, size: u64) -> Result<()> {
-        // Some programs give a folder a size, but none gives it data.
-        let mut stored: u64 = if header.entry_type().is_dir() { 0 } else { size };
+        // Some programs give a folder or a hard link a size but no data. Only in pax may a link have data.
+        let is_bare_link: bool =
+            header.entry_type().is_hard_link() && (records.0.is_empty() || header.as_gnu().is_some());
+        let mut stored: u64 = if header.entry_type().is_dir() || is_bare_link { 0 } else { size };
         let map: Option<Map> = match header.as_gnu().filter(|_| header.entry_type().is_gnu_sparse()) {
             Some(gnu) => Some(Map::from_header(gnu, &mut self.input)?),
             None => Map::from_records(records, &mut self.input, &mut stored)?,
@@ -179,15 +186,16 @@ impl Importer<'_, '_> {
         if entry.kind() == EntryKind::HardLink {
             entry.extra_mut().link_target = Some(normalised(entry.link_target().unwrap_or_default()).into());
         }
+        let link_target: Option<&[u8]> = entry.link_target().filter(|_| entry.kind() == EntryKind::HardLink);
         let refusal: Option<String> = match entry.check() {
             _ if self.excludes.matches_listed(entry.path(), entry.kind() == EntryKind::Directory) => None,
             Err(fault) => Some(fault.to_string()),
             _ if !entry.is_confined() => Some("its path holds `..`".to_owned()),
-            _ if entry.kind() == EntryKind::HardLink
-                && entry.link_target().is_some_and(|target: &[u8]| self.left_out.contains(target)) =>
-            {
-                Some("it is a hard link to a member that was left out".to_owned())
+            _ if link_target.is_some_and(|target: &[u8]| !self.linkable.contains(&digest(target))) => {
+                Some("it is a hard link to a member that is missing or was left out".to_owned())
             }
+            // Tar writes this for a file that it was given twice.
+            _ if link_target == Some(entry.path()) => None,
             _ => {
                 if has_unkept_metadata(records) {
                     self.writer.report.problem(
@@ -195,11 +203,11 @@ impl Importer<'_, '_> {
                         "packed without its ACLs or attributes, which the tar file has only in text form",
                     );
                 }
+                self.linkable.extend((entry.kind() != EntryKind::Directory).then(|| digest(entry.path())));
                 return Some(entry);
             }
         };
         refusal.inspect(|cause: &String| self.writer.report.problem(entry.path(), format!("not packed: {cause}")));
-        self.left_out.insert(entry.path().to_vec());
         None
     }
 }

@@ -104,6 +104,8 @@ pub fn to_entry(header: &Header, records: &Records) -> Result<Option<Entry>> {
     for (key, value) in &records.0 {
         if let Some(name) = key.strip_prefix(XATTR_PREFIX) {
             entry.extra_mut().attributes.push(Attribute { name: decode_name(name), value: value.clone() });
+        } else if key == b"RHT.security.selinux" && records.get("SCHILY.xattr.security.selinux").is_none() {
+            entry.extra_mut().attributes.push(Attribute { name: b"security.selinux".to_vec(), value: value.clone() });
         }
     }
     Ok(Some(entry))

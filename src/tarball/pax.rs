@@ -65,6 +65,14 @@ impl Records {
 const BILLION: i128 = 1_000_000_000;
 
 pub fn parse_time(text: &[u8]) -> Result<Timestamp> {
+    // Python writes very small and very large times with an exponent.
+    if let Some(seconds) = str::from_utf8(text)
+        .ok()
+        .filter(|text: &&str| text.contains('e'))
+        .and_then(|text: &str| text.parse::<f64>().ok())
+    {
+        return parse_time(format!("{seconds:.9}").as_bytes());
+    }
     let digits: &[u8] = text.strip_prefix(b"-").unwrap_or(text);
     let (whole, fraction): (&[u8], &[u8]) =
         memchr::memchr(b'.', digits).map_or((digits, &[]), |dot: usize| (&digits[..dot], &digits[dot + 1..]));
@@ -107,6 +115,7 @@ mod tests {
     fn a_negative_time_counts_its_fraction_backwards() {
         let time = Timestamp { seconds: -2, nanoseconds: 750_000_000 };
         assert_eq!(parse_time(b"-1.25").unwrap(), time);
+        assert_eq!(parse_time(b"-125e-02").unwrap(), time);
         assert_eq!(format_time(time), "-1.250000000");
     }
 

@@ -3,7 +3,8 @@
 use crate::error::{Error, Result};
 use crate::platform::path_of;
 use crate::text::escape;
-use ignore::gitignore::{Gitignore, GitignoreBuilder};
+use ignore::Match;
+use ignore::gitignore::{Gitignore, GitignoreBuilder, Glob};
 
 pub struct Excludes {
     /// Applied as if it were a `.gitignore` in the packed folder.
@@ -18,11 +19,21 @@ fn build<'a>(patterns: impl Iterator<Item = &'a String>) -> Result<Gitignore> {
         Error::Invalid(format!("cannot use the exclude pattern: {}", escape(error.to_string().as_bytes())))
     };
     for pattern in patterns {
-        builder
-            .add_line(None, pattern.strip_prefix('.').filter(|rest: &&str| rest.starts_with('/')).unwrap_or(pattern))
-            .map_err(invalid)?;
+        builder.add_line(None, &as_git_reads(pattern)).map_err(invalid)?;
     }
     builder.build().map_err(invalid)
+}
+
+/// The matcher takes braces as alternatives, where git takes them as they are. People type `./` for `/`.
+fn as_git_reads(pattern: &str) -> String {
+    let mut line: String = String::new();
+    let mut is_escaped: bool = false;
+    for character in pattern.strip_prefix('.').filter(|rest: &&str| rest.starts_with('/')).unwrap_or(pattern).chars() {
+        line.extend((matches!(character, '{' | '}') && !is_escaped).then_some('\\'));
+        line.push(character);
+        is_escaped = character == '\\' && !is_escaped;
+    }
+    line
 }
 
 impl Excludes {
@@ -36,24 +47,21 @@ impl Excludes {
         Ok(Self { inside: build(patterns.iter())?, with_root: build(patterns.iter().filter(starts_with_name))? })
     }
 
-    /// `path` is the entry's, and its first `root_len` bytes name the packed file or folder.
-    pub fn matches(&self, path: &[u8], root_len: usize, is_folder: bool) -> bool {
-        match path.get(root_len + 1..) {
-            Some(inner) => self
-                .with_root
-                .matched(path_of(path), is_folder)
-                .or(self.inside.matched(path_of(inner), is_folder))
-                .is_ignore(),
-            None => !is_folder && self.inside.matched(path_of(path), false).is_ignore(),
-        }
+    /// `path` is the entry's, and its first `root_len` bytes name the packed file or folder. If
+    /// that folder holds its own name again, a pattern that starts with it means the inner one.
+    pub fn matches(&self, path: &[u8], root_len: usize, root_repeats: bool, is_folder: bool) -> bool {
+        let Some(inner) = path.get(root_len + 1..) else {
+            return !is_folder && self.inside.matched(path_of(path), false).is_ignore();
+        };
+        let by_inner_path: Match<&Glob> = self.inside.matched(path_of(inner), is_folder);
+        if root_repeats { by_inner_path } else { self.with_root.matched(path_of(path), is_folder).or(by_inner_path) }
+            .is_ignore()
     }
 
-    /// For a list of paths that is not walked: also matches through an excluded parent.
+    /// For a tar file's members, which are not walked: also matches through an excluded parent.
     pub fn matches_listed(&self, path: &[u8], is_folder: bool) -> bool {
-        let root_len: usize = memchr::memchr(b'/', path).unwrap_or(path.len());
-        let excluded = |path: &[u8], is_folder: bool| -> bool {
-            self.inside.matched(path_of(path), is_folder).is_ignore() || self.matches(path, root_len, is_folder)
-        };
+        let excluded =
+            |path: &[u8], is_folder: bool| -> bool { self.inside.matched(path_of(path), is_folder).is_ignore() };
         !self.inside.is_empty()
             && (memchr::memchr_iter(b'/', path).any(|end: usize| excluded(&path[..end], true))
                 || excluded(path, is_folder))

@@ -1,6 +1,6 @@
 //! Gives a restored object its owner, extended attributes, mode and time.
 
-use crate::container::{Entry, EntryKind};
+use crate::container::{Attribute, Entry, EntryKind};
 use crate::error::cause_of;
 use crate::platform::node::{Identity, Node, Status};
 use crate::platform::xattr;
@@ -23,7 +23,14 @@ pub fn apply(entry: &Entry, node: Node<'_>, as_root: bool, report: &mut Report<'
     if as_root && owner != entry.owner() && attempt("its owner", node.set_owner(entry.owner())) {
         owner = entry.owner();
     }
-    for attribute in entry.attributes().iter().filter(|attribute| as_root || !xattr::needs_root(&attribute.name)) {
+    let mut attributes: Vec<&Attribute> = entry
+        .attributes()
+        .iter()
+        .filter(|attribute: &&Attribute| as_root || !xattr::needs_root(&attribute.name))
+        .collect();
+    // An ACL sets the mode too.
+    attributes.sort_by_key(|attribute: &&Attribute| attribute.name.starts_with(b"system."));
+    for attribute in attributes {
         attempt(
             &format!("the attribute {}", escape(&attribute.name)),
             xattr::set(node, &attribute.name, &attribute.value),

@@ -36,8 +36,10 @@ impl OutputFile {
         let is_stream: bool = existing.is_some_and(|status: Status| {
             matches!(status.kind, NodeKind::CharacterDevice | NodeKind::Fifo | NodeKind::Directory)
         });
-        if !is_stream && !overwrite && path.symlink_metadata().is_ok() {
-            return Err(Error::Exists(path.to_owned()));
+        match path.symlink_metadata() {
+            Ok(_) if !is_stream && !overwrite => return Err(Error::Exists(path.to_owned())),
+            Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(Error::file(path, "create it")(error)),
+            _ => (),
         }
         let opened: io::Result<(File, Option<Pending>)> = match existing {
             Some(status) if status.kind != NodeKind::RegularFile => {

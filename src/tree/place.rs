@@ -11,7 +11,8 @@ use crate::report::Report;
 use std::collections::HashSet;
 use std::io;
 
-/// What to do where a file is already there. Folders always merge.
+/// What to do where a file is already there. Folders always merge, and keep their own
+/// metadata except under [`Replace`](Self::Replace).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Existing {
@@ -64,7 +65,7 @@ impl Placer {
         self.locate(path, false)
             .ok()
             .filter(|place| is_restored(place, &self.restored))
-            .ok_or_else(|| refusal("the entry that it is a hard link to was not restored"))
+            .ok_or_else(|| refusal("it is a hard link to an entry that was not restored; extract the two together"))
     }
 
     /// Whether `entry` may replace what has its name. `Ok(false)` skips it silently.
@@ -86,18 +87,18 @@ impl Placer {
         }
     }
 
-    /// Runs `create` for the entry. It gets the real name at once only if `is_checked` and that
-    /// name is free. `None` means that the entry is skipped.
+    /// Runs `create` for the entry. It gets the real name at once only if `create` makes it whole
+    /// in one step and that name is free. `None` means that the entry is skipped.
     pub fn stage<T>(
         &mut self,
         entry: &Entry,
-        is_checked: bool,
+        is_whole: bool,
         report: &mut Report<'_>,
         create: impl Fn(&Folder, &[u8]) -> io::Result<T>,
     ) -> io::Result<Option<Staged<T>>> {
         let (folder, name): (Folder, &[u8]) = self.locate(entry.path(), true)?;
         let staged = |(temporary, object): (Temporary, T)| Some(Staged { temporary, object });
-        if is_checked {
+        if is_whole {
             match Temporary::named(&folder, name, &create) {
                 Err(error) if error.kind() == io::ErrorKind::AlreadyExists => (),
                 created => return created.map(staged),
@@ -117,26 +118,30 @@ impl Placer {
         Ok(())
     }
 
-    /// Makes or merges a folder. Returns whether its metadata is this job's to set.
+    /// Makes or merges a folder. Returns whether its metadata is this job's to set: that of a
+    /// folder that was already there is replaced only as a file would be.
     pub fn make_folder(&mut self, entry: &Entry, report: &mut Report<'_>) -> io::Result<bool> {
         let (parent, name): (Folder, &[u8]) = self.locate(entry.path(), true)?;
-        let is_new: bool = match node::create_directory(&parent, name) {
+        // Close to its final mode, in case the job is stopped, but nobody else may write to it yet.
+        let create = || node::create_directory(&parent, name, entry.mode() & 0o755 | 0o700);
+        let mut is_new: bool = match create() {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => false,
             created => created.map(|()| true)?,
         };
-        let occupant: Status = Status::at(&parent, name)?;
+        let mut occupant: Status = Status::at(&parent, name)?;
         if occupant.kind != NodeKind::Directory {
             if !self.may_replace(entry, occupant, report)? {
                 return Ok(false);
             }
-            node::remove(&parent, name)?;
-            node::create_directory(&parent, name)?;
-        } else if !is_new && self.existing == Existing::Skip {
-            return Ok(false);
-        } else if occupant.mode & 0o700 != 0o700 {
-            // It gets its mode back at the end. If this fails, each entry in it says so.
+            node::remove(&parent, name).and_then(|()| create())?;
+            (is_new, occupant) = (true, Status::at(&parent, name)?);
+        }
+        let is_ours: bool =
+            is_new || self.existing == Existing::Replace || self.folders.created.contains(&occupant.identity);
+        if is_ours && occupant.mode & 0o700 != 0o700 {
+            // It gets the entry's mode at the end. If this fails, each entry in it says so.
             let _ = Node::Named(&parent, name).set_mode(occupant.mode | 0o700);
         }
-        Ok(true)
+        Ok(is_ours)
     }
 }

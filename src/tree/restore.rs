@@ -137,14 +137,8 @@ impl Restorer {
         self.make_link(entry, stand_in.as_deref().or(entry.link_target()).unwrap_or_default(), report)
     }
 
-    fn stage_file(
-        &mut self,
-        entry: &Entry,
-        is_checked: bool,
-        report: &mut Report<'_>,
-    ) -> io::Result<Option<Staged<File>>> {
-        self.placer
-            .stage(entry, is_checked, report, |folder: &Folder, name: &[u8]| node::create_file(folder, name, 0o600))
+    fn stage_file(&mut self, entry: &Entry, report: &mut Report<'_>) -> io::Result<Option<Staged<File>>> {
+        self.placer.stage(entry, false, report, |folder: &Folder, name: &[u8]| node::create_file(folder, name, 0o600))
     }
 
     /// Returns the file, which stays readable whatever its mode.
@@ -157,7 +151,7 @@ impl Restorer {
     }
 
     fn make_copy(&mut self, entry: &Entry, mut original: &File, report: &mut Report<'_>) -> io::Result<bool> {
-        let Some(mut staged) = self.stage_file(entry, false, report)? else { return Ok(false) };
+        let Some(mut staged) = self.stage_file(entry, report)? else { return Ok(false) };
         let (stored, holes): (u64, &[Hole]) = entry.stored_layout();
         let (mut copied, mut position): (u64, u64) = (0, 0);
         for hole in holes.iter().chain([&Hole { at: stored, len: 0 }]) {
@@ -192,9 +186,9 @@ impl Sink for Restorer {
         self.settle(entry, outcome, report).map(drop)
     }
 
-    fn begin(&mut self, names: &[Entry], checked: bool, report: &mut Report<'_>) -> Result<()> {
+    fn begin(&mut self, names: &[Entry], report: &mut Report<'_>) -> Result<()> {
         for (name, entry) in names.iter().enumerate() {
-            match self.stage_file(entry, checked, report) {
+            match self.stage_file(entry, report) {
                 Ok(Some(staged)) => {
                     self.receiving = Some(Receiving { staged, name, failure: None });
                     break;

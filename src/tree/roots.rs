@@ -14,6 +14,10 @@ pub struct Root {
     /// Absolute, and without links but for a last name that is one.
     pub real: PathBuf,
     pub stored: Vec<u8>,
+    /// Whether the path stands for the folder that it leads to, as `.` and `link/` do.
+    is_followed: bool,
+    /// Whether it holds something of its own name.
+    pub repeats_name: bool,
     /// How many of the real path's folders are kept before the name.
     kept_parents: usize,
 }
@@ -36,7 +40,18 @@ impl Root {
         };
         let real: PathBuf = real.map_err(Error::file(given, "pack it"))?;
         let stored: Vec<u8> = given.file_name().or(real.file_name()).map_or(&b"root"[..], bytes_of).to_vec();
-        Ok(Self { given: given.to_owned(), real, stored, kept_parents: 0 })
+        let (is_followed, repeats_name): (bool, bool) =
+            (follows_link || given.file_name().is_none(), given.join(path_of(&stored)).symlink_metadata().is_ok());
+        Ok(Self { given: given.to_owned(), real, stored, is_followed, repeats_name, kept_parents: 0 })
+    }
+
+    /// A folder to open, and the root's name in it. The real path will not do: the folders above
+    /// the current one may be closed.
+    pub fn place(&self) -> (&Path, &Path) {
+        match (self.given.parent(), self.given.file_name()) {
+            (Some(parent), Some(name)) if !self.is_followed => (parent, Path::new(name)),
+            _ => (&self.given, Path::new(".")),
+        }
     }
 
     /// Returns whether there was one more to keep.
@@ -69,7 +84,10 @@ pub fn resolve(paths: &[&Path], report: &mut Report<'_>) -> Result<Vec<Root>> {
     roots.dedup_by(|inner: &mut Root, outer: &mut Root| {
         let is_inside: bool = inner.real.starts_with(&outer.real);
         if is_inside {
-            report.notice(bytes_of(&inner.given), format!("stored once, as part of {}", escape_path(&outer.given)));
+            report.notice(
+                bytes_of(&inner.given),
+                format!("lies in {}, so it is not packed on its own", escape_path(&outer.given)),
+            );
         }
         is_inside
     });
@@ -123,11 +141,9 @@ impl<'a> Locator<'a> {
         let root: &'a Root = &self.roots[number];
         let folders: &mut Folders = match &mut self.open {
             Some((open, folders)) if *open == number => folders,
-            other => {
-                &mut other.insert((number, Folders::new(open_folder(root.real.parent().unwrap_or(&root.real))?))).1
-            }
+            other => &mut other.insert((number, Folders::new(open_folder(root.place().0)?))).1,
         };
-        let mut names = root.real.file_name().map(bytes_of).into_iter().chain(components(root.relative(stored_path)));
+        let mut names = [bytes_of(root.place().1)].into_iter().chain(components(root.relative(stored_path)));
         let name: &[u8] = names.next_back().unwrap_or(b".");
         Ok((folders.reach(names, false)?, name))
     }

@@ -47,25 +47,25 @@ pub fn walk(roots: &[Root], options: &PackOptions, report: &mut Report<'_>) -> R
         found: Vec::new(),
     };
     for (number, root) in roots.iter().enumerate() {
-        let stored_path = |real: &Path| -> Vec<u8> {
-            match bytes_of(real.strip_prefix(&root.real).unwrap_or(Path::new(""))) {
+        let start: PathBuf = root.place().0.join(root.place().1);
+        let stored_path = |on_disk: &Path| -> Vec<u8> {
+            match bytes_of(on_disk.strip_prefix(&start).unwrap_or(Path::new(""))) {
                 [] => root.stored.clone(),
                 relative => [&root.stored[..], relative].join(&b'/'),
             }
         };
-        let mut cursor: Cursor =
-            Cursor::builder().follow_root_links(false).max_open(MOST_OPEN_FOLDERS).build(&root.real);
+        let mut cursor: Cursor = Cursor::builder().follow_root_links(false).max_open(MOST_OPEN_FOLDERS).build(&start);
         while let Some(step) = cursor.next() {
             let skip_contents: bool = match step {
                 Ok(step) => {
-                    let (real, is_folder): (&Path, bool) =
+                    let (on_disk, is_folder): (&Path, bool) =
                         (step.dir_entry().path(), step.dir_entry().file_type().is_dir());
-                    !walker.visit(number, &stored_path(real), real, is_folder, report)? && is_folder
+                    !walker.visit(number, &stored_path(on_disk), on_disk, is_folder, report)? && is_folder
                 }
                 Err(error) => {
                     let cause: String = error.io_error().map_or_else(|| "a loop".to_owned(), cause_of);
                     report.problem(
-                        &root.shown(&stored_path(error.path().unwrap_or(&root.real))),
+                        &root.shown(&stored_path(error.path().unwrap_or(&start))),
                         format!("cannot read what is in it: {cause}"),
                     );
                     false
@@ -87,12 +87,12 @@ impl Walker<'_> {
         &mut self,
         number: usize,
         path: &[u8],
-        real: &Path,
+        on_disk: &Path,
         is_folder: bool,
         report: &mut Report<'_>,
     ) -> Result<bool> {
         let root: &Root = &self.locator.roots[number];
-        if self.excludes.matches(path, root.stored.len(), is_folder) {
+        if self.excludes.matches(path, root.stored.len(), root.repeats_name, is_folder) {
             return Ok(false);
         }
         let examined: io::Result<(Folder, &[u8], Status)> =
@@ -101,8 +101,8 @@ impl Walker<'_> {
             });
         let described: io::Result<(Entry, Status)> = match examined {
             Ok((.., status)) if self.unfinished.contains(&status.identity) => return Ok(false),
-            Ok((.., status)) if self.is_left_out(real, status) => {
-                if real == root.real {
+            Ok((.., status)) if self.is_left_out(on_disk, status) => {
+                if root.relative(path).is_empty() {
                     return Err(Error::Invalid(format!(
                         "{}: cannot be both the input and the archive",
                         escape_path(&root.given)
@@ -116,7 +116,7 @@ impl Walker<'_> {
                 return Ok(false);
             }
             Ok((folder, name, status)) => describe(path, &folder, name, status).map(|mut entry: Entry| {
-                if let Err(cause) = add_attributes(&mut entry, real, &folder, name) {
+                if let Err(cause) = add_attributes(&mut entry, on_disk, &folder, name) {
                     report.problem(&root.shown(path), format!("its extended attributes are left out: {cause}"));
                 }
                 (entry, status)
@@ -145,10 +145,9 @@ impl Walker<'_> {
     }
 
     /// Another name of the same file outlives its replacement, and so belongs in the archive.
-    fn is_left_out(&self, real: &Path, status: Status) -> bool {
-        let is_this_name = |path: &Path| -> bool {
-            status.links == 1 || path.canonicalize().is_ok_and(|canonical: PathBuf| canonical == real)
-        };
+    fn is_left_out(&self, on_disk: &Path, status: Status) -> bool {
+        let is_this_name =
+            |path: &Path| -> bool { status.links == 1 || path.canonicalize().ok() == on_disk.canonicalize().ok() };
         status.kind == NodeKind::RegularFile
             && self
                 .left_out
@@ -179,9 +178,9 @@ fn describe(path: &[u8], folder: &Folder, name: &[u8], status: Status) -> io::Re
         .with_modified(status.modified.0, status.modified.1))
 }
 
-fn add_attributes(entry: &mut Entry, real: &Path, folder: &Folder, name: &[u8]) -> std::result::Result<(), String> {
+fn add_attributes(entry: &mut Entry, on_disk: &Path, folder: &Folder, name: &[u8]) -> std::result::Result<(), String> {
     let pairs: Vec<(Vec<u8>, Vec<u8>)> =
-        xattr::read_all(bytes_of(real), folder, name).map_err(|error: io::Error| cause_of(&error))?;
+        xattr::read_all(bytes_of(on_disk), folder, name).map_err(|error: io::Error| cause_of(&error))?;
     if pairs.is_empty() {
         return Ok(());
     }

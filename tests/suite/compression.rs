@@ -125,3 +125,14 @@ fn one_small_file_makes_a_small_archive() {
     scratch.write("folder/ten-bytes.txt", "0123456789");
     assert!(scratch.ok("eah pack folder -o -").stdout.len() < 300);
 }
+
+#[test]
+fn repeats_inside_random_data_are_found() {
+    let noise = data::random(1, 700_000);
+    let archive = archive_of(
+        &[("a", [&noise[..], &noise[1000..600_000], &noise[5..]].concat())],
+        &options(|options| options.method = Method::Lz),
+    );
+    assert!(archive.len() < 730_000);
+    assert_eq!(eah_archive::pipe::verify(&archive[..], &Default::default(), |_| {}).unwrap().problems, 0);
+}

@@ -143,7 +143,7 @@ fn each_command_heals_and_warns_but_verify_fails() {
         .run("eah verify a.eah")
         .exits(1)
         .says("4096 bytes at offset 10000 are damaged")
-        .says("at risk: t/00, t/01")
+        .says("t/00: at risk")
         .says("can be repaired");
     scratch.ok("eah repair a.eah -o b.eah; eah verify b.eah");
     assert!(scratch.read("b.eah") == archive);
@@ -238,4 +238,28 @@ fn an_unreadable_sector_is_mended_too() {
     assert!(is_clean(Archive::new(BadSector(Cursor::new(archive.clone()))).unwrap().repair(&mut out, on_event)));
     assert!(out == archive);
     assert_eq!(said, ["mended 4096 damaged bytes"]);
+}
+
+#[test]
+fn an_archive_written_over_the_start_of_another_is_told_apart_from_damage() {
+    let old = archive_of(&[("old", data::random(1, 1_500_000))], &options(|_| {}));
+    let overwritten = |start: &[u8]| [start, &old[start.len()..]].concat();
+    for (len, percent) in [(10, 1.0), (9000, 1.0), (9000, 5.0), (1_200_000, 1.0)] {
+        let new = archive_of(&[("new", data::random(2, len))], &options(|options| options.recovery_percent = percent));
+        assert!(repaired(overwritten(&new)).unwrap() == new);
+        assert!(repaired(overwritten(&new[..4096.min(new.len() - 30)])).unwrap() == old);
+    }
+}
+
+#[test]
+fn the_first_piece_of_a_sorted_block_decodes_without_the_second() {
+    let scratch = Scratch::new();
+    let shared = data::random(0, 1000);
+    (0..100).for_each(|number| {
+        scratch.write(format!("t/{number:02}"), [data::prose(number, 100_000), shared.clone()].concat())
+    });
+    let archive = scratch.ok("eah pack --method bwt --block-size 16M t -o - | tee a.eah; for n in 00 49 50 99; do eah cat a.eah t/$n | cmp - t/$n; done").stdout;
+    scratch.write("a.eah", &archive[..archive.len() * 9 / 10]);
+    scratch.run("eah extract a.eah -C out").exits(1);
+    assert!((48..=50).contains(&intact_files(&scratch)));
 }

@@ -129,3 +129,37 @@ fn max_size_caps_what_is_written() {
         scratch.ok(&format!("{command} --max-size 1200KiB; rm -rf out/*"));
     }
 }
+
+#[test]
+fn a_folder_that_exists_keeps_its_mode_unless_forced() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "a.eah",
+        Craft::default().file("made/file", b"x").entry(FOLDER, "made", &[]).entry(FOLDER, "private", &[]).build(),
+    );
+    let modes = |command: &str| {
+        scratch
+            .ok(&format!(
+                "rm -rf out; mkdir -p out; mkdir -m 700 out/private; {command} -C out; stat -c %a out/made out/private"
+            ))
+            .lines()
+    };
+    assert_eq!(modes("eah extract"), ["777", "700"]);
+    assert_eq!(modes("cat a.eah | eah extract -"), ["777", "700"]);
+    assert_eq!(modes("eah extract --force"), ["777", "777"]);
+}
+
+#[test]
+fn a_file_that_is_being_written_does_not_have_its_name() {
+    let scratch = Scratch::new();
+    scratch.ok("head -c 300K /dev/zero > file; eah pack file --block-size 1K --recovery 0; mkdir out");
+    let mut child =
+        scratch.command("exec eah extract - -C out -j1").stdin(std::process::Stdio::piped()).spawn().unwrap();
+    std::io::Write::write_all(child.stdin.as_mut().unwrap(), &scratch.read("file.eah")[..5000]).unwrap();
+    while scratch.names("out").is_empty() {
+        assert!(child.try_wait().unwrap().is_none());
+        std::thread::sleep(std::time::Duration::from_millis(5));
+    }
+    child.kill().and_then(|()| child.wait()).unwrap();
+    assert!(scratch.names("out")[0].starts_with(".eah-"));
+}

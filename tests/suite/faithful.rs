@@ -154,3 +154,40 @@ fn many_entries_span_tables_with_few_descriptors() {
     scratch.assert_same("tree", "out/tree");
     scratch.assert_same("tree", "piped/tree");
 }
+
+#[test]
+fn closed_folders_above_the_current_one_do_not_matter() {
+    let scratch = Scratch::unprivileged();
+    assert_eq!(
+        scratch.ok("mkdir -p closed/here/d; cd closed/here; touch d/f; chmod 0 ..; eah pack d; eah list").lines(),
+        ["d", "d/f"]
+    );
+}
+
+#[test]
+fn an_acl_does_not_lock_out_the_other_attributes() {
+    use rustix::fs::{XattrFlags, setxattr};
+    let scratch = Scratch::unprivileged();
+    scratch.ok("echo x > file");
+    // Version 2, then read permission for the owner, user 5, the group, the mask and others.
+    let rules = [(1, u32::MAX), (2, 5), (4, u32::MAX), (16, u32::MAX), (32, u32::MAX)]
+        .map(|(tag, id)| [[tag, 0, 4, 0], id.to_le_bytes()].concat());
+    for (name, value) in
+        [("user.note", b"x".to_vec()), ("system.posix_acl_access", [vec![2, 0, 0, 0], rules.concat()].concat())]
+    {
+        if setxattr(scratch.path("file"), name, &value, XattrFlags::empty()).is_err() {
+            return skip("the temporary folder has no ACLs");
+        }
+    }
+    scratch.ok("eah pack file; eah extract -C out");
+    scratch.assert_same("file", "out/file");
+}
+
+#[test]
+fn a_time_that_the_file_system_cannot_hold_is_reported() {
+    let scratch = Scratch::new();
+    scratch.ok("touch file; SOURCE_DATE_EPOCH=99999999999 eah pack --reproducible file");
+    let ran = scratch.run("eah extract -C out");
+    let is_kept = status(&scratch, "out/file").mtime() == 99_999_999_999;
+    assert_eq!((ran.code, ran.stderr.contains("file: cannot set its time")), (Some(i32::from(!is_kept)), !is_kept));
+}

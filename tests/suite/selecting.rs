@@ -83,6 +83,7 @@ fn patterns_are_paths_folders_or_globs() {
         assert_eq!(scratch.ok(&format!("eah list t.eah {patterns}")).lines().join(" "), chosen);
     }
     scratch.ok("eah extract t.eah 't/a[1].txt' t/build -C out; cat t.eah | eah extract - '*.o' -C out");
+    scratch.ok("cat t.eah | eah extract - 't/a[1].txt' -C out --force");
     assert_eq!(scratch.names("out/t"), ["a.o", "a[1].txt", "build", "keep.o"]);
     assert_eq!(scratch.ok("eah cat t.eah 't/star*' t/a.o t/src/b.txt t/a.o").text(), "star*a.osrc/b.txta.o");
 }
@@ -112,4 +113,16 @@ fn only_the_needed_blocks_are_read() {
     scratch.ok(&format!("head -c 500 /dev/zero | dd of=t.eah bs=1 seek={offset} conv=notrunc"));
     assert_eq!(scratch.ok("eah list; eah cat t.eah t/b | cmp - t/b; eah extract -q t.eah t/b -C out").stderr, "");
     assert_eq!(scratch.run("eah cat t.eah t/a").exits(1).says("t/a: lost").text(), "");
+}
+
+#[test]
+fn excludes_drop_no_more_than_git_would() {
+    let scratch = Scratch::new();
+    for name in ["config", "t/config", "a", "{a,b}"] {
+        scratch.write(format!("t/{name}"), name);
+    }
+    assert_eq!(missing_after(&scratch, "--exclude t/config"), "t/t/config");
+    assert_eq!(missing_after(&scratch, "--exclude '{a,b}'"), "t/{a,b}");
+    let from_tar = scratch.ok("tar -cC t . | eah pack --from-tar - --exclude /config -o - | eah list - '*config'");
+    assert_eq!(from_tar.lines(), ["t/config"]);
 }

@@ -104,3 +104,34 @@ fn paths_from_a_tar_file_are_made_safe_and_can_be_excluded() {
         .says("without their leading /");
     assert_eq!(scratch.ok("eah list").lines(), ["abs", "t", "t/c"]);
 }
+
+#[test]
+fn repeated_paths_keep_their_meaning() {
+    let scratch = Scratch::new();
+    scratch.ok("echo 1 > a; ln a b; tar -cf x.tar a b a; eah pack --from-tar x.tar -o - | eah extract - -C twice; rm a; echo 2 > a; tar -rf x.tar a");
+    assert_eq!(
+        scratch
+            .ok("mkdir out; eah pack --from-tar x.tar; eah extract --to-tar - | tar -xC out; cat out/a out/b")
+            .lines(),
+        ["2", "1"]
+    );
+}
+
+#[test]
+fn a_hard_link_has_no_data_and_needs_its_target() {
+    let mut builder = ::tar::Builder::new(Vec::new());
+    for (name, target, size) in [("f", "", 0), ("link", "f", 1024), ("g", "", 0), ("h", "", 0), ("stray", "missing", 0)]
+    {
+        let mut header = ::tar::Header::new_gnu();
+        header.set_size(size);
+        if !target.is_empty() {
+            header.set_entry_type(::tar::EntryType::Link);
+            header.set_link_name(target).unwrap();
+        }
+        builder.append_data(&mut header, name, std::io::empty()).unwrap();
+    }
+    let scratch = Scratch::new();
+    scratch.write("a.tar", builder.into_inner().unwrap());
+    scratch.run("eah pack --from-tar a.tar").exits(1).says("stray: not packed");
+    assert_eq!(scratch.ok("eah list").lines(), ["f", "g", "h", "link"]);
+}

@@ -6,6 +6,7 @@ use crate::codec::streams::{StreamReader, StreamWriter};
 use crate::fault::{Decoded, ensure};
 use crate::platform::memory::with_room;
 use crate::wire::{Fields, Put};
+use std::ops::Range;
 
 /// Writes the list of repeats, and returns the bytes outside them.
 pub fn remove(data: &[u8], repeats: &[Repeat], streams: &mut StreamWriter<'_>) -> Vec<u8> {
@@ -49,14 +50,26 @@ pub fn read(streams: &mut StreamReader, input: &mut Fields<'_>, len: usize) -> D
     Ok(repeats)
 }
 
-/// Rebuilds `block` from the kept bytes, which fill it from `kept` on.
-pub fn put_back(block: &mut [u8], mut kept: usize, repeats: &[Repeat]) {
+/// How many of the block's first `position` bytes lie in repeats.
+pub fn removed_before(repeats: &[Repeat], position: usize) -> usize {
+    repeats.iter().map(|repeat: &Repeat| repeat.end().min(position).saturating_sub(repeat.start as usize)).sum()
+}
+
+/// Rebuilds `block` from its start, as far as the kept bytes in `block[kept]` go. Returns how far that is.
+pub fn put_back(block: &mut [u8], mut kept: Range<usize>, repeats: &[Repeat]) -> usize {
     let mut position: usize = 0;
     for repeat in repeats {
         let gap: usize = repeat.start as usize - position;
-        block.copy_within(kept..kept + gap, position);
-        kept += gap;
+        if gap > kept.len() {
+            break;
+        }
+        block.copy_within(kept.start..kept.start + gap, position);
+        kept.start += gap;
         copy_match(block, repeat.start as usize, repeat.offset as usize, repeat.length as usize);
         position = repeat.end();
     }
+    if kept.start > position {
+        block.copy_within(kept.clone(), position);
+    }
+    position + kept.len()
 }

@@ -42,32 +42,41 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    /// Decodes a block of `len` bytes into `out`.
+    /// Decodes whole pieces until `out` has `wanted` of the block's `len` bytes. After a fault,
+    /// `out` holds what the pieces before it give.
     pub fn decode(
         &mut self,
         streams: &mut StreamReader,
         input: &mut Fields<'_>,
         len: usize,
+        wanted: usize,
         out: &mut Vec<u8>,
     ) -> Decoded<()> {
-        let repeats: Vec<Repeat> = excise::read(streams, input, len)?;
+        let repeats: Vec<Repeat> = excise::read(streams, input, len).inspect_err(|_| out.clear())?;
         recycle(out, len);
         // The kept bytes go at the end, from where they spread out over the repeats' places.
-        let removed: usize = repeats.iter().map(|repeat: &Repeat| repeat.length as usize).sum();
+        let removed: usize = excise::removed_before(&repeats, len);
+        let needed: usize = removed + wanted - excise::removed_before(&repeats, wanted);
         let mut done: usize = removed;
-        while done < len {
-            let piece_len: usize = input.size("a piece's length", MAX_PIECE_BYTES.min(len - done))?;
-            ensure(piece_len > 0, "a piece is empty")?;
-            let starts: Vec<u32> = (0..piece_len.div_ceil(chain_len(piece_len)))
-                .map(|_: usize| input.size("a chain's first row", piece_len).map(|row: usize| row as u32))
-                .collect::<Decoded<Vec<u32>>>()?;
-            ensure(!starts.contains(&0), "a chain starts in row 0")?;
-            let piece: &mut [u8] = &mut out[done..done + piece_len];
-            rank::decode(streams, input, &mut self.symbols, piece)?;
-            unsort::restore(piece, &starts, &mut self.next_rows);
-            done += piece_len;
+        let mut outcome: Decoded<()> = Ok(());
+        while done < needed && outcome.is_ok() {
+            outcome = self.decode_piece(streams, input, &mut out[done..]).map(|piece_len: usize| done += piece_len);
         }
-        excise::put_back(out, removed, &repeats);
-        Ok(())
+        let restored: usize = excise::put_back(out, removed..done, &repeats);
+        out.truncate(restored);
+        outcome
+    }
+
+    /// Fills the start of `room`, and returns how much of it.
+    fn decode_piece(&mut self, streams: &mut StreamReader, input: &mut Fields<'_>, room: &mut [u8]) -> Decoded<usize> {
+        let len: usize = input.size("a piece's length", MAX_PIECE_BYTES.min(room.len()))?;
+        ensure(len > 0, "a piece is empty")?;
+        let starts: Vec<u32> = (0..len.div_ceil(chain_len(len)))
+            .map(|_: usize| input.size("a chain's first row", len).map(|row: usize| row as u32))
+            .collect::<Decoded<Vec<u32>>>()?;
+        ensure(!starts.contains(&0), "a chain starts in row 0")?;
+        rank::decode(streams, input, &mut self.symbols, &mut room[..len])?;
+        unsort::restore(&mut room[..len], &starts, &mut self.next_rows);
+        Ok(len)
     }
 }

@@ -5,9 +5,10 @@ use super::finder::LongRepeats;
 use super::rows::Rows;
 use super::segment::SegmentWriter;
 use super::symbols::Recent;
-use crate::codec::content::Texture;
+use crate::codec::content::{Texture, looks_random};
 use crate::codec::matching::{HASH_MARGIN, Match, backward_length, common_length, word_at};
-use crate::codec::repeats::Repeat;
+use crate::codec::repeats::{Repeat, WINDOW};
+use std::ops::Range;
 
 /// Rough costs, in quarter bits.
 const NEW_OFFSET_COST: i32 = 36;
@@ -70,6 +71,10 @@ pub fn parse(data: &[u8], repeats: &[Repeat], writer: &mut SegmentWriter<'_>) {
     while position < limit {
         if position >= region_end {
             region_end = limit.min(position + REGION);
+            if looks_random(&data[position..region_end]) {
+                position = take_only_long_repeats(position..region_end, &mut search.repeats, writer);
+                continue;
+            }
             let texture: Texture = Texture::of(&data[position..region_end]);
             search.rows.narrow = texture.is_narrow();
             search.literal_cost =
@@ -99,4 +104,21 @@ pub fn parse(data: &[u8], repeats: &[Repeat], writer: &mut SegmentWriter<'_>) {
         writer.push(start - before, Match { length: best.found.length + before as u32, ..best.found });
         position = writer.position;
     }
+}
+
+/// Searching compressed data byte by byte is slow and finds nothing. Returns where to go on.
+fn take_only_long_repeats(
+    region: Range<usize>,
+    repeats: &mut LongRepeats<'_>,
+    writer: &mut SegmentWriter<'_>,
+) -> usize {
+    for repeat in repeats.0.iter().take_while(|repeat: &&Repeat| (repeat.start as usize) < region.end) {
+        let start: usize = writer.position.max(repeat.start as usize);
+        if start + WINDOW <= repeat.end() {
+            writer.push(start, Match { length: (repeat.end() - start) as u32, offset: repeat.offset });
+        }
+    }
+    let next: usize = region.end.max(writer.position);
+    repeats.at(next);
+    next
 }

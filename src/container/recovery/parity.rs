@@ -22,13 +22,15 @@ struct Batch {
     shards_before: usize,
 }
 
+/// A batch with its part of the sum in its first chunk, and its shards' checksums.
+type Summed = (Batch, Vec<u8>);
+
 #[derive(Default)]
 struct Summer;
 
 impl Worker for Summer {
     type Job = Batch;
-    /// The batch with its part of the sum in its first chunk, and its shards' checksums.
-    type Output = (Batch, Vec<u8>);
+    type Output = Summed;
 
     fn run(&mut self, mut batch: Batch) -> Self::Output {
         let (shards, shard_units): (usize, usize) = (batch.chunk_shards, batch.shard_bytes / UNIT);
@@ -119,7 +121,7 @@ impl ParityEncoder {
         self.shards_sent += len / shard_bytes;
     }
 
-    fn collect(&mut self, next: fn(&mut Pool<Summer>) -> Option<(Batch, Vec<u8>)>) {
+    fn collect(&mut self, next: fn(&mut Pool<Summer>) -> Option<Summed>) {
         while let Some((batch, checksums)) = next(&mut self.pool) {
             let chunk_units: usize = self.chunk_shards * batch.shard_bytes / UNIT;
             self.sum.resize(chunk_units, [0; UNIT]);

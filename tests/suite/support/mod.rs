@@ -22,7 +22,7 @@ pub fn is_root() -> bool {
 /// Says so on the real standard error, which the test harness does not capture.
 pub fn skip(reason: &str) {
     let test = std::thread::current().name().unwrap_or_default().to_owned();
-    writeln!(std::io::stderr(), "SKIPPED in {test}: {reason}").unwrap();
+    std::io::stderr().write_all(format!("SKIPPED in {test}: {reason}\n").as_bytes()).unwrap();
 }
 
 /// Whether `program` is installed. In CI it must be.

@@ -1,10 +1,12 @@
 //! An archive that can seek, by logical offset. What fails a checksum is mended on the way.
 
+mod bounds;
+
 use super::audit::{length_faults, wrong_trailer};
 use super::header::{HEADER_BYTES, read_header, unreadable};
 use super::medium::{Medium, Source};
-use super::record::{BLOCK_FRAME, END_RECORD_BYTES, Frame, Kind, SYNC};
-use super::recovery::{GROUP_BYTES, Geometry, Group, MARKER_BYTES, Marker, Stripper, mend};
+use super::record::{BLOCK_FRAME, Frame};
+use super::recovery::{GROUP_BYTES, Geometry, Group, Stripper, mend};
 use super::scan::Scanner;
 use crate::error::{Error, Result};
 use crate::report::{Message, Severity};
@@ -12,15 +14,14 @@ use std::collections::BTreeSet;
 use std::io::{self, BufRead};
 use std::ops::Range;
 
-/// Without a header, a file is searched this far from its end for a marker: past any trailer and group.
-const FARTHEST_MARKER: u64 = 3 * GROUP_BYTES;
-
 pub struct Volume {
     medium: Medium,
     pub geometry: Geometry,
     pub has_header: bool,
     records_end: Option<u64>,
     last_marker_seen: bool,
+    /// Whether a marker was met that belongs with another header.
+    foreign_marker_seen: bool,
     examined: BTreeSet<u64>,
     /// Logical, in the order found.
     pub mended: Vec<Range<u64>>,
@@ -37,71 +38,18 @@ impl Volume {
             has_header: header.is_some(),
             records_end: None,
             last_marker_seen: false,
+            foreign_marker_seen: false,
             examined: BTreeSet::new(),
             mended: Vec::new(),
             mended_reported: 0,
         };
-        let found_end: bool = volume.find_end()?;
-        if !volume.has_header {
-            volume.mend(0..1)?;
-            volume.has_header =
-                read_header(&volume.medium.bytes_at(0, HEADER_BYTES).map_err(Error::Read)?)? == Some(volume.geometry);
-            if let foreign @ Error::NotAnArchive { looks_like: Some(_) } = volume.unreadable()?
-                && !found_end
-            {
-                return Err(foreign);
-            }
-        }
+        volume.find_bounds()?;
         Ok(volume)
     }
 
     /// The error for a file in which nothing of an archive was found.
     pub fn unreadable(&mut self) -> Result<Error> {
         Ok(unreadable(&self.medium.bytes_at(0, 512).map_err(Error::Read)?))
-    }
-
-    /// Searches backwards for a marker or the end record. In a sound archive the last bytes are one.
-    fn find_end(&mut self) -> Result<bool> {
-        let floor: u64 = if self.has_header { 0 } else { self.medium.len.saturating_sub(FARTHEST_MARKER) };
-        let (mut end, mut step): (u64, u64) = (self.medium.len, 256);
-        while end > floor {
-            let start: u64 = end.saturating_sub(step);
-            let bytes: Vec<u8> = self
-                .medium
-                .bytes_at(start, (end - start) as usize + END_RECORD_BYTES.max(MARKER_BYTES))
-                .map_err(Error::Read)?;
-            for found in memchr::memmem::rfind_iter(&bytes, &SYNC) {
-                if self.take_as_end(&bytes[found..], start + found as u64)? {
-                    return Ok(true);
-                }
-            }
-            (end, step) = (start, (step * 16).min(1 << 20));
-        }
-        Ok(false)
-    }
-
-    fn take_as_end(&mut self, bytes: &[u8], offset: u64) -> Result<bool> {
-        if let Some(marker) = Marker::read(bytes, offset)
-            .filter(|marker: &Marker| !self.has_header || marker.group.geometry == self.geometry)
-        {
-            let end: u64 = marker.group.end();
-            (self.geometry, self.last_marker_seen) = (marker.group.geometry, marker.is_last);
-            // A full group is the last only if the end record closes it.
-            let is_last_group: bool =
-                !end.is_multiple_of(GROUP_BYTES) || self.is_end_record(end - END_RECORD_BYTES as u64)?;
-            self.records_end = is_last_group.then_some(end);
-            return Ok(true);
-        }
-        let logical: Option<u64> = self
-            .geometry
-            .logical(offset)
-            .filter(|&logical: &u64| matches!(Frame::read(bytes, logical), Ok(Some(Frame { kind: Kind::End, .. }))));
-        self.records_end = logical.map(|logical: u64| logical + END_RECORD_BYTES as u64);
-        Ok(logical.is_some())
-    }
-
-    fn is_end_record(&mut self, offset: u64) -> Result<bool> {
-        Ok(matches!(self.read_record(offset, &mut Vec::new())?, Some((Frame { kind: Kind::End, .. }, _))))
     }
 
     /// The logical offset after the end record, if that could be found.

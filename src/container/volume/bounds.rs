@@ -1,0 +1,114 @@
+//! Finds an archive's geometry and end, although its first or last bytes may be damaged.
+
+use super::Volume;
+use crate::container::header::{HEADER_BYTES, read_header};
+use crate::container::record::{BLOCK_FRAME, END_RECORD_BYTES, Frame, Kind, SYNC};
+use crate::container::recovery::{GROUP_BYTES, MARKER_BYTES, Marker};
+use crate::error::{Error, Result};
+use crate::wire::Fields;
+
+/// Without a header, a file is searched this far from its end for a marker: past any trailer and group.
+const FARTHEST_MARKER: u64 = 3 * GROUP_BYTES;
+
+impl Volume {
+    pub(super) fn find_bounds(&mut self) -> Result<()> {
+        let mut found_end: bool = self.find_end()?;
+        // The start and the end are of different archives. If the start is a whole archive, the
+        // rest is trailing bytes; if not, the start is damage.
+        if self.has_header && (self.foreign_marker_seen || self.first_table_differs_from_index()?) {
+            self.records_end = self.walk_to_end()?;
+            (self.has_header, self.last_marker_seen) = (self.records_end.is_some(), true);
+            found_end = self.has_header || self.find_end()?;
+        }
+        if !self.has_header {
+            self.mend(0..1)?;
+            self.has_header =
+                read_header(&self.medium.bytes_at(0, HEADER_BYTES).map_err(Error::Read)?)? == Some(self.geometry);
+            if let foreign @ Error::NotAnArchive { looks_like: Some(_) } = self.unreadable()?
+                && !found_end
+            {
+                return Err(foreign);
+            }
+        }
+        Ok(())
+    }
+
+    /// Searches backwards for a marker or the end record. In a sound archive the last bytes are one.
+    fn find_end(&mut self) -> Result<bool> {
+        let floor: u64 = if self.has_header { 0 } else { self.medium.len.saturating_sub(FARTHEST_MARKER) };
+        let (mut end, mut step): (u64, u64) = (self.medium.len, 256);
+        while end > floor {
+            let start: u64 = end.saturating_sub(step);
+            let bytes: Vec<u8> = self
+                .medium
+                .bytes_at(start, (end - start) as usize + END_RECORD_BYTES.max(MARKER_BYTES))
+                .map_err(Error::Read)?;
+            for found in memchr::memmem::rfind_iter(&bytes, &SYNC) {
+                if self.take_as_end(&bytes[found..], start + found as u64)? {
+                    return Ok(true);
+                }
+            }
+            (end, step) = (start, (step * 16).min(1 << 20));
+        }
+        Ok(false)
+    }
+
+    fn take_as_end(&mut self, bytes: &[u8], offset: u64) -> Result<bool> {
+        if let Some(marker) = Marker::read(bytes, offset) {
+            if self.has_header && marker.group.geometry != self.geometry {
+                self.foreign_marker_seen = true;
+                return Ok(true);
+            }
+            let end: u64 = marker.group.end();
+            (self.geometry, self.last_marker_seen) = (marker.group.geometry, marker.is_last);
+            // A full group is the last only if the end record closes it.
+            let is_last_group: bool =
+                !end.is_multiple_of(GROUP_BYTES) || self.is_end_record(end - END_RECORD_BYTES as u64)?;
+            self.records_end = is_last_group.then_some(end);
+            return Ok(true);
+        }
+        let logical: Option<u64> = self
+            .geometry
+            .logical(offset)
+            .filter(|&logical: &u64| matches!(Frame::read(bytes, logical), Ok(Some(Frame { kind: Kind::End, .. }))));
+        self.records_end = logical.map(|logical: u64| logical + END_RECORD_BYTES as u64);
+        Ok(logical.is_some())
+    }
+
+    /// As it stands, without mending.
+    fn frame_at(&mut self, offset: u64) -> Result<Option<Frame>> {
+        let mut bytes: Vec<u8> = Vec::new();
+        self.read(offset, BLOCK_FRAME, &mut bytes).map_err(Error::Read)?;
+        Ok(Frame::read(&bytes, offset)?)
+    }
+
+    fn first_table_differs_from_index(&mut self) -> Result<bool> {
+        let mut pointer: Vec<u8> = Vec::new();
+        self.read(self.records_end.unwrap_or(0).saturating_sub(8), 8, &mut pointer).map_err(Error::Read)?;
+        let Some(index_offset) =
+            Fields::new(&pointer).u64().ok().filter(|&offset: &u64| Some(offset) < self.records_end)
+        else {
+            return Ok(false);
+        };
+        Ok(match (self.frame_at(HEADER_BYTES as u64)?, self.frame_at(index_offset)?) {
+            (Some(first), Some(copy @ Frame { kind: Kind::TableCopy, .. })) => !first.has_payload_of(&copy),
+            _ => false,
+        })
+    }
+
+    /// Steps from frame to frame. `None` if one is damaged before the end record.
+    fn walk_to_end(&mut self) -> Result<Option<u64>> {
+        let mut offset: u64 = HEADER_BYTES as u64;
+        while let Some(frame) = self.frame_at(offset)? {
+            offset += frame.record_len();
+            if frame.kind == Kind::End {
+                return Ok(Some(offset));
+            }
+        }
+        Ok(None)
+    }
+
+    fn is_end_record(&mut self, offset: u64) -> Result<bool> {
+        Ok(matches!(self.read_record(offset, &mut Vec::new())?, Some((Frame { kind: Kind::End, .. }, _))))
+    }
+}
