@@ -103,7 +103,7 @@ def scale(bench: Bench) -> None:
 
 def access(bench: Bench) -> None:
     work: str = quote(str(bench.work))
-    run(f"eah-archive pack -q source -o {work}/a.eah; zip -qry {work}/a.zip source; 7z a -mmt2 {work}/a.7z source", bench.corpus)
+    run(f"eah-archive pack -q source -o {work}/a.eah; zip -qry {work}/a.zip source; 7z a -mmt2 -snl {work}/a.7z source", bench.corpus)
     listing: list[Cost] = side_by_side(["eah-archive list a.eah", "unzip -l a.zip"], bench.work, 5 * bench.runs)
     small: list[Path] = sorted(path for path in (bench.corpus / "source").rglob("*.go") if path.is_file() and path.stat().st_size < 20_000)
     chosen: list[str] = [quote(str(path.relative_to(bench.corpus))) for path in small[len(small) // 20 :: len(small) // 10 + 1]]

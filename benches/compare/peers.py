@@ -50,7 +50,8 @@ def all_tools() -> list[Tool]:
         with_tar("tar+bzip3", "bzip3 -j2", "bzip3 -d -j2", is_slow=True),
         with_tar("tar+xz -6", "xz -6 -T2", "xz -d -T2", is_slow=True),
         Tool("zip", "zip -qry {archive} {set}", "unzip -q {archive}", is_slow=True),
-        Tool("7z", "7z a -t7z -mmt2 -snl {archive} {set}", "7z x -mmt2 {archive}", is_slow=True),
+        # 7z refuses the links in the corpus that lead out of their set, and exits 2 after extracting the rest.
+        Tool("7z", "7z a -t7z -mmt2 -snl {archive} {set}", "7z x -mmt2 {archive} 2>&1 || test $? = 2", is_slow=True),
     ]
 
 

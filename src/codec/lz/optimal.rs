@@ -73,6 +73,9 @@ struct Parser<'a> {
     matches: Vec<Match>,
     path: Vec<Arrival>,
     state: State,
+    /// In data of few symbols, short matches are chance. Counting them would make them look cheap.
+    /// The least length at a recent offset, and at a new one.
+    shortest: (u32, u32),
 }
 
 #[inline(always)]
@@ -89,6 +92,7 @@ pub fn parse(data: &[u8], repeats: &[Repeat], writer: &mut SegmentWriter<'_>) {
         matches: Vec::new(),
         path: Vec::new(),
         state,
+        shortest: (MIN_MATCH, 3),
     };
     let limit: usize = data.len().saturating_sub(HASH_MARGIN);
     let (mut position, mut region_end): (usize, usize) = (FIRST, 0);
@@ -96,7 +100,9 @@ pub fn parse(data: &[u8], repeats: &[Repeat], writer: &mut SegmentWriter<'_>) {
     while position < limit {
         if position >= region_end {
             region_end = limit.min(position + REGION);
-            parser.finder.set_narrow(Texture::of(&data[position..region_end]).is_narrow());
+            let narrow: bool = Texture::of(&data[position..region_end]).is_narrow();
+            parser.finder.set_narrow(narrow);
+            parser.shortest = if narrow { (5, 20) } else { (MIN_MATCH, 3) };
         }
         if searched >= next_refresh {
             parser.prices.refresh();
@@ -179,7 +185,7 @@ impl Parser<'_> {
                 );
             }
         };
-        let mut shortest: u32 = MIN_MATCH;
+        let mut shortest: u32 = self.shortest.1;
         for (source, offset) in state.recent.0.into_iter().enumerate() {
             let earlier: usize = position - offset as usize;
             if word_at(self.data, earlier) as u16 == word as u16 {
@@ -193,12 +199,11 @@ impl Parser<'_> {
                 if found.length >= GOOD_ENOUGH && path == 0 {
                     return Some(found);
                 }
-                offer_lengths(source, cost, MIN_MATCH, found);
+                offer_lengths(source, cost, self.shortest.0, found);
                 shortest = shortest.max(found.length + 1);
             }
         }
         if with_new_offsets && path == 0 {
-            shortest = shortest.max(3);
             for &found in &self.matches {
                 if found.length >= shortest {
                     offer_lengths(
