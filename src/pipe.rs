@@ -38,7 +38,7 @@ pub fn extract(
 ) -> Result<Summary> {
     Report::run(on_event, |report: &mut Report<'_>| {
         let mut selection: Selection<'_> = Selection::new(&options.patterns, &[])?;
-        let records: Audit<_> = open_stream(&mut input as &mut dyn Read, None)?;
+        let records: Audit<_> = open_stream(&mut input as &mut dyn Read, false)?;
         let mut restorer: Restorer = Restorer::new(destination.as_ref(), options.existing)?;
         let outlet: Outlet<'_, '_> =
             Outlet { sink: &mut restorer, report, allowance: Allowance::new(options.max_size) };

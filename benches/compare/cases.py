@@ -76,9 +76,9 @@ def memory(bench: Bench) -> None:
 
 def scale(bench: Bench) -> None:
     steps: dict[str, str] = {
-        "pack": "eah-archive pack -q -j2 many",
+        "pack": "eah-archive pack -q -j2 --force many",
         "list": "eah-archive list many.eah",
-        "extract": "eah-archive extract -q -j2 many.eah -C out",
+        "extract": "eah-archive extract -q -j2 many.eah -C $(mktemp -d out/XXXXXX)",
     }
     costs: list[list[Cost]] = []
     for count in (10**5, 10**6):
@@ -88,10 +88,12 @@ def scale(bench: Bench) -> None:
             if number % 1000 == 0:
                 folder.mkdir(parents=True)
             (folder / f"file-{number:07}.txt").write_text(f"record {number} of {number * 2654435761 % 2**32}\n" * 3)
-        limited: list[str] = [f"ulimit -n 256; rm -f many.eah; {steps['pack']}", f"ulimit -n 256; {steps['list']}"]
-        costs.append(side_by_side(limited, bench.tmpfs, bench.runs))
-        costs[-1] += side_by_side([f"ulimit -n 256; {steps['extract']}"], bench.tmpfs, bench.runs, lambda: empty(bench.tmpfs / "out"))
-        run("diff -r many out/many", bench.tmpfs)
+        empty(bench.tmpfs / "out")
+        # Both sizes fill the same memory in all, since a virtual machine pays for each page's first use.
+        repeats: int = 10**6 // count
+        runs: list[list[Cost]] = [[run(f"ulimit -n 256; {step}", bench.tmpfs) for _ in range(repeats)] for step in steps.values()]
+        costs.append([Cost(sum(cost.seconds for cost in own) / repeats, max(cost.peak_bytes for cost in own)) for own in runs])
+        run("diff -r many $(ls -d out/* | head -n 1)/many", bench.tmpfs)
     print_table(
         ["Small files, 256 descriptors", "100,000", "1,000,000", "Growth", "Memory per added entry"],
         (

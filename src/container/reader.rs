@@ -46,7 +46,7 @@ impl Reader {
             }
             None => {
                 volume.mend_all()?;
-                let mut scanner: Scanner<_> = volume.scan(None)?;
+                let mut scanner: Scanner<_> = volume.scan(false)?;
                 let catalog: Catalog = Catalog::from_records(move |spare: Vec<u8>| scanner.next(spare))?;
                 if !volume.has_header && catalog.entries.is_empty() && catalog.blocks.is_empty() {
                     return Err(volume.unreadable()?);
@@ -129,8 +129,14 @@ impl Reader {
         let largest: usize =
             needs.iter().map(|need: &(usize, usize)| catalog.blocks[need.0].span.len).max().unwrap_or(0);
         let pool: Pool<Unpacker> = decoding_pool(if needs.len() > 1 { threads } else { 1 }, largest);
-        let mut supply: Supply<'_> =
-            Supply { volume: &mut self.volume, blocks: &catalog.blocks, needs, pool, current: None };
+        let mut supply: Supply<'_> = Supply {
+            volume: &mut self.volume,
+            blocks: &catalog.blocks,
+            needs,
+            pool,
+            current: None,
+            spares: Vec::new(),
+        };
         let mut outlet: Outlet<'_, '_> = Outlet { sink, report, allowance };
         for group in chosen.chunk_by(share) {
             let several: Vec<Entry>;
@@ -209,16 +215,18 @@ struct Supply<'a> {
     needs: VecDeque<(usize, usize)>,
     pool: Pool<Unpacker>,
     current: Option<Block>,
+    /// Used blocks, whose memory the next ones take over.
+    spares: Vec<Block>,
 }
 
 impl Supply<'_> {
     fn take(&mut self, index: usize) -> Result<&Block> {
         if self.current.as_ref().is_none_or(|block: &Block| block.span != self.blocks[index].span) {
-            let mut spare: Option<Block> = self.current.take();
+            self.spares.extend(self.current.take());
             while !self.pool.is_full()
                 && let Some((next, wanted)) = self.needs.pop_front()
             {
-                self.pool.submit(CodedBlock::read(self.volume, self.blocks[next], wanted, spare.take())?);
+                self.pool.submit(CodedBlock::read(self.volume, self.blocks[next], wanted, self.spares.pop())?);
             }
             self.current = self.pool.wait();
         }

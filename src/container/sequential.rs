@@ -20,8 +20,8 @@ use std::collections::VecDeque;
 use std::io::{BufRead, BufReader, Cursor, Read};
 use std::ops::Range;
 
-/// Reads the header. With `check_threads`, recovery data is checked, and any fault is a problem.
-pub fn open_stream(mut input: impl Read, check_threads: Option<usize>) -> Result<Audit<impl BufRead>> {
+/// Reads the header. If `strict`, recovery data is checked, and any fault is a problem.
+pub fn open_stream(mut input: impl Read, strict: bool) -> Result<Audit<impl BufRead>> {
     let mut start: Vec<u8> = Vec::new();
     input.by_ref().take(HEADER_BYTES as u64).read_to_end(&mut start).map_err(Error::Read)?;
     let Some(geometry) = read_header(&start)? else {
@@ -30,13 +30,13 @@ pub fn open_stream(mut input: impl Read, check_threads: Option<usize>) -> Result
     };
     let whole: BufReader<_> = BufReader::with_capacity(64 << 10, Cursor::new(start).chain(input));
     Ok(Audit::new(
-        Scanner::new(Stripper::new(whole, geometry, check_threads))?,
-        if check_threads.is_some() { Severity::Problem } else { Severity::Warning },
+        Scanner::new(Stripper::new(whole, geometry, strict))?,
+        if strict { Severity::Problem } else { Severity::Warning },
     ))
 }
 
 pub fn list_stream(input: impl Read, report: &mut Report<'_>) -> Result<Vec<Entry>> {
-    let mut audit: Audit<_> = open_stream(input, None)?;
+    let mut audit: Audit<_> = open_stream(input, false)?;
     Ok(Catalog::from_records(|spare: Vec<u8>| audit.next(spare, report))?.entries)
 }
 

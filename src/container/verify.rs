@@ -33,7 +33,7 @@ impl Sink for Tally {
 
 pub fn verify_stream(input: impl Read, threads: usize, report: &mut Report<'_>) -> Result<()> {
     read_stream(
-        open_stream(input, Some(threads))?,
+        open_stream(input, true)?,
         &mut |_: &Entry| true,
         threads,
         Outlet { sink: &mut Tally, report, allowance: Allowance::new(None) },
@@ -79,10 +79,10 @@ impl Reader {
     fn check_mended(&mut self, threads: usize, minor: Severity, report: &mut Report<'_>) -> Result<bool> {
         // Most archives are sound, and one quiet pass shows it.
         let mut quiet: Report<'_> = Report::new(|_| ());
-        let mut damaged: bool = self.audit(threads, Severity::Problem, &mut quiet)?;
+        let mut damaged: bool = self.audit(Severity::Problem, &mut quiet)?;
         if quiet.summary.problems > 0 {
             self.volume.mend_all()?;
-            damaged = self.audit(threads, minor, report)?;
+            damaged = self.audit(minor, report)?;
         }
         self.volume.take_mended_warning();
 
@@ -97,8 +97,8 @@ impl Reader {
     }
 
     /// Returns whether a record is damaged or missing.
-    fn audit(&mut self, threads: usize, minor: Severity, report: &mut Report<'_>) -> Result<bool> {
-        let mut audit: Audit<_> = Audit::new(self.volume.scan(Some(threads))?, minor);
+    fn audit(&mut self, minor: Severity, report: &mut Report<'_>) -> Result<bool> {
+        let mut audit: Audit<_> = Audit::new(self.volume.scan(true)?, minor);
         let mut spare: Vec<u8> = Vec::new();
         while let Some(record) = audit.next(spare, report)? {
             spare = record.payload;

@@ -75,9 +75,10 @@ pub struct RecordWriter<W: Write> {
     tables: Vec<Vec<u8>>,
     block_lists: Vec<Vec<u8>>,
     list_cursor: BlockListCursor,
-    /// The largest content buffer that a finished job gave back.
-    pub spare_buffer: Vec<u8>,
-    spare_payload: Vec<u8>,
+    /// Memory that finished jobs gave back, for content and for payloads.
+    pub spare_buffers: Vec<Vec<u8>>,
+    spare_payloads: Vec<Vec<u8>>,
+    most_spares: usize,
     last_noticed: Option<Arc<[u8]>>,
 }
 
@@ -92,8 +93,9 @@ impl<W: Write> RecordWriter<W> {
             tables: Vec::new(),
             block_lists: Vec::new(),
             list_cursor: BlockListCursor::default(),
-            spare_buffer: Vec::new(),
-            spare_payload: Vec::new(),
+            spare_buffers: Vec::new(),
+            spare_payloads: Vec::new(),
+            most_spares: if queued > 0 { 2 * threads + 2 } else { 1 },
             last_noticed: None,
         })
     }
@@ -105,7 +107,7 @@ impl<W: Write> RecordWriter<W> {
             self.write_coded(coded, report)?;
         }
         let payload: Vec<u8> =
-            if matches!(job, Job::Block { .. }) { std::mem::take(&mut self.spare_payload) } else { Vec::new() };
+            if matches!(job, Job::Block { .. }) { self.spare_payloads.pop().unwrap_or_default() } else { Vec::new() };
         self.pool.submit((job, self.recipe, payload));
         while let Some(coded) = self.pool.take_ready() {
             self.write_coded(coded, report)?;
@@ -137,10 +139,9 @@ impl<W: Write> RecordWriter<W> {
                 format!("its alphabet is too large for order {}, so it has order {order}", self.recipe.order),
             );
         }
-        if coded.buffer.len() > self.spare_buffer.len() {
-            self.spare_buffer = coded.buffer;
+        for (spares, memory) in [(&mut self.spare_buffers, coded.buffer), (&mut self.spare_payloads, coded.payload)] {
+            spares.extend((spares.len() < self.most_spares).then_some(memory));
         }
-        self.spare_payload = coded.payload;
         report.advance(span.len as u64);
         Ok(())
     }

@@ -206,8 +206,8 @@ impl<'a, W: Write> Writer<'a, W> {
                 continue;
             }
             if self.block.len() < tolerated {
-                let spare: Vec<u8> = std::mem::take(&mut self.records.spare_buffer);
-                self.block = if spare.len() < tolerated { zeroed(tolerated) } else { spare };
+                self.records.spare_buffers.retain(|spare: &Vec<u8>| spare.len() >= tolerated);
+                self.block = self.records.spare_buffers.pop().unwrap_or_else(|| zeroed(tolerated));
             }
             let room: &mut [u8] = &mut self.block[self.filled..end.min(self.filled + READ_STEP)];
             match source.read(room) {

@@ -4,7 +4,7 @@ use super::folders::Folder;
 use super::node::{self, Identity, Status};
 use std::io;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 
 type Place = Arc<(Folder, Vec<u8>)>;
 
@@ -55,9 +55,10 @@ impl Temporary {
 
     /// Runs `create` for a hidden name that is free.
     pub fn hidden<T>(folder: &Folder, create: impl Fn(&Folder, &[u8]) -> io::Result<T>) -> io::Result<(Self, T)> {
+        static PROCESS: LazyLock<u32> = LazyLock::new(std::process::id);
         static COUNTER: AtomicU64 = AtomicU64::new(0);
         loop {
-            let name: String = format!(".eah-{}-{}.tmp", std::process::id(), COUNTER.fetch_add(1, Ordering::Relaxed));
+            let name: String = format!(".eah-{}-{}.tmp", *PROCESS, COUNTER.fetch_add(1, Ordering::Relaxed));
             match Self::named(folder, name.as_bytes(), &create) {
                 Err(error) if error.kind() == io::ErrorKind::AlreadyExists => continue,
                 outcome => return outcome,

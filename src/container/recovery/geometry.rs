@@ -6,6 +6,8 @@ use crate::fault::{Decoded, within};
 pub const GROUP_BYTES: u64 = 32 << 20;
 /// A disk's sector, so that one bad sector costs two shards at most.
 pub const LARGEST_SHARD: usize = 4096;
+/// A group this long has the largest shards, whatever follows.
+pub const SHARD_SIZE_SETTLED: usize = 512 << 10;
 const SMALLEST_SHARD: usize = 256;
 const WHOLE_SHARE: u64 = 10_000;
 /// A shard's CRC is stored twice.

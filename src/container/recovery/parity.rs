@@ -1,16 +1,13 @@
 //! The Reed-Solomon code: computing a group's parity as it streams by, and mending with it.
 
-use super::geometry::{Geometry, Group, LARGEST_SHARD};
-use super::trailer::{Trailer, write_trailer};
+use super::geometry::{Geometry, Group, LARGEST_SHARD, SHARD_SIZE_SETTLED};
+use super::trailer::{Trailer, push_checksums, write_trailer};
 use crate::pool::{Pool, Worker};
 use reed_solomon_simd::engine::{DefaultEngine, Engine, ShardsRefMut, utils::xor};
 use reed_solomon_simd::rate::{HighRateDecoder, RateDecoder};
 
 /// The crate's unit: 32 field elements.
 const UNIT: usize = 64;
-/// A group this long has the largest shards, whatever follows.
-const SHARD_SIZE_SETTLED: usize = 512 << 10;
-
 type Units = Vec<[u8; UNIT]>;
 
 /// Consecutive data shards, in whole chunks of as many shards as the code has parity.
@@ -155,10 +152,6 @@ impl ParityEncoder {
         push_checksums(parity, group.shard_bytes, &mut checksums);
         write_trailer(group, &checksums, parity)
     }
-}
-
-fn push_checksums(shards: &[u8], shard_bytes: usize, checksums: &mut Vec<u8>) {
-    checksums.extend(shards.chunks(shard_bytes).flat_map(|shard: &[u8]| crc32fast::hash(shard).to_le_bytes()));
 }
 
 /// The damaged data shards by number, each with its true bytes. `None` if too many are damaged.

@@ -1,14 +1,13 @@
 //! Reads an archive front to back without its trailers, and checks them if asked.
 
 use super::geometry::{GROUP_BYTES, Geometry, Group};
-use super::parity::ParityEncoder;
-use crate::pool::thread_count;
+use super::trailer::TrailerCheck;
 use std::io::{self, BufRead, Read};
 
 pub struct Stripper<R> {
     input: R,
     pub geometry: Geometry,
-    checker: Option<ParityEncoder>,
+    checker: Option<TrailerCheck>,
     offset: u64,
     /// The logical offset at which the next trailer comes, unless the records end sooner.
     group_end: u64,
@@ -17,12 +16,11 @@ pub struct Stripper<R> {
 }
 
 impl<R: BufRead> Stripper<R> {
-    /// Trailers are checked if `check_threads` says on how many threads.
-    pub fn new(input: R, geometry: Geometry, check_threads: Option<usize>) -> Self {
+    pub fn new(input: R, geometry: Geometry, check: bool) -> Self {
         Self {
             input,
             geometry,
-            checker: check_threads.map(|threads: usize| ParityEncoder::new(geometry, thread_count(threads, 0))),
+            checker: check.then(TrailerCheck::default),
             offset: 0,
             group_end: GROUP_BYTES,
             wrong_trailers: Vec::new(),
@@ -39,7 +37,7 @@ impl<R: BufRead> Stripper<R> {
         let group: Group = self.geometry.group_ending(self.offset);
         let mut found: Vec<u8> = Vec::new();
         self.input.by_ref().take(group.trailer_bytes() as u64).read_to_end(&mut found)?;
-        if self.checker.as_mut().is_some_and(|checker: &mut ParityEncoder| !checker.finish(group).starts_with(&found)) {
+        if self.checker.as_mut().is_some_and(|checker: &mut TrailerCheck| !checker.accepts(group, &found)) {
             self.wrong_trailers.push(group.trailer_offset());
         }
         self.group_end += GROUP_BYTES;
@@ -62,7 +60,7 @@ impl<R: BufRead> Stripper<R> {
             if count == 0 {
                 return Ok(());
             }
-            self.checker.iter_mut().for_each(|checker: &mut ParityEncoder| checker.absorb(&buffered[..count]));
+            self.checker.iter_mut().for_each(|checker: &mut TrailerCheck| checker.absorb(&buffered[..count]));
             self.input.consume(count);
             self.offset += count as u64;
         }
@@ -80,7 +78,7 @@ impl<R: BufRead> Read for Stripper<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let room: usize = self.room()?.min(out.len());
         let count: usize = self.input.read(&mut out[..room])?;
-        self.checker.iter_mut().for_each(|checker: &mut ParityEncoder| checker.absorb(&out[..count]));
+        self.checker.iter_mut().for_each(|checker: &mut TrailerCheck| checker.absorb(&out[..count]));
         self.offset += count as u64;
         Ok(count)
     }

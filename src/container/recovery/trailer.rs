@@ -1,6 +1,6 @@
 //! What follows a group: a marker, checksums, parity shards, the checksums again, a marker.
 
-use super::geometry::{Geometry, Group};
+use super::geometry::{Geometry, Group, LARGEST_SHARD, SHARD_SIZE_SETTLED};
 use crate::wire::Fields;
 
 pub const MARKER_BYTES: usize = 20;
@@ -68,5 +68,41 @@ impl<'a> Trailer<'a> {
     pub fn vouches_for(&self, number: usize, shard: &[u8]) -> bool {
         let checksum: [u8; 4] = crc32fast::hash(shard).to_le_bytes();
         self.checksums.iter().any(|copy: &&[[u8; 4]]| copy[number] == checksum)
+    }
+}
+
+pub fn push_checksums(shards: &[u8], shard_bytes: usize, checksums: &mut Vec<u8>) {
+    checksums.extend(shards.chunks(shard_bytes).flat_map(|shard: &[u8]| crc32fast::hash(shard).to_le_bytes()));
+}
+
+/// Checks every byte of a trailer as its group streams by. The parity is held to its checksums,
+/// which is several times faster than computing it again.
+#[derive(Default)]
+pub struct TrailerCheck {
+    pending: Vec<u8>,
+    checksums: Vec<u8>,
+}
+
+impl TrailerCheck {
+    pub fn absorb(&mut self, mut bytes: &[u8]) {
+        while let Some(part) = bytes.split_off(..SHARD_SIZE_SETTLED - self.pending.len()) {
+            self.pending.extend_from_slice(part);
+            push_checksums(&self.pending, LARGEST_SHARD, &mut self.checksums);
+            self.pending.clear();
+        }
+        self.pending.extend_from_slice(bytes);
+    }
+
+    /// Whether `found` is the whole trailer for all that was absorbed. Starts the next group.
+    pub fn accepts(&mut self, group: Group, found: &[u8]) -> bool {
+        let Self { mut pending, mut checksums }: Self = std::mem::take(self);
+        if group.parity_shards == 0 || found.len() < group.trailer_bytes() {
+            return group.parity_shards == 0;
+        }
+        let parity: &[u8] = Trailer::split(group, found).parity;
+        pending.resize(pending.len().next_multiple_of(group.shard_bytes), 0);
+        push_checksums(&pending, group.shard_bytes, &mut checksums);
+        push_checksums(parity, group.shard_bytes, &mut checksums);
+        write_trailer(group, &checksums, parity) == found
     }
 }

@@ -136,8 +136,8 @@ impl Volume {
     }
 
     /// Reads the records from the first on, as far as they are mended.
-    pub fn scan(&mut self, check_threads: Option<usize>) -> Result<Scanner<impl BufRead>> {
-        Scanner::new(Stripper::new(self.medium.stream(), self.geometry, check_threads))
+    pub fn scan(&mut self, check_trailers: bool) -> Result<Scanner<impl BufRead>> {
+        Scanner::new(Stripper::new(self.medium.stream(), self.geometry, check_trailers))
     }
 
     /// A warning, if anything was mended since the last call.
