@@ -2,7 +2,7 @@
 
 use super::Volume;
 use crate::container::header::{HEADER_BYTES, read_header};
-use crate::container::record::{BLOCK_FRAME, END_RECORD_BYTES, Frame, Kind, SYNC};
+use crate::container::record::{END_RECORD_BYTES, Frame, Kind, SYNC};
 use crate::container::recovery::{GROUP_BYTES, MARKER_BYTES, Marker};
 use crate::error::{Error, Result};
 use crate::wire::Fields;
@@ -73,13 +73,6 @@ impl Volume {
             .filter(|&logical: &u64| matches!(Frame::read(bytes, logical), Ok(Some(Frame { kind: Kind::End, .. }))));
         self.records_end = logical.map(|logical: u64| logical + END_RECORD_BYTES as u64);
         Ok(logical.is_some())
-    }
-
-    /// As it stands, without mending.
-    fn frame_at(&mut self, offset: u64) -> Result<Option<Frame>> {
-        let mut bytes: Vec<u8> = Vec::new();
-        self.read(offset, BLOCK_FRAME, &mut bytes).map_err(Error::Read)?;
-        Ok(Frame::read(&bytes, offset)?)
     }
 
     fn first_table_differs_from_index(&mut self) -> Result<bool> {

@@ -83,11 +83,17 @@ impl Volume {
         Ok(())
     }
 
+    /// As it stands, without mending.
+    fn frame_at(&mut self, offset: u64) -> Result<Option<Frame>> {
+        let mut bytes: Vec<u8> = Vec::new();
+        self.read(offset, BLOCK_FRAME, &mut bytes).map_err(Error::Read)?;
+        Ok(Frame::read(&bytes, offset)?)
+    }
+
     /// The frame at `offset` if it is intact, and whether the payload is too.
     pub fn read_record(&mut self, offset: u64, payload: &mut Vec<u8>) -> Result<Option<(Frame, bool)>> {
         loop {
-            self.read(offset, BLOCK_FRAME, payload).map_err(Error::Read)?;
-            let frame: Option<Frame> = Frame::read(payload, offset)?;
+            let frame: Option<Frame> = self.frame_at(offset)?;
             if let Some(frame) = frame {
                 self.read(offset + frame.len() as u64, frame.payload_len, payload).map_err(Error::Read)?;
                 if frame.matches(payload) {
