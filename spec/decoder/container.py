@@ -9,6 +9,7 @@ from header import HEADER_LENGTH, Feature, Header, read_header, read_share
 from records import Record, of_kind, order_of, payloads, read_records
 from recovery import logical_bytes
 from search import Place
+from spares import LENGTH_FIELD, SHORT_BELOW, Piece, read_pieces
 from wire import ByteReader, require
 
 
@@ -61,6 +62,7 @@ def decrypt_section(outer: Section, identity: bytes) -> Section:
     plaintext = encryption.decrypt(outer.records, identity)
     require(read_header(plaintext) == outer.header, "the inner and the outer header differ")
     records = read_records(plaintext, outer.place.origin)
+    require("M" not in order_of(records), "the plaintext has spare copies")
     check_index(records, outer.header)
     require(read_end(records, "VTB", outer.place) == outer.previous_end, "the inner and the outer end record differ")
     return Section(outer.place, outer.header, records, outer.previous_end, outer.section_id)
@@ -85,9 +87,10 @@ def read_end(records: list[Record], body_kinds: str, place: Place) -> int:
 def check_index(records: list[Record], header: Header) -> None:
     """The index only repeats what the other records say, so it is compared with them."""
     order = order_of(records)
-    pattern = "[TB]*I*L*E" if header.version == 1 else "V?[TB]*W?I*L*S*E"
+    pattern = "[TB]*I*L*E" if header.version == 1 else "V?[TB]*W?I*L*S*M?E"
     require(re.fullmatch(pattern, order) is not None, "records are unknown or out of order")
     require("S" not in order or Feature.APPENDABLE in header.features, "a streamable section has a summary")
+    require("M" not in order or Feature.APPENDED in header.features, "a first section has spare copies")
     require("B" in order or "L" not in order, "there is a block list but no block")
     require(payloads(records, "V") == payloads(records, "W"), "the version record and its copy differ")
     require(payloads(records, "T") == payloads(records, "I"), "the tables and their copies differ")
@@ -103,6 +106,27 @@ def check_index(records: list[Record], header: Header) -> None:
         found.append((block.offset - previous_end, len(block.payload), block.length))
         previous_end = block.end
     require(listed == found, "the block lists and the blocks differ")
+
+
+def read_spares(section: Section) -> list[Piece]:
+    """The pieces that a section keeps of earlier ones."""
+    records = of_kind(section.records, "M")
+    if not records:
+        return []
+    seen("spare-copies")
+    seen("spare-in-encrypted", Feature.ENCRYPTED in section.header.features)
+    seen("spare-in-long-section", section.place.logical_length >= SHORT_BELOW)
+    return read_pieces(records[0].payload, section.place.origin)
+
+
+def is_split(section: Section, piece_ends: set[int]) -> bool:
+    """Whether a piece ends inside it, other than where its copies field starts."""
+    place = section.place
+    inside = {end for end in piece_ends if place.origin < end < place.end()}
+    if pieces := read_spares(section):
+        copies_length = sum(len(piece.original) for piece in pieces)
+        inside.discard(place.physical(section.records[-2].end - LENGTH_FIELD - copies_length))
+    return len(inside) > 0
 
 
 def read_version_record(section: Section) -> VersionRecord:

@@ -39,7 +39,7 @@ def open_key_record(key_record: bytes, identity_file: str | None) -> bytes:
 
 
 def check_records(records: list[Record], is_first: bool) -> None:
-    order = "KAC+KAE" if is_first else "AC+AE"
+    order = "KAC+KAE" if is_first else "AC+AM?E"
     require(re.fullmatch(order, order_of(records)) is not None, "encrypted records are unknown or out of order")
     require(all(len(set(payloads(records, kind))) <= 1 for kind in "KA"), "a record and its copy differ")
     start = payloads(records, "A")[0]

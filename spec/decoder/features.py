@@ -22,6 +22,7 @@ ALL: frozenset[str] = frozenset(
 
     format-1 format-2 header-appendable header-streamable header-appended header-encrypted
     recovery-sturdy encrypted-several-chunks encrypted-several-versions
+    spare-copies spare-in-encrypted spare-in-long-section spare-splits-section
     map-reference map-reference-backwards map-reference-to-earlier-section several-maps
     table-seal-with-map table-withdrawal-with-map entry-placed-file entry-removal
     version-with-time version-without-time version-pruned version-after-gap version-skips-content

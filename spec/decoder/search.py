@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from features import seen
 from header import HEADER_LENGTH, MAGIC, Feature, Share, read_header, read_share
 from records import SYNC, read_record
-from recovery import MARKER_LENGTH, group_shape, logical_offset, physical_end
+from recovery import GROUP, MARKER_LENGTH, group_shape, logical_offset, physical_end
 from wire import ByteReader, Malformed, require
 
 FRAME_LENGTH: int = 16
@@ -26,6 +26,10 @@ class Place:
 
     def end(self) -> int:
         return self.origin + physical_end(self.logical_length, self.share)
+
+    def physical(self, offset: int) -> int:
+        """Where the byte at a logical offset lies in the file."""
+        return self.origin + offset + offset // GROUP * group_shape(GROUP, self.share).trailer_length()
 
 
 def place_by_marker(file: bytes, offset: int) -> Place:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from changes import apply_changes, essence, relink
-from container import Link, Section, decrypt_section, read_section, read_version_record
+from container import Link, Section, decrypt_section, is_split, read_section, read_spares, read_version_record
 from content import Content
 from encryption import open_key_record
 from entries import Entry, Kind
@@ -11,6 +11,7 @@ from features import seen
 from header import Feature
 from records import payloads
 from search import last_place, newest_place
+from spare_repair import lay_pieces, remake_copies
 from tables import TableReader
 from wire import ByteReader, Malformed, require
 
@@ -96,15 +97,25 @@ class Archive:
 
 
 def read_sections(file: bytes) -> list[Section]:
-    """Those that count, oldest first."""
-    sections = [read_section(file, newest_place(file))]
-    while end := sections[0].previous_end:
-        seen("version-after-gap", end < sections[0].place.origin)
+    """Those that count, oldest first. Each one's spare copies repair the file before the search goes on."""
+    sections: list[Section] = []
+    piece_ends: set[int] = set()
+    place = newest_place(file)
+    while True:
+        # This comes before the parity, which may be too little for a damaged copies field.
+        file = remake_copies(file, place)
+        section = read_section(file, place)
+        require(not sections or Feature.APPENDABLE in section.header.features, "a section follows a streamable one")
+        sections.insert(0, section)
+        seen("spare-splits-section", is_split(section, piece_ends))
+        pieces = read_spares(section)
+        piece_ends.update(piece.end() for piece in pieces)
+        file = lay_pieces(file, pieces)
+        if not (end := section.previous_end):
+            return sections
+        seen("version-after-gap", end < place.origin)
         place = last_place(file, end)
         require(place.end() == end, "no section ends where the next one says")
-        sections.insert(0, read_section(file, place))
-        require(Feature.APPENDABLE in sections[0].header.features, "a section follows a streamable one")
-    return sections
 
 
 def read_archive(file: bytes, identity_file: str | None) -> Archive:
