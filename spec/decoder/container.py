@@ -10,7 +10,7 @@ from records import Record, of_kind, order_of, payloads, read_records
 from recovery import logical_bytes
 from search import Place
 from spares import LENGTH_FIELD, SHORT_BELOW, Piece, read_pieces
-from wire import ByteReader, require
+from wire import ByteReader, Malformed, require
 
 
 @dataclass
@@ -39,9 +39,21 @@ class Section:
     section_id: bytes = b""
 
 
+def repaired_bytes(file: bytes, place: Place) -> bytes:
+    """A section's logical bytes."""
+    physical = file[place.origin : place.end()]
+    try:
+        return logical_bytes(physical, place.logical_length, place.share)
+    except Malformed:
+        if place.logical_length >= SHORT_BELOW:
+            raise
+        # Spare copies restore a short section but not its trailer, so its records' CRCs decide.
+        return physical[: place.logical_length]
+
+
 def read_section(file: bytes, place: Place) -> Section:
     """Repairs it, but leaves it encrypted."""
-    logical = logical_bytes(file[place.origin : place.end()], place.logical_length, place.share)
+    logical = repaired_bytes(file, place)
     header = read_header(logical)
     require(header.share == place.share, "a section's header and end differ in their share")
     require(Feature.UNFINISHED not in header.features, "a version follows an unfinished one")
