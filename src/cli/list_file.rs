@@ -1,5 +1,7 @@
 //! Reads lists of patterns or paths, as any editor or program may have saved them.
 
+mod text;
+
 use super::failure::Failure;
 use super::input::{cannot_read, is_dash, shown};
 use crate::platform::arguments::path_from;
@@ -7,9 +9,10 @@ use crate::platform::{inputs, streams};
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use text::{BYTE_ORDER_MARK, NotText, lines};
 use zeroize::Zeroizing;
 
-const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+const BAD_UTF16: &str = "it is not valid UTF-16; save the file as UTF-8";
 /// Room for ten million paths, and an end to reading a device.
 const LARGEST_LIST: u64 = 1 << 30;
 
@@ -74,7 +77,8 @@ impl<'a> ListFile<'a> {
     }
 
     pub fn paths_between_zeros(&self) -> Result<Vec<PathBuf>, Failure> {
-        let text = self.marked_utf16()?.unwrap_or_else(|| self.bytes.clone());
+        let marked = text::marked_utf16(&self.bytes).map_err(|_| self.unusable(BAD_UTF16))?;
+        let text = marked.unwrap_or_else(|| self.bytes.clone());
         let names = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&text).split(|&byte| byte == 0);
         Ok(names.filter(|name| !name.is_empty()).map(path_from).collect())
     }
@@ -97,46 +101,12 @@ impl<'a> ListFile<'a> {
         secret
     }
 
-    fn marked_utf16(&self) -> Result<Option<Vec<u8>>, Failure> {
-        match self.bytes[..] {
-            [0xff, 0xfe, ..] => self.utf16(u16::from_le_bytes).map(Some),
-            [0xfe, 0xff, ..] => self.utf16(u16::from_be_bytes).map(Some),
-            _ => Ok(None),
-        }
-    }
-
     fn as_text(&self, advice_on_zeros: &str) -> Result<Vec<u8>, Failure> {
-        // Without a byte-order mark, UTF-16 shows by the zero halves of its ASCII characters, and by its line ends.
-        let zeros_at = |first| self.bytes.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
-        let (pairs, _) = self.bytes.as_chunks();
-        let is_utf16 = |high: usize, unit: fn([u8; 2]) -> u16| {
-            zeros_at(high) > 4 * zeros_at(1 - high)
-                && (zeros_at(high) == pairs.len() || pairs.iter().any(|&pair| matches!(unit(pair), 10 | 13)))
-        };
-        let text = match self.marked_utf16()? {
-            Some(text) => text,
-            None if is_utf16(1, u16::from_le_bytes) => self.utf16(u16::from_le_bytes)?,
-            None if is_utf16(0, u16::from_be_bytes) => self.utf16(u16::from_be_bytes)?,
-            None => self.bytes.clone(),
-        };
-        if text.contains(&0) {
-            return Err(self.unusable(&format!("it holds zero bytes, so it is not lines of text; {advice_on_zeros}")));
-        }
-        Ok(text)
+        text::decode(&self.bytes).map_err(|cause| match cause {
+            NotText::BadUtf16 => self.unusable(BAD_UTF16),
+            NotText::HoldsZeros => {
+                self.unusable(&format!("it holds zero bytes, so it is not lines of text; {advice_on_zeros}"))
+            }
+        })
     }
-
-    fn utf16(&self, unit: fn([u8; 2]) -> u16) -> Result<Vec<u8>, Failure> {
-        let (pairs, odd) = self.bytes.as_chunks();
-        let text: Option<String> = char::decode_utf16(pairs.iter().copied().map(unit)).map(Result::ok).collect();
-        let text = text.filter(|_| odd.is_empty()).map(String::into_bytes);
-        text.ok_or_else(|| self.unusable("it is not valid UTF-16; save the file as UTF-8"))
-    }
-}
-
-/// A carriage return may be part of a name, so it ends lines only where no line feed comes before the end.
-fn lines(text: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
-    let is_old_mac = !text.trim_ascii_end().contains(&b'\n') && text.trim_ascii_end().contains(&b'\r');
-    let lines = text.split(move |&byte| byte == b'\n' || is_old_mac && byte == b'\r');
-    // Files that were joined have a byte-order mark at the start of each part.
-    lines.map(|line| line.strip_prefix(BYTE_ORDER_MARK).unwrap_or(line))
 }
