@@ -40,11 +40,14 @@ fn writes_the_same_bytes(program: &str) {
     ] {
         scratch.write(format!("tree/{name}"), content);
     }
+    // A block this long gets its method from an estimate.
+    scratch.write("long", data::prose(2, 140_000));
     scratch.ok(&format!(
-        "chmod -R u=rwX,go=rX tree
-        for flags in --fast '--level 5 --block-size 40K' '--best --no-solid' '--method plain -n 2 --recovery 20'; do
-            {program} pack tree --reproducible -j3 $flags --force -o theirs.eah
-            eah pack tree --reproducible -j1 $flags --force -o ours.eah
+        "chmod -R u=rwX,go=rX tree long
+        for job in 'tree --fast' 'tree --level 5 --block-size 40K' 'tree --best --no-solid' long \
+            'tree --method plain -n 2 --recovery 20'; do
+            {program} pack $job --reproducible -j3 --force -o theirs.eah
+            eah pack $job --reproducible -j1 --force -o ours.eah
             cmp ours.eah theirs.eah
         done"
     ));

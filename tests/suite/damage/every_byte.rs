@@ -41,8 +41,9 @@ impl Subject {
             let files = files.into_iter().map(|(name, content)| (format!("t/{name}"), content.to_vec()));
             versions.insert(scratch.read("a.eah").len(), files.collect());
         }
+        // The third version has no content, so it shows what a version costs by itself.
         let ends = Vec::from_iter(versions.keys().copied());
-        assert!(options.pack.encryption.is_some() || ends[1] - ends[0] < noise.len());
+        assert!(ends[1] - ends[0] < ends[2] - ends[1] + noise.len() * 2 / 3, "{ends:?}");
         Self { bytes: scratch.read("a.eah"), versions, keys: options.keys, is_streamable: false }
     }
 
@@ -67,8 +68,8 @@ impl Subject {
             assert!(!is_clean(archive.verify(&reading, |_| {})), "{case}");
             self.check_extraction(scratch, case, |listener| archive.extract(&out, &reading, listener));
         }
-        // Any other is copied from the pipe to a file, and read as above.
-        if self.is_streamable {
+        // Any other is copied from the pipe to a file and read as above, which a sample shows.
+        if self.is_streamable || crc32fast::hash(bytes).is_multiple_of(16) {
             assert!(!is_clean(pipe::verify(bytes, &reading, |_| {})), "{case}");
             self.check_extraction(scratch, case, |listener| pipe::extract(bytes, &out, &reading, listener));
         }
@@ -101,19 +102,17 @@ impl Subject {
 #[test]
 fn in_each_method() {
     let files = [("a", data::prose(1, 900).repeat(2)), ("b", Vec::new()), ("c", data::fasta(2, 400, "\n"))];
-    for (method, streamable) in
-        [(Method::Lz, true), (Method::Bwt, false), (Method::Plain, true), (Method::Paper, false)]
-    {
-        let options = options(|options| {
-            (options.method, options.block_size, options.streamable) = (method, Some(1500), streamable)
-        });
+    for method in [Method::Lz, Method::Bwt, Method::Plain, Method::Paper] {
+        let options =
+            options(|options| (options.method, options.block_size, options.streamable) = (method, Some(1500), true));
         Subject::packed(&files, &options).check();
     }
 }
 
 #[test]
 fn with_recovery_data() {
-    Subject::packed(&[("a", data::random(3, 1200))], &options(|options| options.recovery_percent = 50.0)).check();
+    let options = options(|options| (options.recovery_percent, options.streamable) = (50.0, true));
+    Subject::packed(&[("a", data::random(3, 1200))], &options).check();
 }
 
 #[test]
@@ -124,24 +123,18 @@ fn with_references_and_versions() {
 #[cfg(feature = "encryption")]
 mod encrypted {
     use super::*;
-    use eah_archive::Encryption;
-
-    fn key_pair() -> (Option<Encryption>, Keys) {
-        let file = include_str!("../../golden/format-2/valid/test-identity.txt");
-        let recipient = file.split_whitespace().find(|word| word.starts_with("age1")).unwrap();
-        (Encryption::to_recipients(&[recipient]).ok(), Keys::default().with_identities("key", file).unwrap())
-    }
+    use crate::support::test_key;
 
     #[test]
     fn with_references_and_versions() {
         let mut options = UpdateOptions::default();
-        (options.pack.encryption, options.keys) = key_pair();
+        (options.pack.encryption, options.keys) = (Some(test_key::encryption()), test_key::keys());
         Subject::updated(options).check();
     }
 
     #[test]
     fn for_a_pipe() {
-        let (encryption, keys) = key_pair();
+        let (encryption, keys) = (Some(test_key::encryption()), test_key::keys());
         let options = options(|options| (options.encryption, options.streamable) = (encryption, true));
         Subject { keys, ..Subject::packed(&[("a", data::prose(1, 20))], &options) }.check();
     }

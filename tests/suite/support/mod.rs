@@ -5,6 +5,8 @@ pub mod craft;
 pub mod data;
 #[cfg(unix)]
 pub mod snapshot;
+#[cfg(feature = "encryption")]
+pub mod test_key;
 #[cfg(unix)]
 mod unix;
 #[cfg(unix)]
