@@ -12,10 +12,12 @@ pub type Secret = Zeroizing<String>;
 type Ask = dyn Fn(Option<&str>) -> Option<String> + Send + Sync + RefUnwindSafe;
 
 /// Accented letters mean the same however a system composes them.
+fn check_not_empty(passphrase: &str) -> Result<()> {
+    if passphrase.is_empty() { Err(Error::Invalid("the passphrase is empty".to_owned())) } else { Ok(()) }
+}
+
 fn normalised(passphrase: &str) -> Result<Secret> {
-    if passphrase.is_empty() {
-        return Err(Error::Invalid("the passphrase is empty".to_owned()));
-    }
+    check_not_empty(passphrase)?;
     // With room from the start, no copy is left behind by growing.
     let mut secret = Zeroizing::new(String::with_capacity(3 * passphrase.len()));
     secret.extend(passphrase.nfc());
@@ -38,7 +40,7 @@ pub struct Keys {
 impl Keys {
     /// Sets the passphrase, which must not be empty.
     pub fn with_passphrase(self, passphrase: &str) -> Result<Self> {
-        normalised(passphrase).map(|_| Self { passphrase: Some(Zeroizing::new(passphrase.to_owned())), ..self })
+        check_not_empty(passphrase).map(|()| Self { passphrase: Some(Zeroizing::new(passphrase.to_owned())), ..self })
     }
 
     /// Adds the text of an age identity file, or an SSH private key. `name` is for messages.

@@ -28,9 +28,16 @@ fn secret(text: &Secret) -> SecretString {
     text.as_str().into()
 }
 
+/// age panics on such a key: every secret shared with it is zero.
+fn has_low_order(recipient: &str) -> bool {
+    let point = bech32::decode(recipient).ok().and_then(|(_, point)| point.try_into().ok());
+    point.is_some_and(|point| x25519_dalek::x25519([1; 32], point) == [0; 32])
+}
+
 fn recipient(text: &str) -> Result<Box<dyn age::Recipient>> {
     let cause = match (text.parse::<x25519::Recipient>(), text.parse::<pq::Recipient>(), text.parse::<ssh::Recipient>())
     {
+        (Ok(_), ..) if has_low_order(text) => "is a key that anyone could decrypt with",
         (Ok(recipient), ..) => return Ok(Box::new(recipient)),
         (_, Ok(recipient), _) => return Ok(Box::new(recipient)),
         (.., Ok(recipient)) => return Ok(Box::new(recipient)),
