@@ -61,16 +61,10 @@ impl Client {
 
     /// One try. The reply is of the same file as all before it.
     pub fn get(&mut self, range: Range<u64>) -> Fetched<Reply> {
-        let target = self.target.clone();
-        let response = match target.clone().map(|target| self.follow(target, &range)) {
-            Some(Ok(response)) if !response.status().is_client_error() || response.status() == 429 => response,
+        let response = match self.target.clone().map(|target| self.follow(target, &range)).transpose()? {
+            Some(response) if !response.status().is_client_error() || response.status() == 429 => response,
             // A signed target may have expired, and the first address can give a new one.
-            Some(Ok(_)) | None => self.follow(self.first.clone(), &range)?,
-            Some(Err(failure)) => {
-                // Another mirror may have its own tag for the same bytes.
-                self.target = target;
-                return Err(failure);
-            }
+            _ => self.follow(self.first.clone(), &range)?,
         };
         let reply = Reply::check(response, &range)?;
         let known = self.identity.get_or_insert_with(|| reply.identity.clone());
@@ -101,8 +95,9 @@ impl Client {
         Ok(())
     }
 
+    /// A failure leaves the target as it was, since another mirror may have its own tag for the same bytes.
     fn follow(&mut self, mut address: Address, range: &Range<u64>) -> Fetched<Response<Body>> {
-        let mut is_redirected = self.target.take().is_some() && address.uri != self.first.uri;
+        let mut is_redirected = address.uri != self.first.uri;
         for _ in 0..=MOST_REDIRECTS {
             let mut request = self.agent_for(&address)?.get(&address.uri);
             if let Some(authorization) = &address.authorization {
