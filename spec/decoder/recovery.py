@@ -33,10 +33,10 @@ def group_shape(end: int, share: Share) -> Shape:
     affordable = (length * share.hundredths // 10000 - 8 * data_shards) // (shard_size + 8)
     if share.hundredths == 0:
         least = 0
-    elif share.is_sturdy and 3584 <= end < 512 * 2**10:
-        least = 4096 // shard_size + 2
     elif end < 4 * 2**10:
         least = 0
+    elif share.is_sturdy and end < 512 * 2**10:
+        least = 4096 // shard_size + 2
     elif end < 512 * 2**10:
         least = 1
     elif end <= GROUP:

@@ -96,15 +96,24 @@ class Archive:
         require(essence(apply_changes(base_entries, summary)) == essence(version.entries), "a summary is wrong")
 
 
+def is_overruled(stored: bytes, repaired: Section) -> bool:
+    """Whether the section is intact without spare copies, and is then another."""
+    try:
+        return read_section(stored, repaired.place).records != repaired.records
+    except Malformed:
+        return False
+
+
 def read_sections(file: bytes) -> list[Section]:
     """Those that count, oldest first. Each one's spare copies repair the file before the search goes on."""
     sections: list[Section] = []
     piece_ends: set[int] = set()
-    place = newest_place(file)
+    stored, place = file, newest_place(file)
     while True:
         # This comes before the parity, which may be too little for a damaged copies field.
         file = remake_copies(file, place)
         section = read_section(file, place)
+        require(file is stored or not is_overruled(stored, section), "a spare copy differs from its intact original")
         require(not sections or Feature.APPENDABLE in section.header.features, "a section follows a streamable one")
         sections.insert(0, section)
         seen("spare-splits-section", is_split(section, piece_ends))

@@ -51,11 +51,13 @@ pub enum Kind {
     Key,
     AgeHeader,
     Chunk,
+    /// Never encrypted, since it is recovery data.
+    Spare,
     End,
 }
 
 /// The kinds whose frames are short.
-const LETTERS: [(u8, Kind); 10] = [
+const LETTERS: [(u8, Kind); 11] = [
     (b'V', Kind::Version),
     (b'T', Kind::Table),
     (b'W', Kind::VersionCopy),
@@ -65,12 +67,13 @@ const LETTERS: [(u8, Kind); 10] = [
     (b'K', Kind::Key),
     (b'A', Kind::AgeHeader),
     (b'C', Kind::Chunk),
+    (b'M', Kind::Spare),
     (b'E', Kind::End),
 ];
 
 impl Kind {
     pub fn is_in_index(self) -> bool {
-        matches!(self, Self::VersionCopy | Self::TableCopy | Self::BlockList | Self::Summary | Self::End)
+        matches!(self, Self::VersionCopy | Self::TableCopy | Self::BlockList | Self::Summary | Self::Spare | Self::End)
     }
 
     pub fn is_of_encryption(self) -> bool {

@@ -55,6 +55,7 @@ impl Index {
                 Kind::TableCopy => joiner.add(Table::read(&payload, decoder)?)?,
                 Kind::BlockList => cursor.read(&payload, &mut blocks)?,
                 Kind::Summary => summary.push(payload.clone()),
+                Kind::Spare if end.appended.is_some() && !store.is_encrypted() => (),
                 _ => return Err(Error::Damaged("the index holds a record that does not belong there".to_owned())),
             }
             offset += frame.record_len();

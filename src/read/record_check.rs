@@ -4,6 +4,7 @@ use crate::error::{Error, Result};
 use crate::fault::ensure;
 use crate::format::index::{BlockListCursor, BlockPlace};
 use crate::format::record::Kind;
+use crate::format::recovery::Spare;
 use crate::report::{MessageKind, Report, Severity};
 use crate::storage::faults::{CUT_OFF, cut_trailer, damaged_record, wrong_trailer};
 use crate::storage::scan::{Record, RecordScanner};
@@ -20,6 +21,7 @@ pub struct RecordChecker<R> {
     is_encrypted: Option<bool>,
     has_chunk: bool,
     has_summary: bool,
+    has_spare: bool,
     cursor: BlockListCursor,
     /// What the index must repeat, and what it does: the tables, then the list of blocks.
     expected: [blake3::Hasher; 2],
@@ -36,6 +38,7 @@ impl<R: BufRead> RecordChecker<R> {
             is_encrypted: None,
             has_chunk: false,
             has_summary: false,
+            has_spare: false,
             cursor: BlockListCursor::default(),
             expected: Default::default(),
             indexed: Default::default(),
@@ -78,10 +81,14 @@ impl<R: BufRead> RecordChecker<R> {
             hasher.update(&(record.payload.len() as u64).to_le_bytes()).update(&record.payload);
         };
         let kind = record.frame.kind;
+        let origin = self.scanner.input.geometry.origin;
+        let is_closing = matches!(kind, Kind::Spare | Kind::End);
         let is_like_others =
-            kind == Kind::End || *self.is_encrypted.get_or_insert(kind.is_of_encryption()) == kind.is_of_encryption();
+            is_closing || *self.is_encrypted.get_or_insert(kind.is_of_encryption()) == kind.is_of_encryption();
         ensure(is_like_others, "plain and encrypted records are mixed")?;
-        ensure(!self.has_summary || matches!(kind, Kind::Summary | Kind::End), "a summary is not last in its index")?;
+        ensure(!self.has_summary || kind == Kind::Summary || is_closing, "a summary is not last in its index")?;
+        ensure(!self.has_spare || kind == Kind::End, "a spare record is not the last before the end")?;
+        ensure(kind != Kind::Key || origin == 0, "a later version has a key record")?;
         let is_in_index = kind.is_in_index() || (self.has_chunk && matches!(kind, Kind::Key | Kind::AgeHeader));
         match kind {
             _ if !is_in_index && self.index_offset.is_some() => {
@@ -100,6 +107,10 @@ impl<R: BufRead> RecordChecker<R> {
             Kind::Key | Kind::AgeHeader => counted_payload(&mut self.expected[0]),
             Kind::Chunk => self.has_chunk = true,
             Kind::Summary => self.has_summary = true,
+            Kind::Spare => {
+                self.has_spare = true;
+                record.intact.then(|| Spare::read(&record.payload, origin)).transpose()?;
+            }
             Kind::End => (),
         }
         if is_in_index {

@@ -14,6 +14,7 @@ pub fn damaged_record(kind: Kind, offset: u64) -> String {
         Kind::VersionCopy | Kind::TableCopy | Kind::BlockList | Kind::Summary => "index record",
         Kind::Key | Kind::AgeHeader => "key record",
         Kind::Chunk => "encrypted chunk",
+        Kind::Spare => "spare copy",
         Kind::End => "end record",
     };
     format!("the {name} at offset {offset} is damaged or incomplete")

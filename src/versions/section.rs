@@ -5,13 +5,13 @@ use crate::error::Result;
 use crate::format::entry::{Content, ContentState, Entry, EntryKind, Role};
 use crate::format::join::TableJoiner;
 use crate::format::record::SHORT_FRAME;
-use crate::format::recovery::SMALLEST_STURDY;
 use crate::format::references::{Mapping, Mark};
 use crate::format::table::{TABLE_WEIGHT, Table, full_weight};
 use crate::format::version::Base;
 use crate::read::Step;
 use crate::read::state::{merge, relink, unlink};
 use crate::report::Report;
+use crate::storage::spares::Exposed;
 use crate::write::Batch;
 use std::io::Write;
 
@@ -19,6 +19,8 @@ use std::io::Write;
 const ENTRIES_PER_SECTION: usize = 16;
 /// Fewer steps are not worth summing up.
 const FEWEST_STEPS: usize = 8;
+/// A version this small is kept under 4 KiB, with a margin for what its length is only estimated by.
+const SMALL_VERSION: u64 = 3584;
 /// About what an entry takes in a table.
 const BYTES_PER_ENTRY: u64 = 16;
 
@@ -59,6 +61,7 @@ impl<W: Write> Ending<W> {
         steps: &mut Vec<Step>,
         previous: Base,
         stands_alone: bool,
+        exposed: &mut Exposed,
         report: &mut Report<'_>,
     ) -> Result<W> {
         steps.insert(0, Step { base: previous, entries: std::mem::take(&mut self.entries) });
@@ -74,7 +77,7 @@ impl<W: Write> Ending<W> {
             }
             summary.clear();
         }
-        self.batch.records.finish(summary, report)
+        self.batch.records.finish(summary, exposed, report)
     }
 
     /// How many steps to try to sum up, most first, each with the bytes that it may take.
@@ -82,13 +85,13 @@ impl<W: Write> Ending<W> {
         let sizes = steps.iter().map(|step| step.entries.len());
         let (total, largest) = (sizes.clone().sum::<usize>(), sizes.clone().max().unwrap_or(0));
         // A small version stays small. A larger one takes its turn at keeping the way to it short.
-        let is_small = self.bytes < SMALLEST_STURDY;
+        let is_small = self.bytes < SMALL_VERSION;
         let is_way_long =
             total + steps.len() * ENTRIES_PER_SECTION > largest * 3 / 2 + FEWEST_STEPS * ENTRIES_PER_SECTION;
         if stands_alone || (!is_small && is_way_long && steps.len() >= FEWEST_STEPS) {
             return vec![(steps.len(), u64::MAX)];
         }
-        let room = if is_small { SMALLEST_STURDY - self.bytes - 1 } else { (self.bytes / 8).max(SMALLEST_STURDY) };
+        let room = if is_small { SMALL_VERSION - self.bytes - 1 } else { (self.bytes / 8).max(SMALL_VERSION) };
         let mut left = (room / BYTES_PER_ENTRY) as usize;
         let fitting = sizes.map_while(|size| left.checked_sub(size).map(|rest| left = rest)).count();
         let counts = std::iter::successors(Some(fitting), |count| Some(count * 3 / 4));

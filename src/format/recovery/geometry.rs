@@ -15,8 +15,8 @@ pub const CHECKSUM_BYTES_PER_SHARD: usize = 8;
 
 /// Added to the share where even a small section is to survive a bad sector.
 const STURDY: u16 = 0x8000;
-/// A sturdy section of this length gets the parity for that. A shorter one stays within 4 KiB without it.
-pub const SMALLEST_STURDY: u64 = 3584;
+/// A shorter section has no parity, unless its share pays for some. Later sections keep a copy of it.
+pub const SMALLEST_WITH_PARITY: u64 = 4096;
 
 /// Where one section's groups and trailers lie.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -82,9 +82,9 @@ impl Geometry {
             / (shard_bytes + CHECKSUM_BYTES_PER_SHARD);
         let least = match end {
             _ if self.share == 0 => 0,
-            SMALLEST_STURDY..0x8_0000 if self.sturdy => LARGEST_SHARD / shard_bytes + 2,
-            ..4096 => 0,
-            4096..0x8_0000 => 1,
+            ..SMALLEST_WITH_PARITY => 0,
+            SMALLEST_WITH_PARITY..0x8_0000 if self.sturdy => LARGEST_SHARD / shard_bytes + 2,
+            SMALLEST_WITH_PARITY..0x8_0000 => 1,
             // 4 KiB can touch a whole shard, a short last one and a parity shard.
             0x8_0000..=GROUP_BYTES => 3,
             // The index of a large archive may lie in a short last group.
