@@ -11,6 +11,7 @@ pub mod scratch;
 pub mod section;
 pub mod sections;
 pub mod source;
+pub mod spares;
 pub mod store;
 pub mod tail;
 pub mod trailer_skipper;

@@ -67,6 +67,16 @@ impl<'a> PatchedSource<'a> {
     }
 }
 
+impl Source for PatchedSource<'_> {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.len)
+    }
+
+    fn read_into(&self, offset: u64, out: &mut [u8]) -> io::Result<()> {
+        self.fill(offset, out)
+    }
+}
+
 struct Stream<'a> {
     source: PatchedSource<'a>,
     offset: u64,

@@ -3,6 +3,7 @@
 use super::patched::PatchedSource;
 use super::section::Section;
 use super::source::Source;
+use super::spares::Restorer;
 use super::tail::{Tail, TailKind};
 use crate::error::{Error, Result};
 use crate::fault::ensure;
@@ -15,6 +16,7 @@ pub struct Sections {
     /// The last whole section, or a first that is not whole.
     pub last: Arc<Section>,
     pub tail: Tail,
+    restorer: Restorer,
 }
 
 impl Sections {
@@ -46,12 +48,21 @@ impl Sections {
         if passed_version && matches!(tail.kind, TailKind::Unknown | TailKind::OtherArchive) {
             tail.kind = TailKind::DamagedVersion;
         }
-        Ok(Self { first, last: Arc::new(last), tail })
+        let restorer = Restorer::default();
+        if last.geometry.origin > 0 && is_short_and_damaged(source, &last)? {
+            last = restorer.restore(source, last.end(), last.end())?.unwrap_or(last);
+        }
+        Ok(Self { first, last: Arc::new(last), tail, restorer })
     }
 
     /// The section that is known to end at this physical offset.
     pub fn ending_at(&self, source: &dyn Source, end: u64) -> Result<Arc<Section>> {
         let found = Section::last_before(source, end, self.first)?;
+        if (found.end() < end || is_short_and_damaged(source, &found)? || found.records_end().is_none())
+            && let Some(restored) = self.restorer.restore(source, end, self.last.end())?
+        {
+            return Ok(Arc::new(restored));
+        }
         // Where its end is lost, the search finds the section before it.
         Ok(Arc::new(if found.end() < end { Section::without_end(source, found.end(), end)? } else { found }))
     }
@@ -60,9 +71,7 @@ impl Sections {
     pub fn all(&self, source: &dyn Source) -> Result<Vec<Arc<Section>>> {
         let mut all = vec![Arc::clone(&self.last)];
         while let Some(section) = all.last().filter(|section| section.geometry.origin > 0) {
-            let stated =
-                section.read_end(source)?.and_then(|(end, _)| end.appended).map(|(_, previous_end)| previous_end);
-            all.push(self.ending_at(source, stated.unwrap_or(u64::MAX).min(section.geometry.origin))?);
+            all.push(self.ending_at(source, section.previous_end(source)?)?);
         }
         all.reverse();
         Ok(all)
@@ -73,4 +82,8 @@ impl Sections {
         let open = || Section::without_end(source, self.last.end(), self.last.end() + self.tail.len).map(Arc::new);
         (self.tail.kind == TailKind::DamagedVersion).then(open).transpose()
     }
+}
+
+fn is_short_and_damaged(source: &dyn Source, section: &Section) -> Result<bool> {
+    Ok(section.is_short() && section.short_and_sound(source)?.is_none())
 }

@@ -54,7 +54,8 @@ impl Tail {
         let (severity, kind, text) = match self.kind {
             TailKind::Nothing => return None,
             TailKind::Unfinished => {
-                (Severity::Warning, MessageKind::Version, format!("an update is running, or was stopped{fallback}"))
+                let text = format!("an update is running, or was stopped and is cleared by the next{fallback}");
+                (Severity::Warning, MessageKind::Version, text)
             }
             TailKind::DamagedVersion => (
                 Severity::Problem,

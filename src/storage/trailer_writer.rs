@@ -2,7 +2,7 @@
 
 use super::parity::ParityEncoder;
 use crate::format::record::Frame;
-use crate::format::recovery::{GROUP_BYTES, Geometry};
+use crate::format::recovery::{GROUP_BYTES, Geometry, SMALLEST_WITH_PARITY};
 use std::io::{self, BufWriter, Write};
 
 /// Parity is computed on steps that are still in the cache when they are written.
@@ -13,6 +13,8 @@ pub struct TrailerWriter<W: Write> {
     geometry: Geometry,
     encoder: ParityEncoder,
     offset: u64,
+    /// All that was written, while that is too short for parity.
+    short: Option<Vec<u8>>,
 }
 
 impl<W: Write> TrailerWriter<W> {
@@ -22,6 +24,7 @@ impl<W: Write> TrailerWriter<W> {
             geometry,
             encoder: ParityEncoder::new(geometry, threads),
             offset: 0,
+            short: Some(Vec::new()),
         }
     }
 
@@ -30,12 +33,19 @@ impl<W: Write> TrailerWriter<W> {
         self.offset
     }
 
+    /// The bytes so far, if they are too short for parity.
+    pub fn short(&self) -> Option<&[u8]> {
+        self.short.as_deref()
+    }
+
     pub fn write_record(&mut self, frame: Frame, payload: &[u8]) -> io::Result<()> {
         self.write(&frame.write(self.geometry.binding(self.offset)))?;
         self.write(payload)
     }
 
     pub fn write(&mut self, mut bytes: &[u8]) -> io::Result<()> {
+        self.short.take_if(|short| (short.len() + bytes.len()) as u64 >= SMALLEST_WITH_PARITY);
+        self.short.iter_mut().for_each(|short| short.extend_from_slice(bytes));
         while !bytes.is_empty() {
             let count = bytes.len().min(STEP).min((GROUP_BYTES - self.offset % GROUP_BYTES) as usize);
             self.encoder.absorb(&bytes[..count]);

@@ -14,6 +14,7 @@ use crate::ranges::{Packed, RangeSet};
 use crate::read::state::unlink;
 use crate::read::{BlockReader, Reader, Spares, Stored};
 use crate::report::{MessageKind, Report, Severity};
+use crate::storage::spares::Exposed;
 use crate::storage::tail::TailKind;
 use crate::tree::OutputFile;
 use crate::write::{Batch, Settings};
@@ -190,6 +191,7 @@ pub fn rewrite(
     let mut file = OutputFile::create(path, true)?;
     let (mut steps, mut previous, mut start, mut old_start) =
         (Vec::new(), Base::default(), Mark::default(), Mark::default());
+    let mut exposed = Exposed::default();
     for Stored { section, version, index, .. } in keep.versions {
         let is_last = version.number == reader.opened.newest;
         let old_end =
@@ -211,7 +213,7 @@ pub fn rewrite(
         live.copy_blocks(old_start.unique..old_end.unique, files, &mut batch, report)?;
         let ending = Ending::new(batch, report)?;
         (start, old_start) = (ending.content_end, old_end);
-        ending.finish(&mut steps, previous, false, report)?;
+        ending.finish(&mut steps, previous, false, &mut exposed, report)?;
         previous = Base { number: version.number, link: Link { end: report.summary.archive_bytes, id } };
     }
     live.blocks.report_mending(report);

@@ -15,6 +15,7 @@ use crate::options::{PackOptions, UpdateOptions};
 use crate::read::{Access, Opened, Reader, Step, check_section};
 use crate::report::{Event, Message, MessageKind, Report, Reporter, Severity, Summary};
 use crate::storage::crypt::{Seal, not_encrypted};
+use crate::storage::spares::Exposed;
 use crate::storage::tail::TailKind;
 use crate::tree::{OutputFile, Tree, add_found, find, now, wait_out_tick};
 use crate::write::{EntryWriter, RepeatFinder, Settings};
@@ -224,6 +225,7 @@ impl NewSection<'_> {
         options: &PackOptions,
         report: &mut Report<'_>,
     ) -> Result<()> {
+        let mut exposed = Exposed::find(self.file, &self.opened.sections)?;
         let mut appender = Appender::new(self.file, self.settings.header).map_err(Error::Write)?;
         let mut writer = EntryWriter::with_repeats(&mut appender as &mut dyn Write, self.settings, repeats)?;
         let mut is_new = plan.is_new.into_iter();
@@ -243,7 +245,7 @@ impl NewSection<'_> {
         if ending.entries.is_empty() && !self.is_needed {
             return Ok(());
         }
-        ending.finish(&mut self.steps, self.opened.as_base, !self.opened.is_whole, report)?;
+        ending.finish(&mut self.steps, self.opened.as_base, !self.opened.is_whole, &mut exposed, report)?;
         appender.commit().map_err(Error::Write)?;
         report.summary.version = Some(self.opened.newest + 1);
         Ok(())

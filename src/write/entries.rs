@@ -55,7 +55,7 @@ impl<W: Write> EntryWriter<W> {
     pub fn finish(self, report: &mut Report<'_>) -> Result<W> {
         let mut batch = self.into_batch();
         batch.end_content(report)?;
-        batch.records.finish(Vec::new(), report)
+        batch.records.finish(Vec::new(), &mut Default::default(), report)
     }
 
     /// For a caller that has more to put in the section than new content.

@@ -5,6 +5,7 @@ use crate::format::record::{Frame, Kind};
 use crate::format::recovery::Geometry;
 use crate::format::version::{End, SectionId};
 use crate::storage::crypt::Sealer;
+use crate::storage::spares::Exposed;
 use crate::storage::trailer_writer::TrailerWriter;
 use std::io::{self, Write};
 
@@ -44,12 +45,17 @@ impl<W: Write> SectionOutput<W> {
     }
 
     /// Returns the output, and the physical offset of the section's end.
-    pub fn finish(mut self, end: End) -> io::Result<(W, u64)> {
-        self.write_end(end)?;
-        if let Some(sealer) = self.sealer.take() {
-            let index_offset = sealer.finish(&mut self.out)?;
-            self.write_end(End { index_offset, ..end })?;
+    pub fn finish(mut self, mut end: End, exposed: &mut Exposed) -> io::Result<(W, u64)> {
+        if self.sealer.is_some() {
+            self.write_end(end)?;
         }
+        if let Some(sealer) = self.sealer.take() {
+            end.index_offset = sealer.finish(&mut self.out)?;
+        }
+        let spare = exposed.take_due(self.geometry, self.out.offset());
+        spare.iter().try_for_each(|payload| self.write_record(Frame::around(Kind::Spare, payload), payload))?;
+        self.write_end(end)?;
+        self.out.short().inspect(|records| exposed.add(self.geometry, records, spare.as_deref()));
         self.out.finish()
     }
 

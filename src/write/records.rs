@@ -13,6 +13,7 @@ use crate::format::version::{End, Version};
 use crate::platform::memory::with_room;
 use crate::pool::{Pool, Worker};
 use crate::report::{MessageKind, Report};
+use crate::storage::spares::Exposed;
 use std::io::Write;
 use std::sync::Arc;
 
@@ -173,7 +174,7 @@ impl<W: Write> RecordWriter<W> {
     }
 
     /// `summary` are the payloads of the summary records, if there are to be any.
-    pub fn finish(mut self, summary: Vec<Vec<u8>>, report: &mut Report<'_>) -> Result<W> {
+    pub fn finish(mut self, summary: Vec<Vec<u8>>, exposed: &mut Exposed, report: &mut Report<'_>) -> Result<W> {
         self.drain(report)?;
         let Settings { header, version, .. } = self.settings;
         let index_offset = self.out.offset();
@@ -187,7 +188,7 @@ impl<W: Write> RecordWriter<W> {
         }
         within("the index's size", self.out.offset() - index_offset, MAX_INDEX_BYTES)?;
         let appended = version.filter(|_| header.appended).map(|version| (header.geometry, version.previous.end));
-        let (out, end) = self.out.finish(End { index_offset, appended }).map_err(Error::Write)?;
+        let (out, end) = self.out.finish(End { index_offset, appended }, exposed).map_err(Error::Write)?;
         report.summary.archive_bytes = end;
         Ok(out)
     }

@@ -90,9 +90,10 @@ fn damage(scratch: &Scratch, format: &str, archive: &str, run: Range<usize>) -> 
     Version { name: format!("damaged-{archive}") }
 }
 
-/// The damage is in the records of a sturdy section, and in those of an encrypted one.
-fn damage_format_2(scratch: &Scratch) -> [Version; 2] {
-    [("sturdy", 100..4196), ("encrypted", 3000..3010)].map(|(name, run)| damage(scratch, "golden/format-2", name, run))
+/// The damage is in the records of a sturdy section, in those of an encrypted one, and in short sections.
+fn damage_format_2(scratch: &Scratch) -> [Version; 4] {
+    [("sturdy", 100..4196), ("encrypted", 3000..3010), ("spares", 2000..6096), ("encrypted-spares", 0..4096)]
+        .map(|(name, run)| damage(scratch, "golden/format-2", name, run))
 }
 
 #[test]
@@ -210,7 +211,8 @@ fn the_golden_archives_use_all_that_the_format_has_and_the_encoder_writes() {
     assert!(fresh.is_subset(&golden));
     // The decoders' agreement on fresh archives says little unless those have each of the larger parts.
     let parts = "method-lz-2 method-bwt-2 stretch-x86 stretch-arm64 stretch-records stretch-numbers map-reference
-        map-reference-to-earlier-section entry-removal summary-without-base header-streamable header-encrypted";
+        map-reference-to-earlier-section entry-removal summary-without-base header-streamable header-encrypted
+        spare-copies spare-in-encrypted";
     parts.split_whitespace().for_each(|part| assert!(fresh.contains(part), "{part}"));
 }
 

@@ -8,6 +8,7 @@ use crate::storage::scan::RecordScanner;
 use crate::storage::section::Section;
 use crate::storage::sections::Sections;
 use crate::storage::source::Source;
+use crate::storage::spares::check_copies;
 use crate::storage::tail::{Tail, TailKind};
 use std::io::{BufRead, Write};
 use std::ops::Range;
@@ -54,13 +55,17 @@ pub fn check_sections<'a>(
     report: &mut Report<'_>,
 ) -> Result<bool> {
     let (mut is_whole, mut end) = (!matches!(tail.kind, TailKind::DamagedVersion | TailKind::OtherArchive), 0);
-    for section in sections {
+    let sections = Vec::from_iter(sections);
+    for section in &sections {
         let gap = section.geometry.origin.saturating_sub(std::mem::replace(&mut end, section.end()));
         if gap > 0 {
             let text = format!("{gap} bytes of an abandoned version are not checked; `prune` frees them");
             report.about_archive(Severity::Notice, MessageKind::Version, text);
         }
         is_whole &= check_section(source, section, minor, report)?;
+    }
+    if is_whole {
+        check_copies(source, &sections)?;
     }
     tail.finding(minor, newest).inspect(|finding| report.send(finding));
     Ok(is_whole)
@@ -83,7 +88,7 @@ pub fn conclude(mended: Vec<Range<u64>>, repairable: bool, report: &mut Report<'
 }
 
 pub fn say_what_is_unchecked(report: &mut Report<'_>) {
-    let text = "without the key, only the checksums of the encrypted bytes were checked: not the entries, nor whether it was tampered with";
+    let text = "without the key, only the checksums of the encrypted bytes were checked: not the entries, nor whether it was tampered with; for those, give -i or --passphrase-file";
     report.about_archive(Severity::Notice, MessageKind::Advice, text);
 }
 

@@ -1,6 +1,9 @@
 //! One section of an archive that can seek, by logical offset. What fails a checksum is mended on the way.
 
 mod bounds;
+mod short;
+
+pub use short::SpareRecord;
 
 use crate::error::{Error, Result};
 use crate::format::header::{Header, unreadable};
@@ -94,6 +97,12 @@ impl Section {
             Some((Frame { kind: Kind::End, .. }, true)) => Ok(Some((End::read(&payload)?, offset))),
             _ => Ok(None),
         }
+    }
+
+    /// Where the section before it ends, as far as the end record tells.
+    pub fn previous_end(&self, source: &dyn Source) -> Result<u64> {
+        let stated = self.read_end(source)?.and_then(|(end, _)| end.appended).map(|(_, previous_end)| previous_end);
+        Ok(stated.unwrap_or(u64::MAX).min(self.geometry.origin))
     }
 
     /// Where a range of logical bytes lies in the file.

@@ -1,0 +1,71 @@
+//! Sections that are too short for parity, and the spare record that any appended section may end with.
+
+use super::Section;
+use crate::error::{Error, Result};
+use crate::format::header::HEADER_BYTES;
+use crate::format::record::{Frame, Kind, SHORT_FRAME};
+use crate::format::recovery::{SMALLEST_WITH_PARITY, SPARE_LENGTH_BYTES};
+use crate::format::version::End;
+use crate::storage::source::Source;
+use crate::sync::lock;
+use crate::wire::Fields;
+
+/// A spare record whose frame is intact.
+pub struct SpareRecord {
+    pub frame: Frame,
+    pub payload: Vec<u8>,
+    /// The physical offset of the payload.
+    pub offset: u64,
+}
+
+impl Section {
+    /// Whether it is whole or not, it may have no other protection than spare copies.
+    pub fn is_short(&self) -> bool {
+        self.records_end.is_some_and(|end| end < SMALLEST_WITH_PARITY)
+    }
+
+    /// All records of a short section, if they and its header are intact.
+    pub fn short_and_sound(&self, source: &dyn Source) -> Result<Option<Vec<u8>>> {
+        let (mut bytes, mut at) = (Vec::new(), HEADER_BYTES);
+        let Some(end) = self.records_end.filter(|_| self.is_short() && self.header.is_some()) else { return Ok(None) };
+        self.read(source, 0, end as usize, &mut bytes).map_err(Error::Read)?;
+        while let Some(rest) = bytes.get(at..)
+            && let Ok(Some(frame)) = Frame::read(rest, self.geometry.binding(at as u64))
+            && rest[frame.len()..].get(..frame.payload_len).is_some_and(|payload| frame.matches(payload))
+        {
+            at += frame.record_len() as usize;
+        }
+        Ok((at as u64 == end).then_some(bytes))
+    }
+
+    /// As it stands, without mending.
+    pub fn spare_record(&self, source: &dyn Source) -> Result<Option<SpareRecord>> {
+        let before = |end: u64, len: u64| end.checked_sub(len).filter(|_| self.geometry.origin > 0);
+        let Some(end) = self.records_end.and_then(|end| before(end, End::record_bytes(self.geometry))) else {
+            return Ok(None);
+        };
+        let mut payload = Vec::new();
+        self.read(source, end.saturating_sub(SPARE_LENGTH_BYTES as u64), SPARE_LENGTH_BYTES, &mut payload)
+            .map_err(Error::Read)?;
+        let len = usize::from(Fields::new(&payload).u16().unwrap_or(0));
+        let Some(offset) = before(end, (SHORT_FRAME + len) as u64) else { return Ok(None) };
+        let frame = self.frame_at(source, offset)?;
+        let Some(frame) = frame.filter(|frame| (frame.kind, frame.payload_len) == (Kind::Spare, len)) else {
+            return Ok(None);
+        };
+        let offset = offset + SHORT_FRAME as u64;
+        self.read(source, offset, len, &mut payload).map_err(Error::Read)?;
+        Ok(Some(SpareRecord { frame, payload, offset: self.geometry.physical(offset) }))
+    }
+
+    /// Takes `bytes` for the records of this short section, and notes where the file has others.
+    pub fn mend_with(&self, source: &dyn Source, bytes: Vec<u8>) -> Result<()> {
+        let found = self.raw_bytes(source, self.geometry.origin, bytes.len())?;
+        let differs = |index: &usize| found.get(*index) != Some(&bytes[*index]);
+        if let (Some(first), Some(last)) = ((0..bytes.len()).find(differs), (0..bytes.len()).rfind(differs)) {
+            lock(&self.repairs).mended.push(first as u64..last as u64 + 1);
+            lock(&self.patches).insert(self.geometry.origin, bytes);
+        }
+        Ok(())
+    }
+}

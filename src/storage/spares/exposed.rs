@@ -1,0 +1,99 @@
+//! Keeps track of the bytes that nothing protects yet, and says which the next section is to copy.
+
+use crate::error::Result;
+use crate::format::record::SHORT_FRAME;
+use crate::format::recovery::{
+    Geometry, LARGEST_SHARD, MAX_SPARE_BYTES, PIECE_FIELD_BYTES, Piece, SMALLEST_WITH_PARITY, SPARE_LENGTH_BYTES, Spare,
+};
+use crate::format::version::End;
+use crate::storage::sections::Sections;
+use crate::storage::source::Source;
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// No bad sector reaches both a byte and a copy that lies this far on.
+const DISTANCE: u64 = LARGEST_SHARD as u64;
+/// A short section stays short if it can. Once bytes this far back are still waiting, it copies them all.
+const OVERDUE: u64 = 16 << 10;
+/// So no byte waits further back from the file's end than this.
+const FARTHEST: u64 = 2 * OVERDUE;
+/// The frame, the count of pieces, and the length at the end.
+const RECORD_OVERHEAD: usize = SHORT_FRAME + 2 + SPARE_LENGTH_BYTES;
+
+/// Ascending.
+#[derive(Default)]
+pub struct Exposed {
+    pieces: VecDeque<Piece>,
+}
+
+impl Exposed {
+    /// What the last sections of an archive leave exposed.
+    pub fn find(source: &dyn Source, sections: &Sections) -> Result<Self> {
+        let (mut section, mut copied_until, mut pieces) = (Arc::clone(&sections.last), 0, VecDeque::new());
+        while section.end() > copied_until.max(sections.last.end().saturating_sub(FARTHEST)) {
+            let (origin, mut copies) = (section.geometry.origin, 0..0);
+            if let Some(record) = section.spare_record(source)?.filter(|record| record.frame.matches(&record.payload))
+                && let Ok(spare) = Spare::read(&record.payload, origin)
+            {
+                copied_until = copied_until.max(spare.places.last().map_or(0, |place| place.end));
+                let at = (record.offset - origin) as usize;
+                copies = at + spare.copies.start..at + spare.copies.end;
+            }
+            if let Some(bytes) = section.short_and_sound(source)? {
+                own_pieces(origin, &bytes, copies).rev().for_each(|piece| pieces.push_front(piece));
+            }
+            if origin == 0 {
+                break;
+            }
+            section = sections.ending_at(source, section.previous_end(source)?)?;
+        }
+        let mut exposed = Self { pieces };
+        exposed.take_before(copied_until, usize::MAX);
+        Ok(exposed)
+    }
+
+    /// Adds the records of a short section that was just written. `spare` is the payload that it got, if any.
+    pub fn add(&mut self, geometry: Geometry, records: &[u8], spare: Option<&[u8]>) {
+        let copies = spare.and_then(|payload| {
+            let at = records.len() - End::record_bytes(geometry) as usize - payload.len();
+            Spare::read(payload, geometry.origin).ok().map(|spare| at + spare.copies.start..at + spare.copies.end)
+        });
+        self.pieces.extend(own_pieces(geometry.origin, records, copies.unwrap_or(0..0)));
+    }
+
+    /// The payload for a spare record at this logical offset, if anything is due.
+    pub fn take_due(&mut self, geometry: Geometry, offset: u64) -> Option<Vec<u8>> {
+        let (position, len) = (geometry.physical(offset), offset + End::record_bytes(geometry));
+        let is_overdue = self.pieces.front().filter(|_| geometry.has_parity())?.offset + OVERDUE < position;
+        let waiting: usize = self.pieces.iter().map(|piece| piece.bytes.len()).sum();
+        let pieces = match (SMALLEST_WITH_PARITY - 1).checked_sub(len).map(|room| room as usize) {
+            Some(room) if !is_overdue || waiting <= room => {
+                self.take_before(position.saturating_sub(DISTANCE), room.saturating_sub(RECORD_OVERHEAD))
+            }
+            // The section's own parity protects copies that lie near their originals.
+            _ => self.take_before(u64::MAX, MAX_SPARE_BYTES - RECORD_OVERHEAD),
+        };
+        (!pieces.is_empty()).then(|| Spare::write(&pieces))
+    }
+
+    fn take_before(&mut self, limit: u64, mut room: usize) -> Vec<Piece> {
+        let mut taken = Vec::new();
+        while let Some(mut piece) = self.pieces.pop_front_if(|piece| piece.offset < limit && room > PIECE_FIELD_BYTES) {
+            let len = (limit.min(piece.end()) - piece.offset).min((room - PIECE_FIELD_BYTES) as u64);
+            let rest = Piece { offset: piece.offset + len, bytes: piece.bytes.split_off(len as usize) };
+            if !rest.bytes.is_empty() {
+                self.pieces.push_front(rest);
+            }
+            room -= PIECE_FIELD_BYTES + piece.bytes.len();
+            taken.push(piece);
+        }
+        taken
+    }
+}
+
+/// A section's records without the copies in them, which can be made again.
+fn own_pieces(origin: u64, records: &[u8], copies: Range<usize>) -> impl DoubleEndedIterator<Item = Piece> {
+    let parts = [0..copies.start, copies.end..records.len()].into_iter().filter(|part| !part.is_empty());
+    parts.map(move |part| Piece { offset: origin + part.start as u64, bytes: records[part].to_vec() })
+}

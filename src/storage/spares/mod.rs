@@ -1,0 +1,9 @@
+//! Spare copies. A section under 4 KiB cannot survive a bad sector by itself, so later ones keep a copy of it.
+
+mod check;
+mod exposed;
+mod restore;
+
+pub use check::check_copies;
+pub use exposed::Exposed;
+pub(super) use restore::Restorer;
