@@ -9,11 +9,12 @@ use crate::options::{ExtractOptions, PackOptions};
 use crate::platform::node::{held_mode, held_owner, held_time};
 use crate::platform::{bytes_of, path_of};
 use crate::read::{OutputLimit, Reader, group_by_content};
-use crate::report::{MessageKind, Report};
+use crate::report::{MessageKind, Report, Severity};
 use crate::select::Selection;
+use crate::text::escape;
 use crate::tree::{Found, Speller, Survey, Tree, find, reading_threads};
 use std::borrow::Cow;
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::io::ErrorKind;
 use std::path::Path;
 
@@ -71,6 +72,20 @@ fn walk<'a>(
     find(&tops.iter().map(AsRef::as_ref).collect::<Vec<_>>(), options, report)
 }
 
+/// An archive of a folder's content looks like one of some paths in that folder, so what else is there may or may
+/// not be meant to be in it.
+fn mention_neighbours(folder: &Path, paths: &[Vec<u8>], report: &mut Report<'_>) {
+    let tops: HashSet<_> = paths.iter().filter_map(|path| components(path).next()).collect();
+    let names = folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.file_name());
+    let others: BTreeSet<_> =
+        names.filter(|name| !tops.contains(bytes_of(name)) && !bytes_of(name).ends_with(b".eah")).collect();
+    if let Some(first) = others.first() {
+        let more = if others.len() > 1 { format!(" and {} more", others.len() - 1) } else { String::new() };
+        let text = format!("what lies beside its paths is not compared: {}{more}", escape(bytes_of(first)));
+        report.about_archive(Severity::Notice, MessageKind::Advice, text);
+    }
+}
+
 /// Sorted by path.
 pub fn diff(
     reader: Reader<'_>,
@@ -94,8 +109,17 @@ pub fn diff(
             chosen.extend(is_wanted.then_some((path, number)));
         }
     }
+    if options.patterns.is_empty() {
+        let is_top_folder = |entry: &Entry| entry.is_confined() && components(entry.path()).next().is_none();
+        if entries.iter().any(is_top_folder) {
+            comparable = vec![b".".to_vec()];
+        } else {
+            mention_neighbours(folder, &comparable, report);
+        }
+    }
     // A glob may also match on disk where it matches no entry.
-    if !options.patterns.iter().any(|pattern| bytes_of(pattern).iter().any(|byte| b"*?[{".contains(byte))) {
+    let is_glob = |pattern| bytes_of(pattern).iter().any(|byte| b"*?[{".contains(byte));
+    if !options.patterns.is_empty() && !options.patterns.iter().any(is_glob) {
         comparable.retain(|path| chosen.contains_key(path));
     }
     let walking = PackOptions {
