@@ -32,6 +32,20 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
     match archive.cat(binary_output()?, &options, console.listener()) {
         Ok(_) => Ok(()),
         Err(Error::Write(error)) => Err(error.into()),
+        Err(error @ Error::NoMatch(_)) => {
+            let is_glob = |path: &OsString| path.as_encoded_bytes().iter().any(|byte| b"*?".contains(byte));
+            let hint = match archive.version() {
+                _ if options.patterns.iter().any(is_glob) => {
+                    "cat takes whole paths, not globs; `list` shows what a glob matches"
+                }
+                1 => return Err(error.into()),
+                _ => {
+                    "`list` shows this version's paths, and `history ARCHIVE PATH` the versions that have one, for --at"
+                }
+            };
+            let text = format!("{}: {error}", console.input_name.as_deref().unwrap_or_default());
+            Err(Failure::Slip { text, hint: hint.to_owned() })
+        }
         Err(error) => Err(error.into()),
     }
 }

@@ -3,7 +3,9 @@
 mod progress;
 mod repeats;
 
-use super::failure::{Failure, advice};
+pub use progress::without_progress;
+
+use super::failure::{Failure, advice, describe};
 use super::units::counted;
 use eah_archive::{Error, Event, Message, Severity, escape};
 use progress::Progress;
@@ -115,6 +117,10 @@ impl Console {
         self.exit_code = self.exit_code.max(1);
     }
 
+    pub fn warn(&self, text: &str) {
+        self.say(Severity::Warning, &self.about_input(text));
+    }
+
     pub fn note(&self, text: &str) {
         if !self.quiet {
             self.print(&format!("eah-archive: note: {text}"));
@@ -169,7 +175,7 @@ impl Console {
             Failure::Slip { text, hint } => (text.clone(), Some(hint.as_str())),
             Failure::Library(error @ (Error::File { .. } | Error::Exists(_))) => (error.to_string(), advice(error)),
             Failure::Library(error @ Error::Write(_)) => (format!("{}: {error}", self.output_name), advice(error)),
-            Failure::Library(error) => (self.about_input(&error.to_string()), advice(error)),
+            Failure::Library(error) => (self.about_input(&describe(error)), advice(error)),
         };
         self.print(&format!("eah-archive: error: {text}"));
         hint.inspect(|hint| self.print(&format!("eah-archive: hint: {hint}")));

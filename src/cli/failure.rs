@@ -3,6 +3,8 @@
 use eah_archive::Error;
 use std::io;
 
+const MEMORY_NEEDED: &str = "the memory that the job needs with one thread";
+
 pub enum Failure {
     Library(Error),
     /// A whole message.
@@ -29,6 +31,20 @@ impl From<io::Error> for Failure {
     }
 }
 
+/// The library's words, but with memory in the unit that people type.
+pub fn describe(error: &Error) -> String {
+    match error {
+        Error::OverLimit { what: MEMORY_NEEDED, found, limit, .. } => {
+            format!(
+                "the job needs {} MiB with one thread, over the limit of {} MiB",
+                found.div_ceil(1 << 20),
+                limit >> 20
+            )
+        }
+        _ => error.to_string(),
+    }
+}
+
 pub fn advice(error: &Error) -> Option<&'static str> {
     match error {
         Error::Exists(_) => Some("use --force to replace it, or choose another name"),
@@ -51,7 +67,7 @@ pub fn advice(error: &Error) -> Option<&'static str> {
         Error::OverLimit { what: "the number of bytes to write", .. } => {
             Some("raise --max-size, or choose fewer entries")
         }
-        Error::OverLimit { what: "the memory that the job needs with one thread", .. } => {
+        Error::OverLimit { what: MEMORY_NEEDED, .. } => {
             Some("raise --memory; archives packed with --fast, or a smaller --block-size, need less")
         }
         Error::Write(source) | Error::File { source, .. } if source.kind() == io::ErrorKind::StorageFull => {

@@ -1,10 +1,12 @@
 //! The options that name keys, and asking for passphrases.
 
+use super::console::without_progress;
 use super::failure::Failure;
 use super::input::shown;
 use super::list_file::ListFile;
 use eah_archive::{Encryption, Keys, ReadOptions};
 use std::fs::File;
+use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use zeroize::Zeroizing;
@@ -29,7 +31,11 @@ fn read_passphrase(path: &Path) -> Result<Zeroizing<String>, Failure> {
 
 /// `None` if there is no terminal.
 fn ask(question: &str) -> Option<String> {
-    rpassword::prompt_password(question).ok()
+    without_progress(|| match rpassword::prompt_password(question) {
+        // Ctrl-D ends the answer, but not the line.
+        Err(error) if error.kind() == ErrorKind::UnexpectedEof => writeln!(io::stderr()).ok().map(|()| String::new()),
+        answer => answer.ok(),
+    })
 }
 
 #[derive(clap::Args)]
@@ -109,6 +115,15 @@ impl Locking {
 
     fn recipients(&self) -> Result<Encryption, Failure> {
         let mut recipients = self.recipient.clone();
+        for typed in &recipients {
+            let hint = match typed.as_str() {
+                "ssh-ed25519" | "ssh-rsa" => "an SSH key has spaces in it, so put it in quotes",
+                path if Path::new(path).is_file() => "for keys in a file, use --recipients-file",
+                _ => continue,
+            };
+            let text = format!("the recipient `{}` is not a whole public key", shown(typed.as_ref()));
+            return Err(Failure::Slip { text, hint: hint.to_owned() });
+        }
         for path in &self.recipients_file {
             let text = read_secret(path)?;
             let keys: Vec<_> =

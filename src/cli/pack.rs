@@ -13,6 +13,7 @@ use super::input::{is_dash, open_binary, shown};
 use super::keys::Locking;
 use super::output::write_binary;
 use super::units::{self, parse_percent};
+use super::url;
 use crate::platform::streams::{STANDARD_OUTPUT_PATH, is_standard_output};
 use eah_archive::{Error, PackOptions};
 use std::path::PathBuf;
@@ -93,6 +94,7 @@ pub fn run(mut arguments: Arguments, console: &mut Console) -> Result<(), Failur
     arguments.paths = arguments.choosing.expand(&arguments.paths)?;
     slips::check_paths(&arguments, console)?;
     let output = arguments.output_path()?;
+    url::refuse_to_change(&output)?;
     slips::check_output(&output, console);
     let mut options = PackOptions::default();
     arguments.coding.apply(&mut options, console);
@@ -102,9 +104,12 @@ pub fn run(mut arguments: Arguments, console: &mut Console) -> Result<(), Failur
     // Whoever is at the other end of a pipe or a device may have no room for a copy.
     options.streamable = is_dash(&output) || output.metadata().is_ok_and(|metadata| !metadata.is_file());
     options.leave_out.push(if is_dash(&output) { STANDARD_OUTPUT_PATH.into() } else { output.clone() });
-    if arguments.locking.is_given() && !arguments.force && output.is_file() {
-        // Before a passphrase is typed in vain.
-        return Err(Error::Exists(output).into());
+    // Before a passphrase is typed in vain.
+    if arguments.locking.is_given() {
+        if !arguments.force && output.is_file() {
+            return Err(Error::Exists(output).into());
+        }
+        arguments.choosing.check_present(&arguments.paths)?;
     }
     options.encryption = arguments.locking.encryption(arguments.passphrase_file.as_deref())?;
     if arguments.verbose {

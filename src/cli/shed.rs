@@ -26,7 +26,7 @@ pub struct Remove {
     #[command(flatten)]
     rewriting: Rewriting,
     /// Paths, folders or globs, as `list` and `history` show them
-    #[arg(value_name = "PATTERN", required = true)]
+    #[arg(value_name = "PATTERN", required = true, help_heading = None::<&str>)]
     patterns: Vec<OsString>,
 }
 
@@ -34,7 +34,7 @@ pub struct Remove {
 #[command(after_help = "Examples:\n  eah-archive prune backup.eah --keep 30")]
 pub struct Prune {
     /// How many versions to keep
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    #[arg(long, value_name = "N")]
     keep: u64,
     #[command(flatten)]
     rewriting: Rewriting,
@@ -61,10 +61,14 @@ pub fn remove(Remove { rewriting, patterns }: Remove, console: &mut Console) -> 
 
 pub fn prune(Prune { keep, rewriting }: Prune, console: &mut Console) -> Result<(), Failure> {
     let options = rewriting.start(console)?;
+    let before = rewriting.archive.metadata().map_or(0, |metadata| metadata.len());
     let summary = eah_archive::prune(&rewriting.archive, keep, &options, console.listener())?;
-    let outcome = summary
-        .version
-        .map_or("nothing to free".to_owned(), |_| format!("pruned to {}", units::size(summary.archive_bytes)));
+    if summary.archive_bytes > before {
+        console.note("it has grown: a version of 4 KiB or more gets at least 4.5 KiB of recovery data");
+    }
+    let outcome = summary.version.map_or("nothing to free".to_owned(), |_| {
+        format!("pruned from {} to {}", units::size(before), units::size(summary.archive_bytes))
+    });
     console.summarise(&format!("{}: {outcome}", console.output_name));
     Ok(())
 }

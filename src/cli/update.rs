@@ -44,19 +44,28 @@ pub struct Arguments {
 
 pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
     name_changed_archive(&arguments.archive, console)?;
+    if arguments.archive.is_dir() {
+        let text = format!("{}: it is a folder, not an archive", console.output_name);
+        return Err(Failure::Slip { text, hint: "the archive comes first: `update ARCHIVE PATH...`".to_owned() });
+    }
     let mut options = UpdateOptions::default();
     options.checksum = arguments.checksum;
     arguments.coding.apply(&mut options.pack, console);
     let paths = arguments.choosing.expand(&arguments.paths)?;
     let chosen = arguments.choosing.apply(&paths, None, &mut options.pack, console)?;
     options.pack.recovery_percent = arguments.recovery.unwrap_or(options.pack.recovery_percent);
-    if arguments.archive.exists() {
+    let is_new = !arguments.archive.exists();
+    if !is_new {
         options.keys = arguments.unlocking.keys()?;
         options.must_be_encrypted = arguments.locking.is_given();
-        if arguments.recovery.is_some() || arguments.locking.has_recipients() {
-            console.note("an archive keeps the recipients and the share of recovery data that it was created with");
+        if arguments.locking.has_recipients() {
+            console.warn("it keeps the recipients that it was created with; to change them, extract and pack again");
+        }
+        if arguments.recovery.is_some() {
+            console.note("an archive keeps the share of recovery data that it was created with");
         }
     } else {
+        arguments.choosing.check_present(&paths)?;
         options.pack.encryption = arguments.locking.encryption(arguments.unlocking.passphrase_file.as_deref())?;
         if options.pack.encryption.is_none() {
             options.keys = arguments.unlocking.keys()?;
@@ -69,6 +78,9 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
     let summary = eah_archive::update(&arguments.archive, &chosen.paths, &options, console.listener())?;
     let outcome = summary.version.map_or("nothing has changed".to_owned(), |version| {
         let (stored, size) = (units::entries(summary.entries), units::size(summary.archive_bytes));
+        if is_new {
+            return format!("created, with {stored} as version {version}; now {size}");
+        }
         format!("version {version}, with {stored} added or changed and {} removed; now {size}", summary.removed)
     });
     console.summarise(&format!("{}: {outcome}", console.output_name));

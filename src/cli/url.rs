@@ -42,10 +42,11 @@ fn hide_secrets(typed: &OsStr) -> Option<String> {
     let server = authority.rsplit('@').next().unwrap_or_default();
     let port = server.rsplit(']').next().unwrap_or_default().split_once(':').map(|(_, port)| port);
     let query = if query.is_empty() { String::new() } else { format!("{}{HIDDEN}", &query[..1]) };
+    // What seems to be a port is then the start of a password with a / ? or # in it.
+    let is_password_split = port.is_some_and(|port| port.parse::<u16>().is_err())
+        || (authority.contains(':') && rest[authority.len()..].contains('@'));
     let shown = match place.rsplit_once('@') {
-        // What seems to be a port is then the start of a password with a / ? or # in it.
-        _ if port.is_some_and(|port| port.parse::<u16>().is_err()) => format!("{scheme}://{HIDDEN}"),
-        _ if authority.contains(':') && rest[authority.len()..].contains('@') => format!("{scheme}://{HIDDEN}"),
+        _ if is_password_split => format!("{scheme}://{HIDDEN}"),
         Some((_, after)) if authority.contains('@') => format!("{scheme}://{HIDDEN}@{after}{query}"),
         _ => format!("{scheme}://{place}{query}"),
     };
@@ -58,7 +59,7 @@ pub fn refuse_to_change(path: &Path) -> Result<(), Failure> {
     }
     Err(Failure::Slip {
         text: format!("{}: an archive at a URL can only be read", escape(path.as_os_str().as_encoded_bytes())),
-        hint: "download it, change the copy, and upload that".to_owned(),
+        hint: "work on a file here, and upload that".to_owned(),
     })
 }
 

@@ -1,5 +1,6 @@
 //! `update`, `history`, `diff`, `remove` and `prune`.
 
+mod bad_sectors;
 mod crashes;
 mod model;
 
@@ -120,6 +121,34 @@ fn diff_names_each_difference_and_what_only_the_disk_has() {
         scratch.run("mkdir empty; eah diff t.eah -C empty t/large").exits(1).lines(),
         ["t/large: only in the archive"]
     );
+}
+
+#[test]
+fn diff_does_not_pass_over_what_is_new_at_the_top() {
+    let scratch = Scratch::new();
+    scratch.ok("mkdir -p d/s; echo a > d/a; eah pack -C d --relative . -o d/own.eah");
+    scratch.ok("tar -C d --format posix --exclude own.eah -c . | eah pack --from-tar - -o dot.eah");
+    assert!(!scratch.ok("eah diff d/own.eah -C d").stderr.contains("note"));
+    scratch.ok("touch d/new d/newer; eah diff d/own.eah -C d").says("not compared: new and 1 more");
+    let found = scratch.run("rm d/own.eah; eah diff dot.eah -C d").exits(1).lines();
+    assert_eq!(found, ["new: only on disk", "newer: only on disk"]);
+}
+
+#[test]
+fn slips_get_a_hint() {
+    let scratch = Scratch::new();
+    scratch.ok("mkdir t; touch t/a t/b; eah update a.eah t").says("created");
+    scratch.ok("rm t/b; eah update a.eah t");
+    for (command, words) in [
+        ("update t a.eah", "the archive comes first"),
+        ("cat a.eah 't/*'", "not globs"),
+        ("cat a.eah t/b", "history"),
+        ("prune a.eah --keep 0", "at least one"),
+        ("pack t -o http://127.0.0.1:9/b.eah", "can only be read"),
+        ("pack t --memory 20M", "MiB with one thread"),
+    ] {
+        scratch.run(&format!("eah {command}")).exits(2).says(words);
+    }
 }
 
 #[test]

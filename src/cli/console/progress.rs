@@ -1,8 +1,9 @@
 //! The line on a terminal that shows how far a job is.
 
 use crate::cli::units;
-use indicatif::{HumanDuration, ProgressBar, ProgressState, ProgressStyle};
+use indicatif::{HumanDuration, ProgressBar, ProgressState, ProgressStyle, WeakProgressBar};
 use std::fmt::Write;
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 const BEFORE_BYTES: &str = "{prefix} {spinner} {msg}";
@@ -10,6 +11,15 @@ const WITH_TOTAL: &str = "{prefix} [{wide_bar}] {decimal_bytes} of {decimal_tota
 const WITHOUT_TOTAL: &str = "{prefix} {spinner} {decimal_bytes}, {pace}";
 /// At first, bytes only fill buffers, and say nothing of the speed.
 const SETTLING_TIME: Duration = Duration::from_secs(1);
+
+/// A job asks for a passphrase from deep within, where the console is out of reach.
+static SHOWN: Mutex<Option<WeakProgressBar>> = Mutex::new(None);
+
+/// Keeps any progress off the terminal while `ask` runs.
+pub fn without_progress<T>(ask: impl FnOnce() -> T) -> T {
+    let shown = SHOWN.lock().unwrap_or_else(PoisonError::into_inner).as_ref().and_then(WeakProgressBar::upgrade);
+    shown.unwrap_or_else(ProgressBar::hidden).suspend(ask)
+}
 
 pub struct Progress {
     bar: ProgressBar,
@@ -42,6 +52,7 @@ impl Progress {
         let bar =
             ProgressBar::no_length().with_style(style(BEFORE_BYTES)).with_prefix(activity).with_message("starting");
         bar.enable_steady_tick(Duration::from_millis(200));
+        *SHOWN.lock().unwrap_or_else(PoisonError::into_inner) = Some(bar.downgrade());
         Self { bar, shows_bytes: false }
     }
 

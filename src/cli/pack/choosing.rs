@@ -65,6 +65,10 @@ impl Choosing {
         self.on_disk(path).symlink_metadata().is_ok()
     }
 
+    pub fn check_present(&self, paths: &[PathBuf]) -> Result<(), Failure> {
+        Ok(paths.iter().try_for_each(|path| eah_archive::stored_name(&self.on_disk(path)).map(drop))?)
+    }
+
     /// Sets `options`, and adds the listed paths to the `named` ones. The command may have an `other_input`.
     pub fn apply(
         &self,

@@ -34,7 +34,7 @@ pub struct Coding {
     /// Worker threads [default: one per core, as far as memory allows]
     #[arg(short = 'j', long, value_name = "N")]
     threads: Option<usize>,
-    /// Use at most about this much memory, such as 500M, by running fewer threads
+    /// Use at most about this much memory, such as 2G, by running fewer threads
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     memory: Option<u64>,
     /// How to code the content

@@ -53,6 +53,9 @@ fn keys_that_cannot_be_meant_are_refused_before_anything_is_written() {
         ("--passphrase-file missing", "missing"),
         ("--recipients-file empty", "no recipient"),
         ("--recipients-file key", "a secret one was given"),
+        ("--recipient age1qqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqq5cu47z", "anyone could decrypt"),
+        ("--recipient to", "use --recipients-file"),
+        ("--recipient ssh-rsa", "in quotes"),
         ("--recipient age1nonsense", "age1nonsense"),
         ("--recipients-file to --passphrase-file pass", "not to both"),
         ("--encrypt", "--passphrase-file"),
@@ -135,5 +138,11 @@ fn the_terminal_is_asked_twice_and_shows_no_passphrase() {
     assert!(code == 2 && shown.contains("differ") && !scratch.path("a.eah").exists());
     assert_eq!(typed("eah pack t -o a.eah --encrypt", &["sesame", "sesame"]).0, 0);
     assert_eq!(typed("cat a.eah | eah extract - -C out", &["sesame"]).0, 0);
+    let (code, shown) = typed("TERM=xterm eah update a.eah t", &["sesame"]);
+    let after_question = shown.split("Passphrase: ").nth(1).unwrap();
+    assert!(code == 0 && after_question.trim_start_matches('\r').starts_with('\n'), "{shown:?}");
+    let (code, shown) = typed("eah pack t -o b.eah --encrypt", &["\x04"]);
+    assert!(code == 2 && shown.contains("the passphrase is empty"), "{shown}");
+    assert!(typed("eah pack typo -o b.eah --encrypt", &[]).1.contains("No such file"));
     scratch.assert_same("t", "out/t");
 }
