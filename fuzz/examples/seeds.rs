@@ -2,10 +2,10 @@
 
 use eah_archive::eahn::{self, Layout};
 use eah_archive::{
-    Archive, Effort, Encryption, Entry, ExtractOptions, Method, PackOptions, UpdateOptions, Writer, update,
+    Archive, Effort, Entry, ExtractOptions, Method, PackOptions, UpdateOptions, Writer, update,
 };
 use eah_archive_fuzz::craft::{COPY, Craft, FOLDER, HARD_LINK, SYMLINK};
-use eah_archive_fuzz::{data, keys_for, writing};
+use eah_archive_fuzz::{data, test_key, writing};
 use std::fs;
 use std::io::Cursor;
 use std::path::Path;
@@ -58,7 +58,7 @@ fn save_versions() {
         let mut options = UpdateOptions::default();
         (options.pack.block_size, options.pack.recovery_percent) = (Some(1024), percent);
         if is_encrypted {
-            (options.pack.encryption, options.keys) = (Some(to_test_identity()), keys_for(&[1; 9]));
+            (options.pack.encryption, options.keys) = (Some(test_key::encryption()), test_key::keys());
         }
         fs::create_dir(&tree).unwrap();
         for number in 0..4 {
@@ -73,9 +73,22 @@ fn save_versions() {
     }
 }
 
-fn to_test_identity() -> Encryption {
-    let file = include_str!("../../tests/golden/format-2/valid/test-identity.txt");
-    Encryption::to_recipients(&[file.split_whitespace().find(|word| word.starts_with("age1")).unwrap()]).unwrap()
+/// Enough short versions to have spare copies, with a bad sector at each place in turn.
+fn save_spare_copies() {
+    let scratch = tempfile::tempdir().unwrap();
+    let (file, archive) = (scratch.path().join("f"), scratch.path().join("a.eah"));
+    for number in 0..9 {
+        fs::write(&file, data::random(number, 500)).unwrap();
+        assert_eq!(update(&archive, &[&file], &UpdateOptions::default(), |_| {}).unwrap().problems, 0);
+    }
+    let whole = fs::read(&archive).unwrap();
+    save_archive(&whole);
+    for (start, len) in (0..whole.len()).step_by(400).zip([30, 900].into_iter().cycle()) {
+        let mut bytes = whole.clone();
+        bytes[start..whole.len().min(start + len)].fill(0);
+        save("reader", &[&bytes]);
+        save("versions", &[&[3], &bytes]);
+    }
 }
 
 fn save_texts() {
@@ -89,6 +102,8 @@ fn save_texts() {
         (2, "\x03\0\n\n\n\n\n\n\n12"),
         (3, "a/CON.txt\nA/con.TXT\nLONGNA~1.TXT\nc:\\x. \ncom\u{b9}\nA (2)"),
         (3, &"long.name".repeat(30)),
+        (8, "\u{feff}a\r\n\u{1f600}\rb"),
+        (8, "a\0\n\0b\0"),
     ] {
         save("text", &[&[choice], text.as_bytes()]);
     }
@@ -113,6 +128,7 @@ fn save_archive(bytes: &[u8]) {
 fn main() {
     save_texts();
     save_versions();
+    save_spare_copies();
     for (number, len) in (0u8..).zip([1, 9, 60, 400, 1500, 4200, 9000].repeat(3)) {
         let seed = u64::from(number);
         for content in [
@@ -137,7 +153,7 @@ fn main() {
         let mut options = writing();
         (options.block_size, options.recovery_percent) = (Some(1024), percent);
         for (is_streamable, is_encrypted) in [(false, false), (true, false), (true, true)] {
-            (options.streamable, options.encryption) = (is_streamable, is_encrypted.then(to_test_identity));
+            (options.streamable, options.encryption) = (is_streamable, is_encrypted.then(test_key::encryption));
             save_archive(&pack(&[data::random(1, len), data::prose(1, 1500)].concat(), &options));
         }
     }

@@ -17,6 +17,12 @@ pub mod craft;
 pub mod data;
 #[path = "../../tests/suite/support/snapshot.rs"]
 pub mod snapshot;
+#[path = "../../tests/suite/support/test_key.rs"]
+pub mod test_key;
+
+#[cfg(fuzzing)]
+#[path = "../../src/cli/list_file/text.rs"]
+mod list_text;
 
 use eah_archive::{Archive, ExtractOptions, Keys, PackOptions, ReadOptions};
 
@@ -25,11 +31,7 @@ const MOST_OUTPUT: usize = 1 << 18;
 
 /// The golden files' key, if the header says that the archive is encrypted.
 pub fn keys_for(archive: &[u8]) -> Keys {
-    let identity = include_str!("../../tests/golden/format-2/valid/test-identity.txt");
-    match archive.get(8) {
-        Some(features) if features & 1 != 0 => Keys::default().with_identities("key", identity).unwrap(),
-        _ => Keys::default(),
-    }
+    if archive.get(8).is_some_and(|features| features & 1 != 0) { test_key::keys() } else { Keys::default() }
 }
 
 pub fn open(archive: &[u8], version: Option<u64>) -> eah_archive::Result<Archive<&[u8]>> {

@@ -5,6 +5,9 @@ use crate::archives::claims_much;
 use eah_archive::fuzzing::{FileSystem, NodeId, NodeKind, ROOT, file_system};
 
 const MOST_NODES: usize = 40;
+/// What the kernel takes. They are stated here so that a wrong limit in the library shows.
+const NAME_MAX: usize = 255;
+const PATH_MAX: usize = 4096;
 
 /// The first byte chooses the cache's size.
 pub fn check(input: &[u8]) {
@@ -16,10 +19,11 @@ pub fn check(input: &[u8]) {
     let mut waiting = vec![ROOT];
     for _ in 0..MOST_NODES {
         let Some(node) = waiting.pop() else { return };
-        assert!(node < files.node_count() && files.attributes(node).len() <= 65_535);
+        assert!(node < files.node_count());
+        assert!(files.attributes(node).iter().all(|(name, _)| name.len() <= NAME_MAX));
         match files.status(node).kind {
             NodeKind::File => read(&*files, node),
-            NodeKind::Symlink => assert!(files.link_target(node).is_some_and(|target| target.len() < 4096)),
+            NodeKind::Symlink => assert!(files.link_target(node).is_some_and(|target| target.len() < PATH_MAX)),
             NodeKind::Folder => waiting.extend(children(&*files, node)),
             _ => (),
         }
@@ -28,7 +32,7 @@ pub fn check(input: &[u8]) {
 
 fn children(files: &dyn FileSystem, folder: NodeId) -> Vec<NodeId> {
     let checked = (0..MOST_NODES).map_while(|index| files.child(folder, index)).map(|(name, node)| {
-        assert!(!matches!(name, b"" | b"." | b"..") && !name.contains(&b'/') && name.len() <= 255);
+        assert!(!matches!(name, b"" | b"." | b"..") && !name.contains(&b'/') && name.len() <= NAME_MAX);
         assert_eq!(files.find(folder, name), Some(node));
         assert!(files.status(node).kind != NodeKind::Folder || files.parent(node) == folder);
         node

@@ -1,7 +1,7 @@
 //! The first byte chooses a parser, and the rest is its lines.
 
 use crate::craft::{Craft, FOLDER};
-use crate::{open, reading};
+use crate::{list_text, open, reading};
 use eah_archive::Entry;
 use eah_archive::fuzzing::{read_reply, redirect, spelled_for_windows};
 use std::collections::HashMap;
@@ -13,10 +13,23 @@ pub fn check(input: &[u8]) {
     let [choice, text @ ..] = input else { return };
     let lines: Vec<_> = text.split(|&byte| byte == b'\n').take(8).collect();
     match choice & 3 {
+        _ if choice & 8 != 0 => list_file(text),
         0 => patterns(&lines, choice & 4 != 0),
         1 => addresses(&lines),
         2 => reply(&lines),
         _ => windows_names(&lines),
+    }
+}
+
+/// Any bytes give lines or an error, and UTF-16 with a byte-order mark gives the lines of its text.
+fn list_file(bytes: &[u8]) {
+    let lines_of = |bytes: &[u8]| {
+        list_text::decode(bytes).map(|text| list_text::lines(&text).map(<[u8]>::to_vec).collect::<Vec<_>>())
+    };
+    assert!(lines_of(bytes).iter().flatten().flatten().all(|byte| !matches!(byte, 0 | b'\n')));
+    let text = format!("\u{feff}{}", String::from_utf8_lossy(bytes).replace('\0', ""));
+    for unit in [u16::to_le_bytes, u16::to_be_bytes] {
+        assert_eq!(lines_of(&text.encode_utf16().flat_map(unit).collect::<Vec<_>>()), lines_of(text.as_bytes()));
     }
 }
 

@@ -52,8 +52,16 @@ pub fn check(input: &[u8]) {
     let Some(mut before) = before else { return };
     let mut after = contents(&changed).expect("a sound archive stays sound");
     assert!(outcome.is_ok() || before == after);
+    let is_touched = |path: &[u8]| {
+        let mut names = path.split(|&byte| byte == b'/');
+        match choice & 3 {
+            0 => false,
+            1 | 2 => names.any(|name| name.ends_with(b"a")),
+            _ => names.find(|name| !matches!(*name, b"" | b".")) == Some(b"Cargo.toml"),
+        }
+    };
     for contents in [&mut before, &mut after] {
-        contents.retain(|path, _| !path.contains(&b'a'));
+        contents.retain(|path, _| !is_touched(path));
     }
     assert_eq!(before, after);
 }
