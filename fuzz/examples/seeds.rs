@@ -1,10 +1,10 @@
 //! Writes each target's seeds into `corpus/`, from generated data and the golden archives.
 
 use eah_archive::eahn::{self, Layout};
-use eah_archive::{
-    Archive, Effort, Entry, ExtractOptions, Method, PackOptions, UpdateOptions, Writer, update,
-};
+use eah_archive::{Archive, Effort, Entry, ExtractOptions, Method, PackOptions, UpdateOptions, Writer, update};
+use eah_archive_fuzz::archives::BAD_SECTOR;
 use eah_archive_fuzz::craft::{COPY, Craft, FOLDER, HARD_LINK, SYMLINK};
+use eah_archive_fuzz::tar::from_sketch;
 use eah_archive_fuzz::{data, test_key, writing};
 use std::fs;
 use std::io::Cursor;
@@ -83,6 +83,10 @@ fn save_spare_copies() {
     }
     let whole = fs::read(&archive).unwrap();
     save_archive(&whole);
+    save("reader", &[&whole, BAD_SECTOR]);
+    for frame in (0..whole.len()).filter(|&at| whole[at..].starts_with(b"\xeaH\x9eM")) {
+        save("reader", &[&whole[..frame + 8], &[0; 4], &whole[frame + 12..]]);
+    }
     for (start, len) in (0..whole.len()).step_by(400).zip([30, 900].into_iter().cycle()) {
         let mut bytes = whole.clone();
         bytes[start..whole.len().min(start + len)].fill(0);
@@ -103,10 +107,46 @@ fn save_texts() {
         (3, "a/CON.txt\nA/con.TXT\nLONGNA~1.TXT\nc:\\x. \ncom\u{b9}\nA (2)"),
         (3, &"long.name".repeat(30)),
         (8, "\u{feff}a\r\n\u{1f600}\rb"),
+        (0, "a\n[[:alpha:][:blank:][:cntrl:][:graph:][:lower:][:print:][:punct:][:space:][:alnum:][:xdigit:]]"),
+        (0, &format!("a\n{}", "{a,b,c,d}".repeat(9))),
+        (16, "age1qqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqq5cu47z"),
+        (16, test_key::recipient()),
+        (16, test_key::IDENTITY),
+        (16, &format!("ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIAE{} me", "A".repeat(41))),
         (8, "a\0\n\0b\0"),
     ] {
         save("text", &[&[choice], text.as_bytes()]);
     }
+}
+
+/// What other programs write, and this one does not.
+fn save_tar_dialects() {
+    for sketch in [
+        "xSCHILY.acl.access=user::rw-,user:root:r--:0,u:no\\040body:-w-,g:7:r-x,group::r--,mask::rwx,other::r--|0data",
+        "xSCHILY.acl.default=d:u::rwx\ng:nob\\\\ody:r #note\no:-;SCHILY.acl.access=default:g:root:r;SCHILY.acl.ace=a|5",
+        "xSCHILY.acl.access=what;SCHILY.xattr.system.posix_acl_access=\x02\0\0\0\x01\0\x06\0\0\0\0\0|0",
+        "xSCHILY.acl.access=u:nobody1:r,g:nobody2:r|2|xSCHILY.acl.access=u:nobody1:r,g:nobody2:r|0",
+        "xLIBARCHIVE.xattr.user.a%20b=aZ09+/8=;SCHILY.xattr.user.%3D=1;RHT.security.selinux=x;mtime=1.5e3|0",
+        "guid=5;mtime=-1.25|Llong/name\0|Ktarget\0|2|A1000003\0user::rw-,other:---|0|Vlabel|D|gGNU.volume.filename=a|0b|Mc",
+        "xGNU.sparse.size=99;GNU.sparse.offset=5;GNU.sparse.numbytes=2|0ab|xGNU.sparse.size=9|0ab",
+        "xGNU.sparse.size=99;GNU.sparse.map=0,1,50,1|0ab|xGNU.sparse.major=2|0",
+    ] {
+        save("tar", &[b"=", sketch.as_bytes()]);
+    }
+    let mut sparse = from_sketch(b"Sab");
+    for (at, field) in [(386, "00000000001\x0000000000001"), (482, "\x0100000000100")] {
+        sparse[at..at + field.len()].copy_from_slice(field.as_bytes());
+    }
+    let mut more = b"00000000007\x0000000000001".to_vec();
+    more.resize(512, 0);
+    save("tar", &[&sparse[..512], &more, &sparse[512..]]);
+}
+
+/// Only a long stream of short codewords is decoded several symbols at a time.
+fn save_long_stream() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let skewed: Vec<_> = (0..40_000).map(|_| rng.u16(..).leading_zeros() as u8).collect();
+    save("streams", &[&eahn::encode(&skewed, Layout::Compact, 1).unwrap()]);
 }
 
 fn save_archive(bytes: &[u8]) {
@@ -129,6 +169,8 @@ fn main() {
     save_texts();
     save_versions();
     save_spare_copies();
+    save_tar_dialects();
+    save_long_stream();
     for (number, len) in (0u8..).zip([1, 9, 60, 400, 1500, 4200, 9000].repeat(3)) {
         let seed = u64::from(number);
         for content in [
@@ -149,6 +191,9 @@ fn main() {
             save("round_trip", &[&[number, number.wrapping_mul(37), 200], &content]);
         }
     }
+    let strand: Vec<_> = data::random(1, 3000).iter().map(|byte| b"ACGT"[usize::from(byte & 3)]).collect();
+    let turned: Vec<_> = data::random(1, 3000).iter().rev().map(|byte| b"TGCA"[usize::from(byte & 3)]).collect();
+    save("round_trip", &[&[5, 14, 0], &strand, &turned]);
     for (len, percent) in [(3000, 0.0), (6000, 0.1), (700, 50.0)] {
         let mut options = writing();
         (options.block_size, options.recovery_percent) = (Some(1024), percent);

@@ -7,6 +7,7 @@ pub mod extraction;
 #[cfg(fuzzing)]
 pub mod mount;
 pub mod round_trip;
+pub mod tar;
 #[cfg(fuzzing)]
 pub mod text;
 pub mod versions;

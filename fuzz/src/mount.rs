@@ -47,7 +47,9 @@ fn read(files: &dyn FileSystem, file: NodeId) {
         return;
     }
     let len = status.size.min(MOST_OUTPUT as u64);
+    let middle = files.read(file, len / 3..len / 2);
     let Ok(whole) = files.read(file, 0..len) else { return };
+    assert_eq!(middle.unwrap(), whole[len as usize / 3..len as usize / 2]);
     assert_eq!(whole.len() as u64, len);
     assert_eq!(files.read(file, len / 3..len).unwrap(), whole[len as usize / 3..]);
     assert!(files.read(file, status.size..status.size + 9).unwrap().is_empty());

@@ -1,9 +1,9 @@
 //! The first byte chooses a parser, and the rest is its lines.
 
 use crate::craft::{Craft, FOLDER};
-use crate::{list_text, open, reading};
-use eah_archive::Entry;
+use crate::{list_text, open, reading, writing};
 use eah_archive::fuzzing::{read_reply, redirect, spelled_for_windows};
+use eah_archive::{Encryption, Entry, Keys, Writer};
 use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::io;
@@ -13,6 +13,7 @@ pub fn check(input: &[u8]) {
     let [choice, text @ ..] = input else { return };
     let lines: Vec<_> = text.split(|&byte| byte == b'\n').take(8).collect();
     match choice & 3 {
+        _ if choice & 16 != 0 => keys(&String::from_utf8_lossy(text)),
         _ if choice & 8 != 0 => list_file(text),
         0 => patterns(&lines, choice & 4 != 0),
         1 => addresses(&lines),
@@ -30,6 +31,16 @@ fn list_file(bytes: &[u8]) {
     let text = format!("\u{feff}{}", String::from_utf8_lossy(bytes).replace('\0', ""));
     for unit in [u16::to_le_bytes, u16::to_be_bytes] {
         assert_eq!(lines_of(&text.encode_utf16().flat_map(unit).collect::<Vec<_>>()), lines_of(text.as_bytes()));
+    }
+}
+
+/// An archive can be written to whatever passes for a recipient.
+fn keys(text: &str) {
+    let _ = Keys::default().with_identities("key", text);
+    if let Ok(encryption) = Encryption::to_recipients(&[text]) {
+        let mut options = writing();
+        options.encryption = Some(encryption);
+        let _ = Writer::new(io::sink(), &options, |_| {});
     }
 }
 

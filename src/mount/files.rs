@@ -19,7 +19,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 /// A file that stores up to this much is checked whole before any of it is served. That costs about one block.
-const CHECKED_FIRST_BYTES: u64 = 32 << 20;
+const CHECKED_FIRST_BYTES: u64 = if cfg!(fuzzing) { 1 << 10 } else { 32 << 20 };
 /// Bounds the memory for checking larger files. One that is read in more scattered places starts over.
 const MOST_STRETCHES: usize = 1 << 16;
 

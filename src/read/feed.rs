@@ -81,6 +81,8 @@ impl<'a> BlockFeed<'a> {
         let mut budget = 0;
         if plan.needs.values().any(|need| need.later_slices > 0) {
             budget = LEAST_BUDGET.max(2 * largest).min(resources.memory.map_or(usize::MAX, |most| most as usize / 8));
+            // Small inputs must reach the file too.
+            budget = if cfg!(fuzzing) { largest / 2 } else { budget };
         }
         reader.expect(plan.order.iter().copied());
         if plan.order.len() <= 1 {

@@ -18,6 +18,9 @@ pub fn read_reply(status: u16, headers: &[(&str, &[u8])], body: &[u8], asked: Ra
     let response = headers.iter().fold(Response::builder(), |response, &(name, value)| response.header(name, value));
     let response = response.status(status).body(Body::builder().reader(std::io::Cursor::new(body.to_vec()))).ok()?;
     let (mut reply, mut len) = (Reply::check(response, &asked).ok()?, 0);
+    let mut known = reply.identity.clone();
+    known.learn(&reply.identity);
+    assert!(known.matches(&reply.identity));
     while let count @ 1.. = reply.read(&mut [0; 16]).ok()? {
         len += count as u64;
     }

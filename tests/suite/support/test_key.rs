@@ -2,10 +2,14 @@
 
 use eah_archive::{Encryption, Keys};
 
-const IDENTITY: &str = include_str!("../../golden/format-2/valid/test-identity.txt");
+pub const IDENTITY: &str = include_str!("../../golden/format-2/valid/test-identity.txt");
+
+pub fn recipient() -> &'static str {
+    IDENTITY.split_whitespace().find(|word| word.starts_with("age1")).unwrap()
+}
 
 pub fn encryption() -> Encryption {
-    Encryption::to_recipients(&[IDENTITY.split_whitespace().find(|word| word.starts_with("age1")).unwrap()]).unwrap()
+    Encryption::to_recipients(&[recipient()]).unwrap()
 }
 
 pub fn keys() -> Keys {
