@@ -3,6 +3,8 @@
 use fastcdc::v2020::{Normalization, cut, select_masks};
 
 const LONGEST_CHUNK: usize = 64 << 10;
+/// Chunks there are about twice this on average.
+const LEAST_IN_NOISE: usize = 4 << 10;
 pub const SHORTEST_AVERAGE: usize = 256;
 pub const LONGEST_AVERAGE: usize = 16 << 10;
 
@@ -25,12 +27,19 @@ pub struct Chunk {
 pub struct Chunker {
     average: usize,
     masks: (u64, u64),
+    hurries_through_noise: bool,
 }
 
 impl Chunker {
     /// `average` is a power of two within the bounds above.
     pub fn new(average: usize) -> Self {
-        Self { average, masks: select_masks(average, Normalization::Level1) }
+        Self { average, masks: select_masks(average, Normalization::Level1), hurries_through_noise: false }
+    }
+
+    /// Cutting and hashing take most of the time where there is nothing to code. Longer chunks there save a quarter
+    /// of it, and lose little, since an edit seldom leaves the rest of compressed data as it was.
+    pub fn hurrying_through_noise(self) -> Self {
+        Self { hurries_through_noise: true, ..self }
     }
 
     /// The chunk at `start`. `None` if there are no bytes left, or if it may go on in those that come later.
@@ -39,8 +48,13 @@ impl Chunker {
         if rest.is_empty() || (!is_last && rest.len() < LONGEST_CHUNK) {
             return None;
         }
-        let (strict, lax) = self.masks;
-        let (_, len) = cut(rest, self.average / 4, self.average, LONGEST_CHUNK, strict, lax, strict << 1, lax << 1);
+        let (least, average, (strict, lax)) =
+            if self.hurries_through_noise && rest.get(..LEAST_IN_NOISE).is_some_and(is_noise) {
+                (LEAST_IN_NOISE, LEAST_IN_NOISE, select_masks(LEAST_IN_NOISE, Normalization::Level0))
+            } else {
+                (self.average / 4, self.average, self.masks)
+            };
+        let (_, len) = cut(rest, least, average, LONGEST_CHUNK, strict, lax, strict << 1, lax << 1);
         Some(Chunk { start, len, key: key_from(blake3::hash(&rest[..len])) })
     }
 
@@ -50,6 +64,17 @@ impl Chunker {
             self.chunk_at(bytes, last.start + last.len, is_last)
         })
     }
+}
+
+/// Whether four short samples are all as varied as random bytes. It goes by the content alone, as cuts must.
+fn is_noise(bytes: &[u8]) -> bool {
+    bytes.chunks(bytes.len() / 4).all(|part| {
+        let mut seen = [0u64; 4];
+        part[..48].iter().for_each(|&byte| seen[usize::from(byte >> 6)] |= 1 << (byte & 63));
+        // 48 random bytes have about 11 values in each quarter of the range.
+        let counts = seen.map(u64::count_ones);
+        counts.iter().all(|&count| count >= 4) && counts.iter().sum::<u32>() >= 37
+    })
 }
 
 /// Gives the chunks that a file has as a whole, from pieces that were cut apart from each other.
@@ -106,7 +131,7 @@ mod tests {
         let mut file = vec![0; 900_000];
         rng.fill(&mut file[..400_000]);
         rng.fill(&mut file[700_000..]);
-        let chunker = Chunker::new(2048);
+        let chunker = Chunker::new(2048).hurrying_through_noise();
         let whole: Vec<_> = chunker.chunks(&file, true).map(|chunk| (chunk.len, chunk.key)).collect();
         for longest_piece in [5000, 100_000, 300_000] {
             let (mut stitcher, mut found, mut rest) = (Stitcher::default(), Vec::new(), &file[..]);

@@ -70,7 +70,8 @@ impl RepeatFinder {
             block_start: 0,
             least_run: None,
         };
-        Self { chunker: Chunker::new(if is_fast { 8 << 10 } else { 2 << 10 }), stitcher: Stitcher::default(), runs }
+        let chunker = Chunker::new(if is_fast { 8 << 10 } else { 2 << 10 }).hurrying_through_noise();
+        Self { chunker, stitcher: Stitcher::default(), runs }
     }
 
     /// Makes ready to [`remember`](Self::remember) `total` bytes of what `earlier` maps. The fewer they are,
@@ -231,9 +232,12 @@ mod tests {
 
     #[test]
     fn a_shifted_copy_costs_a_few_chunks() {
-        let file = random(3_000_000);
-        let edited = [&b"new start"[..], &file[..1_500_000], &file[1_500_100..]].concat();
-        assert!(unique_len(RepeatFinder::new(Level::DEFAULT, 0), &[&file, &edited]) < file.len() + 20_000);
+        for (mask, cost) in [(0x7f, 20_000), (0xff, 60_000)] {
+            let file: Vec<_> = random(3_000_000).iter().map(|byte| byte & mask).collect();
+            let edited = [&b"new start"[..], &file[..1_500_000], &file[1_500_100..]].concat();
+            let found = unique_len(RepeatFinder::new(Level::DEFAULT, 0), &[&file, &edited]);
+            assert!(found < file.len() + cost, "{found}");
+        }
     }
 
     #[test]
