@@ -32,7 +32,7 @@ impl BlockEncoder {
                 let tables = if recipe.order == 1 { 64 } else { MAX_TABLES };
                 self.uniform.transforms.eah.encode(data, &ContextRule::bytes(recipe.order), tables, out);
             }
-            _ if looks_random(data) && !repeats::any_in_random(data) => (),
+            _ if !recipe.has_repeats && looks_random(data) && !repeats::any_in_random(data) => (),
             _ => {
                 mixed::encode(data, recipe, &mut self.uniform, out);
                 if recipe.level > Level::DEFAULT && data.len() <= LARGEST_CODED_TWICE {

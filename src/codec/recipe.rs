@@ -90,6 +90,8 @@ pub struct Recipe {
     pub order: usize,
     /// Whether the block holds many files, of which a reader may want just one.
     pub many_files: bool,
+    /// Whether references point into the block. The ends of those repeats, which no whole chunk matched, may be in it too.
+    pub has_repeats: bool,
 }
 
 impl Recipe {

@@ -267,7 +267,8 @@ mod tests {
     }
 
     fn encode(data: &[u8], method: Method, level: u8) -> (Transform, Vec<u8>) {
-        let recipe = Recipe { method, level: Level::new(level).unwrap(), order: 1, many_files: false };
+        let recipe =
+            Recipe { method, level: Level::new(level).unwrap(), order: 1, many_files: false, has_repeats: false };
         let mut coded = Vec::new();
         (TransformEncoder::default().encode(data, recipe, &mut coded), coded)
     }

@@ -133,7 +133,13 @@ impl PackOptions {
                 self.order
             )));
         }
-        Ok(Recipe { method: self.method, level: self.level()?, order: self.order, many_files: false })
+        Ok(Recipe {
+            method: self.method,
+            level: self.level()?,
+            order: self.order,
+            many_files: false,
+            has_repeats: false,
+        })
     }
 
     fn geometry(&self) -> Result<Geometry> {

@@ -32,6 +32,7 @@ pub struct Batch<W: Write> {
 
     block: Vec<u8>,
     pub files_in_block: usize,
+    block_has_repeats: bool,
     pub block_start: u64,
     target_block: usize,
     may_halve: bool,
@@ -55,6 +56,7 @@ impl<W: Write> Batch<W> {
             sealed_end: start.position,
             block: Vec::new(),
             files_in_block: 0,
+            block_has_repeats: false,
             block_start: start.unique,
             target_block: settings.largest_block,
             may_halve: false,
@@ -156,6 +158,7 @@ impl<W: Write> Batch<W> {
 
     pub fn push_reference(&mut self, source: u64, len: u64, report: &mut Report<'_>) -> Result<()> {
         self.make_room(2 * EXTRA_WEIGHT, report)?;
+        self.block_has_repeats |= source + len > self.block_start;
         self.table.mapping.iter_mut().for_each(|mapping| mapping.push_reference(source, len));
         self.expected = self.expected.map(|left| left.saturating_sub(len));
         Ok(())
@@ -200,9 +203,9 @@ impl<W: Write> Batch<W> {
             let span = Span { start: self.block_start, len: buffer.len() };
             self.block_start = span.end();
             let (path, many_files) = (Arc::clone(&self.last_path), self.files_in_block >= MANY_FILES);
-            self.submit(Job::Block { buffer, span, path, many_files }, report)?;
+            self.submit(Job::Block { buffer, span, path, many_files, has_repeats: self.block_has_repeats }, report)?;
         }
-        self.files_in_block = 0;
+        (self.files_in_block, self.block_has_repeats) = (0, false);
         Ok(())
     }
 

@@ -34,6 +34,7 @@ pub enum Job {
         span: Span,
         path: Arc<[u8]>,
         many_files: bool,
+        has_repeats: bool,
     },
 }
 
@@ -65,13 +66,13 @@ impl Worker for EncodeWorker {
                 lowered_order: None,
                 buffer: Vec::new(),
             },
-            Job::Block { buffer, span, path, many_files } => {
+            Job::Block { buffer, span, path, many_files, has_repeats } => {
                 payload.clear();
                 // Room for a stored block. Untouched pages cost nothing.
                 if payload.capacity() <= span.len {
                     payload = with_room(span.len + 1);
                 }
-                let lowered = self.encoder.encode(&buffer, Recipe { many_files, ..recipe }, &mut payload);
+                let lowered = self.encoder.encode(&buffer, Recipe { many_files, has_repeats, ..recipe }, &mut payload);
                 Coded {
                     frame: Frame::around(Kind::Block(span), &payload),
                     payload,

@@ -140,7 +140,7 @@ fn every_golden_file_has_the_content_that_is_listed() {
         let paths = project(folder).read_dir().unwrap().map(|entry| entry.unwrap().path());
         for path in paths.filter(|path| path.extension().unwrap() == "eah") {
             let mut options = ReadOptions::default();
-            if path.ends_with("encrypted.eah") {
+            if path.file_name().unwrap().to_string_lossy().contains("encrypted") {
                 options.keys = Keys::default().with_identities("golden", &identity).unwrap();
             }
             let archive = Archive::open_with(&path, &options).unwrap();

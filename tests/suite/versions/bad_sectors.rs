@@ -28,7 +28,7 @@ fn assert_survives(whole: &[u8], limit: usize, lengths: &[usize], options: &Upda
         assert!(archive.findings().iter().all(|finding| finding.severity != Severity::Problem), "at {start}");
         for (number, &len) in (0..).zip(lengths) {
             let mut content = Vec::new();
-            archive.open_entry(&format!("t/{number}")).unwrap().read_to_end(&mut content).unwrap();
+            archive.open_entry(format!("t/{number}")).unwrap().read_to_end(&mut content).unwrap();
             assert!(content == data::random(number, len), "at {start}");
         }
         assert!(archive.verify(&ExtractOptions::default(), |_| {}).unwrap().problems > 0, "at {start}");
