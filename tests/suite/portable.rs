@@ -24,7 +24,7 @@ fn assert_restored(scratch: &Scratch, folder: &str) {
 
 fn piped(scratch: &Scratch, arguments: &str, input: &[u8]) -> Ran {
     let mut command = scratch.binary(arguments);
-    let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child = crate::support::start(command.stdin(Stdio::piped()));
     let mut pipe = child.stdin.take().unwrap();
     std::thread::scope(|scope| {
         scope.spawn(move || pipe.write_all(input));

@@ -143,12 +143,21 @@ impl Scratch {
     }
 
     pub fn eah(&self, arguments: &str) -> Ran {
-        self.binary(arguments).output().unwrap().into()
+        start(&mut self.binary(arguments)).wait_with_output().unwrap().into()
     }
 
     #[track_caller]
     pub fn ok(&self, script: &str) -> Ran {
         self.run(script).exits(0)
+    }
+}
+
+/// Starts a program with its output captured. Now and then Wine fails to make a process, before any of it has run.
+pub fn start(command: &mut Command) -> std::process::Child {
+    const WINE_INTERNAL_ERROR: i32 = 1359;
+    match command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn() {
+        Err(error) if error.raw_os_error() == Some(WINE_INTERNAL_ERROR) => command.spawn().unwrap(),
+        started => started.unwrap(),
     }
 }
 
