@@ -77,11 +77,12 @@ fn save_versions() {
 fn save_spare_copies() {
     let scratch = tempfile::tempdir().unwrap();
     let (file, archive) = (scratch.path().join("f"), scratch.path().join("a.eah"));
-    for number in 0..9 {
+    for number in 0..7 {
         fs::write(&file, data::random(number, 500)).unwrap();
         assert_eq!(update(&archive, &[&file], &UpdateOptions::default(), |_| {}).unwrap().problems, 0);
     }
     let whole = fs::read(&archive).unwrap();
+    assert!(whole.len() < LARGEST_SEED);
     save_archive(&whole);
     save("reader", &[&whole, BAD_SECTOR]);
     for frame in (0..whole.len()).filter(|&at| whole[at..].starts_with(b"\xeaH\x9eM")) {
