@@ -11,11 +11,11 @@ use zeroize::Zeroizing;
 pub type Secret = Zeroizing<String>;
 type Ask = dyn Fn(Option<&str>) -> Option<String> + Send + Sync + RefUnwindSafe;
 
-/// Accented letters mean the same however a system composes them.
 fn check_not_empty(passphrase: &str) -> Result<()> {
     if passphrase.is_empty() { Err(Error::Invalid("the passphrase is empty".to_owned())) } else { Ok(()) }
 }
 
+/// Accented letters mean the same however a system composes them.
 fn normalised(passphrase: &str) -> Result<Secret> {
     check_not_empty(passphrase)?;
     // With room from the start, no copy is left behind by growing.
