@@ -10,7 +10,7 @@ use super::tree::Tree;
 use crate::codec::BlockDecoder;
 use crate::error::{Error, Result};
 use crate::format::entry::Content;
-use crate::read::{Block, BlockCache, BlockReader, MISSING, Opened, Reader, SharedBytes, Spares};
+use crate::read::{Block, BlockCache, BlockReader, MISSING, Opened, Reader, SharedBytes, SpareBuffers};
 use crate::report::Message;
 use crate::resources::Resources;
 use crate::storage::source::Source;
@@ -151,7 +151,8 @@ impl Store {
     fn decode(&self, number: usize, reader_at: Place, decoder: &mut BlockDecoder) -> Result<Block> {
         let blocks = self.reader().blocks()?;
         let len = blocks.layout.blocks[number].span.len;
-        let mut spares = Spares { buffers: Vec::from_iter(blocks.cache.make_room(len)), ..Spares::default() };
+        let mut spares =
+            SpareBuffers { buffers: Vec::from_iter(blocks.cache.make_room(len)), ..SpareBuffers::default() };
         blocks.expect([number]);
         let (block, _) = blocks.read_block(number, len, &mut spares)?.decode(decoder);
         if let Some(warning) = blocks.layout.store_of(number).section.mended_warning() {

@@ -1,6 +1,6 @@
 //! The one way to the blocks of an archive that can seek.
 
-use super::blocks::{Block, CodedBlock, Spares};
+use super::blocks::{Block, CodedBlock, SpareBuffers};
 use super::cache::BlockCache;
 use super::layout::Layout;
 use crate::error::Result;
@@ -18,7 +18,7 @@ pub struct BlockReader<'a> {
 
 impl BlockReader<'_> {
     /// Reads as much of a block's payload as there is, mended if need be.
-    pub fn read_block(self, number: usize, wanted: usize, spares: &mut Spares) -> Result<CodedBlock> {
+    pub fn read_block(self, number: usize, wanted: usize, spares: &mut SpareBuffers) -> Result<CodedBlock> {
         let (store, place) = (self.layout.store_of(number), self.layout.blocks[number]);
         let mut payload = spares.payloads.pop().unwrap_or_default();
         let intact = match store.read_record(self.source, place.offset, &mut payload)? {
@@ -48,7 +48,7 @@ impl BlockReader<'_> {
     pub fn cached_block(self, number: usize, wanted: usize) -> Result<Block> {
         self.cache.get(number, wanted, |wanted, decoder| {
             self.expect([number]);
-            let (block, _) = self.read_block(number, wanted, &mut Spares::default())?.decode(decoder);
+            let (block, _) = self.read_block(number, wanted, &mut SpareBuffers::default())?.decode(decoder);
             Ok(block)
         })
     }

@@ -113,7 +113,7 @@ pub fn decoding_pool<W: Worker>(resources: Resources, largest: usize, kept: usiz
 
 /// The memory of used blocks, which the next ones take over.
 #[derive(Default)]
-pub struct Spares {
+pub struct SpareBuffers {
     pub payloads: Vec<Vec<u8>>,
     pub buffers: Vec<Vec<u8>>,
 }

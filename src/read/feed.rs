@@ -4,7 +4,7 @@
 //! over, what is still needed of the last is put aside: in memory up to a budget, and then in a file.
 
 use super::block_reader::BlockReader;
-use super::blocks::{Block, DecodeWorker, SharedBytes, Spares, decoding_pool};
+use super::blocks::{Block, DecodeWorker, SharedBytes, SpareBuffers, decoding_pool};
 use super::layout::Slice;
 use crate::error::Result;
 use crate::pool::Pool;
@@ -68,7 +68,7 @@ pub struct BlockFeed<'a> {
     reader: BlockReader<'a>,
     plan: Plan,
     pool: Pool<DecodeWorker>,
-    spares: Spares,
+    spares: SpareBuffers,
     current: Option<(usize, Block)>,
     kept: HashMap<usize, Kept>,
     free_budget: usize,
@@ -92,7 +92,7 @@ impl<'a> BlockFeed<'a> {
             reader,
             plan,
             pool: decoding_pool(resources, largest, budget)?,
-            spares: Spares::default(),
+            spares: SpareBuffers::default(),
             current: None,
             kept: HashMap::new(),
             free_budget: budget,

@@ -5,7 +5,7 @@
 //! those are kept, and the time is in proportion to the blocks and the index.
 
 use super::block_reader::BlockReader;
-use super::blocks::{CodedBlock, Spares, cause_of_loss, decoding_pool};
+use super::blocks::{CodedBlock, SpareBuffers, cause_of_loss, decoding_pool};
 use super::transfer::{FAILS_CRC, MISSING};
 use crate::codec::BlockDecoder;
 use crate::error::Result;
@@ -149,7 +149,7 @@ impl BlockReader<'_> {
         self.expect(0..blocks.len());
         let largest = blocks.iter().map(|block| block.span.len).max().unwrap_or(0);
         let mut pool: Pool<CrcWorker> = decoding_pool(resources, largest, 0)?;
-        let (mut unread, mut spares) = (0..blocks.len(), Spares::default());
+        let (mut unread, mut spares) = (0..blocks.len(), SpareBuffers::default());
         for (number, place) in blocks.iter().enumerate() {
             while !pool.is_full()
                 && let Some(next) = unread.next()

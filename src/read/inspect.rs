@@ -1,6 +1,6 @@
 //! How an archive's blocks were coded.
 
-use super::blocks::Spares;
+use super::blocks::SpareBuffers;
 use super::reader::Reader;
 use crate::codec::{Anatomy, BlockDecoder};
 use crate::eah::StreamInfo;
@@ -32,7 +32,7 @@ impl Reader<'_> {
         let mut decoder = BlockDecoder::default();
         let blocks = self.blocks()?;
         for (number, place) in blocks.layout.blocks.iter().enumerate() {
-            let block = blocks.read_block(number, place.span.len, &mut Spares::default())?;
+            let block = blocks.read_block(number, place.span.len, &mut SpareBuffers::default())?;
             if !block.intact {
                 blocks.report_damaged_block(number, report);
                 continue;

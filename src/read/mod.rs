@@ -23,7 +23,7 @@ mod transfer;
 mod verify;
 
 pub use block_reader::BlockReader;
-pub use blocks::{Block, SharedBytes, Spares};
+pub use blocks::{Block, SharedBytes, SpareBuffers};
 pub use cache::BlockCache;
 pub use chain::{Step, Stored};
 pub use concatenate::Concatenation;

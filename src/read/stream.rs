@@ -1,6 +1,6 @@
 //! Reads an archive from a pipe: once, front to back, without its index.
 
-use super::blocks::{CodedBlock, DecodeWorker, Spares, decoding_pool};
+use super::blocks::{CodedBlock, DecodeWorker, SpareBuffers, decoding_pool};
 use super::index::Index;
 use super::stream_input::{Piped, PipedRecords};
 use super::stream_router::StreamRouter;
@@ -23,7 +23,7 @@ pub struct StreamReader<R> {
     pool: Option<Pool<DecodeWorker>>,
     /// For each block in the pool, the tables that came between it and the next.
     later_tables: VecDeque<Vec<Vec<u8>>>,
-    spares: Spares,
+    spares: SpareBuffers,
 }
 
 impl<R: Read> StreamReader<R> {
@@ -36,7 +36,7 @@ impl<R: Read> StreamReader<R> {
             resources,
             pool: None,
             later_tables: VecDeque::new(),
-            spares: Spares::default(),
+            spares: SpareBuffers::default(),
         })
     }
 
@@ -62,7 +62,7 @@ impl<R: Read> StreamReader<R> {
             for table in self.later_tables.pop_front().unwrap_or_default() {
                 self.router.take_table(&table, delivery)?;
             }
-            self.spares = Spares { payloads: vec![payload], buffers: Vec::from_iter(block.bytes.into_buffer()) };
+            self.spares = SpareBuffers { payloads: vec![payload], buffers: Vec::from_iter(block.bytes.into_buffer()) };
         }
         let Some(record) = record else {
             return self.router.finish(self.records.is_damaged(), delivery).map(|()| false);

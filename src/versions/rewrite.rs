@@ -12,7 +12,7 @@ use crate::format::references::{ContentMap, Mark};
 use crate::format::version::{Base, Link, Version};
 use crate::ranges::{Packed, RangeSet};
 use crate::read::state::unlink;
-use crate::read::{BlockReader, Reader, Spares, Stored};
+use crate::read::{BlockReader, Reader, SpareBuffers, Stored};
 use crate::report::{MessageKind, Report, Severity};
 use crate::storage::spares::Exposed;
 use crate::storage::tail::TailKind;
@@ -148,7 +148,7 @@ impl<'a> Live<'a> {
             if live == 0 {
                 continue;
             }
-            let coded = self.blocks.read_block(number, span.len, &mut Spares::default())?;
+            let coded = self.blocks.read_block(number, span.len, &mut SpareBuffers::default())?;
             if coded.intact && live == span.len as u64 {
                 batch.store_coded(coded.payload, span.len, report)?;
                 continue;

@@ -4,7 +4,7 @@
 use super::Planner;
 use crate::error::Result;
 use crate::format::entry::Entry;
-use crate::read::{Ending, OutputLimit, SharedBytes, Sink, Spares, group_by_content};
+use crate::read::{Ending, OutputLimit, SharedBytes, Sink, SpareBuffers, group_by_content};
 use crate::report::{MessageKind, Report, Reporter, Severity};
 use crate::versions::digest::StoredDigests;
 use crate::write::{PIECE_BYTES, RepeatFinder};
@@ -79,7 +79,7 @@ impl Planner<'_> {
         let needed = |old: usize| blocks.layout.slices(self.old[old].content.range()).map(|slice| slice.block);
         let mut intact = HashSet::new();
         for block in proven.iter().flat_map(|&(_, old)| needed(old)).collect::<HashSet<_>>() {
-            intact.extend(blocks.read_block(block, 0, &mut Spares::default())?.intact.then_some(block));
+            intact.extend(blocks.read_block(block, 0, &mut SpareBuffers::default())?.intact.then_some(block));
         }
         proven.retain(|&(_, old)| needed(old).all(|block| intact.contains(&block)));
         Ok(proven)
