@@ -115,6 +115,6 @@ impl<'a> Selection<'a> {
     }
 }
 
-fn is_glob(pattern: &[u8]) -> bool {
+pub fn is_glob(pattern: &[u8]) -> bool {
     pattern.iter().any(|byte| is_special(byte) || *byte == b'{')
 }

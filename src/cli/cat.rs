@@ -43,8 +43,7 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
                     "`list` shows this version's paths, and `history ARCHIVE PATH` the versions that have one, for --at"
                 }
             };
-            let text = format!("{}: {error}", console.input_name.as_deref().unwrap_or_default());
-            Err(Failure::Slip { text, hint: hint.to_owned() })
+            Err(Failure::Slip { text: console.about_input(&error.to_string()), hint: hint.to_owned() })
         }
         Err(error) => Err(error.into()),
     }

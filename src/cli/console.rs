@@ -152,7 +152,7 @@ impl Console {
         std::mem::take(&mut self.problems)
     }
 
-    fn about_input(&self, text: &str) -> String {
+    pub fn about_input(&self, text: &str) -> String {
         self.input_name.as_ref().map_or(text.to_owned(), |name| format!("{name}: {text}"))
     }
 

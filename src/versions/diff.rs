@@ -10,7 +10,7 @@ use crate::platform::node::{held_mode, held_owner, held_time};
 use crate::platform::{bytes_of, path_of};
 use crate::read::{OutputLimit, Reader, group_by_content};
 use crate::report::{MessageKind, Report, Severity};
-use crate::select::Selection;
+use crate::select::{Selection, is_glob};
 use crate::text::escape;
 use crate::tree::{Found, Speller, Survey, Tree, find, reading_threads};
 use std::borrow::Cow;
@@ -118,8 +118,7 @@ pub fn diff(
         }
     }
     // A glob may also match on disk where it matches no entry.
-    let is_glob = |pattern| bytes_of(pattern).iter().any(|byte| b"*?[{".contains(byte));
-    if !options.patterns.is_empty() && !options.patterns.iter().any(is_glob) {
+    if !options.patterns.is_empty() && !options.patterns.iter().any(|pattern| is_glob(&bytes_of(pattern))) {
         comparable.retain(|path| chosen.contains_key(path));
     }
     let walking = PackOptions {

@@ -1,7 +1,7 @@
 //! Every command, without a shell, so that it runs on any system.
 
 use crate::support::{Ran, Scratch, data, project};
-use eah_archive::{Archive, EntryKind, Keys, ReadOptions};
+use eah_archive::{Archive, EntryKind, ReadOptions};
 use std::fs::{self, File};
 use std::io::{Read, Write};
 use std::process::Stdio;
@@ -134,14 +134,13 @@ fn an_encrypted_archive_takes_versions() {
 #[test]
 #[cfg(feature = "encryption")]
 fn every_golden_file_has_the_content_that_is_listed() {
-    let identity = fs::read_to_string(project("tests/golden/format-2/valid/test-identity.txt")).unwrap();
     let mut checked = 0;
     for folder in ["tests/golden/valid", "tests/golden/format-2/valid"] {
         let paths = project(folder).read_dir().unwrap().map(|entry| entry.unwrap().path());
         for path in paths.filter(|path| path.extension().unwrap() == "eah") {
             let mut options = ReadOptions::default();
             if path.file_name().unwrap().to_string_lossy().contains("encrypted") {
-                options.keys = Keys::default().with_identities("golden", &identity).unwrap();
+                options.keys = crate::support::test_key::keys();
             }
             let archive = Archive::open_with(&path, &options).unwrap();
             let listing = fs::read_to_string(path.with_extension("jsonl")).unwrap();

@@ -181,9 +181,8 @@ impl Section {
         for (number, mut shard) in mend(group, &data, &trailer).unwrap_or_default() {
             let at = number * group.shard_bytes;
             shard.truncate(group.len - at);
-            let differs = |index: &usize| shard[*index] != data[at + index];
-            if let (Some(first), Some(last)) = ((0..shard.len()).find(differs), (0..shard.len()).rfind(differs)) {
-                mended.push(group.start + (at + first) as u64..group.start + (at + last + 1) as u64);
+            if let Some(wrong) = differing_range(group.start + at as u64, &shard, &data[at..]) {
+                mended.push(wrong);
                 lock(&self.patches).insert(self.geometry.physical(group.start + at as u64), shard);
             }
         }
@@ -220,4 +219,11 @@ impl Section {
             format!("damage at offset {offset} was mended from the recovery data; run `repair` to get a sound archive");
         Some(Message::about_archive(Severity::Warning, MessageKind::Mended, text))
     }
+}
+
+/// From the first to the last of the `right` bytes that `found` lacks, where both start at `offset`.
+fn differing_range(offset: u64, right: &[u8], found: &[u8]) -> Option<Range<u64>> {
+    let differs = |index: &usize| found.get(*index) != Some(&right[*index]);
+    let (first, last) = ((0..right.len()).find(differs)?, (0..right.len()).rfind(differs)?);
+    Some(offset + first as u64..offset + last as u64 + 1)
 }

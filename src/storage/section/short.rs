@@ -1,6 +1,6 @@
 //! Sections that are too short for parity, and the spare record that any appended section may end with.
 
-use super::Section;
+use super::{Section, differing_range};
 use crate::error::{Error, Result};
 use crate::format::header::HEADER_BYTES;
 use crate::format::record::{Frame, Kind, SHORT_FRAME};
@@ -61,9 +61,8 @@ impl Section {
     /// Takes `bytes` for the records of this short section, and notes where the file has others.
     pub fn mend_with(&self, source: &dyn Source, bytes: Vec<u8>) -> Result<()> {
         let found = self.raw_bytes(source, self.geometry.origin, bytes.len())?;
-        let differs = |index: &usize| found.get(*index) != Some(&bytes[*index]);
-        if let (Some(first), Some(last)) = ((0..bytes.len()).find(differs), (0..bytes.len()).rfind(differs)) {
-            lock(&self.repairs).mended.push(first as u64..last as u64 + 1);
+        if let Some(wrong) = differing_range(0, &bytes, &found) {
+            lock(&self.repairs).mended.push(wrong);
             lock(&self.patches).insert(self.geometry.origin, bytes);
         }
         Ok(())
