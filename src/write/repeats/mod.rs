@@ -232,7 +232,8 @@ mod tests {
 
     #[test]
     fn a_shifted_copy_costs_a_few_chunks() {
-        for (mask, cost) in [(0x7f, 20_000), (0xff, 60_000)] {
+        // Chunks are about 2 KiB, and 8 KiB in noise.
+        for (mask, cost) in [(0x7f, 8_000), (0xff, 30_000)] {
             let file: Vec<_> = random(3_000_000).iter().map(|byte| byte & mask).collect();
             let edited = [&b"new start"[..], &file[..1_500_000], &file[1_500_100..]].concat();
             let found = unique_len(RepeatFinder::new(Level::DEFAULT, 0), &[&file, &edited]);

@@ -44,7 +44,15 @@ impl Subject {
         // The third version has no content, so it shows what a version costs by itself.
         let ends = Vec::from_iter(versions.keys().copied());
         assert!(ends[1] - ends[0] < ends[2] - ends[1] + noise.len() * 2 / 3, "{ends:?}");
+        assert!(options.pack.encryption.is_some() || ends[1] - ends[0] < noise.len(), "{ends:?}");
         Self { bytes: scratch.read("a.eah"), versions, keys: options.keys, is_streamable: false }
+    }
+
+    fn check_both_layouts(files: &[(&str, Vec<u8>)], mut options: eah_archive::PackOptions) {
+        for is_streamable in [false, true] {
+            options.streamable = is_streamable;
+            Self::packed(files, &options).check();
+        }
     }
 
     fn check(&self) {
@@ -103,16 +111,16 @@ impl Subject {
 fn in_each_method() {
     let files = [("a", data::prose(1, 900).repeat(2)), ("b", Vec::new()), ("c", data::fasta(2, 400, "\n"))];
     for method in [Method::Lz, Method::Bwt, Method::Plain, Method::Paper] {
-        let options =
-            options(|options| (options.method, options.block_size, options.streamable) = (method, Some(1500), true));
-        Subject::packed(&files, &options).check();
+        Subject::check_both_layouts(
+            &files,
+            options(|options| (options.method, options.block_size) = (method, Some(1500))),
+        );
     }
 }
 
 #[test]
 fn with_recovery_data() {
-    let options = options(|options| (options.recovery_percent, options.streamable) = (50.0, true));
-    Subject::packed(&[("a", data::random(3, 1200))], &options).check();
+    Subject::check_both_layouts(&[("a", data::random(3, 1200))], options(|options| options.recovery_percent = 50.0));
 }
 
 #[test]
