@@ -1,7 +1,7 @@
 //! Ways in for the fuzz targets, where the public API would need a kernel, a server or Windows.
 
 pub use crate::platform::fuse::{FileSystem, NodeId, NodeKind, ROOT};
-pub use crate::storage::http::fuzzing::{read_reply, redirect};
+pub use crate::storage::http::fuzzing::{are_of_one_file, read_reply, redirect};
 
 use crate::read::{BlockCache, Opened};
 use crate::storage::source::Seeking;

@@ -5,7 +5,8 @@ use crate::archives::claims_much;
 use eah_archive::fuzzing::{FileSystem, NodeId, NodeKind, ROOT, file_system};
 
 const MOST_NODES: usize = 40;
-/// What the kernel takes. They are stated here so that a wrong limit in the library shows.
+/// What the format and the kernel take. They are stated here so that a wrong limit in the library shows.
+const MOST_ATTRIBUTES: usize = 65_535;
 const NAME_MAX: usize = 255;
 const PATH_MAX: usize = 4096;
 
@@ -20,7 +21,8 @@ pub fn check(input: &[u8]) {
     for _ in 0..MOST_NODES {
         let Some(node) = waiting.pop() else { return };
         assert!(node < files.node_count());
-        assert!(files.attributes(node).iter().all(|(name, _)| name.len() <= NAME_MAX));
+        let attributes = files.attributes(node);
+        assert!(attributes.len() <= MOST_ATTRIBUTES && attributes.iter().all(|(name, _)| name.len() <= NAME_MAX));
         match files.status(node).kind {
             NodeKind::File => read(&*files, node),
             NodeKind::Symlink => assert!(files.link_target(node).is_some_and(|target| target.len() < PATH_MAX)),

@@ -2,7 +2,7 @@
 
 use crate::craft::{Craft, FOLDER};
 use crate::{list_text, open, reading, writing};
-use eah_archive::fuzzing::{read_reply, redirect, spelled_for_windows};
+use eah_archive::fuzzing::{are_of_one_file, read_reply, redirect, spelled_for_windows};
 use eah_archive::{Encryption, Entry, Keys, Writer};
 use std::collections::HashMap;
 use std::ffi::OsStr;
@@ -75,6 +75,15 @@ fn reply(lines: &[&[u8]]) {
     let (status, start) = ([206, 200, 416, 429, 404][usize::from(status % 5)], u64::from(start & 1));
     if let Some((len, is_whole)) = read_reply(status, &headers, body, start..start + 10) {
         assert!(len <= body.len() as u64 && (is_whole || len <= 10));
+    }
+    // After a first reply without a tag, the second one's must be kept, so that a third with another is noticed.
+    let bare = [("content-range", &b"bytes 0-9/20"[..])];
+    let tagged = [bare[0], ("etag", b"\"known\"")];
+    if are_of_one_file(&[&bare, &tagged, &headers], 0..10) == Some(true) {
+        let value =
+            |wanted| headers.iter().find(|(name, _)| *name == wanted).map(|(_, value)| String::from_utf8_lossy(value));
+        assert!(value("etag").is_none_or(|tag| tag.contains("known")));
+        assert!(value("content-range").is_some_and(|range| range.contains("20")));
     }
 }
 

@@ -13,16 +13,31 @@ pub fn redirect(url: &str, location: &str) -> Option<(String, bool)> {
     Some((next.uri.to_string(), next.authorization.is_some()))
 }
 
-/// How many bytes a reply gives, and whether they are the whole file. `None` if it is refused.
-pub fn read_reply(status: u16, headers: &[(&str, &[u8])], body: &[u8], asked: Range<u64>) -> Option<(u64, bool)> {
+fn checked(status: u16, headers: &[(&str, &[u8])], body: &[u8], asked: &Range<u64>) -> Option<Reply> {
     let response = headers.iter().fold(Response::builder(), |response, &(name, value)| response.header(name, value));
     let response = response.status(status).body(Body::builder().reader(std::io::Cursor::new(body.to_vec()))).ok()?;
-    let (mut reply, mut len) = (Reply::check(response, &asked).ok()?, 0);
-    let mut known = reply.identity.clone();
-    known.learn(&reply.identity);
-    assert!(known.matches(&reply.identity));
+    Reply::check(response, asked).ok()
+}
+
+/// How many bytes a reply gives, and whether they are the whole file. `None` if it is refused.
+pub fn read_reply(status: u16, headers: &[(&str, &[u8])], body: &[u8], asked: Range<u64>) -> Option<(u64, bool)> {
+    let (mut reply, mut len) = (checked(status, headers, body, &asked)?, 0);
     while let count @ 1.. = reply.read(&mut [0; 16]).ok()? {
         len += count as u64;
     }
     Some((len, reply.is_whole))
+}
+
+/// Whether each later reply passes for one of the same file as those before it. `None` if one is refused.
+pub fn are_of_one_file(replies: &[&[(&str, &[u8])]], asked: Range<u64>) -> Option<bool> {
+    let mut identities = replies.iter().map(|headers| Some(checked(206, headers, &[], &asked)?.identity));
+    let mut known = identities.next()??;
+    for identity in identities {
+        let identity = identity?;
+        if !known.matches(&identity) {
+            return Some(false);
+        }
+        known.learn(&identity);
+    }
+    Some(true)
 }
