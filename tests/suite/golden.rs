@@ -82,6 +82,18 @@ fn every_golden_archive_opens_whole() {
     }
 }
 
+#[test]
+fn a_passphrase_opens_its_golden_archive_however_its_accent_is_composed() {
+    let scratch = scratch();
+    for (number, passphrase) in ["caf\u{e9} au lait", "cafe\u{301} au lait"].into_iter().enumerate() {
+        scratch.write("passphrase", passphrase);
+        scratch.ok(&format!(
+            "cat golden/format-2/passphrase.eah | eah extract --passphrase-file passphrase - -C {number}"
+        ));
+        assert_eq!(scratch.read(&format!("{number}/note.txt")), b"Opened with a passphrase.\n");
+    }
+}
+
 /// Copies `valid/ARCHIVE.eah` of a format to `damaged-ARCHIVE.eah`, with a run of zeros in it.
 fn damage(scratch: &Scratch, format: &str, archive: &str, run: Range<usize>) -> Version {
     let mut bytes = scratch.read(&format!("{format}/valid/{archive}.eah"));
