@@ -118,7 +118,7 @@ pub fn diff(
         }
     }
     // A glob may also match on disk where it matches no entry.
-    if !options.patterns.is_empty() && !options.patterns.iter().any(|pattern| is_glob(&bytes_of(pattern))) {
+    if !options.patterns.is_empty() && !options.patterns.iter().any(|pattern| is_glob(bytes_of(pattern))) {
         comparable.retain(|path| chosen.contains_key(path));
     }
     let walking = PackOptions {
