@@ -68,10 +68,9 @@ impl Client {
         };
         let reply = Reply::check(response, &range)?;
         let known = self.identity.get_or_insert_with(|| reply.identity.clone());
-        if !known.matches(&reply.identity) {
+        if !known.admit(&reply.identity) {
             return Err(Failure::changed());
         }
-        known.learn(&reply.identity);
         Ok(reply)
     }
 

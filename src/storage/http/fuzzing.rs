@@ -33,11 +33,9 @@ pub fn are_of_one_file(replies: &[&[(&str, &[u8])]], asked: Range<u64>) -> Optio
     let mut identities = replies.iter().map(|headers| Some(checked(206, headers, &[], &asked)?.identity));
     let mut known = identities.next()??;
     for identity in identities {
-        let identity = identity?;
-        if !known.matches(&identity) {
+        if !known.admit(&identity?) {
             return Some(false);
         }
-        known.learn(&identity);
     }
     Some(true)
 }

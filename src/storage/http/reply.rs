@@ -17,7 +17,16 @@ pub struct Identity {
 }
 
 impl Identity {
-    pub fn matches(&self, other: &Self) -> bool {
+    /// Whether a later reply is of the same file. If so, what it adds is kept.
+    pub fn admit(&mut self, later: &Self) -> bool {
+        let is_same = self.matches(later);
+        if is_same {
+            self.learn(later);
+        }
+        is_same
+    }
+
+    fn matches(&self, other: &Self) -> bool {
         fn agree<T: PartialEq>(first: &Option<T>, second: &Option<T>) -> Option<bool> {
             Some(first.as_ref()? == second.as_ref()?)
         }
@@ -28,7 +37,7 @@ impl Identity {
     }
 
     /// Takes what only the later reply says.
-    pub fn learn(&mut self, later: &Self) {
+    fn learn(&mut self, later: &Self) {
         self.size = self.size.or(later.size);
         self.modified = self.modified.take().or_else(|| later.modified.clone());
         if self.tag.is_none() {
