@@ -45,7 +45,8 @@ pub fn paper_codewords(weights: &[u32]) -> Vec<Codeword> {
 /// symbol get 0.
 pub fn capped_lengths(counts: &[u32; 256], cap: usize) -> [u8; 256] {
     // Without a branch, since which symbols occur is hard to predict.
-    let (mut leaves, mut count) = ([0; 256], 0);
+    let mut leaves = [0; 256];
+    let mut count = 0;
     for (symbol, &occurrences) in (0..).zip(counts) {
         leaves[count % 256] = u64::from(occurrences) << 8 | symbol;
         count += usize::from(occurrences > 0);
@@ -84,7 +85,8 @@ fn leaf_depths(leaves: &[u64]) -> [u8; 512] {
     let mut weights = [u64::MAX; 512];
     let mut parents = [0; 512];
     weights.iter_mut().zip(leaves).for_each(|(weight, leaf)| *weight = leaf >> 8);
-    let (mut leaf, mut inner) = (0, count);
+    let mut leaf = 0;
+    let mut inner = count;
     for node in count..2 * count - 1 {
         let mut sum = 0;
         for _ in 0..2 {

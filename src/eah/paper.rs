@@ -122,7 +122,8 @@ impl<'a> Ranks<'a> {
 
 /// Decodes into `out`, whose length is the stream's.
 pub fn decode(stream: &Stream<'_>, out: &mut [u8]) -> Decoded<()> {
-    let (m, order) = (stream.info.m, stream.info.n);
+    let m = stream.info.m;
+    let order = stream.info.n;
     let [mut first, occurring, _, _, mut coded] = stream.sections;
     let contexts = within("the number of contexts, m^n", context_count(m, order), MAX_CONTEXTS)?;
     ensure(occurring.len() == contexts, "section B does not have m^n bits")?;

@@ -33,9 +33,12 @@ impl Successors {
             table.contexts.push(context as u32);
             table.starts.push(table.symbols.len() as u32);
             // Each pair is written, and then kept or not: a branch would often go wrong.
-            let (mut symbols, mut counts, mut kept) = ([0; 256], [0; 256], 0);
+            let mut symbols = [0; 256];
+            let mut counts = [0; 256];
+            let mut kept = 0;
             for (symbol, &count) in row.iter().enumerate() {
-                (symbols[kept % 256], counts[kept % 256]) = (symbol as u8, count);
+                symbols[kept % 256] = symbol as u8;
+                counts[kept % 256] = count;
                 kept += usize::from(count > 0);
             }
             table.symbols.extend_from_slice(&symbols[..kept]);

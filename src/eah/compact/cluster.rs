@@ -95,7 +95,8 @@ fn seed(successors: &Successors, overall: &[u32; 256], most_tables: usize) -> Ve
     let mut floor: Vec<_> =
         successors.rows().map(|row| entropy_bits(&successors.counts[successors.span(row)])).collect();
     let mut table_of_row = vec![0; bits.len()];
-    let (mut tables, mut refusals) = (1, 0);
+    let mut tables = 1;
+    let mut refusals = 0;
     while tables < most_tables && refusals < 2 + most_tables / 8 {
         let excess = |row: &usize| bits[*row] - floor[*row];
         let worst = successors.rows().max_by(|a, b| excess(a).total_cmp(&excess(b))).unwrap_or(0);

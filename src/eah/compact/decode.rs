@@ -276,7 +276,8 @@ impl Lookup<'_> {
             }
         }
         for (lane, state) in lanes.iter_mut().enumerate() {
-            (state.position, state.context) = (positions[lane], contexts[lane]);
+            state.position = positions[lane];
+            state.context = contexts[lane];
         }
         groups * SYMBOLS_PER_LOAD
     }

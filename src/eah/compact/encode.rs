@@ -164,7 +164,8 @@ impl Encoder {
     /// Sections C and D, and the number of bits that all codewords will take.
     fn write_tables(&mut self, clusters: &Clusters, alphabet: &Alphabet) -> (Bits, Bits, usize) {
         self.codes.resize(MAX_TABLES, [0; 256]);
-        let (mut following, mut lengths) = (BitWriter::default(), BitWriter::default());
+        let mut following = BitWriter::default();
+        let mut lengths = BitWriter::default();
         let mut history = LengthHistory::new();
         let mut coded_bits = 0;
         for (counts, codes) in clusters.counts.iter().zip(&mut self.codes) {
@@ -246,7 +247,8 @@ impl<'a> LaneWriter<'a> {
     /// Takes up to [`SYMBOLS_PER_LOAD`] entries of [`Codes`].
     #[inline(always)]
     pub fn put(&mut self, codes: impl Iterator<Item = u32>) {
-        let (mut word, mut word_bits) = (0u64, 0u32);
+        let mut word = 0u64;
+        let mut word_bits = 0u32;
         for code in codes {
             word = word.wrapping_shl(code) | u64::from(code >> 8);
             word_bits = word_bits.wrapping_add(code);

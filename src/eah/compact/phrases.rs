@@ -44,7 +44,8 @@ pub fn read(codes: Codes<'_>, tables: usize, table_after: &[u8; 256], coded: &[u
 }
 
 fn phrase(codes: Codes<'_>, table_after: &[u8; 256], mut table: u8, index: u64) -> u32 {
-    let (mut phrase, mut used) = (0, 0);
+    let mut phrase = 0;
+    let mut used = 0;
     for count in 1..=MOST_SYMBOLS {
         let [length, symbol] = codes.entry(table, index << (64 - INDEX_BITS) << used).to_le_bytes();
         used += u32::from(length);
@@ -84,7 +85,8 @@ impl Lookup<'_> {
     fn read_lanes<const COUNT: usize>(self, lanes: &mut [Lane<'_>; COUNT]) {
         let mut positions = lanes.each_ref().map(|lane| lane.position);
         let mut last = lanes.each_ref().map(|lane| lane.context << 24);
-        let (mut done, mut entries) = ([0; COUNT], [[0; ROUND]; COUNT]);
+        let mut done = [0; COUNT];
+        let mut entries = [[0; ROUND]; COUNT];
         while (0..COUNT).all(|lane| lanes[lane].out.len() - done[lane] >= ROOM) {
             for load in 0..ROUND / SYMBOLS_PER_LOAD {
                 let mut bits = [0; COUNT];
@@ -108,7 +110,8 @@ impl Lookup<'_> {
             }
         }
         for (index, lane) in lanes.iter_mut().enumerate() {
-            (lane.position, lane.context) = (positions[index], last[index] >> 24);
+            lane.position = positions[index];
+            lane.context = last[index] >> 24;
             lane.out = &mut std::mem::take(&mut lane.out)[done[index]..];
         }
     }
@@ -146,7 +149,8 @@ mod tests {
                     last => last % 2 + rng.u16(..).leading_zeros() as u8,
                 };
             }
-            let (mut coded, mut found) = (Vec::new(), vec![0; len]);
+            let mut coded = Vec::new();
+            let mut found = vec![0; len];
             Encoder::default().encode(&data, &ContextRule::bytes(1), tables, &mut coded);
             assert!(super::pay(len, coded.len(), tables));
             let mut decode = |coded: &[u8]| {
