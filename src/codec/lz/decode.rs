@@ -184,7 +184,8 @@ fn copy_guided(
 /// Copies a sequence's match to `position`, and returns where it ends.
 #[inline(always)]
 fn copy_in_steps(sequence: &Sequence, position: usize, out: &mut [u8]) -> usize {
-    let (length, from) = (sequence.length as usize, sequence.from as usize);
+    let length = sequence.length as usize;
+    let from = sequence.from as usize;
     let offset = position - from;
     if offset >= SLACK && length <= 8 * SLACK {
         let mut done = 0;
@@ -212,7 +213,8 @@ mod tests {
     }
 
     fn decode(coded: &[u8], len: usize) -> (Decoded<()>, Vec<u8>) {
-        let (mut streams, mut out) = (StreamReader::default(), Vec::new());
+        let mut streams = StreamReader::default();
+        let mut out = Vec::new();
         (Decoder::default().decode(Form::Second, &mut streams, &mut Fields::new(coded), len, len, &mut out), out)
     }
 

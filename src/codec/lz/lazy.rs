@@ -94,11 +94,10 @@ impl Search<'_> {
 /// How many of the sixteen bytes at `position` agree with those `offset` before.
 #[inline(always)]
 fn likeness(data: &[u8], position: usize, offset: u32) -> i32 {
-    let (Some(later), Some(earlier)) =
-        (data[position..].first_chunk::<16>(), data[position - offset as usize..].first_chunk::<16>())
-    else {
-        return 0;
-    };
+    let later = data[position..].first_chunk::<16>();
+    let earlier = data[position - offset as usize..].first_chunk::<16>();
+    let Some(later) = later else { return 0 };
+    let Some(earlier) = earlier else { return 0 };
     let mut agreeing = 0u8;
     for (a, b) in later.iter().zip(earlier) {
         agreeing += u8::from(a == b);
@@ -117,7 +116,8 @@ pub fn parse(data: &[u8], repeats: &[Repeat], reach: Reach<1>, patience: usize, 
         byte_worth: 0,
     };
     let limit = data.len().saturating_sub(HASH_MARGIN);
-    let (mut position, mut region_end) = (8, 0);
+    let mut position = 8;
+    let mut region_end = 0;
     while position < limit {
         if position >= region_end {
             region_end = limit.min(position + REGION);
@@ -146,7 +146,8 @@ pub fn parse(data: &[u8], repeats: &[Repeat], reach: Reach<1>, patience: usize, 
             if let Some(later) =
                 search.best_at(position, writer.recent).filter(|later| later.gain > best.gain + DELAY_COST * delay)
             {
-                (best, start) = (later, position);
+                best = later;
+                start = position;
             }
         }
         let before = backward_length(data, start, best.found.offset as usize, writer.position);

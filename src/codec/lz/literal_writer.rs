@@ -78,7 +78,8 @@ impl LiteralWriter {
         let literals = self.literals.as_mut_slice();
         let mut filled = 0;
         for run in runs {
-            let (from, len) = (&block[run.start as usize..], run.len as usize);
+            let from = &block[run.start as usize..];
+            let len = run.len as usize;
             // One fixed-size copy serves nearly every run, with no branch on its length.
             match from.first_chunk::<STEP>() {
                 Some(chunk) if len <= STEP => literals[filled..filled + STEP].copy_from_slice(chunk),
@@ -93,7 +94,8 @@ impl LiteralWriter {
     #[inline(always)]
     fn choose_modes(&mut self, block: &[u8], runs: &[Run], streams: &mut StreamWriter<'_>) -> Option<[Mode; 2]> {
         let mut modes = [Mode::Text; 2];
-        let (mut guided_bits, mut unguided_bits) = (0.0, 0.0);
+        let mut guided_bits = 0.0;
+        let mut unguided_bits = 0.0;
         for (is_new, (kind, mode)) in [false, true].into_iter().zip(self.kinds.iter_mut().zip(&mut modes)) {
             kind.resize(runs.len(), Run::default());
             let mut kept = 0;
@@ -110,11 +112,16 @@ impl LiteralWriter {
                 if candidate == Mode::Text {
                     // Unguided, a run's first literal follows the last of the run before.
                     let mut last = 0;
-                    self.keys.iter_mut().for_each(|key| (*key, last) = (guided_key(last, *key as u8), *key % 256));
+                    for key in &mut self.keys {
+                        let symbol = *key as u8;
+                        *key = guided_key(last, symbol);
+                        last = u32::from(symbol);
+                    }
                     unguided_bits += estimate_bits(&self.keys, streams) / share;
                 }
                 if bits < least {
-                    (least, *mode) = (bits, candidate);
+                    least = bits;
+                    *mode = candidate;
                 }
             }
             guided_bits += least;
@@ -138,7 +145,8 @@ fn take_sample(runs: &[Run], wanted: usize, sample: &mut Vec<Run>) -> f32 {
             if phase < STRETCH {
                 sample.push(Run { len, ..run });
             }
-            (run.start, run.len) = (run.start + len, run.len - len);
+            run.start += len;
+            run.len -= len;
             phase = if phase + len == period { 0 } else { phase + len };
         }
     }

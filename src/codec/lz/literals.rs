@@ -130,10 +130,12 @@ impl Guide {
                 }
             }
             Mode::Pairs => {
-                let (mut older, mut byte) = (before, channel.pass(start, 2048 + before, Spelling::PLAIN));
+                let mut older = before;
+                let mut byte = channel.pass(start, 2048 + before, Spelling::PLAIN);
                 for position in later {
                     let context = older >> 5 << 8 | u32::from(byte);
-                    (older, byte) = (u32::from(byte), channel.pass(position, context, Spelling::PLAIN));
+                    older = u32::from(byte);
+                    byte = channel.pass(position, context, Spelling::PLAIN);
                 }
             }
             Mode::Difference => self.pass_differences(run, before as u8, channel),

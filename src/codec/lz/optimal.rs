@@ -142,8 +142,10 @@ pub fn parse<const TABLES: usize>(
         path: Vec::new(),
     };
     let limit = data.len().saturating_sub(HASH_MARGIN);
-    let (mut region_end, mut last_command) = (0, 0);
-    let (mut visited, mut next_refresh) = (0, 0);
+    let mut region_end = 0;
+    let mut last_command = 0;
+    let mut visited = 0;
+    let mut next_refresh = 0;
     while parser.start < limit {
         if parser.start >= region_end {
             region_end = limit.min(parser.start + REGION);
@@ -154,7 +156,8 @@ pub fn parse<const TABLES: usize>(
             }
             let narrow = Texture::of(&data[region]).is_narrow();
             parser.finder.set_narrow(narrow);
-            (parser.shortest_recent, parser.shortest_new) = if narrow { (5, 20) } else { (MIN_MATCH, 3) };
+            parser.shortest_recent = if narrow { 5 } else { MIN_MATCH };
+            parser.shortest_new = if narrow { 20 } else { 3 };
         }
         if visited >= next_refresh {
             parser.prices.refresh();
@@ -173,10 +176,13 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
     fn explore(&mut self, first: Node, most: usize, visited: &mut usize) -> Node {
         // The two cheapest paths that end in a literal. At first, the only path.
         let mut by_literal = [first, NO_PATH];
-        let (mut at, mut last_visit) = (0, most);
+        let mut at = 0;
+        let mut last_visit = most;
         loop {
-            let [recent, new] = [self.arrivals[0][at % POSITIONS], self.arrivals[1][at % POSITIONS]];
-            let (cheaper, dearer) = (recent.min(new), recent.max(new));
+            let recent = self.arrivals[0][at % POSITIONS];
+            let new = self.arrivals[1][at % POSITIONS];
+            let cheaper = recent.min(new);
+            let dearer = recent.max(new);
             let ends_in_match = cheaper >> OFFER_BITS < by_literal[0].cost;
             let best = if ends_in_match { self.arrive(cheaper, at) } else { by_literal[0] };
             let may_cut = at >= self.covered && (ends_in_match || best.run > LONGEST_REPLACING_RUN);
@@ -283,7 +289,8 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
             longest = longest.max(length);
             let mut cost = node.cost;
             if (1..=LONGEST_REPLACING_RUN.min(u32::from(node.at))).contains(&node.run) {
-                let (start, last_offset) = (position as u32 - node.run, node.recent.offsets[0]);
+                let start = position as u32 - node.run;
+                let last_offset = node.recent.offsets[0];
                 let run = Run { start, len: node.run, last_offset, next_offset: offset, source: source as u8 };
                 cost = cost - node.run_cost + self.prices.replacing_run(self.data, run);
             }
@@ -355,7 +362,8 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
     /// Offers `found` at each length from `shortest`. `by_length` has the prices that depend on the command.
     #[inline(always)]
     fn offer(&mut self, is_new: bool, from: Node, cost: u32, by_length: [u8; 16], shortest: u32, found: Match) {
-        let (at, number) = (usize::from(from.at), self.offers.len());
+        let at = usize::from(from.at);
+        let number = self.offers.len();
         let long_cost = cost + u32::from(by_length[15]);
         if found.length >= LONG_ENOUGH {
             let end = at as i64 + i64::from(found.length);
@@ -408,7 +416,8 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
         if let Some(Exit { offer, length, .. }) = self.exit.take() {
             let Offer { from, offset } = self.offers[offer];
             self.path.push((self.start + usize::from(from.at), Match { length, offset }));
-            (end, last) = (self.start + usize::from(from.at) + length as usize, from);
+            end = self.start + usize::from(from.at) + length as usize;
+            last = from;
         }
         while let Some(&Offer { from, offset }) = self.offers.get(usize::from(last.last_offer)) {
             let length = u32::from(last.at - from.at) - last.run;
@@ -416,7 +425,8 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
             last = from;
         }
         for (start, found) in self.path.drain(..).rev() {
-            let (literals, recent) = (writer.position..start, writer.recent);
+            let literals = writer.position..start;
+            let recent = writer.recent;
             if literals.is_empty() && found.offset == recent.offsets[0] {
                 writer.lengthen_last(found);
                 continue;
@@ -441,6 +451,7 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
         self.arrivals.iter_mut().for_each(|arrivals| arrivals[..used].fill(UNREACHED));
         self.to_visit.clear(used);
         self.offers.clear();
-        (self.start, self.covered) = (end, 0);
+        self.start = end;
+        self.covered = 0;
     }
 }

@@ -101,7 +101,8 @@ impl<const LEARNS: bool> Channel for Tally<'_, LEARNS> {
     #[inline(always)]
     fn pass(&mut self, position: usize, context: u32, spelling: Spelling) -> u8 {
         let byte = self.block[position];
-        let (context, symbol) = (context >> self.ignored_bits, spelling.symbol(byte));
+        let context = context >> self.ignored_bits;
+        let symbol = spelling.symbol(byte);
         self.total += self.model.price(context, symbol);
         if LEARNS {
             self.model.count(context, symbol);
@@ -228,13 +229,15 @@ impl Prices {
         recent: Recent,
         last_command: u8,
     ) -> u8 {
-        let (source, len) = (recent.source_of(found.offset), literals.len() as u32);
+        let source = recent.source_of(found.offset);
+        let len = literals.len() as u32;
         let coded = command(source, len, found.length);
         self.commands.count(u32::from(last_command), coded);
         if source == NEW_OFFSET {
             self.offsets.count(offset_context(coded), split_offset(found.offset, recent).symbol);
         } else if (1..=LONGEST_REPLACING_RUN).contains(&len) {
-            let (start, last_offset) = (literals.start as u32, recent.offsets[0]);
+            let start = literals.start as u32;
+            let last_offset = recent.offsets[0];
             let run = Run { start, len, last_offset, next_offset: found.offset, source: source as u8 };
             for literals in &mut self.replacing_literals {
                 literals.spent += literals.pass::<true>(block, run);

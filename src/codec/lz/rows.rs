@@ -131,7 +131,8 @@ impl<const TABLES: usize> Rows<TABLES> {
         let head = self.entered..position.min(self.entered + self.reach.entered);
         let tail = head.end.max(position.saturating_sub(self.reach.entered))..position;
         let unfetched = self.fetched.max(tail.start)..position + LOOKAHEAD;
-        (self.entered, self.fetched) = (position, unfetched.end);
+        self.entered = position;
+        self.fetched = unfetched.end;
         for table in &self.tables {
             for ahead in unfetched.clone() {
                 table.fetch(data, ahead);

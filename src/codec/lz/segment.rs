@@ -74,7 +74,8 @@ impl<'a> SegmentWriter<'a> {
 
     #[inline(always)]
     fn push_run(&mut self, end: usize, next_offset: u32, source: usize) {
-        let (start, len) = (self.position as u32, (end - self.position) as u32);
+        let start = self.position as u32;
+        let len = (end - self.position) as u32;
         self.runs.push(Run { start, len, last_offset: self.recent.offsets[0], next_offset, source: source as u8 });
         self.literal_count += len as usize;
         self.position = end;
@@ -111,7 +112,9 @@ impl<'a> SegmentWriter<'a> {
             },
         );
         self.runs.clear();
-        (self.segment_start, self.recent_at_start, self.literal_count) = (end, self.recent, 0);
+        self.segment_start = end;
+        self.recent_at_start = self.recent;
+        self.literal_count = 0;
     }
 
     /// Which streams a match adds to is hard to predict, so it writes to all, and keeps what counts.
@@ -124,11 +127,14 @@ impl<'a> SegmentWriter<'a> {
                 numbers.resize(count, 0);
                 numbers.as_mut_slice()
             });
-        let (mut offset_count, mut run_count, mut length_count) = (0, 0, 0);
+        let mut offset_count = 0;
+        let mut run_count = 0;
+        let mut length_count = 0;
         let mut extra = BitWriter::default();
         let mut recent = self.recent_at_start;
         for ((run, next), coded) in self.runs.iter().zip(&self.runs[1..]).zip(&mut self.commands) {
-            let (source, length) = (usize::from(run.source), next.start - run.start - run.len);
+            let source = usize::from(run.source);
+            let length = next.start - run.start - run.len;
             *coded = command(source, run.len, length);
             let offset = split_offset(run.next_offset, recent);
             recent = recent.after(source, run.next_offset);

@@ -81,9 +81,14 @@ impl Sequences {
     /// literals that takes, with those after the last match.
     #[inline(always)]
     pub fn resolve(&mut self, carried: &mut Recent, segment: Range<usize>) -> Decoded<usize> {
-        let (offsets, runs, lengths) = (self.offsets.as_slice(), self.runs.as_slice(), self.lengths.as_slice());
-        let (mut offsets_used, mut runs_used, mut lengths_used) = (0, 0, 0);
-        let (mut position, mut literals) = (segment.start as u64, 0);
+        let offsets = self.offsets.as_slice();
+        let runs = self.runs.as_slice();
+        let lengths = self.lengths.as_slice();
+        let mut offsets_used = 0;
+        let mut runs_used = 0;
+        let mut lengths_used = 0;
+        let mut position = segment.start as u64;
+        let mut literals = 0;
         let mut recent = *carried;
         let mut in_window = true;
         let value = |numbers: &[u32], index| numbers.get(index).copied().unwrap_or(0);

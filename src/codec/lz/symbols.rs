@@ -88,7 +88,8 @@ pub fn split_offset(offset: u32, recent: Recent) -> Split {
         (step << 1 ^ step >> 31) as u32
     });
     let least = (first << 2).min(second << 2 | 1).min(third << 2 | 2);
-    let (step, base) = (least >> 2, least & 3);
+    let step = least >> 2;
+    let base = least & 3;
     let width = (step | 1).ilog2();
     let symbol = (u32::from(FIRST_STEP_SYMBOL) + 16 * base + width) as u8;
     let stepped = Split { symbol, extra: step ^ 1 << width, extra_bits: width };
