@@ -60,7 +60,9 @@ impl Channel {
         if is_first {
             recycle(&mut self.surprises, LEAD + frames);
         }
-        (self.quick, self.slow, self.last_count) = (0, 0, 0);
+        self.quick = 0;
+        self.slow = 0;
+        self.last_count = 0;
     }
 
     #[inline(always)]
@@ -81,8 +83,12 @@ impl Channel {
     #[inline(always)]
     fn run_as<const NARROW: bool, S: Settle>(&mut self, span: Span, predictor: &impl Predictor, side: &mut S) {
         let Range { start, end } = span.indices;
-        let (values, surprises, sizes) = (&mut self.values[..end], &mut self.surprises[..end], &mut self.sizes[..end]);
-        let (mut quick, mut slow, mut last_count) = (self.quick, self.slow, self.last_count);
+        let values = &mut self.values[..end];
+        let surprises = &mut self.surprises[..end];
+        let sizes = &mut self.sizes[..end];
+        let mut quick = self.quick;
+        let mut slow = self.slow;
+        let mut last_count = self.last_count;
         for index in start.max(LEAD)..end {
             let own = predictor.predict::<NARROW>(&values[..index]);
             let predicted = own
@@ -110,11 +116,14 @@ impl Channel {
             if !S::HAS_VALUES {
                 values[index] = value;
             }
-            (surprises[index], sizes[index]) = (value.wrapping_sub(own), size);
+            surprises[index] = value.wrapping_sub(own);
+            sizes[index] = size;
             quick = (3 * quick + 16 * size) >> 2;
             slow = (15 * slow + 16 * size) >> 4;
         }
-        (self.quick, self.slow, self.last_count) = (quick, slow, last_count);
+        self.quick = quick;
+        self.slow = slow;
+        self.last_count = last_count;
     }
 }
 

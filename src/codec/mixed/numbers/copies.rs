@@ -30,7 +30,8 @@ impl Repeats {
         let data = &data[..range.end];
         let anchored = repeats::find(&data[range.start..]);
         for (index, repeat) in anchored.iter().enumerate() {
-            let (start, offset) = (range.start + repeat.start as usize, repeat.offset as usize);
+            let start = range.start + repeat.start as usize;
+            let offset = repeat.offset as usize;
             let limit = anchored.get(index + 1).map_or(data.len(), |next| range.start + next.start as usize);
             let mut end = range.start + repeat.end();
             found.push((start..end, offset));
@@ -97,7 +98,8 @@ pub fn write(copies: &[Copied], values: &mut ValueWriter) {
 pub fn read(values: &mut ValueReader<'_>, range: Range<usize>) -> Decoded<Vec<Copied>> {
     const OUTSIDE: &str = "a copy lies outside its stretch";
     let mut copies = Vec::new();
-    let (mut position, mut offset) = (range.start, 0i64);
+    let mut position = range.start;
+    let mut offset = 0i64;
     for _ in 0..values.take_size(Purpose::COPY, range.len() / SHORTEST, OUTSIDE)? {
         let gap = values.take_size(Purpose::GAP, range.len(), OUTSIDE)?;
         let len = values.take_size(Purpose::LENGTH, range.len(), OUTSIDE)? + SHORTEST;

@@ -52,7 +52,8 @@ impl Grid {
             *before[before.len() - rows * self.row - 2..].first_chunk::<5>().expect("rows are longer than 2")
         };
         let [.., third, second, left] = *before.last_chunk::<3>().expect("the lead is longer");
-        let ([a, b, c, d, e], [f, g, h, i, j]) = (five(1), five(2));
+        let [a, b, c, d, e] = five(1);
+        let [f, g, h, i, j] = five(2);
         [second, a, b, c, d, e, f, g, h, i, j, third].map(|neighbour| neighbour.wrapping_sub(left))
     }
 

@@ -84,8 +84,10 @@ fn read_channel(
 ) -> Decoded<()> {
     let reading = Reading::read(values, bits)?;
     let model = values.take_size(Purpose::READING, 1 + MAX_FINENESS as usize, "a channel has an unknown predictor")?;
-    let (mut wave, mut grid) = (Wave::default(), Grid::FIRST);
-    let (mut start, end) = (LEAD, LEAD + samples.len());
+    let mut wave = Wave::default();
+    let mut grid = Grid::FIRST;
+    let mut start = LEAD;
+    let end = LEAD + samples.len();
     while start < end {
         let units =
             1 + values.take_size(Purpose::SPAN, MAX_FRAMES / SPAN_UNIT - 1, "a span's length is out of range")?;

@@ -35,7 +35,8 @@ impl Reading {
 
     pub fn read(values: &mut ValueReader<'_>, bits: u32) -> Decoded<Self> {
         let mut take = || values.take(Purpose::READING);
-        let (kind, scale) = (take(), take());
+        let kind = take();
+        let scale = take();
         let is_in_range =
             if kind < 2 { (0..bits.into()).contains(&scale) } else { (-MAX_EXPONENT..=MAX_EXPONENT).contains(&scale) };
         ensure(is_in_range, "a channel's scale is out of range")?;
@@ -119,7 +120,8 @@ impl Reading {
             return None;
         }
         exponents.sort_unstable();
-        let (low, high) = (exponents[exponents.len() / 2], exponents[exponents.len() * 15 / 16]);
+        let low = exponents[exponents.len() / 2];
+        let high = exponents[exponents.len() * 15 / 16];
         // A step must be coarser than the floats themselves, or it only adds remainders.
         let finest = low - float.fraction_bits as i32 + 1;
         let decimal = (1..=15).map(|digits| {

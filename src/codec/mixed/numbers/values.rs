@@ -118,7 +118,8 @@ impl ValueStore {
         most: usize,
     ) -> Decoded<ValueReader<'a>> {
         self.symbols.clear();
-        let (mut next, mut ends) = ([0; PURPOSES], [0; PURPOSES]);
+        let mut next = [0; PURPOSES];
+        let mut ends = [0; PURPOSES];
         let mut earliest = 0;
         for _ in 0..input.size("the number of purposes", PURPOSES)? {
             let purpose = usize::from(input.byte()?);

@@ -126,8 +126,11 @@ impl WaveFitter {
         );
         let bits_for = |error: f64| 0.5 * values.len() as f32 * log2((error / window_energy).min(1e37) as f32 + 0.1);
         let mut wave = Wave::default();
-        let (mut weights, mut error) = ([0.0; MAX_ORDER], correlations[0] * (1.0 + 1e-13) + 1e-3);
-        let (mut rounding_loss, mut side_bits, mut least_bits) = (1.0, 0.0, bits_for(error));
+        let mut weights = [0.0; MAX_ORDER];
+        let mut error = correlations[0] * (1.0 + 1e-13) + 1e-3;
+        let mut rounding_loss = 1.0;
+        let mut side_bits = 0.0;
+        let mut least_bits = bits_for(error);
         for index in 0..most_order {
             let explained: f64 = weights
                 .iter()
@@ -151,7 +154,8 @@ impl WaveFitter {
             side_bits += fineness as f32 + 3.5;
             let total = bits_for(error * rounding_loss) + side_bits;
             if total < least_bits {
-                (least_bits, wave.order) = (total, index + 1);
+                least_bits = total;
+                wave.order = index + 1;
             }
         }
         wave.codes[wave.order..].fill(0);
@@ -162,7 +166,8 @@ impl WaveFitter {
     #[inline(always)]
     fn correlate(&mut self, values: &[i64], most_order: usize) -> ([f64; MAX_ORDER + 1], f64) {
         const LANES: usize = 16;
-        let (len, taper) = (values.len(), values.len() / 6);
+        let len = values.len();
+        let taper = values.len() / 6;
         self.windowed.clear();
         self.windowed.extend(values.iter().map(|&value| value as f64));
         let step = 1.0 / taper as f64;

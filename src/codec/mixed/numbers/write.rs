@@ -121,7 +121,8 @@ impl NumberWriter {
         for number in (0..layout.channels).filter(|_| frames > 0) {
             self.load_samples(bytes, layout, number);
             self.channel.begin(frames, number == 0);
-            let (reading, bits) = (Reading::choose(&self.samples, layout.bits()), layout.bits());
+            let reading = Reading::choose(&self.samples, layout.bits());
+            let bits = layout.bits();
             reading.write(&mut self.values);
             recycle(&mut self.counts, frames);
             self.counts.iter_mut().zip(&self.samples).for_each(|(count, &sample)| *count = reading.count(sample, bits));
@@ -157,7 +158,8 @@ impl NumberWriter {
         }
         let bases = &mut self.counts;
         layout.load(bytes, number - 1, bases);
-        let (mut saved_bits, probes) = (0.0, probes(1..bases.len(), 256));
+        let mut saved_bits = 0.0;
+        let probes = probes(1..bases.len(), 256);
         for index in probes.clone() {
             let step = |values: &[i64]| values[index].wrapping_sub(values[index - 1]);
             let bits = |step: i64| log2((wrap(step, layout.bits()) as f32).abs() + 0.5);
@@ -195,7 +197,8 @@ impl NumberWriter {
         let costs = [192, 1024, 4096].map(|span_len| (span_len, wave_bits(span_len)));
         let (span_len, _) = costs.into_iter().min_by(|(_, a), (_, b)| a.total_cmp(b)).unwrap_or_default();
 
-        let (mut with_wave, mut with_grid) = (0.0, 0.0);
+        let mut with_wave = 0.0;
+        let mut with_grid = 0.0;
         for (number, place) in places.into_iter().enumerate().step_by(2) {
             let grid = self.fit_grid(place.clone(), is_first && number == 0, 512);
             let values = &self.channel.values;
@@ -344,10 +347,12 @@ fn fit_gain(predictor: &impl Predictor, channel: &Channel, indices: Range<usize>
     let pairs: Vec<_> = pairs.collect();
     // Large pairs count less, or one edge would decide.
     let typical = pairs.iter().map(|(other, _)| f64::from(other.abs())).sum::<f64>() / pairs.len() as f64;
-    let (mut shared, mut energy) = (0.0, 1e-9);
+    let mut shared = 0.0;
+    let mut energy = 1e-9;
     for (other, own) in pairs.iter().map(|&(other, own)| (f64::from(other), f64::from(own))) {
         let trust = 1.0 / (other.abs() + typical + 1.0);
-        (shared, energy) = (shared + trust * other * own, energy + trust * other * other);
+        shared += trust * other * own;
+        energy += trust * other * other;
     }
     let scaled = (shared / energy).clamp(-8.0, 8.0) * f64::from(1 << GAIN_BITS);
     let gain = (scaled + 0.5f64.copysign(scaled)) as i64;
