@@ -64,7 +64,8 @@ fn write_numbers(data: &[u8], stretches: &[Stretch], recipe: Recipe, uniform: &m
             _ => None,
         })
         .collect();
-    let (Some((first, _)), Some((last, _))) = (numeric.first(), numeric.last()) else { return };
+    let Some((first, _)) = numeric.first() else { return };
+    let Some((last, _)) = numeric.last() else { return };
     let repeats = numbers::Repeats::find(data, first.start..last.end);
     let mut writer = NumberWriter::new(recipe.level);
     for (range, layout) in numeric {

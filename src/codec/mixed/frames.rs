@@ -15,7 +15,8 @@ pub struct Frames {
 impl Frames {
     /// Whether most channels are floats at the start of `bytes`.
     pub fn are_floats(self, bytes: &[u8]) -> bool {
-        let (layout, mut samples) = (self.layout, Vec::new());
+        let layout = self.layout;
+        let mut samples = Vec::new();
         let head = &bytes[self.phase..bytes.len().min(self.phase + 32 * layout.frame_bytes())];
         let floats = (0..layout.channels).filter(|&channel| {
             layout.load(head, channel, &mut samples);
@@ -41,7 +42,9 @@ pub fn likely_frames(sample: &[u8], stride: usize, goal: usize) -> Vec<Frames> {
             (0..sample_bytes).flat_map(|phase| orders.iter().map(move |order| (phase, order)))
         {
             let layout = Layout { sample_bytes, is_big_endian, channels: stride / sample_bytes };
-            let (mut bits, mut floats, mut probed) = (0, 0, 1);
+            let mut bits = 0;
+            let mut floats = 0;
+            let mut probed = 1;
             for place in sample.chunks(sample.len() / 4 / stride * stride).take(4) {
                 let place = &place[phase..][..(place.len() - stride).min(384 / stride * stride)];
                 for channel in 0..layout.channels {

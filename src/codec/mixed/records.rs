@@ -79,7 +79,8 @@ impl Records {
 
     /// Appends the filtered `bytes`.
     pub fn apply(&self, bytes: &[u8], main: &mut Vec<u8>) {
-        let (width, start) = (self.columns.len(), main.len());
+        let width = self.columns.len();
+        let start = main.len();
         main.extend_from_slice(bytes);
         let filtered = &mut main[start..];
         let masks = self.masks();
@@ -105,7 +106,8 @@ impl Records {
         if self.in_planes && !is_whole {
             return;
         }
-        let (width, start) = (self.columns.len(), out.len());
+        let width = self.columns.len();
+        let start = out.len();
         out.extend_from_slice(filtered);
         let count = filtered.len() / width;
         if self.in_planes && count > 0 {

@@ -92,7 +92,8 @@ impl Likeness {
 
     /// In text, code and sparse tables, bytes that differ at all often differ by much, as they do further on.
     fn is_smooth(&self) -> bool {
-        let (near, far) = (self.distances[1], self.distances[4..12].iter().sum::<u32>() / 8);
+        let near = self.distances[1];
+        let far = self.distances[4..12].iter().sum::<u32>() / 8;
         near > 0 && near <= far && (self.leaps * 6 < self.probed - self.ties || near * 4 < far * 3)
     }
 
@@ -142,7 +143,8 @@ impl Columns {
 
     /// Whether `later` is the same kind of data at another phase, as after a file of odd length.
     fn is_shifted(&self, later: &Self, stride: usize) -> bool {
-        let (own, later) = (&self.roughness[..stride], &later.roughness[..stride]);
+        let own = &self.roughness[..stride];
+        let later = &later.roughness[..stride];
         let mismatch =
             |shift: usize| own.iter().zip(later[shift..].iter().chain(later)).map(|(a, b)| (a - b).abs()).sum::<i32>();
         let unshifted = mismatch(0);

@@ -51,7 +51,8 @@ fn any_kind(rng: &mut Rng, bytes: &[u8]) -> Kind {
 
 /// Some content, and its block.
 fn any_block(rng: &mut Rng, longest_stretch: usize) -> (Vec<u8>, Vec<u8>) {
-    let (mut data, mut stretches) = (Vec::new(), Vec::new());
+    let mut data = Vec::new();
+    let mut stretches = Vec::new();
     for _ in 0..rng.usize(1..4) {
         let len = rng.usize(512..longest_stretch);
         let bytes = awkward_bytes(rng, len);
@@ -67,7 +68,9 @@ fn any_block(rng: &mut Rng, longest_stretch: usize) -> (Vec<u8>, Vec<u8>) {
 
 #[test]
 fn any_filter_gives_back_any_bytes_and_any_start_of_them() {
-    let (mut rng, mut decoder, mut out) = (Rng::with_seed(1), BlockDecoder::default(), Vec::new());
+    let mut rng = Rng::with_seed(1);
+    let mut decoder = BlockDecoder::default();
+    let mut out = Vec::new();
     for round in 0..300 {
         let (data, coded) = any_block(&mut rng, 20_000);
         for wanted in [data.len(), rng.usize(..data.len())] {
@@ -79,7 +82,9 @@ fn any_filter_gives_back_any_bytes_and_any_start_of_them() {
 
 #[test]
 fn a_cut_block_is_refused_and_gives_only_its_own_start() {
-    let (mut rng, mut decoder, mut out) = (Rng::with_seed(2), BlockDecoder::default(), Vec::new());
+    let mut rng = Rng::with_seed(2);
+    let mut decoder = BlockDecoder::default();
+    let mut out = Vec::new();
     let mut salvaged = 0;
     for round in 0..100 {
         let (data, coded) = any_block(&mut rng, 4000);
@@ -92,7 +97,9 @@ fn a_cut_block_is_refused_and_gives_only_its_own_start() {
 
 #[test]
 fn damage_never_gives_more_than_the_block() {
-    let (mut rng, mut decoder, mut out) = (Rng::with_seed(3), BlockDecoder::default(), Vec::new());
+    let mut rng = Rng::with_seed(3);
+    let mut decoder = BlockDecoder::default();
+    let mut out = Vec::new();
     for _ in 0..150 {
         let (data, coded) = any_block(&mut rng, 1500);
         for _ in 0..100 {
@@ -105,7 +112,8 @@ fn damage_never_gives_more_than_the_block() {
 }
 
 fn decode(list: &[u8], rest: &[u8], len: usize) -> Decoded<Vec<u8>> {
-    let (coded, mut out) = ([&[TAG, 0, list.len() as u8], list, rest].concat(), Vec::new());
+    let coded = [&[TAG, 0, list.len() as u8], list, rest].concat();
+    let mut out = Vec::new();
     BlockDecoder::default().decode(&coded, len, len, &mut out).map(|()| out)
 }
 
@@ -152,7 +160,8 @@ fn malformed_targets_are_refused() {
 
 /// A stretch of `len` one-byte samples, from its values and their purposes in the order of reading.
 fn with_values(values: &[(u8, i64)], len: u8) -> Decoded<Vec<u8>> {
-    let (mut streams, mut raw) = (std::collections::BTreeMap::<u8, Vec<u8>>::new(), RawWriter::default());
+    let mut streams = std::collections::BTreeMap::<u8, Vec<u8>>::new();
+    let mut raw = RawWriter::default();
     for &(purpose, value) in values {
         streams.entry(purpose).or_default().push(split::<2>(zigzag(value), &mut raw));
     }

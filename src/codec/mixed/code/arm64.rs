@@ -10,7 +10,8 @@ const PAGE_OPERAND: u32 = 0x60ff_ffe0;
 /// Where instructions start in `probe`, if it is code: there, about half end in one of a few bytes.
 #[inline(always)]
 pub fn alignment(probe: &[u8]) -> Option<usize> {
-    let (mut transfers, mut others) = ([0u8; 32], [0u8; 32]);
+    let mut transfers = [0u8; 32];
+    let mut others = [0u8; 32];
     for bytes in probe.as_chunks::<32>().0 {
         for (lane, &byte) in bytes.iter().enumerate() {
             transfers[lane] += u8::from((byte & 0xbf == 0xb9) | (byte == 0xa9));
@@ -28,7 +29,8 @@ pub fn alignment(probe: &[u8]) -> Option<usize> {
         counts[(offset + 3) % 4..].iter().step_by(4).map(|&count| usize::from(count)).sum::<usize>() * 400 / probe.len()
     };
     (0..4).find(|&offset| {
-        let (transfers, others) = (share(&transfers, offset), share(&others, offset));
+        let transfers = share(&transfers, offset);
+        let others = share(&others, offset);
         transfers >= 8 && others >= 8 && transfers + others >= 35
     })
 }

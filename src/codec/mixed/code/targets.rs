@@ -134,7 +134,8 @@ impl<'a> TargetReader<'a> {
     /// The target at `site`, if it has an operand.
     #[inline(always)]
     pub fn take(&mut self, site: Site) -> Decoded<Option<u32>> {
-        let (history, read) = (&mut self.roles[site.role as usize], &mut self.symbols_read[site.role as usize]);
+        let history = &mut self.roles[site.role as usize];
+        let read = &mut self.symbols_read[site.role as usize];
         let symbol = *history.symbols.get(*read).ok_or(Fault::Malformed("machine code has more sites than targets"))?;
         *read += 1;
         let mut step = |first| unzigzag(join::<1>(symbol - first, &mut self.raw)) as u32;

@@ -55,7 +55,9 @@ const AS_SECOND: [u8; 256] = {
 /// Code has a near call, or a move with a REX prefix, every 10 to 50 bytes. Random bytes have one in 4,000.
 #[inline(always)]
 pub fn is_code(probe: &[u8]) -> bool {
-    let (mut moves, mut calls, mut frames) = (0u16, 0u16, 0u16);
+    let mut moves = 0u16;
+    let mut calls = 0u16;
+    let mut frames = 0u16;
     for ((&first, &second), (&fourth, &fifth)) in probe.iter().zip(&probe[1..]).zip(probe[3..].iter().zip(&probe[4..]))
     {
         moves += u16::from((first & 0xfa == 0x48) & ((second & 0xfd == 0x89) | (second == 0x8d)));
