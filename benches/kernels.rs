@@ -54,7 +54,10 @@ fn transforms(criterion: &mut Criterion) {
         ("stored-with-parity", data::random(1, LEN), Method::Auto, Effort::Fast, 1.0),
     ] {
         let mut options = PackOptions::default();
-        (options.method, options.effort, options.recovery_percent, options.threads) = (method, effort, recovery, 1);
+        options.method = method;
+        options.effort = effort;
+        options.recovery_percent = recovery;
+        options.threads = 1;
         let bytes: Arc<[u8]> = pack(&content, &options).into();
         let unpack =
             || Archive::new(Cursor::new(Arc::clone(&bytes))).unwrap().cat(io::sink(), &reading, |_| {}).unwrap();

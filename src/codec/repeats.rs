@@ -50,7 +50,8 @@ pub fn find(data: &[u8]) -> Vec<Repeat> {
     // Each has its place in the batch as the lowest bits of its hash.
     let mut anchors = [0; BATCH];
     let mut repeats = Vec::new();
-    let (mut next, mut covered) = (WINDOW, 0);
+    let mut next = WINDOW;
+    let mut covered = 0;
     while next < data.len() {
         let end = data.len().min(next + BATCH);
         let mut hash = data[next - WINDOW..next].iter().fold(0, |hash, &byte| roll(hash, byte));

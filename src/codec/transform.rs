@@ -255,7 +255,8 @@ mod tests {
         let symbols = [2, 4, 26, 255][rng.usize(..4)];
         let mut bytes = vec![0];
         while bytes.len() < len {
-            let (count, offset) = (1 + (rng.usize(..600) >> rng.usize(..8)), rng.usize(1..=bytes.len()));
+            let count = 1 + (rng.usize(..600) >> rng.usize(..8));
+            let offset = rng.usize(1..=bytes.len());
             match rng.u8(..4) {
                 0 => bytes.extend((0..count % 20).map(|_| rng.u8(..=symbols))),
                 1 => (0..count).for_each(|index| bytes.push(bytes[bytes.len() - offset] ^ u8::from(index % 12 == 0))),
@@ -276,7 +277,8 @@ mod tests {
     #[test]
     fn every_level_gives_back_any_input() {
         let mut rng = Rng::with_seed(1);
-        let (mut decoder, mut found) = (TransformDecoder::default(), Vec::new());
+        let mut decoder = TransformDecoder::default();
+        let mut found = Vec::new();
         for round in 0..180 {
             let len = 1 + (rng.usize(..60_000) >> rng.usize(..4).pow(2));
             let data = patchwork(&mut rng, len);
@@ -291,7 +293,8 @@ mod tests {
     #[test]
     fn a_cut_block_gives_a_start_and_a_damaged_one_no_panic() {
         let mut rng = Rng::with_seed(2);
-        let (mut decoder, mut found) = (TransformDecoder::default(), Vec::new());
+        let mut decoder = TransformDecoder::default();
+        let mut found = Vec::new();
         for method in [Method::Lz, Method::Bwt].repeat(4) {
             let data = patchwork(&mut rng, 30_000);
             let (transform, coded) = encode(&data, method, 5);

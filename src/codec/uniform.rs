@@ -20,14 +20,13 @@ impl UniformEncoder {
     pub fn encode(&mut self, data: &[u8], recipe: Recipe, out: &mut Vec<u8>) {
         let start = out.len();
         out.push(0);
-        let (filter, transform) = match self.choose_lines(data, recipe.level).unwrap_or(Plan::None).apply(data) {
+        out[start] = match self.choose_lines(data, recipe.level).unwrap_or(Plan::None).apply(data) {
             Some((plan, filtered)) => {
                 self.write_plan(&plan, recipe.level, out);
-                (plan.filter(), self.transforms.encode(&filtered, recipe, out))
+                tag(self.transforms.encode(&filtered, recipe, out), plan.filter())
             }
-            None => (Filter::None, self.transforms.encode(data, recipe, out)),
+            None => tag(self.transforms.encode(data, recipe, out), Filter::None),
         };
-        out[start] = tag(transform, filter);
         store_if_shorter(data, start, out);
     }
 

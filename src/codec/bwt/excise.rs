@@ -11,14 +11,18 @@ use std::ops::Range;
 /// Writes the list of repeats, and returns the bytes outside them.
 pub fn remove(data: &[u8], repeats: &[Repeat], streams: &mut StreamWriter<'_>) -> Vec<u8> {
     let mut kept = with_room(data.len());
-    let (mut gaps, mut lengths, mut offsets) = (Vec::new(), Vec::new(), Vec::new());
-    let (mut position, mut last_offset) = (0, 0);
+    let mut gaps = Vec::new();
+    let mut lengths = Vec::new();
+    let mut offsets = Vec::new();
+    let mut position = 0;
+    let mut last_offset = 0;
     for repeat in repeats {
         kept.extend_from_slice(&data[position..repeat.start as usize]);
         gaps.put_size(repeat.start as usize - position);
         lengths.put_size(repeat.length as usize - WINDOW);
         offsets.put_signed(i64::from(repeat.offset) - i64::from(last_offset));
-        (position, last_offset) = (repeat.end(), repeat.offset);
+        position = repeat.end();
+        last_offset = repeat.offset;
     }
     kept.extend_from_slice(&data[position..]);
     for column in [gaps, lengths, offsets] {
@@ -35,7 +39,8 @@ pub fn read(streams: &mut StreamReader, input: &mut Fields<'_>, len: usize) -> D
     }
     let [mut gaps, mut lengths, mut offsets] = columns.each_ref().map(|column| Fields::new(column));
     let mut repeats = Vec::new();
-    let (mut position, mut offset) = (0, 0i64);
+    let mut position = 0;
+    let mut offset = 0i64;
     while !gaps.rest().is_empty() {
         let start = position + gaps.size("the gap before a repeat", len)?;
         let length = WINDOW + lengths.size("a repeat's length", len)?;

@@ -43,7 +43,8 @@ impl Queue {
     pub fn send_back(&mut self, rank: usize) {
         let byte = self.first();
         if rank < 16 {
-            let (passed, moved) = (UP_TO[rank.wrapping_sub(1) % 16], UP_TO[rank]);
+            let passed = UP_TO[rank.wrapping_sub(1) % 16];
+            let moved = UP_TO[rank];
             let everywhere = u128::from_le_bytes([byte; 16]);
             self.front = self.front >> 8 & passed | everywhere & (moved ^ passed) | self.front & !moved;
         } else {

@@ -84,7 +84,8 @@ pub fn decode(
 #[inline(always)]
 fn unrank_part(symbols: &[u8], ranking: &mut Ranking, out: &mut [u8]) -> Decoded<usize> {
     const OVERRUN: Fault = Fault::Malformed("the ranks overrun their piece");
-    let (mut done, mut digit) = (0, 0u32);
+    let mut done = 0;
+    let mut digit = 0u32;
     let mut symbols = symbols.iter();
     while let Some(&symbol) = symbols.next() {
         if symbol < 2 {

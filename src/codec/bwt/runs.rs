@@ -56,7 +56,9 @@ impl Habits {
 
     #[inline(always)]
     fn learn(&mut self, byte: u8, rank: u32, length: u32) {
-        let (byte, rank, length) = (usize::from(byte), logarithm(rank), logarithm(length));
+        let byte = usize::from(byte);
+        let rank = logarithm(rank);
+        let length = logarithm(length);
         self.rank_by_byte[byte] = (13 * self.rank_by_byte[byte] + 3 * rank) / 16;
         self.length_by_byte[byte] = (7 * self.length_by_byte[byte] + length) / 8;
         self.rank = (7 * self.rank + rank) / 8;
@@ -86,7 +88,8 @@ pub fn encode(sorted: &[u8], streams: &mut StreamWriter<'_>) {
 fn find_run_ends(bytes: &[u8], most: usize, ends: &mut Vec<u32>) {
     const STEP: usize = 4096;
     ends.resize(most + STEP, 0);
-    let (mut count, mut end) = (0, 1);
+    let mut count = 0;
+    let mut end = 1;
     while count < most && end < bytes.len() {
         for pair in bytes[end - 1..bytes.len().min(end + STEP)].windows(2) {
             ends[count] = end as u32;
@@ -113,10 +116,13 @@ fn encode_part(part: &[u8], runs: &mut [u32], streams: &mut StreamWriter<'_>) {
     }
 
     let mut habits = Habits::new();
-    let (mut long_runs, mut extra) = (Vec::new(), BitWriter::default());
+    let mut long_runs = Vec::new();
+    let mut extra = BitWriter::default();
     let mut start = 0;
     for (run, rank) in runs.iter_mut().zip(ranks) {
-        let (byte, rank, length) = (part[start as usize], u32::from(rank), *run - start);
+        let byte = part[start as usize];
+        let rank = u32::from(rank);
+        let length = *run - start;
         start = *run;
         let symbol = (rank.min(HIGH_RANK) - 1) * LONG_RUN + length.min(LONG_RUN) - 1;
         *run = guided_key(habits.run_context(byte), symbol as u8);
@@ -174,11 +180,13 @@ fn decode_part(
     /// Higher symbols stand for more than any piece holds.
     const LENGTH_SYMBOLS: u8 = 100;
     let mut habits = Habits::new();
-    let (mut done, mut long_runs) = (0, 0);
+    let mut done = 0;
+    let mut long_runs = 0;
     for _ in 0..runs.symbols() {
         let byte = queue.first();
         let symbol = u32::from(runs.read(habits.run_context(byte)));
-        let (mut rank, mut length) = (symbol / LONG_RUN + 1, symbol % LONG_RUN + 1);
+        let mut rank = symbol / LONG_RUN + 1;
+        let mut length = symbol % LONG_RUN + 1;
         if rank >= HIGH_RANK {
             rank += extra.take_padded(HIGH_RANK_BITS) as u32;
             ensure(symbol < HIGH_RANK * LONG_RUN && rank < 256, "a rank is out of range")?;

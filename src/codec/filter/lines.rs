@@ -59,7 +59,8 @@ fn runs_in(data: &[u8]) -> Vec<Wrapped> {
         (data[end] == b'\n').then_some((end + 1 - start - line_break.len(), line_break))
     };
     let mut runs = Vec::new();
-    let (mut start, mut covered) = (0, 0);
+    let mut start = 0;
+    let mut covered = 0;
     while let Some(line_end) = memchr::memchr(b'\n', &data[start..]) {
         let mut end = start + line_end + 1;
         if let Some((width @ MIN_WIDTH..=MAX_WIDTH, line_break)) = line_at(start) {
@@ -92,8 +93,8 @@ pub fn read(mut list: Fields<'_>, len: usize) -> Decoded<Vec<Wrapped>> {
     let mut runs = Vec::new();
     let mut end = 0;
     while !list.rest().is_empty() {
-        let (gap, run_len) =
-            (list.size("the gap before wrapped lines", len)?, list.size("the length of wrapped lines", len)?);
+        let gap = list.size("the gap before wrapped lines", len)?;
+        let run_len = list.size("the length of wrapped lines", len)?;
         let shape = list.size("a line's doubled width", 2 * MAX_WIDTH + 1)?;
         let run = Wrapped { gap, len: run_len, width: shape / 2, line_break: LINE_BREAKS[shape % 2] };
         ensure(run.width >= MIN_WIDTH && run.len >= run.width, "wrapped text is too narrow, or has no whole line")?;
@@ -136,7 +137,8 @@ pub fn undo(runs: &[Wrapped], filtered: &[u8], block: &mut Vec<u8>) {
                 run.line_break.iter().for_each(|&byte| block.push(byte));
             }
         }
-        (other, unwrapped) = (&other[run.gap..], &unwrapped[run.len..]);
+        other = &other[run.gap..];
+        unwrapped = &unwrapped[run.len..];
     }
     block.extend_from_slice(other);
 }

@@ -69,7 +69,10 @@ fn anchors(data: &[u8]) -> Vec<Anchor> {
         let places = |base| {
             letters.as_chunks().0.iter().rev().fold(0, |mask, part| mask << 16 | u64::from(positions_of(part, base)))
         };
-        let (a, c, g, t) = (places(b'a'), places(b'c'), places(b'g'), places(b't'));
+        let a = places(b'a');
+        let c = places(b'c');
+        let g = places(b'g');
+        let t = places(b't');
         let mut hits = a & t >> 3 & (c >> 1 & g >> 2 | g >> 1 & c >> 2) | c & a >> 1 & t >> 2 & g >> 3;
         while hits != 0 {
             let lane = hits.trailing_zeros() as usize;
@@ -84,7 +87,8 @@ fn anchors(data: &[u8]) -> Vec<Anchor> {
 #[inline(always)]
 fn mark(word: &[u8]) -> u32 {
     // Bits 1 and 2 of a letter tell the four bases apart, and bit 2 alone tells one from its complement.
-    let (mut forward, mut backward) = (0, 0);
+    let mut forward = 0;
+    let mut backward = 0;
     for eight in word.as_chunks::<8>().0 {
         const BASE_BITS: u64 = 0x0303_0303_0303_0303;
         let bases = u64::from_le_bytes(*eight) >> 1 & BASE_BITS;
