@@ -4,7 +4,8 @@ const MOST_EXPANSIONS: usize = 4096;
 
 /// `None` if there are too many. Braces that are escaped, in brackets or unpaired stay as they are.
 pub fn expand(pattern: &[u8]) -> Option<Vec<Vec<u8>>> {
-    let (mut pending, mut finished) = (vec![pattern.to_vec()], Vec::new());
+    let mut pending = vec![pattern.to_vec()];
+    let mut finished = Vec::new();
     while let Some(pattern) = pending.pop() {
         let Some(marks) = first_group(&pattern) else {
             finished.push(pattern);
@@ -13,7 +14,8 @@ pub fn expand(pattern: &[u8]) -> Option<Vec<Vec<u8>>> {
         if pending.len() + finished.len() + marks.len() > MOST_EXPANSIONS {
             return None;
         }
-        let (before, after) = (&pattern[..marks[0]], &pattern[marks[marks.len() - 1] + 1..]);
+        let before = &pattern[..marks[0]];
+        let after = &pattern[marks[marks.len() - 1] + 1..];
         pending.extend(marks.windows(2).map(|pair| [before, &pattern[pair[0] + 1..pair[1]], after].concat()));
     }
     Some(finished)
@@ -21,7 +23,9 @@ pub fn expand(pattern: &[u8]) -> Option<Vec<Vec<u8>>> {
 
 /// Where the first outermost group opens, has its commas, and closes.
 fn first_group(pattern: &[u8]) -> Option<Vec<usize>> {
-    let (mut marks, mut depth, mut at) = (Vec::new(), 0, 0);
+    let mut marks = Vec::new();
+    let mut depth = 0;
+    let mut at = 0;
     while let Some(&byte) = pattern.get(at) {
         match (byte, depth) {
             (b'\\', _) => at += 1,

@@ -189,7 +189,8 @@ impl AclReader {
         }
         let mut acl = Acl::default();
         acl.rights.extend(acl.shown_in_mode().map(|(who, shift)| (who, rights_in(mode, shift))));
-        let (mut strangers, mut group_class) = (Vec::new(), None);
+        let mut strangers = Vec::new();
+        let mut group_class = None;
         for &rule in rules {
             let rule = ["default:", "default", "d:"]
                 .iter()
@@ -209,7 +210,8 @@ impl AclReader {
                 (b"mask" | b"m", b"") => Who::Mask,
                 (b"other" | b"o", b"") => Who::Other,
                 (b"user" | b"u" | b"group" | b"g", _) => {
-                    let (is_user, name) = (tag.starts_with(b"u"), unescape(name));
+                    let is_user = tag.starts_with(b"u");
+                    let name = unescape(name);
                     *group_class.get_or_insert(0) |= rights;
                     match parse_id(&name).or_else(|| self.look_up(is_user, &name)).or(number) {
                         Some(id) if is_user => Who::User(id),

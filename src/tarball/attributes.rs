@@ -54,7 +54,9 @@ fn decode_name(mut key: &[u8], may_be_escaped: fn(u8) -> bool) -> Vec<u8> {
 
 /// The padding is optional.
 fn from_base64(text: &[u8]) -> Option<Vec<u8>> {
-    let (mut bytes, mut bits, mut count) = (Vec::new(), 0u32, 0);
+    let mut bytes = Vec::new();
+    let mut bits = 0u32;
+    let mut count = 0;
     for &letter in text.iter().filter(|&&letter| letter != b'=' && !letter.is_ascii_whitespace()) {
         let digit = match letter {
             b'A'..=b'Z' => letter - b'A',
@@ -64,7 +66,8 @@ fn from_base64(text: &[u8]) -> Option<Vec<u8>> {
             b'/' => 63,
             _ => return None,
         };
-        (bits, count) = (bits << 6 | u32::from(digit), count + 6);
+        bits = bits << 6 | u32::from(digit);
+        count += 6;
         if count >= 8 {
             count -= 8;
             bytes.push((bits >> count) as u8);

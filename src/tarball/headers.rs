@@ -31,7 +31,8 @@ pub struct Headers {
 impl Headers {
     pub fn next_member(&mut self, input: &mut Input<'_>, report: &mut Report<'_>) -> Result<Option<Member>> {
         // Of two headers of one type, the later replaces the earlier.
-        let (mut own, mut older_forms) = (None, BTreeMap::new());
+        let mut own = None;
+        let mut older_forms = BTreeMap::new();
         let mut is_continuation = false;
         while let Some(header) = self.next_header(input, report)? {
             let mut description = || input.description(number(&header.as_old().size)?);

@@ -75,7 +75,8 @@ impl Map {
     }
 
     fn read_lines(&mut self, input: &mut Input<'_>, stored: &mut u64) -> Result<()> {
-        let (mut line, mut parts) = (Vec::new(), None);
+        let mut line = Vec::new();
+        let mut parts = None;
         loop {
             *stored = stored
                 .checked_sub(BLOCK as u64)
@@ -103,7 +104,8 @@ impl Map {
         let unfit = || malformed("a sparse map does not fit its file");
         let (parts, odd) = self.numbers.as_chunks();
         let mut holes = Vec::new();
-        let (mut at, mut position) = (0, 0);
+        let mut at = 0;
+        let mut position = 0;
         for &[offset, len] in parts.iter().chain(&self.size.map(|size| [size, 0])) {
             let gap = offset.checked_sub(position).ok_or_else(unfit)?;
             position = offset.checked_add(len).filter(|&end| end <= MAX_FILE_BYTES).ok_or_else(unfit)?;
@@ -117,7 +119,8 @@ impl Map {
 /// The map in form 1.0, padded to whole blocks.
 pub fn write_map(stored: u64, holes: &[Hole]) -> Vec<u8> {
     let mut lines = Vec::new();
-    let (mut at, mut position) = (0, 0);
+    let mut at = 0;
+    let mut position = 0;
     for (index, hole) in holes.iter().chain([&Hole { at: stored, len: 0 }]).enumerate() {
         // The last part, even if empty, tells a reader where the file ends.
         if hole.at > at || index == holes.len() {

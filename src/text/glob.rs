@@ -81,7 +81,8 @@ impl Glob {
             return false;
         }
         // For each: the token after it, and the text after what it has taken.
-        let (mut in_name, mut across_names) = (None, None);
+        let mut in_name = None;
+        let mut across_names = None;
         let mut next = 0;
         loop {
             let rest = match self.tokens.get(next) {
@@ -97,7 +98,8 @@ impl Glob {
                     Some(text)
                 }
                 Some(Token::Anything | Token::Folders) => {
-                    (in_name, across_names) = (None, Some((next + 1, text)));
+                    in_name = None;
+                    across_names = Some((next + 1, text));
                     Some(text)
                 }
             };
@@ -196,7 +198,8 @@ mod tests {
 
     #[test]
     fn many_stars_do_not_hang() {
-        let (pattern, text) = ("**/*a*a*a/".repeat(30) + "b*", "aaaaaaaa/".repeat(200));
+        let pattern = "**/*a*a*a/".repeat(30) + "b*";
+        let text = "aaaaaaaa/".repeat(200);
         assert!(!matches(pattern.as_bytes(), text.as_bytes(), Slashes::Separate));
     }
 }
