@@ -84,7 +84,9 @@ fn leaf_depths(leaves: &[u64]) -> [u8; 512] {
     let count = leaves.len();
     let mut weights = [u64::MAX; 512];
     let mut parents = [0; 512];
-    weights.iter_mut().zip(leaves).for_each(|(weight, leaf)| *weight = leaf >> 8);
+    for (weight, leaf) in weights.iter_mut().zip(leaves) {
+        *weight = leaf >> 8;
+    }
     let mut leaf = 0;
     let mut inner = count;
     for node in count..2 * count - 1 {

@@ -37,7 +37,9 @@ pub fn encode(input: &[u8], order: usize, out: &mut Vec<u8>) -> usize {
     let following = bitmap(m * rows, cells.iter().map(|&(bit, _)| bit));
     let width = table.counts.iter().max().map_or(0, |largest| largest.ilog2() + 1);
     let mut frequencies = BitWriter::default();
-    cells.iter().for_each(|&(_, count)| frequencies.put(count, width));
+    for &(_, count) in &cells {
+        frequencies.put(count, width);
+    }
 
     let mut coded = BitWriter::default();
     let codewords: Vec<_> = table.rows().flat_map(|row| row_codewords(&table, row, order)).collect();
@@ -70,7 +72,9 @@ fn keys(input: &[u8], alphabet: &Alphabet, order: usize) -> impl Iterator<Item =
 
 fn bitmap(len: usize, ones: impl Iterator<Item = usize>) -> Bits {
     let mut bytes = vec![0; len.div_ceil(8)];
-    ones.for_each(|bit| bytes[bit / 8] |= 0x80 >> (bit % 8));
+    for bit in ones {
+        bytes[bit / 8] |= 0x80 >> (bit % 8);
+    }
     Bits { bytes, len }
 }
 

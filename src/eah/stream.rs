@@ -43,7 +43,9 @@ pub struct Alphabet {
 impl Alphabet {
     pub fn of(bytes: impl IntoIterator<Item = u8>) -> Self {
         let mut occurs = [false; 256];
-        bytes.into_iter().for_each(|byte| occurs[usize::from(byte)] = true);
+        for byte in bytes {
+            occurs[usize::from(byte)] = true;
+        }
         let symbols: Vec<_> = (0..=255).filter(|byte| occurs[usize::from(*byte)]).collect();
         let mut indices = [0; 256];
         for (index, &symbol) in symbols.iter().enumerate() {
@@ -96,11 +98,15 @@ pub fn write_stream(
     out.put_size(symbols);
     out.put_size(alphabet.len());
     out.put_size(order);
-    sections.iter().for_each(|section| out.put_size(section.len));
+    for section in sections {
+        out.put_size(section.len);
+    }
     let mut set = BitWriter::default();
     set.put_set(&alphabet.symbols.iter().copied().map(u32::from).collect::<Vec<_>>());
     out.extend(set.finish().bytes);
-    sections.iter().for_each(|section| out.extend_from_slice(&section.bytes));
+    for section in sections {
+        out.extend_from_slice(&section.bytes);
+    }
 }
 
 impl<'a> Stream<'a> {

@@ -46,7 +46,9 @@ impl Clusters {
                 (counts.len() - 1) as u8
             });
             let sums = &mut counts[usize::from(*table)];
-            successors.pairs(row).for_each(|(symbol, count)| sums[symbol] += count);
+            for (symbol, count) in successors.pairs(row) {
+                sums[symbol] += count;
+            }
         }
         Self { table_of_row, counts }
     }
@@ -101,7 +103,9 @@ fn seed(successors: &Successors, overall: &[u32; 256], most_tables: usize) -> Ve
         let excess = |row: &usize| bits[*row] - floor[*row];
         let worst = successors.rows().max_by(|a, b| excess(a).total_cmp(&excess(b))).unwrap_or(0);
         let mut counts = [0; 256];
-        successors.pairs(worst).for_each(|(symbol, count)| counts[symbol] = count);
+        for (symbol, count) in successors.pairs(worst) {
+            counts[symbol] = count;
+        }
         let offered = prices(&counts);
         let takers: Vec<_> = successors
             .rows()

@@ -6,6 +6,10 @@ use crate::fault::{Decoded, within};
 
 const MAX_CONTEXT_BITS: usize = 24;
 
+// The two values of the parameter `LAST_BYTE`, which gives the commonest rule loops of its own.
+pub(super) const LAST_BYTE_RULE: bool = true;
+pub(super) const ANY_RULE: bool = false;
+
 /// Each symbol has a class; a context is the classes of the last `order` symbols, side by side.
 /// The stream carries the rule, so a caller may choose any.
 #[derive(Clone)]
@@ -47,7 +51,7 @@ impl ContextRule {
     }
 
     pub(super) fn context_after(&self, head: &[u8]) -> u32 {
-        head.iter().fold(0, |context, &symbol| self.next::<false>(context, symbol))
+        head.iter().fold(0, |context, &symbol| self.next::<ANY_RULE>(context, symbol))
     }
 
     pub(super) fn write(&self, alphabet: &Alphabet, section: &mut BitWriter) {

@@ -1,5 +1,6 @@
 //! Reads a stream in the compact layout.
 
+use super::context::{ANY_RULE, LAST_BYTE_RULE};
 use super::guided::GUIDED_CONTEXTS;
 use super::phrases;
 use super::table::{LengthHistory, Table};
@@ -22,6 +23,15 @@ const MAX_LONG_PREFIXES: usize = 128;
 /// Lookup entries are `symbol << 8 | length`.
 type ShortCodes = [u16; 1 << SHORT_BITS];
 type LongCodes = [u16; MAX_LONG_PREFIXES << LONG_BITS];
+
+/// Where the contexts of a stream's symbols come from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum ContextSource {
+    /// The symbols before, by a rule that the stream carries.
+    OwnSymbols,
+    /// The stream is guided.
+    Caller,
+}
 
 /// Holds the memory that one stream after another reuses.
 #[derive(Default)]
@@ -70,7 +80,7 @@ pub(super) struct Lane<'a> {
 impl Decoder {
     /// Decodes into `out`, whose length is the stream's.
     pub fn decode(&mut self, stream: &Stream<'_>, out: &mut [u8]) -> Decoded<()> {
-        let rule = self.load(stream, false)?;
+        let rule = self.load(stream, ContextSource::OwnSymbols)?;
         let (coded, mut lanes) = open_lanes(stream, &rule, out)?;
         let codes = self.codes();
         let short_after_byte = &std::array::from_fn(|byte| &codes.short[usize::from(self.table_of_context[byte])]);
@@ -78,15 +88,15 @@ impl Decoder {
         if rule.is_last_byte() && phrases::pay(stream.info.symbols, coded.len(), self.tables) {
             let table_after = self.table_of_context.first_chunk().expect("sized by prepare");
             phrases::read(codes, self.tables, table_after, coded, &mut lanes);
-            lookup.read_rest::<true>(&mut lanes, 0);
+            lookup.read_rest::<LAST_BYTE_RULE>(&mut lanes, 0);
         } else {
             accelerated(
                 #[inline(always)]
                 || {
                     if rule.is_last_byte() {
-                        lookup.read_lanes::<true>(&mut lanes)
+                        lookup.read_lanes::<LAST_BYTE_RULE>(&mut lanes)
                     } else {
-                        lookup.read_lanes::<false>(&mut lanes)
+                        lookup.read_lanes::<ANY_RULE>(&mut lanes)
                     }
                 },
             );
@@ -98,7 +108,8 @@ impl Decoder {
     }
 
     /// Reads sections B to D. A guided stream has no rule of its own, and no first symbols.
-    pub(super) fn load(&mut self, stream: &Stream<'_>, guided: bool) -> Decoded<ContextRule> {
+    pub(super) fn load(&mut self, stream: &Stream<'_>, source: ContextSource) -> Decoded<ContextRule> {
+        let guided = source == ContextSource::Caller;
         let [_, mut map, mut following, mut lengths, _] = stream.sections;
         let info = stream.info;
         let tables = within("the number of tables", map.gamma()? as u64, most_tables(info.symbols))?;
@@ -142,7 +153,9 @@ impl Decoder {
     /// Makes room, and forgets the last stream's contexts.
     fn prepare(&mut self, tables: usize, contexts: usize) {
         self.tables = tables;
-        self.listed.drain(..).for_each(|context| self.table_of_context[context as usize] = 0);
+        for context in self.listed.drain(..) {
+            self.table_of_context[context as usize] = 0;
+        }
         if self.table_of_context.len() < contexts.max(256) {
             self.table_of_context = vec![0; contexts.max(256)];
         }

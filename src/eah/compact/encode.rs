@@ -1,6 +1,7 @@
 //! Writes a stream in the compact layout.
 
 use super::cluster::{Clusters, Search, cluster};
+use super::context::{ANY_RULE, LAST_BYTE_RULE};
 use super::guided::GUIDED_CONTEXTS;
 use super::table::{LengthHistory, Table};
 use super::{ContextRule, MAX_TABLES, SYMBOLS_PER_LOAD, lanes, most_tables};
@@ -32,9 +33,9 @@ impl Encoder {
             #[inline(always)]
             || {
                 if rule.is_last_byte() {
-                    self.encode_with::<true>(input, rule, tables, out);
+                    self.encode_with::<LAST_BYTE_RULE>(input, rule, tables, out);
                 } else {
-                    self.encode_with::<false>(input, rule, tables, out);
+                    self.encode_with::<ANY_RULE>(input, rule, tables, out);
                 }
             },
         );
@@ -156,7 +157,9 @@ impl Encoder {
                 rule.write(alphabet, &mut map);
             }
             map.put_set(&successors.contexts);
-            clusters.table_of_row.iter().for_each(|&table| map.put(u32::from(table), index_bits(tables)));
+            for &table in &clusters.table_of_row {
+                map.put(u32::from(table), index_bits(tables));
+            }
         }
         map.finish()
     }
@@ -201,7 +204,9 @@ fn visit_pairs<const LAST_BYTE: bool>(lanes: &[(&[u8], &[u8])], rule: &ContextRu
             }
         }
         for ((_, body), mut context) in group.iter().zip(contexts) {
-            body[done..].iter().for_each(|&symbol| step(&mut context, symbol));
+            for &symbol in &body[done..] {
+                step(&mut context, symbol);
+            }
         }
     }
 }

@@ -4,7 +4,7 @@
 //! literal. It learns them one symbol at a time, so there is one lane.
 
 use super::SYMBOLS_PER_LOAD;
-use super::decode::{Codes, Decoder};
+use super::decode::{Codes, ContextSource, Decoder};
 use super::encode::{Encoder, LaneWriter};
 use super::table::Table;
 use crate::eah::bits::{BitWriter, Bits, peek};
@@ -49,7 +49,9 @@ impl Encoder {
         }
         let counters = self.counters(contexts);
         let flat = counters.as_flattened_mut();
-        keys.iter().for_each(|&key| flat[key as usize] += 1);
+        for &key in keys {
+            flat[key as usize] += 1;
+        }
         Successors::drain(counters)
     }
 
@@ -91,7 +93,7 @@ impl Decoder {
             info.layout == Layout::Compact && info.n == 1 && info.symbols > 0 && first.len() == 0,
             "a guided stream has the header of another kind",
         )?;
-        self.load(stream, true)?;
+        self.load(stream, ContextSource::Caller)?;
         Ok(self.guided_reader(coded.bytes(), coded.len(), info.symbols))
     }
 
