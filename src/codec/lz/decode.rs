@@ -89,7 +89,10 @@ impl Decoder {
                     #[inline(always)]
                     || copy_guided(&self.sequences, &mut kinds, last_offset, segment, out),
                 );
-                return kinds.iter().try_for_each(|kind| kind.symbols.finish(kind.count));
+                for kind in &kinds {
+                    kind.symbols.finish(kind.count)?;
+                }
+                return Ok(());
             }
             streams.take(input, most_literals, &mut self.literals)?;
         }

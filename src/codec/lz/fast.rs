@@ -47,7 +47,7 @@ pub fn parse(data: &[u8], slot_bits: u32, writer: &mut SegmentWriter<'_>) {
         position = if Texture::of(&data[position..end]).is_narrow() {
             parse_narrow(data, position, end, &mut long, writer)
         } else {
-            parse_region(data, position, end, (&mut long, &mut short), writer)
+            parse_region(data, position, end, &mut long, &mut short, writer)
         };
     }
 }
@@ -66,7 +66,8 @@ fn parse_region(
     data: &[u8],
     mut position: usize,
     end: usize,
-    (long, short): (&mut Slots, &mut Slots),
+    long: &mut Slots,
+    short: &mut Slots,
     writer: &mut SegmentWriter<'_>,
 ) -> usize {
     while position < end {

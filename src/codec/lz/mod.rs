@@ -45,31 +45,32 @@ enum Parser {
 impl Parser {
     /// Chosen on programs, source and tables, so that the time rises by even factors.
     fn of(level: Level, is_text: bool) -> Self {
-        let rows = |row_bits, entered| Reach { near_hash: 4, tables: [(8, row_bits)], entered, steps: false };
+        let one_table = |row_bits, entered| Reach { near_hash: 4, tables: [(8, row_bits)], entered, steps: false };
         // In text, matches of three bytes are mostly chance. Once taken, they look cheap, and crowd out literals.
-        let far =
-            Reach { near_hash: if is_text { 4 } else { 3 }, tables: [(5, 19), (12, 21)], entered: 16, steps: true };
-        let visits =
-            |after_start, before_end, from_end, margin| Thoroughness { after_start, before_end, from_end, margin };
+        let near_hash = if is_text { 4 } else { 3 };
+        let two_tables = Reach { near_hash, tables: [(5, 19), (12, 21)], entered: 16, steps: true };
+        let visits = |before_end, from_end, margin| Thoroughness { after_start: 2, before_end, from_end, margin };
         match level.number() {
             // Both tables together fit a 1 MiB second-level cache.
             1 => Self::Fast { slot_bits: 17 },
             2 => Self::Fast { slot_bits: 20 },
-            3 => Self::Lazy { reach: rows(17, 4), patience: 1 },
-            4 => Self::Lazy { reach: rows(17, 4), patience: 2 },
-            5 => Self::Lazy { reach: rows(17, 8), patience: 2 },
-            6 => Self::Optimal(rows(19, 16), visits(2, 2, 2, 0)),
-            7 => Self::Optimal(rows(20, 16), visits(2, 2, 3, 2)),
-            8 => Self::Optimal(Reach { steps: true, ..rows(21, 16) }, visits(2, 3, 3, 6)),
+            3 => Self::Lazy { reach: one_table(17, 4), patience: 1 },
+            4 => Self::Lazy { reach: one_table(17, 4), patience: 2 },
+            5 => Self::Lazy { reach: one_table(17, 8), patience: 2 },
+            6 => Self::Optimal(one_table(19, 16), visits(2, 2, 0)),
+            7 => Self::Optimal(one_table(20, 16), visits(2, 3, 2)),
+            8 => Self::Optimal(Reach { steps: true, ..one_table(21, 16) }, visits(3, 3, 6)),
             // Visiting nearly every position takes 70% longer, for 0.8%.
-            _ => Self::FarOptimal(far, visits(2, 4, 3, 10)),
+            _ => Self::FarOptimal(two_tables, visits(4, 3, 10)),
         }
     }
 }
 
 /// Whether [`encode`] looks at the block's long repeats at this level.
 pub fn uses_repeats(level: Level) -> bool {
-    !matches!(Parser::of(level, false), Parser::Fast { .. })
+    // The kind of parser does not depend on the content.
+    let is_text = false;
+    !matches!(Parser::of(level, is_text), Parser::Fast { .. })
 }
 
 pub fn encode(data: &[u8], repeats: &[Repeat], level: Level, streams: StreamWriter<'_>) {

@@ -84,6 +84,13 @@ const NO_PATH: Node = Node {
     command: 0,
 };
 
+/// Which of the parser's two lists of arrivals a match goes into.
+#[derive(Clone, Copy)]
+enum OffsetKind {
+    Recent = 0,
+    New = 1,
+}
+
 /// A match too long for the stretch.
 #[derive(Clone, Copy)]
 struct Exit {
@@ -179,8 +186,8 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
         let mut at = 0;
         let mut last_visit = most;
         loop {
-            let recent = self.arrivals[0][at % POSITIONS];
-            let new = self.arrivals[1][at % POSITIONS];
+            let recent = self.arrivals[OffsetKind::Recent as usize][at % POSITIONS];
+            let new = self.arrivals[OffsetKind::New as usize][at % POSITIONS];
             let cheaper = recent.min(new);
             let dearer = recent.max(new);
             let ends_in_match = cheaper >> OFFER_BITS < by_literal[0].cost;
@@ -295,7 +302,7 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
                 cost = cost - node.run_cost + self.prices.replacing_run(self.data, run);
             }
             let commands = self.prices.commands(node.command, source, node.run);
-            self.offer(false, node, cost, commands, self.shortest_recent, Match { length, offset });
+            self.offer(OffsetKind::Recent, node, cost, commands, self.shortest_recent, Match { length, offset });
         }
         longest
     }
@@ -334,7 +341,8 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
                 self.start.max(position.saturating_sub(LONGEST_BACKWARD)),
             );
             let earlier = at - before;
-            let arrival = self.arrivals[0][earlier % POSITIONS].min(self.arrivals[1][earlier % POSITIONS]);
+            let arrival = self.arrivals[OffsetKind::Recent as usize][earlier % POSITIONS]
+                .min(self.arrivals[OffsetKind::New as usize][earlier % POSITIONS]);
             if before > 0 && arrival != UNREACHED {
                 let whole = Match { length: found.length + before as u32, ..found };
                 self.offer_at_new_offset(
@@ -355,13 +363,15 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
         // Extended backwards, a match may start where its offset is a recent one.
         let (symbols, extra_bits) = if source == NEW_OFFSET { (symbols, split.extra_bits) } else { ([0; 16], 0) };
         let mut by_length = commands;
-        by_length.iter_mut().zip(symbols).for_each(|(price, symbol)| *price += symbol);
-        self.offer(true, node, node.cost + BIT * extra_bits, by_length, shortest, found);
+        for (price, symbol) in by_length.iter_mut().zip(symbols) {
+            *price += symbol;
+        }
+        self.offer(OffsetKind::New, node, node.cost + BIT * extra_bits, by_length, shortest, found);
     }
 
     /// Offers `found` at each length from `shortest`. `by_length` has the prices that depend on the command.
     #[inline(always)]
-    fn offer(&mut self, is_new: bool, from: Node, cost: u32, by_length: [u8; 16], shortest: u32, found: Match) {
+    fn offer(&mut self, kind: OffsetKind, from: Node, cost: u32, by_length: [u8; 16], shortest: u32, found: Match) {
         let at = usize::from(from.at);
         let number = self.offers.len();
         let long_cost = cost + u32::from(by_length[15]);
@@ -375,7 +385,7 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
             return;
         }
         let base = cost << OFFER_BITS | number as u32;
-        let arrivals = &mut self.arrivals[usize::from(is_new)][at % STRETCH..][..LISTED_LENGTHS];
+        let arrivals = &mut self.arrivals[kind as usize][at % STRETCH..][..LISTED_LENGTHS];
         let whole = cost
             + u32::from(by_length[(found.length.min(LONG_MATCH) - MIN_MATCH) as usize % 16])
             + self.prices.by_length[found.length as usize];
@@ -448,7 +458,9 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
             writer.position.max(self.start)..end,
             writer.recent.offsets[0],
         );
-        self.arrivals.iter_mut().for_each(|arrivals| arrivals[..used].fill(UNREACHED));
+        for arrivals in self.arrivals.iter_mut() {
+            arrivals[..used].fill(UNREACHED);
+        }
         self.to_visit.clear(used);
         self.offers.clear();
         self.start = end;

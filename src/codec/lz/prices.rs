@@ -46,7 +46,9 @@ impl Model {
         const KEPT: f32 = 0.85;
         let mut overall = self.prior;
         for row in &self.counts {
-            overall.iter_mut().zip(row).for_each(|(sum, count)| *sum += count);
+            for (sum, count) in overall.iter_mut().zip(row) {
+                *sum += count;
+            }
         }
         let scale = LEANING / sum(&overall);
         for (row, prices) in self.counts.iter_mut().zip(&mut self.prices) {
@@ -81,6 +83,10 @@ struct LiteralModel {
     /// What the literals of late would have cost.
     spent: u32,
 }
+
+// The two values of the parameter `LEARNS`.
+const PRICE_ONLY: bool = false;
+const PRICE_AND_COUNT: bool = true;
 
 /// Adds up the prices of literals and, if `LEARNS`, counts them.
 struct Tally<'a, const LEARNS: bool> {
@@ -172,7 +178,9 @@ impl Prices {
             model.refresh();
         }
         for (context, prices) in self.offsets.prices.iter().enumerate() {
-            self.offsets_by_symbol.iter_mut().zip(prices).for_each(|(row, &price)| row[context % 64] = price);
+            for (row, &price) in self.offsets_by_symbol.iter_mut().zip(prices) {
+                row[context % 64] = price;
+            }
         }
         self.by_length = std::array::from_fn(|length| self.length(length as u32));
         self.by_run = std::array::from_fn(|run| self.unlisted_run(run as u32));
@@ -187,7 +195,7 @@ impl Prices {
     /// What a run of one or more literals costs before a recent offset.
     #[inline(always)]
     pub fn replacing_run(&mut self, block: &[u8], run: Run) -> u32 {
-        self.replacing_literals[0].pass::<false>(block, run)
+        self.replacing_literals[0].pass::<PRICE_ONLY>(block, run)
     }
 
     /// What a literal run costs beyond its command and its literals.
@@ -240,7 +248,7 @@ impl Prices {
             let last_offset = recent.offsets[0];
             let run = Run { start, len, last_offset, next_offset: found.offset, source: source as u8 };
             for literals in &mut self.replacing_literals {
-                literals.spent += literals.pass::<true>(block, run);
+                literals.spent += literals.pass::<PRICE_AND_COUNT>(block, run);
             }
         }
         if let Some(rest) = len.checked_sub(LONG_RUN) {

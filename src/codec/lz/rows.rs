@@ -150,7 +150,9 @@ impl<const TABLES: usize> Rows<TABLES> {
         prefetch(data, *self.near_slot(data, position) as usize);
         for table in &mut self.tables {
             let (row, tag) = table.row_at(data, position);
-            row.candidates(tag).for_each(|earlier| prefetch(data, earlier + 8));
+            for earlier in row.candidates(tag) {
+                prefetch(data, earlier + 8);
+            }
         }
     }
 
