@@ -15,6 +15,10 @@ pub const SPAN_UNIT: usize = 32;
 /// A gain of 2 to this power adds the previous channel's whole surprise.
 pub const GAIN_BITS: u32 = 6;
 
+// The two values of the parameter `NARROW`.
+const FITS_32_BITS: bool = true;
+pub const ANY_WIDTH: bool = false;
+
 pub trait Predictor {
     /// The value that follows `before`. `NARROW` promises what [`multiply`] needs.
     fn predict<const NARROW: bool>(&self, before: &[i64]) -> i64;
@@ -72,9 +76,9 @@ impl Channel {
             #[inline(always)]
             || {
                 if is_narrow {
-                    self.run_as::<true, _>(span, predictor, side)
+                    self.run_as::<FITS_32_BITS, _>(span, predictor, side)
                 } else {
-                    self.run_as::<false, _>(span, predictor, side)
+                    self.run_as::<ANY_WIDTH, _>(span, predictor, side)
                 }
             },
         );

@@ -30,7 +30,8 @@ impl Float {
     /// The power of two at or just below the float's magnitude, if that is plausible: measurements
     /// lie within 2^±40, where few integers do if they are read as floats.
     pub fn exponent(self, rank: i64) -> Option<i32> {
-        Some(((rank ^ rank >> 63) >> self.fraction_bits) as i32 - self.bias).filter(|exponent| exponent.abs() < 40)
+        let exponent = ((rank ^ rank >> 63) >> self.fraction_bits) as i32 - self.bias;
+        (exponent.abs() < 40).then_some(exponent)
     }
 
     /// The float in units of 2^`exponent`, rounded towards zero and capped.

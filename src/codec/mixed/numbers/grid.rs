@@ -1,6 +1,6 @@
 //! Linear prediction from the neighbours to the left and in the rows above, for bitmaps and grids.
 
-use super::channel::{LEAD, Predictor, multiply};
+use super::channel::{ANY_WIDTH, LEAD, Predictor, multiply};
 use super::values::{Purpose, ValueReader, ValueWriter};
 use crate::fault::{Decoded, ensure};
 use crate::platform::cpu::accelerated;
@@ -26,10 +26,9 @@ impl Grid {
 
     pub fn write(&self, previous: &Self, values: &mut ValueWriter) {
         values.put(Purpose::ROW, self.row as i64 - previous.row as i64);
-        self.weights
-            .iter()
-            .zip(previous.weights)
-            .for_each(|(weight, earlier)| values.put(Purpose::WEIGHT, weight - earlier));
+        for (weight, earlier) in self.weights.iter().zip(previous.weights) {
+            values.put(Purpose::WEIGHT, weight - earlier);
+        }
     }
 
     pub fn read(previous: &Self, values: &mut ValueReader<'_>) -> Decoded<Self> {
@@ -67,7 +66,7 @@ impl Grid {
             let probes =
                 (indices.start.max(grid.first_surrounded())..indices.end).step_by((indices.len() / points) | 1);
             let miss =
-                |index: usize| values[index].wrapping_sub(grid.predict::<false>(&values[..index])).unsigned_abs();
+                |index: usize| values[index].wrapping_sub(grid.predict::<ANY_WIDTH>(&values[..index])).unsigned_abs();
             let mut misses: Vec<_> = probes.clone().step_by(4).map(miss).filter(|&miss| miss > 0).collect();
             if misses.len() < 2 {
                 break;

@@ -54,17 +54,17 @@ impl NumberReader {
         recycle(&mut self.kept, len - copies::copied_bytes(&copies));
         let frames = self.kept.len() / layout.frame_bytes();
         recycle(&mut self.samples, frames);
-        for number in (0..layout.channels).filter(|_| frames > 0) {
+        let coded_channels = if frames > 0 { layout.channels } else { 0 };
+        for number in 0..coded_channels {
             self.channel.begin(frames, number == 0);
             let is_relative =
                 number > 0 && values.take_size(Purpose::READING, 1, "a channel has an unknown base")? == 1;
             read_channel(&mut values, &mut self.channel, layout.bits(), number == 0, &mut self.samples)?;
             if is_relative {
                 layout.load(&self.kept, number - 1, &mut self.bases);
-                self.samples
-                    .iter_mut()
-                    .zip(&self.bases)
-                    .for_each(|(sample, base)| *sample = sample.wrapping_add(*base));
+                for (sample, base) in self.samples.iter_mut().zip(&self.bases) {
+                    *sample = sample.wrapping_add(*base);
+                }
             }
             layout.store(&self.samples, number, &mut self.kept);
         }
@@ -107,9 +107,13 @@ fn read_channel(
             channel.run(span, &grid, &mut Reader { values, counts: samples });
         }
     }
-    samples.iter_mut().for_each(|sample| *sample = reading.sample(*sample, bits));
+    for sample in &mut *samples {
+        *sample = reading.sample(*sample, bits);
+    }
     if reading.has_remainders() {
-        samples.iter_mut().for_each(|sample| *sample = sample.wrapping_add(values.take(Purpose::REMAINDER)));
+        for sample in &mut *samples {
+            *sample = sample.wrapping_add(values.take(Purpose::REMAINDER));
+        }
     }
     Ok(())
 }

@@ -25,10 +25,18 @@ impl Reading {
     pub fn write(self, values: &mut ValueWriter) {
         let mut put = |value| values.put(Purpose::READING, value);
         match self {
-            Self::Integer { is_unsigned, shift } => [is_unsigned.into(), shift.into()].into_iter().for_each(&mut put),
-            Self::Float { exponent, .. } => [2, exponent.into()].into_iter().for_each(&mut put),
+            Self::Integer { is_unsigned, shift } => {
+                put(is_unsigned.into());
+                put(shift.into());
+            }
+            Self::Float { exponent, .. } => {
+                put(2);
+                put(exponent.into());
+            }
             Self::Stepped { factor, exponent, .. } => {
-                [3, exponent.into(), factor as i64].into_iter().for_each(&mut put)
+                put(3);
+                put(exponent.into());
+                put(factor as i64);
             }
         }
     }

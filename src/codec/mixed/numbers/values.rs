@@ -67,7 +67,9 @@ impl ValueWriter {
         let mut bits = self.raw.clear() as f32;
         for symbols in self.symbols.iter_mut().filter(|symbols| !symbols.is_empty()) {
             let mut counts = [0; 256];
-            symbols.iter().for_each(|&symbol| counts[usize::from(symbol)] += 1);
+            for &symbol in symbols.iter() {
+                counts[usize::from(symbol)] += 1;
+            }
             // A symbol takes a whole bit, unless LZ takes it as part of a run, which is no more frugal.
             let entropy = entropy_bits(&counts);
             bits += (1.03 * entropy).max((1.4 * entropy).min(symbols.len() as f32));

@@ -139,10 +139,9 @@ impl WaveFitter {
                 .sum();
             let exact = ((correlations[index + 1] - explained) / error).clamp(-0.999_999_9, 0.999_999_9);
             let earlier = weights;
-            weights
-                .iter_mut()
-                .zip(earlier[..index].iter().rev())
-                .for_each(|(weight, mirrored)| *weight -= exact * mirrored);
+            for (weight, mirrored) in weights.iter_mut().zip(earlier[..index].iter().rev()) {
+                *weight -= exact * mirrored;
+            }
             weights[index] = exact;
             error *= 1.0 - exact * exact;
 

@@ -1,6 +1,6 @@
 //! Codes a stretch of numbers, choosing each channel's predictors.
 
-use super::channel::{Channel, GAIN_BITS, LEAD, Predictor, SPAN_UNIT, Settle, Span};
+use super::channel::{ANY_WIDTH, Channel, GAIN_BITS, LEAD, Predictor, SPAN_UNIT, Settle, Span};
 use super::copies::{self, Copied};
 use super::grid::{Grid, NO_ROW, RowFinder};
 use super::layout::{Layout, wrap};
@@ -118,36 +118,50 @@ impl NumberWriter {
 
     fn put_frames(&mut self, bytes: &[u8], layout: Layout) {
         let frames = bytes.len() / layout.frame_bytes();
-        for number in (0..layout.channels).filter(|_| frames > 0) {
-            self.load_samples(bytes, layout, number);
-            self.channel.begin(frames, number == 0);
-            let reading = Reading::choose(&self.samples, layout.bits());
-            let bits = layout.bits();
-            reading.write(&mut self.values);
-            recycle(&mut self.counts, frames);
-            self.counts.iter_mut().zip(&self.samples).for_each(|(count, &sample)| *count = reading.count(sample, bits));
-            let values = &mut self.channel.values[LEAD..];
-            match reading {
-                Reading::Float { float, exponent } => values
-                    .iter_mut()
-                    .zip(&self.counts)
-                    .for_each(|(value, &rank)| *value = float.to_fixed(rank, exponent)),
-                _ => values.copy_from_slice(&self.counts),
-            }
-            let whole = Span { indices: LEAD..LEAD + frames, reading, count_bits: reading.count_bits(bits), gain: 0 };
-            match self.choose_model(number == 0) {
-                Model::Grid => self.put_grid(&whole, number == 0),
-                Model::Wave(span_len) => self.put_wave(&whole, span_len, number == 0),
-            }
-            if reading.has_remainders() {
-                for (&sample, &count) in self.samples.iter().zip(&self.counts) {
-                    self.values.put(Purpose::REMAINDER, reading.remainder(sample, count, bits));
-                }
+        if frames > 0 {
+            for number in 0..layout.channels {
+                self.put_channel(bytes, layout, number);
             }
         }
-        bytes[frames * layout.frame_bytes()..]
-            .iter()
-            .for_each(|&byte| self.values.put(Purpose::REMAINDER, byte.into()));
+        for &byte in &bytes[frames * layout.frame_bytes()..] {
+            self.values.put(Purpose::REMAINDER, byte.into());
+        }
+    }
+
+    /// `bytes` must hold at least one frame.
+    fn put_channel(&mut self, bytes: &[u8], layout: Layout, number: usize) {
+        let frames = bytes.len() / layout.frame_bytes();
+        let bits = layout.bits();
+        let is_first = number == 0;
+        self.load_samples(bytes, layout, number);
+        self.channel.begin(frames, is_first);
+        let reading = Reading::choose(&self.samples, bits);
+        reading.write(&mut self.values);
+
+        recycle(&mut self.counts, frames);
+        for (count, &sample) in self.counts.iter_mut().zip(&self.samples) {
+            *count = reading.count(sample, bits);
+        }
+        let values = &mut self.channel.values[LEAD..];
+        match reading {
+            Reading::Float { float, exponent } => {
+                for (value, &rank) in values.iter_mut().zip(&self.counts) {
+                    *value = float.to_fixed(rank, exponent);
+                }
+            }
+            _ => values.copy_from_slice(&self.counts),
+        }
+
+        let whole = Span { indices: LEAD..LEAD + frames, reading, count_bits: reading.count_bits(bits), gain: 0 };
+        match self.choose_model(is_first) {
+            Model::Grid => self.put_grid(&whole, is_first),
+            Model::Wave(span_len) => self.put_wave(&whole, span_len, is_first),
+        }
+        if reading.has_remainders() {
+            for (&sample, &count) in self.samples.iter().zip(&self.counts) {
+                self.values.put(Purpose::REMAINDER, reading.remainder(sample, count, bits));
+            }
+        }
     }
 
     /// Loads a channel, as its difference from the one before where that is much smoother.
@@ -169,10 +183,9 @@ impl NumberWriter {
             && !layout.may_be_floats(&bases[bases.len() / 2..][..bases.len().min(128) / 2]);
         self.values.put(Purpose::READING, is_relative.into());
         if is_relative {
-            self.samples
-                .iter_mut()
-                .zip(&*bases)
-                .for_each(|(sample, base)| *sample = wrap(sample.wrapping_sub(*base), layout.bits()));
+            for (sample, base) in self.samples.iter_mut().zip(&*bases) {
+                *sample = wrap(sample.wrapping_sub(*base), layout.bits());
+            }
         }
     }
 
@@ -323,7 +336,7 @@ fn probes(indices: Range<usize>, points: usize) -> impl ExactSizeIterator<Item =
 }
 
 fn surprise(predictor: &impl Predictor, values: &[i64], index: usize) -> f32 {
-    values[index].wrapping_sub(predictor.predict::<false>(&values[..index])) as f32
+    values[index].wrapping_sub(predictor.predict::<ANY_WIDTH>(&values[..index])) as f32
 }
 
 fn mean_bits(predictor: &impl Predictor, values: &[i64], indices: Range<usize>, points: usize) -> f32 {
