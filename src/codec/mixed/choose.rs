@@ -171,7 +171,9 @@ impl Chooser<'_> {
         match self.stretches.last_mut() {
             Some(last) if goes_on && piece.end - last.range.start <= longest => last.range.end = piece.end,
             last => {
-                last.filter(|_| goes_on).into_iter().for_each(|last| last.range.end += frames.phase);
+                if goes_on && let Some(last) = last {
+                    last.range.end += frames.phase;
+                }
                 self.add(piece.start + frames.phase..piece.end, Kind::Numbers(frames.layout));
             }
         }
@@ -241,8 +243,13 @@ impl Chooser<'_> {
         let best =
             others.min_by_key(|trial| trial.size).filter(|other| other.size * 100 < best.size * 99).unwrap_or(best);
         // The two byte orders share their high bytes, and loud sound tells them apart only once its channels are right.
-        let twin = best.frames.layout.is_big_endian.then(|| try_out(best.frames.in_little_endian()));
-        twin.filter(|twin| twin.size <= best.size).or(Some(best))
+        if best.frames.layout.is_big_endian {
+            let twin = try_out(best.frames.in_little_endian());
+            if twin.size <= best.size {
+                return Some(twin);
+            }
+        }
+        Some(best)
     }
 }
 
@@ -256,7 +263,9 @@ struct Trial {
 fn planes_entropy(planes: &[u8], count: usize) -> usize {
     let bits = planes.chunks(planes.len() / count).map(|plane| {
         let mut counts = [0; 256];
-        plane.iter().for_each(|&byte| counts[usize::from(byte)] += 1);
+        for &byte in plane {
+            counts[usize::from(byte)] += 1;
+        }
         // A sample understates entropy by about 0.72 bits for each value that occurs.
         entropy_bits(&counts) + counts.iter().filter(|&&count| count > 0).count() as f32
     });

@@ -33,7 +33,7 @@ impl<'a> Head<'a> {
         let stretches = stretch::read(Fields::new(&list), len)?;
         let is_code = |stretch: &&Stretch| matches!(stretch.kind, Kind::Code { .. });
         let code_len = stretches.iter().filter(is_code).map(Stretch::main_len).sum();
-        let code = (code_len > 0).then(|| CodeReader::read(uniform, input, code_len, len)).transpose()?;
+        let code = if code_len > 0 { Some(CodeReader::read(uniform, input, code_len, len)?) } else { None };
         let main_len = stretches.iter().map(Stretch::main_len).sum();
         let size = if main_len > 0 { input.size("the main string's size", usize::MAX)? } else { 0 };
         let coded_main = input.take(size.min(input.rest().len()))?;
@@ -79,7 +79,9 @@ impl MixedDecoder {
             return Ok(());
         }
         ensure(!head.is_cut, "the main string is shorter than it says")?;
-        head.code.map_or(Ok(()), CodeReader::finish)?;
+        if let Some(code) = head.code {
+            code.finish()?;
+        }
         input.finish()
     }
 

@@ -32,40 +32,60 @@ impl Frames {
     }
 }
 
+/// One way to read a sample as numbers, and how well it does.
+struct RatedFrames {
+    frames: Frames,
+    /// About what the steps between the numbers of the whole sample take.
+    bits: usize,
+    are_floats: bool,
+}
+
 /// The few layouts and phases under which neighbouring samples differ least, if they may reach `goal` bytes.
 pub fn likely_frames(sample: &[u8], stride: usize, goal: usize) -> Vec<Frames> {
     let mut ranked = Vec::new();
     let mut samples = Vec::new();
     for sample_bytes in Layout::SAMPLE_BYTES.into_iter().filter(|&bytes| stride.is_multiple_of(bytes)) {
-        let orders = if sample_bytes == 1 { &[false][..] } else { &[false, true] };
-        for (phase, &is_big_endian) in
-            (0..sample_bytes).flat_map(|phase| orders.iter().map(move |order| (phase, order)))
-        {
-            let layout = Layout { sample_bytes, is_big_endian, channels: stride / sample_bytes };
-            let mut bits = 0;
-            let mut floats = 0;
-            let mut probed = 1;
-            for place in sample.chunks(sample.len() / 4 / stride * stride).take(4) {
-                let place = &place[phase..][..(place.len() - stride).min(384 / stride * stride)];
-                for channel in 0..layout.channels {
-                    layout.load(place, channel, &mut samples);
-                    bits += step_bits(&samples, layout.bits());
-                    probed += samples.len().saturating_sub(1) * sample_bytes;
-                    floats += usize::from(layout.may_be_floats(&samples));
-                }
+        let little_endian = Layout { sample_bytes, is_big_endian: false, channels: stride / sample_bytes };
+        let big_endian = Layout { is_big_endian: true, ..little_endian };
+        for phase in 0..sample_bytes {
+            ranked.push(rate(Frames { layout: little_endian, phase }, sample, &mut samples));
+            if sample_bytes > 1 {
+                ranked.push(rate(Frames { layout: big_endian, phase }, sample, &mut samples));
             }
-            ranked.push((bits * sample.len() / probed, floats > 2 * layout.channels, Frames { layout, phase }));
         }
     }
-    ranked.sort_by_key(|&(bits, _, _)| bits);
-    let (least, _, _) = ranked[0];
-    let close = ranked.iter().take(2).filter(|&&(bits, _, _)| bits * 16 <= least * 17 && bits < 8 * goal * HOPE);
-    let mut likely: Vec<_> = close.map(|&(_, _, candidate)| candidate).collect();
+    ranked.sort_by_key(|rated| rated.bits);
+    let least = ranked[0].bits;
+    let close = ranked.iter().take(2).filter(|rated| rated.bits * 16 <= least * 17 && rated.bits < 8 * goal * HOPE);
+    let mut likely: Vec<_> = close.map(|rated| rated.frames).collect();
     // Steps between floats say little where signs change, or where they stand for decimals.
-    let floats = ranked.iter().filter(|&&(_, are_floats, _)| are_floats).map(|&(_, _, candidate)| candidate);
-    let floats: Vec<_> = floats.take(2).filter(|candidate| !likely.contains(candidate)).collect();
-    likely.extend(floats);
+    for rated in ranked.iter().filter(|rated| rated.are_floats).take(2) {
+        if !likely.contains(&rated.frames) {
+            likely.push(rated.frames);
+        }
+    }
     likely
+}
+
+/// Measures the steps at the start of each quarter of `sample`. `samples` is only a buffer.
+fn rate(frames: Frames, sample: &[u8], samples: &mut Vec<i64>) -> RatedFrames {
+    const PLACES: usize = 4;
+    const BYTES_PER_PLACE: usize = 384;
+    let Frames { layout, phase } = frames;
+    let stride = layout.frame_bytes();
+    let mut bits = 0;
+    let mut floats = 0;
+    let mut probed = 1;
+    for place in sample.chunks(sample.len() / PLACES / stride * stride).take(PLACES) {
+        let place = &place[phase..][..(place.len() - stride).min(BYTES_PER_PLACE / stride * stride)];
+        for channel in 0..layout.channels {
+            layout.load(place, channel, samples);
+            bits += step_bits(samples, layout.bits());
+            probed += samples.len().saturating_sub(1) * layout.sample_bytes;
+            floats += usize::from(layout.may_be_floats(samples));
+        }
+    }
+    RatedFrames { frames, bits: bits * sample.len() / probed, are_floats: floats > PLACES / 2 * layout.channels }
 }
 
 /// About what the steps between `samples` take, with one bit for the size of each that is not zero.

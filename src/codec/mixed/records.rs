@@ -96,7 +96,9 @@ impl Records {
         if self.in_planes && count > 0 {
             let records = filtered[..count * width].to_vec();
             for (column, plane) in filtered.chunks_exact_mut(count).take(width).enumerate() {
-                plane.iter_mut().zip(records.chunks_exact(width)).for_each(|(byte, record)| *byte = record[column]);
+                for (byte, record) in plane.iter_mut().zip(records.chunks_exact(width)) {
+                    *byte = record[column];
+                }
             }
         }
     }
@@ -112,7 +114,9 @@ impl Records {
         let count = filtered.len() / width;
         if self.in_planes && count > 0 {
             for (column, plane) in filtered.chunks_exact(count).take(width).enumerate() {
-                out[start..].chunks_exact_mut(width).zip(plane).for_each(|(record, &byte)| record[column] = byte);
+                for (record, &byte) in out[start..].chunks_exact_mut(width).zip(plane) {
+                    record[column] = byte;
+                }
             }
         }
         let masks = self.masks();

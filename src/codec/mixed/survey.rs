@@ -49,7 +49,11 @@ impl Likeness {
         let windows = bytes.chunks(bytes.len().div_ceil(count).max(WINDOW)).filter_map(<[u8]>::first_chunk);
         accelerated(
             #[inline(always)]
-            || windows.for_each(|window| likeness.add(window)),
+            || {
+                for window in windows {
+                    likeness.add(window);
+                }
+            },
         );
         likeness
     }
@@ -153,7 +157,9 @@ impl Columns {
     }
 
     fn blend(&mut self, later: &Self) {
-        self.roughness.iter_mut().zip(later.roughness).for_each(|(own, later)| *own += (later - *own) / 4);
+        for (own, later) in self.roughness.iter_mut().zip(later.roughness) {
+            *own += (later - *own) / 4;
+        }
     }
 }
 
@@ -259,7 +265,9 @@ impl Survey {
         match self.runs.iter().rev().take_while(|run| run.range.end >= reach).position(|run| run.content == content) {
             Some(since) => {
                 self.runs.truncate(self.runs.len() - since);
-                self.runs.last_mut().into_iter().for_each(|run| run.range.end = cell.end);
+                if let Some(run) = self.runs.last_mut() {
+                    run.range.end = cell.end;
+                }
             }
             None => self.runs.push(Run { range: cell, content }),
         }

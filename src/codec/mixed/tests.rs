@@ -166,7 +166,9 @@ fn with_values(values: &[(u8, i64)], len: u8) -> Decoded<Vec<u8>> {
         streams.entry(purpose).or_default().push(split::<2>(zigzag(value), &mut raw));
     }
     let mut rest = vec![streams.len() as u8];
-    streams.iter().for_each(|(&purpose, symbols)| rest.extend([vec![purpose], stored_part(symbols)].concat()));
+    for (&purpose, symbols) in &streams {
+        rest.extend([vec![purpose], stored_part(symbols)].concat());
+    }
     raw.drain_into(&mut rest);
     decode(&[len, 4, 1, 0, 1], &rest, len.into())
 }

@@ -79,7 +79,9 @@ impl TargetWriter {
             _ => 7,
         });
         let coding = PartCoding { rule: &rule, tables: recipe.level.most_tables(), recipe: Some(recipe) };
-        self.roles.iter().for_each(|history| uniform.put_part(&history.symbols, coding, out));
+        for history in &self.roles {
+            uniform.put_part(&history.symbols, coding, out);
+        }
         self.raw.drain_into(out);
     }
 }

@@ -83,13 +83,23 @@ fn next_site(code: &[u8], from: usize) -> Option<(usize, Role)> {
     None
 }
 
+/// A site whose hashes cannot be taken yet, because the bytes after it are not stripped.
+struct WaitingSite {
+    role: Role,
+    /// Where it ends in the stripped code.
+    end: usize,
+    base: u32,
+    operand: Option<u32>,
+}
+
+/// Appends `code` to `main` without its operands, which go to `targets`.
 pub fn strip(code: &[u8], address: u32, targets: &mut TargetWriter, main: &mut Vec<u8>) {
     /// Sites wait until the bytes after them are stripped too, this many at a time.
     const BATCH: usize = 1024;
     let start = main.len();
     let mut waiting = Vec::with_capacity(BATCH);
-    let mut flush = |waiting: &mut Vec<(Role, usize, u32, Option<u32>)>, count: usize, stripped: &[u8]| {
-        for (role, end, base, operand) in waiting.drain(..count) {
+    let mut flush = |waiting: &mut Vec<WaitingSite>, count: usize, stripped: &[u8]| {
+        for WaitingSite { role, end, base, operand } in waiting.drain(..count) {
             match operand {
                 Some(operand) => targets.put(Site::new(role, base, stripped, end), base.wrapping_add(operand)),
                 None => targets.put_nothing(role),
@@ -102,7 +112,8 @@ pub fn strip(code: &[u8], address: u32, targets: &mut TargetWriter, main: &mut V
         // Zero is what object files hold until they are linked, and it costs less where it is.
         let is_address = |&operand: &u32| operand != 0 && operand.wrapping_add(REACH) < 2 * REACH;
         let operand = code[end..].first_chunk().copied().map(u32::from_le_bytes).filter(is_address);
-        waiting.push((role, main.len() - start, address.wrapping_add((end + OPERAND) as u32), operand));
+        let base = address.wrapping_add((end + OPERAND) as u32);
+        waiting.push(WaitingSite { role, end: main.len() - start, base, operand });
         position = end + if operand.is_some() { OPERAND } else { 0 };
         if waiting.len() == BATCH {
             flush(&mut waiting, BATCH - super::model::BYTES_AFTER, &main[start..]);
