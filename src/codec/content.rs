@@ -19,7 +19,11 @@ pub struct Texture {
 impl Texture {
     pub fn of(bytes: &[u8]) -> Self {
         let mut counts = [0; 256];
-        samples(bytes, 32, 128).flatten().for_each(|&byte| counts[usize::from(byte)] += 1);
+        for sample in samples(bytes, 32, 128) {
+            for &byte in sample {
+                counts[usize::from(byte)] += 1;
+            }
+        }
         Self { counts, total: counts.iter().sum() }
     }
 

@@ -25,7 +25,8 @@ impl BlockEncoder {
         match recipe.method {
             Method::Paper => {
                 out.push(tag(Transform::Plain, Filter::None));
-                return Some(paper::encode(data, recipe.order, out)).filter(|&used| used < recipe.order);
+                let used = paper::encode(data, recipe.order, out);
+                return (used < recipe.order).then_some(used);
             }
             Method::Plain => {
                 out.push(tag(Transform::Plain, Filter::None));

@@ -61,7 +61,9 @@ pub fn find(data: &[u8]) -> Vec<Repeat> {
             count += usize::from(hash < 1 << 59);
             hash = roll(hash, byte);
         }
-        anchors[..count].iter().for_each(|&anchor| prefetch(&slots, slot_of(anchor)));
+        for &anchor in &anchors[..count] {
+            prefetch(&slots, slot_of(anchor));
+        }
         for &anchor in &anchors[..count] {
             let position = next + anchor as usize % BATCH - WINDOW;
             let tagged = anchor >> 24 << 32 | position as u64;

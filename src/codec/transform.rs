@@ -259,8 +259,16 @@ mod tests {
             let offset = rng.usize(1..=bytes.len());
             match rng.u8(..4) {
                 0 => bytes.extend((0..count % 20).map(|_| rng.u8(..=symbols))),
-                1 => (0..count).for_each(|index| bytes.push(bytes[bytes.len() - offset] ^ u8::from(index % 12 == 0))),
-                _ => (0..count).for_each(|_| bytes.push(bytes[bytes.len() - offset])),
+                1 => {
+                    for index in 0..count {
+                        bytes.push(bytes[bytes.len() - offset] ^ u8::from(index % 12 == 0));
+                    }
+                }
+                _ => {
+                    for _ in 0..count {
+                        bytes.push(bytes[bytes.len() - offset]);
+                    }
+                }
             }
         }
         bytes.truncate(len);

@@ -40,7 +40,9 @@ impl UniformEncoder {
         let mut block = vec![tag(Transform::Plain, Filter::None)];
         self.transforms.eah.encode(symbols, coding.rule, coding.tables, &mut block);
         // A prefix code spends a bit on the likeliest symbol, so only runs and repeats get far below that.
-        if let Some(recipe) = coding.recipe.filter(|_| block.len() > 64) {
+        if block.len() > 64
+            && let Some(recipe) = coding.recipe
+        {
             let mut transformed = vec![0];
             transformed[0] = tag(self.transforms.encode(symbols, recipe, &mut transformed), Filter::None);
             block = std::cmp::min_by_key(block, transformed, Vec::len);

@@ -74,9 +74,13 @@ fn link_rows(last_column: &[u8], whole_text_row: usize, next_rows: &mut [u32]) -
     let mut counts = [[0; 256]; 4];
     let (quads, tail) = last_column.as_chunks::<4>();
     for quad in quads {
-        counts.iter_mut().zip(quad).for_each(|(counts, &byte)| counts[usize::from(byte)] += 1);
+        for (counts, &byte) in counts.iter_mut().zip(quad) {
+            counts[usize::from(byte)] += 1;
+        }
     }
-    tail.iter().for_each(|&byte| counts[0][usize::from(byte)] += 1);
+    for &byte in tail {
+        counts[0][usize::from(byte)] += 1;
+    }
     let mut total = 1;
     let mut cursors = std::array::from_fn(|byte| {
         let count: u32 = counts.iter().map(|counts| counts[byte]).sum();

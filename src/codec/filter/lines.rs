@@ -47,7 +47,8 @@ pub fn find(data: &[u8]) -> Option<Vec<Wrapped>> {
     if !samples(data, 8, 4096).any(|sample| is_mostly_wrapped(sample, &runs_in(sample))) {
         return None;
     }
-    Some(runs_in(data)).filter(|runs| is_mostly_wrapped(data, runs))
+    let runs = runs_in(data);
+    is_mostly_wrapped(data, &runs).then_some(runs)
 }
 
 /// A run is two or more lines of one width without spaces, and the shorter line that ends them.
@@ -84,7 +85,9 @@ fn runs_in(data: &[u8]) -> Vec<Wrapped> {
 pub fn write(runs: &[Wrapped]) -> Vec<u8> {
     let mut list = Vec::new();
     for run in runs {
-        [run.gap, run.len, run.width * 2 + run.line_break.len() - 1].into_iter().for_each(|value| list.put_size(value));
+        list.put_size(run.gap);
+        list.put_size(run.len);
+        list.put_size(run.width * 2 + run.line_break.len() - 1);
     }
     list
 }
@@ -118,8 +121,9 @@ pub fn apply(runs: &[Wrapped], data: &[u8]) -> Vec<u8> {
     }
     block.extend_from_slice(rest);
     for (text, run) in wrapped.into_iter().zip(runs) {
-        text.chunks(run.width + run.line_break.len())
-            .for_each(|line| block.extend_from_slice(&line[..line.len().min(run.width)]));
+        for line in text.chunks(run.width + run.line_break.len()) {
+            block.extend_from_slice(&line[..line.len().min(run.width)]);
+        }
     }
     block
 }
@@ -134,7 +138,9 @@ pub fn undo(runs: &[Wrapped], filtered: &[u8], block: &mut Vec<u8>) {
         for line in unwrapped[..run.len].chunks(run.width) {
             block.extend_from_slice(line);
             if line.len() == run.width {
-                run.line_break.iter().for_each(|&byte| block.push(byte));
+                for &byte in run.line_break {
+                    block.push(byte);
+                }
             }
         }
         other = &other[run.gap..];

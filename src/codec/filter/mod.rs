@@ -83,7 +83,9 @@ impl Plan {
             return unwrapped.map(|filtered| (self, filtered));
         }
         let mut filtered = unwrapped.unwrap_or_else(|| self.unwrap_lines(data));
-        turned.iter().for_each(|range| strands::turn(&mut filtered[range.clone()]));
+        for range in &turned {
+            strands::turn(&mut filtered[range.clone()]);
+        }
         let runs = if let Self::Lines(runs) = self { runs } else { Vec::new() };
         Some((Self::Strands(runs, turned), filtered))
     }
@@ -132,7 +134,9 @@ impl Plan {
             _ if block.len() != self.filtered_len(len) => block.clear(),
             Self::Lines(runs) | Self::Strands(runs, _) => {
                 if let Self::Strands(_, turned) = self {
-                    turned.iter().for_each(|range| strands::turn(&mut block[range.clone()]));
+                    for range in turned {
+                        strands::turn(&mut block[range.clone()]);
+                    }
                 }
                 lines::undo(runs, block, spare);
                 std::mem::swap(block, spare);

@@ -25,7 +25,9 @@ fn complement(byte: u8) -> u8 {
 /// Its own inverse.
 pub fn turn(bases: &mut [u8]) {
     bases.reverse();
-    bases.iter_mut().for_each(|base| *base = complement(*base));
+    for base in bases {
+        *base = complement(*base);
+    }
 }
 
 /// Whether `data` is at least half bases, and long enough to repeat.
@@ -39,12 +41,13 @@ pub fn find(data: &[u8]) -> Vec<Range<usize>> {
         return Vec::new();
     }
     let mut aligner = Aligner::new(data.len());
-    accelerated(
+    let anchors = accelerated(
         #[inline(always)]
         || anchors(data),
-    )
-    .into_iter()
-    .for_each(|anchor| aligner.visit(anchor));
+    );
+    for anchor in anchors {
+        aligner.visit(anchor);
+    }
     aligner.close();
     aligner.turned
 }
