@@ -48,7 +48,9 @@ impl<'a> Selection<'a> {
         let mut unsettled: Vec<_> = patterns.iter().map(bytes_of).enumerate().collect();
         for &(number, pattern) in unsettled.iter().filter(|(_, pattern)| !pattern.is_empty()) {
             for path in exact_spellings(pattern) {
-                selection.everything.extend(path.is_empty().then_some(number));
+                if path.is_empty() {
+                    selection.everything.push(number);
+                }
                 selection.names.add(&quote(&path), Slashes::Ordinary, number);
             }
         }
@@ -63,13 +65,17 @@ impl<'a> Selection<'a> {
         if unsettled.iter().any(|(_, pattern)| !pattern.is_ascii()) {
             selection.drop_matched(&mut unsettled, known);
         }
-        unsettled.into_iter().try_for_each(|(number, pattern)| selection.add_glob(pattern, number))?;
+        for (number, pattern) in unsettled {
+            selection.add_glob(pattern, number)?;
+        }
         Ok(selection)
     }
 
     fn drop_matched(&mut self, numbered: &mut Vec<(usize, &[u8])>, known: &[Entry]) {
         if !numbered.is_empty() {
-            known.iter().for_each(|entry| _ = self.wants(entry));
+            for entry in known {
+                self.wants(entry);
+            }
             numbered.retain(|&(number, _)| !self.matched[number]);
         }
     }
@@ -92,7 +98,12 @@ impl<'a> Selection<'a> {
         let by_name = way_to(entry.path()).flat_map(|path| self.names.matching(path));
         let by_composed_name = way_to(&composed).flat_map(|path| self.composed_names.matching(path));
         let numbers = by_name.chain(by_composed_name).chain(self.globs.matching(&composed));
-        numbers.chain(self.everything.iter().copied()).map(|number| self.matched[number] = true).count() > 0
+        let mut is_wanted = false;
+        for number in numbers.chain(self.everything.iter().copied()) {
+            self.matched[number] = true;
+            is_wanted = true;
+        }
+        is_wanted
     }
 
     /// The numbers of the entries that `patterns` choose.

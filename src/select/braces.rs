@@ -33,7 +33,9 @@ fn first_group(pattern: &[u8]) -> Option<Vec<usize>> {
                 at += pattern.get(at + 2..).and_then(|rest| memchr::memchr(b']', rest)).map_or(0, |end| end + 2)
             }
             (b'{', _) => {
-                marks.extend((depth == 0).then_some(at));
+                if depth == 0 {
+                    marks.push(at);
+                }
                 depth += 1;
             }
             (b',', 1) => marks.push(at),

@@ -159,7 +159,9 @@ impl AclReader {
                 (Some((acl, strangers)), _) if strangers.is_empty() => acl,
                 (_, Some(by_number)) => by_number,
                 (Some((mut acl, strangers)), None) => {
-                    losses.extend(strangers.iter().map(|stranger| leave_out(stranger, &mut acl, title)));
+                    for stranger in &strangers {
+                        losses.push(leave_out(stranger, &mut acl, title));
+                    }
                     acl
                 }
                 (None, None) => {

@@ -15,7 +15,9 @@ pub fn read(records: &Records) -> Result<Vec<Attribute>> {
     let with_prefix =
         |prefix| records.pairs.iter().filter_map(move |(key, value)| Some((key.strip_prefix::<[u8]>(prefix)?, value)));
     let mut values = BTreeMap::new();
-    values.extend(records.get("RHT.security.selinux").map(|label| (b"security.selinux".to_vec(), label.to_vec())));
+    if let Some(label) = records.get("RHT.security.selinux") {
+        values.insert(b"security.selinux".to_vec(), label.to_vec());
+    }
     // libarchive writes both forms under one key, in which it escapes more than GNU tar does.
     let repeated: HashSet<_> = with_prefix(ENCODED).map(|(key, _)| key).collect();
     for (key, value) in with_prefix(PLAIN).filter(|(key, _)| !repeated.contains(key)) {
@@ -45,9 +47,16 @@ fn is_reserved(byte: u8) -> bool {
 fn decode_name(mut key: &[u8], may_be_escaped: fn(u8) -> bool) -> Vec<u8> {
     let mut name = Vec::new();
     while let Some((&byte, rest)) = key.split_first() {
-        let escaped = rest.get(..2).filter(|_| byte == b'%').and_then(hex_byte).filter(|&byte| may_be_escaped(byte));
-        name.push(escaped.unwrap_or(byte));
-        key = &rest[if escaped.is_some() { 2 } else { 0 }..];
+        if byte == b'%'
+            && let Some(escaped) = rest.get(..2).and_then(hex_byte)
+            && may_be_escaped(escaped)
+        {
+            name.push(escaped);
+            key = &rest[2..];
+        } else {
+            name.push(byte);
+            key = rest;
+        }
     }
     name
 }

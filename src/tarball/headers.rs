@@ -57,7 +57,9 @@ impl Headers {
                 }
                 letter => {
                     let mut records = Records::default();
-                    self.global.iter().chain(&older_forms).for_each(|(key, value)| records.add(key, value));
+                    for (key, value) in self.global.iter().chain(&older_forms) {
+                        records.add(key, value);
+                    }
                     let is_pax = own.is_some();
                     records.pairs.extend(own.unwrap_or_default().pairs);
                     is_continuation |= letter == b'M';
@@ -74,7 +76,8 @@ impl Headers {
 
     fn next_header(&mut self, input: &mut Input<'_>, report: &mut Report<'_>) -> Result<Option<Header>> {
         report.go_on()?;
-        let is_first = !std::mem::replace(&mut self.has_begun, true);
+        let is_first = !self.has_begun;
+        self.has_begun = true;
         let block = input.block_or_less()?;
         if block == [0; BLOCK] {
             if !input.rest_is_blank()? {

@@ -52,7 +52,12 @@ struct Importer<'a, 'w> {
 }
 
 fn normalised(path: &[u8]) -> Vec<u8> {
-    Some(components(path).collect::<Vec<_>>().join(&b'/')).filter(|path| !path.is_empty()).unwrap_or(b".".to_vec())
+    let joined = components(path).collect::<Vec<_>>().join(&b'/');
+    if joined.is_empty() { b".".to_vec() } else { joined }
+}
+
+fn hard_link_target(entry: &Entry) -> Option<&[u8]> {
+    if entry.kind() == EntryKind::HardLink { entry.link_target() } else { None }
 }
 
 impl Importer<'_, '_> {
@@ -87,9 +92,9 @@ impl Importer<'_, '_> {
         // names, and pax allows data but does not promise it.
         let is_dump = letter == b'D';
         let has_data = size > 0 && (is_dump || (member.is_pax && !is_header(&self.input.peek()?)));
-        let crc = has_data.then(|| self.input.skip(size)).transpose()?;
+        let crc = if has_data { Some(self.input.skip(size)?) } else { None };
         if let Some(entry) = self.admit(entry, &member.records) {
-            let target = entry.link_target().filter(|_| entry.kind() == EntryKind::HardLink);
+            let target = hard_link_target(&entry);
             let known_crc = target.and_then(|target| self.crcs.get(&self.crcs.hasher().hash_one(target)).copied());
             if has_data && !is_dump && crc != known_crc {
                 let text = "packed without the data that follows it in the tar file, as only a file can hold data";
@@ -145,24 +150,33 @@ impl Importer<'_, '_> {
             entry.extra_mut().link_target = Some(normalised(entry.link_target().unwrap_or_default()).into());
         }
         let losses = self.acls.apply(records, &mut entry);
-        let link_target = entry.link_target().filter(|_| entry.kind() == EntryKind::HardLink);
-        let refusal = match entry.check() {
-            _ if self.excludes.matches_listed(entry.path(), entry.kind() == EntryKind::Directory) => None,
-            Err(fault) => Some(fault.to_string()),
-            _ if !entry.is_confined() => Some("its path holds `..`".to_owned()),
-            _ if link_target.is_some_and(|target| !self.linkable.contains(target)) => {
-                Some("it is a hard link to a member that is missing or was left out".to_owned())
-            }
-            // Tar writes this for a file that it was given twice.
-            _ if link_target == Some(entry.path()) => None,
-            _ => {
-                losses.into_iter().for_each(|loss| self.report.problem(MessageKind::Metadata, entry.path(), loss));
-                self.linkable.add(&entry);
-                return Some(entry);
-            }
-        };
-        refusal
-            .inspect(|cause| self.report.problem(MessageKind::NotPacked, entry.path(), format!("not packed: {cause}")));
-        None
+        if self.excludes.matches_listed(entry.path(), entry.kind() == EntryKind::Directory) {
+            return None;
+        }
+        if let Some(cause) = self.reason_to_refuse(&entry) {
+            self.report.problem(MessageKind::NotPacked, entry.path(), format!("not packed: {cause}"));
+            return None;
+        }
+        // Tar writes a link to itself for a file that it was given twice.
+        if hard_link_target(&entry) == Some(entry.path()) {
+            return None;
+        }
+        for loss in losses {
+            self.report.problem(MessageKind::Metadata, entry.path(), loss);
+        }
+        self.linkable.add(&entry);
+        Some(entry)
+    }
+
+    fn reason_to_refuse(&self, entry: &Entry) -> Option<String> {
+        if let Err(fault) = entry.check() {
+            Some(fault.to_string())
+        } else if !entry.is_confined() {
+            Some("its path holds `..`".to_owned())
+        } else if hard_link_target(entry).is_some_and(|target| !self.linkable.contains(target)) {
+            Some("it is a hard link to a member that is missing or was left out".to_owned())
+        } else {
+            None
+        }
     }
 }

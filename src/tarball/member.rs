@@ -140,10 +140,9 @@ fn preamble(kind: EntryType, name: &[u8], data: &[u8]) -> Vec<u8> {
     [header.as_bytes(), data, padding(data.len() as u64)].concat()
 }
 
-/// All that goes before `size` bytes of data. Long names take GNU's form, because the pax form
-/// is defined as UTF-8 and names are bytes.
-pub fn to_headers(entry: &Entry, size: u64, mut records: Records) -> Vec<u8> {
-    let mut header = Header::new_ustar();
+/// Fills the header's path and link target. Returns the members that must go before it, for names that
+/// do not fit. They take GNU's form, because the pax form is defined as UTF-8 and names are bytes.
+fn put_paths(entry: &Entry, header: &mut Header) -> Vec<u8> {
     let mut long_names = Vec::new();
     let mut put_name = |field: &mut [u8; 100], name: &[u8], kind| {
         let count = name.len().min(field.len());
@@ -155,36 +154,55 @@ pub fn to_headers(entry: &Entry, size: u64, mut records: Records) -> Vec<u8> {
     let slash = if entry.kind() == EntryKind::Directory { &b"/"[..] } else { b"" };
     put_name(&mut header.as_old_mut().linkname, entry.link_target().unwrap_or_default(), EntryType::GNULongLink);
     put_name(&mut header.as_old_mut().name, &[entry.path(), slash].concat(), EntryType::GNULongName);
+    long_names
+}
 
-    header.set_mode(acl::write(entry, &mut records));
+/// Fills the header's owner, size, device and time. What does not fit its field goes into `records`.
+fn put_numbers(entry: &Entry, size: u64, header: &mut Header, records: &mut Records) {
     let mut fit = |key: &str, value: u64, most| {
-        if value > most {
-            records.add(key, value.to_string());
+        if value <= most {
+            return value;
         }
-        if value > most { 0 } else { value }
+        records.add(key, value.to_string());
+        0
     };
-    header.set_entry_type(
-        TYPES.iter().find(|&&(kind, _)| kind == entry.kind()).map_or(EntryType::Regular, |&(_, letter)| letter),
-    );
     header.set_uid(fit("uid", u64::from(entry.uid), SMALL_FIELD));
     header.set_gid(fit("gid", u64::from(entry.gid), SMALL_FIELD));
     header.set_size(fit("size", size, LARGE_FIELD));
     let (major, minor) = entry.device().unwrap_or_default();
-    let device =
-        [fit("SCHILY.devmajor", u64::from(major), SMALL_FIELD), fit("SCHILY.devminor", u64::from(minor), SMALL_FIELD)];
+    if let Some(ustar) = header.as_ustar_mut() {
+        ustar.set_device_major(fit("SCHILY.devmajor", u64::from(major), SMALL_FIELD) as u32);
+        ustar.set_device_minor(fit("SCHILY.devminor", u64::from(minor), SMALL_FIELD) as u32);
+    }
     let seconds = entry.modified.seconds.clamp(0, LARGE_FIELD as i64);
     header.set_mtime(seconds as u64);
     if entry.modified() != (seconds, 0) {
         records.add("mtime", format_time(entry.modified));
     }
-    if let Some(ustar) = header.as_ustar_mut() {
-        ustar.set_device_major(device[0] as u32);
-        ustar.set_device_minor(device[1] as u32);
-        let names = entry.owner_names.as_deref().cloned().unwrap_or_default();
-        for (key, field, name) in [("uname", &mut ustar.uname, names.user), ("gname", &mut ustar.gname, names.group)] {
-            if name.len() < field.len() { field[..name.len()].copy_from_slice(&name) } else { records.add(key, name) }
+}
+
+/// Fills the header's user and group names. One that does not fit goes into `records`.
+fn put_owner_names(entry: &Entry, header: &mut Header, records: &mut Records) {
+    let Some(ustar) = header.as_ustar_mut() else { return };
+    let names = entry.owner_names.as_deref().cloned().unwrap_or_default();
+    for (key, field, name) in [("uname", &mut ustar.uname, names.user), ("gname", &mut ustar.gname, names.group)] {
+        if name.len() < field.len() {
+            field[..name.len()].copy_from_slice(&name);
+        } else {
+            records.add(key, name);
         }
     }
+}
+
+/// All that goes before a member's `size` bytes of data. `records` are those that the caller wants in any case.
+pub fn to_headers(entry: &Entry, size: u64, mut records: Records) -> Vec<u8> {
+    let mut header = Header::new_ustar();
+    let long_names = put_paths(entry, &mut header);
+    header.set_mode(acl::write(entry, &mut records));
+    let known_type = TYPES.iter().find(|&&(kind, _)| kind == entry.kind());
+    header.set_entry_type(known_type.map_or(EntryType::Regular, |&(_, letter)| letter));
+    put_numbers(entry, size, &mut header, &mut records);
+    put_owner_names(entry, &mut header, &mut records);
     attributes::write(entry.attribute_list(), &mut records);
     header.set_cksum();
     let extended = if records.pairs.is_empty() {

@@ -22,6 +22,14 @@ impl Map {
         Ok(within("the number of holes", self.numbers.len() as u64 / 2, MAX_HOLES - 1).map(drop)?)
     }
 
+    fn push_parts(&mut self, parts: &[GnuSparseHeader]) -> Result<()> {
+        for part in parts.iter().filter(|part| !part.is_empty()) {
+            self.push(number(&part.offset)?)?;
+            self.push(number(&part.numbytes)?)?;
+        }
+        Ok(())
+    }
+
     /// star keeps its map, and the file's size, where others have the prefix.
     pub fn is_in_star_header(header: &Header) -> bool {
         header.as_bytes()[345] == 0 && header.as_bytes()[356..464].iter().any(|&byte| byte != 0)
@@ -29,19 +37,12 @@ impl Map {
 
     pub fn from_header(header: &GnuHeader, input: &mut Input<'_>) -> Result<Self> {
         let mut map = Self { numbers: Vec::new(), size: Some(number(&header.realsize)?) };
-        let mut add = |parts: &[GnuSparseHeader]| {
-            parts
-                .iter()
-                .filter(|part| !part.is_empty())
-                .flat_map(|part| [&part.offset, &part.numbytes])
-                .try_for_each(|field| map.push(number(field)?))
-        };
-        add(&header.sparse)?;
+        map.push_parts(&header.sparse)?;
         let mut continues = header.is_extended();
         while continues {
             let mut more = GnuExtSparseHeader::new();
             *more.as_mut_bytes() = input.block()?;
-            add(more.sparse())?;
+            map.push_parts(more.sparse())?;
             continues = more.is_extended();
         }
         Ok(map)
@@ -62,7 +63,9 @@ impl Map {
                     .iter()
                     .filter(|(key, value)| is_part(key) && !value.is_empty())
                     .flat_map(|(_, value)| value.split(|&byte| byte == b','));
-                texts.into_iter().try_for_each(|text| map.push(decimal(text)?))?;
+                for text in texts {
+                    map.push(decimal(text)?)?;
+                }
                 if map.numbers.is_empty() {
                     if size.is_none() {
                         return Ok(None);
@@ -78,10 +81,10 @@ impl Map {
         let mut line = Vec::new();
         let mut parts = None;
         loop {
-            *stored = stored
-                .checked_sub(BLOCK as u64)
-                .filter(|_| line.len() < BLOCK)
-                .ok_or_else(|| malformed("a sparse map has no end"))?;
+            if *stored < BLOCK as u64 || line.len() >= BLOCK {
+                return Err(malformed("a sparse map has no end"));
+            }
+            *stored -= BLOCK as u64;
             for byte in input.block()? {
                 if byte != b'\n' {
                     line.push(byte);
@@ -109,7 +112,9 @@ impl Map {
         for &[offset, len] in parts.iter().chain(&self.size.map(|size| [size, 0])) {
             let gap = offset.checked_sub(position).ok_or_else(unfit)?;
             position = offset.checked_add(len).filter(|&end| end <= MAX_FILE_BYTES).ok_or_else(unfit)?;
-            holes.extend((gap > 0).then_some(Hole { at, len: gap }));
+            if gap > 0 {
+                holes.push(Hole { at, len: gap });
+            }
             at += len;
         }
         if at == stored && odd.is_empty() { Ok(holes) } else { Err(unfit()) }

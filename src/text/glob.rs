@@ -22,6 +22,13 @@ enum Token {
     Folders,
 }
 
+/// How far a match has come: the number of the next token, and the text that is left.
+#[derive(Clone, Copy)]
+struct GlobCursor<'t> {
+    token: usize,
+    text: &'t [u8],
+}
+
 pub struct Glob {
     tokens: Vec<Token>,
     slashes: Slashes,
@@ -45,7 +52,14 @@ pub fn is_special(byte: &u8) -> bool {
 
 /// A pattern that matches only `text`.
 pub fn quote(text: &[u8]) -> Vec<u8> {
-    text.iter().flat_map(|byte| is_special(byte).then_some(b'\\').into_iter().chain([*byte])).collect()
+    let mut pattern = Vec::with_capacity(text.len());
+    for byte in text {
+        if is_special(byte) {
+            pattern.push(b'\\');
+        }
+        pattern.push(*byte);
+    }
+    pattern
 }
 
 impl Glob {
@@ -76,52 +90,58 @@ impl Glob {
     }
 
     /// Only the latest star of each kind is ever widened, so no pattern takes exponential time.
-    pub fn matches(&self, mut text: &[u8]) -> bool {
+    pub fn matches(&self, text: &[u8]) -> bool {
         if matches!(self.tokens.last(), Some(Token::Literal(end)) if !text.ends_with(end)) {
             return false;
         }
-        // For each: the token after it, and the text after what it has taken.
+        // Where matching goes on after the latest star of each kind.
         let mut in_name = None;
         let mut across_names = None;
-        let mut next = 0;
+        let mut cursor = GlobCursor { token: 0, text };
         loop {
-            let rest = match self.tokens.get(next) {
+            let GlobCursor { token, text } = cursor;
+            let rest = match self.tokens.get(token) {
                 None if text.is_empty() => return true,
                 None => None,
                 Some(Token::Literal(run)) => text.strip_prefix(&run[..]),
-                Some(Token::One(class)) => split_character(text)
-                    .filter(|&(character, _)| class.holds(character))
-                    .filter(|_| self.slashes == Slashes::Ordinary || !text.starts_with(b"/"))
-                    .map(|(_, rest)| rest),
+                Some(Token::One(_)) if self.slashes == Slashes::Separate && text.starts_with(b"/") => None,
+                Some(Token::One(class)) => {
+                    split_character(text).filter(|&(character, _)| class.holds(character)).map(|(_, rest)| rest)
+                }
                 Some(Token::Star) => {
-                    in_name = Some((next + 1, text));
+                    in_name = Some(GlobCursor { token: token + 1, text });
                     Some(text)
                 }
                 Some(Token::Anything | Token::Folders) => {
                     in_name = None;
-                    across_names = Some((next + 1, text));
+                    across_names = Some(GlobCursor { token: token + 1, text });
                     Some(text)
                 }
             };
-            (next, text) = if let Some(rest) = rest {
-                (next + 1, rest)
+            if let Some(rest) = rest {
+                cursor = GlobCursor { token: token + 1, text: rest };
             } else if let Some(wider) = in_name.and_then(|star| self.widen(star)) {
-                *in_name.insert(wider)
+                in_name = Some(wider);
+                cursor = wider;
             } else if let Some(wider) = across_names.and_then(|star| self.widen(star)) {
                 in_name = None;
-                *across_names.insert(wider)
+                across_names = Some(wider);
+                cursor = wider;
             } else {
                 return false;
-            };
+            }
         }
     }
 
-    fn widen<'t>(&self, (next, text): (usize, &'t [u8])) -> Option<(usize, &'t [u8])> {
-        match self.tokens[next - 1] {
-            Token::Folders => memchr::memchr(b'/', text).map(|slash| (next, &text[slash + 1..])),
-            Token::Star if text.starts_with(b"/") => None,
-            _ => split_character(text).map(|(_, rest)| (next, rest)),
-        }
+    /// Lets the star before `after_star` take one more character or folder, if it may.
+    fn widen<'t>(&self, after_star: GlobCursor<'t>) -> Option<GlobCursor<'t>> {
+        let GlobCursor { token, text } = after_star;
+        let rest = match self.tokens[token - 1] {
+            Token::Folders => &text[memchr::memchr(b'/', text)? + 1..],
+            Token::Star if text.starts_with(b"/") => return None,
+            _ => split_character(text).map(|(_, rest)| rest)?,
+        };
+        Some(GlobCursor { token, text: rest })
     }
 }
 
