@@ -18,14 +18,20 @@ use std::collections::HashMap;
 use std::io::{self, BufWriter, Write};
 use std::sync::Arc;
 
+/// Larger files are decoded straight into the output. They share few blocks with other files, so
+/// spooling them would save little decoding.
 const LARGEST_SPOOLED: u64 = 16 << 20;
+/// Beyond this, the spool goes to a temporary file.
 const SPOOL_MEMORY: usize = 64 << 20;
-const COPY_STEP: usize = 256 << 10;
+/// How much is copied from the spool, and written to the output, at once.
+const BUFFER_BYTES: usize = 256 << 10;
 
+/// The content of small files, put aside in the order of the blocks to be read back in the order of the tree.
 struct Spool {
     scratch: Scratch,
-    /// By content, for those that arrived intact.
+    /// Where each file that arrived intact starts in `scratch`, by the owner of its content.
     starts: HashMap<u64, u64>,
+    /// Where the file that is arriving starts.
     current_start: u64,
 }
 
@@ -36,9 +42,9 @@ impl Spool {
     }
 
     fn copy(&self, start: u64, len: u64, out: &mut impl Write) -> Result<()> {
-        let mut buffer = vec![0; len.min(COPY_STEP as u64) as usize];
-        for done in (0..len).step_by(COPY_STEP) {
-            let piece = &mut buffer[..(len - done).min(COPY_STEP as u64) as usize];
+        let mut buffer = vec![0; len.min(BUFFER_BYTES as u64) as usize];
+        for done in (0..len).step_by(BUFFER_BYTES) {
+            let piece = &mut buffer[..(len - done).min(BUFFER_BYTES as u64) as usize];
             self.scratch.read(start + done, piece)?;
             out.write_all(piece).map_err(Error::Write)?;
         }
@@ -53,7 +59,9 @@ impl Sink for Spool {
 
     fn end(&mut self, names: &[Entry], ending: Ending, _: &mut Report<'_>) -> Result<()> {
         let start = std::mem::replace(&mut self.current_start, self.scratch.len());
-        self.starts.extend((ending == Ending::Intact).then_some((names[0].content.owner, start)));
+        if ending == Ending::Intact {
+            self.starts.insert(names[0].content.owner, start);
+        }
         Ok(())
     }
 }
@@ -70,92 +78,181 @@ fn is_spooled(entry: &Entry) -> bool {
         && (keeps_holes(entry) || entry.content.holes.is_none())
 }
 
-/// `outgoing` gives an entry the path and the metadata that its member is to have.
+/// Writes the `chosen` entries to `out`. `outgoing` gives an entry the path and the metadata that its member is to have.
 pub fn export(
     reader: Reader<'_>,
-    mut chosen: Vec<usize>,
+    chosen: Vec<usize>,
     outgoing: &mut dyn FnMut(&Entry) -> Entry,
     out: &mut dyn Write,
     resources: Resources,
-    mut output_limit: OutputLimit,
+    output_limit: OutputLimit,
     report: &mut Report<'_>,
 ) -> Result<()> {
     let entries = reader.entries();
-    chosen.retain(|&index| {
-        let entry = &entries[index];
-        let is_safe = entry.is_confined()
-            && (entry.kind() != EntryKind::HardLink
-                || entry.link_target().is_some_and(|target| Entry::file(target).is_confined()));
-        is_safe || {
-            report.problem(
-                MessageKind::NotRestored,
-                entry.path(),
-                "not written: its path leads outside the destination",
-            );
-            false
-        }
-    });
+    let mut chosen = without_escaping_paths(entries, chosen, report);
+    // A zero byte sorts before any other, so a folder's contents follow it directly.
     chosen.sort_by_cached_key(|&index| components(outgoing(&entries[index]).path()).collect::<Vec<_>>().join(&0));
-    let files =
-        chosen.iter().map(|&index| (entries[index].inode, &entries[index])).filter(|(_, entry)| entry.has_content());
+    report.expect(stored_bytes(entries, &chosen, output_limit)?)?;
+
+    let mut exporter = TarExporter {
+        reader,
+        resources,
+        outgoing,
+        special_link_targets: reader.special_link_targets(&chosen),
+        spool: spool_small_files(reader, &chosen, resources, report)?,
+        first_names: FirstNames::default(),
+        out: BufWriter::with_capacity(BUFFER_BYTES, out),
+    };
+    for index in chosen {
+        exporter.write_member(index, report)?;
+    }
+    exporter.finish()
+}
+
+/// Reports and drops the entries that a tar program would write, or link to, outside its destination.
+fn without_escaping_paths(entries: &[Entry], chosen: Vec<usize>, report: &mut Report<'_>) -> Vec<usize> {
+    let mut safe = Vec::with_capacity(chosen.len());
+    for index in chosen {
+        let entry = &entries[index];
+        let has_safe_target = entry.kind() != EntryKind::HardLink
+            || entry.link_target().is_some_and(|target| Entry::file(target).is_confined());
+        if entry.is_confined() && has_safe_target {
+            safe.push(index);
+        } else {
+            let text = "not written: its path leads outside the destination";
+            report.problem(MessageKind::NotRestored, entry.path(), text);
+        }
+    }
+    safe
+}
+
+/// The bytes to decode, with each inode counted once. Fails if the files' sizes exceed `output_limit`.
+fn stored_bytes(entries: &[Entry], chosen: &[usize], mut output_limit: OutputLimit) -> Result<u64> {
+    let files = chosen.iter().map(|&index| &entries[index]).filter(|entry| entry.has_content());
+    let by_inode: HashMap<_, _> = files.map(|entry| (entry.inode, entry)).collect();
     let mut stored = 0u64;
-    for entry in files.collect::<HashMap<_, _>>().into_values() {
+    for entry in by_inode.into_values() {
         output_limit.spend(entry.size())?;
         stored = stored.saturating_add(entry.content.stored);
     }
-    report.expect(stored)?;
-    let specials = reader.special_link_targets(&chosen);
-    let small =
-        group_by_content(entries, chosen.iter().copied().filter(|&index| is_spooled(&entries[index])).collect());
-    let mut spool = Spool::new(reader.opened.seal.is_some());
-    reader.deliver(&small, true, resources, OutputLimit::new(None), &mut spool, report)?;
+    Ok(stored)
+}
 
-    let mut out = BufWriter::with_capacity(256 << 10, out);
-    let mut first_names = HashMap::<_, Arc<[u8]>>::new();
-    let mut last_inode = u64::MAX;
-    for index in chosen {
-        let entry = outgoing(&entries[index]);
-        let spooled_at = spool.starts.get(&entry.content.owner).copied().filter(|_| is_spooled(&entry));
-        if is_spooled(&entry) && spooled_at.is_none() {
-            continue;
-        }
-        let own_size = if first_names.contains_key(&entry.inode) { 0 } else { entry.size() };
-        report.count_entry(entries[index].path(), own_size);
+fn spool_small_files(
+    reader: Reader<'_>,
+    chosen: &[usize],
+    resources: Resources,
+    report: &mut Report<'_>,
+) -> Result<Spool> {
+    let entries = reader.entries();
+    let small = chosen.iter().copied().filter(|&index| is_spooled(&entries[index])).collect();
+    let small = group_by_content(entries, small);
+    let mut spool = Spool::new(reader.opened.seal.is_some());
+    let joins_identical_files = true;
+    reader.deliver(&small, joins_identical_files, resources, OutputLimit::new(None), &mut spool, report)?;
+    Ok(spool)
+}
+
+/// The path under which each inode was first written. Its later names become hard links to that.
+#[derive(Default)]
+struct FirstNames {
+    by_inode: HashMap<u64, Arc<[u8]>>,
+    previous_inode: Option<u64>,
+}
+
+impl FirstNames {
+    /// Notes that `entry` is the next member. Returns the path that it must link to, if it is a later name.
+    fn add(&mut self, entry: &Entry) -> Option<Arc<[u8]>> {
         // A member that repeats a path replaces the one before, which later links can then not name.
-        let earlier = std::mem::replace(&mut last_inode, entry.inode);
-        if first_names.get(&earlier).is_some_and(|first| components(first).eq(components(entry.path()))) {
-            first_names.remove(&earlier);
+        if let Some(previous) = self.previous_inode.replace(entry.inode)
+            && self.by_inode.get(&previous).is_some_and(|first| components(first).eq(components(entry.path())))
+        {
+            self.by_inode.remove(&previous);
         }
-        if let Some(first) = first_names.get(&entry.inode) {
-            out.write_all(&to_headers(&entry.as_hard_link(Some(first)), 0, Records::default()))
-                .map_err(Error::Write)?;
-            continue;
+        let first = self.by_inode.get(&entry.inode).cloned();
+        if first.is_none() {
+            self.by_inode.insert(entry.inode, Arc::clone(&entry.path));
         }
-        first_names.insert(entry.inode, Arc::clone(&entry.path));
-        if !entry.has_content() {
-            let model = Entry {
-                path: Arc::clone(&entry.path),
-                ..outgoing(specials.get(&entry.inode).unwrap_or(&entries[index]))
-            };
-            out.write_all(&to_headers(&model, 0, Records::default())).map_err(Error::Write)?;
-            continue;
-        }
-        let data_len = start_file(&entry, &mut out).map_err(Error::Write)?;
-        if let Some(start) = spooled_at {
-            spool.copy(start, data_len, &mut out)?;
-        } else {
-            let mut direct = Concatenation::new(&mut out, !keeps_holes(&entry));
-            reader.deliver(&[index], false, resources, OutputLimit::new(None), &mut direct, report)?;
-            if direct.files == 0 {
-                return Err(Error::Damaged(format!(
-                    "{} is lost, and a tar file cannot go on without it; `extract` restores what is intact",
-                    escape(entry.path())
-                )));
-            }
-        }
-        out.write_all(padding(data_len)).map_err(Error::Write)?;
+        first
     }
-    out.write_all(&[0; 2 * BLOCK]).and_then(|()| out.flush()).map_err(Error::Write)
+
+    fn contains(&self, inode: u64) -> bool {
+        self.by_inode.contains_key(&inode)
+    }
+}
+
+/// Writes one member after another, once the small files are in the spool.
+struct TarExporter<'a> {
+    reader: Reader<'a>,
+    resources: Resources,
+    outgoing: &'a mut dyn FnMut(&Entry) -> Entry,
+    /// By inode, the entries without content, such as devices, that chosen hard links are names for.
+    special_link_targets: HashMap<u64, Entry>,
+    spool: Spool,
+    first_names: FirstNames,
+    out: BufWriter<&'a mut dyn Write>,
+}
+
+impl TarExporter<'_> {
+    fn write_member(&mut self, index: usize, report: &mut Report<'_>) -> Result<()> {
+        let original = &self.reader.entries()[index];
+        let entry = (self.outgoing)(original);
+        let mut spooled_at = None;
+        if is_spooled(&entry) {
+            // A file that is missing from the spool is damaged, and has been reported.
+            let Some(&start) = self.spool.starts.get(&entry.content.owner) else { return Ok(()) };
+            spooled_at = Some(start);
+        }
+        let own_size = if self.first_names.contains(entry.inode) { 0 } else { entry.size() };
+        report.count_entry(original.path(), own_size);
+
+        if let Some(first) = self.first_names.add(&entry) {
+            return self.write_without_data(&entry.as_hard_link(Some(&first)));
+        }
+        if !entry.has_content() {
+            // A hard link that comes before its target takes the target's place.
+            let target = (self.outgoing)(self.special_link_targets.get(&entry.inode).unwrap_or(original));
+            return self.write_without_data(&Entry { path: entry.path, ..target });
+        }
+        let data_len = start_file(&entry, &mut self.out).map_err(Error::Write)?;
+        match spooled_at {
+            Some(start) => self.spool.copy(start, data_len, &mut self.out)?,
+            None => self.copy_from_archive(index, &entry, report)?,
+        }
+        self.out.write_all(padding(data_len)).map_err(Error::Write)
+    }
+
+    fn write_without_data(&mut self, entry: &Entry) -> Result<()> {
+        self.out.write_all(&to_headers(entry, 0, Records::default())).map_err(Error::Write)
+    }
+
+    /// The member's header is already written, so a damaged file cannot be left out.
+    fn copy_from_archive(&mut self, index: usize, entry: &Entry, report: &mut Report<'_>) -> Result<()> {
+        let fills_holes = !keeps_holes(entry);
+        let mut sink = Concatenation::new(&mut self.out, fills_holes);
+        let joins_identical_files = false;
+        self.reader.deliver(
+            &[index],
+            joins_identical_files,
+            self.resources,
+            OutputLimit::new(None),
+            &mut sink,
+            report,
+        )?;
+        if sink.files == 0 {
+            return Err(Error::Damaged(format!(
+                "{} is lost, and a tar file cannot go on without it; `extract` restores what is intact",
+                escape(entry.path())
+            )));
+        }
+        Ok(())
+    }
+
+    /// Two blocks of zeros mark the end.
+    fn finish(mut self) -> Result<()> {
+        self.out.write_all(&[0; 2 * BLOCK]).map_err(Error::Write)?;
+        self.out.flush().map_err(Error::Write)
+    }
 }
 
 /// Writes all that comes before a file's data, and returns that data's length.
@@ -164,7 +261,8 @@ fn start_file(entry: &Entry, out: &mut impl Write) -> io::Result<u64> {
     file.extra_mut().link_target = None;
     let mut records = Records::default();
     if !keeps_holes(entry) {
-        return out.write_all(&to_headers(&file, entry.size(), records)).map(|()| entry.size());
+        out.write_all(&to_headers(&file, entry.size(), records))?;
+        return Ok(entry.size());
     }
     if str::from_utf8(entry.path()).is_err() {
         records.add("hdrcharset", "BINARY");
@@ -177,5 +275,6 @@ fn start_file(entry: &Entry, out: &mut impl Write) -> io::Result<u64> {
     file.path = format!("GNUSparseFile.0/{}", entry.inode).as_bytes().into();
     let (stored, holes) = entry.stored_layout();
     let map = write_map(stored, holes);
-    out.write_all(&[to_headers(&file, map.len() as u64 + stored, records), map].concat()).map(|()| stored)
+    out.write_all(&[to_headers(&file, map.len() as u64 + stored, records), map].concat())?;
+    Ok(stored)
 }
