@@ -1,6 +1,6 @@
 //! POSIX ACLs, between the text in pax records and the form of Linux's `system.posix_acl_*` attributes.
 
-use super::pax::Records;
+use super::pax::PaxRecords;
 use crate::format::entry::{Attribute, Entry, EntryKind};
 use crate::platform::owners::{group_id, user_id};
 use crate::text::escape;
@@ -19,7 +19,7 @@ const LETTERS: [(u8, u16); 3] = [(b'r', 4), (b'w', 2), (b'x', 1)];
 
 /// In the order that Linux wants.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Who {
+enum AclSubject {
     Owner,
     User(u32),
     OwningGroup,
@@ -30,7 +30,7 @@ enum Who {
 
 #[derive(Debug, Default, PartialEq)]
 struct Acl {
-    rights: BTreeMap<Who, u16>,
+    rights: BTreeMap<AclSubject, u16>,
 }
 
 impl Acl {
@@ -40,29 +40,32 @@ impl Acl {
         let mut acl = Self::default();
         for &[tag_low, tag_high, rights, _, id @ ..] in rules {
             let who = match u16::from_le_bytes([tag_low, tag_high]) {
-                0x01 => Who::Owner,
-                0x02 => Who::User(u32::from_le_bytes(id)),
-                0x04 => Who::OwningGroup,
-                0x08 => Who::Group(u32::from_le_bytes(id)),
-                0x10 => Who::Mask,
-                0x20 => Who::Other,
+                0x01 => AclSubject::Owner,
+                0x02 => AclSubject::User(u32::from_le_bytes(id)),
+                0x04 => AclSubject::OwningGroup,
+                0x08 => AclSubject::Group(u32::from_le_bytes(id)),
+                0x10 => AclSubject::Mask,
+                0x20 => AclSubject::Other,
                 _ => return None,
             };
             acl.rights.insert(who, u16::from(rights) & ALL_RIGHTS);
         }
-        [Who::Owner, Who::OwningGroup, Who::Other].iter().all(|who| acl.rights.contains_key(who)).then_some(acl)
+        [AclSubject::Owner, AclSubject::OwningGroup, AclSubject::Other]
+            .iter()
+            .all(|who| acl.rights.contains_key(who))
+            .then_some(acl)
     }
 
     fn to_attribute(&self, name: &[u8]) -> Attribute {
         let mut value = VERSION.to_vec();
         for (who, rights) in &self.rights {
             let (tag, id) = match *who {
-                Who::Owner => (0x01u16, NO_ID),
-                Who::User(id) => (0x02, id),
-                Who::OwningGroup => (0x04, NO_ID),
-                Who::Group(id) => (0x08, id),
-                Who::Mask => (0x10, NO_ID),
-                Who::Other => (0x20, NO_ID),
+                AclSubject::Owner => (0x01u16, NO_ID),
+                AclSubject::User(id) => (0x02, id),
+                AclSubject::OwningGroup => (0x04, NO_ID),
+                AclSubject::Group(id) => (0x08, id),
+                AclSubject::Mask => (0x10, NO_ID),
+                AclSubject::Other => (0x20, NO_ID),
             };
             value.extend([&tag.to_le_bytes()[..], &rights.to_le_bytes(), &id.to_le_bytes()].concat());
         }
@@ -73,12 +76,12 @@ impl Acl {
     fn to_text(&self) -> String {
         let rules = self.rights.iter().map(|(who, rights)| {
             let who = match who {
-                Who::Owner => "user:".to_owned(),
-                Who::User(id) => format!("user:{id}"),
-                Who::OwningGroup => "group:".to_owned(),
-                Who::Group(id) => format!("group:{id}"),
-                Who::Mask => "mask:".to_owned(),
-                Who::Other => "other:".to_owned(),
+                AclSubject::Owner => "user:".to_owned(),
+                AclSubject::User(id) => format!("user:{id}"),
+                AclSubject::OwningGroup => "group:".to_owned(),
+                AclSubject::Group(id) => format!("group:{id}"),
+                AclSubject::Mask => "mask:".to_owned(),
+                AclSubject::Other => "other:".to_owned(),
             };
             let letters = LETTERS.map(|(letter, bit)| if rights & bit == 0 { '-' } else { char::from(letter) });
             format!("{who}:{}", String::from_iter(letters))
@@ -86,14 +89,15 @@ impl Acl {
         rules.collect::<Vec<_>>().join(",")
     }
 
-    fn rights_of(&self, who: Who) -> u16 {
+    fn rights_of(&self, who: AclSubject) -> u16 {
         self.rights.get(&who).copied().unwrap_or(ALL_RIGHTS)
     }
 
     /// Whose rights the mode shows, each with its place there.
-    fn shown_in_mode(&self) -> [(Who, u32); 3] {
-        let group = if self.rights.contains_key(&Who::Mask) { Who::Mask } else { Who::OwningGroup };
-        [(Who::Owner, 6), (group, 3), (Who::Other, 0)]
+    fn shown_in_mode(&self) -> [(AclSubject, u32); 3] {
+        let group =
+            if self.rights.contains_key(&AclSubject::Mask) { AclSubject::Mask } else { AclSubject::OwningGroup };
+        [(AclSubject::Owner, 6), (group, 3), (AclSubject::Other, 0)]
     }
 
     fn mode(&self) -> u32 {
@@ -107,13 +111,13 @@ fn rights_in(mode: u32, shift: u32) -> u16 {
 
 /// Adds the entry's ACLs as text, and returns the mode for its header. That shows the group's own
 /// rights and not the mask, or a reader that passes over ACLs would give the group too much.
-pub fn write(entry: &Entry, records: &mut Records) -> u32 {
+pub fn write(entry: &Entry, records: &mut PaxRecords) -> u32 {
     let mut mode = entry.mode();
     if let Some(mut acl) = Acl::from_attribute(entry, ACCESS_ATTRIBUTE) {
         // As in `extract`, the mode has the last word.
         acl.rights.extend(acl.shown_in_mode().map(|(who, shift)| (who, rights_in(mode, shift))));
         records.add(ACCESS_KEY, acl.to_text());
-        mode &= !0o070 | u32::from(acl.rights_of(Who::OwningGroup)) << 3;
+        mode &= !0o070 | u32::from(acl.rights_of(AclSubject::OwningGroup)) << 3;
     }
     if let Some(acl) = Acl::from_attribute(entry, DEFAULT_ATTRIBUTE) {
         records.add(DEFAULT_KEY, acl.to_text());
@@ -122,7 +126,7 @@ pub fn write(entry: &Entry, records: &mut Records) -> u32 {
 }
 
 /// A rule for a user or group that has no number here.
-struct Stranger {
+struct UnresolvedRule {
     name: Vec<u8>,
     is_user: bool,
     rights: u16,
@@ -136,7 +140,7 @@ pub struct AclReader {
 
 impl AclReader {
     /// Gives the entry the ACLs of its records, and the mode that goes with them. Returns what was lost.
-    pub fn apply(&mut self, records: &Records, entry: &mut Entry) -> Vec<String> {
+    pub fn apply(&mut self, records: &PaxRecords, entry: &mut Entry) -> Vec<String> {
         let mut losses = Vec::new();
         if entry.kind() == EntryKind::Symlink {
             return losses;
@@ -156,17 +160,21 @@ impl AclReader {
                 continue;
             }
             let acl = match (self.parse(&rules, entry.mode()), Acl::from_attribute(entry, name)) {
-                (Some((acl, strangers)), _) if strangers.is_empty() => acl,
+                (Some((acl, unresolved)), _) if unresolved.is_empty() => acl,
                 (_, Some(by_number)) => by_number,
-                (Some((mut acl, strangers)), None) => {
-                    for stranger in &strangers {
-                        losses.push(leave_out(stranger, &mut acl, title));
+                (Some((mut acl, unresolved)), None) => {
+                    for rule in &unresolved {
+                        losses.push(leave_out(rule, &mut acl, title));
                     }
                     acl
                 }
                 (None, None) => {
                     losses.push(format!("its {title} is not valid, and was replaced by rights for the owner alone"));
-                    let rights = [(Who::Owner, rights_in(entry.mode(), 6)), (Who::OwningGroup, 0), (Who::Other, 0)];
+                    let rights = [
+                        (AclSubject::Owner, rights_in(entry.mode(), 6)),
+                        (AclSubject::OwningGroup, 0),
+                        (AclSubject::Other, 0),
+                    ];
                     Acl { rights: rights.into() }
                 }
             };
@@ -177,7 +185,7 @@ impl AclReader {
                 extra.attributes.retain(|attribute| attribute.name != name);
             }
             // An ACL without a mask says no more than the mode does.
-            if name == DEFAULT_ATTRIBUTE || acl.rights.contains_key(&Who::Mask) {
+            if name == DEFAULT_ATTRIBUTE || acl.rights.contains_key(&AclSubject::Mask) {
                 entry.extra_mut().attributes.push(acl.to_attribute(name));
             }
         }
@@ -185,13 +193,13 @@ impl AclReader {
     }
 
     /// A rule is `[default:]tag:name:rights[:number]`.
-    fn parse(&mut self, rules: &[&[u8]], mode: u32) -> Option<(Acl, Vec<Stranger>)> {
+    fn parse(&mut self, rules: &[&[u8]], mode: u32) -> Option<(Acl, Vec<UnresolvedRule>)> {
         if rules.len() > MOST_RULES {
             return None;
         }
         let mut acl = Acl::default();
         acl.rights.extend(acl.shown_in_mode().map(|(who, shift)| (who, rights_in(mode, shift))));
-        let mut strangers = Vec::new();
+        let mut unresolved = Vec::new();
         let mut group_class = None;
         for &rule in rules {
             let rule = ["default:", "default", "d:"]
@@ -207,19 +215,19 @@ impl AclReader {
             };
             let rights = parse_rights(rights)?;
             let who = match (tag, name) {
-                (b"user" | b"u", b"") => Who::Owner,
-                (b"group" | b"g", b"") => Who::OwningGroup,
-                (b"mask" | b"m", b"") => Who::Mask,
-                (b"other" | b"o", b"") => Who::Other,
+                (b"user" | b"u", b"") => AclSubject::Owner,
+                (b"group" | b"g", b"") => AclSubject::OwningGroup,
+                (b"mask" | b"m", b"") => AclSubject::Mask,
+                (b"other" | b"o", b"") => AclSubject::Other,
                 (b"user" | b"u" | b"group" | b"g", _) => {
                     let is_user = tag.starts_with(b"u");
                     let name = unescape(name);
                     *group_class.get_or_insert(0) |= rights;
                     match parse_id(&name).or_else(|| self.look_up(is_user, &name)).or(number) {
-                        Some(id) if is_user => Who::User(id),
-                        Some(id) => Who::Group(id),
+                        Some(id) if is_user => AclSubject::User(id),
+                        Some(id) => AclSubject::Group(id),
                         None => {
-                            strangers.push(Stranger { name, is_user, rights });
+                            unresolved.push(UnresolvedRule { name, is_user, rights });
                             continue;
                         }
                     }
@@ -227,14 +235,14 @@ impl AclReader {
                 _ => return None,
             };
             // Two names may come to one number here, which then gets only what both had.
-            let is_named = matches!(who, Who::User(_) | Who::Group(_));
+            let is_named = matches!(who, AclSubject::User(_) | AclSubject::Group(_));
             acl.rights.insert(who, if is_named { rights & acl.rights_of(who) } else { rights });
         }
         if let Some(named) = group_class {
-            let needed = named | acl.rights_of(Who::OwningGroup);
-            acl.rights.entry(Who::Mask).or_insert(needed);
+            let needed = named | acl.rights_of(AclSubject::OwningGroup);
+            acl.rights.entry(AclSubject::Mask).or_insert(needed);
         }
-        Some((acl, strangers))
+        Some((acl, unresolved))
     }
 
     fn look_up(&mut self, is_user: bool, name: &[u8]) -> Option<u32> {
@@ -246,13 +254,13 @@ impl AclReader {
 }
 
 /// A rule can also deny. So those who would fall back on other rules may gain nothing by them.
-fn leave_out(stranger: &Stranger, acl: &mut Acl, title: &str) -> String {
-    let mask = acl.rights_of(Who::Mask);
+fn leave_out(rule: &UnresolvedRule, acl: &mut Acl, title: &str) -> String {
+    let mask = acl.rights_of(AclSubject::Mask);
     let mut has_narrowed = false;
-    for (who, rights) in acl.rights.range_mut(Who::OwningGroup..) {
+    for (who, rights) in acl.rights.range_mut(AclSubject::OwningGroup..) {
         let kept = match who {
-            Who::Other => stranger.rights & mask,
-            Who::OwningGroup | Who::Group(_) if stranger.is_user => stranger.rights | !mask,
+            AclSubject::Other => rule.rights & mask,
+            AclSubject::OwningGroup | AclSubject::Group(_) if rule.is_user => rule.rights | !mask,
             _ => continue,
         };
         has_narrowed |= *rights & !kept != 0;
@@ -260,14 +268,14 @@ fn leave_out(stranger: &Stranger, acl: &mut Acl, title: &str) -> String {
     }
     format!(
         "packed without the rule in its {title} for {} {}, who is unknown here{}",
-        if stranger.is_user { "user" } else { "group" },
-        escape(&stranger.name),
+        if rule.is_user { "user" } else { "group" },
+        escape(&rule.name),
         if has_narrowed { "; others lose the rights that this rule denied" } else { "" }
     )
 }
 
 /// GNU tar ends rules with line breaks and may add comments; star and bsdtar put commas between them.
-fn rules<'a>(records: &'a Records, key: &str) -> impl Iterator<Item = &'a [u8]> {
+fn rules<'a>(records: &'a PaxRecords, key: &str) -> impl Iterator<Item = &'a [u8]> {
     let lines = records.get(key).unwrap_or_default().split(|&byte| byte == b'\n');
     lines
         .flat_map(|line| line.split(|&byte| byte == b','))

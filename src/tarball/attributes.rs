@@ -1,7 +1,7 @@
 //! Extended attributes as pax records: GNU tar's and star's plain form, and libarchive's in base 64.
 
 use super::malformed;
-use super::pax::Records;
+use super::pax::PaxRecords;
 use crate::error::Result;
 use crate::format::entry::Attribute;
 use crate::text::hex_byte;
@@ -11,7 +11,7 @@ const PLAIN: &[u8] = b"SCHILY.xattr.";
 const ENCODED: &[u8] = b"LIBARCHIVE.xattr.";
 
 /// Of two values for one name, the later counts.
-pub fn read(records: &Records) -> Result<Vec<Attribute>> {
+pub fn read(records: &PaxRecords) -> Result<Vec<Attribute>> {
     let with_prefix =
         |prefix| records.pairs.iter().filter_map(move |(key, value)| Some((key.strip_prefix::<[u8]>(prefix)?, value)));
     let mut values = BTreeMap::new();
@@ -30,7 +30,7 @@ pub fn read(records: &Records) -> Result<Vec<Attribute>> {
     Ok(values.into_iter().map(|(name, value)| Attribute { name, value }).collect())
 }
 
-pub fn write(attributes: &[Attribute], records: &mut Records) {
+pub fn write(attributes: &[Attribute], records: &mut PaxRecords) {
     for Attribute { name, value } in attributes {
         let escaped = name
             .iter()

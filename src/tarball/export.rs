@@ -4,7 +4,7 @@
 //! order of the blocks. So small files pass through a spool, and each block is decoded about once.
 
 use super::member::to_headers;
-use super::pax::Records;
+use super::pax::PaxRecords;
 use super::sparse::write_map;
 use super::{BLOCK, padding};
 use crate::error::{Error, Result};
@@ -27,7 +27,7 @@ const SPOOL_MEMORY: usize = 64 << 20;
 const BUFFER_BYTES: usize = 256 << 10;
 
 /// The content of small files, put aside in the order of the blocks to be read back in the order of the tree.
-struct Spool {
+struct ExportSpool {
     scratch: Scratch,
     /// Where each file that arrived intact starts in `scratch`, by the owner of its content.
     starts: HashMap<u64, u64>,
@@ -35,7 +35,7 @@ struct Spool {
     current_start: u64,
 }
 
-impl Spool {
+impl ExportSpool {
     fn new(is_secret: bool) -> Self {
         let scratch = Scratch::new(std::env::temp_dir(), SPOOL_MEMORY, is_secret);
         Self { scratch, starts: HashMap::new(), current_start: 0 }
@@ -52,7 +52,7 @@ impl Spool {
     }
 }
 
-impl Sink for Spool {
+impl Sink for ExportSpool {
     fn write(&mut self, bytes: SharedBytes) -> Result<()> {
         self.scratch.append(&bytes).map(drop)
     }
@@ -143,11 +143,11 @@ fn spool_small_files(
     chosen: &[usize],
     resources: Resources,
     report: &mut Report<'_>,
-) -> Result<Spool> {
+) -> Result<ExportSpool> {
     let entries = reader.entries();
     let small = chosen.iter().copied().filter(|&index| is_spooled(&entries[index])).collect();
     let small = group_by_content(entries, small);
-    let mut spool = Spool::new(reader.opened.seal.is_some());
+    let mut spool = ExportSpool::new(reader.opened.seal.is_some());
     let joins_identical_files = true;
     reader.deliver(&small, joins_identical_files, resources, OutputLimit::new(None), &mut spool, report)?;
     Ok(spool)
@@ -188,7 +188,7 @@ struct TarExporter<'a> {
     outgoing: &'a mut dyn FnMut(&Entry) -> Entry,
     /// By inode, the entries without content, such as devices, that chosen hard links are names for.
     special_link_targets: HashMap<u64, Entry>,
-    spool: Spool,
+    spool: ExportSpool,
     first_names: FirstNames,
     out: BufWriter<&'a mut dyn Write>,
 }
@@ -223,7 +223,7 @@ impl TarExporter<'_> {
     }
 
     fn write_without_data(&mut self, entry: &Entry) -> Result<()> {
-        self.out.write_all(&to_headers(entry, 0, Records::default())).map_err(Error::Write)
+        self.out.write_all(&to_headers(entry, 0, PaxRecords::default())).map_err(Error::Write)
     }
 
     /// The member's header is already written, so a damaged file cannot be left out.
@@ -259,7 +259,7 @@ impl TarExporter<'_> {
 fn start_file(entry: &Entry, out: &mut impl Write) -> io::Result<u64> {
     let mut file = Entry { kind: EntryKind::File, ..entry.clone() };
     file.extra_mut().link_target = None;
-    let mut records = Records::default();
+    let mut records = PaxRecords::default();
     if !keeps_holes(entry) {
         out.write_all(&to_headers(&file, entry.size(), records))?;
         return Ok(entry.size());

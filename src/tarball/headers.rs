@@ -1,8 +1,8 @@
 //! Finds the next member's header, and gathers what the headers before it say about it.
 
-use super::input::Input;
+use super::input::TarInput;
 use super::member::{is_header, number};
-use super::pax::Records;
+use super::pax::PaxRecords;
 use super::{BLOCK, malformed, until_zero};
 use crate::error::{Error, Result};
 use crate::format::header::foreign_format;
@@ -13,23 +13,23 @@ use tar::Header;
 /// What a global header can say of every member. One path or size for all would lose data.
 const GLOBAL_KEYS: [&str; 5] = ["uid", "gid", "uname", "gname", "mtime"];
 
-pub struct Member {
+pub struct TarMember {
     pub header: Header,
     /// Global values, then GNU's long names, then the member's own records, so that the last one counts.
-    pub records: Records,
+    pub records: PaxRecords,
     pub is_pax: bool,
     /// Whether this is the rest of a file that began in another volume.
     pub is_continuation: bool,
 }
 
 #[derive(Default)]
-pub struct Headers {
+pub struct HeaderReader {
     global: BTreeMap<&'static str, Vec<u8>>,
     has_begun: bool,
 }
 
-impl Headers {
-    pub fn next_member(&mut self, input: &mut Input<'_>, report: &mut Report<'_>) -> Result<Option<Member>> {
+impl HeaderReader {
+    pub fn next_member(&mut self, input: &mut TarInput<'_>, report: &mut Report<'_>) -> Result<Option<TarMember>> {
         // Of two headers of one type, the later replaces the earlier.
         let mut own = None;
         let mut older_forms = BTreeMap::new();
@@ -37,9 +37,9 @@ impl Headers {
         while let Some(header) = self.next_header(input, report)? {
             let mut description = || input.description(number(&header.as_old().size)?);
             match header.entry_type().as_byte() {
-                b'x' | b'X' => own = Some(Records::parse(&description()?)?),
+                b'x' | b'X' => own = Some(PaxRecords::parse(&description()?)?),
                 b'g' => {
-                    let records = Records::parse(&description()?)?;
+                    let records = PaxRecords::parse(&description()?)?;
                     is_continuation |= records.get("GNU.volume.filename").is_some();
                     let known = GLOBAL_KEYS.into_iter().filter_map(|key| Some((key, records.last(key)?.to_vec())));
                     self.global.extend(known);
@@ -56,14 +56,14 @@ impl Headers {
                     older_forms.insert(key, until_zero(text).to_vec());
                 }
                 letter => {
-                    let mut records = Records::default();
+                    let mut records = PaxRecords::default();
                     for (key, value) in self.global.iter().chain(&older_forms) {
                         records.add(key, value);
                     }
                     let is_pax = own.is_some();
                     records.pairs.extend(own.unwrap_or_default().pairs);
                     is_continuation |= letter == b'M';
-                    return Ok(Some(Member { header, records, is_pax, is_continuation }));
+                    return Ok(Some(TarMember { header, records, is_pax, is_continuation }));
                 }
             }
         }
@@ -74,7 +74,7 @@ impl Headers {
         Ok(None)
     }
 
-    fn next_header(&mut self, input: &mut Input<'_>, report: &mut Report<'_>) -> Result<Option<Header>> {
+    fn next_header(&mut self, input: &mut TarInput<'_>, report: &mut Report<'_>) -> Result<Option<Header>> {
         report.go_on()?;
         let is_first = !self.has_begun;
         self.has_begun = true;

@@ -1,12 +1,12 @@
 //! Packs the members of a tar file, as they stream by.
 
 use super::acl::AclReader;
-use super::headers::{Headers, Member};
-use super::input::{Input, read_error};
+use super::headers::{HeaderReader, TarMember};
+use super::input::{TarInput, read_error};
 use super::malformed;
 use super::member::{is_header, known_kind, number, to_entry};
-use super::pax::Records;
-use super::sparse::Map;
+use super::pax::PaxRecords;
+use super::sparse::SparseMap;
 use crate::error::Result;
 use crate::format::entry::{Entry, EntryKind, components};
 use crate::options::PackOptions;
@@ -27,8 +27,8 @@ pub fn pack_tar(
     on_event: impl FnMut(Event<'_>),
 ) -> Result<Summary> {
     Report::run(options.cancel.as_ref(), on_event, |report| {
-        Importer {
-            input: Input::new(&mut tar),
+        TarImporter {
+            input: TarInput::new(&mut tar),
             writer: EntryWriter::new(&mut out as &mut dyn Write, options.settings()?)?,
             report,
             excludes: Excludes::new(&options.exclude)?,
@@ -40,8 +40,8 @@ pub fn pack_tar(
     })
 }
 
-struct Importer<'a, 'w> {
-    input: Input<'a>,
+struct TarImporter<'a, 'w> {
+    input: TarInput<'a>,
     writer: EntryWriter<&'a mut dyn Write>,
     report: &'a mut Report<'w>,
     excludes: Excludes,
@@ -60,9 +60,9 @@ fn hard_link_target(entry: &Entry) -> Option<&[u8]> {
     if entry.kind() == EntryKind::HardLink { entry.link_target() } else { None }
 }
 
-impl Importer<'_, '_> {
+impl TarImporter<'_, '_> {
     fn run(mut self) -> Result<()> {
-        let mut headers = Headers::default();
+        let mut headers = HeaderReader::default();
         while let Some(member) = headers.next_member(&mut self.input, self.report)? {
             let size = member.records.number("size")?.map_or_else(|| number(&member.header.as_old().size), Ok)?;
             let data_len = self.add_member(&member, size)?;
@@ -73,7 +73,7 @@ impl Importer<'_, '_> {
     }
 
     /// Returns the length of the data that followed the header.
-    fn add_member(&mut self, member: &Member, size: u64) -> Result<u64> {
+    fn add_member(&mut self, member: &TarMember, size: u64) -> Result<u64> {
         let letter = member.header.entry_type().as_byte();
         // A volume's label.
         if letter == b'V' {
@@ -108,15 +108,15 @@ impl Importer<'_, '_> {
         Ok(if has_data { size } else { 0 })
     }
 
-    fn add_file(&mut self, entry: Entry, member: &Member, mut stored: u64) -> Result<()> {
-        let Member { header, records, .. } = member;
+    fn add_file(&mut self, entry: Entry, member: &TarMember, mut stored: u64) -> Result<()> {
+        let TarMember { header, records, .. } = member;
         let is_old_sparse = header.entry_type().is_gnu_sparse();
         let map = match header.as_gnu() {
-            Some(gnu) if is_old_sparse => Some(Map::from_header(gnu, &mut self.input)?),
-            None if is_old_sparse && Map::is_in_star_header(header) => {
+            Some(gnu) if is_old_sparse => Some(SparseMap::from_header(gnu, &mut self.input)?),
+            None if is_old_sparse && SparseMap::is_in_star_header(header) => {
                 return Err(malformed("a sparse file is in star's form, which cannot be read"));
             }
-            _ => Map::from_records(records, &mut self.input, &mut stored)?,
+            _ => SparseMap::from_records(records, &mut self.input, &mut stored)?,
         };
         let holes = map.map_or(Ok(Vec::new()), |map| map.holes(stored))?;
         let Some(file) = self.admit(entry, records) else {
@@ -137,7 +137,7 @@ impl Importer<'_, '_> {
     }
 
     /// Makes the entry's paths relative. `None` leaves it out.
-    fn admit(&mut self, mut entry: Entry, records: &Records) -> Option<Entry> {
+    fn admit(&mut self, mut entry: Entry, records: &PaxRecords) -> Option<Entry> {
         if entry.path().starts_with(b"/") {
             self.report.about_archive(
                 Severity::Notice,

@@ -7,31 +7,31 @@ use crate::format::limits::MAX_COLUMN_BYTES;
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Read};
 
-pub struct Input<'a> {
+pub struct TarInput<'a> {
     ahead: VecDeque<u8>,
     rest: BufReader<&'a mut dyn Read>,
 }
 
-impl Read for Input<'_> {
+impl Read for TarInput<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         if self.ahead.is_empty() { self.rest.read(out) } else { self.ahead.read(out) }
     }
 }
 
 /// Exactly so many bytes, or an error.
-pub struct Exactly<R> {
+pub struct ExactReader<R> {
     rest: io::Take<R>,
     crc: crc32fast::Hasher,
 }
 
-impl<R> Exactly<R> {
+impl<R> ExactReader<R> {
     /// Of the bytes read so far.
     pub fn crc32(self) -> u32 {
         self.crc.finalize()
     }
 }
 
-impl<R: Read> Read for Exactly<R> {
+impl<R: Read> Read for ExactReader<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let count = self.rest.read(out)?;
         if count == 0 && self.rest.limit() > 0 && !out.is_empty() {
@@ -50,13 +50,13 @@ pub fn read_error(error: io::Error) -> Error {
     }
 }
 
-impl<'a> Input<'a> {
+impl<'a> TarInput<'a> {
     pub fn new(tar: &'a mut dyn Read) -> Self {
         Self { ahead: VecDeque::new(), rest: BufReader::with_capacity(64 << 10, tar) }
     }
 
-    pub fn exactly(&mut self, count: u64) -> Exactly<&mut Self> {
-        Exactly { rest: self.take(count), crc: crc32fast::Hasher::new() }
+    pub fn exactly(&mut self, count: u64) -> ExactReader<&mut Self> {
+        ExactReader { rest: self.take(count), crc: crc32fast::Hasher::new() }
     }
 
     pub fn block(&mut self) -> Result<[u8; BLOCK]> {

@@ -1,6 +1,6 @@
 //! One member's headers, read into an entry and written from one.
 
-use super::pax::{Records, format_time, parse_time};
+use super::pax::{PaxRecords, format_time, parse_time};
 use super::{BLOCK, acl, attributes, malformed, padding, until_zero};
 use crate::error::Result;
 use crate::format::entry::{Entry, EntryKind, Timestamp};
@@ -60,7 +60,7 @@ fn ustar_field(header: &Header, field: Range<usize>) -> &[u8] {
     if header.as_bytes()[MAGIC].starts_with(b"ustar") { &header.as_bytes()[field] } else { &[0] }
 }
 
-fn path_of(header: &Header, records: &Records) -> Vec<u8> {
+fn path_of(header: &Header, records: &PaxRecords) -> Vec<u8> {
     if let Some(path) = records.get("GNU.sparse.name").or(records.get("path")) {
         return until_zero(path).to_vec();
     }
@@ -82,7 +82,7 @@ pub fn known_kind(header: &Header) -> Option<EntryKind> {
 }
 
 /// Paths are as the tar file has them. A member of an unknown type is a file, as POSIX has it.
-pub fn to_entry(header: &Header, records: &Records) -> Result<Entry> {
+pub fn to_entry(header: &Header, records: &PaxRecords) -> Result<Entry> {
     let path = path_of(header, records);
     let kind = match known_kind(header).unwrap_or(EntryKind::File) {
         EntryKind::File if path.ends_with(b"/") => EntryKind::Directory,
@@ -158,7 +158,7 @@ fn put_paths(entry: &Entry, header: &mut Header) -> Vec<u8> {
 }
 
 /// Fills the header's owner, size, device and time. What does not fit its field goes into `records`.
-fn put_numbers(entry: &Entry, size: u64, header: &mut Header, records: &mut Records) {
+fn put_numbers(entry: &Entry, size: u64, header: &mut Header, records: &mut PaxRecords) {
     let mut fit = |key: &str, value: u64, most| {
         if value <= most {
             return value;
@@ -182,7 +182,7 @@ fn put_numbers(entry: &Entry, size: u64, header: &mut Header, records: &mut Reco
 }
 
 /// Fills the header's user and group names. One that does not fit goes into `records`.
-fn put_owner_names(entry: &Entry, header: &mut Header, records: &mut Records) {
+fn put_owner_names(entry: &Entry, header: &mut Header, records: &mut PaxRecords) {
     let Some(ustar) = header.as_ustar_mut() else { return };
     let names = entry.owner_names.as_deref().cloned().unwrap_or_default();
     for (key, field, name) in [("uname", &mut ustar.uname, names.user), ("gname", &mut ustar.gname, names.group)] {
@@ -195,7 +195,7 @@ fn put_owner_names(entry: &Entry, header: &mut Header, records: &mut Records) {
 }
 
 /// All that goes before a member's `size` bytes of data. `records` are those that the caller wants in any case.
-pub fn to_headers(entry: &Entry, size: u64, mut records: Records) -> Vec<u8> {
+pub fn to_headers(entry: &Entry, size: u64, mut records: PaxRecords) -> Vec<u8> {
     let mut header = Header::new_ustar();
     let long_names = put_paths(entry, &mut header);
     header.set_mode(acl::write(entry, &mut records));

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::format::entry::Timestamp;
 
 #[derive(Clone, Default)]
-pub struct Records {
+pub struct PaxRecords {
     pub pairs: Vec<(Vec<u8>, Vec<u8>)>,
 }
 
@@ -17,7 +17,7 @@ pub fn decimal(text: &[u8]) -> Result<u64> {
         .ok_or_else(|| malformed("a number is not valid"))
 }
 
-impl Records {
+impl PaxRecords {
     pub fn parse(mut bytes: &[u8]) -> Result<Self> {
         let mut records = Self::default();
         while bytes.first().is_some_and(|&byte| byte != 0) {
@@ -101,9 +101,9 @@ mod tests {
     #[test]
     fn records_of_every_length_come_back() {
         for len in 0..1100 {
-            let mut records = Records::default();
+            let mut records = PaxRecords::default();
             records.add("k", vec![b'\n'; len]);
-            assert_eq!(Records::parse(&records.to_bytes()).unwrap().pairs, records.pairs);
+            assert_eq!(PaxRecords::parse(&records.to_bytes()).unwrap().pairs, records.pairs);
         }
     }
 }

@@ -1,8 +1,8 @@
 //! The maps of sparse members: GNU's old header form, and its pax forms 0.0, 0.1 and 1.0.
 
-use super::input::Input;
+use super::input::TarInput;
 use super::member::number;
-use super::pax::{Records, decimal};
+use super::pax::{PaxRecords, decimal};
 use super::{BLOCK, malformed, padding};
 use crate::error::Result;
 use crate::fault::within;
@@ -11,12 +11,12 @@ use crate::format::limits::{MAX_FILE_BYTES, MAX_HOLES};
 use tar::{GnuExtSparseHeader, GnuHeader, GnuSparseHeader, Header};
 
 /// Offsets and lengths of data, taking turns, and the whole file's size if it is stated.
-pub struct Map {
+pub struct SparseMap {
     numbers: Vec<u64>,
     size: Option<u64>,
 }
 
-impl Map {
+impl SparseMap {
     fn push(&mut self, number: u64) -> Result<()> {
         self.numbers.push(number);
         Ok(within("the number of holes", self.numbers.len() as u64 / 2, MAX_HOLES - 1).map(drop)?)
@@ -35,7 +35,7 @@ impl Map {
         header.as_bytes()[345] == 0 && header.as_bytes()[356..464].iter().any(|&byte| byte != 0)
     }
 
-    pub fn from_header(header: &GnuHeader, input: &mut Input<'_>) -> Result<Self> {
+    pub fn from_header(header: &GnuHeader, input: &mut TarInput<'_>) -> Result<Self> {
         let mut map = Self { numbers: Vec::new(), size: Some(number(&header.realsize)?) };
         map.push_parts(&header.sparse)?;
         let mut continues = header.is_extended();
@@ -49,7 +49,7 @@ impl Map {
     }
 
     /// `None` if the member is not sparse. Form 1.0 has its map before the data, and takes that off `stored`.
-    pub fn from_records(records: &Records, input: &mut Input<'_>, stored: &mut u64) -> Result<Option<Self>> {
+    pub fn from_records(records: &PaxRecords, input: &mut TarInput<'_>, stored: &mut u64) -> Result<Option<Self>> {
         let size = records.number("GNU.sparse.realsize")?.or(records.number("GNU.sparse.size")?);
         let mut map = Self { numbers: Vec::new(), size };
         match records.number("GNU.sparse.major")? {
@@ -77,7 +77,7 @@ impl Map {
         Ok(Some(map))
     }
 
-    fn read_lines(&mut self, input: &mut Input<'_>, stored: &mut u64) -> Result<()> {
+    fn read_lines(&mut self, input: &mut TarInput<'_>, stored: &mut u64) -> Result<()> {
         let mut line = Vec::new();
         let mut parts = None;
         loop {

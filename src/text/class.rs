@@ -3,15 +3,15 @@
 use super::glob::split_character;
 use std::ops::RangeInclusive;
 
-type Test = fn(char) -> bool;
+type CharacterTest = fn(char) -> bool;
 
-pub struct Class {
+pub struct CharacterClass {
     is_negated: bool,
     ranges: Vec<RangeInclusive<u32>>,
-    named: Vec<Test>,
+    named: Vec<CharacterTest>,
 }
 
-fn named(name: &[u8]) -> Option<Test> {
+fn named(name: &[u8]) -> Option<CharacterTest> {
     Some(match name {
         b"alnum" => char::is_alphanumeric,
         b"alpha" => char::is_alphabetic,
@@ -40,7 +40,7 @@ fn split_member(text: &[u8]) -> Option<(u32, &[u8])> {
     split_character(text.strip_prefix(b"\\").unwrap_or(text))
 }
 
-impl Class {
+impl CharacterClass {
     pub const ANY: Self = Self { is_negated: true, ranges: Vec::new(), named: Vec::new() };
 
     /// Takes what follows the `[`, and returns what follows the `]`.

@@ -1,6 +1,6 @@
 //! Wildcards over characters. The glob crates match bytes, or only valid UTF-8, and names may be either.
 
-use super::class::Class;
+use super::class::CharacterClass;
 use std::collections::HashMap;
 
 /// Whether `*`, `?` and `[...]` match a `/`.
@@ -12,9 +12,9 @@ pub enum Slashes {
     Ordinary,
 }
 
-enum Token {
+enum GlobToken {
     Literal(Vec<u8>),
-    One(Class),
+    One(CharacterClass),
     /// Any characters within one name.
     Star,
     Anything,
@@ -30,7 +30,7 @@ struct GlobCursor<'t> {
 }
 
 pub struct Glob {
-    tokens: Vec<Token>,
+    tokens: Vec<GlobToken>,
     slashes: Slashes,
 }
 
@@ -72,17 +72,17 @@ impl Glob {
             let stars = rest.iter().take_while(|&&byte| byte == b'*').count();
             let token;
             (token, rest) = match (first, &rest[stars..]) {
-                (b'*', [b'/', after @ ..]) if stars > 1 && starts_name => (Token::Folders, after),
-                (b'*', []) if stars > 1 && starts_name => (Token::Anything, &[][..]),
-                (b'*', after) if slashes == Slashes::Ordinary => (Token::Anything, after),
-                (b'*', after) => (Token::Star, after),
-                (b'?', _) => (Token::One(Class::ANY), after),
-                (b'[', _) => Class::parse(after).map(|(class, after)| (Token::One(class), after))?,
-                (b'\\', _) => (Token::Literal(vec![*after.first()?]), &after[1..]),
-                _ => (Token::Literal(vec![first]), after),
+                (b'*', [b'/', after @ ..]) if stars > 1 && starts_name => (GlobToken::Folders, after),
+                (b'*', []) if stars > 1 && starts_name => (GlobToken::Anything, &[][..]),
+                (b'*', after) if slashes == Slashes::Ordinary => (GlobToken::Anything, after),
+                (b'*', after) => (GlobToken::Star, after),
+                (b'?', _) => (GlobToken::One(CharacterClass::ANY), after),
+                (b'[', _) => CharacterClass::parse(after).map(|(class, after)| (GlobToken::One(class), after))?,
+                (b'\\', _) => (GlobToken::Literal(vec![*after.first()?]), &after[1..]),
+                _ => (GlobToken::Literal(vec![first]), after),
             };
             match (tokens.last_mut(), token) {
-                (Some(Token::Literal(run)), Token::Literal(more)) => run.extend(more),
+                (Some(GlobToken::Literal(run)), GlobToken::Literal(more)) => run.extend(more),
                 (_, token) => tokens.push(token),
             }
         }
@@ -91,7 +91,7 @@ impl Glob {
 
     /// Only the latest star of each kind is ever widened, so no pattern takes exponential time.
     pub fn matches(&self, text: &[u8]) -> bool {
-        if matches!(self.tokens.last(), Some(Token::Literal(end)) if !text.ends_with(end)) {
+        if matches!(self.tokens.last(), Some(GlobToken::Literal(end)) if !text.ends_with(end)) {
             return false;
         }
         // Where matching goes on after the latest star of each kind.
@@ -103,16 +103,16 @@ impl Glob {
             let rest = match self.tokens.get(token) {
                 None if text.is_empty() => return true,
                 None => None,
-                Some(Token::Literal(run)) => text.strip_prefix(&run[..]),
-                Some(Token::One(_)) if self.slashes == Slashes::Separate && text.starts_with(b"/") => None,
-                Some(Token::One(class)) => {
+                Some(GlobToken::Literal(run)) => text.strip_prefix(&run[..]),
+                Some(GlobToken::One(_)) if self.slashes == Slashes::Separate && text.starts_with(b"/") => None,
+                Some(GlobToken::One(class)) => {
                     split_character(text).filter(|&(character, _)| class.holds(character)).map(|(_, rest)| rest)
                 }
-                Some(Token::Star) => {
+                Some(GlobToken::Star) => {
                     in_name = Some(GlobCursor { token: token + 1, text });
                     Some(text)
                 }
-                Some(Token::Anything | Token::Folders) => {
+                Some(GlobToken::Anything | GlobToken::Folders) => {
                     in_name = None;
                     across_names = Some(GlobCursor { token: token + 1, text });
                     Some(text)
@@ -137,8 +137,8 @@ impl Glob {
     fn widen<'t>(&self, after_star: GlobCursor<'t>) -> Option<GlobCursor<'t>> {
         let GlobCursor { token, text } = after_star;
         let rest = match self.tokens[token - 1] {
-            Token::Folders => &text[memchr::memchr(b'/', text)? + 1..],
-            Token::Star if text.starts_with(b"/") => return None,
+            GlobToken::Folders => &text[memchr::memchr(b'/', text)? + 1..],
+            GlobToken::Star if text.starts_with(b"/") => return None,
             _ => split_character(text).map(|(_, rest)| rest)?,
         };
         Some(GlobCursor { token, text: rest })
@@ -157,7 +157,7 @@ impl Globs {
         let Some(glob) = Glob::new(pattern, slashes) else { return };
         match &glob.tokens[..] {
             [] => (),
-            [Token::Literal(name)] => self.literals.entry(name.clone()).or_default().push(number),
+            [GlobToken::Literal(name)] => self.literals.entry(name.clone()).or_default().push(number),
             _ => self.others.push((glob, number)),
         }
     }
