@@ -9,10 +9,10 @@
 //! # Ok::<(), eah_archive::Error>(())
 //! ```
 
-use crate::codec::StreamReader;
-use crate::eah::compact::{ContextRule, Encoder, MAX_BYTE_ORDER, MAX_TABLES};
+use crate::codec::ByteStringReader;
+use crate::eah::compact::{CompactEncoder, ContextRule, MAX_BYTE_ORDER, MAX_TABLES};
 use crate::eah::graph::{Vertex, adaptive_graph};
-use crate::eah::{MAX_SYMBOLS, Stream, paper};
+use crate::eah::{MAX_SYMBOLS, ParsedStream, paper};
 use crate::error::{Error, Result};
 use crate::fault::within;
 use crate::text::escape;
@@ -42,7 +42,7 @@ pub fn encode(input: &[u8], layout: Layout, order: usize) -> Result<Vec<u8>> {
     match layout {
         Layout::Compact => {
             check(input, order, MAX_BYTE_ORDER)?;
-            Encoder::default().encode(input, &ContextRule::bytes(order), MAX_TABLES, &mut stream);
+            CompactEncoder::default().encode(input, &ContextRule::bytes(order), MAX_TABLES, &mut stream);
         }
         Layout::Paper => {
             check(input, order, paper::MAX_ORDER)?;
@@ -56,14 +56,14 @@ pub fn encode(input: &[u8], layout: Layout, order: usize) -> Result<Vec<u8>> {
 pub fn decode(stream: &[u8], max_len: usize) -> Result<Vec<u8>> {
     let mut input = Fields::new(stream);
     let mut output = Vec::new();
-    StreamReader::default().take_coded(&mut input, max_len, &mut output)?;
+    ByteStringReader::default().take_coded(&mut input, max_len, &mut output)?;
     input.finish()?;
     Ok(output)
 }
 
 /// Reads a stream's header.
 pub fn describe(stream: &[u8]) -> Result<StreamInfo> {
-    Ok(Stream::parse(&mut Fields::new(stream), MAX_SYMBOLS)?.info)
+    Ok(ParsedStream::parse(&mut Fields::new(stream), MAX_SYMBOLS)?.info)
 }
 
 /// The paper's adaptive graph of `input` in Graphviz DOT, each edge labelled with its frequency

@@ -11,12 +11,12 @@ pub fn samples(bytes: &[u8], count: usize, len: usize) -> impl Iterator<Item = &
 }
 
 /// Order-0 statistics of a sample.
-pub struct Texture {
+pub struct ByteStatistics {
     pub counts: [u32; 256],
     total: u32,
 }
 
-impl Texture {
+impl ByteStatistics {
     pub fn of(bytes: &[u8]) -> Self {
         let mut counts = [0; 256];
         for sample in samples(bytes, 32, 128) {
@@ -55,7 +55,7 @@ pub fn looks_random(bytes: &[u8]) -> bool {
                 steps[usize::from(pair[1].wrapping_sub(pair[0]))] += 1;
             }
             // 4,096 random bytes measure 7.95 bits each.
-            Texture::of(stretch).bits_per_byte() > 7.88
+            ByteStatistics::of(stretch).bits_per_byte() > 7.88
                 && entropy_bits(&steps) > 7.88 * steps.iter().sum::<u32>() as f32
         })
 }

@@ -16,7 +16,7 @@ pub struct BlockDecoder {
 }
 
 /// How a block was coded.
-pub struct Anatomy {
+pub struct BlockDescription {
     pub method: &'static str,
     pub filter: &'static str,
     pub streams: Vec<StreamInfo>,
@@ -32,18 +32,18 @@ impl BlockDecoder {
         }
     }
 
-    pub fn dissect(&mut self, coded: &[u8], len: usize) -> Decoded<Anatomy> {
+    pub fn describe(&mut self, coded: &[u8], len: usize) -> Decoded<BlockDescription> {
         self.uniform.transforms.streams.seen = Some(Vec::new());
         let outcome = self.decode(coded, len, len, &mut Vec::new());
         let streams = self.uniform.transforms.streams.seen.take().unwrap_or_default();
         outcome?;
         if let [mixed::TAG, body @ ..] = coded {
             let (method, filter) = mixed::describe(&mut self.uniform, body, len)?;
-            return Ok(Anatomy { method, filter, streams });
+            return Ok(BlockDescription { method, filter, streams });
         }
         let (transform, filter) = read_tag(&mut Fields::new(coded))?;
         let is_paper = transform == Transform::Plain && streams.iter().any(|stream| stream.layout == Layout::Paper);
         let method = if is_paper { "paper" } else { transform.name() };
-        Ok(Anatomy { method, filter: filter.name(), streams })
+        Ok(BlockDescription { method, filter: filter.name(), streams })
     }
 }

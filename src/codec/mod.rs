@@ -14,11 +14,11 @@ mod streams;
 mod transform;
 mod uniform;
 
-pub use decode::{Anatomy, BlockDecoder};
+pub use decode::{BlockDecoder, BlockDescription};
 pub use encode::BlockEncoder;
 pub use recipe::{Effort, Level, Method, Recipe};
 pub use repeats::halves_are_unrelated;
-pub use streams::StreamReader;
+pub use streams::ByteStringReader;
 
 use crate::fault::Decoded;
 use crate::wire::Fields;

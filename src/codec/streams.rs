@@ -1,8 +1,8 @@
 //! The byte strings that transforms produce: EAHn streams, or verbatim where that is shorter.
 
 use super::content::looks_random;
-use crate::eah::compact::{ContextRule, Decoder, Encoder, GuidedReader};
-use crate::eah::{Layout, Stream, StreamInfo, paper};
+use crate::eah::compact::{CompactDecoder, CompactEncoder, ContextRule, GuidedReader};
+use crate::eah::{Layout, ParsedStream, StreamInfo, paper};
 use crate::fault::Decoded;
 use crate::platform::memory::recycle;
 use crate::wire::{Fields, Put};
@@ -11,13 +11,13 @@ const VERBATIM: u8 = 0;
 /// Up to here a header costs more than coding can save.
 const SHORTEST_STREAM: usize = 16;
 
-pub struct StreamWriter<'a> {
-    pub encoder: &'a mut Encoder,
+pub struct ByteStringWriter<'a> {
+    pub encoder: &'a mut CompactEncoder,
     pub most_tables: usize,
     pub out: &'a mut Vec<u8>,
 }
 
-impl StreamWriter<'_> {
+impl ByteStringWriter<'_> {
     /// Writes `bytes` with the previous byte as context.
     pub fn put(&mut self, bytes: &[u8]) {
         self.put_with(bytes, &ContextRule::bytes(1));
@@ -53,13 +53,13 @@ impl StreamWriter<'_> {
 }
 
 #[derive(Default)]
-pub struct StreamReader {
-    decoder: Decoder,
+pub struct ByteStringReader {
+    decoder: CompactDecoder,
     /// The headers met so far, where a caller wants them.
     pub seen: Option<Vec<StreamInfo>>,
 }
 
-impl StreamReader {
+impl ByteStringReader {
     /// Reads one byte string of at most `most` bytes into `out`.
     pub fn take(&mut self, input: &mut Fields<'_>, most: usize, out: &mut Vec<u8>) -> Decoded<()> {
         if input.rest().first() == Some(&VERBATIM) {
@@ -86,7 +86,7 @@ impl StreamReader {
         &mut self,
         input: &mut Fields<'input>,
         most: usize,
-        tables: &'a mut Decoder,
+        tables: &'a mut CompactDecoder,
     ) -> Decoded<GuidedReader<'a>> {
         if input.rest().first() == Some(&VERBATIM) {
             input.byte()?;
@@ -95,8 +95,8 @@ impl StreamReader {
         tables.open_guided(&self.parse(input, most)?)
     }
 
-    fn parse<'a>(&mut self, input: &mut Fields<'a>, most: usize) -> Decoded<Stream<'a>> {
-        let stream = Stream::parse(input, most)?;
+    fn parse<'a>(&mut self, input: &mut Fields<'a>, most: usize) -> Decoded<ParsedStream<'a>> {
+        let stream = ParsedStream::parse(input, most)?;
         if let Some(seen) = &mut self.seen {
             seen.push(stream.info);
         }

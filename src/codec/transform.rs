@@ -1,12 +1,12 @@
 //! What stands between filtered bytes and EAHn: choosing a transform, running it, and undoing it.
 
-use super::bwt;
-use super::content::{Texture, samples};
-use super::lz;
+use super::bwt::{self, BwtDecoder};
+use super::content::{ByteStatistics, samples};
+use super::lz::{self, LzDecoder};
 use super::recipe::{Level, Method, Recipe};
 use super::repeats::{self, Repeat};
-use super::streams::{StreamReader, StreamWriter};
-use crate::eah::compact::Encoder;
+use super::streams::{ByteStringReader, ByteStringWriter};
+use crate::eah::compact::CompactEncoder;
 use crate::fault::{Decoded, Fault};
 use crate::wire::Fields;
 
@@ -37,7 +37,7 @@ pub enum Transform {
 
 /// Which coding of lz or bwt a block has. The first is format 1's, and is only read.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Form {
+pub enum TransformForm {
     First,
     Second,
 }
@@ -63,13 +63,13 @@ impl Transform {
 /// Holds the memory that one block after another reuses.
 #[derive(Default)]
 pub struct TransformEncoder {
-    pub eah: Encoder,
+    pub eah: CompactEncoder,
     trial: Vec<u8>,
 }
 
 /// A transform with its settings.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Way {
+enum TransformSetting {
     Lz(Level),
     /// With the most bytes to sort at once.
     Bwt(Level, usize),
@@ -77,13 +77,13 @@ enum Way {
 
 /// Bytes to be coded, and their long repeats.
 #[derive(Clone, Copy)]
-struct Input<'a> {
+struct TransformInput<'a> {
     data: &'a [u8],
     repeats: &'a [Repeat],
 }
 
 /// The shortest coding so far, which lies at the end of `out`.
-struct Shortest<'a> {
+struct ShortestCoding<'a> {
     out: &'a mut Vec<u8>,
     start: usize,
     transform: Transform,
@@ -95,12 +95,12 @@ impl TransformEncoder {
         let level = recipe.level;
         let repeats =
             if lz::uses_repeats(level) || recipe.method == Method::Bwt { repeats::find(data) } else { Vec::new() };
-        let input = Input { data, repeats: &repeats };
+        let input = TransformInput { data, repeats: &repeats };
         // In data of few symbols, the optimal parse takes five times as long for under 1%.
-        let is_narrow = (Level::DEFAULT..Level::BEST).contains(&level) && Texture::of(data).is_narrow();
-        let lz = Way::Lz(if is_narrow { Level::DEFAULT } else { level });
+        let is_narrow = (Level::DEFAULT..Level::BEST).contains(&level) && ByteStatistics::of(data).is_narrow();
+        let lz = TransformSetting::Lz(if is_narrow { Level::DEFAULT } else { level });
         // Still more tables gain the BWT nothing.
-        let bwt = Way::Bwt(level.min(Level::THOROUGH), largest_piece(recipe));
+        let bwt = TransformSetting::Bwt(level.min(Level::THOROUGH), largest_piece(recipe));
         let first = match recipe.method {
             Method::Lz => lz,
             Method::Bwt => bwt,
@@ -110,7 +110,7 @@ impl TransformEncoder {
             }
             _ => match self.bwt_size_ratio(data) {
                 ratio if ratio >= bwt_bound(recipe) => lz,
-                ratio if ratio < BWT_BEATS_OPTIMAL || Texture::of(data).may_be_text() => bwt,
+                ratio if ratio < BWT_BEATS_OPTIMAL || ByteStatistics::of(data).may_be_text() => bwt,
                 // The planes and rows of binary data may be alike from afar, which no sample shows.
                 _ => return self.encode_shortest(input, level, [lz, bwt], out),
             },
@@ -119,32 +119,43 @@ impl TransformEncoder {
     }
 
     /// Tries each way that may win. That includes the one that a lower level takes, so as not to lose to it.
-    fn encode_shortest(&mut self, input: Input<'_>, level: Level, [lz, bwt]: [Way; 2], out: &mut Vec<u8>) -> Transform {
+    fn encode_shortest(
+        &mut self,
+        input: TransformInput<'_>,
+        level: Level,
+        [lz, bwt]: [TransformSetting; 2],
+        out: &mut Vec<u8>,
+    ) -> Transform {
         let is_small = input.data.len() <= LARGEST_UNPROBED;
         let ratio = if is_small { BWT_BEATS_OPTIMAL } else { self.bwt_size_ratio(input.data) };
         let bwt_may_win = ratio < if level == Level::BEST { BWT_IS_WORTH_A_TRY } else { BWT_BEATS_LAZY };
         let start = out.len();
         let transform = run(&mut self.eah, input, if bwt_may_win { bwt } else { lz }, out);
-        let mut shortest = Shortest { out, start, transform };
-        let lazy = Way::Lz(level.min(Level::DEFAULT));
+        let mut shortest = ShortestCoding { out, start, transform };
+        let lazy = TransformSetting::Lz(level.min(Level::DEFAULT));
         if !bwt_may_win {
             if level == Level::BEST {
-                self.challenge(input, lazy, &mut shortest);
+                self.try_setting(input, lazy, &mut shortest);
             }
         } else if ratio >= BWT_BEATS_OPTIMAL {
-            let lazy_size = self.challenge(input, lazy, &mut shortest);
+            let lazy_size = self.try_setting(input, lazy, &mut shortest);
             let may_win = is_small || lazy_size as f32 * OPTIMAL_BY_LAZY < (shortest.out.len() - start) as f32;
             if may_win && lz != lazy {
-                self.challenge(input, lz, &mut shortest);
+                self.try_setting(input, lz, &mut shortest);
             }
         }
         shortest.transform
     }
 
-    /// Returns the size that `way` gives, and keeps its coding unless that is longer.
-    fn challenge(&mut self, input: Input<'_>, way: Way, shortest: &mut Shortest<'_>) -> usize {
+    /// Returns the size that `setting` gives, and keeps its coding unless that is longer.
+    fn try_setting(
+        &mut self,
+        input: TransformInput<'_>,
+        setting: TransformSetting,
+        shortest: &mut ShortestCoding<'_>,
+    ) -> usize {
         self.trial.clear();
-        let transform = run(&mut self.eah, input, way, &mut self.trial);
+        let transform = run(&mut self.eah, input, setting, &mut self.trial);
         if self.trial.len() <= shortest.out.len() - shortest.start {
             shortest.out.truncate(shortest.start);
             shortest.out.extend_from_slice(&self.trial);
@@ -155,21 +166,21 @@ impl TransformEncoder {
 
     /// The size of `sample` after the quickest transform, for comparing two forms of the same bytes.
     pub fn quick_size(&mut self, sample: &[u8]) -> usize {
-        self.size_of(Input { data: sample, repeats: &[] }, Way::Lz(Level::FAST))
+        self.size_of(TransformInput { data: sample, repeats: &[] }, TransformSetting::Lz(Level::FAST))
     }
 
     /// The size of a sample after BWT, relative to its size after the lazy parse.
     fn bwt_size_ratio(&mut self, data: &[u8]) -> f32 {
         let piece = PROBE_PIECE_BYTES.min(data.len() / PROBE_PIECES / 4).max(PROBE_PIECE_BYTES / 4);
         let sample = samples(data, PROBE_PIECES, piece).collect::<Vec<_>>().concat();
-        let input = Input { data: &sample, repeats: &repeats::find(&sample) };
-        let sorted = self.size_of(input, Way::Bwt(Level::DEFAULT, sample.len()));
-        sorted as f32 / self.size_of(input, Way::Lz(Level::DEFAULT)) as f32
+        let input = TransformInput { data: &sample, repeats: &repeats::find(&sample) };
+        let sorted = self.size_of(input, TransformSetting::Bwt(Level::DEFAULT, sample.len()));
+        sorted as f32 / self.size_of(input, TransformSetting::Lz(Level::DEFAULT)) as f32
     }
 
-    fn size_of(&mut self, input: Input<'_>, way: Way) -> usize {
+    fn size_of(&mut self, input: TransformInput<'_>, setting: TransformSetting) -> usize {
         self.trial.clear();
-        run(&mut self.eah, input, way, &mut self.trial);
+        run(&mut self.eah, input, setting, &mut self.trial);
         self.trial.len()
     }
 }
@@ -195,15 +206,20 @@ fn largest_piece(recipe: Recipe) -> usize {
     }
 }
 
-fn run(encoder: &mut Encoder, Input { data, repeats }: Input<'_>, way: Way, out: &mut Vec<u8>) -> Transform {
-    let (Way::Lz(level) | Way::Bwt(level, _)) = way;
-    let streams = StreamWriter { encoder, most_tables: level.most_tables(), out };
-    match way {
-        Way::Lz(_) => {
+fn run(
+    encoder: &mut CompactEncoder,
+    TransformInput { data, repeats }: TransformInput<'_>,
+    setting: TransformSetting,
+    out: &mut Vec<u8>,
+) -> Transform {
+    let (TransformSetting::Lz(level) | TransformSetting::Bwt(level, _)) = setting;
+    let streams = ByteStringWriter { encoder, most_tables: level.most_tables(), out };
+    match setting {
+        TransformSetting::Lz(_) => {
             lz::encode(data, repeats, level, streams);
             Transform::Lz
         }
-        Way::Bwt(_, largest_piece) => {
+        TransformSetting::Bwt(_, largest_piece) => {
             // Shorter repeats cost more as a list than the BWT pays for them, at least in text.
             let excised: Vec<_> = repeats.iter().copied().filter(|repeat| repeat.length >= 256).collect();
             bwt::encode(data, &excised, largest_piece, streams);
@@ -215,9 +231,9 @@ fn run(encoder: &mut Encoder, Input { data, repeats }: Input<'_>, way: Way, out:
 /// Holds the memory that one block after another reuses.
 #[derive(Default)]
 pub struct TransformDecoder {
-    pub streams: StreamReader,
-    lz: lz::Decoder,
-    bwt: bwt::Decoder,
+    pub streams: ByteStringReader,
+    lz: LzDecoder,
+    bwt: BwtDecoder,
 }
 
 impl TransformDecoder {
@@ -237,10 +253,10 @@ impl TransformDecoder {
                 Ok(())
             }
             Transform::Plain => self.streams.take_coded(input, len, out).inspect_err(|_| out.clear()),
-            Transform::FirstLz => self.lz.decode(Form::First, &mut self.streams, input, len, wanted, out),
-            Transform::FirstBwt => self.bwt.decode(Form::First, &mut self.streams, input, len, wanted, out),
-            Transform::Lz => self.lz.decode(Form::Second, &mut self.streams, input, len, wanted, out),
-            Transform::Bwt => self.bwt.decode(Form::Second, &mut self.streams, input, len, wanted, out),
+            Transform::FirstLz => self.lz.decode(TransformForm::First, &mut self.streams, input, len, wanted, out),
+            Transform::FirstBwt => self.bwt.decode(TransformForm::First, &mut self.streams, input, len, wanted, out),
+            Transform::Lz => self.lz.decode(TransformForm::Second, &mut self.streams, input, len, wanted, out),
+            Transform::Bwt => self.bwt.decode(TransformForm::Second, &mut self.streams, input, len, wanted, out),
         }
     }
 }

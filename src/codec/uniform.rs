@@ -1,8 +1,8 @@
 //! Blocks with one filter and one transform for all their bytes.
 
-use super::filter::{Filter, Plan};
+use super::filter::{Filter, FilterPlan};
 use super::recipe::{Level, Recipe};
-use super::streams::StreamWriter;
+use super::streams::ByteStringWriter;
 use super::transform::{Transform, TransformDecoder, TransformEncoder};
 use super::{read_tag, tag};
 use crate::eah::compact::ContextRule;
@@ -20,7 +20,7 @@ impl UniformEncoder {
     pub fn encode(&mut self, data: &[u8], recipe: Recipe, out: &mut Vec<u8>) {
         let start = out.len();
         out.push(0);
-        out[start] = match self.choose_lines(data, recipe.level).unwrap_or(Plan::None).apply(data) {
+        out[start] = match self.choose_lines(data, recipe.level).unwrap_or(FilterPlan::None).apply(data) {
             Some((plan, filtered)) => {
                 self.write_plan(&plan, recipe.level, out);
                 tag(self.transforms.encode(&filtered, recipe, out), plan.filter())
@@ -51,17 +51,17 @@ impl UniformEncoder {
         out.put_counted(&block);
     }
 
-    fn write_plan(&mut self, plan: &Plan, level: Level, out: &mut Vec<u8>) {
-        plan.write(&mut StreamWriter { encoder: &mut self.transforms.eah, most_tables: level.most_tables(), out });
+    fn write_plan(&mut self, plan: &FilterPlan, level: Level, out: &mut Vec<u8>) {
+        plan.write(&mut ByteStringWriter { encoder: &mut self.transforms.eah, most_tables: level.most_tables(), out });
     }
 
     /// The lines that the content suggests, if unwrapping shrinks a sample of them.
-    fn choose_lines(&mut self, data: &[u8], level: Level) -> Option<Plan> {
-        let plan = Plan::suggest(data)?;
+    fn choose_lines(&mut self, data: &[u8], level: Level) -> Option<FilterPlan> {
+        let plan = FilterPlan::suggest(data)?;
         let middle = plan.typical_position();
         let reach = if level == Level::FAST { 32 << 10 } else { 128 << 10 };
         let sample = &data[middle.saturating_sub(reach)..data.len().min(middle + reach)];
-        let sample_plan = Plan::suggest(sample)?;
+        let sample_plan = FilterPlan::suggest(sample)?;
         let mut written_plan = Vec::new();
         self.write_plan(&sample_plan, Level::FAST, &mut written_plan);
         let with = written_plan.len() + self.transforms.quick_size(&sample_plan.unwrap_lines(sample));
@@ -117,8 +117,8 @@ impl UniformDecoder {
         }
     }
 
-    fn read_head(&mut self, input: &mut Fields<'_>, len: usize) -> Decoded<(Transform, Plan)> {
+    fn read_head(&mut self, input: &mut Fields<'_>, len: usize) -> Decoded<(Transform, FilterPlan)> {
         let (transform, filter) = read_tag(input)?;
-        Ok((transform, Plan::read(filter, &mut self.transforms.streams, input, len)?))
+        Ok((transform, FilterPlan::read(filter, &mut self.transforms.streams, input, len)?))
     }
 }

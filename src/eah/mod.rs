@@ -8,7 +8,7 @@ pub mod paper;
 mod stream;
 mod successors;
 
-pub use stream::{Layout, MAX_SYMBOLS, Stream, StreamInfo};
+pub use stream::{Layout, MAX_SYMBOLS, ParsedStream, StreamInfo};
 
 /// Bits that hold any of `count` values.
 fn index_bits(count: usize) -> u32 {

@@ -2,7 +2,7 @@
 
 use super::bits::{BitReader, BitWriter, Bits};
 use super::huffman::{Codeword, paper_codewords, paper_merges};
-use super::stream::{Alphabet, Layout, Stream, write_stream};
+use super::stream::{Alphabet, Layout, ParsedStream, write_stream};
 use super::successors::Successors;
 use crate::fault::{Decoded, Fault, ensure, within};
 
@@ -43,9 +43,9 @@ pub fn encode(input: &[u8], order: usize, out: &mut Vec<u8>) -> usize {
 
     let mut coded = BitWriter::default();
     let codewords: Vec<_> = table.rows().flat_map(|row| row_codewords(&table, row, order)).collect();
-    let ranks = Ranks::new(&occurring.bytes);
+    let context_rows = ContextRows::new(&occurring.bytes);
     for key in keys(input, &alphabet, order) {
-        let span = table.span(ranks.row(key as usize >> 8).expect("every context was counted"));
+        let span = table.span(context_rows.row(key as usize >> 8).expect("every context was counted"));
         let word = codewords[span.start + table.symbols[span].partition_point(|&symbol| symbol < key as u8)];
         coded.put_wide(word.bits, word.len);
     }
@@ -106,12 +106,12 @@ fn repeat_of(table: &Successors, row: usize, order: usize) -> Option<usize> {
 }
 
 /// Numbers the ones of section B.
-struct Ranks<'a> {
+struct ContextRows<'a> {
     bitmap: &'a [u8],
     before: Vec<u32>,
 }
 
-impl<'a> Ranks<'a> {
+impl<'a> ContextRows<'a> {
     fn new(bitmap: &'a [u8]) -> Self {
         let before: Vec<_> =
             bitmap.iter().scan(0, |seen, byte| Some(std::mem::replace(seen, *seen + byte.count_ones()))).collect();
@@ -125,7 +125,7 @@ impl<'a> Ranks<'a> {
 }
 
 /// Decodes into `out`, whose length is the stream's.
-pub fn decode(stream: &Stream<'_>, out: &mut [u8]) -> Decoded<()> {
+pub fn decode(stream: &ParsedStream<'_>, out: &mut [u8]) -> Decoded<()> {
     let m = stream.info.m;
     let order = stream.info.n;
     let [mut first, occurring, _, _, mut coded] = stream.sections;
@@ -136,19 +136,19 @@ pub fn decode(stream: &Stream<'_>, out: &mut [u8]) -> Decoded<()> {
     first.finish()?;
 
     let table = read_table(stream, body.len())?;
-    let forest = Forest::new(&table, order);
-    let ranks = Ranks::new(occurring.bytes());
+    let trees = CodeTrees::new(&table, order);
+    let context_rows = ContextRows::new(occurring.bytes());
     let mut context = head.iter().fold(0, |context, &symbol| context * m + usize::from(stream.alphabet.index(symbol)));
     for symbol in body {
-        let row = ranks.row(context).ok_or(Fault::Malformed("a context is missing from section B"))?;
-        let index = forest.read(row, &mut coded)?;
+        let row = context_rows.row(context).ok_or(Fault::Malformed("a context is missing from section B"))?;
+        let index = trees.read(row, &mut coded)?;
         *symbol = stream.alphabet.symbols[index];
         context = (context * m + index) % contexts;
     }
     coded.finish()
 }
 
-fn read_table(stream: &Stream<'_>, coded_symbols: usize) -> Decoded<Successors> {
+fn read_table(stream: &ParsedStream<'_>, coded_symbols: usize) -> Decoded<Successors> {
     let [_, occurring, following, mut frequencies, coded] = stream.sections;
     let rows = ones(occurring).count();
     ensure(following.len() == rows * stream.info.m, "section C does not have m bits for each context")?;
@@ -179,7 +179,7 @@ fn read_table(stream: &Stream<'_>, coded_symbols: usize) -> Decoded<Successors> 
 }
 
 /// Every context's code tree. A branch is `LEAF | symbol index` or another node's number.
-struct Forest {
+struct CodeTrees {
     roots: Vec<u32>,
     nodes: Vec<[u32; 2]>,
 }
@@ -187,15 +187,15 @@ struct Forest {
 const LEAF: u32 = 1 << 31;
 const NO_CODEWORD: u32 = u32::MAX;
 
-impl Forest {
+impl CodeTrees {
     fn new(table: &Successors, order: usize) -> Self {
-        let mut forest = Self { roots: Vec::new(), nodes: Vec::new() };
+        let mut trees = Self { roots: Vec::new(), nodes: Vec::new() };
         for row in table.rows() {
             let mut listed: Vec<_> = table.pairs(row).collect();
             if let Some(repeat) = repeat_of(table, row, order) {
                 listed[repeat..].rotate_left(1);
             }
-            let base = forest.nodes.len();
+            let base = trees.nodes.len();
             let branch = |node| {
                 listed
                     .get(node)
@@ -203,12 +203,12 @@ impl Forest {
             };
             let weights: Vec<_> = listed.iter().map(|&(_, count)| count).collect();
             if weights.len() == 1 {
-                forest.nodes.push([branch(0), NO_CODEWORD]);
+                trees.nodes.push([branch(0), NO_CODEWORD]);
             }
-            forest.nodes.extend(paper_merges(&weights).into_iter().map(|pair| pair.map(branch)));
-            forest.roots.push(forest.nodes.len() as u32 - 1);
+            trees.nodes.extend(paper_merges(&weights).into_iter().map(|pair| pair.map(branch)));
+            trees.roots.push(trees.nodes.len() as u32 - 1);
         }
-        forest
+        trees
     }
 
     fn read(&self, row: usize, coded: &mut BitReader<'_>) -> Decoded<usize> {

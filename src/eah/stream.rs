@@ -80,7 +80,7 @@ impl Alphabet {
 }
 
 /// A parsed stream whose sections are not decoded yet.
-pub struct Stream<'a> {
+pub struct ParsedStream<'a> {
     pub info: StreamInfo,
     pub(super) alphabet: Alphabet,
     pub(super) sections: [BitReader<'a>; 5],
@@ -109,7 +109,7 @@ pub fn write_stream(
     }
 }
 
-impl<'a> Stream<'a> {
+impl<'a> ParsedStream<'a> {
     pub fn parse(input: &mut Fields<'a>, most_symbols: usize) -> Decoded<Self> {
         let layout = match input.byte()? {
             1 => Layout::Compact,

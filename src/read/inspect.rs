@@ -2,7 +2,7 @@
 
 use super::blocks::SpareBuffers;
 use super::reader::Reader;
-use crate::codec::{Anatomy, BlockDecoder};
+use crate::codec::{BlockDecoder, BlockDescription};
 use crate::eah::StreamInfo;
 use crate::error::Result;
 use crate::report::Report;
@@ -37,7 +37,7 @@ impl Reader<'_> {
                 blocks.report_damaged_block(number, report);
                 continue;
             }
-            let Anatomy { method, filter, streams } = decoder.dissect(&block.payload, block.span.len)?;
+            let BlockDescription { method, filter, streams } = decoder.describe(&block.payload, block.span.len)?;
             on_block(BlockInfo {
                 number,
                 offset: blocks.layout.physical_range(number).start,

@@ -2,14 +2,14 @@
 
 use crate::codec::matching::copy_match;
 use crate::codec::repeats::{Repeat, WINDOW};
-use crate::codec::streams::{StreamReader, StreamWriter};
+use crate::codec::streams::{ByteStringReader, ByteStringWriter};
 use crate::fault::{Decoded, ensure};
 use crate::platform::memory::with_room;
 use crate::wire::{Fields, Put};
 use std::ops::Range;
 
 /// Writes the list of repeats, and returns the bytes outside them.
-pub fn remove(data: &[u8], repeats: &[Repeat], streams: &mut StreamWriter<'_>) -> Vec<u8> {
+pub fn remove(data: &[u8], repeats: &[Repeat], streams: &mut ByteStringWriter<'_>) -> Vec<u8> {
     let mut kept = with_room(data.len());
     let mut gaps = Vec::new();
     let mut lengths = Vec::new();
@@ -32,7 +32,7 @@ pub fn remove(data: &[u8], repeats: &[Repeat], streams: &mut StreamWriter<'_>) -
 }
 
 /// Reads the list, and checks that it fits a block of `len` bytes.
-pub fn read(streams: &mut StreamReader, input: &mut Fields<'_>, len: usize) -> Decoded<Vec<Repeat>> {
+pub fn read(streams: &mut ByteStringReader, input: &mut Fields<'_>, len: usize) -> Decoded<Vec<Repeat>> {
     let mut columns = [const { Vec::new() }; 3];
     for column in &mut columns {
         streams.take(input, len / 4, column)?;

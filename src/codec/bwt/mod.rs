@@ -8,8 +8,8 @@ mod sort;
 mod unsort;
 
 use super::repeats::Repeat;
-use super::streams::{StreamReader, StreamWriter};
-use super::transform::Form;
+use super::streams::{ByteStringReader, ByteStringWriter};
+use super::transform::TransformForm;
 use crate::fault::{Decoded, ensure};
 use crate::platform::memory::recycle;
 use crate::wire::{Fields, Put};
@@ -25,7 +25,7 @@ fn chain_len(piece_len: usize) -> usize {
 }
 
 /// Sorts what `repeats` leave of `data`, in pieces of at most `largest_piece` bytes.
-pub fn encode(data: &[u8], repeats: &[Repeat], largest_piece: usize, mut streams: StreamWriter<'_>) {
+pub fn encode(data: &[u8], repeats: &[Repeat], largest_piece: usize, mut streams: ByteStringWriter<'_>) {
     let mut kept = excise::remove(data, repeats, &mut streams);
     let piece_len = kept.len().div_ceil(kept.len().div_ceil(largest_piece).max(1)).max(1);
     let mut suffixes = Vec::new();
@@ -39,19 +39,19 @@ pub fn encode(data: &[u8], repeats: &[Repeat], largest_piece: usize, mut streams
 }
 
 #[derive(Default)]
-pub struct Decoder {
+pub struct BwtDecoder {
     symbols: Vec<u8>,
-    runs: runs::Decoder,
+    runs: runs::RunDecoder,
     next_rows: Vec<u32>,
 }
 
-impl Decoder {
+impl BwtDecoder {
     /// Decodes whole pieces until `out` has `wanted` of the block's `len` bytes. After a fault,
     /// `out` holds what the pieces before it give.
     pub fn decode(
         &mut self,
-        form: Form,
-        streams: &mut StreamReader,
+        form: TransformForm,
+        streams: &mut ByteStringReader,
         input: &mut Fields<'_>,
         len: usize,
         wanted: usize,
@@ -75,8 +75,8 @@ impl Decoder {
     /// Fills the start of `room`, and returns how much of it.
     fn decode_piece(
         &mut self,
-        form: Form,
-        streams: &mut StreamReader,
+        form: TransformForm,
+        streams: &mut ByteStringReader,
         input: &mut Fields<'_>,
         room: &mut [u8],
     ) -> Decoded<usize> {
@@ -87,8 +87,8 @@ impl Decoder {
             .collect::<Decoded<Vec<u32>>>()?;
         ensure(!starts.contains(&0), "a chain starts in row 0")?;
         match form {
-            Form::First => rank::decode(streams, input, &mut self.symbols, &mut room[..len])?,
-            Form::Second => self.runs.decode(streams, input, &mut room[..len])?,
+            TransformForm::First => rank::decode(streams, input, &mut self.symbols, &mut room[..len])?,
+            TransformForm::Second => self.runs.decode(streams, input, &mut room[..len])?,
         }
         unsort::restore(&mut room[..len], &starts, &mut self.next_rows);
         Ok(len)

@@ -13,13 +13,13 @@ const UP_TO: [u128; 16] = {
     masks
 };
 
-pub struct Queue {
+pub struct RankQueue {
     /// The first sixteen, with rank 0 in the lowest byte. They stay in registers.
     front: u128,
     back: [u8; 240],
 }
 
-impl Queue {
+impl RankQueue {
     /// Starts with up to 256 bytes, and zeros behind them.
     pub fn new(bytes: &[u8]) -> Self {
         let byte = |rank: usize| bytes.get(rank).copied().unwrap_or(0);

@@ -1,6 +1,6 @@
 //! Reads format 1's coding of a BWT: ranks by recency, with runs of rank 0 as numbers.
 
-use crate::codec::streams::StreamReader;
+use crate::codec::streams::ByteStringReader;
 use crate::fault::{Decoded, Fault, ensure};
 use crate::platform::cpu::accelerated;
 use crate::wire::Fields;
@@ -11,7 +11,7 @@ const ESCAPE: u8 = 255;
 const MAX_STREAM_SYMBOLS: usize = 1 << 24;
 
 /// All bytes, the likeliest first.
-struct Ranking {
+struct RecencyList {
     /// The first sixteen, with rank 0 in the lowest byte.
     front: u128,
     back: [u8; 240],
@@ -28,7 +28,7 @@ const MOVED: [u128; 16] = {
     masks
 };
 
-impl Ranking {
+impl RecencyList {
     fn new() -> Self {
         Self {
             front: u128::from_le_bytes(std::array::from_fn(|rank| rank as u8)),
@@ -63,12 +63,12 @@ impl Ranking {
 
 /// Reads streams until `sorted` is full.
 pub fn decode(
-    streams: &mut StreamReader,
+    streams: &mut ByteStringReader,
     input: &mut Fields<'_>,
     symbols: &mut Vec<u8>,
     sorted: &mut [u8],
 ) -> Decoded<()> {
-    let mut ranking = Ranking::new();
+    let mut ranking = RecencyList::new();
     let mut done = 0;
     while done < sorted.len() {
         streams.take(input, MAX_STREAM_SYMBOLS.min(2 * (sorted.len() - done)), symbols)?;
@@ -82,7 +82,7 @@ pub fn decode(
 }
 
 #[inline(always)]
-fn unrank_part(symbols: &[u8], ranking: &mut Ranking, out: &mut [u8]) -> Decoded<usize> {
+fn unrank_part(symbols: &[u8], ranking: &mut RecencyList, out: &mut [u8]) -> Decoded<usize> {
     const OVERRUN: Fault = Fault::Malformed("the ranks overrun their piece");
     let mut done = 0;
     let mut digit = 0u32;

@@ -3,10 +3,10 @@
 //! Because the rank looks ahead, a decoder knows a run's byte before its symbol, and how that
 //! byte has lately behaved is the best context there is.
 
-use super::queue::Queue;
-use crate::codec::streams::{StreamReader, StreamWriter};
+use super::queue::RankQueue;
+use crate::codec::streams::{ByteStringReader, ByteStringWriter};
 use crate::eah::bits::{BitReader, BitWriter, join, split};
-use crate::eah::compact::{self, GuidedReader, guided_key};
+use crate::eah::compact::{CompactDecoder, GuidedReader, guided_key};
 use crate::fault::{Decoded, Fault, ensure};
 use crate::platform::cpu::accelerated;
 use crate::wire::{Fields, Put};
@@ -29,14 +29,14 @@ fn logarithm(value: u32) -> u32 {
 
 /// Moving averages of logarithms. Their weights are the best found on text, markup, JSON and
 /// source, where halving or doubling one costs under 0.2%.
-struct Habits {
+struct RunAverages {
     rank_by_byte: [u32; 256],
     length_by_byte: [u32; 256],
     rank: u32,
     length: u32,
 }
 
-impl Habits {
+impl RunAverages {
     fn new() -> Self {
         Self { rank_by_byte: [0; 256], length_by_byte: [0; 256], rank: 0, length: 0 }
     }
@@ -66,7 +66,7 @@ impl Habits {
     }
 }
 
-pub fn encode(sorted: &[u8], streams: &mut StreamWriter<'_>) {
+pub fn encode(sorted: &[u8], streams: &mut ByteStringWriter<'_>) {
     let all_runs = 1 + sorted.iter().zip(&sorted[1..]).filter(|(byte, next)| byte != next).count();
     let runs_per_part = all_runs.div_ceil(all_runs.div_ceil(RUNS_PER_PART));
     let mut runs = Vec::new();
@@ -103,10 +103,10 @@ fn find_run_ends(bytes: &[u8], most: usize, ends: &mut Vec<u32>) {
 
 /// `runs` comes with the runs' ends, which turn into their keys.
 #[inline(always)]
-fn encode_part(part: &[u8], runs: &mut [u32], streams: &mut StreamWriter<'_>) {
+fn encode_part(part: &[u8], runs: &mut [u32], streams: &mut ByteStringWriter<'_>) {
     // With the last byte out of the front, the last run too has a rank of 1 or more.
     let last = part[part.len() - 1];
-    let mut queue = Queue::new(&std::array::from_fn::<_, 256, _>(|rank| last ^ 1 ^ rank as u8));
+    let mut queue = RankQueue::new(&std::array::from_fn::<_, 256, _>(|rank| last ^ 1 ^ rank as u8));
     let mut ranks = vec![0; runs.len()];
     let mut occurs = [false; 256];
     for (rank, &end) in ranks.iter_mut().zip(&*runs).rev() {
@@ -115,7 +115,7 @@ fn encode_part(part: &[u8], runs: &mut [u32], streams: &mut StreamWriter<'_>) {
         *rank = queue.bring_forward(byte) as u8;
     }
 
-    let mut habits = Habits::new();
+    let mut averages = RunAverages::new();
     let mut long_runs = Vec::new();
     let mut extra = BitWriter::default();
     let mut start = 0;
@@ -125,16 +125,16 @@ fn encode_part(part: &[u8], runs: &mut [u32], streams: &mut StreamWriter<'_>) {
         let length = *run - start;
         start = *run;
         let symbol = (rank.min(HIGH_RANK) - 1) * LONG_RUN + length.min(LONG_RUN) - 1;
-        *run = guided_key(habits.run_context(byte), symbol as u8);
+        *run = guided_key(averages.run_context(byte), symbol as u8);
         if rank >= HIGH_RANK {
             extra.put(rank - HIGH_RANK, HIGH_RANK_BITS);
         }
         if length >= LONG_RUN {
             let rest = split::<2>(length - LONG_RUN);
-            long_runs.push(guided_key(habits.length_context(byte, rank), rest.symbol));
+            long_runs.push(guided_key(averages.length_context(byte, rank), rest.symbol));
             extra.put(rest.extra, rest.extra_bits);
         }
-        habits.learn(byte, rank, length);
+        averages.learn(byte, rank, length);
     }
     streams.out.put_counted(&queue.bytes()[..occurs.iter().filter(|&&occurs| occurs).count()]);
     streams.put_guided(runs);
@@ -143,17 +143,17 @@ fn encode_part(part: &[u8], runs: &mut [u32], streams: &mut StreamWriter<'_>) {
 }
 
 #[derive(Default)]
-pub struct Decoder {
-    run_tables: compact::Decoder,
-    length_tables: compact::Decoder,
+pub struct RunDecoder {
+    run_tables: CompactDecoder,
+    length_tables: CompactDecoder,
 }
 
-impl Decoder {
+impl RunDecoder {
     /// Reads parts until `sorted` is full.
-    pub fn decode(&mut self, streams: &mut StreamReader, input: &mut Fields<'_>, sorted: &mut [u8]) -> Decoded<()> {
+    pub fn decode(&mut self, streams: &mut ByteStringReader, input: &mut Fields<'_>, sorted: &mut [u8]) -> Decoded<()> {
         let mut done = 0;
         while done < sorted.len() {
-            let queue = Queue::new(input.counted("the number of a part's bytes", 256)?);
+            let queue = RankQueue::new(input.counted("the number of a part's bytes", 256)?);
             let runs = streams.open_guided(input, sorted.len() - done, &mut self.run_tables)?;
             ensure(runs.symbols() > 0, "a part has no runs")?;
             let lengths = streams.open_guided(input, runs.symbols(), &mut self.length_tables)?;
@@ -170,7 +170,7 @@ impl Decoder {
 /// Returns how many bytes the part has.
 #[inline(always)]
 fn decode_part(
-    mut queue: Queue,
+    mut queue: RankQueue,
     mut runs: GuidedReader<'_>,
     mut lengths: GuidedReader<'_>,
     mut extra: BitReader<'_>,
@@ -179,12 +179,12 @@ fn decode_part(
     const OVERRUN: Fault = Fault::Malformed("the runs overrun their piece");
     /// Higher symbols stand for more than any piece holds.
     const LENGTH_SYMBOLS: u8 = 100;
-    let mut habits = Habits::new();
+    let mut averages = RunAverages::new();
     let mut done = 0;
     let mut long_runs = 0;
     for _ in 0..runs.symbols() {
         let byte = queue.first();
-        let symbol = u32::from(runs.read(habits.run_context(byte)));
+        let symbol = u32::from(runs.read(averages.run_context(byte)));
         let mut rank = symbol / LONG_RUN + 1;
         let mut length = symbol % LONG_RUN + 1;
         if rank >= HIGH_RANK {
@@ -192,7 +192,7 @@ fn decode_part(
             ensure(symbol < HIGH_RANK * LONG_RUN && rank < 256, "a rank is out of range")?;
         }
         if length == LONG_RUN {
-            let symbol = lengths.read(habits.length_context(byte, rank));
+            let symbol = lengths.read(averages.length_context(byte, rank));
             if symbol >= LENGTH_SYMBOLS {
                 return Err(OVERRUN);
             }
@@ -205,7 +205,7 @@ fn decode_part(
         }
         done += length as usize;
         queue.send_back(rank as usize);
-        habits.learn(byte, rank, length);
+        averages.learn(byte, rank, length);
     }
     runs.finish(runs.symbols())?;
     lengths.finish(long_runs)?;
@@ -222,7 +222,9 @@ mod tests {
         let counted = |bytes: &[u8]| [&[bytes.len() as u8], bytes].concat();
         let coded = [&b"\x02ab\0"[..], &counted(runs), &[0], &counted(lengths), &counted(extra)].concat();
         let mut sorted = vec![0; len];
-        Decoder::default().decode(&mut StreamReader::default(), &mut Fields::new(&coded), &mut sorted).map(|()| sorted)
+        RunDecoder::default()
+            .decode(&mut ByteStringReader::default(), &mut Fields::new(&coded), &mut sorted)
+            .map(|()| sorted)
     }
 
     #[test]

@@ -13,26 +13,26 @@ const LINE_BREAKS: [&[u8]; 2] = [b"\n", b"\r\n"];
 const MAX_WIDTH: usize = 1 << 16;
 
 /// After `gap` other bytes, `len` bytes with a line break after each `width` of them.
-pub struct Wrapped {
+pub struct WrappedLines {
     gap: usize,
     len: usize,
     width: usize,
     line_break: &'static [u8],
 }
 
-impl Wrapped {
+impl WrappedLines {
     /// The bytes in all its line breaks.
     fn breaks(&self) -> usize {
         self.len / self.width * self.line_break.len()
     }
 }
 
-pub fn breaks(runs: &[Wrapped]) -> usize {
-    runs.iter().map(Wrapped::breaks).sum()
+pub fn breaks(runs: &[WrappedLines]) -> usize {
+    runs.iter().map(WrappedLines::breaks).sum()
 }
 
 /// Where the runs lie in the unfiltered block.
-pub fn ranges(runs: &[Wrapped]) -> impl Iterator<Item = Range<usize>> {
+pub fn ranges(runs: &[WrappedLines]) -> impl Iterator<Item = Range<usize>> {
     runs.iter().scan(0, |end, run| {
         let start = *end + run.gap;
         *end = start + run.len + run.breaks();
@@ -41,9 +41,9 @@ pub fn ranges(runs: &[Wrapped]) -> impl Iterator<Item = Range<usize>> {
 }
 
 /// The runs, if they make up a good part of `data`.
-pub fn find(data: &[u8]) -> Option<Vec<Wrapped>> {
+pub fn find(data: &[u8]) -> Option<Vec<WrappedLines>> {
     let is_mostly_wrapped =
-        |bytes: &[u8], runs: &[Wrapped]| runs.iter().map(|run| run.len).sum::<usize>() * 4 > bytes.len();
+        |bytes: &[u8], runs: &[WrappedLines]| runs.iter().map(|run| run.len).sum::<usize>() * 4 > bytes.len();
     if !samples(data, 8, 4096).any(|sample| is_mostly_wrapped(sample, &runs_in(sample))) {
         return None;
     }
@@ -53,7 +53,7 @@ pub fn find(data: &[u8]) -> Option<Vec<Wrapped>> {
 
 /// A run is two or more lines of one width without spaces, and the shorter line that ends them.
 /// Lines with spaces are records, whose breaks help a match rather than cut it.
-fn runs_in(data: &[u8]) -> Vec<Wrapped> {
+fn runs_in(data: &[u8]) -> Vec<WrappedLines> {
     let line_at = |start| {
         let end = start + memchr::memchr2(b'\n', b' ', &data[start..])?;
         let line_break = LINE_BREAKS[usize::from(data[start..end].ends_with(b"\r"))];
@@ -72,7 +72,7 @@ fn runs_in(data: &[u8]) -> Vec<Wrapped> {
             }
             if lines > 1 {
                 let tail = line_at(end).map(|(tail, _)| tail).filter(|&tail| tail < width).unwrap_or(0);
-                runs.push(Wrapped { gap: start - covered, len: lines * width + tail, width, line_break });
+                runs.push(WrappedLines { gap: start - covered, len: lines * width + tail, width, line_break });
                 end += tail;
                 covered = end;
             }
@@ -82,7 +82,7 @@ fn runs_in(data: &[u8]) -> Vec<Wrapped> {
     runs
 }
 
-pub fn write(runs: &[Wrapped]) -> Vec<u8> {
+pub fn write(runs: &[WrappedLines]) -> Vec<u8> {
     let mut list = Vec::new();
     for run in runs {
         list.put_size(run.gap);
@@ -92,14 +92,14 @@ pub fn write(runs: &[Wrapped]) -> Vec<u8> {
     list
 }
 
-pub fn read(mut list: Fields<'_>, len: usize) -> Decoded<Vec<Wrapped>> {
+pub fn read(mut list: Fields<'_>, len: usize) -> Decoded<Vec<WrappedLines>> {
     let mut runs = Vec::new();
     let mut end = 0;
     while !list.rest().is_empty() {
         let gap = list.size("the gap before wrapped lines", len)?;
         let run_len = list.size("the length of wrapped lines", len)?;
         let shape = list.size("a line's doubled width", 2 * MAX_WIDTH + 1)?;
-        let run = Wrapped { gap, len: run_len, width: shape / 2, line_break: LINE_BREAKS[shape % 2] };
+        let run = WrappedLines { gap, len: run_len, width: shape / 2, line_break: LINE_BREAKS[shape % 2] };
         ensure(run.width >= MIN_WIDTH && run.len >= run.width, "wrapped text is too narrow, or has no whole line")?;
         end += run.gap + run.len + run.breaks();
         ensure(end <= len, "wrapped lines lie outside the block")?;
@@ -108,7 +108,7 @@ pub fn read(mut list: Fields<'_>, len: usize) -> Decoded<Vec<Wrapped>> {
     Ok(runs)
 }
 
-pub fn apply(runs: &[Wrapped], data: &[u8]) -> Vec<u8> {
+pub fn apply(runs: &[WrappedLines], data: &[u8]) -> Vec<u8> {
     let mut block = with_room(data.len());
     let mut wrapped = Vec::with_capacity(runs.len());
     let mut rest = data;
@@ -128,7 +128,7 @@ pub fn apply(runs: &[Wrapped], data: &[u8]) -> Vec<u8> {
     block
 }
 
-pub fn undo(runs: &[Wrapped], filtered: &[u8], block: &mut Vec<u8>) {
+pub fn undo(runs: &[WrappedLines], filtered: &[u8], block: &mut Vec<u8>) {
     let unwrapped_len: usize = runs.iter().map(|run| run.len).sum();
     let (mut other, mut unwrapped) = filtered.split_at(filtered.len() - unwrapped_len);
     recycle(block, filtered.len() + breaks(runs));

@@ -4,7 +4,7 @@ mod lines;
 mod strands;
 mod x86;
 
-use crate::codec::streams::{StreamReader, StreamWriter};
+use crate::codec::streams::{ByteStringReader, ByteStringWriter};
 use crate::fault::{Decoded, Fault};
 use crate::wire::Fields;
 use std::ops::Range;
@@ -18,12 +18,12 @@ pub enum Filter {
 }
 
 /// Where a filter applies in one block.
-pub enum Plan {
+pub enum FilterPlan {
     None,
-    X86(Vec<x86::Code>),
-    Lines(Vec<lines::Wrapped>),
+    X86(Vec<x86::CodeStretch>),
+    Lines(Vec<lines::WrappedLines>),
     /// Lines, and then the stretches of the unwrapped bytes that are turned round.
-    Strands(Vec<lines::Wrapped>, Vec<Range<usize>>),
+    Strands(Vec<lines::WrappedLines>, Vec<Range<usize>>),
 }
 
 impl Filter {
@@ -44,7 +44,7 @@ impl Filter {
     }
 }
 
-impl Plan {
+impl FilterPlan {
     /// The filter that the content suggests. Whether it pays is for the caller to try.
     pub fn suggest(data: &[u8]) -> Option<Self> {
         lines::find(data).map(Self::Lines)
@@ -59,7 +59,7 @@ impl Plan {
         }
     }
 
-    fn runs(&self) -> &[lines::Wrapped] {
+    fn runs(&self) -> &[lines::WrappedLines] {
         match self {
             Self::None | Self::X86(_) => &[],
             Self::Lines(runs) | Self::Strands(runs, _) => runs,
@@ -90,7 +90,7 @@ impl Plan {
         Some((Self::Strands(runs, turned), filtered))
     }
 
-    pub fn write(&self, streams: &mut StreamWriter<'_>) {
+    pub fn write(&self, streams: &mut ByteStringWriter<'_>) {
         streams.put(&lines::write(self.runs()));
         if let Self::Strands(_, turned) = self {
             streams.put(&strands::write(turned));
@@ -98,7 +98,7 @@ impl Plan {
     }
 
     /// Reads the plan for a block of `len` bytes.
-    pub fn read(filter: Filter, streams: &mut StreamReader, input: &mut Fields<'_>, len: usize) -> Decoded<Self> {
+    pub fn read(filter: Filter, streams: &mut ByteStringReader, input: &mut Fields<'_>, len: usize) -> Decoded<Self> {
         let mut list = Vec::new();
         if filter != Filter::None {
             streams.take(input, len / 4, &mut list)?;

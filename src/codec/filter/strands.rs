@@ -40,7 +40,7 @@ pub fn find(data: &[u8]) -> Vec<Range<usize>> {
     if !may_apply(data) {
         return Vec::new();
     }
-    let mut aligner = Aligner::new(data.len());
+    let mut aligner = StrandAligner::new(data.len());
     let anchors = accelerated(
         #[inline(always)]
         || anchors(data),
@@ -54,7 +54,7 @@ pub fn find(data: &[u8]) -> Vec<Range<usize>> {
 
 /// A word that is picked whichever strand it is read from.
 #[derive(Clone, Copy, Default)]
-struct Anchor {
+struct StrandAnchor {
     end: u32,
     /// The same for both strands, but for the lowest bit.
     mark: u32,
@@ -63,7 +63,7 @@ struct Anchor {
 /// A word is an anchor if its middle reads `ACGT`, `AGCT` or `CATG`, each its own reverse complement.
 /// That is about one in 85, and a vector comparison finds them.
 #[inline(always)]
-fn anchors(data: &[u8]) -> Vec<Anchor> {
+fn anchors(data: &[u8]) -> Vec<StrandAnchor> {
     const LANES: usize = 64;
     const MIDDLE: usize = WORD / 2 - 2;
     let mut anchors = with_room(data.len() / 64);
@@ -79,8 +79,10 @@ fn anchors(data: &[u8]) -> Vec<Anchor> {
         let mut hits = a & t >> 3 & (c >> 1 & g >> 2 | g >> 1 & c >> 2) | c & a >> 1 & t >> 2 & g >> 3;
         while hits != 0 {
             let lane = hits.trailing_zeros() as usize;
-            anchors
-                .push(Anchor { end: (index * (LANES - 3) + lane + WORD) as u32, mark: mark(&window[lane..][..WORD]) });
+            anchors.push(StrandAnchor {
+                end: (index * (LANES - 3) + lane + WORD) as u32,
+                mark: mark(&window[lane..][..WORD]),
+            });
             hits &= hits - 1;
         }
     }
@@ -102,18 +104,18 @@ fn mark(word: &[u8]) -> u32 {
 }
 
 /// Follows which strand leads, and remembers each word as it reads once turned.
-struct Aligner {
+struct StrandAligner {
     marks: Vec<u32>,
     turned: Vec<Range<usize>>,
     is_turning: bool,
     /// The anchors since the present strand was last confirmed, and how far the other leads among them.
-    undecided: Vec<Anchor>,
+    undecided: Vec<StrandAnchor>,
     lead: i32,
     lead_start: usize,
     confirmed_end: usize,
 }
 
-impl Aligner {
+impl StrandAligner {
     fn new(len: usize) -> Self {
         let marks = zeroed((len / 32).next_power_of_two());
         Self {
@@ -131,7 +133,7 @@ impl Aligner {
         (mark >> 1) as usize & (self.marks.len() - 1)
     }
 
-    fn visit(&mut self, anchor: Anchor) {
+    fn visit(&mut self, anchor: StrandAnchor) {
         self.undecided.push(anchor);
         match self.marks[self.slot(anchor.mark)] ^ anchor.mark ^ u32::from(self.is_turning) {
             0 => self.lead = (self.lead - 1).max(0),

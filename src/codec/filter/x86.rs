@@ -7,13 +7,13 @@ const CALL: u8 = 0xe8;
 const INSTRUCTION: usize = 5;
 
 /// A stretch of machine code, and the address of its first byte.
-pub struct Code {
+pub struct CodeStretch {
     start: usize,
     end: usize,
     address: u32,
 }
 
-pub fn read(mut list: Fields<'_>, len: usize) -> Decoded<Vec<Code>> {
+pub fn read(mut list: Fields<'_>, len: usize) -> Decoded<Vec<CodeStretch>> {
     let mut stretches = Vec::new();
     let mut end = 0;
     while !list.rest().is_empty() {
@@ -23,12 +23,12 @@ pub fn read(mut list: Fields<'_>, len: usize) -> Decoded<Vec<Code>> {
             end <= len && stretches.len() <= len / 1024,
             "machine code lies outside the block, or in too many stretches",
         )?;
-        stretches.push(Code { start, end, address: list.size("an address", u32::MAX as usize)? as u32 });
+        stretches.push(CodeStretch { start, end, address: list.size("an address", u32::MAX as usize)? as u32 });
     }
     Ok(stretches)
 }
 
-pub fn undo(stretches: &[Code], block: &mut Vec<u8>, len: usize) {
+pub fn undo(stretches: &[CodeStretch], block: &mut Vec<u8>, len: usize) {
     let available = block.len();
     for code in stretches.iter().filter(|code| code.start < available) {
         convert(&mut block[code.start..code.end.min(available)], code.address);

@@ -1,13 +1,13 @@
 //! Rebuilds a block from its segments.
 
 use super::literal_writer::UNGUIDED;
-use super::literals::{Channel, Guide, Mode, Run, Spelling};
+use super::literals::{LiteralCoder, LiteralGuide, LiteralMapping, LiteralMode, LiteralRun};
 use super::sequences::{LOOKAHEAD, Sequence, Sequences};
-use super::symbols::{MAX_LITERALS, NEW_OFFSET, Recent, split_command};
+use super::symbols::{MAX_LITERALS, NEW_OFFSET, RecentOffsets, split_command};
 use crate::codec::matching::copy_match;
-use crate::codec::streams::StreamReader;
-use crate::codec::transform::Form;
-use crate::eah::compact::{self, GuidedReader};
+use crate::codec::streams::ByteStringReader;
+use crate::codec::transform::TransformForm;
+use crate::eah::compact::{CompactDecoder, GuidedReader};
 use crate::fault::{Decoded, ensure};
 use crate::platform::cpu::{accelerated, prefetch};
 use crate::platform::memory::recycle;
@@ -19,26 +19,26 @@ const STEP: usize = 16;
 const SLACK: usize = 2 * STEP;
 
 #[derive(Default)]
-pub struct Decoder {
+pub struct LzDecoder {
     sequences: Sequences,
     literals: Vec<u8>,
-    literal_tables: [compact::Decoder; 2],
+    literal_tables: [CompactDecoder; 2],
 }
 
-impl Decoder {
+impl LzDecoder {
     /// Decodes whole segments until `out` has `wanted` of the block's `len` bytes. After a fault,
     /// `out` holds the segments before it.
     pub fn decode(
         &mut self,
-        form: Form,
-        streams: &mut StreamReader,
+        form: TransformForm,
+        streams: &mut ByteStringReader,
         input: &mut Fields<'_>,
         len: usize,
         wanted: usize,
         out: &mut Vec<u8>,
     ) -> Decoded<()> {
         recycle(out, len + SLACK);
-        let mut recent = Recent::INITIAL;
+        let mut recent = RecentOffsets::INITIAL;
         let mut done = 0;
         let mut outcome = Ok(());
         while done < wanted && outcome.is_ok() {
@@ -55,15 +55,15 @@ impl Decoder {
 
     fn decode_segment(
         &mut self,
-        form: Form,
-        streams: &mut StreamReader,
+        form: TransformForm,
+        streams: &mut ByteStringReader,
         input: &mut Fields<'_>,
-        recent: &mut Recent,
+        recent: &mut RecentOffsets,
         segment: Range<usize>,
         out: &mut [u8],
     ) -> Decoded<()> {
         let most_literals = segment.len().min(MAX_LITERALS);
-        if form == Form::First {
+        if form == TransformForm::First {
             streams.take(input, most_literals, &mut self.literals)?;
         }
         let last_offset = recent.offsets[0];
@@ -74,12 +74,12 @@ impl Decoder {
                 self.sequences.resolve(recent, segment.clone())
             },
         )?;
-        if form == Form::Second {
+        if form == TransformForm::Second {
             let modes = input.byte()?;
             if modes != UNGUIDED {
                 let [replacing, new] = &mut self.literal_tables;
                 let mut open = |mode, tables| {
-                    let guide = Guide::new(Mode::from_number(mode)?);
+                    let guide = LiteralGuide::new(LiteralMode::from_number(mode)?);
                     Ok(GuidedLiterals { guide, symbols: streams.open_guided(input, most_literals, tables)?, count: 0 })
                 };
                 let mut kinds = [open(modes & 15, replacing)?, open(modes >> 4, new)?];
@@ -125,7 +125,7 @@ fn copy_unguided(sequences: &[Sequence], mut literals: &[u8], segment: Range<usi
 
 /// One of a segment's two guided streams.
 struct GuidedLiterals<'a> {
-    guide: Guide,
+    guide: LiteralGuide,
     symbols: GuidedReader<'a>,
     count: usize,
 }
@@ -135,15 +135,15 @@ struct LiteralReader<'a, 'b> {
     out: &'a mut [u8],
 }
 
-impl Channel for LiteralReader<'_, '_> {
+impl LiteralCoder for LiteralReader<'_, '_> {
     #[inline(always)]
     fn block(&self) -> &[u8] {
         self.out
     }
 
     #[inline(always)]
-    fn pass(&mut self, position: usize, context: u32, spelling: Spelling) -> u8 {
-        let byte = spelling.byte(self.symbols.read(context));
+    fn pass(&mut self, position: usize, context: u32, mapping: LiteralMapping) -> u8 {
+        let byte = mapping.byte(self.symbols.read(context));
         self.out[position] = byte;
         byte
     }
@@ -151,7 +151,7 @@ impl Channel for LiteralReader<'_, '_> {
 
 impl GuidedLiterals<'_> {
     #[inline(always)]
-    fn read(&mut self, run: Run, out: &mut [u8]) {
+    fn read(&mut self, run: LiteralRun, out: &mut [u8]) {
         if run.len > 0 {
             self.guide.pass(run, &mut LiteralReader { symbols: &mut self.symbols, out });
             self.count += run.len as usize;
@@ -174,14 +174,14 @@ fn copy_guided(
         prefetch(out, later.from as usize);
         let (source, _, _) = split_command(command);
         let next_offset = start + sequence.run - sequence.from;
-        let run = Run { start, len: sequence.run, last_offset, next_offset, source: source as u8 };
+        let run = LiteralRun { start, len: sequence.run, last_offset, next_offset, source: source as u8 };
         kinds[usize::from(run.is_new())].read(run, out);
         start = copy_in_steps(sequence, (start + sequence.run) as usize, out) as u32;
         last_offset = next_offset;
     }
     let [_, new] = kinds;
     let len = segment.end as u32 - start;
-    new.read(Run { start, len, last_offset, next_offset: last_offset, source: NEW_OFFSET as u8 }, out);
+    new.read(LiteralRun { start, len, last_offset, next_offset: last_offset, source: NEW_OFFSET as u8 }, out);
 }
 
 /// Copies a sequence's match to `position`, and returns where it ends.
@@ -216,9 +216,19 @@ mod tests {
     }
 
     fn decode(coded: &[u8], len: usize) -> (Decoded<()>, Vec<u8>) {
-        let mut streams = StreamReader::default();
+        let mut streams = ByteStringReader::default();
         let mut out = Vec::new();
-        (Decoder::default().decode(Form::Second, &mut streams, &mut Fields::new(coded), len, len, &mut out), out)
+        (
+            LzDecoder::default().decode(
+                TransformForm::Second,
+                &mut streams,
+                &mut Fields::new(coded),
+                len,
+                len,
+                &mut out,
+            ),
+            out,
+        )
     }
 
     /// Two literals, and four bytes from a new offset.

@@ -2,7 +2,7 @@
 
 use super::REGION;
 use super::segment::SegmentWriter;
-use crate::codec::content::Texture;
+use crate::codec::content::ByteStatistics;
 use crate::codec::matching::{HASH_MARGIN, Match, backward_length, common_length, hash_at, word_at};
 use crate::platform::memory::zeroed;
 
@@ -13,13 +13,13 @@ const PATIENCE_BITS: u32 = 6;
 
 /// Positions by hash. The bits above a position hold more of the hash, so that a wrong
 /// candidate is seldom fetched.
-struct Slots {
+struct PositionTable {
     slots: Vec<u32>,
     shift: u32,
     position_mask: u32,
 }
 
-impl Slots {
+impl PositionTable {
     fn new(most_bits: u32, len: usize) -> Self {
         let position_bits = len.max(256).next_power_of_two().ilog2();
         let bits = most_bits.min(position_bits);
@@ -38,13 +38,13 @@ impl Slots {
 
 #[inline(always)]
 pub fn parse(data: &[u8], slot_bits: u32, writer: &mut SegmentWriter<'_>) {
-    let mut long = Slots::new(slot_bits, data.len());
-    let mut short = Slots::new(slot_bits - SHORT_BITS_FEWER, data.len());
+    let mut long = PositionTable::new(slot_bits, data.len());
+    let mut short = PositionTable::new(slot_bits - SHORT_BITS_FEWER, data.len());
     let limit = data.len().saturating_sub(HASH_MARGIN);
     let mut position = 8;
     while position < limit {
         let end = limit.min(position + REGION);
-        position = if Texture::of(&data[position..end]).is_narrow() {
+        position = if ByteStatistics::of(&data[position..end]).is_narrow() {
             parse_narrow(data, position, end, &mut long, writer)
         } else {
             parse_region(data, position, end, &mut long, &mut short, writer)
@@ -66,8 +66,8 @@ fn parse_region(
     data: &[u8],
     mut position: usize,
     end: usize,
-    long: &mut Slots,
-    short: &mut Slots,
+    long: &mut PositionTable,
+    short: &mut PositionTable,
     writer: &mut SegmentWriter<'_>,
 ) -> usize {
     while position < end {
@@ -107,7 +107,7 @@ fn parse_narrow(
     data: &[u8],
     mut position: usize,
     end: usize,
-    long: &mut Slots,
+    long: &mut PositionTable,
     writer: &mut SegmentWriter<'_>,
 ) -> usize {
     const SHORTEST_NEW: usize = 24;

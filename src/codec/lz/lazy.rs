@@ -2,10 +2,10 @@
 
 use super::REGION;
 use super::long_repeats::LongRepeats;
-use super::rows::{Reach, Rows};
+use super::rows::{FinderSettings, MatchFinder};
 use super::segment::SegmentWriter;
-use super::symbols::{Recent, split_offset};
-use crate::codec::content::{Texture, looks_random};
+use super::symbols::{RecentOffsets, split_offset};
+use crate::codec::content::{ByteStatistics, looks_random};
 use crate::codec::matching::{HASH_MARGIN, Match, backward_length, common_length, word_at};
 use crate::codec::repeats::Repeat;
 
@@ -24,14 +24,14 @@ const IMPATIENCE_BITS: u32 = 7;
 const LONGEST_SKIP: usize = 6;
 
 #[derive(Clone, Copy, Default)]
-struct Choice {
+struct ScoredMatch {
     found: Match,
     gain: i32,
 }
 
-struct Search<'a> {
+struct LazyParser<'a> {
     data: &'a [u8],
-    rows: Rows<1>,
+    rows: MatchFinder<1>,
     repeats: LongRepeats<'a>,
     literal_cost: i32,
     /// What covering one more byte is worth. Less than a literal: a later match might cover it too.
@@ -39,42 +39,42 @@ struct Search<'a> {
 }
 
 /// The best of the matches at one position. As a closure, this would not be inlined.
-struct Contest<'a> {
+struct BestMatch<'a> {
     data: &'a [u8],
     position: usize,
     literal_cost: i32,
     byte_worth: i32,
-    best: Option<Choice>,
+    best: Option<ScoredMatch>,
 }
 
-impl Contest<'_> {
+impl BestMatch<'_> {
     #[inline(always)]
     fn offer(&mut self, found: Match, cost: i32) {
         let length = found.length.min(1 << 20) as i32;
         let gain = length * self.byte_worth - cost
             + LIKENESS_WORTH * likeness(self.data, self.position + found.length as usize, found.offset);
         if length * self.literal_cost > cost && self.best.is_none_or(|best| gain > best.gain) {
-            self.best = Some(Choice { found, gain });
+            self.best = Some(ScoredMatch { found, gain });
         }
     }
 
     #[inline(always)]
-    fn offer_new(&mut self, found: Match, recent: Recent) {
+    fn offer_new(&mut self, found: Match, recent: RecentOffsets) {
         self.offer(found, NEW_OFFSET_COST + 4 * split_offset(found.offset, recent).extra_bits as i32);
     }
 }
 
-impl Search<'_> {
+impl LazyParser<'_> {
     #[inline(always)]
-    fn best_at(&mut self, position: usize, recent: Recent) -> Option<Choice> {
+    fn best_at(&mut self, position: usize, recent: RecentOffsets) -> Option<ScoredMatch> {
         let Self { data, literal_cost, byte_worth, .. } = *self;
-        let mut contest = Contest { data, position, literal_cost, byte_worth, best: None };
+        let mut candidates = BestMatch { data, position, literal_cost, byte_worth, best: None };
         self.rows.approach(data, position);
         let pair = word_at(data, position) as u16;
         for (offset, cost) in recent.offsets.into_iter().zip(RECENT_OFFSET_COSTS) {
             let earlier = position - offset as usize;
             if word_at(data, earlier) as u16 == pair {
-                contest.offer(Match { length: common_length(data, earlier, position) as u32, offset }, cost);
+                candidates.offer(Match { length: common_length(data, earlier, position) as u32, offset }, cost);
             }
         }
         self.rows.search(
@@ -82,12 +82,12 @@ impl Search<'_> {
             position,
             recent,
             #[inline(always)]
-            |found| contest.offer_new(found, recent),
+            |found| candidates.offer_new(found, recent),
         );
         if let Some(found) = self.repeats.at(position) {
-            contest.offer_new(found, recent);
+            candidates.offer_new(found, recent);
         }
-        contest.best
+        candidates.best
     }
 }
 
@@ -107,10 +107,16 @@ fn likeness(data: &[u8], position: usize, offset: u32) -> i32 {
 
 /// `patience` is how many positions after a match's start may offer a better one.
 #[inline(always)]
-pub fn parse(data: &[u8], repeats: &[Repeat], reach: Reach<1>, patience: usize, writer: &mut SegmentWriter<'_>) {
-    let mut search = Search {
+pub fn parse(
+    data: &[u8],
+    repeats: &[Repeat],
+    settings: FinderSettings<1>,
+    patience: usize,
+    writer: &mut SegmentWriter<'_>,
+) {
+    let mut search = LazyParser {
         data,
-        rows: Rows::new(data.len(), reach),
+        rows: MatchFinder::new(data.len(), settings),
         repeats: LongRepeats { ahead: repeats },
         literal_cost: 0,
         byte_worth: 0,
@@ -125,10 +131,10 @@ pub fn parse(data: &[u8], repeats: &[Repeat], reach: Reach<1>, patience: usize, 
                 position = search.repeats.take_all(position..region_end, writer);
                 continue;
             }
-            let texture = Texture::of(&data[position..region_end]);
-            search.rows.set_narrow(texture.is_narrow());
+            let statistics = ByteStatistics::of(&data[position..region_end]);
+            search.rows.set_narrow(statistics.is_narrow());
             search.literal_cost =
-                if texture.is_narrow() { 7 } else { (4.0 * texture.bits_per_byte()).max(16.0) as i32 };
+                if statistics.is_narrow() { 7 } else { (4.0 * statistics.bits_per_byte()).max(16.0) as i32 };
             search.byte_worth = search.literal_cost.min(BYTE_WORTH);
         }
         let Some(mut best) = search.best_at(position, writer.recent) else {

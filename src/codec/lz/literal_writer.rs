@@ -1,8 +1,8 @@
 //! Chooses how a segment's literals are coded, and writes them.
 
-use super::literals::{Channel, Guide, Mode, Run, Spelling};
-use crate::codec::content::{Texture, looks_random};
-use crate::codec::streams::StreamWriter;
+use super::literals::{LiteralCoder, LiteralGuide, LiteralMapping, LiteralMode, LiteralRun};
+use crate::codec::content::{ByteStatistics, looks_random};
+use crate::codec::streams::ByteStringWriter;
 use crate::eah::compact::{ContextRule, guided_key};
 use crate::eah::entropy_bits;
 
@@ -20,8 +20,8 @@ pub struct LiteralWriter {
     sample_len: usize,
     literals: Vec<u8>,
     /// Runs before a recent offset, and before a new one.
-    kinds: [Vec<Run>; 2],
-    sample: Vec<Run>,
+    kinds: [Vec<LiteralRun>; 2],
+    sample: Vec<LiteralRun>,
     keys: Vec<u32>,
 }
 
@@ -31,16 +31,16 @@ struct KeyWriter<'a> {
     count: usize,
 }
 
-impl Channel for KeyWriter<'_> {
+impl LiteralCoder for KeyWriter<'_> {
     #[inline(always)]
     fn block(&self) -> &[u8] {
         self.block
     }
 
     #[inline(always)]
-    fn pass(&mut self, position: usize, context: u32, spelling: Spelling) -> u8 {
+    fn pass(&mut self, position: usize, context: u32, mapping: LiteralMapping) -> u8 {
         let byte = self.block[position];
-        self.keys[self.count] = guided_key(context, spelling.symbol(byte));
+        self.keys[self.count] = guided_key(context, mapping.symbol(byte));
         self.count += 1;
         byte
     }
@@ -53,16 +53,16 @@ impl LiteralWriter {
 
     /// Writes the `count` literals in `runs`, of which any may be empty.
     #[inline(always)]
-    pub fn write(&mut self, block: &[u8], runs: &[Run], count: usize, streams: &mut StreamWriter<'_>) {
+    pub fn write(&mut self, block: &[u8], runs: &[LiteralRun], count: usize, streams: &mut ByteStringWriter<'_>) {
         self.gather(block, runs, count);
-        let texture = Texture::of(&self.literals);
+        let statistics = ByteStatistics::of(&self.literals);
         // Short runs that look random may still differ little from the bytes they replace.
-        let is_hopeless = || texture.is_narrow() || (count > LONG_RUNS * runs.len() && looks_random(&self.literals));
+        let is_hopeless = || statistics.is_narrow() || (count > LONG_RUNS * runs.len() && looks_random(&self.literals));
         let is_worth_trying = self.sample_len > 0 && count >= FEWEST_GUIDED && !is_hopeless();
         let modes = if is_worth_trying { self.choose_modes(block, runs, streams) } else { None };
         let Some([replacing, new]) = modes else {
             streams.out.push(UNGUIDED);
-            return streams.put_with(&self.literals, &unguided_rule(&texture));
+            return streams.put_with(&self.literals, &unguided_rule(&statistics));
         };
         streams.out.push(replacing as u8 | (new as u8) << 4);
         for (runs, mode) in self.kinds.iter().zip([replacing, new]) {
@@ -72,7 +72,7 @@ impl LiteralWriter {
     }
 
     #[inline(always)]
-    fn gather(&mut self, block: &[u8], runs: &[Run], count: usize) {
+    fn gather(&mut self, block: &[u8], runs: &[LiteralRun], count: usize) {
         const STEP: usize = 16;
         self.literals.resize(count + STEP, 0);
         let literals = self.literals.as_mut_slice();
@@ -92,12 +92,17 @@ impl LiteralWriter {
 
     /// The best mode for each kind of run, unless unguided literals do as well.
     #[inline(always)]
-    fn choose_modes(&mut self, block: &[u8], runs: &[Run], streams: &mut StreamWriter<'_>) -> Option<[Mode; 2]> {
-        let mut modes = [Mode::Text; 2];
+    fn choose_modes(
+        &mut self,
+        block: &[u8],
+        runs: &[LiteralRun],
+        streams: &mut ByteStringWriter<'_>,
+    ) -> Option<[LiteralMode; 2]> {
+        let mut modes = [LiteralMode::Text; 2];
         let mut guided_bits = 0.0;
         let mut unguided_bits = 0.0;
         for (is_new, (kind, mode)) in [false, true].into_iter().zip(self.kinds.iter_mut().zip(&mut modes)) {
-            kind.resize(runs.len(), Run::default());
+            kind.resize(runs.len(), LiteralRun::default());
             let mut kept = 0;
             for &run in runs {
                 kind[kept] = run;
@@ -106,10 +111,10 @@ impl LiteralWriter {
             kind.truncate(kept);
             let share = take_sample(kind, self.sample_len, &mut self.sample);
             let mut least = f32::MAX;
-            for candidate in Mode::ALL {
+            for candidate in LiteralMode::ALL {
                 make_keys(block, &self.sample, candidate, &mut self.keys);
                 let bits = estimate_bits(&self.keys, streams) / share;
-                if candidate == Mode::Text {
+                if candidate == LiteralMode::Text {
                     // Unguided, a run's first literal follows the last of the run before.
                     let mut last = 0;
                     for key in &mut self.keys {
@@ -132,7 +137,7 @@ impl LiteralWriter {
 
 /// Takes about `wanted` literals in stretches spread over `runs`, and returns their share of all.
 #[inline(always)]
-fn take_sample(runs: &[Run], wanted: usize, sample: &mut Vec<Run>) -> f32 {
+fn take_sample(runs: &[LiteralRun], wanted: usize, sample: &mut Vec<LiteralRun>) -> f32 {
     /// Long enough for guesses to settle.
     const STRETCH: u32 = 2048;
     let count = literal_count(runs);
@@ -143,7 +148,7 @@ fn take_sample(runs: &[Run], wanted: usize, sample: &mut Vec<Run>) -> f32 {
         while run.len > 0 {
             let len = run.len.min(if phase < STRETCH { STRETCH } else { period } - phase);
             if phase < STRETCH {
-                sample.push(Run { len, ..run });
+                sample.push(LiteralRun { len, ..run });
             }
             run.start += len;
             run.len -= len;
@@ -153,24 +158,24 @@ fn take_sample(runs: &[Run], wanted: usize, sample: &mut Vec<Run>) -> f32 {
     literal_count(sample).max(1) as f32 / count.max(1) as f32
 }
 
-fn literal_count(runs: &[Run]) -> usize {
+fn literal_count(runs: &[LiteralRun]) -> usize {
     runs.iter().map(|run| run.len as usize).sum()
 }
 
 #[inline(always)]
-fn make_keys(block: &[u8], runs: &[Run], mode: Mode, keys: &mut Vec<u32>) {
+fn make_keys(block: &[u8], runs: &[LiteralRun], mode: LiteralMode, keys: &mut Vec<u32>) {
     keys.resize(literal_count(runs), 0);
-    let mut guide = Guide::new(mode);
-    let mut channel = KeyWriter { block, keys, count: 0 };
+    let mut guide = LiteralGuide::new(mode);
+    let mut coder = KeyWriter { block, keys, count: 0 };
     for &run in runs {
-        guide.pass(run, &mut channel);
+        guide.pass(run, &mut coder);
     }
 }
 
 /// The entropy with a table for each context, and a charge for each pair. Without that, the mode
 /// with the most contexts would always win.
 #[inline(always)]
-fn estimate_bits(keys: &[u32], streams: &mut StreamWriter<'_>) -> f32 {
+fn estimate_bits(keys: &[u32], streams: &mut ByteStringWriter<'_>) -> f32 {
     // With these, samples of programs, source and tables choose within 0.1% of the best.
     const PAIR_BITS: f32 = 5.0;
     const CONTEXT_BITS: f32 = 8.0;
@@ -181,11 +186,11 @@ fn estimate_bits(keys: &[u32], streams: &mut StreamWriter<'_>) -> f32 {
 
 /// With few symbols there is room for a longer context. It also confines a stray symbol, which
 /// lengthens a common one's code, to a few contexts.
-fn unguided_rule(texture: &Texture) -> ContextRule {
-    if !texture.is_narrow() {
+fn unguided_rule(statistics: &ByteStatistics) -> ContextRule {
+    if !statistics.is_narrow() {
         return ContextRule::bytes(1);
     }
     let mut commonest = std::array::from_fn::<_, 256, _>(|symbol| symbol as u8);
-    commonest.sort_by_key(|&symbol| std::cmp::Reverse(texture.counts[usize::from(symbol)]));
+    commonest.sort_by_key(|&symbol| std::cmp::Reverse(statistics.counts[usize::from(symbol)]));
     ContextRule::classes(5, 2, |symbol| commonest[..3].iter().position(|&common| common == symbol).unwrap_or(3) as u8)
 }

@@ -6,7 +6,7 @@ use std::hint::select_unpredictable as select;
 
 /// What guides a stream of literals.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mode {
+pub enum LiteralMode {
     /// The byte before or, for a run's first, the byte that the last match expected.
     Text = 1,
     /// The byte before, and part of the one before that.
@@ -15,7 +15,7 @@ pub enum Mode {
     Difference = 3,
 }
 
-impl Mode {
+impl LiteralMode {
     pub const ALL: [Self; 3] = [Self::Text, Self::Pairs, Self::Difference];
 
     pub fn from_number(number: u8) -> Decoded<Self> {
@@ -28,7 +28,7 @@ impl Mode {
 
 /// Literals between two matches.
 #[derive(Clone, Copy, Default)]
-pub struct Run {
+pub struct LiteralRun {
     pub start: u32,
     pub len: u32,
     /// The offset of the match before.
@@ -38,7 +38,7 @@ pub struct Run {
     pub source: u8,
 }
 
-impl Run {
+impl LiteralRun {
     /// Before a recent offset, literals replace bytes of a longer likeness. Before a new one they
     /// are new. The two kinds have a stream and a mode each.
     #[inline(always)]
@@ -52,12 +52,12 @@ const GUESSED: u8 = 0x80;
 
 /// A one-to-one map between bytes and symbols.
 #[derive(Clone, Copy)]
-pub struct Spelling {
+pub struct LiteralMapping {
     base: u8,
     guess: u8,
 }
 
-impl Spelling {
+impl LiteralMapping {
     const PLAIN: Self = Self { base: 0, guess: GUESSED };
 
     #[inline(always)]
@@ -77,7 +77,7 @@ impl Spelling {
 }
 
 /// The writer's or the reader's end of a stream of literals.
-pub trait Channel {
+pub trait LiteralCoder {
     /// False for a parser that only asks what literals would cost.
     const LEARNS: bool = true;
 
@@ -85,7 +85,7 @@ pub trait Channel {
     fn block(&self) -> &[u8];
 
     /// Writes or reads the literal at `position`, and returns it.
-    fn pass(&mut self, position: usize, context: u32, spelling: Spelling) -> u8;
+    fn pass(&mut self, position: usize, context: u32, mapping: LiteralMapping) -> u8;
 
     /// Zero stands in for bytes before the block.
     #[inline(always)]
@@ -96,7 +96,7 @@ pub trait Channel {
 
 /// The difference last seen in some situation. When code or data has moved, many addresses change alike.
 #[derive(Clone, Copy, Default)]
-struct Guess {
+struct DifferenceGuess {
     difference: u8,
     /// Whether it was right the last two times, the latest in the lowest bit.
     record: u8,
@@ -105,45 +105,48 @@ struct Guess {
 const GUESSES: usize = 1 << 14;
 
 /// Leads through the runs of one stream.
-pub struct Guide {
-    mode: Mode,
-    guesses: Vec<Guess>,
+pub struct LiteralGuide {
+    mode: LiteralMode,
+    guesses: Vec<DifferenceGuess>,
 }
 
-impl Guide {
-    pub fn new(mode: Mode) -> Self {
-        Self { mode, guesses: vec![Guess::default(); if mode == Mode::Difference { GUESSES } else { 0 }] }
+impl LiteralGuide {
+    pub fn new(mode: LiteralMode) -> Self {
+        Self {
+            mode,
+            guesses: vec![DifferenceGuess::default(); if mode == LiteralMode::Difference { GUESSES } else { 0 }],
+        }
     }
 
     /// `run` must not be empty.
     #[inline(always)]
-    pub fn pass(&mut self, run: Run, channel: &mut impl Channel) {
+    pub fn pass(&mut self, run: LiteralRun, coder: &mut impl LiteralCoder) {
         let start = run.start as usize;
         let later = start + 1..start + run.len as usize;
-        let before = u32::from(channel.back(start, 1));
+        let before = u32::from(coder.back(start, 1));
         match self.mode {
-            Mode::Text => {
-                let expected = u32::from(channel.back(start, run.last_offset));
-                let mut byte = channel.pass(start, 256 + expected, Spelling::PLAIN);
+            LiteralMode::Text => {
+                let expected = u32::from(coder.back(start, run.last_offset));
+                let mut byte = coder.pass(start, 256 + expected, LiteralMapping::PLAIN);
                 for position in later {
-                    byte = channel.pass(position, u32::from(byte), Spelling::PLAIN);
+                    byte = coder.pass(position, u32::from(byte), LiteralMapping::PLAIN);
                 }
             }
-            Mode::Pairs => {
+            LiteralMode::Pairs => {
                 let mut older = before;
-                let mut byte = channel.pass(start, 2048 + before, Spelling::PLAIN);
+                let mut byte = coder.pass(start, 2048 + before, LiteralMapping::PLAIN);
                 for position in later {
                     let context = older >> 5 << 8 | u32::from(byte);
                     older = u32::from(byte);
-                    byte = channel.pass(position, context, Spelling::PLAIN);
+                    byte = coder.pass(position, context, LiteralMapping::PLAIN);
                 }
             }
-            Mode::Difference => self.pass_differences(run, before as u8, channel),
+            LiteralMode::Difference => self.pass_differences(run, before as u8, coder),
         }
     }
 
     #[inline(always)]
-    fn pass_differences<C: Channel>(&mut self, run: Run, mut clue: u8, channel: &mut C) {
+    fn pass_differences<C: LiteralCoder>(&mut self, run: LiteralRun, mut clue: u8, coder: &mut C) {
         let guesses = &mut self.guesses[..GUESSES];
         let offset = if run.is_new() { run.last_offset } else { run.next_offset };
         let size = run.len.min(8) - 1;
@@ -153,11 +156,11 @@ impl Guide {
             let guess = &mut guesses[((size * 8 + index.min(7)) * 256 + u32::from(clue)) as usize];
             let record = u32::from(guess.record);
             let shape = (size * 4 + index.min(3)) * 16 + position % 8 * 2 + u32::from(run.source == 0);
-            let replaced = channel.back(position as usize, offset);
-            let spelling = Spelling { base: replaced.wrapping_add(u8::from(borrow)), guess: guess.difference };
-            let byte = channel.pass(position as usize, record * 512 + shape, spelling);
+            let replaced = coder.back(position as usize, offset);
+            let mapping = LiteralMapping { base: replaced.wrapping_add(u8::from(borrow)), guess: guess.difference };
+            let byte = coder.pass(position as usize, record * 512 + shape, mapping);
             borrow = u32::from(byte) < u32::from(replaced) + u32::from(borrow);
-            clue = byte.wrapping_sub(spelling.base);
+            clue = byte.wrapping_sub(mapping.base);
             if C::LEARNS {
                 let right = clue == guess.difference;
                 // One miss does not unseat a guess that was just right.

@@ -14,52 +14,53 @@ mod segment;
 mod sequences;
 mod symbols;
 
-pub use decode::Decoder;
+pub use decode::LzDecoder;
 
-use super::content::Texture;
+use super::content::ByteStatistics;
 use super::recipe::Level;
 use super::repeats::Repeat;
-use super::streams::StreamWriter;
+use super::streams::ByteStringWriter;
 use crate::platform::cpu::accelerated;
 use optimal::Thoroughness;
-use rows::Reach;
+use rows::FinderSettings;
 use segment::SegmentWriter;
 
 /// Parsers look again at what the data is like after this many bytes.
 const REGION: usize = 256 << 10;
 
 #[derive(Clone, Copy)]
-enum Parser {
+enum ParserChoice {
     Fast {
         slot_bits: u32,
     },
     Lazy {
-        reach: Reach<1>,
+        settings: FinderSettings<1>,
         patience: usize,
     },
-    Optimal(Reach<1>, Thoroughness),
+    Optimal(FinderSettings<1>, Thoroughness),
     /// Two tables of rows find as much as a binary tree of suffixes, in 60% of its time.
-    FarOptimal(Reach<2>, Thoroughness),
+    FarOptimal(FinderSettings<2>, Thoroughness),
 }
 
-impl Parser {
+impl ParserChoice {
     /// Chosen on programs, source and tables, so that the time rises by even factors.
     fn of(level: Level, is_text: bool) -> Self {
-        let one_table = |row_bits, entered| Reach { near_hash: 4, tables: [(8, row_bits)], entered, steps: false };
+        let one_table =
+            |row_bits, entered| FinderSettings { near_hash: 4, tables: [(8, row_bits)], entered, steps: false };
         // In text, matches of three bytes are mostly chance. Once taken, they look cheap, and crowd out literals.
         let near_hash = if is_text { 4 } else { 3 };
-        let two_tables = Reach { near_hash, tables: [(5, 19), (12, 21)], entered: 16, steps: true };
+        let two_tables = FinderSettings { near_hash, tables: [(5, 19), (12, 21)], entered: 16, steps: true };
         let visits = |before_end, from_end, margin| Thoroughness { after_start: 2, before_end, from_end, margin };
         match level.number() {
             // Both tables together fit a 1 MiB second-level cache.
             1 => Self::Fast { slot_bits: 17 },
             2 => Self::Fast { slot_bits: 20 },
-            3 => Self::Lazy { reach: one_table(17, 4), patience: 1 },
-            4 => Self::Lazy { reach: one_table(17, 4), patience: 2 },
-            5 => Self::Lazy { reach: one_table(17, 8), patience: 2 },
+            3 => Self::Lazy { settings: one_table(17, 4), patience: 1 },
+            4 => Self::Lazy { settings: one_table(17, 4), patience: 2 },
+            5 => Self::Lazy { settings: one_table(17, 8), patience: 2 },
             6 => Self::Optimal(one_table(19, 16), visits(2, 2, 0)),
             7 => Self::Optimal(one_table(20, 16), visits(2, 3, 2)),
-            8 => Self::Optimal(Reach { steps: true, ..one_table(21, 16) }, visits(3, 3, 6)),
+            8 => Self::Optimal(FinderSettings { steps: true, ..one_table(21, 16) }, visits(3, 3, 6)),
             // Visiting nearly every position takes 70% longer, for 0.8%.
             _ => Self::FarOptimal(two_tables, visits(4, 3, 10)),
         }
@@ -70,10 +71,10 @@ impl Parser {
 pub fn uses_repeats(level: Level) -> bool {
     // The kind of parser does not depend on the content.
     let is_text = false;
-    !matches!(Parser::of(level, is_text), Parser::Fast { .. })
+    !matches!(ParserChoice::of(level, is_text), ParserChoice::Fast { .. })
 }
 
-pub fn encode(data: &[u8], repeats: &[Repeat], level: Level, streams: StreamWriter<'_>) {
+pub fn encode(data: &[u8], repeats: &[Repeat], level: Level, streams: ByteStringWriter<'_>) {
     let literal_sample = match level.number() {
         1 => 0,
         2..=5 => 8 << 10,
@@ -81,22 +82,22 @@ pub fn encode(data: &[u8], repeats: &[Repeat], level: Level, streams: StreamWrit
         _ => usize::MAX,
     };
     let mut writer = SegmentWriter::new(data, literal_sample, streams);
-    match Parser::of(level, Texture::of(data).may_be_text()) {
-        Parser::Fast { slot_bits } => accelerated(
+    match ParserChoice::of(level, ByteStatistics::of(data).may_be_text()) {
+        ParserChoice::Fast { slot_bits } => accelerated(
             #[inline(always)]
             || fast::parse(data, slot_bits, &mut writer),
         ),
-        Parser::Lazy { reach, patience } => accelerated(
+        ParserChoice::Lazy { settings, patience } => accelerated(
             #[inline(always)]
-            || lazy::parse(data, repeats, reach, patience, &mut writer),
+            || lazy::parse(data, repeats, settings, patience, &mut writer),
         ),
-        Parser::Optimal(reach, thoroughness) => accelerated(
+        ParserChoice::Optimal(settings, thoroughness) => accelerated(
             #[inline(always)]
-            || optimal::parse(data, repeats, reach, thoroughness, &mut writer),
+            || optimal::parse(data, repeats, settings, thoroughness, &mut writer),
         ),
-        Parser::FarOptimal(reach, thoroughness) => accelerated(
+        ParserChoice::FarOptimal(settings, thoroughness) => accelerated(
             #[inline(always)]
-            || optimal::parse(data, repeats, reach, thoroughness, &mut writer),
+            || optimal::parse(data, repeats, settings, thoroughness, &mut writer),
         ),
     }
     writer.finish();

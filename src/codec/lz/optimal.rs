@@ -5,14 +5,14 @@
 //! [`Thoroughness`] says, and extends what it finds there backwards.
 
 use super::REGION;
-use super::literals::Run;
+use super::literals::LiteralRun;
 use super::long_repeats::LongRepeats;
-use super::positions::{POSITIONS, Positions};
+use super::positions::{POSITIONS, PositionSet};
 use super::prices::{BIT, LISTED_LENGTHS, LONGEST_REPLACING_RUN, Prices};
-use super::rows::{Reach, Rows};
+use super::rows::{FinderSettings, MatchFinder};
 use super::segment::SegmentWriter;
-use super::symbols::{LONG_MATCH, MIN_MATCH, NEW_OFFSET, Recent, command, split_offset};
-use crate::codec::content::{Texture, looks_random};
+use super::symbols::{LONG_MATCH, MIN_MATCH, NEW_OFFSET, RecentOffsets, command, split_offset};
+use crate::codec::content::{ByteStatistics, looks_random};
 use crate::codec::matching::{HASH_MARGIN, Match, backward_length, common_length, word_at};
 use crate::codec::repeats::Repeat;
 use std::hint::select_unpredictable as select;
@@ -54,9 +54,9 @@ const BASE_COST: u32 = 256 * BIT;
 
 /// The end of a path, with all that later prices depend on.
 #[derive(Clone, Copy)]
-struct Node {
+struct PathEnd {
     cost: u32,
-    recent: Recent,
+    recent: RecentOffsets,
     run: u32,
     /// The part of the cost that the run's literals have.
     run_cost: u32,
@@ -68,15 +68,15 @@ struct Node {
 
 /// A match from the end of a path, of any length up to its own.
 #[derive(Clone, Copy)]
-struct Offer {
-    from: Node,
+struct MatchOffer {
+    from: PathEnd,
     offset: u32,
 }
 
 const NO_OFFER: u16 = u16::MAX;
-const NO_PATH: Node = Node {
+const NO_PATH: PathEnd = PathEnd {
     cost: UNREACHED >> OFFER_BITS,
-    recent: Recent::INITIAL,
+    recent: RecentOffsets::INITIAL,
     run: 0,
     run_cost: 0,
     last_offer: NO_OFFER,
@@ -93,16 +93,16 @@ enum OffsetKind {
 
 /// A match too long for the stretch.
 #[derive(Clone, Copy)]
-struct Exit {
+struct ExitMatch {
     offer: usize,
     length: u32,
     /// Its cost, less something for each byte that it covers.
     score: i64,
 }
 
-struct Parser<'a, const TABLES: usize> {
+struct OptimalParser<'a, const TABLES: usize> {
     data: &'a [u8],
-    finder: Rows<TABLES>,
+    finder: MatchFinder<TABLES>,
     repeats: LongRepeats<'a>,
     thoroughness: Thoroughness,
     prices: Prices,
@@ -114,11 +114,11 @@ struct Parser<'a, const TABLES: usize> {
     /// By position in the stretch, the cheapest match that ends there. One list for recent
     /// offsets, and one for new ones.
     arrivals: Box<[[u32; POSITIONS]; 2]>,
-    to_visit: Positions,
+    to_visit: PositionSet,
     /// Where the match that reaches furthest ends.
     covered: usize,
-    offers: Vec<Offer>,
-    exit: Option<Exit>,
+    offers: Vec<MatchOffer>,
+    exit: Option<ExitMatch>,
     matches: Vec<Match>,
     path: Vec<(usize, Match)>,
 }
@@ -127,21 +127,21 @@ struct Parser<'a, const TABLES: usize> {
 pub fn parse<const TABLES: usize>(
     data: &[u8],
     repeats: &[Repeat],
-    reach: Reach<TABLES>,
+    settings: FinderSettings<TABLES>,
     thoroughness: Thoroughness,
     writer: &mut SegmentWriter<'_>,
 ) {
-    let mut parser = Parser {
+    let mut parser = OptimalParser {
         data,
-        finder: Rows::new(data.len(), reach),
+        finder: MatchFinder::new(data.len(), settings),
         repeats: LongRepeats { ahead: repeats },
         thoroughness,
-        prices: Prices::new(&Texture::of(&data[..data.len().min(REGION)]).counts),
+        prices: Prices::new(&ByteStatistics::of(&data[..data.len().min(REGION)]).counts),
         shortest_recent: MIN_MATCH,
         shortest_new: 3,
         start: 8,
         arrivals: Box::new([[UNREACHED; POSITIONS]; 2]),
-        to_visit: Positions::NONE,
+        to_visit: PositionSet::NONE,
         covered: 0,
         offers: Vec::new(),
         exit: None,
@@ -161,7 +161,7 @@ pub fn parse<const TABLES: usize>(
                 parser.start = parser.repeats.take_all(region, writer);
                 continue;
             }
-            let narrow = Texture::of(&data[region]).is_narrow();
+            let narrow = ByteStatistics::of(&data[region]).is_narrow();
             parser.finder.set_narrow(narrow);
             parser.shortest_recent = if narrow { 5 } else { MIN_MATCH };
             parser.shortest_new = if narrow { 20 } else { 3 };
@@ -171,16 +171,16 @@ pub fn parse<const TABLES: usize>(
             next_refresh = visited + visited.clamp(512, VISITS_PER_REFRESH);
         }
         let run = (parser.start - writer.position) as u32;
-        let first = Node { cost: BASE_COST, recent: writer.recent, run, command: last_command, ..NO_PATH };
+        let first = PathEnd { cost: BASE_COST, recent: writer.recent, run, command: last_command, ..NO_PATH };
         let last = parser.explore(first, STRETCH.min(limit - parser.start), &mut visited);
         parser.commit(last, &mut last_command, writer);
     }
 }
 
-impl<const TABLES: usize> Parser<'_, TABLES> {
+impl<const TABLES: usize> OptimalParser<'_, TABLES> {
     /// Returns the end of the cheapest path through at most `most` bytes, unless there is an exit.
     #[inline(always)]
-    fn explore(&mut self, first: Node, most: usize, visited: &mut usize) -> Node {
+    fn explore(&mut self, first: PathEnd, most: usize, visited: &mut usize) -> PathEnd {
         // The two cheapest paths that end in a literal. At first, the only path.
         let mut by_literal = [first, NO_PATH];
         let mut at = 0;
@@ -245,11 +245,11 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
     }
 
     #[inline(always)]
-    fn arrive(&self, arrival: u32, at: usize) -> Node {
+    fn arrive(&self, arrival: u32, at: usize) -> PathEnd {
         let last_offer = arrival % (1 << OFFER_BITS);
-        let Offer { from, offset } = &self.offers[last_offer as usize];
+        let MatchOffer { from, offset } = &self.offers[last_offer as usize];
         let source = from.recent.source_of(*offset);
-        Node {
+        PathEnd {
             cost: arrival >> OFFER_BITS,
             recent: from.recent.after(source, *offset),
             run: 0,
@@ -261,10 +261,10 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
     }
 
     #[inline(always)]
-    fn add_literal(&self, node: Node) -> Node {
+    fn add_literal(&self, node: PathEnd) -> PathEnd {
         let position = self.start + usize::from(node.at);
         let price = self.prices.new_literal(self.data, position, node.run, node.recent.offsets[0]);
-        Node {
+        PathEnd {
             cost: node.cost + price + self.prices.run(node.run + 1) - self.prices.run(node.run),
             run: node.run + 1,
             run_cost: node.run_cost + price,
@@ -275,7 +275,7 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
 
     /// Offers the matches at a path's recent offsets, and returns the length of the longest.
     #[inline(always)]
-    fn offer_recent(&mut self, node: Node) -> u32 {
+    fn offer_recent(&mut self, node: PathEnd) -> u32 {
         let position = self.start + usize::from(node.at);
         let pair = word_at(self.data, position) as u16;
         let mut sources = 0u32;
@@ -298,7 +298,7 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
             if (1..=LONGEST_REPLACING_RUN.min(u32::from(node.at))).contains(&node.run) {
                 let start = position as u32 - node.run;
                 let last_offset = node.recent.offsets[0];
-                let run = Run { start, len: node.run, last_offset, next_offset: offset, source: source as u8 };
+                let run = LiteralRun { start, len: node.run, last_offset, next_offset: offset, source: source as u8 };
                 cost = cost - node.run_cost + self.prices.replacing_run(self.data, run);
             }
             let commands = self.prices.commands(node.command, source, node.run);
@@ -320,7 +320,7 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
 
     /// Searches, and offers what is longer than `longest_recent`.
     #[inline(always)]
-    fn offer_new(&mut self, node: Node, longest_recent: u32) {
+    fn offer_new(&mut self, node: PathEnd, longest_recent: u32) {
         let at = usize::from(node.at);
         let position = self.start + at;
         let matches = &mut self.matches;
@@ -355,7 +355,7 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
     }
 
     #[inline(always)]
-    fn offer_at_new_offset(&mut self, node: Node, shortest: u32, found: Match) {
+    fn offer_at_new_offset(&mut self, node: PathEnd, shortest: u32, found: Match) {
         let source = node.recent.source_of(found.offset);
         let commands = self.prices.commands(node.command, source, node.run);
         let split = split_offset(found.offset, node.recent);
@@ -371,7 +371,7 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
 
     /// Offers `found` at each length from `shortest`. `by_length` has the prices that depend on the command.
     #[inline(always)]
-    fn offer(&mut self, kind: OffsetKind, from: Node, cost: u32, by_length: [u8; 16], shortest: u32, found: Match) {
+    fn offer(&mut self, kind: OffsetKind, from: PathEnd, cost: u32, by_length: [u8; 16], shortest: u32, found: Match) {
         let at = usize::from(from.at);
         let number = self.offers.len();
         let long_cost = cost + u32::from(by_length[15]);
@@ -379,8 +379,8 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
             let end = at as i64 + i64::from(found.length);
             let score = i64::from(long_cost + self.prices.length(found.length)) - end * EXIT_BYTE_COST;
             if self.exit.is_none_or(|exit| score < exit.score) {
-                self.offers.push(Offer { from, offset: found.offset });
-                self.exit = Some(Exit { offer: number, length: found.length, score });
+                self.offers.push(MatchOffer { from, offset: found.offset });
+                self.exit = Some(ExitMatch { offer: number, length: found.length, score });
             }
             return;
         }
@@ -392,7 +392,7 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
         if whole >= (arrivals[found.length as usize] >> OFFER_BITS) + HOPELESS {
             return;
         }
-        self.offers.push(Offer { from, offset: found.offset });
+        self.offers.push(MatchOffer { from, offset: found.offset });
         let longest_short = found.length.min(LONG_MATCH - 1);
         let short = arrivals[MIN_MATCH as usize..].first_chunk_mut::<16>().expect("as many as are listed");
         for index in 0..16 {
@@ -420,16 +420,16 @@ impl<const TABLES: usize> Parser<'_, TABLES> {
 
     /// Writes the path to `last` or through the exit, learns from it, and moves to its end.
     #[inline(always)]
-    fn commit(&mut self, mut last: Node, last_command: &mut u8, writer: &mut SegmentWriter<'_>) {
+    fn commit(&mut self, mut last: PathEnd, last_command: &mut u8, writer: &mut SegmentWriter<'_>) {
         let used = self.covered.max(usize::from(last.at)) + 1;
         let mut end = self.start + usize::from(last.at);
-        if let Some(Exit { offer, length, .. }) = self.exit.take() {
-            let Offer { from, offset } = self.offers[offer];
+        if let Some(ExitMatch { offer, length, .. }) = self.exit.take() {
+            let MatchOffer { from, offset } = self.offers[offer];
             self.path.push((self.start + usize::from(from.at), Match { length, offset }));
             end = self.start + usize::from(from.at) + length as usize;
             last = from;
         }
-        while let Some(&Offer { from, offset }) = self.offers.get(usize::from(last.last_offer)) {
+        while let Some(&MatchOffer { from, offset }) = self.offers.get(usize::from(last.last_offer)) {
             let length = u32::from(last.at - from.at) - last.run;
             self.path.push((self.start + usize::from(from.at), Match { length, offset }));
             last = from;

@@ -3,11 +3,11 @@
 /// All positions are below this.
 pub const POSITIONS: usize = 8192;
 
-pub struct Positions {
+pub struct PositionSet {
     words: [u64; POSITIONS / 64],
 }
 
-impl Positions {
+impl PositionSet {
     pub const NONE: Self = Self { words: [0; _] };
 
     /// Adds up to 64 in a row.

@@ -1,7 +1,9 @@
 //! What each symbol will cost, estimated from the parse so far.
 
-use super::literals::{Channel, Guide, Mode, Run, Spelling};
-use super::symbols::{LONG_MATCH, LONG_RUN, NEW_OFFSET, Recent, command, offset_context, split_length, split_offset};
+use super::literals::{LiteralCoder, LiteralGuide, LiteralMapping, LiteralMode, LiteralRun};
+use super::symbols::{
+    LONG_MATCH, LONG_RUN, NEW_OFFSET, RecentOffsets, command, offset_context, split_length, split_offset,
+};
 use crate::codec::matching::Match;
 use crate::eah::log2;
 use std::ops::Range;
@@ -12,14 +14,14 @@ pub const BIT: u32 = 8;
 pub const LISTED_LENGTHS: usize = 288;
 
 /// Counts and prices for one stream, by context.
-struct Model {
+struct SymbolPrices {
     counts: Vec<[f32; 256]>,
     prices: Vec<[u8; 256]>,
     /// Stands in for the counts that there are not yet.
     prior: [f32; 256],
 }
 
-impl Model {
+impl SymbolPrices {
     fn new(contexts: usize, prior: impl Fn(usize) -> f32) -> Self {
         Self { counts: vec![[0.0; 256]; contexts], prices: vec![[0; 256]; contexts], prior: std::array::from_fn(prior) }
     }
@@ -75,9 +77,9 @@ fn sum(values: &[f32; 256]) -> f32 {
 }
 
 /// The prices of literals in one mode.
-struct LiteralModel {
-    guide: Guide,
-    model: Model,
+struct LiteralPrices {
+    guide: LiteralGuide,
+    model: SymbolPrices,
     /// Low bits of the context that are left out, so that fewer rows learn faster.
     ignored_bits: u32,
     /// What the literals of late would have cost.
@@ -89,14 +91,14 @@ const PRICE_ONLY: bool = false;
 const PRICE_AND_COUNT: bool = true;
 
 /// Adds up the prices of literals and, if `LEARNS`, counts them.
-struct Tally<'a, const LEARNS: bool> {
+struct LiteralPricer<'a, const LEARNS: bool> {
     block: &'a [u8],
-    model: &'a mut Model,
+    model: &'a mut SymbolPrices,
     ignored_bits: u32,
     total: u32,
 }
 
-impl<const LEARNS: bool> Channel for Tally<'_, LEARNS> {
+impl<const LEARNS: bool> LiteralCoder for LiteralPricer<'_, LEARNS> {
     const LEARNS: bool = LEARNS;
 
     #[inline(always)]
@@ -105,10 +107,10 @@ impl<const LEARNS: bool> Channel for Tally<'_, LEARNS> {
     }
 
     #[inline(always)]
-    fn pass(&mut self, position: usize, context: u32, spelling: Spelling) -> u8 {
+    fn pass(&mut self, position: usize, context: u32, mapping: LiteralMapping) -> u8 {
         let byte = self.block[position];
         let context = context >> self.ignored_bits;
-        let symbol = spelling.symbol(byte);
+        let symbol = mapping.symbol(byte);
         self.total += self.model.price(context, symbol);
         if LEARNS {
             self.model.count(context, symbol);
@@ -117,32 +119,38 @@ impl<const LEARNS: bool> Channel for Tally<'_, LEARNS> {
     }
 }
 
-impl LiteralModel {
+impl LiteralPrices {
     fn text(byte_counts: &[u32; 256]) -> Self {
-        let model = Model::new(512, |symbol| byte_counts[symbol] as f32 / 16.0 + 0.25);
-        Self { guide: Guide::new(Mode::Text), model, ignored_bits: 0, spent: 0 }
+        let model = SymbolPrices::new(512, |symbol| byte_counts[symbol] as f32 / 16.0 + 0.25);
+        Self { guide: LiteralGuide::new(LiteralMode::Text), model, ignored_bits: 0, spent: 0 }
     }
 
     fn differences() -> Self {
-        Self { guide: Guide::new(Mode::Difference), model: Model::new(128, |_| 1.0), ignored_bits: 4, spent: 0 }
+        Self {
+            guide: LiteralGuide::new(LiteralMode::Difference),
+            model: SymbolPrices::new(128, |_| 1.0),
+            ignored_bits: 4,
+            spent: 0,
+        }
     }
 
     #[inline(always)]
-    fn pass<const LEARNS: bool>(&mut self, block: &[u8], run: Run) -> u32 {
-        let mut tally = Tally::<LEARNS> { block, model: &mut self.model, ignored_bits: self.ignored_bits, total: 0 };
-        self.guide.pass(run, &mut tally);
-        tally.total
+    fn pass<const LEARNS: bool>(&mut self, block: &[u8], run: LiteralRun) -> u32 {
+        let mut pricer =
+            LiteralPricer::<LEARNS> { block, model: &mut self.model, ignored_bits: self.ignored_bits, total: 0 };
+        self.guide.pass(run, &mut pricer);
+        pricer.total
     }
 }
 
 pub struct Prices {
-    new_literals: LiteralModel,
+    new_literals: LiteralPrices,
     /// For literals before a recent offset, the cheaper of late first.
-    replacing_literals: [LiteralModel; 2],
-    commands: Model,
-    offsets: Model,
-    runs: Model,
-    lengths: Model,
+    replacing_literals: [LiteralPrices; 2],
+    commands: SymbolPrices,
+    offsets: SymbolPrices,
+    runs: SymbolPrices,
+    lengths: SymbolPrices,
     /// The prices of `offsets` turned round, so that those for all lengths lie side by side.
     offsets_by_symbol: Box<[[u8; 64]; 256]>,
     /// What a match length costs beyond its command.
@@ -155,12 +163,12 @@ impl Prices {
     pub fn new(byte_counts: &[u32; 256]) -> Self {
         let falling = |symbol| 16.0 / (symbol + 2) as f32;
         Self {
-            new_literals: LiteralModel::text(byte_counts),
-            replacing_literals: [LiteralModel::text(byte_counts), LiteralModel::differences()],
-            commands: Model::new(256, |symbol| if symbol >= 192 { 2.0 } else { 0.5 }),
-            offsets: Model::new(64, |_| 1.0),
-            runs: Model::new(1, falling),
-            lengths: Model::new(1, falling),
+            new_literals: LiteralPrices::text(byte_counts),
+            replacing_literals: [LiteralPrices::text(byte_counts), LiteralPrices::differences()],
+            commands: SymbolPrices::new(256, |symbol| if symbol >= 192 { 2.0 } else { 0.5 }),
+            offsets: SymbolPrices::new(64, |_| 1.0),
+            runs: SymbolPrices::new(1, falling),
+            lengths: SymbolPrices::new(1, falling),
             offsets_by_symbol: Box::new([[0; 64]; 256]),
             by_length: [0; LISTED_LENGTHS],
             by_run: [0; 64],
@@ -194,7 +202,7 @@ impl Prices {
 
     /// What a run of one or more literals costs before a recent offset.
     #[inline(always)]
-    pub fn replacing_run(&mut self, block: &[u8], run: Run) -> u32 {
+    pub fn replacing_run(&mut self, block: &[u8], run: LiteralRun) -> u32 {
         self.replacing_literals[0].pass::<PRICE_ONLY>(block, run)
     }
 
@@ -234,7 +242,7 @@ impl Prices {
         block: &[u8],
         literals: Range<usize>,
         found: Match,
-        recent: Recent,
+        recent: RecentOffsets,
         last_command: u8,
     ) -> u8 {
         let source = recent.source_of(found.offset);
@@ -246,7 +254,7 @@ impl Prices {
         } else if (1..=LONGEST_REPLACING_RUN).contains(&len) {
             let start = literals.start as u32;
             let last_offset = recent.offsets[0];
-            let run = Run { start, len, last_offset, next_offset: found.offset, source: source as u8 };
+            let run = LiteralRun { start, len, last_offset, next_offset: found.offset, source: source as u8 };
             for literals in &mut self.replacing_literals {
                 literals.spent += literals.pass::<PRICE_AND_COUNT>(block, run);
             }
@@ -273,7 +281,7 @@ impl Prices {
 /// Longer runs are priced as new literals, whatever follows them.
 pub const LONGEST_REPLACING_RUN: u32 = 8;
 
-/// The context of [`Mode::Text`].
+/// The context of [`LiteralMode::Text`].
 #[inline(always)]
 fn text_context(block: &[u8], position: usize, index: u32, last_offset: u32) -> u32 {
     let (base, distance) = std::hint::select_unpredictable(index == 0, (256, last_offset), (0, 1));

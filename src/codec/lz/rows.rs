@@ -1,6 +1,6 @@
 //! A match finder whose hash buckets are one cache line each: the latest twelve positions.
 
-use super::symbols::Recent;
+use super::symbols::RecentOffsets;
 use crate::codec::matching::{Match, common_length, hash_at};
 use crate::platform::cpu::{positions_of, prefetch};
 use crate::platform::memory::with_room;
@@ -16,7 +16,7 @@ const LONG_ENOUGH: usize = 256;
 
 /// How much a finder remembers.
 #[derive(Clone, Copy)]
-pub struct Reach<const TABLES: usize> {
+pub struct FinderSettings<const TABLES: usize> {
     /// The bytes hashed for the small table that has only the latest position.
     pub near_hash: u32,
     /// For each table of rows, shortest hash first: the bytes hashed, and the most rows as a power of two.
@@ -31,12 +31,12 @@ pub struct Reach<const TABLES: usize> {
 /// is instead the way that was filled last.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
-struct Row {
+struct HashRow {
     tags: [u8; 16],
     positions: [u32; WAYS],
 }
 
-impl Row {
+impl HashRow {
     #[inline(always)]
     fn enter(&mut self, tag: u8, position: usize) {
         let way = usize::from(self.tags[15].wrapping_sub(1)).min(WAYS - 1);
@@ -60,17 +60,17 @@ impl Row {
     }
 }
 
-struct Table {
-    rows: Vec<Row>,
+struct RowTable {
+    rows: Vec<HashRow>,
     shift: u32,
     hash_length: u32,
 }
 
-impl Table {
+impl RowTable {
     fn new(len: usize, (hash_length, most_bits): (u32, u32)) -> Self {
         let bits = most_bits.min((len / 8).max(16).ilog2());
         let mut rows = with_room(1 << bits);
-        rows.resize(1 << bits, Row::default());
+        rows.resize(1 << bits, HashRow::default());
         Self { rows, shift: 56 - bits, hash_length }
     }
 
@@ -88,39 +88,39 @@ impl Table {
     }
 
     #[inline(always)]
-    fn row_at(&mut self, data: &[u8], position: usize) -> (&mut Row, u8) {
+    fn row_at(&mut self, data: &[u8], position: usize) -> (&mut HashRow, u8) {
         let (row, tag) = self.key(data, position);
         (&mut self.rows[row], tag)
     }
 }
 
-pub struct Rows<const TABLES: usize> {
-    reach: Reach<TABLES>,
+pub struct MatchFinder<const TABLES: usize> {
+    settings: FinderSettings<TABLES>,
     /// The latest position by a short hash, for the near matches that the rows' hashes are too long for.
     near: Box<[u32; 1 << NEAR_BITS]>,
-    tables: [Table; TABLES],
+    tables: [RowTable; TABLES],
     narrow: bool,
     /// The positions before these are in the tables, and have had their rows fetched.
     entered: usize,
     fetched: usize,
 }
 
-impl<const TABLES: usize> Rows<TABLES> {
-    pub fn new(len: usize, reach: Reach<TABLES>) -> Self {
+impl<const TABLES: usize> MatchFinder<TABLES> {
+    pub fn new(len: usize, settings: FinderSettings<TABLES>) -> Self {
         let near = vec![0; 1 << NEAR_BITS].try_into().expect("of that length");
-        let tables = reach.tables.map(|shape| Table::new(len, shape));
-        Self { reach, near, tables, narrow: false, entered: 0, fetched: 0 }
+        let tables = settings.tables.map(|shape| RowTable::new(len, shape));
+        Self { settings, near, tables, narrow: false, entered: 0, fetched: 0 }
     }
 
     #[inline(always)]
     fn near_slot(&mut self, data: &[u8], position: usize) -> &mut u32 {
-        &mut self.near[(hash_at(data, position, self.reach.near_hash) >> (64 - NEAR_BITS)) as usize]
+        &mut self.near[(hash_at(data, position, self.settings.near_hash) >> (64 - NEAR_BITS)) as usize]
     }
 
     /// Data of few symbols needs a longer hash.
     pub fn set_narrow(&mut self, narrow: bool) {
         self.narrow = narrow;
-        for (table, (hash_length, _)) in self.tables.iter_mut().zip(self.reach.tables) {
+        for (table, (hash_length, _)) in self.tables.iter_mut().zip(self.settings.tables) {
             table.hash_length = if narrow { NARROW_HASH } else { hash_length };
         }
     }
@@ -128,8 +128,8 @@ impl<const TABLES: usize> Rows<TABLES> {
     /// Enters the positions before this one, and starts to fetch its candidates. Positions must rise.
     #[inline(always)]
     pub fn approach(&mut self, data: &[u8], position: usize) {
-        let head = self.entered..position.min(self.entered + self.reach.entered);
-        let tail = head.end.max(position.saturating_sub(self.reach.entered))..position;
+        let head = self.entered..position.min(self.entered + self.settings.entered);
+        let tail = head.end.max(position.saturating_sub(self.settings.entered))..position;
         let unfetched = self.fetched.max(tail.start)..position + LOOKAHEAD;
         self.entered = position;
         self.fetched = unfetched.end;
@@ -158,9 +158,9 @@ impl<const TABLES: usize> Rows<TABLES> {
 
     /// Reports matches at the position just approached: each that is the longest so far, or a short step.
     #[inline(always)]
-    pub fn search(&mut self, data: &[u8], position: usize, recent: Recent, mut report: impl FnMut(Match)) {
+    pub fn search(&mut self, data: &[u8], position: usize, recent: RecentOffsets, mut report: impl FnMut(Match)) {
         self.entered = position + 1;
-        let mut longest = self.reach.near_hash as usize - 1;
+        let mut longest = self.settings.near_hash as usize - 1;
         let nearest = std::mem::replace(self.near_slot(data, position), position as u32) as usize;
         let length = if self.narrow { 0 } else { common_length(data, nearest, position) };
         if length > longest {
@@ -173,7 +173,7 @@ impl<const TABLES: usize> Rows<TABLES> {
             for earlier in row.candidates(tag) {
                 let Some(ending) = data.get(position + longest - 3..position + longest + 1) else { break };
                 let offset = (position - earlier) as u32;
-                let is_step = self.reach.steps
+                let is_step = self.settings.steps
                     && longest < LONG_ENOUGH
                     && recent.offsets.iter().any(|base| offset.abs_diff(*base).wrapping_sub(1) < SHORT_STEP);
                 if is_step || data[earlier + longest - 3..earlier + longest + 1] == *ending {

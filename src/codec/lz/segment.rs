@@ -1,10 +1,12 @@
 //! Gathers a parser's matches, and writes them as streams a segment at a time.
 
 use super::literal_writer::LiteralWriter;
-use super::literals::Run;
-use super::symbols::{LONG_MATCH, LONG_RUN, NEW_OFFSET, Recent, command, offset_context, split_length, split_offset};
+use super::literals::LiteralRun;
+use super::symbols::{
+    LONG_MATCH, LONG_RUN, NEW_OFFSET, RecentOffsets, command, offset_context, split_length, split_offset,
+};
 use crate::codec::matching::Match;
-use crate::codec::streams::StreamWriter;
+use crate::codec::streams::ByteStringWriter;
 use crate::eah::bits::BitWriter;
 use crate::eah::compact::guided_key;
 use crate::platform::cpu::accelerated;
@@ -16,14 +18,14 @@ const COMMANDS_PER_SEGMENT: usize = 128 << 10;
 
 pub struct SegmentWriter<'a> {
     data: &'a [u8],
-    streams: StreamWriter<'a>,
+    streams: ByteStringWriter<'a>,
     segment_start: usize,
-    recent_at_start: Recent,
+    recent_at_start: RecentOffsets,
     /// All before this is coded.
     pub position: usize,
-    pub recent: Recent,
+    pub recent: RecentOffsets,
     /// The literals before each match. The next run's start gives the match's length.
-    runs: Vec<Run>,
+    runs: Vec<LiteralRun>,
     literal_count: usize,
     literals: LiteralWriter,
     commands: Vec<u8>,
@@ -34,14 +36,14 @@ pub struct SegmentWriter<'a> {
 
 impl<'a> SegmentWriter<'a> {
     /// `literal_sample` is for [`LiteralWriter::new`].
-    pub fn new(data: &'a [u8], literal_sample: usize, streams: StreamWriter<'a>) -> Self {
+    pub fn new(data: &'a [u8], literal_sample: usize, streams: ByteStringWriter<'a>) -> Self {
         Self {
             data,
             streams,
             segment_start: 0,
-            recent_at_start: Recent::INITIAL,
+            recent_at_start: RecentOffsets::INITIAL,
             position: 0,
-            recent: Recent::INITIAL,
+            recent: RecentOffsets::INITIAL,
             runs: Vec::new(),
             literal_count: 0,
             literals: LiteralWriter::new(literal_sample),
@@ -76,7 +78,13 @@ impl<'a> SegmentWriter<'a> {
     fn push_run(&mut self, end: usize, next_offset: u32, source: usize) {
         let start = self.position as u32;
         let len = (end - self.position) as u32;
-        self.runs.push(Run { start, len, last_offset: self.recent.offsets[0], next_offset, source: source as u8 });
+        self.runs.push(LiteralRun {
+            start,
+            len,
+            last_offset: self.recent.offsets[0],
+            next_offset,
+            source: source as u8,
+        });
         self.literal_count += len as usize;
         self.position = end;
     }
@@ -156,7 +164,7 @@ impl<'a> SegmentWriter<'a> {
 }
 
 #[inline(always)]
-fn write_lengths(values: &[u32], streams: &mut StreamWriter<'_>) {
+fn write_lengths(values: &[u32], streams: &mut ByteStringWriter<'_>) {
     let mut extra = BitWriter::default();
     let mut symbols = vec![0; values.len()];
     for (symbol, &value) in symbols.iter_mut().zip(values) {

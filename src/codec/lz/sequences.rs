@@ -1,13 +1,14 @@
 //! Reads a segment's commands and numbers, and checks them before anything is copied.
 
 use super::symbols::{
-    LONG_MATCH, LONG_RUN, MAX_COMMANDS, NEW_OFFSET, Recent, Step, join_length, join_offset, join_whole_offset,
-    offset_context, split_command,
+    LONG_MATCH, LONG_RUN, MAX_COMMANDS, NEW_OFFSET, OffsetStep, RecentOffsets, join_length, join_offset,
+    join_whole_offset, offset_context, split_command,
 };
-use crate::codec::streams::StreamReader;
-use crate::codec::transform::Form;
+use crate::codec::streams::ByteStringReader;
+use crate::codec::transform::TransformForm;
+use crate::eah::MAX_SYMBOLS;
 use crate::eah::bits::BitReader;
-use crate::eah::{MAX_SYMBOLS, compact};
+use crate::eah::compact::CompactDecoder;
 use crate::fault::{Decoded, ensure};
 use crate::wire::Fields;
 use std::hint::select_unpredictable as select;
@@ -31,8 +32,8 @@ pub struct Sequences {
     /// One for each command, and [`LOOKAHEAD`] that mean nothing.
     pub resolved: Vec<Sequence>,
     symbols: Vec<u8>,
-    offset_tables: compact::Decoder,
-    offsets: Vec<Step>,
+    offset_tables: CompactDecoder,
+    offsets: Vec<OffsetStep>,
     runs: Vec<u32>,
     lengths: Vec<u32>,
 }
@@ -40,15 +41,21 @@ pub struct Sequences {
 impl Sequences {
     /// Reads the commands, offsets, runs and lengths of a segment of `len` bytes.
     #[inline(always)]
-    pub fn read(&mut self, form: Form, streams: &mut StreamReader, input: &mut Fields<'_>, len: usize) -> Decoded<()> {
+    pub fn read(
+        &mut self,
+        form: TransformForm,
+        streams: &mut ByteStringReader,
+        input: &mut Fields<'_>,
+        len: usize,
+    ) -> Decoded<()> {
         streams.take(input, len.min(MAX_COMMANDS), &mut self.commands)?;
         match form {
-            Form::First => {
+            TransformForm::First => {
                 streams.take(input, self.commands.len(), &mut self.symbols)?;
-                let whole = |offset| Step { base: NEW_OFFSET as u32, distance: offset as i32 };
+                let whole = |offset| OffsetStep { base: NEW_OFFSET as u32, distance: offset as i32 };
                 read_numbers(&self.symbols, input, join_whole_offset, whole, &mut self.offsets)?;
             }
-            Form::Second => self.read_offsets(streams, input)?,
+            TransformForm::Second => self.read_offsets(streams, input)?,
         }
         for numbers in [&mut self.runs, &mut self.lengths] {
             streams.take(input, self.commands.len(), &mut self.symbols)?;
@@ -58,7 +65,7 @@ impl Sequences {
     }
 
     #[inline(always)]
-    fn read_offsets(&mut self, streams: &mut StreamReader, input: &mut Fields<'_>) -> Decoded<()> {
+    fn read_offsets(&mut self, streams: &mut ByteStringReader, input: &mut Fields<'_>) -> Decoded<()> {
         self.symbols.resize(self.commands.len(), 0);
         let with_offset = self.symbols.as_mut_slice();
         let mut count = 0;
@@ -69,7 +76,7 @@ impl Sequences {
         }
         let mut symbols = streams.open_guided(input, count, &mut self.offset_tables)?;
         let mut extra = read_extra_bits(input, count)?;
-        self.offsets.resize(count, Step::default());
+        self.offsets.resize(count, OffsetStep::default());
         for (offset, &command) in self.offsets.iter_mut().zip(&*with_offset) {
             *offset = join_offset(symbols.read(offset_context(command)), &mut extra);
         }
@@ -80,7 +87,7 @@ impl Sequences {
     /// Turns commands into sequences, and checks that all lie in `segment`. Returns how many
     /// literals that takes, with those after the last match.
     #[inline(always)]
-    pub fn resolve(&mut self, carried: &mut Recent, segment: Range<usize>) -> Decoded<usize> {
+    pub fn resolve(&mut self, carried: &mut RecentOffsets, segment: Range<usize>) -> Decoded<usize> {
         let offsets = self.offsets.as_slice();
         let runs = self.runs.as_slice();
         let lengths = self.lengths.as_slice();

@@ -29,11 +29,11 @@ pub fn split_command(command: u8) -> (usize, u32, u32) {
 
 /// The last three offsets used, latest first.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Recent {
+pub struct RecentOffsets {
     pub offsets: [u32; 3],
 }
 
-impl Recent {
+impl RecentOffsets {
     pub const INITIAL: Self = Self { offsets: [1, 4, 8] };
 
     #[inline(always)]
@@ -81,7 +81,7 @@ const WIDEST_STEP: u32 = 11;
 /// A new offset, as a step from a recent one where that is shorter. An insertion or a line of
 /// another length moves an offset only a little.
 #[inline(always)]
-pub fn split_offset(offset: u32, recent: Recent) -> Split {
+pub fn split_offset(offset: u32, recent: RecentOffsets) -> Split {
     let whole = split_whole_offset(offset);
     let [first, second, third] = recent.offsets.map(|base| {
         let step = offset.wrapping_sub(base) as i32;
@@ -98,7 +98,7 @@ pub fn split_offset(offset: u32, recent: Recent) -> Split {
 
 /// A new offset as it is read before the recent ones are known.
 #[derive(Clone, Copy, Default)]
-pub struct Step {
+pub struct OffsetStep {
     /// Which recent offset to add, or [`NEW_OFFSET`] for none.
     pub base: u32,
     pub distance: i32,
@@ -121,11 +121,11 @@ const OFFSET_SYMBOLS: [(u32, u32); 256] = {
 };
 
 #[inline(always)]
-pub fn join_offset(symbol: u8, extra: &mut BitReader<'_>) -> Step {
+pub fn join_offset(symbol: u8, extra: &mut BitReader<'_>) -> OffsetStep {
     let (least, extra_bits) = OFFSET_SYMBOLS[usize::from(symbol)];
     let extra = extra.take_padded(extra_bits) as u32;
     let is_step = symbol >= FIRST_STEP_SYMBOL;
-    Step {
+    OffsetStep {
         base: select(is_step, u32::from(symbol.wrapping_sub(FIRST_STEP_SYMBOL) / 16), NEW_OFFSET as u32),
         distance: select(is_step, unzigzag(u64::from(least + extra)) as i32, (least + (extra << 2)) as i32),
     }

@@ -1,11 +1,11 @@
 //! Decides which filter each run of a block gets, by trying them on samples.
 
 use super::code::Machine;
-use super::frames::{Frames, likely_frames};
-use super::numbers::{Layout, MAX_BYTES, MAX_FRAMES, NumberWriter};
-use super::records::Records;
-use super::stretch::{Kind, Stretch};
-use super::survey::{self, Content, Likeness, Run};
+use super::frames::{Framing, likely_frames};
+use super::numbers::{FrameLayout, MAX_BYTES, MAX_FRAMES, NumberWriter};
+use super::records::RecordFilter;
+use super::stretch::{Stretch, StretchKind};
+use super::survey::{self, CellContent, CellRun, LagDistances};
 use crate::codec::content::starts_program;
 use crate::codec::recipe::{Level, Recipe};
 use crate::codec::uniform::UniformEncoder;
@@ -21,7 +21,7 @@ const TABLE_BYTES: usize = 600;
 
 /// How closely a block is looked at.
 #[derive(Clone, Copy)]
-struct Pace {
+struct SurveySettings {
     cell: usize,
     /// Shorter runs of periodic data seldom repay their trials.
     shortest_run: usize,
@@ -30,7 +30,7 @@ struct Pace {
     sampled_one_in: usize,
 }
 
-impl Pace {
+impl SurveySettings {
     fn of(level: Level, block_len: usize) -> Self {
         if level >= Level::BEST {
             Self { cell: 4 << 10, shortest_run: 12 << 10, piece: 256 << 10, sampled_one_in: 4 }
@@ -44,13 +44,14 @@ impl Pace {
 
 /// Stretches that cover `data`.
 pub fn stretches(data: &[u8], recipe: Recipe, uniform: &mut UniformEncoder) -> Vec<Stretch> {
-    let pace = Pace::of(recipe.level, data.len());
-    let mut chooser = Chooser { data, pace, uniform, numbers: None, stretches: Vec::new(), program: 0, searched: 0 };
-    for Run { range, content } in survey::runs(data, pace.cell) {
+    let settings = SurveySettings::of(recipe.level, data.len());
+    let mut chooser =
+        Chooser { data, settings, uniform, numbers: None, stretches: Vec::new(), program: 0, searched: 0 };
+    for CellRun { range, content } in survey::runs(data, settings.cell) {
         match content {
-            Content::Code(machine, phase) => chooser.add_code(range, machine, phase),
-            Content::Periodic(_) if range.len() < pace.shortest_run.min(data.len()) => (),
-            Content::Periodic(stride) => chooser.add_periodic(range, stride),
+            CellContent::Code(machine, phase) => chooser.add_code(range, machine, phase),
+            CellContent::Periodic(_) if range.len() < settings.shortest_run.min(data.len()) => (),
+            CellContent::Periodic(stride) => chooser.add_periodic(range, stride),
         }
     }
     chooser.fill_to(data.len());
@@ -59,7 +60,7 @@ pub fn stretches(data: &[u8], recipe: Recipe, uniform: &mut UniformEncoder) -> V
 
 struct Chooser<'a> {
     data: &'a [u8],
-    pace: Pace,
+    settings: SurveySettings,
     uniform: &'a mut UniformEncoder,
     numbers: Option<NumberWriter>,
     stretches: Vec<Stretch>,
@@ -75,11 +76,11 @@ impl Chooser<'_> {
 
     fn fill_to(&mut self, end: usize) {
         if self.covered() < end {
-            self.stretches.push(Stretch { range: self.covered()..end, kind: Kind::Plain });
+            self.stretches.push(Stretch { range: self.covered()..end, kind: StretchKind::Plain });
         }
     }
 
-    fn add(&mut self, range: Range<usize>, kind: Kind) {
+    fn add(&mut self, range: Range<usize>, kind: StretchKind) {
         self.fill_to(range.start);
         self.stretches.push(Stretch { range, kind });
     }
@@ -93,22 +94,23 @@ impl Chooser<'_> {
         self.searched = until;
         let start = range.start + phase;
         let address = start.wrapping_sub(self.program) as u32;
-        self.add(start..range.end, Kind::Code { machine, address, kept: range.end - start });
+        self.add(start..range.end, StretchKind::Code { machine, address, kept: range.end - start });
     }
 
     /// Long runs are judged piece by piece, since files of one stride differ in much else.
     fn add_periodic(&mut self, range: Range<usize>, stride: usize) {
-        let piece_len = range.len().div_ceil(range.len().div_ceil(self.pace.piece)).next_multiple_of(stride);
+        let piece_len = range.len().div_ceil(range.len().div_ceil(self.settings.piece)).next_multiple_of(stride);
         for start in range.clone().step_by(piece_len) {
             let piece = start..range.end.min(start + piece_len);
-            let stride =
-                Likeness::of(&self.data[piece.clone()], (piece.len() >> 14).clamp(4, 16)).stride().unwrap_or(stride);
+            let stride = LagDistances::of(&self.data[piece.clone()], (piece.len() >> 14).clamp(4, 16))
+                .stride()
+                .unwrap_or(stride);
             self.add_piece(piece, stride);
         }
     }
 
     fn add_piece(&mut self, piece: Range<usize>, stride: usize) {
-        let sample = Sample::of(self.data, piece.clone(), stride, self.pace);
+        let sample = TrialSample::of(self.data, piece.clone(), stride, self.settings);
         let len = sample.bytes.len();
         if len < 8 * stride.max(8) {
             return;
@@ -139,11 +141,11 @@ impl Chooser<'_> {
         }
     }
 
-    fn add_records(&mut self, piece: Range<usize>, records: Records, width: usize) {
+    fn add_records(&mut self, piece: Range<usize>, records: RecordFilter, width: usize) {
         // Long planes get codes of their own, but a stretch in planes is restored whole or not at all.
         const LONGEST: usize = 4 << 20;
         match self.stretches.last_mut() {
-            Some(Stretch { range, kind: Kind::Records(last) })
+            Some(Stretch { range, kind: StretchKind::Records(last) })
                 if *last == records
                     && range.end == piece.start
                     && range.len().is_multiple_of(width)
@@ -151,21 +153,21 @@ impl Chooser<'_> {
             {
                 range.end = piece.end
             }
-            _ => self.add(piece, Kind::Records(records)),
+            _ => self.add(piece, StretchKind::Records(records)),
         }
     }
 
     /// The numbers that end where `piece` starts, if any.
-    fn numbers_before(&self, piece: &Range<usize>) -> Option<Frames> {
+    fn numbers_before(&self, piece: &Range<usize>) -> Option<Framing> {
         match self.stretches.last()? {
-            &Stretch { ref range, kind: Kind::Numbers(layout) } if range.end == piece.start => {
-                Some(Frames { layout, phase: range.len().next_multiple_of(layout.frame_bytes()) - range.len() })
+            &Stretch { ref range, kind: StretchKind::Numbers(layout) } if range.end == piece.start => {
+                Some(Framing { layout, phase: range.len().next_multiple_of(layout.frame_bytes()) - range.len() })
             }
             _ => None,
         }
     }
 
-    fn add_numbers(&mut self, piece: Range<usize>, Trial { frames, .. }: Trial) {
+    fn add_numbers(&mut self, piece: Range<usize>, NumbersTrial { frames, .. }: NumbersTrial) {
         let goes_on = self.numbers_before(&piece) == Some(frames);
         let longest = MAX_FRAMES.min(MAX_BYTES / frames.layout.frame_bytes()) * frames.layout.frame_bytes();
         match self.stretches.last_mut() {
@@ -174,13 +176,13 @@ impl Chooser<'_> {
                 if goes_on && let Some(last) = last {
                     last.range.end += frames.phase;
                 }
-                self.add(piece.start + frames.phase..piece.end, Kind::Numbers(frames.layout));
+                self.add(piece.start + frames.phase..piece.end, StretchKind::Numbers(frames.layout));
             }
         }
     }
 
-    fn best_records(&mut self, sample: &[u8], stride: usize) -> (Records, usize) {
-        let differences = Records::differences(sample, stride);
+    fn best_records(&mut self, sample: &[u8], stride: usize) -> (RecordFilter, usize) {
+        let differences = RecordFilter::differences(sample, stride);
         let mut in_planes = differences.clone();
         in_planes.in_planes = true;
         // Without differences, records in order are the bytes as they were.
@@ -197,21 +199,21 @@ impl Chooser<'_> {
         sized.min_by_key(|&(_, size)| size).expect("there is a candidate")
     }
 
-    fn best_numbers(&mut self, sample: &Sample<'_>, stride: usize, goal: usize) -> Option<Trial> {
+    fn best_numbers(&mut self, sample: &TrialSample<'_>, stride: usize, goal: usize) -> Option<NumbersTrial> {
         let before =
             self.numbers_before(&sample.piece).filter(|before| sample.unit.is_multiple_of(before.layout.frame_bytes()));
         let numbers = self.numbers.get_or_insert_with(|| NumberWriter::new(Level::FAST));
-        let mut try_out = |frames: Frames| {
+        let mut try_out = |frames: Framing| {
             let len = sample.bytes.len() - sample.unit;
             let size = numbers.estimate(&sample.bytes[frames.phase..][..len], frames.layout) * sample.bytes.len() / len;
             // Going on saves new tables and the first rows, and keeps chance from cutting a file up.
             let size =
                 if Some(frames) == before { size * 31 / 32 } else { size + TABLE_BYTES * len / sample.piece.len() };
-            Trial { frames, size }
+            NumbersTrial { frames, size }
         };
         let mut candidates = likely_frames(sample.bytes, stride, goal);
-        let is_alike = |one: Frames, other: Frames| {
-            Layout { channels: 1, ..one.layout } == Layout { channels: 1, ..other.layout }
+        let is_alike = |one: Framing, other: Framing| {
+            FrameLayout { channels: 1, ..one.layout } == FrameLayout { channels: 1, ..other.layout }
                 && one.phase.abs_diff(other.phase).is_multiple_of(one.layout.sample_bytes)
         };
         let likeliest = *candidates.first()?;
@@ -225,7 +227,7 @@ impl Chooser<'_> {
             return None;
         }
         // Channels that are much alike hide the true stride. Their order decides which samples are of one moment.
-        let Frames { layout, phase } = best.frames;
+        let Framing { layout, phase } = best.frames;
         let channel_counts = match (layout.sample_bytes, stride / layout.sample_bytes) {
             (1, 1) => vec![1, 2, 3],
             (_, 1) => vec![1, 2],
@@ -233,8 +235,8 @@ impl Chooser<'_> {
             _ => vec![],
         };
         let turns = channel_counts.into_iter().flat_map(|channels| {
-            (0..channels).map(move |turn| Frames {
-                layout: Layout { channels, ..layout },
+            (0..channels).map(move |turn| Framing {
+                layout: FrameLayout { channels, ..layout },
                 phase: phase % layout.sample_bytes + turn * layout.sample_bytes,
             })
         });
@@ -254,8 +256,8 @@ impl Chooser<'_> {
 }
 
 #[derive(Clone, Copy)]
-struct Trial {
-    frames: Frames,
+struct NumbersTrial {
+    frames: Framing,
     size: usize,
 }
 
@@ -281,16 +283,16 @@ fn favour(share: f32) -> f32 {
 }
 
 /// The middle of a piece, at the same phase as its start.
-struct Sample<'a> {
+struct TrialSample<'a> {
     piece: Range<usize>,
     bytes: &'a [u8],
     /// A multiple of each frame that is tried.
     unit: usize,
 }
 
-impl<'a> Sample<'a> {
-    fn of(data: &'a [u8], piece: Range<usize>, stride: usize, pace: Pace) -> Self {
-        let len = (piece.len() / pace.sampled_one_in).max(4 << 10).min(piece.len());
+impl<'a> TrialSample<'a> {
+    fn of(data: &'a [u8], piece: Range<usize>, stride: usize, settings: SurveySettings) -> Self {
+        let len = (piece.len() / settings.sampled_one_in).max(4 << 10).min(piece.len());
         let unit = if stride == 1 { 6 } else { 2 * stride };
         let start = piece.start + (piece.len() - len) / 2 / unit * unit;
         Self { piece, bytes: &data[start..start + len], unit }

@@ -2,7 +2,7 @@
 
 use super::code::{self, CodeReader};
 use super::numbers::NumberReader;
-use super::stretch::{self, Kind, Stretch};
+use super::stretch::{self, Stretch, StretchKind};
 use crate::codec::read_tag;
 use crate::codec::uniform::UniformDecoder;
 use crate::fault::{Decoded, ensure};
@@ -17,7 +17,7 @@ pub struct MixedDecoder {
 }
 
 /// All that comes before the numbers.
-struct Head<'a> {
+struct MixedHead<'a> {
     stretches: Vec<Stretch>,
     code: Option<CodeReader<'a>>,
     main_len: usize,
@@ -26,12 +26,12 @@ struct Head<'a> {
     is_cut: bool,
 }
 
-impl<'a> Head<'a> {
+impl<'a> MixedHead<'a> {
     fn read(uniform: &mut UniformDecoder, input: &mut Fields<'a>, len: usize) -> Decoded<Self> {
         let mut list = Vec::new();
         uniform.transforms.streams.take(input, len / 4 + 256, &mut list)?;
         let stretches = stretch::read(Fields::new(&list), len)?;
-        let is_code = |stretch: &&Stretch| matches!(stretch.kind, Kind::Code { .. });
+        let is_code = |stretch: &&Stretch| matches!(stretch.kind, StretchKind::Code { .. });
         let code_len = stretches.iter().filter(is_code).map(Stretch::main_len).sum();
         let code = if code_len > 0 { Some(CodeReader::read(uniform, input, code_len, len)?) } else { None };
         let main_len = stretches.iter().map(Stretch::main_len).sum();
@@ -43,7 +43,7 @@ impl<'a> Head<'a> {
     /// How much of the main string gives the block's first `wanted` bytes.
     fn main_wanted(&self, wanted: usize) -> usize {
         let needed = |stretch: &Stretch| match stretch.kind {
-            Kind::Records(_) => stretch.main_len(),
+            StretchKind::Records(_) => stretch.main_len(),
             _ => stretch.main_len().min(wanted - stretch.range.start + code::HELD_BACK),
         };
         self.stretches.iter().take_while(|stretch| stretch.range.start < wanted).map(needed).sum()
@@ -62,7 +62,7 @@ impl MixedDecoder {
     ) -> Decoded<()> {
         out.clear();
         let mut input = Fields::new(body);
-        let mut head = Head::read(uniform, &mut input, len)?;
+        let mut head = MixedHead::read(uniform, &mut input, len)?;
         self.main.clear();
         let main_outcome = match head.main_wanted(wanted) {
             0 => Ok(()),
@@ -89,7 +89,7 @@ impl MixedDecoder {
     fn restore(
         &mut self,
         uniform: &mut UniformDecoder,
-        head: &mut Head<'_>,
+        head: &mut MixedHead<'_>,
         input: &mut Fields<'_>,
         wanted: usize,
         out: &mut Vec<u8>,
@@ -99,11 +99,13 @@ impl MixedDecoder {
             let (bytes, rest) = main.split_at(stretch.main_len().min(main.len()));
             let is_whole = bytes.len() == stretch.main_len();
             match (&stretch.kind, &mut head.code) {
-                (&Kind::Code { machine, address, .. }, Some(code)) => {
+                (&StretchKind::Code { machine, address, .. }, Some(code)) => {
                     code.restore(machine, bytes, is_whole, address, stretch.range.end, out)?;
                 }
-                (Kind::Records(records), _) => records.undo(bytes, is_whole, out),
-                (&Kind::Numbers(layout), _) => self.numbers.read(uniform, input, layout, stretch.range.len(), out)?,
+                (StretchKind::Records(records), _) => records.undo(bytes, is_whole, out),
+                (&StretchKind::Numbers(layout), _) => {
+                    self.numbers.read(uniform, input, layout, stretch.range.len(), out)?
+                }
                 _ => out.extend_from_slice(bytes),
             }
             if !is_whole {
@@ -117,7 +119,7 @@ impl MixedDecoder {
 
 /// The names of the block's method, which is that of its main string, and of its filter.
 pub fn describe(uniform: &mut UniformDecoder, body: &[u8], len: usize) -> Decoded<(&'static str, &'static str)> {
-    let head = Head::read(uniform, &mut Fields::new(body), len)?;
+    let head = MixedHead::read(uniform, &mut Fields::new(body), len)?;
     let mut names: Vec<_> = head.stretches.iter().filter_map(Stretch::filter_name).collect();
     names.dedup();
     let filter = match names[..] {

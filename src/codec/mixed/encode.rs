@@ -2,10 +2,10 @@
 
 use super::code::CodeWriter;
 use super::numbers::{self, NumberWriter};
-use super::stretch::{self, Kind, Stretch};
+use super::stretch::{self, Stretch, StretchKind};
 use super::{TAG, choose};
 use crate::codec::recipe::Recipe;
-use crate::codec::streams::StreamWriter;
+use crate::codec::streams::ByteStringWriter;
 use crate::codec::uniform::UniformEncoder;
 use crate::platform::memory::with_room;
 use crate::wire::Put;
@@ -13,7 +13,7 @@ use crate::wire::Put;
 /// Appends the coded block, which is a uniform one if no stretch needs a filter.
 pub fn encode(data: &[u8], recipe: Recipe, uniform: &mut UniformEncoder, out: &mut Vec<u8>) {
     let stretches = choose::stretches(data, recipe, uniform);
-    if stretches.iter().all(|stretch| matches!(stretch.kind, Kind::Plain)) {
+    if stretches.iter().all(|stretch| matches!(stretch.kind, StretchKind::Plain)) {
         uniform.encode(data, recipe, out);
     } else {
         write(data, stretches, recipe, uniform, out);
@@ -32,16 +32,16 @@ pub fn write(
     for Stretch { range, kind } in &mut stretches {
         let bytes = &data[range.clone()];
         match kind {
-            Kind::Plain => main.extend_from_slice(bytes),
-            Kind::Code { machine, address, kept } => *kept = code.strip(*machine, bytes, *address, &mut main),
-            Kind::Records(records) => records.apply(bytes, &mut main),
-            Kind::Numbers(_) => (),
+            StretchKind::Plain => main.extend_from_slice(bytes),
+            StretchKind::Code { machine, address, kept } => *kept = code.strip(*machine, bytes, *address, &mut main),
+            StretchKind::Records(records) => records.apply(bytes, &mut main),
+            StretchKind::Numbers(_) => (),
         }
     }
     out.push(TAG);
     let most_tables = recipe.level.most_tables();
-    StreamWriter { encoder: &mut uniform.transforms.eah, most_tables, out }.put(&stretch::write(&stretches));
-    if stretches.iter().any(|stretch| matches!(stretch.kind, Kind::Code { .. })) {
+    ByteStringWriter { encoder: &mut uniform.transforms.eah, most_tables, out }.put(&stretch::write(&stretches));
+    if stretches.iter().any(|stretch| matches!(stretch.kind, StretchKind::Code { .. })) {
         code.finish(recipe, uniform, out);
     }
     if !main.is_empty() {
@@ -60,13 +60,13 @@ fn write_numbers(data: &[u8], stretches: &[Stretch], recipe: Recipe, uniform: &m
     let numeric: Vec<_> = stretches
         .iter()
         .filter_map(|stretch| match stretch.kind {
-            Kind::Numbers(layout) => Some((stretch.range.clone(), layout)),
+            StretchKind::Numbers(layout) => Some((stretch.range.clone(), layout)),
             _ => None,
         })
         .collect();
     let Some((first, _)) = numeric.first() else { return };
     let Some((last, _)) = numeric.last() else { return };
-    let repeats = numbers::Repeats::find(data, first.start..last.end);
+    let repeats = numbers::CopyCandidates::find(data, first.start..last.end);
     let mut writer = NumberWriter::new(recipe.level);
     for (range, layout) in numeric {
         let copies = repeats.within(range.clone(), layout.frame_bytes());

@@ -8,7 +8,7 @@ const MAX_WIDTH: usize = 256;
 
 /// What happens to one byte of each record.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Column {
+enum ColumnRule {
     Kept = 0,
     Difference = 1,
     /// A difference that takes the borrow of the byte before, as in a little-endian integer.
@@ -16,16 +16,16 @@ enum Column {
 }
 
 #[derive(Clone, PartialEq, Eq)]
-pub struct Records {
-    columns: Vec<Column>,
+pub struct RecordFilter {
+    columns: Vec<ColumnRule>,
     /// Whether the bytes are regrouped, column by column.
     pub in_planes: bool,
 }
 
-impl Records {
+impl RecordFilter {
     /// Takes differences in the columns of `sample` that they make more predictable.
     pub fn differences(sample: &[u8], width: usize) -> Self {
-        let mut columns = vec![Column::Kept; width];
+        let mut columns = vec![ColumnRule::Kept; width];
         let mut borrows = vec![false; sample.len() / width];
         for (index, column) in columns.iter_mut().enumerate() {
             let mut counts = [[0; 256]; 3];
@@ -40,18 +40,18 @@ impl Records {
             let [kept, difference, continued] = counts.map(|counts| entropy_bits(&counts));
             // Values that stay as they are also match further back, so a small gain is none.
             if difference.min(continued) < 0.9 * kept {
-                *column = if continued < difference { Column::Continued } else { Column::Difference };
+                *column = if continued < difference { ColumnRule::Continued } else { ColumnRule::Difference };
             }
             for ((&above, &byte), borrow) in pairs().zip(&mut borrows) {
-                let taken = *borrow && *column == Column::Continued;
-                *borrow = *column != Column::Kept && u16::from(byte) < u16::from(above) + u16::from(taken);
+                let taken = *borrow && *column == ColumnRule::Continued;
+                *borrow = *column != ColumnRule::Kept && u16::from(byte) < u16::from(above) + u16::from(taken);
             }
         }
         Self { columns, in_planes: false }
     }
 
     pub fn has_differences(&self) -> bool {
-        self.columns.iter().any(|&column| column != Column::Kept)
+        self.columns.iter().any(|&column| column != ColumnRule::Kept)
     }
 
     pub fn write(&self, list: &mut Vec<u8>) {
@@ -63,7 +63,8 @@ impl Records {
     pub fn read(list: &mut Fields<'_>) -> Decoded<Self> {
         let in_planes = list.size("the order of records", 1)? == 1;
         let column = |&number| {
-            let known = [Column::Kept, Column::Difference, Column::Continued].get(usize::from(number)).copied();
+            let known =
+                [ColumnRule::Kept, ColumnRule::Difference, ColumnRule::Continued].get(usize::from(number)).copied();
             known.ok_or(Fault::Malformed("a column has an unknown rule"))
         };
         let columns = list.counted("a record's width", MAX_WIDTH)?.iter().map(column).collect::<Decoded<Vec<_>>>()?;
@@ -73,7 +74,8 @@ impl Records {
 
     /// For each column, masks for the byte above and for the borrow.
     fn masks(&self) -> Vec<(u8, u8)> {
-        let masks = |&column| (if column == Column::Kept { 0 } else { 0xff }, u8::from(column == Column::Continued));
+        let masks =
+            |&column| (if column == ColumnRule::Kept { 0 } else { 0xff }, u8::from(column == ColumnRule::Continued));
         self.columns.iter().map(masks).collect()
     }
 

@@ -1,8 +1,8 @@
 //! The list that says which filter each stretch of a block has.
 
 use super::code::Machine;
-use super::numbers::Layout;
-use super::records::Records;
+use super::numbers::FrameLayout;
+use super::records::RecordFilter;
 use crate::fault::{Decoded, Fault, ensure};
 use crate::wire::{Fields, Put};
 use std::ops::Range;
@@ -12,10 +12,10 @@ pub const BYTES_PER_STRETCH: usize = 512;
 
 pub struct Stretch {
     pub range: Range<usize>,
-    pub kind: Kind,
+    pub kind: StretchKind,
 }
 
-pub enum Kind {
+pub enum StretchKind {
     Plain,
     /// With the address of the first byte, and the number of bytes that stay in the main string.
     Code {
@@ -23,27 +23,27 @@ pub enum Kind {
         address: u32,
         kept: usize,
     },
-    Records(Records),
-    Numbers(Layout),
+    Records(RecordFilter),
+    Numbers(FrameLayout),
 }
 
 impl Stretch {
     /// Its bytes in the main string.
     pub fn main_len(&self) -> usize {
         match self.kind {
-            Kind::Plain | Kind::Records(_) => self.range.len(),
-            Kind::Code { kept, .. } => kept,
-            Kind::Numbers(_) => 0,
+            StretchKind::Plain | StretchKind::Records(_) => self.range.len(),
+            StretchKind::Code { kept, .. } => kept,
+            StretchKind::Numbers(_) => 0,
         }
     }
 
     pub fn filter_name(&self) -> Option<&'static str> {
         match self.kind {
-            Kind::Plain => None,
-            Kind::Code { machine: Machine::X86, .. } => Some("x86"),
-            Kind::Code { machine: Machine::Arm64, .. } => Some("arm64"),
-            Kind::Records(_) => Some("records"),
-            Kind::Numbers(_) => Some("numbers"),
+            StretchKind::Plain => None,
+            StretchKind::Code { machine: Machine::X86, .. } => Some("x86"),
+            StretchKind::Code { machine: Machine::Arm64, .. } => Some("arm64"),
+            StretchKind::Records(_) => Some("records"),
+            StretchKind::Numbers(_) => Some("numbers"),
         }
     }
 }
@@ -53,17 +53,17 @@ pub fn write(stretches: &[Stretch]) -> Vec<u8> {
     for Stretch { range, kind } in stretches {
         list.put_size(range.len());
         match kind {
-            Kind::Plain => list.push(0),
-            Kind::Code { machine, address, kept } => {
+            StretchKind::Plain => list.push(0),
+            StretchKind::Code { machine, address, kept } => {
                 list.push(*machine as u8);
                 list.put_size(*address as usize);
                 list.put_size(range.len() - kept);
             }
-            Kind::Records(records) => {
+            StretchKind::Records(records) => {
                 list.push(3);
                 records.write(&mut list);
             }
-            Kind::Numbers(layout) => {
+            StretchKind::Numbers(layout) => {
                 list.push(4);
                 layout.write(&mut list);
             }
@@ -80,15 +80,15 @@ pub fn read(mut list: Fields<'_>, block_len: usize) -> Decoded<Vec<Stretch>> {
         let len = list.size("a stretch's length", block_len - start)?;
         ensure(len > 0, "a stretch is empty")?;
         let kind = match list.byte()? {
-            0 => Kind::Plain,
+            0 => StretchKind::Plain,
             number @ (1 | 2) => {
                 let machine = if number == 1 { Machine::X86 } else { Machine::Arm64 };
                 let address = list.size("an address", u32::MAX as usize)? as u32;
                 let removed = list.size("the size of a stretch's operands", if number == 1 { len - 1 } else { 0 })?;
-                Kind::Code { machine, address, kept: len - removed }
+                StretchKind::Code { machine, address, kept: len - removed }
             }
-            3 => Kind::Records(Records::read(&mut list)?),
-            4 => Kind::Numbers(Layout::read(&mut list)?),
+            3 => StretchKind::Records(RecordFilter::read(&mut list)?),
+            4 => StretchKind::Numbers(FrameLayout::read(&mut list)?),
             _ => return Err(Fault::Malformed("a stretch has an unknown filter")),
         };
         stretches.push(Stretch { range: start..start + len, kind });

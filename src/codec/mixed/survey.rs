@@ -13,13 +13,13 @@ const CAP: u8 = 32;
 /// A run goes on past this many cells that show nothing, such as silence or a table amid code.
 const PATIENCE: usize = 4;
 
-pub struct Run {
+pub struct CellRun {
     pub range: Range<usize>,
-    pub content: Content,
+    pub content: CellContent,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Content {
+pub enum CellContent {
     /// With the position of an instruction, modulo 4.
     Code(Machine, usize),
     /// Bytes are like those this far away.
@@ -27,7 +27,7 @@ pub enum Content {
 }
 
 /// By lag, how much bytes differ from those that far on.
-pub struct Likeness {
+pub struct LagDistances {
     distances: [u32; MAX_STRIDE + 2],
     probed: u32,
     /// How often a byte equals the next, and how often it differs by [`CAP`] or more.
@@ -40,22 +40,22 @@ fn distance(first: u8, second: u8) -> u8 {
     first.wrapping_sub(second).min(second.wrapping_sub(first)).min(CAP)
 }
 
-impl Likeness {
+impl LagDistances {
     const NONE: Self = Self { distances: [0; _], probed: 0, ties: 0, leaps: 0 };
 
     /// From `count` probes, spread evenly.
     pub fn of(bytes: &[u8], count: usize) -> Self {
-        let mut likeness = Self::NONE;
+        let mut lags = Self::NONE;
         let windows = bytes.chunks(bytes.len().div_ceil(count).max(WINDOW)).filter_map(<[u8]>::first_chunk);
         accelerated(
             #[inline(always)]
             || {
                 for window in windows {
-                    likeness.add(window);
+                    lags.add(window);
                 }
             },
         );
-        likeness
+        lags
     }
 
     #[inline(always)]
@@ -116,11 +116,11 @@ impl Likeness {
 }
 
 /// How rough each column of periodic data is, by position in the block modulo the stride.
-struct Columns {
+struct ColumnRoughness {
     roughness: [i32; MAX_STRIDE],
 }
 
-impl Columns {
+impl ColumnRoughness {
     fn of(window: &[u8; WINDOW], position: usize, stride: usize) -> Self {
         let mut roughness = [0; MAX_STRIDE];
         let rows = (PROBE / stride).min(64);
@@ -164,11 +164,11 @@ impl Columns {
 }
 
 /// The runs, in order. Each is a whole number of cells, but at the end of `data`.
-pub fn runs(data: &[u8], cell: usize) -> Vec<Run> {
+pub fn runs(data: &[u8], cell: usize) -> Vec<CellRun> {
     accelerated(
         #[inline(always)]
         || {
-            let mut survey = Survey { runs: Vec::new(), columns: Columns { roughness: [0; _] }, cell };
+            let mut survey = CellSurvey { runs: Vec::new(), columns: ColumnRoughness { roughness: [0; _] }, cell };
             for (index, bytes) in data.chunks(cell).enumerate() {
                 let position = index * cell + bytes.len().saturating_sub(WINDOW) / 2;
                 if let Some(window) = data[position..].first_chunk().filter(|window| !is_text(window)) {
@@ -187,29 +187,29 @@ pub fn runs(data: &[u8], cell: usize) -> Vec<Run> {
 /// One probe often takes a multiple of the stride, or misses it. This measures each periodic run
 /// again as a whole, and joins neighbours that then agree.
 #[inline(always)]
-fn merge(data: &[u8], runs: Vec<Run>, cell: usize) -> Vec<Run> {
-    let mut merged: Vec<Run> = Vec::with_capacity(runs.len());
-    let mut last_columns = Columns { roughness: [0; _] };
+fn merge(data: &[u8], runs: Vec<CellRun>, cell: usize) -> Vec<CellRun> {
+    let mut merged: Vec<CellRun> = Vec::with_capacity(runs.len());
+    let mut last_columns = ColumnRoughness { roughness: [0; _] };
     for mut run in runs {
-        if let Content::Periodic(first_guess) = run.content {
+        if let CellContent::Periodic(first_guess) = run.content {
             let count = (run.range.len() / cell).min(16);
             let stride = if count > 1 {
-                Likeness::of(&data[run.range.clone()], count).stride().unwrap_or(first_guess)
+                LagDistances::of(&data[run.range.clone()], count).stride().unwrap_or(first_guess)
             } else {
                 first_guess
             };
-            run.content = Content::Periodic(stride);
+            run.content = CellContent::Periodic(stride);
             if let Some(last) = merged.last_mut()
-                && let Content::Periodic(last_stride) = last.content
+                && let CellContent::Periodic(last_stride) = last.content
                 && run.range.start - last.range.end <= (PATIENCE * cell).max(last.range.len().min(run.range.len()) / 4)
                 // A cell or two may be no more than a chance multiple or divisor.
                 && (stride == last_stride || count < 3 && (stride.is_multiple_of(last_stride) || last_stride.is_multiple_of(stride)))
-                && !last_columns.is_shifted(&Columns::across(data, run.range.clone(), last_stride), last_stride)
+                && !last_columns.is_shifted(&ColumnRoughness::across(data, run.range.clone(), last_stride), last_stride)
             {
                 last.range.end = run.range.end;
                 continue;
             }
-            last_columns = Columns::across(data, run.range.clone(), stride);
+            last_columns = ColumnRoughness::across(data, run.range.clone(), stride);
         }
         merged.push(run);
     }
@@ -225,30 +225,29 @@ fn is_text(window: &[u8; WINDOW]) -> bool {
         && (has(|byte| byte == b'\n') || has(|byte| matches!(byte, b' ' | b'"' | b',')) && has(|byte| byte >= b'A'))
 }
 
-struct Survey {
-    runs: Vec<Run>,
+struct CellSurvey {
+    runs: Vec<CellRun>,
     /// Of the last run, if that is periodic.
-    columns: Columns,
+    columns: ColumnRoughness,
     cell: usize,
 }
 
-impl Survey {
+impl CellSurvey {
     #[inline(always)]
     fn visit(&mut self, cell: Range<usize>, window: &[u8; WINDOW], position: usize) {
         let open = self.runs.last_mut().filter(|run| cell.start - run.range.end <= PATIENCE * self.cell);
         let content = if let Some((machine, offset)) = Machine::of(&window[..PROBE]) {
-            Content::Code(machine, if machine == Machine::Arm64 { (position + offset) % 4 } else { 0 })
+            CellContent::Code(machine, if machine == Machine::Arm64 { (position + offset) % 4 } else { 0 })
         } else {
-            let mut likeness = Likeness::NONE;
-            likeness.add(window);
-            let Some(mut stride) = likeness.stride() else { return };
-            if let Some(Run { content: Content::Periodic(current), range }) = open {
+            let mut lags = LagDistances::NONE;
+            lags.add(window);
+            let Some(mut stride) = lags.stride() else { return };
+            if let Some(CellRun { content: CellContent::Periodic(current), range }) = open {
                 let is_same = *current == stride
-                    || likeness.shows(*current)
+                    || lags.shows(*current)
                         && (stride == 1
-                            || likeness.distances[*current]
-                                <= likeness.distances[stride] + likeness.dip(stride) * 2 / 3);
-                let columns = Columns::of(window, position, *current);
+                            || lags.distances[*current] <= lags.distances[stride] + lags.dip(stride) * 2 / 3);
+                let columns = ColumnRoughness::of(window, position, *current);
                 if is_same && !self.columns.is_shifted(&columns, *current) {
                     self.columns.blend(&columns);
                     range.end = cell.end;
@@ -256,8 +255,8 @@ impl Survey {
                 }
                 stride = if is_same { *current } else { stride };
             }
-            self.columns = Columns::of(window, position, stride);
-            self.runs.push(Run { range: cell, content: Content::Periodic(stride) });
+            self.columns = ColumnRoughness::of(window, position, stride);
+            self.runs.push(CellRun { range: cell, content: CellContent::Periodic(stride) });
             return;
         };
         // Code can look periodic for a cell or two.
@@ -269,7 +268,7 @@ impl Survey {
                     run.range.end = cell.end;
                 }
             }
-            None => self.runs.push(Run { range: cell, content }),
+            None => self.runs.push(CellRun { range: cell, content }),
         }
     }
 }

@@ -2,9 +2,9 @@
 
 use super::buckets::{RawWriter, split};
 use super::code::Machine;
-use super::numbers::Layout;
-use super::records::Records;
-use super::stretch::{Kind, Stretch};
+use super::numbers::FrameLayout;
+use super::records::RecordFilter;
+use super::stretch::{Stretch, StretchKind};
 use super::{TAG, encode};
 use crate::codec::uniform::UniformEncoder;
 use crate::codec::{BlockDecoder, Level, Method, Recipe};
@@ -32,19 +32,23 @@ fn awkward_bytes(rng: &mut Rng, len: usize) -> Vec<u8> {
     bytes
 }
 
-fn any_kind(rng: &mut Rng, bytes: &[u8]) -> Kind {
+fn any_kind(rng: &mut Rng, bytes: &[u8]) -> StretchKind {
     match rng.u8(..8) {
-        0 => Kind::Plain,
-        1 => Kind::Code { machine: Machine::X86, address: rng.u32(..), kept: bytes.len() },
-        2 => Kind::Code { machine: Machine::Arm64, address: rng.u32(..), kept: bytes.len() },
+        0 => StretchKind::Plain,
+        1 => StretchKind::Code { machine: Machine::X86, address: rng.u32(..), kept: bytes.len() },
+        2 => StretchKind::Code { machine: Machine::Arm64, address: rng.u32(..), kept: bytes.len() },
         3 => {
-            let mut records = Records::differences(bytes, rng.usize(1..40));
+            let mut records = RecordFilter::differences(bytes, rng.usize(1..40));
             records.in_planes = rng.bool();
-            Kind::Records(records)
+            StretchKind::Records(records)
         }
         _ => {
-            let sample_bytes = Layout::SAMPLE_BYTES[rng.usize(..5)];
-            Kind::Numbers(Layout { sample_bytes, is_big_endian: rng.u8(..4) == 0, channels: rng.usize(1..4) })
+            let sample_bytes = FrameLayout::SAMPLE_BYTES[rng.usize(..5)];
+            StretchKind::Numbers(FrameLayout {
+                sample_bytes,
+                is_big_endian: rng.u8(..4) == 0,
+                channels: rng.usize(1..4),
+            })
         }
     }
 }

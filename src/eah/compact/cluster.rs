@@ -13,13 +13,13 @@ pub struct Clusters {
 
 /// How hard to look for tables.
 #[derive(Clone, Copy)]
-pub struct Search {
+pub struct ClusterSearch {
     pub most_tables: usize,
     pub refinements: usize,
 }
 
 #[inline(always)]
-pub fn cluster(successors: &Successors, search: Search) -> Clusters {
+pub fn cluster(successors: &Successors, search: ClusterSearch) -> Clusters {
     let single = Clusters::gather(successors, vec![0; successors.contexts.len()]);
     if search.most_tables < 2 || successors.contexts.len() < 2 {
         return single;

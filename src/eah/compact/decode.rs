@@ -3,11 +3,11 @@
 use super::context::{ANY_RULE, LAST_BYTE_RULE};
 use super::guided::GUIDED_CONTEXTS;
 use super::phrases;
-use super::table::{LengthHistory, Table};
+use super::table::{CodeTable, LengthHistory};
 use super::{ContextRule, LANES, MAX_CODE_BITS, MAX_TABLES, SYMBOLS_PER_LOAD, lanes, most_tables};
 use crate::eah::bits::peek;
 use crate::eah::index_bits;
-use crate::eah::stream::Stream;
+use crate::eah::stream::ParsedStream;
 use crate::fault::{Decoded, ensure, within};
 use crate::platform::cpu::accelerated;
 use crate::wire::Fields;
@@ -35,7 +35,7 @@ pub(super) enum ContextSource {
 
 /// Holds the memory that one stream after another reuses.
 #[derive(Default)]
-pub struct Decoder {
+pub struct CompactDecoder {
     short: Vec<u16>,
     long: Vec<LongCodes>,
     /// All zero but for the contexts in `listed`, so any other uses table 0.
@@ -46,12 +46,12 @@ pub struct Decoder {
 
 /// One stream's tables.
 #[derive(Clone, Copy)]
-pub(super) struct Codes<'a> {
+pub(super) struct DecodeTables<'a> {
     short: &'a [ShortCodes; MAX_TABLES],
     long: &'a [LongCodes],
 }
 
-impl Codes<'_> {
+impl DecodeTables<'_> {
     /// The entry for the codeword at the top of `bits`.
     #[inline(always)]
     pub fn entry(self, table: u8, bits: u64) -> u16 {
@@ -61,8 +61,8 @@ impl Codes<'_> {
 }
 
 #[derive(Clone, Copy)]
-struct Lookup<'a> {
-    codes: Codes<'a>,
+struct SymbolLookup<'a> {
+    codes: DecodeTables<'a>,
     table_of_context: &'a [u8],
     /// Saves a step where the context is just the last byte.
     short_after_byte: &'a [&'a ShortCodes; 256],
@@ -77,15 +77,16 @@ pub(super) struct Lane<'a> {
     pub out: &'a mut [u8],
 }
 
-impl Decoder {
+impl CompactDecoder {
     /// Decodes into `out`, whose length is the stream's.
-    pub fn decode(&mut self, stream: &Stream<'_>, out: &mut [u8]) -> Decoded<()> {
+    pub fn decode(&mut self, stream: &ParsedStream<'_>, out: &mut [u8]) -> Decoded<()> {
         let rule = self.load(stream, ContextSource::OwnSymbols)?;
         let (coded, mut lanes) = open_lanes(stream, &rule, out)?;
         let codes = self.codes();
         let short_after_byte = &std::array::from_fn(|byte| &codes.short[usize::from(self.table_of_context[byte])]);
-        let lookup = Lookup { codes, short_after_byte, table_of_context: &self.table_of_context, rule: &rule, coded };
-        if rule.is_last_byte() && phrases::pay(stream.info.symbols, coded.len(), self.tables) {
+        let lookup =
+            SymbolLookup { codes, short_after_byte, table_of_context: &self.table_of_context, rule: &rule, coded };
+        if rule.is_last_byte() && phrases::are_worthwhile(stream.info.symbols, coded.len(), self.tables) {
             let table_after = self.table_of_context.first_chunk().expect("sized by prepare");
             phrases::read(codes, self.tables, table_after, coded, &mut lanes);
             lookup.read_rest::<LAST_BYTE_RULE>(&mut lanes, 0);
@@ -108,7 +109,7 @@ impl Decoder {
     }
 
     /// Reads sections B to D. A guided stream has no rule of its own, and no first symbols.
-    pub(super) fn load(&mut self, stream: &Stream<'_>, source: ContextSource) -> Decoded<ContextRule> {
+    pub(super) fn load(&mut self, stream: &ParsedStream<'_>, source: ContextSource) -> Decoded<ContextRule> {
         let guided = source == ContextSource::Caller;
         let [_, mut map, mut following, mut lengths, _] = stream.sections;
         let info = stream.info;
@@ -145,7 +146,7 @@ impl Decoder {
     }
 
     /// Makes `table` the code of every context.
-    pub(super) fn load_only(&mut self, table: &Table) {
+    pub(super) fn load_only(&mut self, table: &CodeTable) {
         self.prepare(1, GUIDED_CONTEXTS);
         fill_lookup(table, self.short.first_chunk_mut().expect("just sized"), &mut self.long[0]);
     }
@@ -165,14 +166,14 @@ impl Decoder {
         self.long.resize(self.long.len().max(tables), [0; _]);
     }
 
-    pub(super) fn codes(&self) -> Codes<'_> {
+    pub(super) fn codes(&self) -> DecodeTables<'_> {
         let (short, _) = self.short.as_chunks();
-        Codes { short: short.first_chunk().expect("sized by prepare"), long: &self.long }
+        DecodeTables { short: short.first_chunk().expect("sized by prepare"), long: &self.long }
     }
 }
 
 /// The code is complete, so this overwrites every entry that a lookup can reach.
-fn fill_lookup(table: &Table, short: &mut ShortCodes, long: &mut LongCodes) {
+fn fill_lookup(table: &CodeTable, short: &mut ShortCodes, long: &mut LongCodes) {
     for (symbol, length, codeword) in table.codewords() {
         let entry = u16::from(symbol) << 8 | length as u16;
         if length <= SHORT_BITS {
@@ -189,7 +190,7 @@ fn fill_lookup(table: &Table, short: &mut ShortCodes, long: &mut LongCodes) {
 
 /// Writes each lane's first symbols, and finds its codewords in section E.
 fn open_lanes<'a, 'b>(
-    stream: &Stream<'a>,
+    stream: &ParsedStream<'a>,
     rule: &ContextRule,
     mut out: &'b mut [u8],
 ) -> Decoded<(&'a [u8], Vec<Lane<'b>>)> {
@@ -221,7 +222,7 @@ fn long_entry(long: &[LongCodes], table: usize, bits: u64) -> u16 {
     long[table][(bits >> (64 - MAX_CODE_BITS)) as usize % (MAX_LONG_PREFIXES << LONG_BITS)]
 }
 
-impl Lookup<'_> {
+impl SymbolLookup<'_> {
     /// Takes one symbol off the top of `bits`.
     #[inline(always)]
     fn read<const LAST_BYTE: bool>(&self, bits: &mut u64, context: &mut u32) -> u8 {

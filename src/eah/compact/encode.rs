@@ -1,9 +1,9 @@
 //! Writes a stream in the compact layout.
 
-use super::cluster::{Clusters, Search, cluster};
+use super::cluster::{ClusterSearch, Clusters, cluster};
 use super::context::{ANY_RULE, LAST_BYTE_RULE};
 use super::guided::GUIDED_CONTEXTS;
-use super::table::{LengthHistory, Table};
+use super::table::{CodeTable, LengthHistory};
 use super::{ContextRule, MAX_TABLES, SYMBOLS_PER_LOAD, lanes, most_tables};
 use crate::eah::bits::{BitWriter, Bits};
 use crate::eah::index_bits;
@@ -14,11 +14,11 @@ use crate::platform::memory::recycle;
 use crate::wire::Put;
 
 /// By table and symbol: `codeword << 8 | length`.
-type Codes = [[u32; 256]; MAX_TABLES];
+type CodewordTables = [[u32; 256]; MAX_TABLES];
 
 /// Holds the memory that one stream after another reuses.
 #[derive(Default)]
-pub struct Encoder {
+pub struct CompactEncoder {
     /// All zero between streams.
     counters: Vec<[u32; 256]>,
     pub(super) table_of_context: Vec<u8>,
@@ -26,7 +26,7 @@ pub struct Encoder {
     pub(super) coded: Vec<u8>,
 }
 
-impl Encoder {
+impl CompactEncoder {
     /// Appends `input` as one stream. More `tables` give a smaller stream and take longer.
     pub fn encode(&mut self, input: &[u8], rule: &ContextRule, tables: usize, out: &mut Vec<u8>) {
         accelerated(
@@ -126,8 +126,10 @@ impl Encoder {
         symbols: usize,
         tables: usize,
     ) -> ([Bits; 3], usize) {
-        let search =
-            Search { most_tables: tables.min(most_tables(symbols)), refinements: if tables > 16 { 4 } else { 1 } };
+        let search = ClusterSearch {
+            most_tables: tables.min(most_tables(symbols)),
+            refinements: if tables > 16 { 4 } else { 1 },
+        };
         let clusters = cluster(successors, search);
         let map = self.write_map(successors, &clusters, rule, alphabet);
         let (following, lengths, coded_bits) = self.write_tables(&clusters, alphabet);
@@ -172,7 +174,7 @@ impl Encoder {
         let mut history = LengthHistory::new();
         let mut coded_bits = 0;
         for (counts, codes) in clusters.counts.iter().zip(&mut self.codes) {
-            let table = Table::from_counts(counts);
+            let table = CodeTable::from_counts(counts);
             history.write(&table, alphabet, &mut following, &mut lengths);
             for (symbol, length, codeword) in table.codewords() {
                 codes[usize::from(symbol)] = (codeword << 8 | length) as u32;
@@ -218,7 +220,7 @@ fn write_lane<const LAST_BYTE: bool>(
     body: &[u8],
     rule: &ContextRule,
     table_of_context: &[u8],
-    codes: &Codes,
+    codes: &CodewordTables,
     out: &mut [u8],
 ) -> usize {
     let table_of_context = if LAST_BYTE { &table_of_context[..256] } else { table_of_context };
@@ -249,7 +251,7 @@ impl<'a> LaneWriter<'a> {
         Self { out, written: 0, pending: 0, pending_bits: 0 }
     }
 
-    /// Takes up to [`SYMBOLS_PER_LOAD`] entries of [`Codes`].
+    /// Takes up to [`SYMBOLS_PER_LOAD`] entries of [`CodewordTables`].
     #[inline(always)]
     pub fn put(&mut self, codes: impl Iterator<Item = u32>) {
         let mut word = 0u64;

@@ -4,11 +4,11 @@
 //! literal. It learns them one symbol at a time, so there is one lane.
 
 use super::SYMBOLS_PER_LOAD;
-use super::decode::{Codes, ContextSource, Decoder};
-use super::encode::{Encoder, LaneWriter};
-use super::table::Table;
+use super::decode::{CompactDecoder, ContextSource, DecodeTables};
+use super::encode::{CompactEncoder, LaneWriter};
+use super::table::CodeTable;
 use crate::eah::bits::{BitWriter, Bits, peek};
-use crate::eah::stream::{Alphabet, Layout, Stream, write_stream};
+use crate::eah::stream::{Alphabet, Layout, ParsedStream, write_stream};
 use crate::eah::successors::Successors;
 use crate::fault::{Decoded, ensure};
 use crate::platform::cpu::accelerated;
@@ -23,7 +23,7 @@ pub fn guided_key(context: u32, symbol: u8) -> u32 {
     context << 8 | u32::from(symbol)
 }
 
-impl Encoder {
+impl CompactEncoder {
     /// Appends one or more [`guided_key`]s as a stream.
     pub fn encode_guided(&mut self, keys: &[u32], tables: usize, out: &mut Vec<u8>) {
         accelerated(
@@ -77,7 +77,7 @@ impl Encoder {
 /// Gives a guided stream's symbols one by one. Past the end it reads zeros, which [`Self::finish`] notices.
 #[derive(Clone, Copy)]
 pub struct GuidedReader<'a> {
-    codes: Codes<'a>,
+    codes: DecodeTables<'a>,
     table_of_context: &'a [u8; GUIDED_CONTEXTS],
     coded: &'a [u8],
     position: usize,
@@ -85,8 +85,8 @@ pub struct GuidedReader<'a> {
     symbols: usize,
 }
 
-impl Decoder {
-    pub fn open_guided<'a>(&'a mut self, stream: &Stream<'a>) -> Decoded<GuidedReader<'a>> {
+impl CompactDecoder {
+    pub fn open_guided<'a>(&'a mut self, stream: &ParsedStream<'a>) -> Decoded<GuidedReader<'a>> {
         let [first, _, _, _, coded] = stream.sections;
         let info = stream.info;
         ensure(
@@ -99,7 +99,7 @@ impl Decoder {
 
     /// Reads bytes that were not coded as if they were, so that callers need only one loop.
     pub fn open_verbatim<'a>(&'a mut self, bytes: &'a [u8]) -> GuidedReader<'a> {
-        self.load_only(&Table { symbols: (0..=255).collect(), lengths: [8; 256] });
+        self.load_only(&CodeTable { symbols: (0..=255).collect(), lengths: [8; 256] });
         self.guided_reader(bytes, 8 * bytes.len(), bytes.len())
     }
 
@@ -137,8 +137,8 @@ mod tests {
     use crate::wire::Fields;
 
     fn decode(coded: &[u8], contexts: &[u32]) -> Decoded<Vec<u8>> {
-        let stream = Stream::parse(&mut Fields::new(coded), 10_000)?;
-        let mut decoder = Decoder::default();
+        let stream = ParsedStream::parse(&mut Fields::new(coded), 10_000)?;
+        let mut decoder = CompactDecoder::default();
         let mut reader = decoder.open_guided(&stream)?;
         let symbols = contexts.iter().map(|&context| reader.read(context)).collect();
         reader.finish(contexts.len()).map(|()| symbols)
@@ -150,7 +150,7 @@ mod tests {
         let contexts: Vec<_> = (0..5000).map(|_| rng.u32(..4) * 1365).collect();
         let keys: Vec<_> = contexts.iter().map(|&context| guided_key(context, context as u8)).collect();
         let mut coded = Vec::new();
-        Encoder::default().encode_guided(&keys, 8, &mut coded);
+        CompactEncoder::default().encode_guided(&keys, 8, &mut coded);
         assert!(coded.len() < 50);
         assert_eq!(decode(&coded, &contexts), Ok(keys.iter().map(|&key| key as u8).collect()));
         assert_eq!(decode(&coded, &contexts[1..]), Err(Fault::Malformed("a guided stream does not end where it says")));
@@ -159,7 +159,7 @@ mod tests {
     #[test]
     fn a_stream_with_contexts_of_its_own_is_refused() {
         let mut coded = Vec::new();
-        Encoder::default().encode(b"abab", &ContextRule::bytes(1), 8, &mut coded);
+        CompactEncoder::default().encode(b"abab", &ContextRule::bytes(1), 8, &mut coded);
         assert_eq!(decode(&coded, &[0; 4]), Err(Fault::Malformed("a guided stream has the header of another kind")));
     }
 }

@@ -9,8 +9,8 @@ mod phrases;
 mod table;
 
 pub use context::ContextRule;
-pub use decode::Decoder;
-pub use encode::Encoder;
+pub use decode::CompactDecoder;
+pub use encode::CompactEncoder;
 pub use guided::{GuidedReader, guided_key};
 
 use std::ops::Range;

@@ -1,6 +1,6 @@
 //! Decodes up to three symbols with each lookup, where the context is just the last byte.
 
-use super::decode::{Codes, Lane};
+use super::decode::{DecodeTables, Lane};
 use super::{LANES, SYMBOLS_PER_LOAD};
 use crate::eah::bits::peek;
 use crate::platform::cpu::accelerated;
@@ -19,17 +19,17 @@ const ROOM: usize = 260;
 type Phrases = [u32; 1 << INDEX_BITS];
 
 /// Making the tables takes time, and long codewords seldom share an index.
-pub fn pay(symbols: usize, coded_bytes: usize, tables: usize) -> bool {
+pub fn are_worthwhile(symbols: usize, coded_bytes: usize, tables: usize) -> bool {
     (1..=symbols >> 15).contains(&tables) && coded_bytes * 8 <= symbols * 5
 }
 
 /// Decodes all but the last few symbols of each lane, and leaves those as its output.
-pub fn read(codes: Codes<'_>, tables: usize, table_after: &[u8; 256], coded: &[u8], lanes: &mut [Lane<'_>]) {
+pub fn read(codes: DecodeTables<'_>, tables: usize, table_after: &[u8; 256], coded: &[u8], lanes: &mut [Lane<'_>]) {
     let phrases: Vec<Phrases> = (0..tables)
         .map(|table| std::array::from_fn(|index| phrase(codes, table_after, table as u8, index as u64)))
         .collect();
     let phrases_after = &table_after.map(|table| &phrases[usize::from(table)]);
-    let lookup = Lookup { codes, table_after, phrases_after, coded };
+    let lookup = PhraseLookup { codes, table_after, phrases_after, coded };
     accelerated(
         #[inline(always)]
         || {
@@ -43,7 +43,7 @@ pub fn read(codes: Codes<'_>, tables: usize, table_after: &[u8; 256], coded: &[u
     );
 }
 
-fn phrase(codes: Codes<'_>, table_after: &[u8; 256], mut table: u8, index: u64) -> u32 {
+fn phrase(codes: DecodeTables<'_>, table_after: &[u8; 256], mut table: u8, index: u64) -> u32 {
     let mut phrase = 0;
     let mut used = 0;
     for count in 1..=MOST_SYMBOLS {
@@ -71,14 +71,14 @@ fn unpack(entries: &[u32; ROUND], out: &mut [u8; ROOM]) -> usize {
 }
 
 #[derive(Clone, Copy)]
-struct Lookup<'a> {
-    codes: Codes<'a>,
+struct PhraseLookup<'a> {
+    codes: DecodeTables<'a>,
     table_after: &'a [u8; 256],
     phrases_after: &'a [&'a Phrases; 256],
     coded: &'a [u8],
 }
 
-impl Lookup<'_> {
+impl PhraseLookup<'_> {
     /// Advances the lanes in step until one is nearly full.
     #[inline(always)]
     #[allow(clippy::needless_range_loop, reason = "the loops index across lanes, in an order that matters")]
@@ -131,8 +131,8 @@ impl Lookup<'_> {
 
 #[cfg(test)]
 mod tests {
-    use crate::eah::compact::{ContextRule, Decoder, Encoder};
-    use crate::eah::stream::Stream;
+    use crate::eah::compact::{CompactDecoder, CompactEncoder, ContextRule};
+    use crate::eah::stream::ParsedStream;
     use crate::wire::Fields;
 
     #[test]
@@ -151,11 +151,11 @@ mod tests {
             }
             let mut coded = Vec::new();
             let mut found = vec![0; len];
-            Encoder::default().encode(&data, &ContextRule::bytes(1), tables, &mut coded);
-            assert!(super::pay(len, coded.len(), tables));
+            CompactEncoder::default().encode(&data, &ContextRule::bytes(1), tables, &mut coded);
+            assert!(super::are_worthwhile(len, coded.len(), tables));
             let mut decode = |coded: &[u8]| {
-                Stream::parse(&mut Fields::new(coded), len)
-                    .and_then(|stream| Decoder::default().decode(&stream, &mut found))
+                ParsedStream::parse(&mut Fields::new(coded), len)
+                    .and_then(|stream| CompactDecoder::default().decode(&stream, &mut found))
                     .map(|()| found == data)
             };
             assert_eq!(decode(&coded), Ok(true));

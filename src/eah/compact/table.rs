@@ -7,14 +7,14 @@ use crate::eah::stream::Alphabet;
 use crate::fault::{Decoded, ensure};
 use crate::wire::{unzigzag, zigzag};
 
-pub struct Table {
+pub struct CodeTable {
     /// Ascending.
     pub symbols: Vec<u8>,
     /// By symbol. A lone symbol has length 0.
     pub lengths: [u8; 256],
 }
 
-impl Table {
+impl CodeTable {
     pub fn from_counts(counts: &[u32; 256]) -> Self {
         let symbols: Vec<_> = (0..=255).filter(|&symbol| counts[usize::from(symbol)] > 0).collect();
         Self { symbols, lengths: capped_lengths(counts, MAX_CODE_BITS) }
@@ -59,7 +59,13 @@ impl LengthHistory {
         self.latest = length;
     }
 
-    pub fn write(&mut self, table: &Table, alphabet: &Alphabet, following: &mut BitWriter, lengths: &mut BitWriter) {
+    pub fn write(
+        &mut self,
+        table: &CodeTable,
+        alphabet: &Alphabet,
+        following: &mut BitWriter,
+        lengths: &mut BitWriter,
+    ) {
         following.put_set(&table.symbols.iter().map(|&symbol| u32::from(alphabet.index(symbol))).collect::<Vec<_>>());
         if table.symbols.len() < 2 {
             return;
@@ -78,10 +84,10 @@ impl LengthHistory {
         alphabet: &Alphabet,
         following: &mut BitReader<'_>,
         lengths: &mut BitReader<'_>,
-    ) -> Decoded<Table> {
+    ) -> Decoded<CodeTable> {
         let indices = following.set(alphabet.len(), alphabet.len())?;
         let symbols: Vec<_> = indices.into_iter().map(|index| alphabet.symbols[index as usize]).collect();
-        let mut table = Table { symbols, lengths: [0; 256] };
+        let mut table = CodeTable { symbols, lengths: [0; 256] };
         if table.symbols.len() == 1 {
             return Ok(table);
         }

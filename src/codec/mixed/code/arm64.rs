@@ -1,6 +1,6 @@
 //! Finds the operands of the ARM64 instructions `BL`, `B` and `ADRP`, and leaves zeros in their place.
 
-use super::model::{Role, Site};
+use super::model::{AddressSite, SiteRole};
 use super::targets::{TargetReader, TargetWriter};
 use crate::fault::Decoded;
 
@@ -36,23 +36,23 @@ pub fn alignment(probe: &[u8]) -> Option<usize> {
 }
 
 #[inline(always)]
-fn role_of(instruction: u32) -> Option<Role> {
+fn role_of(instruction: u32) -> Option<SiteRole> {
     match instruction >> 26 {
-        0x25 => Some(Role::Call),
-        0x05 => Some(Role::Jump),
-        _ => (instruction & 0x9f00_0000 == 0x9000_0000).then_some(Role::Data),
+        0x25 => Some(SiteRole::Call),
+        0x05 => Some(SiteRole::Jump),
+        _ => (instruction & 0x9f00_0000 == 0x9000_0000).then_some(SiteRole::Data),
     }
 }
 
-fn operand_mask(role: Role) -> u32 {
-    if role == Role::Data { PAGE_OPERAND } else { BRANCH_OPERAND }
+fn operand_mask(role: SiteRole) -> u32 {
+    if role == SiteRole::Data { PAGE_OPERAND } else { BRANCH_OPERAND }
 }
 
 /// Branches count in instructions, and `ADRP` in pages.
 #[inline(always)]
-fn site(role: Role, address: u32, stripped: &[u8], index: usize) -> Site {
-    let base = address.wrapping_add(4 * index as u32) >> if role == Role::Data { 12 } else { 2 };
-    Site::new(role, base, stripped, 4 * index + 4)
+fn site(role: SiteRole, address: u32, stripped: &[u8], index: usize) -> AddressSite {
+    let base = address.wrapping_add(4 * index as u32) >> if role == SiteRole::Data { 12 } else { 2 };
+    AddressSite::new(role, base, stripped, 4 * index + 4)
 }
 
 pub fn strip(code: &[u8], address: u32, targets: &mut TargetWriter, main: &mut Vec<u8>) {
@@ -65,7 +65,7 @@ pub fn strip(code: &[u8], address: u32, targets: &mut TargetWriter, main: &mut V
     for (index, instruction) in code.as_chunks().0.iter().copied().map(u32::from_le_bytes).enumerate() {
         let Some(role) = role_of(instruction) else { continue };
         let operand = match role {
-            Role::Data => ((instruction << 8) as i32 >> 13 << 2) as u32 | instruction >> 29 & 3,
+            SiteRole::Data => ((instruction << 8) as i32 >> 13 << 2) as u32 | instruction >> 29 & 3,
             _ => ((instruction << 6) as i32 >> 6) as u32,
         };
         if operand == 0 {
@@ -91,7 +91,7 @@ pub fn restore(
             let site = site(role, address, stripped, index);
             let operand = targets.take(site)?.map_or(0, |target| target.wrapping_sub(site.base));
             instruction |= operand_mask(role)
-                & if role == Role::Data { operand << 29 | (operand >> 2 & 0x7ffff) << 5 } else { operand };
+                & if role == SiteRole::Data { operand << 29 | (operand >> 2 & 0x7ffff) << 5 } else { operand };
         }
         out.extend_from_slice(&instruction.to_le_bytes());
     }

@@ -9,7 +9,7 @@ pub const ROLES: usize = 3;
 
 /// What an address is for. Each role has its own symbols and its own recent targets.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Role {
+pub enum SiteRole {
     Call = 0,
     Jump = 1,
     Data = 2,
@@ -17,18 +17,18 @@ pub enum Role {
 
 /// A place in the code where an address may stand.
 #[derive(Clone, Copy)]
-pub struct Site {
-    pub role: Role,
+pub struct AddressSite {
+    pub role: SiteRole,
     /// What the operand is added to.
     pub base: u32,
     narrow: u32,
     wide: u32,
 }
 
-impl Site {
+impl AddressSite {
     /// The site whose instruction, without its operand, ends at `end` of `stripped`.
     #[inline(always)]
-    pub fn new(role: Role, base: u32, stripped: &[u8], end: usize) -> Self {
+    pub fn new(role: SiteRole, base: u32, stripped: &[u8], end: usize) -> Self {
         let inside = end.checked_sub(BYTES_BEFORE).and_then(|start| stripped[start..].first_chunk().copied());
         let window: [u8; BYTES_BEFORE + BYTES_AFTER] = inside.unwrap_or_else(|| {
             std::array::from_fn(|index| *stripped.get((end + index).wrapping_sub(BYTES_BEFORE)).unwrap_or(&0))
@@ -48,7 +48,7 @@ struct Precedent {
     narrow: u32,
 }
 
-pub struct Model {
+pub struct TargetModel {
     /// A ring of the sites that had an operand, by their number from 1 on.
     precedents: Vec<Precedent>,
     count: u32,
@@ -62,7 +62,7 @@ pub struct Model {
     shifts: [u32; ROLES],
 }
 
-impl Model {
+impl TargetModel {
     /// Code has a site in about 20 bytes, and is about half of a program.
     pub fn new(block_len: usize) -> Self {
         let bits = (block_len / 32).next_power_of_two().ilog2().clamp(10, 21);
@@ -93,9 +93,9 @@ impl Model {
         self.precedents[number as usize & (self.precedents.len() - 1)]
     }
 
-    /// Gives `settle` the guesses for `site`, and learns from the target that it returns.
+    /// Gives `choose_target` the guesses for `site`, and learns from the target that it returns.
     #[inline(always)]
-    pub fn visit(&mut self, site: Site, settle: impl FnOnce([u32; GUESSES]) -> u32) -> u32 {
+    pub fn visit(&mut self, site: AddressSite, choose_target: impl FnOnce([u32; GUESSES]) -> u32) -> u32 {
         self.count += 1;
         let by_wide = std::mem::replace(&mut self.by_wide[(site.wide >> self.slot_shift) as usize], self.count);
         let by_narrow = std::mem::replace(&mut self.by_narrow[(site.narrow >> self.slot_shift) as usize], self.count);
@@ -111,7 +111,7 @@ impl Model {
             precedent.target,
             precedent.target.wrapping_add(*shift),
         ];
-        let target = settle(guesses);
+        let target = choose_target(guesses);
         if !guesses[..3].contains(&target) {
             *shift = target.wrapping_sub(precedent.target);
         }

@@ -1,6 +1,6 @@
 //! Codes the target of each site: as a guess, as a recent target, or by its distance from something.
 
-use super::model::{GUESSES, Model, ROLES, Role, Site};
+use super::model::{AddressSite, GUESSES, ROLES, SiteRole, TargetModel};
 use crate::codec::mixed::buckets::{RawWriter, is_used_up, join, open_bits, split};
 use crate::codec::recipe::Recipe;
 use crate::codec::uniform::{PartCoding, UniformDecoder, UniformEncoder};
@@ -26,13 +26,13 @@ fn distance(from: u32, to: u32) -> u64 {
 pub struct TargetWriter {
     block_len: usize,
     /// Made for the first site, since most blocks have none.
-    tables: Option<(Model, Vec<u32>)>,
-    roles: [History; ROLES],
+    tables: Option<(TargetModel, Vec<u32>)>,
+    roles: [RoleHistory; ROLES],
     raw: RawWriter,
 }
 
 #[derive(Default)]
-struct History {
+struct RoleHistory {
     symbols: Vec<u8>,
     targets: Vec<u32>,
     /// The last target that was given by a distance.
@@ -44,14 +44,14 @@ impl TargetWriter {
         Self { block_len, tables: None, roles: Default::default(), raw: RawWriter::default() }
     }
 
-    pub fn put_nothing(&mut self, role: Role) {
+    pub fn put_nothing(&mut self, role: SiteRole) {
         self.roles[role as usize].symbols.push(NO_OPERAND);
     }
 
     #[inline(always)]
-    pub fn put(&mut self, site: Site, target: u32) {
+    pub fn put(&mut self, site: AddressSite, target: u32) {
         let (model, last_uses) = self.tables.get_or_insert_with(|| {
-            let model = Model::new(self.block_len);
+            let model = TargetModel::new(self.block_len);
             let last_uses = zeroed(model.slots());
             (model, last_uses)
         });
@@ -59,7 +59,7 @@ impl TargetWriter {
         let last_use = std::mem::replace(&mut last_uses[model.slot_of(target)], history.targets.len() as u32) as usize;
         model.visit(site, |guesses| {
             // Where several guesses hold, the one that holds most often for the role makes the longest runs.
-            let order = if site.role == Role::Jump { [0, 1, 2, 3] } else { [1, 2, 0, 3] };
+            let order = if site.role == SiteRole::Jump { [0, 1, 2, 3] } else { [1, 2, 0, 3] };
             let symbol = match order.into_iter().find(|&guess| guesses[guess] == target) {
                 Some(guess) => GUESS + guess as u8,
                 None => history.spell_out(site.base, target, last_use, &mut self.raw),
@@ -86,7 +86,7 @@ impl TargetWriter {
     }
 }
 
-impl History {
+impl RoleHistory {
     /// Takes the way that leaves the fewest raw bits.
     #[inline(always)]
     fn spell_out(&mut self, base: u32, target: u32, last_use: usize, raw: &mut RawWriter) -> u8 {
@@ -111,8 +111,8 @@ impl History {
 }
 
 pub struct TargetReader<'a> {
-    model: Model,
-    roles: [History; ROLES],
+    model: TargetModel,
+    roles: [RoleHistory; ROLES],
     symbols_read: [usize; ROLES],
     raw: BitReader<'a>,
 }
@@ -124,18 +124,18 @@ impl<'a> TargetReader<'a> {
         mut most_sites: usize,
         block_len: usize,
     ) -> Decoded<Self> {
-        let mut roles: [History; ROLES] = Default::default();
+        let mut roles: [RoleHistory; ROLES] = Default::default();
         for history in &mut roles {
             uniform.take_part(input, most_sites, &mut history.symbols)?;
             most_sites -= history.symbols.len();
         }
         let raw = BitReader::whole(input.counted("the size of raw bits", usize::MAX)?);
-        Ok(Self { model: Model::new(block_len), roles, symbols_read: [0; ROLES], raw })
+        Ok(Self { model: TargetModel::new(block_len), roles, symbols_read: [0; ROLES], raw })
     }
 
     /// The target at `site`, if it has an operand.
     #[inline(always)]
-    pub fn take(&mut self, site: Site) -> Decoded<Option<u32>> {
+    pub fn take(&mut self, site: AddressSite) -> Decoded<Option<u32>> {
         let history = &mut self.roles[site.role as usize];
         let read = &mut self.symbols_read[site.role as usize];
         let symbol = *history.symbols.get(*read).ok_or(Fault::Malformed("machine code has more sites than targets"))?;

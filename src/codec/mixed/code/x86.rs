@@ -1,6 +1,6 @@
 //! Finds the 32-bit operands of x86 calls, jumps and RIP-relative accesses, from the two bytes before them.
 
-use super::model::{Role, Site};
+use super::model::{AddressSite, SiteRole};
 use super::targets::{TargetReader, TargetWriter};
 use crate::fault::{Decoded, ensure};
 
@@ -70,12 +70,13 @@ pub fn is_code(probe: &[u8]) -> bool {
 
 /// The end and the role of the first site that ends after `from`. The byte before that counts as 0.
 #[inline(always)]
-fn next_site(code: &[u8], from: usize) -> Option<(usize, Role)> {
+fn next_site(code: &[u8], from: usize) -> Option<(usize, SiteRole)> {
     let mut allowed = AS_FIRST[0];
     for (index, &byte) in code[from..].iter().enumerate() {
         let common = allowed & AS_SECOND[usize::from(byte)];
         if common != 0 {
-            let role = [Role::Call, Role::Jump, Role::Jump, Role::Data][common.trailing_zeros() as usize % 4];
+            let role =
+                [SiteRole::Call, SiteRole::Jump, SiteRole::Jump, SiteRole::Data][common.trailing_zeros() as usize % 4];
             return Some((from + index + 1, role));
         }
         allowed = AS_FIRST[usize::from(byte)];
@@ -85,7 +86,7 @@ fn next_site(code: &[u8], from: usize) -> Option<(usize, Role)> {
 
 /// A site whose hashes cannot be taken yet, because the bytes after it are not stripped.
 struct WaitingSite {
-    role: Role,
+    role: SiteRole,
     /// Where it ends in the stripped code.
     end: usize,
     base: u32,
@@ -101,7 +102,7 @@ pub fn strip(code: &[u8], address: u32, targets: &mut TargetWriter, main: &mut V
     let mut flush = |waiting: &mut Vec<WaitingSite>, count: usize, stripped: &[u8]| {
         for WaitingSite { role, end, base, operand } in waiting.drain(..count) {
             match operand {
-                Some(operand) => targets.put(Site::new(role, base, stripped, end), base.wrapping_add(operand)),
+                Some(operand) => targets.put(AddressSite::new(role, base, stripped, end), base.wrapping_add(operand)),
                 None => targets.put_nothing(role),
             }
         }
@@ -139,7 +140,7 @@ pub fn restore(
     while let Some((end, role)) = next_site(&stripped[..usable], position) {
         out.extend_from_slice(&stripped[position..end]);
         let base = address.wrapping_add((out.len() - start + OPERAND) as u32);
-        if let Some(target) = targets.take(Site::new(role, base, stripped, end))? {
+        if let Some(target) = targets.take(AddressSite::new(role, base, stripped, end))? {
             ensure(room >= OPERAND, "machine code does not have the length of its stretch")?;
             room -= OPERAND;
             out.extend_from_slice(&target.wrapping_sub(base).to_le_bytes());

@@ -1,8 +1,8 @@
 //! Runs a predictor over a channel. The writer and the reader share this loop, and differ only in
-//! how they settle each error.
+//! how they code each error.
 
 use super::layout::wrap;
-use super::reading::Reading;
+use super::reading::SampleReading;
 use super::values::Purpose;
 use crate::platform::cpu::accelerated;
 use crate::platform::memory::recycle;
@@ -35,16 +35,16 @@ pub fn multiply<const NARROW: bool>(value: i64, weight: i64) -> i64 {
     if NARROW { i64::from(value as i32) * i64::from(weight as i32) } else { value.wrapping_mul(weight) }
 }
 
-pub trait Settle {
+pub trait CountCoder {
     /// Whether the channel holds its values already. Storing them again would stall the loads that follow.
     const HAS_VALUES: bool;
 
     /// The count at `index`, which is expected to be `expected`. Their difference wraps at `bits`.
-    fn settle(&mut self, index: usize, purpose: Purpose, expected: i64, bits: u32) -> i64;
+    fn code(&mut self, index: usize, purpose: Purpose, expected: i64, bits: u32) -> i64;
 }
 
 #[derive(Default)]
-pub struct Channel {
+pub struct ChannelState {
     pub values: Vec<i64>,
     /// By how much each value passed its own predictor. Ahead of the loop, those of the channel before.
     pub surprises: Vec<i64>,
@@ -54,7 +54,7 @@ pub struct Channel {
     last_count: i64,
 }
 
-impl Channel {
+impl ChannelState {
     /// Prepares for a channel of `frames` values.
     pub fn begin(&mut self, frames: usize, is_first: bool) {
         recycle(&mut self.values, LEAD + frames);
@@ -70,22 +70,27 @@ impl Channel {
     }
 
     #[inline(always)]
-    pub fn run(&mut self, span: Span, predictor: &impl Predictor, side: &mut impl Settle) {
+    pub fn run(&mut self, span: ChannelSpan, predictor: &impl Predictor, coder: &mut impl CountCoder) {
         let is_narrow = span.count_bits < 32 && predictor.weights().iter().all(|&weight| i32::try_from(weight).is_ok());
         accelerated(
             #[inline(always)]
             || {
                 if is_narrow {
-                    self.run_as::<FITS_32_BITS, _>(span, predictor, side)
+                    self.run_as::<FITS_32_BITS, _>(span, predictor, coder)
                 } else {
-                    self.run_as::<ANY_WIDTH, _>(span, predictor, side)
+                    self.run_as::<ANY_WIDTH, _>(span, predictor, coder)
                 }
             },
         );
     }
 
     #[inline(always)]
-    fn run_as<const NARROW: bool, S: Settle>(&mut self, span: Span, predictor: &impl Predictor, side: &mut S) {
+    fn run_as<const NARROW: bool, S: CountCoder>(
+        &mut self,
+        span: ChannelSpan,
+        predictor: &impl Predictor,
+        coder: &mut S,
+    ) {
         let Range { start, end } = span.indices;
         let values = &mut self.values[..end];
         let surprises = &mut self.surprises[..end];
@@ -99,7 +104,7 @@ impl Channel {
                 .wrapping_add(surprises[index].wrapping_mul(span.gain).wrapping_add(1 << (GAIN_BITS - 1)) >> GAIN_BITS);
             let level = predictor.expect(quick, slow, &sizes[..index]);
             let (value, size) = match span.reading {
-                Reading::Float { float, exponent } if !NARROW => {
+                SampleReading::Float { float, exponent } if !NARROW => {
                     // Marks for missing data lie beyond fixed point, and come in runs.
                     let expected =
                         if predicted == values[index - 1] { last_count } else { float.nearest(predicted, 1, exponent) };
@@ -107,12 +112,12 @@ impl Channel {
                     let top_bit = (predicted.unsigned_abs() | level >> 4 | 1).ilog2() as i32;
                     let size = half_octaves(level) + 2 * (float.fraction_bits as i32 - top_bit);
                     let size = if level == 0 { 0 } else { size.clamp(1, Purpose::LARGEST_ERROR) };
-                    last_count = side.settle(index, Purpose::error(size), expected, span.count_bits);
+                    last_count = coder.code(index, Purpose::error(size), expected, span.count_bits);
                     let value = float.to_fixed(last_count, exponent);
                     (value, value.wrapping_sub(predicted).unsigned_abs())
                 }
                 _ => {
-                    let value = side.settle(index, Purpose::error(half_octaves(level)), predicted, span.count_bits);
+                    let value = coder.code(index, Purpose::error(half_octaves(level)), predicted, span.count_bits);
                     (value, wrap(value.wrapping_sub(predicted), span.count_bits).unsigned_abs())
                 }
             };
@@ -133,9 +138,9 @@ impl Channel {
 
 /// Some samples of a channel that share a predictor.
 #[derive(Clone)]
-pub struct Span {
+pub struct ChannelSpan {
     pub indices: Range<usize>,
-    pub reading: Reading,
+    pub reading: SampleReading,
     pub count_bits: u32,
     pub gain: i64,
 }

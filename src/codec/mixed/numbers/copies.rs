@@ -12,19 +12,19 @@ const SHORTEST_ALONE: usize = 2048;
 
 /// After `gap` predicted bytes, `len` bytes from `offset` back in the block.
 #[derive(Clone, Copy)]
-pub struct Copied {
+pub struct CopiedRange {
     gap: usize,
     len: usize,
     offset: usize,
 }
 
 /// The repeats of a block, which stretch after stretch takes its copies from.
-pub struct Repeats {
+pub struct CopyCandidates {
     /// Each with its offset, in order.
     found: Vec<(Range<usize>, usize)>,
 }
 
-impl Repeats {
+impl CopyCandidates {
     pub fn find(data: &[u8], range: Range<usize>) -> Self {
         let mut found: Vec<(Range<usize>, usize)> = Vec::new();
         let data = &data[..range.end];
@@ -51,7 +51,7 @@ impl Repeats {
     }
 
     /// The copies worth making in `range`, each of whole frames.
-    pub fn within(&self, range: Range<usize>, frame_bytes: usize) -> Vec<Copied> {
+    pub fn within(&self, range: Range<usize>, frame_bytes: usize) -> Vec<CopiedRange> {
         let first = self.found.partition_point(|(repeat, _)| repeat.end <= range.start);
         let overlapping = self.found[first..].iter().take_while(|(repeat, _)| repeat.start < range.end);
         let trimmed = overlapping.filter_map(|(repeat, offset)| {
@@ -75,7 +75,7 @@ impl Repeats {
             .filter(|group| group.iter().map(|(repeat, _)| repeat.len()).sum::<usize>() >= shortest)
         {
             for (repeat, offset) in group {
-                copies.push(Copied { gap: repeat.start - covered, len: repeat.len(), offset: *offset });
+                copies.push(CopiedRange { gap: repeat.start - covered, len: repeat.len(), offset: *offset });
                 covered = repeat.end;
             }
         }
@@ -83,7 +83,7 @@ impl Repeats {
     }
 }
 
-pub fn write(copies: &[Copied], values: &mut ValueWriter) {
+pub fn write(copies: &[CopiedRange], values: &mut ValueWriter) {
     values.put(Purpose::COPY, copies.len() as i64);
     let mut last_offset = 0;
     for copy in copies {
@@ -95,7 +95,7 @@ pub fn write(copies: &[Copied], values: &mut ValueWriter) {
 }
 
 /// Reads the copies of the stretch that fills `range` of its block.
-pub fn read(values: &mut ValueReader<'_>, range: Range<usize>) -> Decoded<Vec<Copied>> {
+pub fn read(values: &mut ValueReader<'_>, range: Range<usize>) -> Decoded<Vec<CopiedRange>> {
     const OUTSIDE: &str = "a copy lies outside its stretch";
     let mut copies = Vec::new();
     let mut position = range.start;
@@ -107,17 +107,17 @@ pub fn read(values: &mut ValueReader<'_>, range: Range<usize>) -> Decoded<Vec<Co
         ensure((1..=(position + gap) as i64).contains(&offset), "a copy starts before the block")?;
         position += gap + len;
         ensure(position <= range.end, OUTSIDE)?;
-        copies.push(Copied { gap, len, offset: offset as usize });
+        copies.push(CopiedRange { gap, len, offset: offset as usize });
     }
     Ok(copies)
 }
 
-pub fn copied_bytes(copies: &[Copied]) -> usize {
+pub fn copied_bytes(copies: &[CopiedRange]) -> usize {
     copies.iter().map(|copy| copy.len).sum()
 }
 
 /// Sets `kept` to the bytes that no copy covers.
-pub fn remove(copies: &[Copied], mut bytes: &[u8], kept: &mut Vec<u8>) {
+pub fn remove(copies: &[CopiedRange], mut bytes: &[u8], kept: &mut Vec<u8>) {
     kept.clear();
     for copy in copies {
         kept.extend_from_slice(&bytes[..copy.gap]);
@@ -127,7 +127,7 @@ pub fn remove(copies: &[Copied], mut bytes: &[u8], kept: &mut Vec<u8>) {
 }
 
 /// Appends the stretch to the block so far.
-pub fn put_back(copies: &[Copied], mut kept: &[u8], out: &mut Vec<u8>) {
+pub fn put_back(copies: &[CopiedRange], mut kept: &[u8], out: &mut Vec<u8>) {
     for copy in copies {
         out.extend_from_slice(&kept[..copy.gap]);
         kept = &kept[copy.gap..];

@@ -147,11 +147,11 @@ impl Predictor for Grid {
 
 /// Finds the length of rows: the distance at which the steps between values are most alike.
 #[derive(Default)]
-pub struct RowFinder {
+pub struct RowLengthFinder {
     steps: Vec<u8>,
 }
 
-impl RowFinder {
+impl RowLengthFinder {
     const WINDOWS: usize = 4;
     const WINDOW: usize = 128;
 

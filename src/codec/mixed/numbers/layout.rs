@@ -9,13 +9,13 @@ const MAX_CHANNELS: usize = 64;
 
 /// A *frame* is one sample of each channel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Layout {
+pub struct FrameLayout {
     pub sample_bytes: usize,
     pub is_big_endian: bool,
     pub channels: usize,
 }
 
-impl Layout {
+impl FrameLayout {
     pub const SAMPLE_BYTES: [usize; 5] = [1, 2, 3, 4, 8];
 
     pub fn frame_bytes(self) -> usize {

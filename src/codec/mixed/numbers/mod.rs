@@ -14,8 +14,8 @@ mod values;
 mod wave;
 mod write;
 
-pub use copies::Repeats;
-pub use layout::Layout;
+pub use copies::CopyCandidates;
+pub use layout::FrameLayout;
 pub use read::NumberReader;
 pub use write::NumberWriter;
 

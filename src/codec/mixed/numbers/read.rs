@@ -1,9 +1,9 @@
 //! Decodes a stretch of numbers.
 
-use super::channel::{Channel, LEAD, SPAN_UNIT, Settle, Span};
+use super::channel::{ChannelSpan, ChannelState, CountCoder, LEAD, SPAN_UNIT};
 use super::grid::Grid;
-use super::layout::{Layout, wrap};
-use super::reading::Reading;
+use super::layout::{FrameLayout, wrap};
+use super::reading::SampleReading;
 use super::values::{Purpose, ValueReader, ValueStore};
 use super::wave::{MAX_FINENESS, Wave};
 use super::{MAX_BYTES, MAX_FRAMES, copies};
@@ -16,22 +16,22 @@ use crate::wire::Fields;
 #[derive(Default)]
 pub struct NumberReader {
     store: ValueStore,
-    channel: Channel,
+    channel: ChannelState,
     samples: Vec<i64>,
     bases: Vec<i64>,
     kept: Vec<u8>,
 }
 
-struct Reader<'a, 'b> {
+struct CountReader<'a, 'b> {
     values: &'a mut ValueReader<'b>,
     counts: &'a mut [i64],
 }
 
-impl Settle for Reader<'_, '_> {
+impl CountCoder for CountReader<'_, '_> {
     const HAS_VALUES: bool = false;
 
     #[inline(always)]
-    fn settle(&mut self, index: usize, purpose: Purpose, expected: i64, bits: u32) -> i64 {
+    fn code(&mut self, index: usize, purpose: Purpose, expected: i64, bits: u32) -> i64 {
         let count = wrap(expected.wrapping_add(self.values.take(purpose)), bits);
         self.counts[index - LEAD] = count;
         count
@@ -44,7 +44,7 @@ impl NumberReader {
         &mut self,
         uniform: &mut UniformDecoder,
         input: &mut Fields<'_>,
-        layout: Layout,
+        layout: FrameLayout,
         len: usize,
         out: &mut Vec<u8>,
     ) -> Decoded<()> {
@@ -77,12 +77,12 @@ impl NumberReader {
 
 fn read_channel(
     values: &mut ValueReader<'_>,
-    channel: &mut Channel,
+    channel: &mut ChannelState,
     bits: u32,
     is_first: bool,
     samples: &mut [i64],
 ) -> Decoded<()> {
-    let reading = Reading::read(values, bits)?;
+    let reading = SampleReading::read(values, bits)?;
     let model = values.take_size(Purpose::READING, 1 + MAX_FINENESS as usize, "a channel has an unknown predictor")?;
     let mut wave = Wave::default();
     let mut grid = Grid::FIRST;
@@ -92,7 +92,7 @@ fn read_channel(
         let units =
             1 + values.take_size(Purpose::SPAN, MAX_FRAMES / SPAN_UNIT - 1, "a span's length is out of range")?;
         let gain = if is_first { 0 } else { values.take(Purpose::GAIN) };
-        let span = Span {
+        let span = ChannelSpan {
             indices: start..end.min(start + units * SPAN_UNIT),
             reading,
             count_bits: reading.count_bits(bits),
@@ -101,10 +101,10 @@ fn read_channel(
         start = span.indices.end;
         if let Some(fineness) = (model as u32).checked_sub(1) {
             wave = Wave::read(&wave, fineness, values)?;
-            wave.run(fineness, channel, span, &mut Reader { values, counts: samples });
+            wave.run(fineness, channel, span, &mut CountReader { values, counts: samples });
         } else {
             grid = Grid::read(&grid, values)?;
-            channel.run(span, &grid, &mut Reader { values, counts: samples });
+            channel.run(span, &grid, &mut CountReader { values, counts: samples });
         }
     }
     for sample in &mut *samples {

@@ -12,7 +12,7 @@ const PROBES: usize = 256;
 /// Each reading but [`Self::Float`] turns a sample into a *count*, which is predicted, and a
 /// *remainder*, which should be zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Reading {
+pub enum SampleReading {
     /// Multiples of 2^`shift`.
     Integer { is_unsigned: bool, shift: u32 },
     /// Predicted in units of 2^`exponent`.
@@ -21,7 +21,7 @@ pub enum Reading {
     Stepped { float: Float, factor: u64, exponent: i32 },
 }
 
-impl Reading {
+impl SampleReading {
     pub fn write(self, values: &mut ValueWriter) {
         let mut put = |value| values.put(Purpose::READING, value);
         match self {

@@ -2,7 +2,7 @@
 //!
 //! A predictor is stored as its reflection coefficients, which bear far coarser rounding than its weights.
 
-use super::channel::{Channel, LEAD, Predictor, Settle, Span, multiply};
+use super::channel::{ChannelSpan, ChannelState, CountCoder, LEAD, Predictor, multiply};
 use super::values::{Purpose, ValueReader, ValueWriter};
 use crate::eah::log2;
 use crate::fault::{Decoded, ensure};
@@ -74,13 +74,13 @@ impl Wave {
     }
 
     /// Loops of a fixed length are several times quicker.
-    pub fn run(&self, fineness: u32, channel: &mut Channel, span: Span, side: &mut impl Settle) {
+    pub fn run(&self, fineness: u32, channel: &mut ChannelState, span: ChannelSpan, coder: &mut impl CountCoder) {
         match self.order {
-            ..=4 => channel.run(span, &self.taps::<4>(fineness), side),
-            5..=8 => channel.run(span, &self.taps::<8>(fineness), side),
-            9..=12 => channel.run(span, &self.taps::<12>(fineness), side),
-            13..=20 => channel.run(span, &self.taps::<20>(fineness), side),
-            _ => channel.run(span, &self.taps::<MAX_ORDER>(fineness), side),
+            ..=4 => channel.run(span, &self.taps::<4>(fineness), coder),
+            5..=8 => channel.run(span, &self.taps::<8>(fineness), coder),
+            9..=12 => channel.run(span, &self.taps::<12>(fineness), coder),
+            13..=20 => channel.run(span, &self.taps::<20>(fineness), coder),
+            _ => channel.run(span, &self.taps::<MAX_ORDER>(fineness), coder),
         }
     }
 

@@ -1,10 +1,10 @@
 //! Codes a stretch of numbers, choosing each channel's predictors.
 
-use super::channel::{ANY_WIDTH, Channel, GAIN_BITS, LEAD, Predictor, SPAN_UNIT, Settle, Span};
-use super::copies::{self, Copied};
-use super::grid::{Grid, NO_ROW, RowFinder};
-use super::layout::{Layout, wrap};
-use super::reading::Reading;
+use super::channel::{ANY_WIDTH, ChannelSpan, ChannelState, CountCoder, GAIN_BITS, LEAD, Predictor, SPAN_UNIT};
+use super::copies::{self, CopiedRange};
+use super::grid::{Grid, NO_ROW, RowLengthFinder};
+use super::layout::{FrameLayout, wrap};
+use super::reading::SampleReading;
 use super::values::{Purpose, ValueWriter};
 use super::wave::{Wave, WaveFitter};
 use crate::codec::recipe::{Level, Recipe};
@@ -15,7 +15,7 @@ use std::ops::Range;
 
 /// How hard to look for predictors.
 #[derive(Clone, Copy)]
-struct Search {
+struct PredictorSearch {
     most_order: usize,
     /// How often a wave's span may be halved, where that pays.
     halvings: u32,
@@ -24,7 +24,7 @@ struct Search {
     longest_row: usize,
 }
 
-impl Search {
+impl PredictorSearch {
     fn at(level: Level) -> Self {
         if level < Level::THOROUGH {
             Self { most_order: 8, halvings: 0, grid_span: 64 << 10, grid_points: 512, longest_row: 8 << 10 }
@@ -37,7 +37,7 @@ impl Search {
 }
 
 #[derive(Clone, Copy)]
-enum Model {
+enum PredictorKind {
     Grid,
     /// With the usual length of its spans.
     Wave(usize),
@@ -48,16 +48,16 @@ fn fineness(span_len: usize) -> u32 {
     (span_len.ilog2().saturating_sub(7) / 2).min(3)
 }
 
-struct Writer<'a> {
+struct CountWriter<'a> {
     values: &'a mut ValueWriter,
     counts: &'a [i64],
 }
 
-impl Settle for Writer<'_> {
+impl CountCoder for CountWriter<'_> {
     const HAS_VALUES: bool = true;
 
     #[inline(always)]
-    fn settle(&mut self, index: usize, purpose: Purpose, expected: i64, bits: u32) -> i64 {
+    fn code(&mut self, index: usize, purpose: Purpose, expected: i64, bits: u32) -> i64 {
         let count = self.counts[index - LEAD];
         self.values.put(purpose, wrap(count.wrapping_sub(expected), bits));
         count
@@ -66,14 +66,14 @@ impl Settle for Writer<'_> {
 
 /// Holds the memory that one stretch after another reuses.
 pub struct NumberWriter {
-    search: Search,
+    search: PredictorSearch,
     values: ValueWriter,
-    channel: Channel,
+    channel: ChannelState,
     samples: Vec<i64>,
     counts: Vec<i64>,
     kept: Vec<u8>,
     waves: WaveFitter,
-    rows: RowFinder,
+    rows: RowLengthFinder,
     /// The row that served last, which other channels and spans try first.
     row: usize,
 }
@@ -81,14 +81,14 @@ pub struct NumberWriter {
 impl NumberWriter {
     pub fn new(level: Level) -> Self {
         Self {
-            search: Search::at(level),
+            search: PredictorSearch::at(level),
             values: ValueWriter::new(),
-            channel: Channel::default(),
+            channel: ChannelState::default(),
             samples: Vec::new(),
             counts: Vec::new(),
             kept: Vec::new(),
             waves: WaveFitter::default(),
-            rows: RowFinder::default(),
+            rows: RowLengthFinder::default(),
             row: NO_ROW,
         }
     }
@@ -96,8 +96,8 @@ impl NumberWriter {
     pub fn write(
         &mut self,
         bytes: &[u8],
-        layout: Layout,
-        copies: &[Copied],
+        layout: FrameLayout,
+        copies: &[CopiedRange],
         recipe: Recipe,
         uniform: &mut UniformEncoder,
         out: &mut Vec<u8>,
@@ -111,12 +111,12 @@ impl NumberWriter {
     }
 
     /// About how many bytes `sample` would take as part of a long stretch.
-    pub fn estimate(&mut self, sample: &[u8], layout: Layout) -> usize {
+    pub fn estimate(&mut self, sample: &[u8], layout: FrameLayout) -> usize {
         self.put_frames(sample, layout);
         self.values.drain_estimate()
     }
 
-    fn put_frames(&mut self, bytes: &[u8], layout: Layout) {
+    fn put_frames(&mut self, bytes: &[u8], layout: FrameLayout) {
         let frames = bytes.len() / layout.frame_bytes();
         if frames > 0 {
             for number in 0..layout.channels {
@@ -129,13 +129,13 @@ impl NumberWriter {
     }
 
     /// `bytes` must hold at least one frame.
-    fn put_channel(&mut self, bytes: &[u8], layout: Layout, number: usize) {
+    fn put_channel(&mut self, bytes: &[u8], layout: FrameLayout, number: usize) {
         let frames = bytes.len() / layout.frame_bytes();
         let bits = layout.bits();
         let is_first = number == 0;
         self.load_samples(bytes, layout, number);
         self.channel.begin(frames, is_first);
-        let reading = Reading::choose(&self.samples, bits);
+        let reading = SampleReading::choose(&self.samples, bits);
         reading.write(&mut self.values);
 
         recycle(&mut self.counts, frames);
@@ -144,7 +144,7 @@ impl NumberWriter {
         }
         let values = &mut self.channel.values[LEAD..];
         match reading {
-            Reading::Float { float, exponent } => {
+            SampleReading::Float { float, exponent } => {
                 for (value, &rank) in values.iter_mut().zip(&self.counts) {
                     *value = float.to_fixed(rank, exponent);
                 }
@@ -152,10 +152,11 @@ impl NumberWriter {
             _ => values.copy_from_slice(&self.counts),
         }
 
-        let whole = Span { indices: LEAD..LEAD + frames, reading, count_bits: reading.count_bits(bits), gain: 0 };
+        let whole =
+            ChannelSpan { indices: LEAD..LEAD + frames, reading, count_bits: reading.count_bits(bits), gain: 0 };
         match self.choose_model(is_first) {
-            Model::Grid => self.put_grid(&whole, is_first),
-            Model::Wave(span_len) => self.put_wave(&whole, span_len, is_first),
+            PredictorKind::Grid => self.put_grid(&whole, is_first),
+            PredictorKind::Wave(span_len) => self.put_wave(&whole, span_len, is_first),
         }
         if reading.has_remainders() {
             for (&sample, &count) in self.samples.iter().zip(&self.counts) {
@@ -165,7 +166,7 @@ impl NumberWriter {
     }
 
     /// Loads a channel, as its difference from the one before where that is much smoother.
-    fn load_samples(&mut self, bytes: &[u8], layout: Layout, number: usize) {
+    fn load_samples(&mut self, bytes: &[u8], layout: FrameLayout, number: usize) {
         layout.load(bytes, number, &mut self.samples);
         if number == 0 {
             return;
@@ -190,7 +191,7 @@ impl NumberWriter {
     }
 
     /// Tries each kind of predictor on a few places of the channel.
-    fn choose_model(&mut self, is_first: bool) -> Model {
+    fn choose_model(&mut self, is_first: bool) -> PredictorKind {
         let end = self.channel.values.len();
         let frames = end - LEAD;
         let place_len = (frames / 4).clamp(256, 4096);
@@ -224,7 +225,7 @@ impl NumberWriter {
                 with_wave += error_bits + 3.0 * wave.order as f32 + 1.0;
             }
         }
-        if with_wave < with_grid { Model::Wave(span_len) } else { Model::Grid }
+        if with_wave < with_grid { PredictorKind::Wave(span_len) } else { PredictorKind::Grid }
     }
 
     /// The best of the row that served last, none, and if `may_search` one that the values suggest.
@@ -246,7 +247,7 @@ impl NumberWriter {
         grid
     }
 
-    fn put_grid(&mut self, whole: &Span, is_first: bool) {
+    fn put_grid(&mut self, whole: &ChannelSpan, is_first: bool) {
         self.values.put(Purpose::READING, 0);
         let mut previous = Grid::FIRST;
         for (number, indices) in cut(whole.indices.clone(), self.search.grid_span).enumerate() {
@@ -259,12 +260,12 @@ impl NumberWriter {
             };
             let span = self.begin_span(whole, indices, is_first, || grid);
             grid.write(&previous, &mut self.values);
-            self.channel.run(span, &grid, &mut Writer { values: &mut self.values, counts: &self.counts });
+            self.channel.run(span, &grid, &mut CountWriter { values: &mut self.values, counts: &self.counts });
             previous = grid;
         }
     }
 
-    fn put_wave(&mut self, whole: &Span, span_len: usize, is_first: bool) {
+    fn put_wave(&mut self, whole: &ChannelSpan, span_len: usize, is_first: bool) {
         let fineness = fineness(span_len);
         self.values.put(Purpose::READING, 1 + i64::from(fineness));
         let mut previous = Wave::default();
@@ -278,7 +279,7 @@ impl NumberWriter {
                     fineness,
                     &mut self.channel,
                     span,
-                    &mut Writer { values: &mut self.values, counts: &self.counts },
+                    &mut CountWriter { values: &mut self.values, counts: &self.counts },
                 );
                 previous = wave;
             }
@@ -311,18 +312,18 @@ impl NumberWriter {
     /// Writes a span's length and its gain.
     fn begin_span<P: Predictor>(
         &mut self,
-        whole: &Span,
+        whole: &ChannelSpan,
         indices: Range<usize>,
         is_first: bool,
         predictor: impl FnOnce() -> P,
-    ) -> Span {
+    ) -> ChannelSpan {
         self.values.put(Purpose::SPAN, indices.len().div_ceil(SPAN_UNIT) as i64 - 1);
         let mut gain = 0;
         if !is_first {
             gain = fit_gain(&predictor(), &self.channel, indices.clone());
             self.values.put(Purpose::GAIN, gain);
         }
-        Span { indices, gain, ..whole.clone() }
+        ChannelSpan { indices, gain, ..whole.clone() }
     }
 }
 
@@ -354,7 +355,7 @@ fn rows_agree(values: &[i64], indices: Range<usize>, row: usize) -> bool {
 }
 
 /// The share of the previous channel's surprises that best explains this one's.
-fn fit_gain(predictor: &impl Predictor, channel: &Channel, indices: Range<usize>) -> i64 {
+fn fit_gain(predictor: &impl Predictor, channel: &ChannelState, indices: Range<usize>) -> i64 {
     let pairs = probes(indices.clone(), (indices.len() / 8).clamp(1, 512))
         .map(|index| (channel.surprises[index] as f32, surprise(predictor, &channel.values, index)));
     let pairs: Vec<_> = pairs.collect();
