@@ -1,5 +1,6 @@
 //! Raw names as text: shown harmlessly, and compared by their characters.
 
+mod character;
 mod class;
 pub mod glob;
 

@@ -1,7 +1,7 @@
 //! Decodes one block, whatever its method and filter.
 
 use super::mixed::{self, MixedDecoder};
-use super::read_tag;
+use super::tag::{MIXED_TAG, read_tag};
 use super::transform::Transform;
 use super::uniform::UniformDecoder;
 use crate::eah::{Layout, StreamInfo};
@@ -27,7 +27,7 @@ impl BlockDecoder {
     /// holds as much of the start as could be decoded, and only a checksum can vouch for that.
     pub fn decode(&mut self, coded: &[u8], len: usize, wanted: usize, out: &mut Vec<u8>) -> Decoded<()> {
         match coded {
-            [mixed::TAG, body @ ..] => self.mixed.decode(&mut self.uniform, body, len, wanted, out),
+            [MIXED_TAG, body @ ..] => self.mixed.decode(&mut self.uniform, body, len, wanted, out),
             _ => self.uniform.decode(coded, len, wanted, out),
         }
     }
@@ -37,7 +37,7 @@ impl BlockDecoder {
         let outcome = self.decode(coded, len, len, &mut Vec::new());
         let streams = self.uniform.transforms.streams.seen.take().unwrap_or_default();
         outcome?;
-        if let [mixed::TAG, body @ ..] = coded {
+        if let [MIXED_TAG, body @ ..] = coded {
             let (method, filter) = mixed::describe(&mut self.uniform, body, len)?;
             return Ok(BlockDescription { method, filter, streams });
         }

@@ -3,9 +3,10 @@
 use super::content::looks_random;
 use super::filter::Filter;
 use super::recipe::{Level, Method, Recipe};
+use super::tag::tag;
 use super::transform::Transform;
 use super::uniform::{UniformEncoder, store_if_shorter};
-use super::{mixed, repeats, tag};
+use super::{mixed, repeats};
 use crate::eah::compact::{ContextRule, MAX_TABLES};
 use crate::eah::paper;
 

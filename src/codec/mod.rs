@@ -5,12 +5,14 @@ pub mod content;
 mod decode;
 mod encode;
 mod filter;
+mod form;
 mod lz;
 mod matching;
 mod mixed;
 mod recipe;
 mod repeats;
 mod streams;
+mod tag;
 mod transform;
 mod uniform;
 
@@ -19,18 +21,3 @@ pub use encode::BlockEncoder;
 pub use recipe::{Effort, Level, Method, Recipe};
 pub use repeats::halves_are_unrelated;
 pub use streams::ByteStringReader;
-
-use crate::fault::Decoded;
-use crate::wire::Fields;
-use filter::Filter;
-use transform::Transform;
-
-/// A coded block's first byte.
-fn tag(transform: Transform, filter: Filter) -> u8 {
-    (filter as u8) << 4 | transform as u8
-}
-
-fn read_tag(input: &mut Fields<'_>) -> Decoded<(Transform, Filter)> {
-    let tag = input.byte()?;
-    Ok((Transform::from_number(tag & 15)?, Filter::from_number(tag >> 4)?))
-}

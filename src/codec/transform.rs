@@ -2,6 +2,7 @@
 
 use super::bwt::{self, BwtDecoder};
 use super::content::{ByteStatistics, samples};
+use super::form::TransformForm;
 use super::lz::{self, LzDecoder};
 use super::recipe::{Level, Method, Recipe};
 use super::repeats::{self, Repeat};
@@ -33,13 +34,6 @@ pub enum Transform {
     FirstBwt = 3,
     Lz = 4,
     Bwt = 5,
-}
-
-/// Which coding of lz or bwt a block has. The first is format 1's, and is only read.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum TransformForm {
-    First,
-    Second,
 }
 
 impl Transform {

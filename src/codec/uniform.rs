@@ -3,8 +3,8 @@
 use super::filter::{Filter, FilterPlan};
 use super::recipe::{Level, Recipe};
 use super::streams::ByteStringWriter;
+use super::tag::{read_tag, tag};
 use super::transform::{Transform, TransformDecoder, TransformEncoder};
-use super::{read_tag, tag};
 use crate::eah::compact::ContextRule;
 use crate::fault::{Decoded, ensure};
 use crate::wire::{Fields, Put};

@@ -1,6 +1,6 @@
 //! A glob's `[...]`.
 
-use super::glob::split_character;
+use super::character::split_character;
 use std::ops::RangeInclusive;
 
 type CharacterTest = fn(char) -> bool;

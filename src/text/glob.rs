@@ -1,5 +1,6 @@
 //! Wildcards over characters. The glob crates match bytes, or only valid UTF-8, and names may be either.
 
+use super::character::split_character;
 use super::class::CharacterClass;
 use std::collections::HashMap;
 
@@ -32,18 +33,6 @@ struct GlobCursor<'t> {
 pub struct Glob {
     tokens: Vec<GlobToken>,
     slashes: Slashes,
-}
-
-/// The first character and what follows it. A byte that is not UTF-8 counts as one, beyond Unicode.
-pub fn split_character(text: &[u8]) -> Option<(u32, &[u8])> {
-    let (&first, rest) = text.split_first()?;
-    if first.is_ascii() {
-        return Some((first.into(), rest));
-    }
-    Some(match text[..text.len().min(4)].utf8_chunks().next()?.valid().chars().next() {
-        Some(character) => (character.into(), &text[character.len_utf8()..]),
-        None => (u32::from(char::MAX) + u32::from(first), rest),
-    })
 }
 
 pub fn is_special(byte: &u8) -> bool {

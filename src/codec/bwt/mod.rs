@@ -7,9 +7,9 @@ mod runs;
 mod sort;
 mod unsort;
 
+use super::form::TransformForm;
 use super::repeats::Repeat;
 use super::streams::{ByteStringReader, ByteStringWriter};
-use super::transform::TransformForm;
 use crate::fault::{Decoded, ensure};
 use crate::platform::memory::recycle;
 use crate::wire::{Fields, Put};

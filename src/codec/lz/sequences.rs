@@ -4,8 +4,8 @@ use super::symbols::{
     LONG_MATCH, LONG_RUN, MAX_COMMANDS, NEW_OFFSET, OffsetStep, RecentOffsets, join_length, join_offset,
     join_whole_offset, offset_context, split_command,
 };
+use crate::codec::form::TransformForm;
 use crate::codec::streams::ByteStringReader;
-use crate::codec::transform::TransformForm;
 use crate::eah::MAX_SYMBOLS;
 use crate::eah::bits::BitReader;
 use crate::eah::compact::CompactDecoder;

@@ -3,7 +3,7 @@
 use super::code::{self, CodeReader};
 use super::numbers::NumberReader;
 use super::stretch::{self, Stretch, StretchKind};
-use crate::codec::read_tag;
+use crate::codec::tag::read_tag;
 use crate::codec::uniform::UniformDecoder;
 use crate::fault::{Decoded, ensure};
 use crate::platform::memory::with_room;

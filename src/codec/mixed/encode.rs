@@ -1,11 +1,12 @@
 //! Writes a block as stretches, if any part of it gains from a filter.
 
+use super::choose;
 use super::code::CodeWriter;
 use super::numbers::{self, NumberWriter};
 use super::stretch::{self, Stretch, StretchKind};
-use super::{TAG, choose};
 use crate::codec::recipe::Recipe;
 use crate::codec::streams::ByteStringWriter;
+use crate::codec::tag::MIXED_TAG;
 use crate::codec::uniform::UniformEncoder;
 use crate::platform::memory::with_room;
 use crate::wire::Put;
@@ -38,7 +39,7 @@ pub fn write(
             StretchKind::Numbers(_) => (),
         }
     }
-    out.push(TAG);
+    out.push(MIXED_TAG);
     let most_tables = recipe.level.most_tables();
     ByteStringWriter { encoder: &mut uniform.transforms.eah, most_tables, out }.put(&stretch::write(&stretches));
     if stretches.iter().any(|stretch| matches!(stretch.kind, StretchKind::Code { .. })) {

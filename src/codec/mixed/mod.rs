@@ -18,6 +18,3 @@ mod tests;
 
 pub use decode::{MixedDecoder, describe};
 pub use encode::encode;
-
-/// Method 10, with no filter of the whole block.
-pub const TAG: u8 = 10;

@@ -2,10 +2,11 @@
 
 use super::buckets::{RawWriter, split};
 use super::code::Machine;
+use super::encode;
 use super::numbers::FrameLayout;
 use super::records::RecordFilter;
 use super::stretch::{Stretch, StretchKind};
-use super::{TAG, encode};
+use crate::codec::tag::MIXED_TAG;
 use crate::codec::uniform::UniformEncoder;
 use crate::codec::{BlockDecoder, Level, Method, Recipe};
 use crate::fault::{Decoded, Fault};
@@ -116,7 +117,7 @@ fn damage_never_gives_more_than_the_block() {
 }
 
 fn decode(list: &[u8], rest: &[u8], len: usize) -> Decoded<Vec<u8>> {
-    let coded = [&[TAG, 0, list.len() as u8], list, rest].concat();
+    let coded = [&[MIXED_TAG, 0, list.len() as u8], list, rest].concat();
     let mut out = Vec::new();
     BlockDecoder::default().decode(&coded, len, len, &mut out).map(|()| out)
 }
@@ -140,7 +141,7 @@ fn malformed_lists_are_refused() {
         assert_eq!(decode(list, &[], 8), Err(Fault::Malformed(complaint)));
     }
     assert_eq!(decode(&[9, 0], &[], 8), Err(Fault::OverLimit { what: "a stretch's length", found: 9, limit: 8 }));
-    assert_eq!(decode(&[1, 0], &[2, TAG, 0], 1), Err(Fault::Malformed("a block has an unknown method")));
+    assert_eq!(decode(&[1, 0], &[2, MIXED_TAG, 0], 1), Err(Fault::Malformed("a block has an unknown method")));
     assert_eq!(decode(&[1, 0], &[3, 0, 7], 1), Err(Fault::Malformed("the main string is shorter than it says")));
 }
 

@@ -1,28 +1,16 @@
 //! Reads a stream in the compact layout.
 
 use super::context::{ANY_RULE, LAST_BYTE_RULE};
-use super::guided::GUIDED_CONTEXTS;
+use super::lookup::{DecodeTables, IS_LONG, Lane, LongCodes, SHORT_BITS, ShortCodes, fill_lookup, long_entry};
 use super::phrases;
 use super::table::{CodeTable, LengthHistory};
-use super::{ContextRule, LANES, MAX_CODE_BITS, MAX_TABLES, SYMBOLS_PER_LOAD, lanes, most_tables};
+use super::{ContextRule, GUIDED_CONTEXTS, LANES, MAX_TABLES, SYMBOLS_PER_LOAD, lanes, most_tables};
 use crate::eah::bits::peek;
 use crate::eah::index_bits;
 use crate::eah::stream::ParsedStream;
 use crate::fault::{Decoded, ensure, within};
 use crate::platform::cpu::accelerated;
 use crate::wire::Fields;
-
-/// Codes up to this length take one lookup, in 4 KiB a table.
-const SHORT_BITS: usize = 11;
-const LONG_BITS: usize = MAX_CODE_BITS - SHORT_BITS;
-/// In place of a length: the code is in the table of long ones.
-const IS_LONG: u16 = 0x80;
-/// A complete code has two or more long codes behind each long prefix.
-const MAX_LONG_PREFIXES: usize = 128;
-
-/// Lookup entries are `symbol << 8 | length`.
-type ShortCodes = [u16; 1 << SHORT_BITS];
-type LongCodes = [u16; MAX_LONG_PREFIXES << LONG_BITS];
 
 /// Where the contexts of a stream's symbols come from.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -44,22 +32,6 @@ pub struct CompactDecoder {
     tables: usize,
 }
 
-/// One stream's tables.
-#[derive(Clone, Copy)]
-pub(super) struct DecodeTables<'a> {
-    short: &'a [ShortCodes; MAX_TABLES],
-    long: &'a [LongCodes],
-}
-
-impl DecodeTables<'_> {
-    /// The entry for the codeword at the top of `bits`.
-    #[inline(always)]
-    pub fn entry(self, table: u8, bits: u64) -> u16 {
-        let entry = self.short[usize::from(table)][(bits >> (64 - SHORT_BITS)) as usize];
-        if entry & IS_LONG == 0 { entry } else { long_entry(self.long, usize::from(table), bits) }
-    }
-}
-
 #[derive(Clone, Copy)]
 struct SymbolLookup<'a> {
     codes: DecodeTables<'a>,
@@ -68,13 +40,6 @@ struct SymbolLookup<'a> {
     short_after_byte: &'a [&'a ShortCodes; 256],
     rule: &'a ContextRule,
     coded: &'a [u8],
-}
-
-pub(super) struct Lane<'a> {
-    pub position: usize,
-    end_byte: usize,
-    pub context: u32,
-    pub out: &'a mut [u8],
 }
 
 impl CompactDecoder {
@@ -172,22 +137,6 @@ impl CompactDecoder {
     }
 }
 
-/// The code is complete, so this overwrites every entry that a lookup can reach.
-fn fill_lookup(table: &CodeTable, short: &mut ShortCodes, long: &mut LongCodes) {
-    for (symbol, length, codeword) in table.codewords() {
-        let entry = u16::from(symbol) << 8 | length as u16;
-        if length <= SHORT_BITS {
-            short[codeword << (SHORT_BITS - length)..][..1 << (SHORT_BITS - length)].fill(entry);
-        } else {
-            // Long codes are the last of a canonical code, so their prefixes are the last slots.
-            let prefix = codeword >> (length - SHORT_BITS);
-            short[prefix] = IS_LONG;
-            let start = (codeword << (MAX_CODE_BITS - length)) % long.len();
-            long[start..][..1 << (MAX_CODE_BITS - length)].fill(entry);
-        }
-    }
-}
-
 /// Writes each lane's first symbols, and finds its codewords in section E.
 fn open_lanes<'a, 'b>(
     stream: &ParsedStream<'a>,
@@ -214,12 +163,6 @@ fn open_lanes<'a, 'b>(
     }
     first.finish()?;
     Ok((fields.rest(), lanes))
-}
-
-#[cold]
-#[inline(always)]
-fn long_entry(long: &[LongCodes], table: usize, bits: u64) -> u16 {
-    long[table][(bits >> (64 - MAX_CODE_BITS)) as usize % (MAX_LONG_PREFIXES << LONG_BITS)]
 }
 
 impl SymbolLookup<'_> {

@@ -2,9 +2,8 @@
 
 use super::cluster::{ClusterSearch, Clusters, cluster};
 use super::context::{ANY_RULE, LAST_BYTE_RULE};
-use super::guided::GUIDED_CONTEXTS;
 use super::table::{CodeTable, LengthHistory};
-use super::{ContextRule, MAX_TABLES, SYMBOLS_PER_LOAD, lanes, most_tables};
+use super::{ContextRule, GUIDED_CONTEXTS, MAX_TABLES, SYMBOLS_PER_LOAD, lanes, most_tables};
 use crate::eah::bits::{BitWriter, Bits};
 use crate::eah::index_bits;
 use crate::eah::stream::{Alphabet, Layout, write_stream};

@@ -3,19 +3,17 @@
 //! A transform knows better contexts than a stream's own last symbols, such as the byte before a
 //! literal. It learns them one symbol at a time, so there is one lane.
 
-use super::SYMBOLS_PER_LOAD;
-use super::decode::{CompactDecoder, ContextSource, DecodeTables};
+use super::decode::{CompactDecoder, ContextSource};
 use super::encode::{CompactEncoder, LaneWriter};
+use super::lookup::DecodeTables;
 use super::table::CodeTable;
+use super::{GUIDED_CONTEXTS, SYMBOLS_PER_LOAD};
 use crate::eah::bits::{BitWriter, Bits, peek};
 use crate::eah::stream::{Alphabet, Layout, ParsedStream, write_stream};
 use crate::eah::successors::Successors;
 use crate::fault::{Decoded, ensure};
 use crate::platform::cpu::accelerated;
 use crate::platform::memory::recycle;
-
-/// All contexts are below this.
-pub const GUIDED_CONTEXTS: usize = 1 << 12;
 
 /// A symbol below its context, as the encoder takes them.
 #[inline(always)]

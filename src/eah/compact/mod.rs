@@ -5,6 +5,7 @@ mod context;
 mod decode;
 mod encode;
 mod guided;
+mod lookup;
 mod phrases;
 mod table;
 
@@ -18,6 +19,8 @@ use std::ops::Range;
 /// The highest order at which whole bytes form the context.
 pub const MAX_BYTE_ORDER: usize = 3;
 pub const MAX_TABLES: usize = 256;
+/// All contexts of a guided stream are below this.
+const GUIDED_CONTEXTS: usize = 1 << 12;
 
 /// Four codewords fit one 64-bit load. A cap of 11 would save the second lookup, but rare
 /// symbols would then take code space from the common ones.

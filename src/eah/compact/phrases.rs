@@ -1,6 +1,6 @@
 //! Decodes up to three symbols with each lookup, where the context is just the last byte.
 
-use super::decode::{DecodeTables, Lane};
+use super::lookup::{DecodeTables, Lane};
 use super::{LANES, SYMBOLS_PER_LOAD};
 use crate::eah::bits::peek;
 use crate::platform::cpu::accelerated;
