@@ -161,10 +161,10 @@ fn a_file_that_is_being_written_does_not_have_its_name() {
     let mut child =
         scratch.command("exec eah extract - -C out -j1").stdin(std::process::Stdio::piped()).spawn().unwrap();
     std::io::Write::write_all(child.stdin.as_mut().unwrap(), &scratch.read("file.eah")[..5000]).unwrap();
-    while scratch.names("out").is_empty() {
+    crate::support::wait_until(|| {
         assert!(child.try_wait().unwrap().is_none());
-        std::thread::sleep(std::time::Duration::from_millis(5));
-    }
+        !scratch.names("out").is_empty()
+    });
     child.kill().and_then(|()| child.wait()).unwrap();
     assert!(scratch.names("out")[0].starts_with(".eah-"));
 }

@@ -1,6 +1,6 @@
 //! Packing while things change or fail, and what the arguments mean.
 
-use crate::support::{Scratch, data, skip, zoo};
+use crate::support::{Scratch, data, skip, wait_until, zoo};
 use rustix::process::{Pid, Signal, kill_process};
 use std::io::Read;
 use std::os::unix::process::ExitStatusExt;
@@ -120,11 +120,12 @@ fn a_signal_never_harms_the_older_archive() {
         let mut child =
             scratch.command("exec eah pack --from-tar - -o a.eah --force").stdin(Stdio::piped()).spawn().unwrap();
         let _held_open = child.stdin.take();
-        while scratch.names("").len() < 2 {
+        wait_until(|| {
             assert!(child.try_wait().unwrap().is_none());
-            std::thread::sleep(std::time::Duration::from_millis(5));
-        }
+            scratch.names("").len() == 2
+        });
         kill_process(Pid::from_child(&child), signal).unwrap();
+        wait_until(|| child.try_wait().unwrap().is_some());
         assert_eq!(child.wait().unwrap().signal(), Some(signal.as_raw()));
         assert_eq!((scratch.names("").len(), scratch.read("a.eah")), (files_left, b"older".to_vec()));
     }
@@ -172,7 +173,7 @@ fn the_same_tree_gives_the_same_bytes() {
 fn an_ignored_signal_stays_ignored() {
     let scratch = Scratch::new();
     scratch.ok("mkfifo in; trap '' INT TERM HUP; eah pack --from-tar in -o a.eah & exec 3> in
-        until ls .eah-*; do sleep 0.01; done
+        until ls .eah-*; do test $SECONDS -lt 60; sleep 0.01; done
         for signal in INT TERM HUP; do kill -$signal $!; done
         head -c 1024 /dev/zero >&3; exec 3>&-; wait $!; eah verify");
 }
@@ -184,7 +185,7 @@ fn the_first_process_of_a_container_obeys_sigterm() {
         return skip("a process namespace cannot be made");
     }
     let script = "mkfifo in; unshare -rpf eah pack --from-tar in -o a.eah & exec 3> in
-        until ls .eah-*; do sleep 0.01; done
+        until ls .eah-*; do test $SECONDS -lt 60; sleep 0.01; done
         kill -TERM $(cat /proc/$!/task/$!/children); wait $!";
     scratch.run(script).exits(143);
     assert_eq!(scratch.names(""), ["in"]);

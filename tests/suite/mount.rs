@@ -5,7 +5,7 @@ mod ending;
 mod odd_archives;
 
 use crate::manual::run_page;
-use crate::support::{Ran, Scratch, archive_of, data, have, options, skip, snapshot, zoo};
+use crate::support::{Ran, Scratch, archive_of, data, have, options, skip, snapshot, wait_until, zoo};
 use eah_archive::{Archive, Cancel};
 use rustix::process::{Pid, Signal, kill_process};
 use std::fs::{self, File};
@@ -13,7 +13,6 @@ use std::os::unix::fs::{FileExt, MetadataExt};
 use std::process::{Child, Command};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{Duration, Instant};
 
 /// Also says so if it cannot.
 fn can_mount(scratch: &Scratch) -> bool {
@@ -36,15 +35,6 @@ macro_rules! scratch_or_skip {
     };
 }
 use scratch_or_skip;
-
-#[track_caller]
-fn wait_until(mut is_done: impl FnMut() -> bool) {
-    let started = Instant::now();
-    while !is_done() {
-        assert!(started.elapsed() < Duration::from_secs(60), "waited in vain");
-        std::thread::sleep(Duration::from_millis(10));
-    }
-}
 
 fn is_mounted(scratch: &Scratch) -> bool {
     let folder = scratch.path("").canonicalize().unwrap().join("m");

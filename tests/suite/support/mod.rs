@@ -3,6 +3,9 @@
 
 pub mod craft;
 pub mod data;
+mod deadline;
+#[cfg(unix)]
+mod processes;
 #[cfg(unix)]
 pub mod snapshot;
 #[cfg(feature = "encryption")]
@@ -12,6 +15,8 @@ mod unix;
 #[cfg(unix)]
 pub mod zoo;
 
+#[cfg_attr(windows, allow(unused_imports))]
+pub use deadline::{Deadline, wait_until};
 #[cfg(unix)]
 pub use unix::is_root;
 
@@ -79,14 +84,27 @@ impl Ran {
     }
 }
 
+/// A test's own working folder and home folder. It also puts a [`Deadline`] on the test.
 pub struct Scratch {
+    /// It comes first, so that its members are killed before their files are removed.
+    #[cfg(unix)]
+    processes: processes::ProcessGroup,
     folder: tempfile::TempDir,
+    /// Who runs the scripts, if not the user who runs the tests.
     user: Option<u32>,
+    _deadline: Deadline,
 }
 
 impl Scratch {
     pub fn new() -> Self {
-        let scratch = Self { folder: tempfile::tempdir().unwrap(), user: None };
+        let scratch = Self {
+            #[cfg(unix)]
+            processes: processes::ProcessGroup::new(),
+            folder: tempfile::tempdir().unwrap(),
+            user: None,
+            _deadline: Deadline::start(),
+        };
+        fs::create_dir(scratch.home()).unwrap();
         fs::create_dir(scratch.folder.path().join("work")).unwrap();
         #[cfg(unix)]
         std::os::unix::fs::symlink(env!("CARGO_BIN_EXE_eah-archive"), scratch.folder.path().join("eah")).unwrap();
@@ -95,6 +113,27 @@ impl Scratch {
 
     pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
         self.folder.path().join("work").join(name)
+    }
+
+    /// The home folder of all that the test starts. It lies beside the working folder.
+    pub fn home(&self) -> PathBuf {
+        self.folder.path().join("home")
+    }
+
+    /// Where programs are told to keep their caches. It is not there until one makes it.
+    pub fn cache_home(&self) -> PathBuf {
+        self.home().join(".cache")
+    }
+
+    /// Keeps a program away from the real home folder, and on Unix from outliving the test.
+    pub fn confine(&self, command: &mut Command) {
+        command.env("HOME", self.home());
+        command.env("XDG_CACHE_HOME", self.cache_home());
+        command.env("XDG_STATE_HOME", self.home().join(".local/state"));
+        #[cfg(windows)]
+        command.env("USERPROFILE", self.home()).env("LOCALAPPDATA", self.cache_home());
+        #[cfg(unix)]
+        self.processes.admit(command);
     }
 
     pub fn write(&self, name: impl AsRef<Path>, bytes: impl AsRef<[u8]>) {
@@ -123,6 +162,7 @@ impl Scratch {
         command.args(["-o", "pipefail", "-ec", script]).current_dir(self.path("")).stdin(Stdio::null());
         command.env("PATH", format!("{}:{}", self.folder.path().display(), std::env::var("PATH").unwrap()));
         command.env_remove("SOURCE_DATE_EPOCH").env("TZ", "UTC").env("LC_ALL", "C.UTF-8");
+        self.confine(&mut command);
         #[cfg(unix)]
         if let Some(user) = self.user {
             use std::os::unix::process::CommandExt;
@@ -139,6 +179,7 @@ impl Scratch {
     pub fn binary(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_eah-archive"));
         command.args(arguments.split(' ')).current_dir(self.path("")).stdin(Stdio::null());
+        self.confine(&mut command);
         command
     }
 

@@ -19,6 +19,7 @@ impl Scratch {
             // The build folder may be closed to that user.
             scratch.ok("cp -L ../eah ../copy && mv ../copy ../eah && chmod 777 .");
             fs::set_permissions(scratch.folder.path(), fs::Permissions::from_mode(0o755)).unwrap();
+            std::os::unix::fs::chown(scratch.home(), Some(NOBODY), Some(NOBODY)).unwrap();
             scratch.user = Some(NOBODY);
         }
         scratch

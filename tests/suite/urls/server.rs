@@ -1,5 +1,6 @@
 //! A small web server whose every reply a test can change.
 
+use crate::support::Deadline;
 use std::io::{self, BufRead, BufReader, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::ops::Range;
@@ -10,12 +11,14 @@ use std::sync::{Arc, Mutex};
 pub struct Listener {
     pub address: SocketAddr,
     is_stopped: Arc<AtomicBool>,
+    _deadline: Deadline,
 }
 
 impl Listener {
     pub fn start(serve: impl Fn(TcpStream) -> io::Result<()> + Send + Sync + 'static) -> Self {
         let (socket, serve) = (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::new(serve));
-        let listener = Self { address: socket.local_addr().unwrap(), is_stopped: Arc::default() };
+        let listener =
+            Self { address: socket.local_addr().unwrap(), is_stopped: Arc::default(), _deadline: Deadline::start() };
         let is_stopped = Arc::clone(&listener.is_stopped);
         std::thread::spawn(move || {
             for stream in socket.incoming().flatten().take_while(|_| !is_stopped.load(Ordering::SeqCst)) {
