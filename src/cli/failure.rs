@@ -62,6 +62,9 @@ pub fn advice(error: &Error) -> Option<&'static str> {
             Some("pass --passphrase-file FILE, or run this on a terminal")
         }
         Error::KeyNeeded { .. } => Some("pass -i FILE, with an age identity or an SSH private key"),
+        Error::File { action: "lock it", .. } => {
+            Some("if the drive has no locks, and no other job changes the archive meanwhile, use --no-lock")
+        }
         Error::Unsupported(_) => Some("install a newer eah-archive"),
         Error::NoMatch(_) => Some("`eah-archive list` shows the paths; most start with the packed folder's name"),
         Error::OverLimit { what: "the number of bytes to write", .. } => {

@@ -1,6 +1,7 @@
 //! The command line: one file for each command, and what they share.
 
 mod cat;
+mod changing;
 mod console;
 mod diff;
 mod extract;

@@ -1,5 +1,6 @@
 //! `remove` and `prune`.
 
+use super::changing::ChangeArguments;
 use super::console::Console;
 use super::failure::Failure;
 use super::input::name_changed_archive;
@@ -16,6 +17,8 @@ struct Rewriting {
     archive: PathBuf,
     #[command(flatten)]
     coding: Coding,
+    #[command(flatten)]
+    changing: ChangeArguments,
     #[command(flatten)]
     unlocking: Unlocking,
 }
@@ -45,6 +48,7 @@ impl Rewriting {
         name_changed_archive(&self.archive, console)?;
         let mut options = UpdateOptions::default();
         self.coding.apply(&mut options.pack, console);
+        self.changing.apply(&mut options);
         options.keys = self.unlocking.keys()?;
         console.show_progress("Rewriting");
         Ok(options)

@@ -1,5 +1,6 @@
 //! `update`.
 
+use super::changing::ChangeArguments;
 use super::console::Console;
 use super::failure::Failure;
 use super::input::name_changed_archive;
@@ -37,6 +38,8 @@ pub struct Arguments {
     #[command(flatten)]
     coding: Coding,
     #[command(flatten)]
+    changing: ChangeArguments,
+    #[command(flatten)]
     unlocking: Unlocking,
     #[command(flatten)]
     locking: Locking,
@@ -49,6 +52,7 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
         return Err(Failure::Slip { text, hint: "the archive comes first: `update ARCHIVE PATH...`".to_owned() });
     }
     let mut options = UpdateOptions::default();
+    arguments.changing.apply(&mut options);
     options.checksum = arguments.checksum;
     arguments.coding.apply(&mut options.pack, console);
     let paths = arguments.choosing.expand(&arguments.paths)?;

@@ -17,4 +17,6 @@ pub struct UpdateOptions {
     pub keys: Keys,
     /// Whether an archive that is not encrypted is an error. Keys, and `pack.encryption`, imply that.
     pub must_be_encrypted: bool,
+    /// Whether to do without the archive's lock, on a drive that has none. The caller must then keep other writers away.
+    pub no_lock: bool,
 }

@@ -64,6 +64,11 @@ impl OutputFile {
         Ok(Self { path: Some(path.to_owned()), temporary, overwrite, ..Self::from(file) })
     }
 
+    /// Waits until all that was written is on disk.
+    pub(crate) fn sync(&self) -> Result<()> {
+        closing::sync(&self.file).map_err(Error::Write)
+    }
+
     /// Syncs and closes the file, and then gives it its name.
     pub fn commit(self) -> Result<()> {
         let written = closing::sync(&self.file).and_then(|()| closing::close(self.file));

@@ -3,6 +3,7 @@
 //! The section starts with a header that says it is unfinished. Only once all else is on disk does the real
 //! header take its place. So after a crash, the header tells bytes that may be cut off from a version.
 
+use super::lock::{LockedArchive, changed_by_another};
 use crate::error::{Error, Result};
 use crate::format::header::{HEADER_BYTES, Header};
 use crate::platform::closing::sync;
@@ -12,6 +13,7 @@ use crate::report::{MessageKind, Report, Severity};
 use crate::storage::tail::{Tail, TailKind};
 use std::fs::File;
 use std::io::{self, Write};
+use std::time::{Duration, Instant};
 
 /// Whether the tail is known never to have been a version.
 pub fn is_disposable(tail: Tail) -> bool {
@@ -39,36 +41,79 @@ pub fn prepare_end(file: &File, reader: Reader<'_>, is_last_sound: bool, report:
     Ok(last.end() + tail.len)
 }
 
-/// Dropping it without [`commit`](Self::commit) takes back all that was written.
+/// How often a running update looks for another writer. Each look is a round trip to a network drive.
+const WATCH_INTERVAL: Duration = Duration::from_secs(1);
+/// It also looks after a pause this long, in which another writer could have added a whole version.
+const WATCHED_PAUSE: Duration = Duration::from_millis(2);
+
+/// Writes one section. Dropping it without [`commit`](Self::commit) takes back all that was written.
 pub struct Appender<'a> {
-    file: &'a File,
+    archive: &'a LockedArchive<'a>,
     header: Header,
     /// How many bytes it has been given, the real header's included.
     len: u64,
-    is_committed: bool,
+    last_watched: Instant,
+    last_written: Instant,
+    state: AppendState,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum AppendState {
+    Writing,
+    /// A write failed, so the file may have any length.
+    Failed,
+    /// Another writer has changed the file. What lies past the origin may be its version.
+    Overtaken,
+    Committed,
 }
 
 impl<'a> Appender<'a> {
-    pub fn new(file: &'a File, header: Header) -> io::Result<Self> {
-        let appender = Self { file, header, len: 0, is_committed: false };
-        write_all_at(file, &Header { unfinished: true, ..header }.write(), header.geometry.origin)?;
-        sync(file).map(|()| appender)
+    pub fn new(archive: &'a LockedArchive<'a>, header: Header) -> io::Result<Self> {
+        let now = Instant::now();
+        let mut appender =
+            Self { archive, header, len: 0, last_watched: now, last_written: now, state: AppendState::Writing };
+        appender.write_at(&Header { unfinished: true, ..header }.write(), 0)?;
+        sync(&archive.file)?;
+        Ok(appender)
     }
 
     pub fn commit(mut self) -> io::Result<()> {
-        sync(self.file)?;
-        write_all_at(self.file, &self.header.write(), self.header.geometry.origin)?;
-        sync(self.file)?;
-        self.is_committed = true;
+        sync(&self.archive.file).inspect_err(|_| self.state = AppendState::Failed)?;
+        self.confirm_sole_writer()?;
+        self.write_at(&self.header.write(), 0)?;
+        sync(&self.archive.file)?;
+        self.state = AppendState::Committed;
+        Ok(())
+    }
+
+    /// `offset` counts from the section's origin.
+    fn write_at(&mut self, bytes: &[u8], offset: u64) -> io::Result<()> {
+        write_all_at(&self.archive.file, bytes, self.header.geometry.origin + offset)
+            .inspect_err(|_| self.state = AppendState::Failed)
+    }
+
+    fn confirm_sole_writer(&mut self) -> io::Result<()> {
+        let expected = self.header.geometry.origin + self.len.max(HEADER_BYTES as u64);
+        if self.state == AppendState::Writing && !self.archive.has_length(expected)? {
+            self.state = AppendState::Overtaken;
+        }
+        if self.state == AppendState::Overtaken {
+            return Err(changed_by_another());
+        }
+        self.last_watched = Instant::now();
         Ok(())
     }
 }
 
 impl Write for Appender<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.last_watched.elapsed() >= WATCH_INTERVAL || self.last_written.elapsed() >= WATCHED_PAUSE {
+            self.confirm_sole_writer()?;
+        }
         let held_back = (HEADER_BYTES as u64).saturating_sub(self.len).min(bytes.len() as u64);
-        write_all_at(self.file, &bytes[held_back as usize..], self.header.geometry.origin + self.len + held_back)?;
+        self.write_at(&bytes[held_back as usize..], self.len + held_back)?;
         self.len += bytes.len() as u64;
+        self.last_written = Instant::now();
         Ok(bytes.len())
     }
 
@@ -79,7 +124,9 @@ impl Write for Appender<'_> {
 
 impl Drop for Appender<'_> {
     fn drop(&mut self) {
-        // If this fails too, the header still says that the section does not count.
-        let _ = (!self.is_committed).then(|| self.file.set_len(self.header.geometry.origin));
+        if self.state != AppendState::Committed && self.confirm_sole_writer().is_ok() {
+            // If this fails too, the header still says that the section does not count.
+            let _ = self.archive.file.set_len(self.header.geometry.origin);
+        }
     }
 }

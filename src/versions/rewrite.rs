@@ -3,6 +3,7 @@
 //! What they do not need is cut out of the content and of the unique content alike, so every reference
 //! keeps its meaning. Blocks that lose nothing are copied without being decoded.
 
+use super::lock::{LockedArchive, changed_by_another};
 use super::section::{Ending, placed};
 use crate::codec::BlockDecoder;
 use crate::error::{Error, Result};
@@ -20,7 +21,6 @@ use crate::tree::OutputFile;
 use crate::write::{Batch, Settings};
 use std::io::Write;
 use std::ops::Range;
-use std::path::Path;
 
 /// Coding a block again to free less than one part in this many is not worth the time, unless those bytes must go.
 const TOLERATED_WASTE: u64 = 32;
@@ -173,7 +173,7 @@ impl<'a> Live<'a> {
 
 pub fn rewrite(
     reader: Reader<'_>,
-    path: &Path,
+    archive: &LockedArchive<'_>,
     keep: Keep,
     settings: &Settings,
     report: &mut Report<'_>,
@@ -188,7 +188,7 @@ pub fn rewrite(
         }
     }
     report.expect(live.unique.len)?;
-    let mut file = OutputFile::create(path, true)?;
+    let mut file = OutputFile::create(archive.path, true)?;
     let (mut steps, mut previous, mut start, mut old_start) =
         (Vec::new(), Base::default(), Mark::default(), Mark::default());
     let mut exposed = Exposed::default();
@@ -218,5 +218,10 @@ pub fn rewrite(
     }
     live.blocks.report_mending(report);
     report.summary.version = Some(previous.number);
+    // Waiting for the disk comes first, so that little time is left between this look and the rename.
+    file.sync()?;
+    if !archive.is_as_opened()? {
+        return Err(Error::Write(changed_by_another()));
+    }
     file.commit()
 }

@@ -1,7 +1,7 @@
 //! Takes entries or versions out of an archive for good.
 
 use super::history::choose_in_all;
-use super::lock::open_locked;
+use super::lock::LockedArchive;
 use super::rewrite::{Keep, rewrite};
 use crate::error::{Error, Result};
 use crate::format::entry::Role;
@@ -22,12 +22,13 @@ fn shed(
     choose: impl FnOnce(Reader<'_>, &mut Report<'_>) -> Result<Option<Keep>>,
 ) -> Result<Summary> {
     Report::run(options.pack.cancel.as_ref(), on_event, |report| {
-        let (settings, file) = (options.settings()?, open_locked(path, report)?);
-        let opened = Opened::open(&file, None, &options.keys)?;
-        let reader = Reader { source: &file, opened: &opened };
+        let settings = options.settings()?;
+        let archive = LockedArchive::open(path, options.lock_policy(), report)?;
+        let opened = Opened::open(&archive.file, None, &options.keys)?;
+        let reader = Reader { source: &archive.file, opened: &opened };
         let Some(keep) = choose(reader, report)? else { return Ok(()) };
         opened.findings.iter().for_each(|finding| report.send(finding));
-        rewrite(reader, path, keep, &settings, report)
+        rewrite(reader, &archive, keep, &settings, report)
     })
 }
 

@@ -1,7 +1,7 @@
 //! Appends a version.
 
 use super::append::{Appender, is_disposable, prepare_end};
-use super::lock::open_locked;
+use super::lock::{LockPolicy, LockedArchive, changed_by_another};
 use super::plan::{Plan, Planner};
 use super::rewrite::{Keep, rewrite};
 use super::section::{Ending, placed};
@@ -19,7 +19,6 @@ use crate::storage::spares::Exposed;
 use crate::storage::tail::TailKind;
 use crate::tree::{OutputFile, Tree, add_found, find, now, wait_out_tick};
 use crate::write::{EntryWriter, RepeatFinder, Settings};
-use std::fs::File;
 use std::io::Write;
 use std::path::Path;
 
@@ -58,11 +57,18 @@ pub fn update(
     options.pack.leave_out.push(archive.to_owned());
     Report::run(options.pack.cancel.as_ref(), on_event, |report| {
         let job = Update { path: archive, settings: options.settings()?, options: &options };
-        if archive.try_exists().map_err(Error::file(archive, "open it"))? {
-            job.append(&paths, report)
-        } else {
-            job.create(&paths, report)
+        if !archive.try_exists().map_err(Error::file(archive, "open it"))? {
+            match job.create(&paths, report) {
+                Err(Error::Exists(_)) => {
+                    let text = "another job has created it meanwhile, so a version is added to that";
+                    report.about_archive(Severity::Notice, MessageKind::Version, text);
+                    report.summary = Summary::default();
+                    report.restart_progress();
+                }
+                outcome => return outcome,
+            }
         }
+        job.append(&paths, report)
     })
 }
 
@@ -72,6 +78,10 @@ impl UpdateOptions {
             return Err(Error::Invalid("an archive with versions is neither streamable nor reproducible".to_owned()));
         }
         PackOptions { encryption: None, ..self.pack.clone() }.settings()
+    }
+
+    pub(super) fn lock_policy(&self) -> LockPolicy {
+        if self.no_lock { LockPolicy::Skip } else { LockPolicy::Wait }
     }
 }
 
@@ -93,7 +103,7 @@ impl Update<'_> {
         if self.options.pack.encryption.is_none() && (self.options.must_be_encrypted || !self.options.keys.is_empty()) {
             return Err(Error::Invalid("a key was given, but not whom to encrypt the new archive to".to_owned()));
         }
-        let mut file = OutputFile::create(self.path, self.path.is_symlink())?;
+        let mut file = OutputFile::create(self.path, false)?;
         let (tree, time) = look(paths, &self.options.pack, report)?;
         let seal = self.options.pack.encryption.as_ref().map(Seal::generate).transpose()?;
         let version = Version { time: Some(time), ..Version::FIRST };
@@ -106,16 +116,16 @@ impl Update<'_> {
     }
 
     fn append(&self, paths: &[&Path], report: &mut Report<'_>) -> Result<()> {
-        let mut file = open_locked(self.path, report)?;
-        let written = file.metadata().and_then(|metadata| metadata.modified()).map_err(Error::Read)?;
+        let mut archive = LockedArchive::open(self.path, self.options.lock_policy(), report)?;
+        let written = archive.file.metadata().and_then(|metadata| metadata.modified()).map_err(Error::Read)?;
         let (mut looked, mut access) = (None, Access::Keys(&self.options.keys));
         loop {
             let mut steps = Vec::new();
-            let opened = Opened::open_and_look(&file, None, access, |seen| steps = seen.to_vec())?;
+            let opened = Opened::open_and_look(&archive.file, None, access, |seen| steps = seen.to_vec())?;
             if opened.seal.is_none() && (self.options.must_be_encrypted || self.options.pack.encryption.is_some()) {
                 return Err(not_encrypted());
             }
-            let reader = Reader { source: &file, opened: &opened };
+            let reader = Reader { source: &archive.file, opened: &opened };
             let is_sound = check_last(reader, report)?;
             let (tree, time) = match looked.take() {
                 Some(looked) => looked,
@@ -132,29 +142,33 @@ impl Update<'_> {
                 report,
             )?;
 
+            if !archive.is_as_opened()? {
+                return Err(Error::Write(changed_by_another()));
+            }
             let tail = opened.sections.tail;
             let is_needed = !opened.is_whole || tail.kind == TailKind::DamagedVersion;
             if plan.is_empty() && !is_needed {
                 if tail.kind == TailKind::Unfinished {
-                    prepare_end(&file, reader, is_sound, report)?;
+                    prepare_end(&archive.file, reader, is_sound, report)?;
                 }
                 return Ok(());
             }
             if opened.section.header.is_some_and(|header| header.streamable) {
-                rewrite(reader, self.path, Keep::all(reader)?, &self.settings, report)?;
+                rewrite(reader, &archive, Keep::all(reader)?, &self.settings, report)?;
                 let text = "it was written anew in a form that takes versions, which older releases cannot read";
                 report.about_archive(Severity::Notice, MessageKind::Version, text);
                 (report.summary.version, looked) = (None, Some((tree, time)));
                 access = Access::Known(opened.seal.clone());
                 report.restart_progress();
-                file = open_locked(self.path, report)?;
+                drop(archive);
+                archive = LockedArchive::open(self.path, self.options.lock_policy(), report)?;
                 continue;
             }
             let number = within("a version's number", opened.newest + 1, MAX_VERSIONS)? as u64;
             let version = Version { number, time: Some(time), previous: opened.as_base.link, start };
-            let geometry = opened.section.geometry.at(prepare_end(&file, reader, is_sound, report)?);
+            let geometry = opened.section.geometry.at(prepare_end(&archive.file, reader, is_sound, report)?);
             let settings = self.settings.for_version(version, geometry, opened.seal.as_ref());
-            return NewSection { file: &file, opened: &opened, settings, steps, is_needed }.write(
+            return NewSection { archive: &archive, opened: &opened, settings, steps, is_needed }.write(
                 tree,
                 plan,
                 repeats,
@@ -208,7 +222,7 @@ fn content_end(reader: Reader<'_>) -> Result<Mark> {
 }
 
 struct NewSection<'a> {
-    file: &'a File,
+    archive: &'a LockedArchive<'a>,
     opened: &'a Opened,
     settings: Settings,
     steps: Vec<Step>,
@@ -225,8 +239,8 @@ impl NewSection<'_> {
         options: &PackOptions,
         report: &mut Report<'_>,
     ) -> Result<()> {
-        let mut exposed = Exposed::find(self.file, &self.opened.sections)?;
-        let mut appender = Appender::new(self.file, self.settings.header).map_err(Error::Write)?;
+        let mut exposed = Exposed::find(&self.archive.file, &self.opened.sections)?;
+        let mut appender = Appender::new(self.archive, self.settings.header).map_err(Error::Write)?;
         let mut writer = EntryWriter::with_repeats(&mut appender as &mut dyn Write, self.settings, repeats)?;
         let mut is_new = plan.is_new.into_iter();
         found.retain(|_| is_new.next() == Some(true));

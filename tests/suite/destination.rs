@@ -1,6 +1,6 @@
 //! Extraction harms nothing: not outside the destination, and not what is already in it.
 
-mod file_systems;
+pub mod file_systems;
 mod options;
 mod outputs;
 mod permissions;

@@ -3,6 +3,7 @@
 mod bad_sectors;
 mod crashes;
 mod model;
+mod writers;
 
 use crate::support::{Scratch, data, have, project};
 use serde_json::{Value, json};

@@ -27,3 +27,14 @@ pub fn try_lock(file: &File) -> Result<(), TryLockError> {
 pub fn is_bad_sector(error: &io::Error) -> bool {
     error.raw_os_error() == Some(libc::EIO)
 }
+
+/// Makes a network drive drop the size and times that it has cached for the file.
+#[cfg(target_os = "linux")]
+pub fn refresh_status(file: &File) {
+    use rustix::fs::{AtFlags, StatxFlags, statx};
+    // A kernel without this call still asks NFS and SMB servers when a file is opened or locked.
+    let _ = statx(file, "", AtFlags::EMPTY_PATH | AtFlags::STATX_FORCE_SYNC, StatxFlags::BASIC_STATS);
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn refresh_status(_file: &File) {}

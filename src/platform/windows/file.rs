@@ -43,3 +43,6 @@ pub fn try_lock(file: &File) -> Result<(), TryLockError> {
 pub fn is_bad_sector(error: &io::Error) -> bool {
     has_code(error, &[ERROR_CRC, ERROR_SECTOR_NOT_FOUND, ERROR_READ_FAULT, ERROR_IO_DEVICE])
 }
+
+/// Opening a file on a share already fetches its size.
+pub fn refresh_status(_file: &File) {}
