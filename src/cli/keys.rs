@@ -1,9 +1,10 @@
 //! The options that name keys, and asking for passphrases.
 
-use super::console::without_progress;
+use super::console::{Console, without_progress};
 use super::failure::Failure;
 use super::input::shown;
 use super::list_file::ListFile;
+use crate::platform::terminal::ask_secretly;
 use eah_archive::{Encryption, Keys, ReadOptions};
 use std::fs::File;
 use std::io::{self, ErrorKind, Write};
@@ -14,13 +15,16 @@ use zeroize::Zeroizing;
 /// Key files stay open, so that no output takes their place.
 static HELD: Mutex<Vec<File>> = Mutex::new(Vec::new());
 
-fn read_secret(path: &Path) -> Result<Zeroizing<String>, Failure> {
+/// What a byte that is not UTF-8 becomes when it is typed.
+const UNREADABLE: char = char::REPLACEMENT_CHARACTER;
+
+fn read_key_file(path: &Path) -> Result<ListFile<'_>, Failure> {
     let mut held = HELD.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
-    ListFile::read(path, &mut held)?.secret_text()
+    ListFile::read(path, &mut held)
 }
 
 fn read_passphrase(path: &Path) -> Result<Zeroizing<String>, Failure> {
-    match read_secret(path)? {
+    match read_key_file(path)?.secret_text()? {
         text if text.is_empty() => Err(Failure::Usage(format!("{}: the passphrase is empty", shown(path)))),
         text if text.contains('\n') => {
             Err(Failure::Usage(format!("{}: a passphrase is one line, but this has more", shown(path))))
@@ -31,11 +35,26 @@ fn read_passphrase(path: &Path) -> Result<Zeroizing<String>, Failure> {
 
 /// `None` if there is no terminal.
 fn ask(question: &str) -> Option<String> {
-    without_progress(|| match rpassword::prompt_password(question) {
+    without_progress(|| match ask_secretly(question) {
         // Ctrl-D ends the answer, but not the line.
         Err(error) if error.kind() == ErrorKind::UnexpectedEof => writeln!(io::stderr()).ok().map(|()| String::new()),
         answer => answer.ok(),
     })
+}
+
+/// For the archive, or for the `identity` file of this name.
+fn ask_to_open(identity: Option<&str>) -> Option<String> {
+    let answer = ask(&identity.map_or("Passphrase: ".to_owned(), |name| format!("Passphrase for {name}: ")))?;
+    // An older release may have locked the archive with this answer, so it is still tried.
+    if answer.contains(UNREADABLE) {
+        without_progress(|| {
+            Console::new(false).warn(
+                "the passphrase was not typed in UTF-8, so some of its letters are lost; \
+                 if it opens the archive, others do too, and you should pack that again",
+            );
+        });
+    }
+    Some(answer)
 }
 
 #[derive(clap::Args)]
@@ -64,14 +83,12 @@ impl Unlocking {
     pub fn keys(&self) -> Result<Keys, Failure> {
         let mut keys = Keys::default();
         for path in &self.identity {
-            keys = keys.with_identities(&shown(path), &Zeroizing::new([read_secret(path)?.trim(), "\n"].concat()))?;
+            keys = keys.with_identity_file(&shown(path), &read_key_file(path)?.key_bytes())?;
         }
         if let Some(path) = &self.passphrase_file {
             keys = keys.with_passphrase(&read_passphrase(path)?)?;
         }
-        Ok(keys.with_prompt(|identity| {
-            ask(&identity.map_or("Passphrase: ".to_owned(), |name| format!("Passphrase for {name}: ")))
-        }))
+        Ok(keys.with_prompt(ask_to_open))
     }
 }
 
@@ -125,14 +142,32 @@ impl Locking {
             return Err(Failure::Slip { text, hint: hint.to_owned() });
         }
         for path in &self.recipients_file {
-            let text = read_secret(path)?;
-            let keys: Vec<_> =
-                text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#')).collect();
-            Encryption::to_recipients(&keys).map_err(|error| Failure::Usage(format!("{}: {error}", shown(path))))?;
-            recipients.extend(keys.into_iter().map(String::from));
+            recipients.extend(read_recipients(path)?);
         }
         Ok(Encryption::to_recipients(&recipients)?)
     }
+}
+
+/// The lines that hold keys, of which there is at least one.
+fn read_recipients(path: &Path) -> Result<Vec<String>, Failure> {
+    let bytes = read_key_file(path)?.key_bytes();
+    let Ok(text) = str::from_utf8(&bytes) else {
+        return Err(Failure::Usage(format!("{}: it is binary, and not a list of public keys", shown(path))));
+    };
+    let mut keys = Vec::new();
+    for (number, line) in (1..).zip(text.lines().map(str::trim)) {
+        if line.is_empty() || line.starts_with('#') {
+            continue;
+        }
+        if let Err(error) = Encryption::to_recipients(&[line]) {
+            return Err(Failure::Usage(format!("{}, line {number}: {error}", shown(path))));
+        }
+        keys.push(line.to_owned());
+    }
+    if keys.is_empty() {
+        return Err(Failure::Usage(format!("{}: there is no recipient", shown(path))));
+    }
+    Ok(keys)
 }
 
 fn ask_twice() -> Result<Zeroizing<String>, Failure> {
@@ -143,6 +178,12 @@ fn ask_twice() -> Result<Zeroizing<String>, Failure> {
         })
     };
     let first = answer("Passphrase: ")?;
+    if first.contains(UNREADABLE) {
+        return Err(Failure::Slip {
+            text: "the passphrase was not typed in UTF-8, so some of its letters would be lost".to_owned(),
+            hint: "set the terminal to UTF-8, use only ASCII, or pass --passphrase-file FILE".to_owned(),
+        });
+    }
     if first.is_empty() || first == answer("Passphrase again: ")? {
         return Ok(first);
     }

@@ -12,6 +12,7 @@ use std::path::{Path, PathBuf};
 use text::{BYTE_ORDER_MARK, NotText, lines};
 use zeroize::Zeroizing;
 
+const AGE_FILE_START: &[u8] = b"age-encryption.org/";
 const BAD_UTF16: &str = "it is not valid UTF-16; save the file as UTF-8";
 /// Room for ten million paths, and an end to reading a device.
 const LARGEST_LIST: u64 = 1 << 30;
@@ -83,7 +84,26 @@ impl<'a> ListFile<'a> {
         Ok(names.filter(|name| !name.is_empty()).map(path_from).collect())
     }
 
-    /// The text of a file of keys, or of a passphrase, with plain line feeds and without the last.
+    /// A file of keys as UTF-8 with plain line feeds, if it is text, and otherwise as it is.
+    pub fn key_bytes(self) -> Zeroizing<Vec<u8>> {
+        let bytes = Zeroizing::new(self.bytes);
+        let text = match text::decode(&bytes) {
+            Ok(text) if !bytes.starts_with(AGE_FILE_START) => Zeroizing::new(text),
+            _ => return bytes,
+        };
+        let mut tidy = Zeroizing::new(Vec::with_capacity(text.len() + 1));
+        for line in lines(&text) {
+            // Keys are ASCII, but their comments may be in any code page.
+            for chunk in line.utf8_chunks() {
+                tidy.extend(chunk.valid().bytes());
+                tidy.extend(chunk.invalid().first().map(|_| b'?'));
+            }
+            tidy.push(b'\n');
+        }
+        tidy
+    }
+
+    /// The text of a passphrase file, with plain line feeds and without the last.
     pub fn secret_text(self) -> Result<Zeroizing<String>, Failure> {
         let text = self.as_text("save the file as UTF-8").map(Zeroizing::new);
         let secret = text.and_then(|text| {

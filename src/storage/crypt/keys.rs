@@ -32,8 +32,9 @@ fn normalised(passphrase: &str) -> Result<Secret> {
 pub struct Keys {
     /// As it was given.
     passphrase: Option<Secret>,
-    /// Each with its name.
-    pub(super) identities: Vec<(String, Secret)>,
+    /// The name and the bytes of each identity file.
+    pub(super) identities: Vec<(String, Zeroizing<Vec<u8>>)>,
+    /// Asks for a passphrase that was not given.
     ask: Option<Arc<Ask>>,
 }
 
@@ -44,13 +45,18 @@ impl Keys {
     }
 
     /// Adds the text of an age identity file, or an SSH private key. `name` is for messages.
-    pub fn with_identities(mut self, name: &str, text: &str) -> Result<Self> {
-        cipher::check_identities(text).map_err(|cause| Error::Invalid(format!("{name}: {cause}")))?;
-        self.identities.push((name.to_owned(), Zeroizing::new(text.to_owned())));
+    pub fn with_identities(self, name: &str, text: &str) -> Result<Self> {
+        self.with_identity_file(name, text.as_bytes())
+    }
+
+    /// The same for a file that need not be text, such as one that `age -p` has encrypted.
+    pub fn with_identity_file(mut self, name: &str, bytes: &[u8]) -> Result<Self> {
+        cipher::check_identities(bytes).map_err(|cause| Error::Invalid(format!("{name}: {cause}")))?;
+        self.identities.push((name.to_owned(), Zeroizing::new(bytes.to_vec())));
         Ok(self)
     }
 
-    /// Sets what is called if a passphrase is needed: the archive's, or that of the SSH key of this name.
+    /// Sets what is called if a passphrase is needed: the archive's, or that of the identity file of this name.
     #[must_use]
     pub fn with_prompt(
         self,
@@ -67,7 +73,7 @@ impl Keys {
         self.passphrase.clone().or_else(|| self.ask_for(None)).map(|given| normalised(&given)).transpose()
     }
 
-    /// An SSH key's passphrase is whatever bytes were typed.
+    /// An identity file's passphrase is whatever bytes were typed.
     pub(super) fn passphrase_of(&self, identity: &str) -> Option<Secret> {
         self.passphrase.clone().or_else(|| self.ask_for(Some(identity)))
     }
@@ -113,10 +119,20 @@ impl Encryption {
         Ok(Self { to: To::Passphrase(normalised(passphrase)?) })
     }
 
-    /// To each of these public keys: age's (`age1...`) or SSH's (`ssh-ed25519 ...`, `ssh-rsa ...`).
+    /// To each of these public keys: age's (`age1...`) or SSH's (`ssh-ed25519 ...`, `ssh-rsa ...`). An item may
+    /// also be the text of a file with a key on each line, such as `authorized_keys`.
     pub fn to_recipients(recipients: &[impl AsRef<str>]) -> Result<Self> {
-        let recipients: Vec<_> = recipients.iter().map(|recipient| recipient.as_ref().trim().to_owned()).collect();
-        cipher::check_recipients(&recipients).map(|()| Self { to: To::Recipients(recipients) })
+        let mut keys = Vec::new();
+        for item in recipients {
+            let lines = item.as_ref().trim_start_matches('\u{feff}').split(['\n', '\r']).map(str::trim);
+            let count_before = keys.len();
+            keys.extend(lines.filter(|line| !line.is_empty() && !line.starts_with('#')).map(String::from));
+            // It may come from a variable that was not set, and then somebody could not open the archive.
+            if keys.len() == count_before {
+                return Err(Error::Invalid("a recipient is empty".to_owned()));
+            }
+        }
+        cipher::check_recipients(&keys).map(|()| Self { to: To::Recipients(keys) })
     }
 }
 

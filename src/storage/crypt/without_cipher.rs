@@ -6,7 +6,7 @@ use std::io;
 
 const LEFT_OUT: &str = "this program was built without the `encryption` feature";
 
-pub fn check_identities(_: &str) -> std::result::Result<(), String> {
+pub fn check_identities(_: &[u8]) -> std::result::Result<(), String> {
     Err(LEFT_OUT.to_owned())
 }
 

@@ -3,7 +3,7 @@
 use super::tampering::{records, section};
 use super::{IDENTITY, OTHER_RECIPIENT, RECIPIENT, packed, tree};
 use crate::hostile::CAPS;
-use crate::support::have;
+use crate::support::{Scratch, have};
 use std::io::{Read, Write};
 use std::process::Stdio;
 
@@ -107,6 +107,29 @@ fn a_key_record_up_to_its_limit_is_read_at_once_and_a_longer_one_is_refused() {
     scratch.run(&format!("{CAPS}; eah pack t --recipients-file many")).exits(2).says("over the limit of 1024");
 }
 
+/// Runs `command` on a terminal, and answers its questions. Returns its exit code, and all that was shown.
+pub fn typed(scratch: &Scratch, command: &str, answers: &[&[u8]]) -> (i32, String) {
+    let mut script = scratch.command(&format!("timeout 100 script -qec '{command}' /dev/null"));
+    let mut child = script.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let (mut keyboard, mut screen) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());
+    let mut shown = Vec::new();
+    for answer in answers {
+        let start = shown.len();
+        while !shown[start..].ends_with(b": ") {
+            let mut byte = [0];
+            screen.read_exact(&mut byte).unwrap();
+            shown.extend(byte);
+        }
+        // Some programs turn the echo off only just after the question.
+        std::thread::sleep(std::time::Duration::from_millis(500));
+        keyboard.write_all(&[answer, &b"\n"[..]].concat()).unwrap();
+    }
+    screen.read_to_end(&mut shown).unwrap();
+    let shown = String::from_utf8_lossy(&shown).into_owned();
+    assert!(!shown.contains("sesame"), "{shown}");
+    (child.wait().unwrap().code().unwrap(), shown)
+}
+
 #[test]
 fn the_terminal_is_asked_twice_and_shows_no_passphrase() {
     if !have("script") {
@@ -114,25 +137,7 @@ fn the_terminal_is_asked_twice_and_shows_no_passphrase() {
     }
     let scratch = tree();
     let typed = |command: &str, answers: &[&str]| {
-        let mut script = scratch.command(&format!("timeout 100 script -qec '{command}' /dev/null"));
-        let mut child = script.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-        let (mut keyboard, mut screen) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());
-        let mut shown = Vec::new();
-        for answer in answers {
-            let start = shown.len();
-            while !shown[start..].ends_with(b": ") {
-                let mut byte = [0];
-                screen.read_exact(&mut byte).unwrap();
-                shown.extend(byte);
-            }
-            // The echo is turned off just after the question.
-            std::thread::sleep(std::time::Duration::from_millis(500));
-            writeln!(keyboard, "{answer}").unwrap();
-        }
-        screen.read_to_end(&mut shown).unwrap();
-        let shown = String::from_utf8_lossy(&shown).into_owned();
-        assert!(!shown.contains("sesame"), "{shown}");
-        (child.wait().unwrap().code().unwrap(), shown)
+        typed(&scratch, command, &Vec::from_iter(answers.iter().map(|answer| answer.as_bytes())))
     };
     let (code, shown) = typed("eah pack t -o a.eah --encrypt", &["sesame", "sesame2"]);
     assert!(code == 2 && shown.contains("differ") && !scratch.path("a.eah").exists());

@@ -5,3 +5,4 @@ pub mod inputs;
 pub mod last_resort;
 pub mod signals;
 pub mod streams;
+pub mod terminal;

@@ -4,21 +4,22 @@
 // nothing to work on, since its public key is as secret as its private one.
 #![allow(deprecated, reason = "age would have only post-quantum recipients")]
 
+use super::identities::{Identity, identities};
+use super::recipients::{MAX_RECIPIENTS, recipient};
 use super::whole_header::WholeHeader;
 use crate::error::{Error, Result};
 use crate::fault::within;
 use crate::format::limits::MAX_KEY_RECORD_BYTES;
 use crate::storage::crypt::keys::{Encryption, Keys, Secret, To};
-use crate::text::escape;
 use age::secrecy::{ExposeSecret, SecretString};
-use age::{DecryptError, EncryptError, IdentityFile, pq, scrypt, ssh, x25519};
+use age::{DecryptError, EncryptError, scrypt, x25519};
+use std::collections::VecDeque;
 use std::io::{Read, Write};
 use zeroize::Zeroizing;
 
 /// About a second and 256 MiB. It is fixed, so that a fast machine writes nothing that a slow one refuses.
 const WORK_FACTOR: u8 = 18;
 const MAX_WORK_FACTOR: u8 = 20;
-const MAX_RECIPIENTS: usize = 1024;
 
 pub struct ArchiveKey {
     pub(super) identity: x25519::Identity,
@@ -26,63 +27,6 @@ pub struct ArchiveKey {
 
 fn secret(text: &Secret) -> SecretString {
     text.as_str().into()
-}
-
-/// age panics on such a key: every secret shared with it is zero.
-fn has_low_order(recipient: &str) -> bool {
-    let point = bech32::decode(recipient).ok().and_then(|(_, point)| point.try_into().ok());
-    point.is_some_and(|point| x25519_dalek::x25519([1; 32], point) == [0; 32])
-}
-
-fn recipient(text: &str) -> Result<Box<dyn age::Recipient>> {
-    let cause = match (text.parse::<x25519::Recipient>(), text.parse::<pq::Recipient>(), text.parse::<ssh::Recipient>())
-    {
-        (Ok(_), ..) if has_low_order(text) => "is a key that anyone could decrypt with",
-        (Ok(recipient), ..) => return Ok(Box::new(recipient)),
-        (_, Ok(recipient), _) => return Ok(Box::new(recipient)),
-        (.., Ok(recipient)) => return Ok(Box::new(recipient)),
-        // It must not be shown.
-        _ if text.contains("SECRET-KEY") || text.contains("PRIVATE KEY") => {
-            return Err(Error::Invalid("a recipient is a public key, but a secret one was given".to_owned()));
-        }
-        (
-            ..,
-            Err(ssh::ParseRecipientKeyError::RsaModulusTooSmall | ssh::ParseRecipientKeyError::RsaModulusTooLarge),
-        ) => "is an RSA key of a size that age does not take",
-        _ => "is no age1..., ssh-ed25519 or ssh-rsa public key",
-    };
-    Err(Error::Invalid(format!("the recipient `{}` {cause}", escape(&text.as_bytes()[..text.len().min(70)]))))
-}
-
-pub fn check_recipients(recipients: &[String]) -> Result<()> {
-    within("the number of recipients", recipients.len() as u64, MAX_RECIPIENTS)?;
-    if recipients.is_empty() {
-        return Err(Error::Invalid("there is no recipient".to_owned()));
-    }
-    recipients.iter().try_for_each(|text| recipient(text).map(drop))
-}
-
-enum Identities {
-    Age(Vec<Box<dyn age::Identity + Send + Sync>>),
-    Ssh(Box<ssh::Identity>),
-}
-
-fn identities(text: &str) -> std::result::Result<Identities, String> {
-    if text.starts_with("-----BEGIN") {
-        return match ssh::Identity::from_buffer(text.as_bytes(), None) {
-            Ok(ssh::Identity::Unsupported(_)) | Err(_) => {
-                Err("age takes only SSH keys of the types ed25519 and rsa".to_owned())
-            }
-            Ok(identity) => Ok(Identities::Ssh(Box::new(identity))),
-        };
-    }
-    let parsed = IdentityFile::from_buffer(text.as_bytes()).ok().and_then(|file| file.into_identities().ok());
-    let cause = "it holds neither age identities (AGE-SECRET-KEY-1...) nor an SSH private key";
-    parsed.filter(|identities| !identities.is_empty()).map(Identities::Age).ok_or_else(|| cause.to_owned())
-}
-
-pub fn check_identities(text: &str) -> std::result::Result<(), String> {
-    identities(text).map(drop)
 }
 
 fn malformed() -> Error {
@@ -129,42 +73,39 @@ impl ArchiveKey {
             identity.set_max_work_factor(MAX_WORK_FACTOR);
             return Self::open_with(record, &identity)?.ok_or_else(|| Error::WrongKey("passphrase".to_owned()));
         }
-        let mut locked = Vec::new();
-        for (name, text) in &keys.identities {
-            let ready = match identities(text).map_err(Error::Invalid)? {
-                Identities::Age(identities) => identities,
-                Identities::Ssh(identity) => match *identity {
-                    ssh::Identity::Encrypted(key) => {
-                        locked.push((name, key));
-                        continue;
-                    }
-                    identity => vec![Box::new(identity) as _],
-                },
-            };
-            if let Some(opened) =
-                ready.iter().find_map(|identity| Self::open_with(record, identity.as_ref()).transpose())
-            {
-                return opened;
-            }
-        }
-        let mut refusal = None;
-        for (name, key) in locked {
-            let needed = || Error::Invalid(format!("{name}: this SSH key needs its passphrase"));
-            let Ok(key) = key.decrypt(secret(&keys.passphrase_of(name).ok_or_else(needed)?)) else {
-                refusal = Some(Error::WrongKey(format!("passphrase for {name}, or it is no ed25519 or rsa key")));
-                continue;
-            };
-            if let Some(opened) = Self::open_with(record, &ssh::Identity::from(key))? {
-                return Ok(opened);
-            }
-        }
-        if let Some(refusal) = refusal {
-            return Err(refusal);
-        }
         if keys.identities.is_empty() {
             return Err(Error::KeyNeeded { wants_passphrase });
         }
-        Err(Error::WrongKey("key: the archive is not encrypted to any of these identities".to_owned()))
+        Self::open_with_identities(record, keys)
+    }
+
+    /// No passphrase is asked for while there is an identity to try that needs none.
+    fn open_with_identities(record: &[u8], keys: &Keys) -> Result<Self> {
+        let mut untried = VecDeque::new();
+        for (name, file) in &keys.identities {
+            untried.extend(identities(file).map_err(Error::Invalid)?.into_iter().map(|identity| (name, identity)));
+        }
+        untried.make_contiguous().sort_by_key(|(_, identity)| matches!(identity, Identity::Locked(_)));
+        let mut refusal = None;
+        while let Some((name, identity)) = untried.pop_front() {
+            match identity {
+                Identity::Ready(identity) => {
+                    if let Some(opened) = Self::open_with(record, identity.as_ref())? {
+                        return Ok(opened);
+                    }
+                }
+                Identity::Locked(locked) => match locked.unlock(name, || keys.passphrase_of(name)) {
+                    Ok(inside) => {
+                        for identity in inside.into_iter().rev() {
+                            untried.push_front((name, identity));
+                        }
+                    }
+                    Err(error) => refusal = Some(error),
+                },
+            }
+        }
+        let no_match = || Error::WrongKey("key: the archive is not encrypted to any of these identities".to_owned());
+        Err(refusal.unwrap_or_else(no_match))
     }
 
     /// `None` if the record is not for this identity.

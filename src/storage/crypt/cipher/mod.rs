@@ -1,9 +1,13 @@
 //! All use of the cryptographic crates.
 
+mod identities;
 mod key_record;
+mod recipients;
 mod whole_header;
 
-pub use key_record::{ArchiveKey, check_identities, check_recipients};
+pub use identities::check_identities;
+pub use key_record::ArchiveKey;
+pub use recipients::check_recipients;
 
 use super::{PLAIN_CHUNK, SEALED_CHUNK};
 use crate::sync::lock;
