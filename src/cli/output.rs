@@ -92,6 +92,9 @@ pub fn replace_binary(
     }
     console.output_name = shown(path);
     let mut file = OutputFile::create(path, force)?;
+    for message in file.messages() {
+        console.message(message);
+    }
     let summary = job(&mut file, console)?;
     file.commit()?;
     Ok(summary)

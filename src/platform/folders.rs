@@ -2,12 +2,11 @@
 
 use super::descriptors::Spare;
 use super::node::Folder;
-use super::system::folders::descend;
 use std::collections::VecDeque;
 use std::io;
 use std::sync::Arc;
 
-pub use super::system::folders::open_folder;
+pub use super::system::folders::{descend, open_folder};
 
 /// Of the way to the last folder reached, at most so many levels stay open; fewer if descriptors are scarce.
 const OPEN_LEVELS: usize = 16;

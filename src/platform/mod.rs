@@ -24,4 +24,4 @@ use unix as system;
 use windows as system;
 
 pub use system::paths::{bytes_of, path_of};
-pub use system::{CLOCK_TICK_NANOSECONDS, closing, file, listing, mapping, owners, paths};
+pub use system::{CLOCK_TICK_NANOSECONDS, closing, file, listing, mapping, owners, paths, process};

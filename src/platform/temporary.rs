@@ -1,10 +1,14 @@
 //! Files that disappear unless they are kept, even if a signal ends the process.
 
+mod names;
+
+pub use names::Maker;
+
 use super::node::{self, Folder, Identity, Status};
 use super::system::renaming::{rename_if_free, rename_over};
 use std::io;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 struct Place {
     folder: Folder,
@@ -40,6 +44,23 @@ pub fn unfinished_identities() -> Vec<Identity> {
     places.filter_map(|place| Status::at(&place.folder, &place.name).ok()).map(|status| status.identity).collect()
 }
 
+/// Whether this process is still writing a file of this name.
+pub fn is_unfinished(name: &[u8]) -> bool {
+    UNFINISHED.iter().any(|list| lock(list).iter().flatten().any(|place| place.name == name))
+}
+
+/// What to do if something has the name that a file is to get. The two ways to fail differ only on file systems
+/// that cannot check a name and take it in one step.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum IfTaken {
+    Replace,
+    /// Looks, and then renames. A file that appears between the two is replaced.
+    Fail,
+    /// Takes the name with an empty file, and then renames. A crash between the two leaves the empty file.
+    FailEvenInARace,
+}
+
+/// A file, link or special file that is deleted when this is dropped, unless it is kept.
 pub struct Temporary {
     place: Arc<Place>,
     list: &'static Mutex<List>,
@@ -68,11 +89,8 @@ impl Temporary {
 
     /// Runs `create` for a hidden name that is free.
     pub fn hidden<T>(folder: &Folder, create: impl Fn(&Folder, &[u8]) -> io::Result<T>) -> io::Result<(Self, T)> {
-        static PROCESS: LazyLock<u32> = LazyLock::new(std::process::id);
-        static COUNTER: AtomicU64 = AtomicU64::new(0);
         loop {
-            let name = format!(".eah-{}-{}.tmp", *PROCESS, COUNTER.fetch_add(1, Ordering::Relaxed));
-            match Self::named(folder, name.as_bytes(), &create) {
+            match Self::named(folder, names::next_name().as_bytes(), &create) {
                 Err(error) if error.kind() == io::ErrorKind::AlreadyExists => continue,
                 outcome => return outcome,
             }
@@ -87,22 +105,51 @@ impl Temporary {
         &self.place.name
     }
 
-    /// Keeps the file as `name` in its folder. What is there is replaced only if `replace`.
-    pub fn keep_as(mut self, name: &[u8], replace: bool) -> io::Result<()> {
+    /// Keeps the file as `name` in its folder.
+    pub fn keep_as(mut self, name: &[u8], if_taken: IfTaken) -> io::Result<()> {
         if self.name() == name {
             return self.forget().then_some(()).ok_or_else(shutting_down);
         }
-        let old_name_may_remain = if replace {
+        let old_name_may_remain = if if_taken == IfTaken::Replace {
             // It may take two steps, between which the process must not be stopped.
             let _unstoppable = lock(self.list);
             rename_over(self.folder(), self.name(), name)?
         } else {
-            rename_if_free(self.folder(), self.name(), name)?
+            match rename_if_free(self.folder(), self.name(), name) {
+                Err(error) if error.kind() == io::ErrorKind::Unsupported => self.rename_in_steps(name, if_taken)?,
+                outcome => outcome?,
+            }
         };
         if !old_name_may_remain {
             self.forget();
         }
         Ok(())
+    }
+
+    /// Stands in for [`rename_if_free`], and returns the same.
+    fn rename_in_steps(&self, name: &[u8], if_taken: IfTaken) -> io::Result<bool> {
+        let folder = self.folder();
+        let unstoppable = lock(self.list);
+        if unstoppable.is_none() {
+            return Err(shutting_down());
+        }
+        match Status::at(folder, name) {
+            Ok(_) => return Err(io::ErrorKind::AlreadyExists.into()),
+            Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
+            Err(_) => (),
+        }
+        if if_taken == IfTaken::Fail {
+            return rename_over(folder, self.name(), name).map(|_| false);
+        }
+        if let Err(error) = node::create_file(folder, name, 0o600) {
+            // SFTP has no code for a name that is taken.
+            return Err(if Status::at(folder, name).is_ok() { io::ErrorKind::AlreadyExists.into() } else { error });
+        }
+        let renamed = rename_over(folder, self.name(), name);
+        if renamed.is_err() && Status::at(folder, name).is_ok_and(|status| status.size == 0) {
+            let _ = node::remove(folder, name);
+        }
+        renamed.map(|_| false)
     }
 
     /// Returns whether it was still listed.

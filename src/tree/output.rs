@@ -1,23 +1,32 @@
 //! An output file that appears under its name only when it is complete and on disk.
 
+mod inherit;
+
+use super::leftovers::clear_leftovers_in;
 use crate::error::{Error, Result, cause_of};
+use crate::platform::file::try_lock;
 use crate::platform::folders::open_folder;
-use crate::platform::node::{self, Node, NodeKind, Status};
+use crate::platform::node::{self, NodeKind, Status};
 use crate::platform::paths::{real_path, with_slashes};
-use crate::platform::temporary::Temporary;
-use crate::platform::{bytes_of, closing, xattr};
+use crate::platform::temporary::{IfTaken, Temporary};
+use crate::platform::{bytes_of, closing};
+use crate::report::{Message, MessageKind, Severity};
+use crate::text::escape_path;
+use inherit::Replacement;
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+/// The system is asked to write out this much at a time while the job runs, so that the final sync is short.
 const WRITEBACK_STEP: u64 = 1 << 20;
 
 /// A temporary file, and the name that it is to get in its folder.
 type Pending = (Temporary, Vec<u8>);
 
 /// A file written under a temporary name. Dropping it without [`commit`](Self::commit) leaves
-/// nothing behind, and whatever had the name before is untouched.
+/// nothing behind, and whatever had the name before is untouched. A file that replaces another gets
+/// its owner, permissions and extended attributes.
 ///
 /// A path that is a device or a FIFO is written to directly, as is a [`File`] that is turned into
 /// an `OutputFile`. [`flush`](Write::flush) reports the errors that closing the file would.
@@ -29,10 +38,13 @@ pub struct OutputFile {
     overwrite: bool,
     written: u64,
     written_back: u64,
+    messages: Vec<Message>,
 }
 
 impl OutputFile {
     /// Fails with [`Error::Exists`] if there is a file at `path`, unless `overwrite`.
+    ///
+    /// It also deletes the temporary files that killed jobs have left in that folder.
     pub fn create(path: impl AsRef<Path>, overwrite: bool) -> Result<Self> {
         let path = path.as_ref();
         let existing = match Status::behind(path) {
@@ -55,13 +67,12 @@ impl OutputFile {
         }
         let opened = match existing {
             Some(status) if status.kind != NodeKind::RegularFile => {
-                File::options().write(true).open(path).map(|file| (file, None))
+                File::options().write(true).open(path).map(Self::from)
             }
             Some(status) => real_path(path).and_then(|real| create_beside(&real, Some(status))),
             None => create_beside(path, None),
         };
-        let (file, temporary) = opened.map_err(Error::file(path, "create it"))?;
-        Ok(Self { path: Some(path.to_owned()), temporary, overwrite, ..Self::from(file) })
+        Ok(Self { path: Some(path.to_owned()), overwrite, ..opened.map_err(Error::file(path, "create it"))? })
     }
 
     /// Waits until all that was written is on disk.
@@ -69,14 +80,22 @@ impl OutputFile {
         closing::sync(&self.file).map_err(Error::Write)
     }
 
-    /// Syncs and closes the file, and then gives it its name.
+    /// What the user should hear of its creation: what killed jobs had left beside it, and any
+    /// metadata of the replaced file that it could not be given.
+    pub fn messages(&self) -> &[Message] {
+        &self.messages
+    }
+
+    /// Syncs and closes the file, and then gives it its name. Without `overwrite`, it fails with
+    /// [`Error::Exists`] if another file has taken that name meanwhile.
     pub fn commit(self) -> Result<()> {
         let written = closing::sync(&self.file).and_then(|()| closing::close(self.file));
         let Some(path) = self.path else { return written.map_err(Error::Write) };
         written.map_err(Error::file(&path, "write it"))?;
         let Some((temporary, name)) = self.temporary else { return Ok(()) };
         let folder = temporary.folder().clone();
-        match temporary.keep_as(&name, self.overwrite) {
+        let if_taken = if self.overwrite { IfTaken::Replace } else { IfTaken::FailEvenInARace };
+        match temporary.keep_as(&name, if_taken) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Err(Error::Exists(path)),
             outcome => outcome.map_err(Error::file(&path, "create it"))?,
         }
@@ -88,39 +107,30 @@ impl OutputFile {
 
 impl From<File> for OutputFile {
     fn from(file: File) -> Self {
-        Self { file, path: None, temporary: None, overwrite: false, written: 0, written_back: 0 }
+        Self { file, path: None, temporary: None, overwrite: false, written: 0, written_back: 0, messages: Vec::new() }
     }
 }
 
-fn create_beside(path: &Path, replaced: Option<Status>) -> io::Result<(File, Option<Pending>)> {
-    let name = path
-        .file_name()
-        .map(bytes_of)
-        .filter(|_| !with_slashes(bytes_of(path)).ends_with(b"/"))
-        .ok_or(io::ErrorKind::IsADirectory)?;
-    let folder = open_folder(path.parent().unwrap_or(Path::new("")))?;
+fn create_beside(path: &Path, replaced: Option<Status>) -> io::Result<OutputFile> {
+    if with_slashes(bytes_of(path)).ends_with(b"/") {
+        return Err(io::ErrorKind::IsADirectory.into());
+    }
+    let name = bytes_of(path.file_name().ok_or(io::ErrorKind::IsADirectory)?);
+    let parent = path.parent().unwrap_or(Path::new(""));
+    let folder = open_folder(parent)?;
+    let mut messages = clear_leftovers_in(&folder, parent);
     let mode = if replaced.is_some() { 0o600 } else { 0o666 };
     let (temporary, file) = Temporary::hidden(&folder, |folder, name| node::create_file(folder, name, mode))?;
+    // This only tells other jobs that the file is in use, so a drive without locks will do.
+    let _ = try_lock(&file);
     if let Some(old) = replaced {
-        node::copy_system_acl(&folder, name, temporary.name())?;
-        // After a failure the file is its owner's alone, or the file system has no modes.
-        let _ =
-            take_over_permissions(Node::Open(&file), old, xattr::get(Node::Named(&folder, name), xattr::ACCESS_ACL));
+        let replacement = Replacement { folder: &folder, old_name: name, old, new_name: temporary.name(), new: &file };
+        for loss in replacement.inherit()? {
+            let text = format!("{} is written anew, and cannot keep {loss}", escape_path(path));
+            messages.push(Message::about_archive(Severity::Warning, MessageKind::Metadata, text));
+        }
     }
-    Ok((file, Some((temporary, name.to_vec()))))
-}
-
-/// A private archive must stay private when it is replaced.
-fn take_over_permissions(new: Node<'_>, old: Status, old_acl: io::Result<Option<Vec<u8>>>) -> io::Result<()> {
-    let ((_, old_group), (user, group)) = (old.owner, new.status()?.owner);
-    let keeps_group = group == old_group || new.set_owner((user, old_group)).is_ok();
-    match old_acl? {
-        Some(acl) if keeps_group => xattr::set(new, xattr::ACCESS_ACL, &acl)?,
-        Some(_) => return Ok(()),
-        None => xattr::remove(new, xattr::ACCESS_ACL)?,
-    }
-    // Another group gets no more than everybody had.
-    new.set_mode(old.mode & if keeps_group { 0o777 } else { 0o707 | (old.mode & 0o7) << 3 })
+    Ok(OutputFile { temporary: Some((temporary, name.to_vec())), messages, ..OutputFile::from(file) })
 }
 
 impl fmt::Debug for OutputFile {

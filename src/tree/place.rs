@@ -42,16 +42,18 @@ pub struct Placer {
 impl Placer {
     pub fn new(root: Folder, options: &ExtractOptions, crew: impl FnOnce(Arc<Site>) -> Crew) -> Self {
         let site = Arc::new(Site::new(Arc::clone(&root), options));
-        Self {
+        let mut placer = Self {
             crew: crew(Arc::clone(&site)),
             site,
             destination: KnownFolder { id: Ledger::DESTINATION, is_new: false, passes_acl: passes_acl(&root, b".") },
-            folders: Folders::new(root),
+            folders: Folders::new(Arc::clone(&root)),
             passed: PassedFolders::new(options),
             ledger: Ledger::default(),
             unfinished: BTreeMap::new(),
             listed: None,
-        }
+        };
+        placer.clear_leftovers(&root, b".");
+        placer
     }
 
     pub fn locate<'a>(&mut self, path: &'a [u8]) -> io::Result<(Folder, &'a [u8])> {

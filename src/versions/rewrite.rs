@@ -189,6 +189,9 @@ pub fn rewrite(
     }
     report.expect(live.unique.len)?;
     let mut file = OutputFile::create(archive.path, true)?;
+    for message in file.messages() {
+        report.send(message);
+    }
     let (mut steps, mut previous, mut start, mut old_start) =
         (Vec::new(), Base::default(), Mark::default(), Mark::default());
     let mut exposed = Exposed::default();

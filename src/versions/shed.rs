@@ -9,6 +9,7 @@ use crate::options::UpdateOptions;
 use crate::ranges::RangeSet;
 use crate::read::{Opened, Reader};
 use crate::report::{Event, Report, Summary};
+use crate::tree::clear_leftovers_beside;
 use std::collections::HashSet;
 use std::ffi::OsString;
 use std::path::Path;
@@ -24,6 +25,7 @@ fn shed(
     Report::run(options.pack.cancel.as_ref(), on_event, |report| {
         let settings = options.settings()?;
         let archive = LockedArchive::open(path, options.lock_policy(), report)?;
+        clear_leftovers_beside(path, report);
         let opened = Opened::open(&archive.file, None, &options.keys)?;
         let reader = Reader { source: &archive.file, opened: &opened };
         let Some(keep) = choose(reader, report)? else { return Ok(()) };

@@ -17,7 +17,7 @@ use crate::report::{Event, Message, MessageKind, Report, Reporter, Severity, Sum
 use crate::storage::crypt::{Seal, not_encrypted};
 use crate::storage::spares::Exposed;
 use crate::storage::tail::TailKind;
-use crate::tree::{OutputFile, Tree, add_found, find, now, wait_out_tick};
+use crate::tree::{OutputFile, Tree, add_found, clear_leftovers_beside, find, now, wait_out_tick};
 use crate::write::{EntryWriter, RepeatFinder, Settings};
 use std::io::Write;
 use std::path::Path;
@@ -57,6 +57,7 @@ pub fn update(
     options.pack.leave_out.push(archive.to_owned());
     Report::run(options.pack.cancel.as_ref(), on_event, |report| {
         let job = Update { path: archive, settings: options.settings()?, options: &options };
+        clear_leftovers_beside(archive, report);
         if !archive.try_exists().map_err(Error::file(archive, "open it"))? {
             match job.create(&paths, report) {
                 Err(Error::Exists(_)) => {

@@ -1,10 +1,12 @@
 //! Extraction harms nothing: not outside the destination, and not what is already in it.
 
 pub mod file_systems;
+mod leftovers;
 mod options;
 mod outputs;
 mod permissions;
 mod repeats;
+mod replacing;
 mod threads;
 
 use crate::support::craft::{Craft, FOLDER, HARD_LINK, SYMLINK, stored};

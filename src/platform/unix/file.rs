@@ -23,6 +23,11 @@ pub fn try_lock(file: &File) -> Result<(), TryLockError> {
     file.try_lock()
 }
 
+/// Whether somebody is known to hold the lock of [`try_lock`]. The file need only be open for reading.
+pub fn is_locked(file: &File) -> bool {
+    matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock))
+}
+
 /// Whether the device failed to read these bytes, and might yet read others.
 pub fn is_bad_sector(error: &io::Error) -> bool {
     error.raw_os_error() == Some(libc::EIO)

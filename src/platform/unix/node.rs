@@ -147,8 +147,21 @@ pub fn settle_symlink(_folder: &Folder, _name: &[u8]) -> io::Result<bool> {
 }
 
 /// Gives one file the ACL of another, where the system does not keep that in an extended attribute.
+#[cfg(not(target_vendor = "apple"))]
 pub fn copy_system_acl(_folder: &Folder, _from: &[u8], _to: &[u8]) -> io::Result<()> {
     Ok(())
+}
+
+#[cfg(target_vendor = "apple")]
+pub fn copy_system_acl(folder: &Folder, from: &[u8], to: &[u8]) -> io::Result<()> {
+    let from = open_file(folder, from)?;
+    let to = open_file(folder, to)?;
+    // SAFETY: both descriptors are open, and the state may be null.
+    let status = unsafe { libc::fcopyfile(from.as_raw_fd(), to.as_raw_fd(), std::ptr::null_mut(), libc::COPYFILE_ACL) };
+    match succeeded(status) {
+        Err(error) if error.raw_os_error() == Some(libc::ENOTSUP) => Ok(()),
+        outcome => outcome,
+    }
 }
 
 pub fn create_special(

@@ -40,6 +40,10 @@ pub fn try_lock(file: &File) -> Result<(), TryLockError> {
     }
 }
 
+pub fn is_locked(file: &File) -> bool {
+    matches!(try_lock(file), Err(TryLockError::WouldBlock))
+}
+
 pub fn is_bad_sector(error: &io::Error) -> bool {
     has_code(error, &[ERROR_CRC, ERROR_SECTOR_NOT_FOUND, ERROR_READ_FAULT, ERROR_IO_DEVICE])
 }

@@ -5,17 +5,19 @@ use super::site::Earlier;
 use super::{Placer, Site, Spot};
 use crate::format::entry::{Entry, EntryKind, components};
 use crate::options::{Existing, ExtractOptions};
-use crate::platform::folders::Folders;
+use crate::platform::folders::{Folders, descend};
 use crate::platform::node::{self, Folder, Node, NodeKind, Status};
 use crate::platform::xattr;
 use crate::report::{MessageKind, Severity};
 use crate::tree::adapt::Adapter;
+use crate::tree::leftovers::clear_leftovers_in;
 use crate::tree::metadata::complain;
 use crate::tree::outcome::{Outcome, Remarks, Written};
 use std::cell::RefCell;
 use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::io;
+use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -110,7 +112,7 @@ impl Placer {
             node::remove(&parent, name).and_then(|()| node::create_directory(&parent, name, mode))?;
             (is_made, status) = (true, Status::at(&parent, name)?);
         }
-        let folder = self.enter(spot, (&parent, name), is_made);
+        let folder = self.enter(spot, entry.path(), (&parent, name), is_made);
         if folder.id != spot.claim {
             let text = "its name collides with an earlier folder's, with which it is merged";
             remarks.add(Severity::Problem, MessageKind::Collision, text);
@@ -145,18 +147,33 @@ impl Placer {
         } else if let Some(entry) = entry {
             self.unlock_if_ours(spot, &entry, (&parent, name), status);
         }
-        Ok(self.enter(spot, (&parent, name), is_made))
+        Ok(self.enter(spot, &path[..len], (&parent, name), is_made))
     }
 
-    fn enter(&mut self, spot: Spot, (parent, name): (&Folder, &[u8]), is_made: bool) -> KnownFolder {
+    fn enter(&mut self, spot: Spot, path: &[u8], (parent, name): (&Folder, &[u8]), is_made: bool) -> KnownFolder {
         let known_as = if let Earlier::Rival(rival) = spot.earlier { rival } else { spot.claim };
         let folder = match self.ledger.claims[known_as].holder {
             _ if is_made => KnownFolder { id: spot.claim, is_new: true, passes_acl: spot.parent.passes_acl },
             Holder::Folder(folder) => folder,
-            _ => KnownFolder { id: spot.claim, is_new: false, passes_acl: passes_acl(parent, name) },
+            _ => {
+                if let Ok(folder) = descend(parent, name) {
+                    self.clear_leftovers(&folder, path);
+                }
+                KnownFolder { id: spot.claim, is_new: false, passes_acl: passes_acl(parent, name) }
+            }
         };
         self.mark(spot, Holder::Folder(folder));
         folder
+    }
+
+    /// For a folder that was there before the job, and that the archive knows as `path`.
+    pub(super) fn clear_leftovers(&mut self, folder: &Folder, path: &[u8]) {
+        for message in clear_leftovers_in(folder, Path::new("")) {
+            self.crew.record(Outcome::of(&path.into(), |remarks| {
+                remarks.add(message.severity, message.kind, message.text);
+                Ok(None)
+            }));
+        }
     }
 
     /// A folder that is read-only in the archive too was locked by an earlier run, and not against this one.

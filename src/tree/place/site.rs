@@ -5,7 +5,7 @@ use crate::format::entry::{Entry, components};
 use crate::options::{Existing, ExtractOptions};
 use crate::platform::folders::Folders;
 use crate::platform::node::{self, Folder, NodeKind, Status};
-use crate::platform::temporary::Temporary;
+use crate::platform::temporary::{IfTaken, Temporary};
 use crate::report::{MessageKind, Severity};
 use crate::tree::metadata::Metadata;
 use crate::tree::outcome::{Remarks, refusal};
@@ -171,8 +171,12 @@ impl PendingName {
                 _ => error,
             })?;
         }
-        let replace = matches!(self.replaces, Replaced::OwnFile | Replaced::UsersFile);
-        self.temporary.keep_as(name, replace).map_err(|error| match error.kind() {
+        let if_taken = match self.replaces {
+            Replaced::OwnFile | Replaced::UsersFile => IfTaken::Replace,
+            // An empty file that a crash left would pass for restored when the job is resumed.
+            Replaced::Nothing | Replaced::OwnFolder => IfTaken::Fail,
+        };
+        self.temporary.keep_as(name, if_taken).map_err(|error| match error.kind() {
             io::ErrorKind::AlreadyExists if self.is_in_new_folder => refusal(MessageKind::Collision, COLLIDES),
             _ => error,
         })

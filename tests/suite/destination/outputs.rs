@@ -54,7 +54,7 @@ fn a_replaced_archive_keeps_its_permissions() {
 }
 
 /// Whether system calls can be made to fail here.
-fn can_inject(scratch: &Scratch) -> bool {
+pub fn can_inject(scratch: &Scratch) -> bool {
     have("strace")
         && (scratch.run("strace -o /dev/null true").code == Some(0) || {
             skip("strace may not trace");
