@@ -56,8 +56,9 @@ fn a_hard_link_that_cannot_be_made_becomes_a_copy() {
 fn a_full_network_disk_keeps_the_old_file() {
     let scratch = Scratch::new();
     scratch.ok("mkdir t; seq 4000 > t/a; ln t/a t/b; eah pack t");
-    let script =
-        "eah extract -C m; cmp t/a m/t/b; rm back/t/*; echo old > back/t/a; cat /dev/zero > back/filler || true
+    // The server closes files late, so merely deleting them could free their space after the disk is filled.
+    let script = "eah extract -C m; cmp t/a m/t/b; truncate -s 0 back/t/*; rm back/t/*
+        echo old > back/t/a; cat /dev/zero > back/filler || true
         eah extract -C m --force || echo failed; cat back/t/a; ls -A back/t; eah cat t.eah t/a > m/copy || echo failed";
     if have("sshfs")
         && let Some(ran) = mounted(&scratch, SMALL_SSHFS, script)
