@@ -27,6 +27,16 @@ use std::collections::{BTreeMap, HashSet};
 use std::io;
 use std::sync::Arc;
 
+/// What a job has done with a path so far.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum NameState {
+    /// No entry had it, or it is a folder.
+    Untouched,
+    /// An entry had it, and was not restored.
+    PassedOver,
+    Restored,
+}
+
 pub struct Placer {
     pub site: Arc<Site>,
     pub crew: Crew,
@@ -146,8 +156,7 @@ impl Placer {
 
     /// Finds what a hard link is to share. Only what this job restored will do.
     pub fn locate_restored<'a>(&mut self, path: &'a [u8]) -> io::Result<(Folder, &'a [u8])> {
-        self.catch_up();
-        if self.is_restored(path) == Some(true) {
+        if self.state_of(path) == NameState::Restored {
             return self.locate(path);
         }
         Err(refusal(
@@ -156,13 +165,25 @@ impl Placer {
         ))
     }
 
-    fn is_restored(&mut self, path: &[u8]) -> Option<bool> {
-        let ((names, name), origin) = (self.site.split(path).ok()?, self.origin(path));
+    pub fn state_of(&mut self, path: &[u8]) -> NameState {
+        self.catch_up();
+        match self.holder_of(path) {
+            Some(Holder::Restored) => NameState::Restored,
+            Some(Holder::Unknown) => NameState::PassedOver,
+            Some(Holder::Folder(_)) | None => NameState::Untouched,
+        }
+    }
+
+    /// `None` unless an entry with this very path has claimed the name.
+    fn holder_of(&mut self, path: &[u8]) -> Option<Holder> {
+        let (names, name) = self.site.split(path).ok()?;
+        let origin = self.origin(path);
         let mut parent = self.destination;
         for name in names {
             let Holder::Folder(folder) = self.ledger.find(parent.id, name)?.holder else { return None };
             parent = folder;
         }
-        self.ledger.find(parent.id, name).map(|claim| claim.holder == Holder::Restored && claim.origin == origin)
+        let claim = self.ledger.find(parent.id, name)?;
+        (claim.origin == origin).then_some(claim.holder)
     }
 }

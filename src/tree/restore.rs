@@ -4,6 +4,7 @@
 
 mod files;
 mod links;
+mod rejoin;
 
 use super::adapt::Adapter;
 use super::crew::Crew;
@@ -12,12 +13,13 @@ use super::place::{PassedFolders, Placer, Spot};
 use super::spelling::{Respelled, Speller};
 use crate::error::{Error, Result, cause_of};
 use crate::format::entry::{ContentState, Entry, EntryKind, components};
-use crate::options::ExtractOptions;
+use crate::options::{Existing, ExtractOptions};
 use crate::platform::folders::open_folder;
 use crate::read::{Ending, OutputLimit, SharedBytes, Sink};
 use crate::report::{MessageKind, Report, Severity};
 use crate::text::escape;
 use files::{NewFile, Original};
+use rejoin::LinkGroups;
 use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, Seek, Write};
@@ -62,6 +64,8 @@ pub struct Restorer {
     first_names: HashMap<u64, Arc<[u8]>>,
     /// The symbolic links that are yet to be told what they lead to.
     unsettled: Vec<Arc<[u8]>>,
+    /// Only for a job that skips what is there.
+    link_groups: Option<LinkGroups>,
 }
 
 impl Restorer {
@@ -82,6 +86,7 @@ impl Restorer {
             link_targets: HashMap::new(),
             first_names: HashMap::new(),
             unsettled: Vec::new(),
+            link_groups: (options.existing == Existing::Skip).then(LinkGroups::default),
         })
     }
 
@@ -93,6 +98,9 @@ impl Restorer {
     pub fn finish(mut self, report: &mut Report<'_>) -> Result<()> {
         self.incoming = Incoming::Nothing;
         self.settle_symlinks();
+        if let Some(groups) = self.link_groups.take() {
+            self.rejoin_links(groups, &report.cancel);
+        }
         self.placer.finish_folders();
         let mut first_error = Ok(());
         while let Some(outcome) = self.placer.crew.next_outcome(true) {
@@ -106,6 +114,14 @@ impl Restorer {
     /// The entry as the options ask for it, under a path that the system can hold.
     fn adapt(&mut self, entry: &Entry) -> Entry {
         let entry = self.adapter.adapt(entry);
+        let entry = self.spell(entry);
+        if let Some(groups) = &mut self.link_groups {
+            groups.note(&entry);
+        }
+        entry
+    }
+
+    fn spell(&mut self, entry: Entry) -> Entry {
         let Some(speller) = &mut self.speller else { return entry };
         let (entry, news) = speller.spell(entry, |path| self.placer.is_alias(path));
         for Respelled { path, name, cause } in news {

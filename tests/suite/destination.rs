@@ -7,6 +7,7 @@ mod outputs;
 mod permissions;
 mod repeats;
 mod replacing;
+mod resuming;
 mod threads;
 
 use crate::support::craft::{Craft, FOLDER, HARD_LINK, SYMLINK, stored};
