@@ -6,7 +6,7 @@ use super::plan::{lies_in, unlinked};
 use crate::error::{Error, Result, cause_of};
 use crate::format::entry::{Entry, EntryKind, components};
 use crate::options::{ExtractOptions, PackOptions};
-use crate::platform::node::{held_mode, held_owner, held_time};
+use crate::platform::node::{Identity, held_mode, held_owner, held_time};
 use crate::platform::{bytes_of, path_of};
 use crate::read::{OutputLimit, Reader, group_by_content};
 use crate::report::{MessageKind, Report, Severity};
@@ -51,6 +51,25 @@ fn differing_metadata(stored: &Entry, found: &Found) -> Vec<&'static str> {
     .into_iter()
     .filter_map(|(aspect, differs)| differs.then_some(aspect))
     .collect()
+}
+
+/// Checks that names are one file on disk if, and only if, they are one in the archive.
+#[derive(Default)]
+struct LinkCheck {
+    /// For each file of the archive, the first file on disk that had one of its names.
+    on_disk: HashMap<u64, Identity>,
+    /// The other way round, for files on disk that have several names.
+    in_archive: HashMap<Identity, u64>,
+}
+
+impl LinkCheck {
+    /// Whether this name agrees with the names before it.
+    fn agree(&mut self, stored: &Entry, found: &Found) -> bool {
+        let is_split = *self.on_disk.entry(stored.inode).or_insert(found.identity) != found.identity;
+        let is_joined =
+            found.has_other_names && *self.in_archive.entry(found.identity).or_insert(stored.inode) != stored.inode;
+        !is_split && !is_joined
+    }
 }
 
 /// Walks those of `paths` that lie in no other, and are there.
@@ -136,7 +155,7 @@ pub fn diff(
             || (lies_in(found.entry.path(), &walked) && unclaimed.wants(&found.entry))
     });
 
-    let (mut differences, mut pairs, mut identities) = (BTreeMap::new(), Vec::new(), HashMap::new());
+    let (mut differences, mut pairs, mut links) = (BTreeMap::new(), Vec::new(), LinkCheck::default());
     for (file, found) in (0..).zip(&tree.found) {
         let path = found.entry.path();
         let Some(number) = chosen.remove(path) else {
@@ -144,8 +163,9 @@ pub fn diff(
             continue;
         };
         let (stored, mut aspects) = (&entries[number], differing_metadata(&entries[number], found));
-        aspects
-            .extend((*identities.entry(stored.inode).or_insert(found.identity) != found.identity).then_some("links"));
+        if !links.agree(stored, found) {
+            aspects.push("links");
+        }
         if stored.kind == EntryKind::File && !matches!(aspects.first(), Some(&("type" | "content"))) {
             pairs.push((file, number));
         }

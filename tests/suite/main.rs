@@ -17,6 +17,8 @@ mod commands;
 mod damage;
 #[cfg(unix)]
 mod destination;
+#[cfg(unix)]
+mod diff_links;
 #[cfg(target_os = "linux")]
 mod emulated;
 #[cfg(all(unix, feature = "encryption"))]
