@@ -9,6 +9,8 @@ pub mod cpu;
 pub mod descriptors;
 pub mod folders;
 pub mod fuse;
+#[cfg(unix)]
+mod holes;
 pub mod memory;
 pub mod node;
 pub mod temporary;

@@ -2,6 +2,7 @@
 #![allow(unsafe_code)]
 
 use super::succeeded;
+use crate::platform::holes::confirm_holes;
 use crate::platform::node::{Node, NodeKind, Status};
 use rustix::fs::{self, AtFlags, FileType, Gid, Mode, OFlags, SeekFrom, Stat, Timespec, Timestamps, Uid};
 use rustix::io::Errno;
@@ -116,7 +117,8 @@ pub fn find_holes(file: &File, size: u64, most: usize) -> Vec<Range<u64>> {
         };
         holes.push(start..position);
     }
-    holes
+    // macOS can report a hole where data has been written and not yet flushed (GNU bug 61386).
+    if cfg!(target_vendor = "apple") { confirm_holes(file, holes) } else { holes }
 }
 
 /// Call it before seeking past the end of a new file.
