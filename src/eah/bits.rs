@@ -5,9 +5,11 @@ use crate::fault::{Decoded, ensure};
 /// The widest field that one unaligned 64-bit load always covers.
 pub const MAX_FIELD_BITS: u32 = 56;
 
+/// Builds a bit string from fields of any width.
 #[derive(Default)]
 pub struct BitWriter {
     bytes: Vec<u8>,
+    /// Its low `pending_bits` bits are not in `bytes` yet.
     pending: u64,
     pending_bits: u32,
 }
@@ -58,9 +60,11 @@ impl BitWriter {
 /// A finished bit string, padded with zeros to a whole byte.
 pub struct Bits {
     pub bytes: Vec<u8>,
+    /// In bits, without the padding.
     pub len: usize,
 }
 
+/// Reads fields from a bit string. Its position and its length are in bits.
 #[derive(Clone, Copy)]
 pub struct BitReader<'a> {
     bytes: &'a [u8],
@@ -148,6 +152,7 @@ impl<'a> BitReader<'a> {
 #[derive(Clone, Copy)]
 pub struct Split {
     pub symbol: u8,
+    /// The low bits, of which there are `extra_bits`.
     pub extra: u32,
     pub extra_bits: u32,
 }
@@ -163,6 +168,7 @@ pub fn split<const KEPT: u32>(value: u32) -> Split {
     }
 }
 
+/// The reverse of [`split`].
 #[inline(always)]
 pub fn join<const KEPT: u32>(symbol: u8, extra: &mut BitReader<'_>) -> u64 {
     let extra_bits = (u32::from(symbol) >> KEPT).saturating_sub(1);

@@ -4,12 +4,15 @@ use super::huffman::Codeword;
 use super::paper::successor_codewords;
 use std::collections::{BTreeMap, BTreeSet};
 
+/// A context, or a symbol that follows one.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Vertex<'a> {
     pub symbols: &'a [u8],
+    /// Whether this is the paper's `_aux` vertex, by way of which a symbol follows itself at order 1.
     pub auxiliary: bool,
 }
 
+/// Says how often `to` follows `from`, and with which codeword.
 pub struct Edge<'a> {
     pub from: Vertex<'a>,
     pub to: Vertex<'a>,

@@ -105,9 +105,10 @@ fn repeat_of(table: &Successors, row: usize, order: usize) -> Option<usize> {
     table.pairs(row).position(|(symbol, _)| order == 1 && symbol == table.contexts[row] as usize)
 }
 
-/// Numbers the ones of section B.
+/// Finds a context's row in the table of successors, by counting the ones before it in section B.
 struct ContextRows<'a> {
     bitmap: &'a [u8],
+    /// By byte of `bitmap`, how many ones lie before it.
     before: Vec<u32>,
 }
 
@@ -180,6 +181,7 @@ fn read_table(stream: &ParsedStream<'_>, coded_symbols: usize) -> Decoded<Succes
 
 /// Every context's code tree. A branch is `LEAF | symbol index` or another node's number.
 struct CodeTrees {
+    /// By row, the number of its tree's root.
     roots: Vec<u32>,
     nodes: Vec<[u32; 2]>,
 }

@@ -5,6 +5,7 @@ use super::index_bits;
 use crate::fault::{Decoded, Fault, ensure, within};
 use crate::wire::{Fields, Put};
 
+/// The format's bounds on a stream's length and on its order.
 pub const MAX_SYMBOLS: usize = 1 << 28;
 pub const MAX_ORDER: usize = 24;
 
@@ -37,6 +38,7 @@ pub struct StreamInfo {
 /// The bytes that occur in a stream, ascending.
 pub struct Alphabet {
     pub symbols: Vec<u8>,
+    /// By byte, its place in `symbols`.
     indices: [u8; 256],
 }
 
@@ -83,6 +85,7 @@ impl Alphabet {
 pub struct ParsedStream<'a> {
     pub info: StreamInfo,
     pub(super) alphabet: Alphabet,
+    /// A to E.
     pub(super) sections: [BitReader<'a>; 5],
 }
 

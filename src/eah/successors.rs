@@ -2,10 +2,13 @@
 
 use std::ops::Range;
 
-/// A sparse table, ascending by context and then by symbol.
+/// How often each symbol follows each context, as a sparse table. Each context that occurs has a *row* of pairs of a
+/// symbol and its count. Rows ascend by context, and pairs by symbol.
 #[derive(Default)]
 pub struct Successors {
+    /// By row.
     pub contexts: Vec<u32>,
+    /// By row, where its pairs start in `symbols` and `counts`.
     starts: Vec<u32>,
     pub symbols: Vec<u8>,
     pub counts: Vec<u32>,

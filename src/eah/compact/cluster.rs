@@ -6,8 +6,11 @@ use crate::eah::huffman::capped_lengths;
 use crate::eah::successors::Successors;
 use crate::eah::{entropy_bits, index_bits};
 
+/// Groups of contexts that each share one code table.
 pub struct Clusters {
+    /// For each row of the [`Successors`], the number of its table.
     pub table_of_row: Vec<u8>,
+    /// By table, how often each symbol follows its contexts.
     pub counts: Vec<[u32; 256]>,
 }
 
@@ -15,6 +18,7 @@ pub struct Clusters {
 #[derive(Clone, Copy)]
 pub struct ClusterSearch {
     pub most_tables: usize,
+    /// How often all contexts may move to the table that suits them best.
     pub refinements: usize,
 }
 
@@ -71,7 +75,9 @@ impl Clusters {
 
 /// About what a table with this many symbols adds to sections C and D.
 fn table_bits(symbols: usize) -> f32 {
-    24.0 + 4.5 * symbols as f32
+    const BITS_PER_TABLE: f32 = 24.0;
+    const BITS_PER_SYMBOL: f32 = 4.5;
+    BITS_PER_TABLE + BITS_PER_SYMBOL * symbols as f32
 }
 
 /// Bits per symbol under the code for `counts`. A new symbol must split the rarest leaf, which
@@ -99,7 +105,9 @@ fn seed(successors: &Successors, overall: &[u32; 256], most_tables: usize) -> Ve
     let mut table_of_row = vec![0; bits.len()];
     let mut tables = 1;
     let mut refusals = 0;
-    while tables < most_tables && refusals < 2 + most_tables / 8 {
+    // Each offer costs a pass over all contexts, so the search ends after a few that do not pay for their table.
+    let most_refusals = 2 + most_tables / 8;
+    while tables < most_tables && refusals < most_refusals {
         let excess = |row: &usize| bits[*row] - floor[*row];
         let worst = successors.rows().max_by(|a, b| excess(a).total_cmp(&excess(b))).unwrap_or(0);
         let mut counts = [0; 256];

@@ -16,7 +16,9 @@ pub(super) const ANY_RULE: bool = false;
 pub struct ContextRule {
     pub(super) order: usize,
     class_bits: u32,
+    /// The bits of a whole context.
     mask: u32,
+    /// By symbol.
     classes: [u8; 256],
 }
 

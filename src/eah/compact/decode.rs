@@ -21,17 +21,22 @@ pub(super) enum ContextSource {
     Caller,
 }
 
+/// Reads streams in the compact layout.
 /// Holds the memory that one stream after another reuses.
 #[derive(Default)]
 pub struct CompactDecoder {
+    /// The [`ShortCodes`] of all tables, one after another.
     short: Vec<u16>,
     long: Vec<LongCodes>,
     /// All zero but for the contexts in `listed`, so any other uses table 0.
     pub(super) table_of_context: Vec<u8>,
+    /// The contexts that the last stream gave a table.
     listed: Vec<u32>,
+    /// How many tables that stream has.
     tables: usize,
 }
 
+/// All that decoding one symbol at a time needs, in a form that can stay in registers.
 #[derive(Clone, Copy)]
 struct SymbolLookup<'a> {
     codes: DecodeTables<'a>,
@@ -39,6 +44,7 @@ struct SymbolLookup<'a> {
     /// Saves a step where the context is just the last byte.
     short_after_byte: &'a [&'a ShortCodes; 256],
     rule: &'a ContextRule,
+    /// The codewords of all lanes.
     coded: &'a [u8],
 }
 

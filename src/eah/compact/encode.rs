@@ -15,13 +15,16 @@ use crate::wire::Put;
 /// By table and symbol: `codeword << 8 | length`.
 type CodewordTables = [[u32; 256]; MAX_TABLES];
 
+/// Writes streams in the compact layout.
 /// Holds the memory that one stream after another reuses.
 #[derive(Default)]
 pub struct CompactEncoder {
-    /// All zero between streams.
+    /// By context and symbol, how often the pair occurs. All zero between streams.
     counters: Vec<[u32; 256]>,
     pub(super) table_of_context: Vec<u8>,
+    /// The [`CodewordTables`] of the stream in hand.
     pub(super) codes: Vec<[u32; 256]>,
+    /// A buffer for its codewords.
     pub(super) coded: Vec<u8>,
 }
 
@@ -101,10 +104,13 @@ impl CompactEncoder {
         Successors::drain(counters)
     }
 
-    /// Sweeping a row of counters costs about as much as sorting eight keys.
+    /// Whether to count pairs by sorting them, and not in a table with a row for each context.
     pub(super) fn should_sort(contexts: usize, symbols: usize) -> bool {
+        /// So many rows take 64 MiB.
         const MAX_DENSE_CONTEXTS: usize = 1 << 16;
-        contexts > MAX_DENSE_CONTEXTS || symbols < contexts * 8
+        /// Sweeping a row of counters costs about as much as sorting this many keys.
+        const KEYS_PER_ROW: usize = 8;
+        contexts > MAX_DENSE_CONTEXTS || symbols < contexts * KEYS_PER_ROW
     }
 
     #[inline(always)]
@@ -125,10 +131,11 @@ impl CompactEncoder {
         symbols: usize,
         tables: usize,
     ) -> ([Bits; 3], usize) {
-        let search = ClusterSearch {
-            most_tables: tables.min(most_tables(symbols)),
-            refinements: if tables > 16 { 4 } else { 1 },
-        };
+        // A caller that allows more tables than the default level does has time to spare.
+        const DEFAULT_LEVEL_TABLES: usize = 16;
+        const THOROUGH_REFINEMENTS: usize = 4;
+        let refinements = if tables > DEFAULT_LEVEL_TABLES { THOROUGH_REFINEMENTS } else { 1 };
+        let search = ClusterSearch { most_tables: tables.min(most_tables(symbols)), refinements };
         let clusters = cluster(successors, search);
         let map = self.write_map(successors, &clusters, rule, alphabet);
         let (following, lengths, coded_bits) = self.write_tables(&clusters, alphabet);
@@ -240,7 +247,9 @@ fn write_lane<const LAST_BYTE: bool>(
 /// Writes codewords a word at a time, so its buffer must have eight bytes to spare.
 pub(super) struct LaneWriter<'a> {
     out: &'a mut [u8],
+    /// How many bytes of `out` are complete.
     written: usize,
+    /// Its low `pending_bits` bits belong to the next byte.
     pending: u64,
     pending_bits: u32,
 }

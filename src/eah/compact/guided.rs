@@ -78,7 +78,9 @@ pub struct GuidedReader<'a> {
     codes: DecodeTables<'a>,
     table_of_context: &'a [u8; GUIDED_CONTEXTS],
     coded: &'a [u8],
+    /// The next bit of `coded`.
     position: usize,
+    /// The bit at which the codewords must end.
     end: usize,
     symbols: usize,
 }

@@ -5,17 +5,19 @@ use super::{MAX_CODE_BITS, MAX_TABLES};
 
 /// Codes up to this length take one lookup, in 4 KiB a table.
 pub const SHORT_BITS: usize = 11;
+/// The further bits that a long code may have.
 const LONG_BITS: usize = MAX_CODE_BITS - SHORT_BITS;
 /// In place of a length: the code is in the table of long ones.
 pub const IS_LONG: u16 = 0x80;
 /// A complete code has two or more long codes behind each long prefix.
 const MAX_LONG_PREFIXES: usize = 128;
 
-/// Lookup entries are `symbol << 8 | length`.
+/// One table's entries by the next [`SHORT_BITS`] bits. An entry is `symbol << 8 | length`.
 pub type ShortCodes = [u16; 1 << SHORT_BITS];
+/// Its entries for longer codes, by the low bits of the next [`MAX_CODE_BITS`].
 pub type LongCodes = [u16; MAX_LONG_PREFIXES << LONG_BITS];
 
-/// One stream's tables.
+/// All code tables of one stream, ready for lookups.
 #[derive(Clone, Copy)]
 pub struct DecodeTables<'a> {
     pub short: &'a [ShortCodes; MAX_TABLES],
@@ -53,9 +55,14 @@ pub fn long_entry(long: &[LongCodes], table: usize, bits: u64) -> u16 {
     long[table][(bits >> (64 - MAX_CODE_BITS)) as usize % (MAX_LONG_PREFIXES << LONG_BITS)]
 }
 
+/// How far one lane has been decoded.
 pub struct Lane<'a> {
+    /// The next bit to read, among the codewords of all lanes.
     pub position: usize,
+    /// Where its codewords end.
     pub end_byte: usize,
+    /// That of the next symbol.
     pub context: u32,
+    /// Where its symbols go.
     pub out: &'a mut [u8],
 }

@@ -18,6 +18,7 @@ use std::ops::Range;
 
 /// The highest order at which whole bytes form the context.
 pub const MAX_BYTE_ORDER: usize = 3;
+/// A table's number fits a byte.
 pub const MAX_TABLES: usize = 256;
 /// All contexts of a guided stream are below this.
 const GUIDED_CONTEXTS: usize = 1 << 12;
@@ -29,6 +30,7 @@ const SYMBOLS_PER_LOAD: usize = 4;
 
 /// Each symbol waits for the table lookup of the one before; eight lanes hide that latency.
 const LANES: usize = 8;
+/// Each lane costs a size, its first symbols and padding, which a shorter stream does not repay.
 const MIN_SYMBOLS_FOR_LANES: usize = 4096;
 
 /// Keeps the time spent building tables in proportion to the symbols decoded.

@@ -5,22 +5,29 @@ use super::{LANES, SYMBOLS_PER_LOAD};
 use crate::eah::bits::peek;
 use crate::platform::cpu::accelerated;
 
-/// Eleven are no quicker, and take twice as long to prepare.
+/// The bits that one lookup covers. Eleven are no quicker, and take twice as long to prepare.
 const INDEX_BITS: u32 = 10;
+/// Three symbols leave one byte of an entry for their number and their length.
 const MOST_SYMBOLS: u32 = 3;
 /// Where an entry has its number of symbols. Below is their length in bits. They lie above, the last in the top byte.
 const COUNT_SHIFT: u32 = 6;
 /// So many lookups are made in each lane before their symbols are unpacked. Apart, both loops need fewer registers.
 const ROUND: usize = 64;
-/// A round's stores need less, but with this much a byte is known to be in bounds as their index.
+/// The output that a lane must have left for a round. Its stores need less, but with this much, a byte as their index
+/// needs no bounds check.
 const ROOM: usize = 260;
 
-/// An entry is 0 if its first codeword is longer than the index.
+/// By the next bits, the *phrase* that they hold: the symbols of up to three whole codewords. An entry is 0 if its
+/// first codeword is longer than the index.
 type Phrases = [u32; 1 << INDEX_BITS];
 
-/// Making the tables takes time, and long codewords seldom share an index.
+/// Whether phrases decode such a stream more quickly than single symbols do.
 pub fn are_worthwhile(symbols: usize, coded_bytes: usize, tables: usize) -> bool {
-    (1..=symbols >> 15).contains(&tables) && coded_bytes * 8 <= symbols * 5
+    /// Making a table's phrases takes time, which so many symbols repay.
+    const SYMBOLS_PER_TABLE: usize = 1 << 15;
+    /// Longer codewords seldom share an index.
+    const MOST_MEAN_BITS: usize = 5;
+    (1..=symbols / SYMBOLS_PER_TABLE).contains(&tables) && coded_bytes * 8 <= symbols * MOST_MEAN_BITS
 }
 
 /// Decodes all but the last few symbols of each lane, and leaves those as its output.
@@ -70,10 +77,13 @@ fn unpack(entries: &[u32; ROUND], out: &mut [u8; ROOM]) -> usize {
     done.into()
 }
 
+/// All that decoding phrases needs, in a form that can stay in registers.
 #[derive(Clone, Copy)]
 struct PhraseLookup<'a> {
     codes: DecodeTables<'a>,
+    /// By the last symbol, the number of the next one's table.
     table_after: &'a [u8; 256],
+    /// By the last symbol, that table's phrases.
     phrases_after: &'a [&'a Phrases; 256],
     coded: &'a [u8],
 }

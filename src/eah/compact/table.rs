@@ -7,6 +7,7 @@ use crate::eah::stream::Alphabet;
 use crate::fault::{Decoded, ensure};
 use crate::wire::{unzigzag, zigzag};
 
+/// A canonical prefix code, which its symbols and their lengths define.
 pub struct CodeTable {
     /// Ascending.
     pub symbols: Vec<u8>,
@@ -40,6 +41,7 @@ impl CodeTable {
 /// Predicts a code length: the symbol's length in the last table that coded it, or else the
 /// length just before.
 pub struct LengthHistory {
+    /// 0 for a symbol that has had no length yet.
     by_symbol: [u8; 256],
     latest: u8,
 }
