@@ -14,14 +14,20 @@ use crate::platform::memory::recycle;
 use crate::wire::Fields;
 use std::ops::Range;
 
-/// Copies move whole steps, and so may write this far past their end.
+/// Copies move whole steps of this many bytes, which one vector instruction does.
 const STEP: usize = 16;
+/// A copy may write this far past its end.
 const SLACK: usize = 2 * STEP;
+/// For longer matches, a call of `memmove` is worth its overhead.
+const LONGEST_STEPPED_COPY: usize = 8 * SLACK;
 
+/// Reads the lz method in both its forms, and holds the memory that one block after another reuses.
 #[derive(Default)]
 pub struct LzDecoder {
     sequences: Sequences,
+    /// A segment's literals, if they are not guided.
     literals: Vec<u8>,
+    /// If they are: the tables of the replacing literals, and those of the new ones.
     literal_tables: [CompactDecoder; 2],
 }
 
@@ -127,9 +133,11 @@ fn copy_unguided(sequences: &[Sequence], mut literals: &[u8], segment: Range<usi
 struct GuidedLiterals<'a> {
     guide: LiteralGuide,
     symbols: GuidedReader<'a>,
+    /// How many literals have been read.
     count: usize,
 }
 
+/// Decodes each literal into its place in the block.
 struct LiteralReader<'a, 'b> {
     symbols: &'a mut GuidedReader<'b>,
     out: &'a mut [u8],
@@ -190,7 +198,7 @@ fn copy_in_steps(sequence: &Sequence, position: usize, out: &mut [u8]) -> usize 
     let length = sequence.length as usize;
     let from = sequence.from as usize;
     let offset = position - from;
-    if offset >= SLACK && length <= 8 * SLACK {
+    if offset >= SLACK && length <= LONGEST_STEPPED_COPY {
         let mut done = 0;
         while done < length {
             out.copy_within(from + done..from + done + SLACK, position + done);

@@ -2,6 +2,7 @@
 
 use super::REGION;
 use super::segment::SegmentWriter;
+use super::symbols::FIRST_MATCH_POSITION;
 use crate::codec::content::ByteStatistics;
 use crate::codec::matching::{HASH_MARGIN, Match, backward_length, common_length, hash_at, word_at};
 use crate::platform::memory::zeroed;
@@ -9,12 +10,18 @@ use crate::platform::memory::zeroed;
 /// The table by the short hash has a quarter of the slots of that by the long one.
 const SHORT_BITS_FEWER: u32 = 2;
 /// After each 2^this bytes without a match, the step grows by one.
-const PATIENCE_BITS: u32 = 6;
+const SKIP_GROWTH_BITS: u32 = 6;
+/// The step stops growing, so that the parser notices soon when the data becomes compressible again.
+const LONGEST_SKIP: usize = 62;
+/// The bytes that each of the two tables hashes.
+const LONG_HASH: u32 = 8;
+const SHORT_HASH: u32 = 5;
 
 /// Positions by hash. The bits above a position hold more of the hash, so that a wrong
 /// candidate is seldom fetched.
 struct PositionTable {
     slots: Vec<u32>,
+    /// Turns a hash into the number of a slot.
     shift: u32,
     position_mask: u32,
 }
@@ -41,7 +48,7 @@ pub fn parse(data: &[u8], slot_bits: u32, writer: &mut SegmentWriter<'_>) {
     let mut long = PositionTable::new(slot_bits, data.len());
     let mut short = PositionTable::new(slot_bits - SHORT_BITS_FEWER, data.len());
     let limit = data.len().saturating_sub(HASH_MARGIN);
-    let mut position = 8;
+    let mut position = FIRST_MATCH_POSITION;
     while position < limit {
         let end = limit.min(position + REGION);
         position = if ByteStatistics::of(&data[position..end]).is_narrow() {
@@ -72,8 +79,8 @@ fn parse_region(
 ) -> usize {
     while position < end {
         let word = word_at(data, position);
-        let long_candidate = long.exchange(hash_at(data, position, 8), position);
-        let short_candidate = short.exchange(hash_at(data, position, 5), position);
+        let long_candidate = long.exchange(hash_at(data, position, LONG_HASH), position);
+        let short_candidate = short.exchange(hash_at(data, position, SHORT_HASH), position);
         let repeated = position + 1 - writer.recent.offsets[0] as usize;
 
         let (start, earlier) = if word_at(data, repeated) as u32 == (word >> 8) as u32 {
@@ -81,21 +88,21 @@ fn parse_region(
         } else if let Some(earlier) = long_candidate.filter(|&earlier| word_at(data, earlier) == word) {
             (position, earlier)
         } else if let Some(earlier) = short_candidate.filter(|&earlier| word_at(data, earlier) as u32 == word as u32) {
-            match long.exchange(hash_at(data, position + 1, 8), position + 1) {
+            match long.exchange(hash_at(data, position + 1, LONG_HASH), position + 1) {
                 Some(better) if word_at(data, better) == word_at(data, position + 1) => (position + 1, better),
                 _ => (position, earlier),
             }
         } else {
-            position += 1 + ((position - writer.position) >> PATIENCE_BITS).min(62);
+            position += 1 + ((position - writer.position) >> SKIP_GROWTH_BITS).min(LONGEST_SKIP);
             continue;
         };
         let inside = position + 2;
         position = emit(data, start, earlier, 4 + common_length(data, earlier + 4, start + 4), writer);
         if position < end {
-            long.exchange(hash_at(data, inside, 8), inside);
-            short.exchange(hash_at(data, inside, 5), inside);
-            long.exchange(hash_at(data, position - 2, 8), position - 2);
-            short.exchange(hash_at(data, position - 1, 5), position - 1);
+            long.exchange(hash_at(data, inside, LONG_HASH), inside);
+            short.exchange(hash_at(data, inside, SHORT_HASH), inside);
+            long.exchange(hash_at(data, position - 2, LONG_HASH), position - 2);
+            short.exchange(hash_at(data, position - 1, SHORT_HASH), position - 1);
         }
     }
     position
@@ -110,19 +117,25 @@ fn parse_narrow(
     long: &mut PositionTable,
     writer: &mut SegmentWriter<'_>,
 ) -> usize {
+    /// Sixteen bases are 32 bits, so chance seldom makes them agree within a block.
+    const NARROW_HASH: usize = 16;
+    const KEPT_ONE_IN: u64 = 32;
+    /// Literals take about two bits each here, so shorter matches cost about as much as they save.
     const SHORTEST_NEW: usize = 24;
+    /// The latest offset is tried only this near the last match, where a changed base may have ended it.
+    const LONGEST_INTERRUPTION: usize = 16;
     while position < end {
         let repeated = position - writer.recent.offsets[0] as usize;
-        let hash = hash_at(data, position, 16);
-        if position - writer.position < 16 && word_at(data, repeated) == word_at(data, position) {
+        let hash = hash_at(data, position, NARROW_HASH as u32);
+        if position - writer.position < LONGEST_INTERRUPTION && word_at(data, repeated) == word_at(data, position) {
             position = emit(data, position, repeated, common_length(data, repeated, position), writer);
             continue;
         }
-        if hash >> 32 & 31 == 0
+        if hash >> 32 & (KEPT_ONE_IN - 1) == 0
             && let Some(earlier) = long.exchange(hash, position)
         {
             let length = common_length(data, earlier, position);
-            if length >= 16
+            if length >= NARROW_HASH
                 && length + backward_length(data, position, position - earlier, writer.position) >= SHORTEST_NEW
             {
                 position = emit(data, position, earlier, length, writer);

@@ -4,7 +4,7 @@ use super::REGION;
 use super::long_repeats::LongRepeats;
 use super::rows::{FinderSettings, MatchFinder};
 use super::segment::SegmentWriter;
-use super::symbols::{RecentOffsets, split_offset};
+use super::symbols::{FIRST_MATCH_POSITION, RecentOffsets, split_offset};
 use crate::codec::content::{ByteStatistics, looks_random};
 use crate::codec::matching::{HASH_MARGIN, Match, backward_length, common_length, word_at};
 use crate::codec::repeats::Repeat;
@@ -12,27 +12,41 @@ use crate::codec::repeats::Repeat;
 /// Rough costs, in quarter bits. On programs, source and tables, a third more or less of any costs under 0.5%.
 const NEW_OFFSET_COST: i32 = 48;
 const RECENT_OFFSET_COSTS: [i32; 3] = [26, 29, 32];
+/// What each byte of a match gains at most.
 const BYTE_WORTH: i32 = 10;
 /// For each of the sixteen bytes after a match that agree again, and so may be matched cheaply.
 const LIKENESS_WORTH: i32 = 2;
+/// For each position by which a better match starts later.
 const DELAY_COST: i32 = 10;
+/// The cost of one bit.
+const BIT_COST: i32 = 4;
+/// What a literal costs in data of few symbols.
+const NARROW_LITERAL_COST: i32 = 7;
+/// In other data it costs their entropy, but no less than this.
+const LEAST_LITERAL_COST: f32 = 16.0;
+/// Lengths count up to this, so that a gain cannot overflow.
+const LONGEST_SCORED: u32 = 1 << 20;
 
 /// A match this long is taken without looking further.
 const GOOD_ENOUGH: u32 = 64;
 /// After each 2^this bytes without a match, one more position is skipped. Those are still entered in the tables.
-const IMPATIENCE_BITS: u32 = 7;
+const SKIP_GROWTH_BITS: u32 = 7;
+/// The skip stops growing here, so that the start of compressible data is not missed by much.
 const LONGEST_SKIP: usize = 6;
 
+/// A match, and about how many quarter bits it gains.
 #[derive(Clone, Copy, Default)]
 struct ScoredMatch {
     found: Match,
     gain: i32,
 }
 
+/// Finds and scores the matches at each position.
 struct LazyParser<'a> {
     data: &'a [u8],
-    rows: MatchFinder<1>,
+    finder: MatchFinder<1>,
     repeats: LongRepeats<'a>,
+    /// What a literal costs in the present region, in quarter bits.
     literal_cost: i32,
     /// What covering one more byte is worth. Less than a literal: a later match might cover it too.
     byte_worth: i32,
@@ -50,7 +64,7 @@ struct BestMatch<'a> {
 impl BestMatch<'_> {
     #[inline(always)]
     fn offer(&mut self, found: Match, cost: i32) {
-        let length = found.length.min(1 << 20) as i32;
+        let length = found.length.min(LONGEST_SCORED) as i32;
         let gain = length * self.byte_worth - cost
             + LIKENESS_WORTH * likeness(self.data, self.position + found.length as usize, found.offset);
         if length * self.literal_cost > cost && self.best.is_none_or(|best| gain > best.gain) {
@@ -60,7 +74,7 @@ impl BestMatch<'_> {
 
     #[inline(always)]
     fn offer_new(&mut self, found: Match, recent: RecentOffsets) {
-        self.offer(found, NEW_OFFSET_COST + 4 * split_offset(found.offset, recent).extra_bits as i32);
+        self.offer(found, NEW_OFFSET_COST + BIT_COST * split_offset(found.offset, recent).extra_bits as i32);
     }
 }
 
@@ -69,7 +83,7 @@ impl LazyParser<'_> {
     fn best_at(&mut self, position: usize, recent: RecentOffsets) -> Option<ScoredMatch> {
         let Self { data, literal_cost, byte_worth, .. } = *self;
         let mut candidates = BestMatch { data, position, literal_cost, byte_worth, best: None };
-        self.rows.approach(data, position);
+        self.finder.approach(data, position);
         let pair = word_at(data, position) as u16;
         for (offset, cost) in recent.offsets.into_iter().zip(RECENT_OFFSET_COSTS) {
             let earlier = position - offset as usize;
@@ -77,7 +91,7 @@ impl LazyParser<'_> {
                 candidates.offer(Match { length: common_length(data, earlier, position) as u32, offset }, cost);
             }
         }
-        self.rows.search(
+        self.finder.search(
             data,
             position,
             recent,
@@ -105,44 +119,47 @@ fn likeness(data: &[u8], position: usize, offset: u32) -> i32 {
     agreeing.into()
 }
 
-/// `patience` is how many positions after a match's start may offer a better one.
+/// `lookahead` is how many positions after a match's start may offer a better one.
 #[inline(always)]
 pub fn parse(
     data: &[u8],
     repeats: &[Repeat],
     settings: FinderSettings<1>,
-    patience: usize,
+    lookahead: usize,
     writer: &mut SegmentWriter<'_>,
 ) {
-    let mut search = LazyParser {
+    let mut parser = LazyParser {
         data,
-        rows: MatchFinder::new(data.len(), settings),
+        finder: MatchFinder::new(data.len(), settings),
         repeats: LongRepeats { ahead: repeats },
         literal_cost: 0,
         byte_worth: 0,
     };
     let limit = data.len().saturating_sub(HASH_MARGIN);
-    let mut position = 8;
+    let mut position = FIRST_MATCH_POSITION;
     let mut region_end = 0;
     while position < limit {
         if position >= region_end {
             region_end = limit.min(position + REGION);
             if looks_random(&data[position..region_end]) {
-                position = search.repeats.take_all(position..region_end, writer);
+                position = parser.repeats.take_all(position..region_end, writer);
                 continue;
             }
             let statistics = ByteStatistics::of(&data[position..region_end]);
-            search.rows.set_narrow(statistics.is_narrow());
-            search.literal_cost =
-                if statistics.is_narrow() { 7 } else { (4.0 * statistics.bits_per_byte()).max(16.0) as i32 };
-            search.byte_worth = search.literal_cost.min(BYTE_WORTH);
+            parser.finder.set_narrow(statistics.is_narrow());
+            parser.literal_cost = if statistics.is_narrow() {
+                NARROW_LITERAL_COST
+            } else {
+                (BIT_COST as f32 * statistics.bits_per_byte()).max(LEAST_LITERAL_COST) as i32
+            };
+            parser.byte_worth = parser.literal_cost.min(BYTE_WORTH);
         }
-        let Some(mut best) = search.best_at(position, writer.recent) else {
-            position += 1 + ((position - writer.position) >> IMPATIENCE_BITS).min(LONGEST_SKIP);
+        let Some(mut best) = parser.best_at(position, writer.recent) else {
+            position += 1 + ((position - writer.position) >> SKIP_GROWTH_BITS).min(LONGEST_SKIP);
             continue;
         };
         let mut start = position;
-        while position < start + patience
+        while position < start + lookahead
             && position + 1 < limit
             && position + 1 < start + best.found.length as usize
             && best.found.length < GOOD_ENOUGH
@@ -150,7 +167,7 @@ pub fn parse(
             position += 1;
             let delay = (position - start) as i32;
             if let Some(later) =
-                search.best_at(position, writer.recent).filter(|later| later.gain > best.gain + DELAY_COST * delay)
+                parser.best_at(position, writer.recent).filter(|later| later.gain > best.gain + DELAY_COST * delay)
             {
                 best = later;
                 start = position;

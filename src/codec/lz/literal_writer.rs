@@ -10,24 +10,31 @@ use crate::eah::entropy_bits;
 pub const UNGUIDED: u8 = 0;
 /// With fewer literals, a second stream's tables cost more than guiding saves.
 const FEWEST_GUIDED: usize = 512;
+/// Runs of more literals than this on average replace nothing, so guiding cannot help them if they look random.
 const LONG_RUNS: usize = 64;
 /// Unguided literals decode in eight lanes and much faster, so guiding must save this share.
 const LEAST_SAVING: f32 = 0.015;
 
+/// Writes the literals of one segment after another.
 #[derive(Default)]
 pub struct LiteralWriter {
     /// How many literals of each kind a mode is tried on. With 0, none are guided.
     sample_len: usize,
+    /// The segment's literals, joined.
     literals: Vec<u8>,
     /// Runs before a recent offset, and before a new one.
     kinds: [Vec<LiteralRun>; 2],
+    /// The runs that the modes are tried on.
     sample: Vec<LiteralRun>,
+    /// Symbols with their contexts, as [`guided_key`] packs them.
     keys: Vec<u32>,
 }
 
+/// Turns each literal into a [`guided_key`].
 struct KeyWriter<'a> {
     block: &'a [u8],
     keys: &'a mut [u32],
+    /// How many of `keys` are filled.
     count: usize,
 }
 
@@ -190,7 +197,12 @@ fn unguided_rule(statistics: &ByteStatistics) -> ContextRule {
     if !statistics.is_narrow() {
         return ContextRule::bytes(1);
     }
+    // The three commonest symbols have a class each, and all others share the fourth.
+    const ORDER: usize = 5;
+    const CLASS_BITS: u32 = 2;
     let mut commonest = std::array::from_fn::<_, 256, _>(|symbol| symbol as u8);
     commonest.sort_by_key(|&symbol| std::cmp::Reverse(statistics.counts[usize::from(symbol)]));
-    ContextRule::classes(5, 2, |symbol| commonest[..3].iter().position(|&common| common == symbol).unwrap_or(3) as u8)
+    ContextRule::classes(ORDER, CLASS_BITS, |symbol| {
+        commonest[..3].iter().position(|&common| common == symbol).unwrap_or(3) as u8
+    })
 }

@@ -33,14 +33,15 @@ pub struct LiteralRun {
     pub len: u32,
     /// The offset of the match before.
     pub last_offset: u32,
-    /// The offset of the match after, and where that comes from.
+    /// The offset of the match after.
     pub next_offset: u32,
+    /// Which of the recent offsets that is, or [`NEW_OFFSET`].
     pub source: u8,
 }
 
 impl LiteralRun {
-    /// Before a recent offset, literals replace bytes of a longer likeness. Before a new one they
-    /// are new. The two kinds have a stream and a mode each.
+    /// Whether a new offset follows. Literals before a recent offset usually replace a few bytes in the midst of a
+    /// longer match, and are called *replacing*. The two kinds have a stream and a mode each.
     #[inline(always)]
     pub fn is_new(&self) -> bool {
         usize::from(self.source) == NEW_OFFSET
@@ -53,7 +54,9 @@ const GUESSED: u8 = 0x80;
 /// A one-to-one map between bytes and symbols.
 #[derive(Clone, Copy)]
 pub struct LiteralMapping {
+    /// Subtracted from the byte.
     base: u8,
+    /// The difference that trades places with [`GUESSED`].
     guess: u8,
 }
 
@@ -102,11 +105,13 @@ struct DifferenceGuess {
     record: u8,
 }
 
+/// One for each run length up to 8, place in the run up to 8, and value of the byte or difference before.
 const GUESSES: usize = 1 << 14;
 
-/// Leads through the runs of one stream.
+/// Works out the context and the mapping of each literal in one stream, and hands them to a [`LiteralCoder`].
 pub struct LiteralGuide {
     mode: LiteralMode,
+    /// Empty unless the mode is [`LiteralMode::Difference`].
     guesses: Vec<DifferenceGuess>,
 }
 

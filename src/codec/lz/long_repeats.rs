@@ -7,6 +7,7 @@ use std::ops::Range;
 
 /// Walks a block's long repeats alongside a parser.
 pub struct LongRepeats<'a> {
+    /// The repeats that the parser has not passed yet.
     pub ahead: &'a [Repeat],
 }
 

@@ -28,14 +28,17 @@ use segment::SegmentWriter;
 /// Parsers look again at what the data is like after this many bytes.
 const REGION: usize = 256 << 10;
 
+/// A parser and its settings.
 #[derive(Clone, Copy)]
 enum ParserChoice {
+    /// With 2^`slot_bits` slots in its larger table.
     Fast {
         slot_bits: u32,
     },
+    /// A better match may start up to `lookahead` positions later.
     Lazy {
         settings: FinderSettings<1>,
-        patience: usize,
+        lookahead: usize,
     },
     Optimal(FinderSettings<1>, Thoroughness),
     /// Two tables of rows find as much as a binary tree of suffixes, in 60% of its time.
@@ -45,22 +48,27 @@ enum ParserChoice {
 impl ParserChoice {
     /// Chosen on programs, source and tables, so that the time rises by even factors.
     fn of(level: Level, is_text: bool) -> Self {
-        let one_table =
-            |row_bits, entered| FinderSettings { near_hash: 4, tables: [(8, row_bits)], entered, steps: false };
+        let one_table = |row_bits, entered_per_end| FinderSettings {
+            near_hash: 4,
+            tables: [(8, row_bits)],
+            entered_per_end,
+            reports_steps: false,
+        };
         // In text, matches of three bytes are mostly chance. Once taken, they look cheap, and crowd out literals.
         let near_hash = if is_text { 4 } else { 3 };
-        let two_tables = FinderSettings { near_hash, tables: [(5, 19), (12, 21)], entered: 16, steps: true };
+        let two_tables =
+            FinderSettings { near_hash, tables: [(5, 19), (12, 21)], entered_per_end: 16, reports_steps: true };
         let visits = |before_end, from_end, margin| Thoroughness { after_start: 2, before_end, from_end, margin };
         match level.number() {
             // Both tables together fit a 1 MiB second-level cache.
             1 => Self::Fast { slot_bits: 17 },
             2 => Self::Fast { slot_bits: 20 },
-            3 => Self::Lazy { settings: one_table(17, 4), patience: 1 },
-            4 => Self::Lazy { settings: one_table(17, 4), patience: 2 },
-            5 => Self::Lazy { settings: one_table(17, 8), patience: 2 },
+            3 => Self::Lazy { settings: one_table(17, 4), lookahead: 1 },
+            4 => Self::Lazy { settings: one_table(17, 4), lookahead: 2 },
+            5 => Self::Lazy { settings: one_table(17, 8), lookahead: 2 },
             6 => Self::Optimal(one_table(19, 16), visits(2, 2, 0)),
             7 => Self::Optimal(one_table(20, 16), visits(2, 3, 2)),
-            8 => Self::Optimal(FinderSettings { steps: true, ..one_table(21, 16) }, visits(3, 3, 6)),
+            8 => Self::Optimal(FinderSettings { reports_steps: true, ..one_table(21, 16) }, visits(3, 3, 6)),
             // Visiting nearly every position takes 70% longer, for 0.8%.
             _ => Self::FarOptimal(two_tables, visits(4, 3, 10)),
         }
@@ -75,6 +83,7 @@ pub fn uses_repeats(level: Level) -> bool {
 }
 
 pub fn encode(data: &[u8], repeats: &[Repeat], level: Level, streams: ByteStringWriter<'_>) {
+    // How many literals each mode is tried on. Level 1 guides none, and the highest levels try them all.
     let literal_sample = match level.number() {
         1 => 0,
         2..=5 => 8 << 10,
@@ -87,9 +96,9 @@ pub fn encode(data: &[u8], repeats: &[Repeat], level: Level, streams: ByteString
             #[inline(always)]
             || fast::parse(data, slot_bits, &mut writer),
         ),
-        ParserChoice::Lazy { settings, patience } => accelerated(
+        ParserChoice::Lazy { settings, lookahead } => accelerated(
             #[inline(always)]
-            || lazy::parse(data, repeats, settings, patience, &mut writer),
+            || lazy::parse(data, repeats, settings, lookahead, &mut writer),
         ),
         ParserChoice::Optimal(settings, thoroughness) => accelerated(
             #[inline(always)]

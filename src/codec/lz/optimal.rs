@@ -3,6 +3,10 @@
 //! Most of the time goes into searching, and most searches inside a long match find only that
 //! match again. So the parser visits the positions near the ends of matches, as many as
 //! [`Thoroughness`] says, and extends what it finds there backwards.
+//!
+//! A *path* is one way to code the stretch up to some position. Each match found there is *offered*:
+//! for each of its lengths, it becomes the *arrival* at the position where it ends, if it is the
+//! cheapest so far. A very long match is an *exit*, which ends the stretch.
 
 use super::REGION;
 use super::literals::LiteralRun;
@@ -11,42 +15,53 @@ use super::positions::{POSITIONS, PositionSet};
 use super::prices::{BIT, LISTED_LENGTHS, LONGEST_REPLACING_RUN, Prices};
 use super::rows::{FinderSettings, MatchFinder};
 use super::segment::SegmentWriter;
-use super::symbols::{LONG_MATCH, MIN_MATCH, NEW_OFFSET, RecentOffsets, command, split_offset};
+use super::symbols::{FIRST_MATCH_POSITION, LONG_MATCH, MIN_MATCH, NEW_OFFSET, RecentOffsets, command, split_offset};
 use crate::codec::content::{ByteStatistics, looks_random};
 use crate::codec::matching::{HASH_MARGIN, Match, backward_length, common_length, word_at};
 use crate::codec::repeats::Repeat;
 use std::hint::select_unpredictable as select;
 
+/// How much work the parser does, which the level decides.
 #[derive(Clone, Copy)]
 pub struct Thoroughness {
     /// How many positions are visited after a match's start, before its end, and from its end on. At most 64 each.
     pub after_start: usize,
     pub before_end: usize,
     pub from_end: usize,
-    /// A path that ends otherwise than the cheapest goes on if it costs fewer than this many bits more.
+    /// Paths other than the cheapest to a position go on too, if they cost fewer than this many bits more. Their
+    /// recent offsets may pay later.
     pub margin: u32,
 }
 
 /// A match that reaches its end this much dearer than another is not offered at any length. On
 /// programs, source and tables, that saves a quarter of the time and costs under 0.5%.
-const HOPELESS: u32 = 8 * BIT;
+const HOPELESS_EXCESS: u32 = 8 * BIT;
 /// What a byte is taken to cost where one exit covers it and another does not.
 const EXIT_BYTE_COST: i64 = BIT as i64 / 2;
 /// Positions visited after the first exit, to find a cheaper way into it.
-const EXIT_PATIENCE: usize = 4;
+const VISITS_AFTER_EXIT: usize = 4;
+/// A match that was found late is extended backwards by at most this much.
 const LONGEST_BACKWARD: usize = 64;
-/// A refresh takes about as long as 2,000 visits.
+/// The most visits between two refreshes of the prices. A refresh takes about as long as 2,000 visits.
 const VISITS_PER_REFRESH: usize = 64 << 10;
+/// The first prices are mere guesses, so refreshes start this close together, and the gaps then double.
+const FEWEST_VISITS_PER_REFRESH: usize = 512;
+/// A new offset costs more than two literals.
+const SHORTEST_NEW: u32 = 3;
+/// The shortest matches in data of few symbols, at a recent offset and at a new one.
+const NARROW_SHORTEST_RECENT: u32 = 5;
+const NARROW_SHORTEST_NEW: u32 = 20;
 /// A match this long ends the stretch.
 const LONG_ENOUGH: u32 = 256;
+/// The longest stretch. The other half of the positions is room for matches that reach past its end.
 const STRETCH: usize = POSITIONS / 2;
 /// From here on, a stretch ends at the first position that no match crosses.
 const SHORTEST_STRETCH: usize = 512;
 
-/// An arrival is a cost above the number of an offer, so that the least is the cheapest.
+/// An arrival has its offer's number in these low bits and its cost above them, so that the least is the cheapest.
 const OFFER_BITS: u32 = 13;
 const UNREACHED: u32 = u32::MAX;
-/// One position makes fewer offers and adds less cost than these leave room for.
+/// The stretch ends at either of these, which leave room for all that one more position can add.
 const MOST_OFFERS: usize = (1 << OFFER_BITS) - 512;
 const HIGHEST_COST: u32 = (1 << (32 - OFFER_BITS)) - 2048 * BIT;
 /// Costs within a stretch start here, because a run's price can fall when it grows or ends.
@@ -55,14 +70,18 @@ const BASE_COST: u32 = 256 * BIT;
 /// The end of a path, with all that later prices depend on.
 #[derive(Clone, Copy)]
 struct PathEnd {
+    /// From the start of the stretch, in units of [`BIT`].
     cost: u32,
     recent: RecentOffsets,
+    /// How many literals follow the last match.
     run: u32,
     /// The part of the cost that the run's literals have.
     run_cost: u32,
-    /// The last match on the path, as a step from the node that an offer names.
+    /// The number of the offer that gave the last match, or [`NO_OFFER`].
     last_offer: u16,
+    /// The position in the stretch.
     at: u16,
+    /// The last match's command, which is the context of the next.
     command: u8,
 }
 
@@ -94,12 +113,14 @@ enum OffsetKind {
 /// A match too long for the stretch.
 #[derive(Clone, Copy)]
 struct ExitMatch {
+    /// Its number among the offers.
     offer: usize,
     length: u32,
     /// Its cost, less something for each byte that it covers.
     score: i64,
 }
 
+/// The state of the search through one stretch after another.
 struct OptimalParser<'a, const TABLES: usize> {
     data: &'a [u8],
     finder: MatchFinder<TABLES>,
@@ -110,6 +131,7 @@ struct OptimalParser<'a, const TABLES: usize> {
     shortest_recent: u32,
     shortest_new: u32,
 
+    /// Where the stretch starts in the block.
     start: usize,
     /// By position in the stretch, the cheapest match that ends there. One list for recent
     /// offsets, and one for new ones.
@@ -118,8 +140,11 @@ struct OptimalParser<'a, const TABLES: usize> {
     /// Where the match that reaches furthest ends.
     covered: usize,
     offers: Vec<MatchOffer>,
+    /// The best exit so far.
     exit: Option<ExitMatch>,
+    /// Those found at the present position.
     matches: Vec<Match>,
+    /// The matches of the chosen path with their starts, last first.
     path: Vec<(usize, Match)>,
 }
 
@@ -138,8 +163,8 @@ pub fn parse<const TABLES: usize>(
         thoroughness,
         prices: Prices::new(&ByteStatistics::of(&data[..data.len().min(REGION)]).counts),
         shortest_recent: MIN_MATCH,
-        shortest_new: 3,
-        start: 8,
+        shortest_new: SHORTEST_NEW,
+        start: FIRST_MATCH_POSITION,
         arrivals: Box::new([[UNREACHED; POSITIONS]; 2]),
         to_visit: PositionSet::NONE,
         covered: 0,
@@ -163,12 +188,12 @@ pub fn parse<const TABLES: usize>(
             }
             let narrow = ByteStatistics::of(&data[region]).is_narrow();
             parser.finder.set_narrow(narrow);
-            parser.shortest_recent = if narrow { 5 } else { MIN_MATCH };
-            parser.shortest_new = if narrow { 20 } else { 3 };
+            parser.shortest_recent = if narrow { NARROW_SHORTEST_RECENT } else { MIN_MATCH };
+            parser.shortest_new = if narrow { NARROW_SHORTEST_NEW } else { SHORTEST_NEW };
         }
         if visited >= next_refresh {
             parser.prices.refresh();
-            next_refresh = visited + visited.clamp(512, VISITS_PER_REFRESH);
+            next_refresh = visited + visited.clamp(FEWEST_VISITS_PER_REFRESH, VISITS_PER_REFRESH);
         }
         let run = (parser.start - writer.position) as u32;
         let first = PathEnd { cost: BASE_COST, recent: writer.recent, run, command: last_command, ..NO_PATH };
@@ -208,15 +233,15 @@ impl<const TABLES: usize> OptimalParser<'_, TABLES> {
             if self.thoroughness.margin > 0 {
                 let bound = best.cost + self.thoroughness.margin * BIT;
                 for other in 0..4 {
-                    let node = match other {
+                    let path = match other {
                         0 if ends_in_match && by_literal[0].cost < bound => by_literal[0],
                         1 if by_literal[1].cost < bound => by_literal[1],
                         2 if !ends_in_match && cheaper >> OFFER_BITS < bound => self.arrive(cheaper, at),
                         3 if dearer >> OFFER_BITS < bound => self.arrive(dearer, at),
                         _ => continue,
                     };
-                    self.offer_recent(node);
-                    let with_literal = self.add_literal(node);
+                    self.offer_recent(path);
+                    let with_literal = self.add_literal(path);
                     if with_literal.cost < longer[0].cost {
                         longer = [with_literal, longer[0]];
                     } else if with_literal.cost < longer[1].cost {
@@ -232,18 +257,19 @@ impl<const TABLES: usize> OptimalParser<'_, TABLES> {
                 self.to_visit.add(self.covered - before_end, before_end);
             }
             if self.exit.is_some() {
-                last_visit = last_visit.min(at + 1 + EXIT_PATIENCE);
+                last_visit = last_visit.min(at + 1 + VISITS_AFTER_EXIT);
                 self.to_visit.add(at + 1, 1);
             }
             let next = if at + 1 >= self.covered { at + 1 } else { self.to_visit.next_from(at + 1).min(most) };
             by_literal = longer;
-            for node in &mut by_literal {
-                node.cost = select(next == at + 1, node.cost, NO_PATH.cost);
+            for path in &mut by_literal {
+                path.cost = select(next == at + 1, path.cost, NO_PATH.cost);
             }
             at = next;
         }
     }
 
+    /// The path that ends with the match of `arrival`, at position `at`.
     #[inline(always)]
     fn arrive(&self, arrival: u32, at: usize) -> PathEnd {
         let last_offer = arrival % (1 << OFFER_BITS);
@@ -261,48 +287,48 @@ impl<const TABLES: usize> OptimalParser<'_, TABLES> {
     }
 
     #[inline(always)]
-    fn add_literal(&self, node: PathEnd) -> PathEnd {
-        let position = self.start + usize::from(node.at);
-        let price = self.prices.new_literal(self.data, position, node.run, node.recent.offsets[0]);
+    fn add_literal(&self, path: PathEnd) -> PathEnd {
+        let position = self.start + usize::from(path.at);
+        let price = self.prices.new_literal(self.data, position, path.run, path.recent.offsets[0]);
         PathEnd {
-            cost: node.cost + price + self.prices.run(node.run + 1) - self.prices.run(node.run),
-            run: node.run + 1,
-            run_cost: node.run_cost + price,
-            at: node.at + 1,
-            ..node
+            cost: path.cost + price + self.prices.run(path.run + 1) - self.prices.run(path.run),
+            run: path.run + 1,
+            run_cost: path.run_cost + price,
+            at: path.at + 1,
+            ..path
         }
     }
 
     /// Offers the matches at a path's recent offsets, and returns the length of the longest.
     #[inline(always)]
-    fn offer_recent(&mut self, node: PathEnd) -> u32 {
-        let position = self.start + usize::from(node.at);
+    fn offer_recent(&mut self, path: PathEnd) -> u32 {
+        let position = self.start + usize::from(path.at);
         let pair = word_at(self.data, position) as u16;
         let mut sources = 0u32;
-        for (source, offset) in node.recent.offsets.into_iter().enumerate() {
+        for (source, offset) in path.recent.offsets.into_iter().enumerate() {
             sources |= u32::from(word_at(self.data, position - offset as usize) as u16 == pair) << source;
         }
         // Going on at the latest offset without a literal is dearer than not having stopped.
-        sources &= !u32::from(node.run == 0 && node.at > 0);
+        sources &= !u32::from(path.run == 0 && path.at > 0);
         let mut longest = 0;
         while sources != 0 {
             let source = sources.trailing_zeros() as usize;
             sources &= sources - 1;
-            let offset = node.recent.offsets[source % 3];
+            let offset = path.recent.offsets[source % 3];
             let length = self.measure(position, offset);
             if length < self.shortest_recent {
                 continue;
             }
             longest = longest.max(length);
-            let mut cost = node.cost;
-            if (1..=LONGEST_REPLACING_RUN.min(u32::from(node.at))).contains(&node.run) {
-                let start = position as u32 - node.run;
-                let last_offset = node.recent.offsets[0];
-                let run = LiteralRun { start, len: node.run, last_offset, next_offset: offset, source: source as u8 };
-                cost = cost - node.run_cost + self.prices.replacing_run(self.data, run);
+            let mut cost = path.cost;
+            if (1..=LONGEST_REPLACING_RUN.min(u32::from(path.at))).contains(&path.run) {
+                let start = position as u32 - path.run;
+                let last_offset = path.recent.offsets[0];
+                let run = LiteralRun { start, len: path.run, last_offset, next_offset: offset, source: source as u8 };
+                cost = cost - path.run_cost + self.prices.replacing_run(self.data, run);
             }
-            let commands = self.prices.commands(node.command, source, node.run);
-            self.offer(OffsetKind::Recent, node, cost, commands, self.shortest_recent, Match { length, offset });
+            let commands = self.prices.commands(path.command, source, path.run);
+            self.offer(OffsetKind::Recent, path, cost, commands, self.shortest_recent, Match { length, offset });
         }
         longest
     }
@@ -320,12 +346,12 @@ impl<const TABLES: usize> OptimalParser<'_, TABLES> {
 
     /// Searches, and offers what is longer than `longest_recent`.
     #[inline(always)]
-    fn offer_new(&mut self, node: PathEnd, longest_recent: u32) {
-        let at = usize::from(node.at);
+    fn offer_new(&mut self, path: PathEnd, longest_recent: u32) {
+        let at = usize::from(path.at);
         let position = self.start + at;
         let matches = &mut self.matches;
         matches.clear();
-        self.finder.search(self.data, position, node.recent, |found| matches.push(found));
+        self.finder.search(self.data, position, path.recent, |found| matches.push(found));
         let longest = matches.iter().fold(3, |longest, found| found.length.max(longest));
         matches.extend(self.repeats.at(position).filter(|found| found.length > longest));
         for index in 0..self.matches.len() {
@@ -333,7 +359,7 @@ impl<const TABLES: usize> OptimalParser<'_, TABLES> {
             if found.length < self.shortest_new.max(longest_recent + 1) {
                 continue;
             }
-            self.offer_at_new_offset(node, self.shortest_new, found);
+            self.offer_at_new_offset(path, self.shortest_new, found);
             let before = backward_length(
                 self.data,
                 position,
@@ -355,18 +381,18 @@ impl<const TABLES: usize> OptimalParser<'_, TABLES> {
     }
 
     #[inline(always)]
-    fn offer_at_new_offset(&mut self, node: PathEnd, shortest: u32, found: Match) {
-        let source = node.recent.source_of(found.offset);
-        let commands = self.prices.commands(node.command, source, node.run);
-        let split = split_offset(found.offset, node.recent);
-        let symbols = self.prices.offset_symbols(split.symbol, node.run);
+    fn offer_at_new_offset(&mut self, path: PathEnd, shortest: u32, found: Match) {
+        let source = path.recent.source_of(found.offset);
+        let commands = self.prices.commands(path.command, source, path.run);
+        let split = split_offset(found.offset, path.recent);
+        let symbols = self.prices.offset_symbols(split.symbol, path.run);
         // Extended backwards, a match may start where its offset is a recent one.
         let (symbols, extra_bits) = if source == NEW_OFFSET { (symbols, split.extra_bits) } else { ([0; 16], 0) };
         let mut by_length = commands;
         for (price, symbol) in by_length.iter_mut().zip(symbols) {
             *price += symbol;
         }
-        self.offer(OffsetKind::New, node, node.cost + BIT * extra_bits, by_length, shortest, found);
+        self.offer(OffsetKind::New, path, path.cost + BIT * extra_bits, by_length, shortest, found);
     }
 
     /// Offers `found` at each length from `shortest`. `by_length` has the prices that depend on the command.
@@ -389,7 +415,7 @@ impl<const TABLES: usize> OptimalParser<'_, TABLES> {
         let whole = cost
             + u32::from(by_length[(found.length.min(LONG_MATCH) - MIN_MATCH) as usize % 16])
             + self.prices.by_length[found.length as usize];
-        if whole >= (arrivals[found.length as usize] >> OFFER_BITS) + HOPELESS {
+        if whole >= (arrivals[found.length as usize] >> OFFER_BITS) + HOPELESS_EXCESS {
             return;
         }
         self.offers.push(MatchOffer { from, offset: found.offset });

@@ -3,6 +3,7 @@
 /// All positions are below this.
 pub const POSITIONS: usize = 8192;
 
+/// One bit for each position of a stretch.
 pub struct PositionSet {
     words: [u64; POSITIONS / 64],
 }
@@ -18,7 +19,7 @@ impl PositionSet {
         self.words[(first / 64 + 1) % (POSITIONS / 64)] |= (bits >> 64) as u64;
     }
 
-    /// There must be one.
+    /// The first member from `at` on. There must be one.
     #[inline(always)]
     pub fn next_from(&self, mut at: usize) -> usize {
         loop {

@@ -10,7 +10,7 @@ use std::ops::Range;
 
 /// Prices are in eighths of a bit.
 pub const BIT: u32 = 8;
-/// Lengths below this have their prices listed.
+/// Lengths below this have their prices listed: those of all offers, and room to read sixteen at a time.
 pub const LISTED_LENGTHS: usize = 288;
 
 /// Counts and prices for one stream, by context.
@@ -44,8 +44,14 @@ impl SymbolPrices {
     /// Leans each context towards the overall counts, as sharing a table will, and lets old counts fade.
     #[inline(always)]
     fn refresh(&mut self) {
+        /// The overall counts weigh as much as this many symbols in each context.
         const LEANING: f32 = 200.0;
+        /// The share of each count that outlasts a refresh.
         const KEPT: f32 = 0.85;
+        /// Smaller counts become zero, before they fade into denormal numbers, which are slow.
+        const LEAST_COUNT: f32 = 0.01;
+        /// Prices keep to the lengths that a codeword can have.
+        const MOST_BITS: f32 = 14.0;
         let mut overall = self.prior;
         for row in &self.counts {
             for (sum, count) in overall.iter_mut().zip(row) {
@@ -58,8 +64,8 @@ impl SymbolPrices {
             for symbol in 0..256 {
                 let bits = whole - log2(row[symbol] + overall[symbol] * scale);
                 // Adding 2^23 leaves the rounded value in the low bits, which vectorises where a cast does not.
-                prices[symbol] = (bits.clamp(1.0, 14.0) * BIT as f32 + 8_388_608.0).to_bits() as u8;
-                row[symbol] = if row[symbol] > 0.01 { row[symbol] * KEPT } else { 0.0 };
+                prices[symbol] = (bits.clamp(1.0, MOST_BITS) * BIT as f32 + 8_388_608.0).to_bits() as u8;
+                row[symbol] = if row[symbol] > LEAST_COUNT { row[symbol] * KEPT } else { 0.0 };
             }
         }
     }
@@ -82,7 +88,7 @@ struct LiteralPrices {
     model: SymbolPrices,
     /// Low bits of the context that are left out, so that fewer rows learn faster.
     ignored_bits: u32,
-    /// What the literals of late would have cost.
+    /// What recent literals would have cost in this mode.
     spent: u32,
 }
 
@@ -143,9 +149,10 @@ impl LiteralPrices {
     }
 }
 
+/// What the optimal parser expects each part of a sequence to cost, in units of [`BIT`].
 pub struct Prices {
     new_literals: LiteralPrices,
-    /// For literals before a recent offset, the cheaper of late first.
+    /// For literals before a recent offset. The mode that was cheaper recently comes first, and sets the price.
     replacing_literals: [LiteralPrices; 2],
     commands: SymbolPrices,
     offsets: SymbolPrices,
@@ -155,6 +162,7 @@ pub struct Prices {
     offsets_by_symbol: Box<[[u8; 64]; 256]>,
     /// What a match length costs beyond its command.
     pub by_length: [u32; LISTED_LENGTHS],
+    /// What a run of literals costs beyond its command and the literals themselves. Longer runs take the last.
     by_run: [u32; 64],
 }
 

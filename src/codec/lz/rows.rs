@@ -5,11 +5,15 @@ use crate::codec::matching::{Match, common_length, hash_at};
 use crate::platform::cpu::{positions_of, prefetch};
 use crate::platform::memory::with_room;
 
+/// The table for near matches takes 256 KiB, so that it stays in the cache.
 const NEAR_BITS: u32 = 16;
+/// The bytes hashed in data of few symbols, where shorter strings repeat by chance.
 const NARROW_HASH: u32 = 16;
+/// So many positions and their tags fill one cache line.
 const WAYS: usize = 12;
 /// Rows are fetched this many positions before their use.
 const LOOKAHEAD: usize = 16;
+/// An offset this near a recent one is cheap to code.
 const SHORT_STEP: u32 = 128;
 /// Beside a match this long, a cheaper offset is not worth measuring for.
 const LONG_ENOUGH: usize = 256;
@@ -22,16 +26,16 @@ pub struct FinderSettings<const TABLES: usize> {
     /// For each table of rows, shortest hash first: the bytes hashed, and the most rows as a power of two.
     pub tables: [(u32, u32); TABLES],
     /// Of a long match, only this many positions at either end are entered.
-    pub entered: usize,
+    pub entered_per_end: usize,
     /// Whether to report a match that is not the longest, if its offset is a short step from a recent one.
-    pub steps: bool,
+    pub reports_steps: bool,
 }
 
-/// A ring that fills downwards. A tag is one more byte of the hash; the last of the sixteen
-/// is instead the way that was filled last.
+/// The latest positions with one hash, as a ring that fills downwards.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
 struct HashRow {
+    /// For each way, one more byte of the hash. The last of the sixteen is instead the way that was filled last.
     tags: [u8; 16],
     positions: [u32; WAYS],
 }
@@ -60,9 +64,12 @@ impl HashRow {
     }
 }
 
+/// The rows for one length of hash.
 struct RowTable {
     rows: Vec<HashRow>,
+    /// A hash that is shifted down by this is a row's number above a tag.
     shift: u32,
+    /// How many bytes are hashed.
     hash_length: u32,
 }
 
@@ -94,14 +101,17 @@ impl RowTable {
     }
 }
 
+/// Finds earlier places that start like a position, for the lazy and the optimal parser.
 pub struct MatchFinder<const TABLES: usize> {
     settings: FinderSettings<TABLES>,
     /// The latest position by a short hash, for the near matches that the rows' hashes are too long for.
     near: Box<[u32; 1 << NEAR_BITS]>,
     tables: [RowTable; TABLES],
+    /// Whether the present region has few symbols.
     narrow: bool,
-    /// The positions before these are in the tables, and have had their rows fetched.
+    /// The positions before this are in the tables.
     entered: usize,
+    /// The rows of the positions before this have been prefetched.
     fetched: usize,
 }
 
@@ -128,8 +138,8 @@ impl<const TABLES: usize> MatchFinder<TABLES> {
     /// Enters the positions before this one, and starts to fetch its candidates. Positions must rise.
     #[inline(always)]
     pub fn approach(&mut self, data: &[u8], position: usize) {
-        let head = self.entered..position.min(self.entered + self.settings.entered);
-        let tail = head.end.max(position.saturating_sub(self.settings.entered))..position;
+        let head = self.entered..position.min(self.entered + self.settings.entered_per_end);
+        let tail = head.end.max(position.saturating_sub(self.settings.entered_per_end))..position;
         let unfetched = self.fetched.max(tail.start)..position + LOOKAHEAD;
         self.entered = position;
         self.fetched = unfetched.end;
@@ -173,7 +183,7 @@ impl<const TABLES: usize> MatchFinder<TABLES> {
             for earlier in row.candidates(tag) {
                 let Some(ending) = data.get(position + longest - 3..position + longest + 1) else { break };
                 let offset = (position - earlier) as u32;
-                let is_step = self.settings.steps
+                let is_step = self.settings.reports_steps
                     && longest < LONG_ENOUGH
                     && recent.offsets.iter().any(|base| offset.abs_diff(*base).wrapping_sub(1) < SHORT_STEP);
                 if is_step || data[earlier + longest - 3..earlier + longest + 1] == *ending {

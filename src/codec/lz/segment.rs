@@ -16,18 +16,22 @@ use crate::wire::Put;
 const LITERALS_PER_SEGMENT: usize = 1 << 20;
 const COMMANDS_PER_SEGMENT: usize = 128 << 10;
 
+/// Takes a parser's matches in order, and writes a segment whenever enough have gathered.
 pub struct SegmentWriter<'a> {
     data: &'a [u8],
     streams: ByteStringWriter<'a>,
     segment_start: usize,
+    /// The recent offsets at `segment_start`.
     recent_at_start: RecentOffsets,
     /// All before this is coded.
     pub position: usize,
+    /// The recent offsets at `position`.
     pub recent: RecentOffsets,
     /// The literals before each match. The next run's start gives the match's length.
     runs: Vec<LiteralRun>,
     literal_count: usize,
     literals: LiteralWriter,
+    /// This and the next three are buffers for the segment's streams.
     commands: Vec<u8>,
     offsets: Vec<u32>,
     long_runs: Vec<u32>,

@@ -20,21 +20,27 @@ pub const LOOKAHEAD: usize = 16;
 /// Some literals, and then a match.
 #[derive(Clone, Copy, Default)]
 pub struct Sequence {
+    /// How many literals there are.
     pub run: u32,
     pub length: u32,
     /// Where in the block the match is copied from.
     pub from: u32,
 }
 
+/// All of a segment except its literals: first as its streams give it, then as sequences.
 #[derive(Default)]
 pub struct Sequences {
     pub commands: Vec<u8>,
     /// One for each command, and [`LOOKAHEAD`] that mean nothing.
     pub resolved: Vec<Sequence>,
+    /// A buffer for the stream that is being read.
     symbols: Vec<u8>,
     offset_tables: CompactDecoder,
+    /// The new offsets, in order.
     offsets: Vec<OffsetStep>,
+    /// What is added to each long run.
     runs: Vec<u32>,
+    /// What is added to each long match length.
     lengths: Vec<u32>,
 }
 

@@ -4,7 +4,10 @@ use crate::eah::bits::{BitReader, Split, join, split};
 use crate::wire::unzigzag;
 use std::hint::select_unpredictable as select;
 
+/// The shortest match that a command can hold.
 pub const MIN_MATCH: u32 = 2;
+/// Parsers start here, where each of the initial recent offsets lies inside the block.
+pub const FIRST_MATCH_POSITION: usize = 8;
 /// A command holds literal runs below this; longer ones continue in their own stream.
 pub const LONG_RUN: u32 = 3;
 /// The same for match lengths.
@@ -16,6 +19,7 @@ pub const NEW_OFFSET: usize = 3;
 pub const MAX_LITERALS: usize = 1 << 22;
 pub const MAX_COMMANDS: usize = 1 << 20;
 
+/// The byte that holds a sequence's source, and its run and length up to "long".
 #[inline(always)]
 pub fn command(source: usize, run: u32, length: u32) -> u8 {
     (source as u32 * 64 + run.min(LONG_RUN) * 16 + length.min(LONG_MATCH) - MIN_MATCH) as u8
@@ -36,6 +40,7 @@ pub struct RecentOffsets {
 impl RecentOffsets {
     pub const INITIAL: Self = Self { offsets: [1, 4, 8] };
 
+    /// The place of `offset` among the three, or [`NEW_OFFSET`].
     #[inline(always)]
     pub fn source_of(&self, offset: u32) -> usize {
         let equal = u32::from(self.offsets[0] == offset)
@@ -44,6 +49,7 @@ impl RecentOffsets {
         (equal | 1 << NEW_OFFSET).trailing_zeros() as usize
     }
 
+    /// The list once `offset`, which came from `source`, has moved to its front.
     #[inline(always)]
     pub fn after(self, source: usize, offset: u32) -> Self {
         let [first, second, third] = self.offsets;
@@ -101,6 +107,7 @@ pub fn split_offset(offset: u32, recent: RecentOffsets) -> Split {
 pub struct OffsetStep {
     /// Which recent offset to add, or [`NEW_OFFSET`] for none.
     pub base: u32,
+    /// What is added to that, or the whole offset.
     pub distance: i32,
 }
 
