@@ -14,11 +14,14 @@ pub const LEAD: usize = 32;
 pub const SPAN_UNIT: usize = 32;
 /// A gain of 2 to this power adds the previous channel's whole surprise.
 pub const GAIN_BITS: u32 = 6;
+/// Sizes are capped, so that their weighted sums cannot overflow.
+const LARGEST_SIZE: u64 = 1 << 52;
 
 // The two values of the parameter `NARROW`.
 const FITS_32_BITS: bool = true;
 pub const ANY_WIDTH: bool = false;
 
+/// Guesses a channel's next value, and how wrong that guess will be, from the values before.
 pub trait Predictor {
     /// The value that follows `before`. `NARROW` promises what [`multiply`] needs.
     fn predict<const NARROW: bool>(&self, before: &[i64]) -> i64;
@@ -35,20 +38,26 @@ pub fn multiply<const NARROW: bool>(value: i64, weight: i64) -> i64 {
     if NARROW { i64::from(value as i32) * i64::from(weight as i32) } else { value.wrapping_mul(weight) }
 }
 
+/// The writer's or the reader's end of a channel's errors.
 pub trait CountCoder {
     /// Whether the channel holds its values already. Storing them again would stall the loads that follow.
     const HAS_VALUES: bool;
 
-    /// The count at `index`, which is expected to be `expected`. Their difference wraps at `bits`.
+    /// Writes or reads the count at `index` as its difference from `expected`, which wraps at `bits`. Returns the
+    /// count.
     fn code(&mut self, index: usize, purpose: Purpose, expected: i64, bits: u32) -> i64;
 }
 
+/// What prediction knows of the channel in hand. The fields have the spec's names.
 #[derive(Default)]
 pub struct ChannelState {
+    /// The spec's *x*: the counts, or for floats their values in fixed point.
     pub values: Vec<i64>,
-    /// By how much each value passed its own predictor. Ahead of the loop, those of the channel before.
+    /// Each value less what its predictor said. Ahead of the loop, these are still those of the channel before.
     pub surprises: Vec<i64>,
+    /// The magnitude of each error.
     sizes: Vec<u64>,
+    /// Two moving averages of sixteen times the sizes: one follows them quickly, and one slowly.
     quick: u64,
     slow: u64,
     last_count: i64,
@@ -121,7 +130,7 @@ impl ChannelState {
                     (value, wrap(value.wrapping_sub(predicted), span.count_bits).unsigned_abs())
                 }
             };
-            let size = size.min(1 << 52);
+            let size = size.min(LARGEST_SIZE);
             if !S::HAS_VALUES {
                 values[index] = value;
             }
@@ -141,7 +150,9 @@ impl ChannelState {
 pub struct ChannelSpan {
     pub indices: Range<usize>,
     pub reading: SampleReading,
+    /// The width at which errors wrap round.
     pub count_bits: u32,
+    /// The share of the previous channel's surprise that is added to each prediction, in 64ths.
     pub gain: i64,
 }
 

@@ -6,9 +6,18 @@ use crate::codec::repeats;
 use crate::fault::{Decoded, ensure};
 use std::ops::Range;
 
+/// The shortest copy that the format has.
 const SHORTEST: usize = 16;
 /// Cutting a repeat out of a grid puts two rows out of step, so a lone one must be this long to pay.
 const SHORTEST_ALONE: usize = 2048;
+/// Where much repeats, as in looped sound, the cuts fall close together and each costs less.
+const SHORTEST_IF_REPETITIVE: usize = 4 * SHORTEST;
+/// That is so where repeats cover more than one byte in so many.
+const REPETITIVE_ONE_IN: usize = 5;
+/// Runs of one value cost a predictor next to nothing, so only very long ones are copied.
+const SHORTEST_CONSTANT_RUN: usize = 32 * SHORTEST_ALONE;
+/// How far past a repeat's end another with the same offset is looked for.
+const LONGEST_INTERRUPTION: usize = 512;
 
 /// After `gap` predicted bytes, `len` bytes from `offset` back in the block.
 #[derive(Clone, Copy)]
@@ -37,7 +46,7 @@ impl CopyCandidates {
             found.push((start..end, offset));
             // Anchors miss most short repeats between scattered changes, but those keep the offset.
             let mut position = end + SHORTEST;
-            while position < limit.min(end + 512) {
+            while position < limit.min(end + LONGEST_INTERRUPTION) {
                 let before = backward_length(data, position, offset, end);
                 let after = common_length(&data[..limit], position - offset, position);
                 if before + after >= SHORTEST {
@@ -57,14 +66,13 @@ impl CopyCandidates {
         let trimmed = overlapping.filter_map(|(repeat, offset)| {
             let start = repeat.start.saturating_sub(range.start).next_multiple_of(frame_bytes);
             let end = (repeat.end.min(range.end) - range.start) / frame_bytes * frame_bytes;
-            // Runs of one value cost a predictor nothing.
-            (end >= start + SHORTEST && (*offset > frame_bytes || end >= start + 32 * SHORTEST_ALONE))
+            (end >= start + SHORTEST && (*offset > frame_bytes || end >= start + SHORTEST_CONSTANT_RUN))
                 .then_some((start..end, *offset))
         });
         let trimmed: Vec<_> = trimmed.collect();
-        // Where much repeats, as in looped sound, the cuts fall close together and each costs less.
-        let is_repetitive = trimmed.iter().map(|(repeat, _)| repeat.len()).sum::<usize>() * 5 > range.len();
-        let shortest = if is_repetitive { 4 * SHORTEST } else { SHORTEST_ALONE };
+        let is_repetitive =
+            trimmed.iter().map(|(repeat, _)| repeat.len()).sum::<usize>() * REPETITIVE_ONE_IN > range.len();
+        let shortest = if is_repetitive { SHORTEST_IF_REPETITIVE } else { SHORTEST_ALONE };
         let mut copies = Vec::new();
         let mut covered = 0;
         let is_close = |(early, first): &(Range<usize>, usize), (late, second): &(Range<usize>, usize)| {

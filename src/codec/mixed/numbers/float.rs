@@ -5,10 +5,14 @@
 
 /// Fixed-point values stay below 2 to this power, which leaves room for a predictor's weights.
 pub const VALUE_BITS: u32 = 46;
+/// Measurements lie within 2 to plus or minus this power, where few integers do if they are read as floats.
+const PLAUSIBLE_EXPONENT: i32 = 40;
 
+/// One of the two formats: 32 bits or 64.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Float {
     pub fraction_bits: u32,
+    /// What is added to an exponent to store it.
     bias: i32,
 }
 
@@ -27,11 +31,10 @@ impl Float {
         sample ^ (sample >> 63 & (((2 * self.bias as u64 + 2) << self.fraction_bits) - 1) as i64)
     }
 
-    /// The power of two at or just below the float's magnitude, if that is plausible: measurements
-    /// lie within 2^±40, where few integers do if they are read as floats.
+    /// The power of two at or just below the float's magnitude, if that is plausible for a measurement.
     pub fn exponent(self, rank: i64) -> Option<i32> {
         let exponent = ((rank ^ rank >> 63) >> self.fraction_bits) as i32 - self.bias;
-        (exponent.abs() < 40).then_some(exponent)
+        (exponent.abs() < PLAUSIBLE_EXPONENT).then_some(exponent)
     }
 
     /// The float in units of 2^`exponent`, rounded towards zero and capped.

@@ -6,16 +6,25 @@ use crate::fault::{Decoded, ensure};
 use crate::platform::cpu::accelerated;
 use std::ops::Range;
 
+/// How many neighbours have a weight.
 const TAPS: usize = 12;
+/// Weights are in units of 2 to minus this power.
 const WEIGHT_BITS: u32 = 12;
 const MIN_ROW: usize = 3;
 const MAX_ROW: usize = 1 << 17;
 /// With rows of this length, the neighbours are most of the last 14 values. That serves arrays without rows.
 pub const NO_ROW: usize = 6;
+/// A fit looks at no more than one value in so many, to bound its share of the time.
+const FITTED_ONE_IN: usize = 16;
+/// Four points for each weight.
+const FEWEST_POINTS: usize = 4 * TAPS;
+/// Larger weights come only from equations that are nearly singular.
+const LARGEST_WEIGHT: f64 = 16.0;
 
 /// Predicts the step from the value on the left, from how the other neighbours differ from that value.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Grid {
+    /// The length of a row, in values.
     pub row: usize,
     weights: [i64; TAPS],
 }
@@ -60,7 +69,7 @@ impl Grid {
     /// a point less the worse the round before predicted it, so that edges and headers do not rule.
     pub fn fit(row: usize, values: &[i64], indices: Range<usize>, points: usize) -> Self {
         let mut grid = Self { row, weights: [0; TAPS] };
-        let points = points.min(indices.len() / 16).max(48);
+        let points = points.min(indices.len() / FITTED_ONE_IN).max(FEWEST_POINTS);
         // The first round only has to come near.
         for points in [points / 2, points] {
             let probes =
@@ -92,7 +101,7 @@ impl Grid {
                 },
             );
             grid.weights = solve(equations).map(|weight| {
-                let scaled = weight.clamp(-16.0, 16.0) * f64::from(1 << WEIGHT_BITS);
+                let scaled = weight.clamp(-LARGEST_WEIGHT, LARGEST_WEIGHT) * f64::from(1 << WEIGHT_BITS);
                 (scaled + 0.5f64.copysign(scaled)) as i64
             });
         }
@@ -148,10 +157,12 @@ impl Predictor for Grid {
 /// Finds the length of rows: the distance at which the steps between values are most alike.
 #[derive(Default)]
 pub struct RowLengthFinder {
+    /// The step from each value to the next, on a logarithmic scale around 128.
     steps: Vec<u8>,
 }
 
 impl RowLengthFinder {
+    /// So many windows of so many steps are compared with those at each distance.
     const WINDOWS: usize = 4;
     const WINDOW: usize = 128;
 

@@ -7,7 +7,7 @@ use crate::wire::Fields;
 
 const MAX_CHANNELS: usize = 64;
 
-/// A *frame* is one sample of each channel.
+/// How a stretch's bytes divide into numbers. A *frame* is one sample of each channel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct FrameLayout {
     pub sample_bytes: usize,
@@ -26,7 +26,7 @@ impl FrameLayout {
         8 * self.sample_bytes as u32
     }
 
-    /// Whether most `samples` are measurements if they are read as floats.
+    /// Whether over three quarters of `samples` are plausible measurements if they are read as floats.
     pub fn may_be_floats(self, samples: &[i64]) -> bool {
         Float::with_bits(self.bits()).is_some_and(|float| {
             samples.iter().filter(|&&sample| float.exponent(float.rank(sample)).is_some()).count() * 4

@@ -12,16 +12,20 @@ use crate::fault::{Decoded, ensure};
 use crate::platform::memory::recycle;
 use crate::wire::Fields;
 
+/// Reads stretches of numbers.
 /// Holds the memory that one stretch after another reuses.
 #[derive(Default)]
 pub struct NumberReader {
     store: ValueStore,
     channel: ChannelState,
     samples: Vec<i64>,
+    /// The samples of the channel before, for a channel that is relative to it.
     bases: Vec<i64>,
+    /// The stretch's bytes that no copy covers.
     kept: Vec<u8>,
 }
 
+/// Reads each error, and stores the count that it gives.
 struct CountReader<'a, 'b> {
     values: &'a mut ValueReader<'b>,
     counts: &'a mut [i64],

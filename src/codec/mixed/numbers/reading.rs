@@ -5,12 +5,23 @@ use super::layout::wrap;
 use super::values::{Purpose, ValueReader, ValueWriter};
 use crate::fault::{Decoded, Fault, ensure};
 
+/// The format's bound on the scale of floats, a little beyond the range of a double.
 const MAX_EXPONENT: i64 = 1200;
 /// How many samples the choice of a reading looks at.
 const PROBES: usize = 256;
+/// A shift, a step or a scale need not suit one probe in so many, which may be a header or an outlier.
+const OUTLIERS_ONE_IN: usize = 16;
+/// With fewer changes among the probes, low bits that are all zero may be chance.
+const FEWEST_CHANGES: usize = 32;
+/// The decimal digits that a double always preserves.
+const MOST_DECIMALS: u32 = 15;
+/// The steps of floats that were converted from whole numbers, or from sound of 8, 16 or 24 bits.
+const BINARY_STEP_EXPONENTS: [i32; 4] = [0, -7, -15, -23];
+/// In fixed point, peaks have room to be 64 times as high as most values.
+const HEADROOM_BITS: i32 = 7;
 
-/// Each reading but [`Self::Float`] turns a sample into a *count*, which is predicted, and a
-/// *remainder*, which should be zero.
+/// How a channel's samples are read as numbers. Each reading except [`Self::Float`] turns a sample into a *count*,
+/// which is predicted, and a *remainder*, which should be zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SampleReading {
     /// Multiples of 2^`shift`.
@@ -116,8 +127,8 @@ impl SampleReading {
         let mut zeros: Vec<_> =
             probes.iter().filter(|&&sample| sample != 0).map(|sample| sample.trailing_zeros()).collect();
         zeros.sort_unstable();
-        let is_varied = probes.windows(2).filter(|pair| pair[0] != pair[1]).count() >= 32;
-        Self::Integer { is_unsigned, shift: if is_varied { zeros[zeros.len() / 16] } else { 0 } }
+        let is_varied = probes.windows(2).filter(|pair| pair[0] != pair[1]).count() >= FEWEST_CHANGES;
+        Self::Integer { is_unsigned, shift: if is_varied { zeros[zeros.len() / OUTLIERS_ONE_IN] } else { 0 } }
     }
 
     fn as_floats(float: Float, probes: &[i64], bits: u32) -> Option<Self> {
@@ -129,27 +140,26 @@ impl SampleReading {
         }
         exponents.sort_unstable();
         let low = exponents[exponents.len() / 2];
-        let high = exponents[exponents.len() * 15 / 16];
+        let high = exponents[exponents.len() * (OUTLIERS_ONE_IN - 1) / OUTLIERS_ONE_IN];
         // A step must be coarser than the floats themselves, or it only adds remainders.
         let finest = low - float.fraction_bits as i32 + 1;
-        let decimal = (1..=15).map(|digits| {
+        let decimal = (1..=MOST_DECIMALS).map(|digits| {
             let power = 10u128.pow(digits);
             let shift = 64 + power.ilog2();
             ((((1 << shift) + power / 2) / power) as u64, -(shift as i32))
         });
-        let binary = [0, -7, -15, -23].map(|exponent| (1, exponent));
+        let binary = BINARY_STEP_EXPONENTS.map(|exponent| (1, exponent));
         let steps =
             binary.into_iter().chain(decimal).filter(|&(factor, exponent)| factor.ilog2() as i32 + exponent >= finest);
         let fitting = steps.filter(|&(factor, exponent)| {
             let reading = Self::Stepped { float, factor, exponent };
             let mut misfits =
                 nonzero.iter().filter(|&&sample| reading.remainder(sample, reading.count(sample, bits), bits) != 0);
-            misfits.nth(nonzero.len() / 16).is_none()
+            misfits.nth(nonzero.len() / OUTLIERS_ONE_IN).is_none()
         });
         Some(match fitting.max_by_key(|&(factor, exponent)| factor.ilog2() as i32 + exponent) {
             Some((factor, exponent)) => Self::Stepped { float, factor, exponent },
-            // Peaks have room to be 64 times as high as most.
-            None => Self::Float { float, exponent: high + 7 - VALUE_BITS as i32 },
+            None => Self::Float { float, exponent: high + HEADROOM_BITS - VALUE_BITS as i32 },
         })
     }
 }

@@ -14,6 +14,7 @@ use crate::wire::{Fields, Put, unzigzag, zigzag};
 
 const PURPOSES: usize = 256;
 
+/// What a value is for, which decides the stream that its symbol goes into. The numbers are the spec's.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Purpose(u8);
 
@@ -47,6 +48,7 @@ impl Purpose {
     }
 }
 
+/// Gathers a stretch's values: their symbols by purpose, and their raw bits in order.
 pub struct ValueWriter {
     symbols: Box<[Vec<u8>; PURPOSES]>,
     raw: RawWriter,
@@ -64,21 +66,26 @@ impl ValueWriter {
 
     /// Forgets the values, and returns about how many bytes they would take without the tables.
     pub fn drain_estimate(&mut self) -> usize {
+        /// A prefix code takes a little more than the entropy.
+        const CODE_OVERHEAD: f32 = 1.03;
+        /// Below a bit for each symbol, only LZ gets near the entropy, and it stays further off.
+        const RUN_OVERHEAD: f32 = 1.4;
         let mut bits = self.raw.clear() as f32;
         for symbols in self.symbols.iter_mut().filter(|symbols| !symbols.is_empty()) {
             let mut counts = [0; 256];
             for &symbol in symbols.iter() {
                 counts[usize::from(symbol)] += 1;
             }
-            // A symbol takes a whole bit, unless LZ takes it as part of a run, which is no more frugal.
             let entropy = entropy_bits(&counts);
-            bits += (1.03 * entropy).max((1.4 * entropy).min(symbols.len() as f32));
+            bits += (CODE_OVERHEAD * entropy).max((RUN_OVERHEAD * entropy).min(symbols.len() as f32));
             symbols.clear();
         }
         bits as usize / 8
     }
 
     pub fn drain_into(&mut self, recipe: Recipe, uniform: &mut UniformEncoder, out: &mut Vec<u8>) {
+        /// Where over a quarter of the values are zero, they tend to cluster, and the last two make a useful context.
+        const TABLES_WITH_ZEROS: usize = 8;
         out.put_size(self.symbols.iter().filter(|symbols| !symbols.is_empty()).count());
         let rule = ContextRule::classes(2, 2, |symbol| symbol.min(3));
         for (purpose, symbols) in self.symbols.iter_mut().enumerate().filter(|(_, symbols)| !symbols.is_empty()) {
@@ -86,7 +93,7 @@ impl ValueWriter {
             let has_runs = zeros * 4 > symbols.len() * 3;
             let coding = PartCoding {
                 rule: &rule,
-                tables: if zeros * 4 > symbols.len() { 8 } else { 1 },
+                tables: if zeros * 4 > symbols.len() { TABLES_WITH_ZEROS } else { 1 },
                 recipe: has_runs.then_some(recipe),
             };
             out.push(purpose as u8);
@@ -97,15 +104,19 @@ impl ValueWriter {
     }
 }
 
-/// The decoded streams, one after another.
+/// The memory that a [`ValueReader`] borrows.
 #[derive(Default)]
 pub struct ValueStore {
+    /// The decoded streams, one after another.
     symbols: Vec<u8>,
+    /// A buffer for the stream that is being decoded.
     part: Vec<u8>,
 }
 
+/// Gives a stretch's values, each from the stream of its purpose.
 pub struct ValueReader<'a> {
     symbols: &'a [u8],
+    /// By purpose, where its next symbol lies in `symbols`, and where its stream ends.
     next: [usize; PURPOSES],
     ends: [usize; PURPOSES],
     raw: BitReader<'a>,

@@ -9,15 +9,19 @@ use crate::fault::{Decoded, ensure};
 use crate::platform::cpu::accelerated;
 
 pub const MAX_ORDER: usize = LEAD;
+/// A channel's *fineness* is how many bits its coefficients have beyond the least.
 pub const MAX_FINENESS: u32 = 6;
+/// Weights are in units of 2 to minus this power.
 const WEIGHT_BITS: u32 = 15;
 /// The precision in which weights are derived.
 const WORKING_BITS: u32 = 24;
 
+/// A predictor for one span, as it is stored.
 #[derive(Clone, Copy, Default)]
 pub struct Wave {
+    /// How many earlier values it uses.
     pub order: usize,
-    /// Zero from `order` on.
+    /// The rounded reflection coefficients. Zero from `order` on.
     codes: [i64; MAX_ORDER],
 }
 
@@ -89,6 +93,7 @@ impl Wave {
     }
 }
 
+/// A wave as it is run: one weight for each of the last `TAPS` values.
 struct Taps<const TAPS: usize> {
     weights: [i64; TAPS],
 }
@@ -114,12 +119,17 @@ impl<const TAPS: usize> Predictor for Taps<TAPS> {
 /// Finds predictors by the autocorrelation method.
 #[derive(Default)]
 pub struct WaveFitter {
+    /// The span's values, faded in and out.
     windowed: Vec<f64>,
 }
 
 impl WaveFitter {
     /// The best predictor of at most `most_order` for `values`, and about how many bits they take with it.
     pub fn fit(&mut self, values: &[i64], most_order: usize, fineness: u32) -> (Wave, f32) {
+        /// About what a coefficient takes to store at fineness 0.
+        const COEFFICIENT_BITS: f32 = 3.5;
+        /// At ±1 the error would become zero, and the next step would divide by it.
+        const LARGEST_REFLECTION: f64 = 0.999_999_9;
         let (correlations, window_energy) = accelerated(
             #[inline(always)]
             || self.correlate(values, most_order),
@@ -137,7 +147,7 @@ impl WaveFitter {
                 .zip(correlations[1..=index].iter().rev())
                 .map(|(weight, correlation)| weight * correlation)
                 .sum();
-            let exact = ((correlations[index + 1] - explained) / error).clamp(-0.999_999_9, 0.999_999_9);
+            let exact = ((correlations[index + 1] - explained) / error).clamp(-LARGEST_REFLECTION, LARGEST_REFLECTION);
             let earlier = weights;
             for (weight, mirrored) in weights.iter_mut().zip(earlier[..index].iter().rev()) {
                 *weight -= exact * mirrored;
@@ -150,7 +160,7 @@ impl WaveFitter {
             let miss = exact - reflection(code, bits) as f64 / f64::from(1 << WORKING_BITS);
             wave.codes[index] = code;
             rounding_loss *= 1.0 + miss * miss / (1.0 - exact * exact);
-            side_bits += fineness as f32 + 3.5;
+            side_bits += fineness as f32 + COEFFICIENT_BITS;
             let total = bits_for(error * rounding_loss) + side_bits;
             if total < least_bits {
                 least_bits = total;
@@ -161,12 +171,14 @@ impl WaveFitter {
         (wave, least_bits)
     }
 
-    /// The sums keep eight lanes apart, so that vector code and plain code add in the same order.
+    /// The sums keep their lanes apart, so that vector code and plain code add in the same order.
     #[inline(always)]
     fn correlate(&mut self, values: &[i64], most_order: usize) -> ([f64; MAX_ORDER + 1], f64) {
         const LANES: usize = 16;
+        /// One value in so many at either end is faded, so that the cut does not look like part of the signal.
+        const TAPERED_ONE_IN: usize = 6;
         let len = values.len();
-        let taper = values.len() / 6;
+        let taper = len / TAPERED_ONE_IN;
         self.windowed.clear();
         self.windowed.extend(values.iter().map(|&value| value as f64));
         let step = 1.0 / taper as f64;

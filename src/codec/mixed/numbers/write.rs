@@ -13,14 +13,30 @@ use crate::eah::log2;
 use crate::platform::memory::recycle;
 use std::ops::Range;
 
+/// The lengths of span that are tried for a wave: short for sound that changes quickly, long for steady signals.
+const WAVE_SPAN_LENGTHS: [usize; 3] = [192, 1024, 4096];
+/// How many values are looked at to fit a grid on trial, to price one, or to fit a gain.
+const TRIAL_POINTS: usize = 512;
+/// How many are looked at to compare two kinds of step.
+const COMPARISON_POINTS: usize = 256;
+/// A channel is coded relative to the one before if that saves more bits than this for each sample.
+const LEAST_RELATIVE_SAVING: f32 = 0.5;
+/// While no row is known, one span in so many is searched for one. A search costs as much as coding
+/// some thousands of values.
+const SPANS_PER_ROW_SEARCH: usize = 4;
+
 /// How hard to look for predictors.
 #[derive(Clone, Copy)]
 struct PredictorSearch {
+    /// The highest order of a wave.
     most_order: usize,
     /// How often a wave's span may be halved, where that pays.
     halvings: u32,
+    /// The values in a span of a grid.
     grid_span: usize,
+    /// How many of them its weights are fitted to.
     grid_points: usize,
+    /// The longest row that is looked for.
     longest_row: usize,
 }
 
@@ -36,6 +52,7 @@ impl PredictorSearch {
     }
 }
 
+/// The spec's *model* of a channel.
 #[derive(Clone, Copy)]
 enum PredictorKind {
     Grid,
@@ -48,6 +65,7 @@ fn fineness(span_len: usize) -> u32 {
     (span_len.ilog2().saturating_sub(7) / 2).min(3)
 }
 
+/// Writes the error of each count.
 struct CountWriter<'a> {
     values: &'a mut ValueWriter,
     counts: &'a [i64],
@@ -64,6 +82,7 @@ impl CountCoder for CountWriter<'_> {
     }
 }
 
+/// Writes stretches of numbers.
 /// Holds the memory that one stretch after another reuses.
 pub struct NumberWriter {
     search: PredictorSearch,
@@ -71,6 +90,7 @@ pub struct NumberWriter {
     channel: ChannelState,
     samples: Vec<i64>,
     counts: Vec<i64>,
+    /// The stretch's bytes that no copy covers.
     kept: Vec<u8>,
     waves: WaveFitter,
     rows: RowLengthFinder,
@@ -174,13 +194,13 @@ impl NumberWriter {
         let bases = &mut self.counts;
         layout.load(bytes, number - 1, bases);
         let mut saved_bits = 0.0;
-        let probes = probes(1..bases.len(), 256);
+        let probes = probes(1..bases.len(), COMPARISON_POINTS);
         for index in probes.clone() {
             let step = |values: &[i64]| values[index].wrapping_sub(values[index - 1]);
             let bits = |step: i64| log2((wrap(step, layout.bits()) as f32).abs() + 0.5);
             saved_bits += bits(step(&self.samples)) - bits(step(&self.samples).wrapping_sub(step(bases)));
         }
-        let is_relative = saved_bits > 0.5 * probes.len() as f32
+        let is_relative = saved_bits > LEAST_RELATIVE_SAVING * probes.len() as f32
             && !layout.may_be_floats(&bases[bases.len() / 2..][..bases.len().min(128) / 2]);
         self.values.put(Purpose::READING, is_relative.into());
         if is_relative {
@@ -208,15 +228,15 @@ impl NumberWriter {
                 .map(|(_, bits)| bits)
                 .sum()
         };
-        let costs = [192, 1024, 4096].map(|span_len| (span_len, wave_bits(span_len)));
+        let costs = WAVE_SPAN_LENGTHS.map(|span_len| (span_len, wave_bits(span_len)));
         let (span_len, _) = costs.into_iter().min_by(|(_, a), (_, b)| a.total_cmp(b)).unwrap_or_default();
 
         let mut with_wave = 0.0;
         let mut with_grid = 0.0;
         for (number, place) in places.into_iter().enumerate().step_by(2) {
-            let grid = self.fit_grid(place.clone(), is_first && number == 0, 512);
+            let grid = self.fit_grid(place.clone(), is_first && number == 0, TRIAL_POINTS);
             let values = &self.channel.values;
-            with_grid += mean_bits(&grid, values, place.clone(), 512) * place.len() as f32;
+            with_grid += mean_bits(&grid, values, place.clone(), TRIAL_POINTS) * place.len() as f32;
             for span in cut(place, span_len) {
                 let (wave, _) = self.waves.fit(&values[span.clone()], self.search.most_order, fineness(span_len));
                 let error_bits = mean_bits(&wave.predictor(fineness(span_len)), values, span.clone(), span_len / 8)
@@ -239,7 +259,7 @@ impl NumberWriter {
         rows.sort_unstable();
         rows.dedup();
         let tried = rows.into_iter().map(|row| Grid::fit(row, values, indices.clone(), points));
-        let costs = tried.map(|grid| (grid, mean_bits(&grid, values, indices.clone(), 512)));
+        let costs = tried.map(|grid| (grid, mean_bits(&grid, values, indices.clone(), TRIAL_POINTS)));
         let (grid, _) = costs.min_by(|(_, a), (_, b)| a.total_cmp(b)).unwrap_or((Grid::FIRST, 0.0));
         if grid.row != NO_ROW {
             self.row = grid.row;
@@ -251,12 +271,13 @@ impl NumberWriter {
         self.values.put(Purpose::READING, 0);
         let mut previous = Grid::FIRST;
         for (number, indices) in cut(whole.indices.clone(), self.search.grid_span).enumerate() {
-            // A search costs as much as coding some thousands of values, so make one where the row may have changed.
+            // Search only where the row may have changed.
             let has_row = previous.row != NO_ROW && rows_agree(&self.channel.values, indices.clone(), previous.row);
             let grid = if has_row {
                 Grid::fit(previous.row, &self.channel.values, indices.clone(), self.search.grid_points)
             } else {
-                self.fit_grid(indices.clone(), previous.row != NO_ROW || number % 4 == 0, self.search.grid_points)
+                let may_search = previous.row != NO_ROW || number % SPANS_PER_ROW_SEARCH == 0;
+                self.fit_grid(indices.clone(), may_search, self.search.grid_points)
             };
             let span = self.begin_span(whole, indices, is_first, || grid);
             grid.write(&previous, &mut self.values);
@@ -347,16 +368,20 @@ fn mean_bits(predictor: &impl Predictor, values: &[i64], indices: Range<usize>, 
 
 /// Whether values are clearly more like those one `row` back than like those a few places beside that.
 fn rows_agree(values: &[i64], indices: Range<usize>, row: usize) -> bool {
+    /// Far enough to the side to lose the likeness of a true row.
+    const ASIDE: usize = 5;
+    /// An eighth of a bit for each point.
+    const LEAST_LEAD_BITS: f32 = 32.0;
     let bits = |lag: usize| -> f32 {
-        let usable = probes(indices.clone(), 256).filter(|&index| index > lag);
+        let usable = probes(indices.clone(), COMPARISON_POINTS).filter(|&index| index > lag);
         usable.map(|index| log2((values[index].wrapping_sub(values[index - lag]) as f32).abs() + 0.5)).sum()
     };
-    bits(row) + 32.0 <= bits(row + 5).min(bits(row.saturating_sub(5).max(1)))
+    bits(row) + LEAST_LEAD_BITS <= bits(row + ASIDE).min(bits(row.saturating_sub(ASIDE).max(1)))
 }
 
 /// The share of the previous channel's surprises that best explains this one's.
 fn fit_gain(predictor: &impl Predictor, channel: &ChannelState, indices: Range<usize>) -> i64 {
-    let pairs = probes(indices.clone(), (indices.len() / 8).clamp(1, 512))
+    let pairs = probes(indices.clone(), (indices.len() / 8).clamp(1, TRIAL_POINTS))
         .map(|index| (channel.surprises[index] as f32, surprise(predictor, &channel.values, index)));
     let pairs: Vec<_> = pairs.collect();
     // Large pairs count less, or one edge would decide.
