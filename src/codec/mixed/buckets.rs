@@ -8,6 +8,7 @@ use crate::wire::Put;
 pub struct RawWriter {
     /// Longer than what is written, so that a whole word can be stored at any time.
     bytes: Vec<u8>,
+    /// How many have been written.
     bits: usize,
     /// The latest bits, lowest.
     recent: u64,

@@ -18,15 +18,35 @@ use std::ops::Range;
 const WORTHWHILE: f32 = 0.62;
 /// About what the tables of a stretch of numbers take.
 const TABLE_BYTES: usize = 600;
+/// The share for a sample in which LZ finds nothing.
+const WORTHWHILE_IN_NOISE: f32 = 0.99;
+/// Where LZ leaves less than one byte in so many, no filter could repay its trials.
+const LEAST_LEFT_ONE_IN: usize = 50;
+/// A sample needs this many records, and eight bytes for each, to show anything.
+const FEWEST_SAMPLED_RECORDS: usize = 8;
+const SHORTEST_SAMPLE: usize = 4 << 10;
+/// Quiet sound and smooth grids leave little after LZ, as tables do. Pieces shorter than this are mostly
+/// tables in programs, where prediction cost up to 1.5%.
+const SHORTEST_SIGNAL: usize = 128 << 10;
+/// Prediction must bring such a signal down to this share of what the other filters leave.
+const SIGNAL_SHARE: f32 = 0.85;
+/// Wider frames of integers are more often the fields of a table than channels.
+const WIDEST_SIGNAL_FRAME: usize = 4;
+/// A program's header may lie this far into a run, which starts only roughly where the code does.
+const HEADER_REACH: usize = 16 << 10;
+/// Shorter blocks take little time, and so are looked at closely at any level.
+const SMALL_BLOCK: usize = 256 << 10;
 
 /// How closely a block is looked at.
 #[derive(Clone, Copy)]
 struct SurveySettings {
+    /// The survey probes the block once in so many bytes.
     cell: usize,
     /// Shorter runs of periodic data seldom repay their trials.
     shortest_run: usize,
     /// About the most bytes that one decision covers. It must stay below [`MAX_FRAMES`].
     piece: usize,
+    /// Filters are tried on one byte in so many of each piece.
     sampled_one_in: usize,
 }
 
@@ -34,7 +54,7 @@ impl SurveySettings {
     fn of(level: Level, block_len: usize) -> Self {
         if level >= Level::BEST {
             Self { cell: 4 << 10, shortest_run: 12 << 10, piece: 256 << 10, sampled_one_in: 4 }
-        } else if level >= Level::THOROUGH || block_len <= 256 << 10 {
+        } else if level >= Level::THOROUGH || block_len <= SMALL_BLOCK {
             Self { cell: 4 << 10, shortest_run: 16 << 10, piece: 256 << 10, sampled_one_in: 16 }
         } else {
             Self { cell: 8 << 10, shortest_run: 40 << 10, piece: 480 << 10, sampled_one_in: 64 }
@@ -58,14 +78,17 @@ pub fn stretches(data: &[u8], recipe: Recipe, uniform: &mut UniformEncoder) -> V
     chooser.stretches
 }
 
+/// Turns the survey's runs into stretches, from the start of a block to its end.
 struct Chooser<'a> {
     data: &'a [u8],
     settings: SurveySettings,
     uniform: &'a mut UniformEncoder,
+    /// For trials. Made when first needed, since most blocks have no numbers.
     numbers: Option<NumberWriter>,
     stretches: Vec<Stretch>,
     /// Where the last program before `searched` starts.
     program: usize,
+    /// How far the block has been searched for programs' headers.
     searched: usize,
 }
 
@@ -87,7 +110,7 @@ impl Chooser<'_> {
 
     fn add_code(&mut self, range: Range<usize>, machine: Machine, phase: usize) {
         // Pages and aligned functions lie where they do in memory if addresses count from the program's start.
-        let until = range.end.min(range.start + (16 << 10));
+        let until = range.end.min(range.start + HEADER_REACH);
         let mut marks = memchr::memrchr3_iter(0x7f, b'M', 0xcf, &self.data[self.searched..until])
             .map(|found| self.searched + found);
         self.program = marks.find(|&position| starts_program(&self.data[position..])).unwrap_or(self.program);
@@ -109,30 +132,31 @@ impl Chooser<'_> {
         }
     }
 
+    /// Codes a sample as it is, as records and as numbers, and gives the piece a filter if that wins clearly.
     fn add_piece(&mut self, piece: Range<usize>, stride: usize) {
         let sample = TrialSample::of(self.data, piece.clone(), stride, self.settings);
         let len = sample.bytes.len();
-        if len < 8 * stride.max(8) {
+        if len < FEWEST_SAMPLED_RECORDS * stride.max(8) {
             return;
         }
         let plain = self.uniform.transforms.quick_size(sample.bytes);
-        // So little is left that no filter could repay its trials.
-        if plain * 50 < len {
+        if plain * LEAST_LEFT_ONE_IN < len {
             return;
         }
-        let goal = (plain as f32 * (WORTHWHILE + (0.99 - WORTHWHILE) * plain as f32 / len as f32)) as usize;
+        let goal =
+            (plain as f32 * (WORTHWHILE + (WORTHWHILE_IN_NOISE - WORTHWHILE) * plain as f32 / len as f32)) as usize;
         let (records, as_records) = self.best_records(sample.bytes, stride);
-        let lesser = plain.min(as_records) as f32;
-        let goal_of_tables = goal.min((lesser * favour(lesser / len as f32)) as usize);
-        // Quiet sound and smooth grids leave little too, but short pieces like that are mostly tables.
+        let without_numbers = plain.min(as_records) as f32;
+        let goal_of_tables = goal.min((without_numbers * allowance_for_numbers(without_numbers / len as f32)) as usize);
         // No table has records of three bytes: those are colours, which gain from rows longer than a sample.
-        let share = if stride == 3 { 1.0 } else { 0.85 };
-        let goal_of_signals = goal_of_tables.max(if piece.len() >= 128 << 10 { (lesser * share) as usize } else { 0 });
+        let share = if stride == 3 { 1.0 } else { SIGNAL_SHARE };
+        let goal_of_signals =
+            goal_of_tables.max(if piece.len() >= SHORTEST_SIGNAL { (without_numbers * share) as usize } else { 0 });
         let numbers = self.best_numbers(&sample, stride, goal_of_signals).filter(|trial| {
-            // Frames of many integers are more often the fields of a table than channels.
             trial.size < goal_of_tables
                 || trial.size < goal_of_signals
-                    && (trial.frames.layout.frame_bytes() <= 4 || trial.frames.are_floats(sample.bytes))
+                    && (trial.frames.layout.frame_bytes() <= WIDEST_SIGNAL_FRAME
+                        || trial.frames.are_floats(sample.bytes))
         });
         match numbers {
             Some(numbers) => self.add_numbers(piece, numbers),
@@ -168,12 +192,12 @@ impl Chooser<'_> {
     }
 
     fn add_numbers(&mut self, piece: Range<usize>, NumbersTrial { frames, .. }: NumbersTrial) {
-        let goes_on = self.numbers_before(&piece) == Some(frames);
+        let continues = self.numbers_before(&piece) == Some(frames);
         let longest = MAX_FRAMES.min(MAX_BYTES / frames.layout.frame_bytes()) * frames.layout.frame_bytes();
         match self.stretches.last_mut() {
-            Some(last) if goes_on && piece.end - last.range.start <= longest => last.range.end = piece.end,
+            Some(last) if continues && piece.end - last.range.start <= longest => last.range.end = piece.end,
             last => {
-                if goes_on && let Some(last) = last {
+                if continues && let Some(last) = last {
                     last.range.end += frames.phase;
                 }
                 self.add(piece.start + frames.phase..piece.end, StretchKind::Numbers(frames.layout));
@@ -181,7 +205,10 @@ impl Chooser<'_> {
         }
     }
 
+    /// The better record filter for `sample`, and the size that it gives.
     fn best_records(&mut self, sample: &[u8], stride: usize) -> (RecordFilter, usize) {
+        /// Planes that LZ leaves more of than this are noise.
+        const NOISY_PERCENT: usize = 75;
         let differences = RecordFilter::differences(sample, stride);
         let mut in_planes = differences.clone();
         in_planes.in_planes = true;
@@ -193,22 +220,32 @@ impl Chooser<'_> {
             records.apply(sample, &mut filtered);
             let size = self.uniform.transforms.quick_size(&filtered);
             // In a sample, the planes of noisy numbers share one code and pay for its tables.
-            let is_noisy = records.in_planes && size * 4 > sample.len() * 3;
+            let is_noisy = records.in_planes && size * 100 > sample.len() * NOISY_PERCENT;
             (records, if is_noisy { size.min(planes_entropy(&filtered, stride)) } else { size })
         });
         sized.min_by_key(|&(_, size)| size).expect("there is a candidate")
     }
 
+    /// The framing that codes `sample` shortest, unless none is likely to come near `goal` bytes.
     fn best_numbers(&mut self, sample: &TrialSample<'_>, stride: usize, goal: usize) -> Option<NumbersTrial> {
+        /// The framing of the piece before counts as so many 32nds of its size. Going on with it saves new
+        /// tables and the first rows, and keeps chance from cutting a file up.
+        const CONTINUED_32NDS: usize = 31;
+        /// With many channels, no other order of them makes up for missing the goal by more than this.
+        const HOPELESS_PERCENT: usize = 125;
+        /// Other channels must come below this share, since an estimate leaves out what more channels cost.
+        const OTHER_CHANNELS_PERCENT: usize = 99;
         let before =
             self.numbers_before(&sample.piece).filter(|before| sample.unit.is_multiple_of(before.layout.frame_bytes()));
         let numbers = self.numbers.get_or_insert_with(|| NumberWriter::new(Level::FAST));
         let mut try_out = |frames: Framing| {
             let len = sample.bytes.len() - sample.unit;
             let size = numbers.estimate(&sample.bytes[frames.phase..][..len], frames.layout) * sample.bytes.len() / len;
-            // Going on saves new tables and the first rows, and keeps chance from cutting a file up.
-            let size =
-                if Some(frames) == before { size * 31 / 32 } else { size + TABLE_BYTES * len / sample.piece.len() };
+            let size = if Some(frames) == before {
+                size * CONTINUED_32NDS / 32
+            } else {
+                size + TABLE_BYTES * len / sample.piece.len()
+            };
             NumbersTrial { frames, size }
         };
         let mut candidates = likely_frames(sample.bytes, stride, goal);
@@ -223,27 +260,15 @@ impl Chooser<'_> {
             candidates.push(before);
         }
         let best = candidates.into_iter().map(&mut try_out).min_by_key(|trial| trial.size)?;
-        if best.size > goal * 5 / 4 && best.frames.layout.channels > 2 {
+        if best.size > goal * HOPELESS_PERCENT / 100 && best.frames.layout.channels > 2 {
             return None;
         }
-        // Channels that are much alike hide the true stride. Their order decides which samples are of one moment.
-        let Framing { layout, phase } = best.frames;
-        let channel_counts = match (layout.sample_bytes, stride / layout.sample_bytes) {
-            (1, 1) => vec![1, 2, 3],
-            (_, 1) => vec![1, 2],
-            (_, channels @ 2..=4) => vec![channels],
-            _ => vec![],
-        };
-        let turns = channel_counts.into_iter().flat_map(|channels| {
-            (0..channels).map(move |turn| Framing {
-                layout: FrameLayout { channels, ..layout },
-                phase: phase % layout.sample_bytes + turn * layout.sample_bytes,
-            })
-        });
-        let others = turns.filter(|&frames| frames != best.frames && frames.phase < sample.unit).map(&mut try_out);
-        // An estimate leaves out what more channels cost.
-        let best =
-            others.min_by_key(|trial| trial.size).filter(|other| other.size * 100 < best.size * 99).unwrap_or(best);
+        let others =
+            other_channel_layouts(best.frames, stride).filter(|frames| frames.phase < sample.unit).map(&mut try_out);
+        let best = others
+            .min_by_key(|trial| trial.size)
+            .filter(|other| other.size * 100 < best.size * OTHER_CHANNELS_PERCENT)
+            .unwrap_or(best);
         // The two byte orders share their high bytes, and loud sound tells them apart only once its channels are right.
         if best.frames.layout.is_big_endian {
             let twin = try_out(best.frames.in_little_endian());
@@ -255,6 +280,26 @@ impl Chooser<'_> {
     }
 }
 
+/// Framings with the samples of `best`, but another number or order of channels. Channels that are much
+/// alike hide the true stride, and their order decides which samples are of one moment.
+fn other_channel_layouts(best: Framing, stride: usize) -> impl Iterator<Item = Framing> {
+    let Framing { layout, phase } = best;
+    let channel_counts = match (layout.sample_bytes, stride / layout.sample_bytes) {
+        (1, 1) => vec![1, 2, 3],
+        (_, 1) => vec![1, 2],
+        (_, channels @ 2..=4) => vec![channels],
+        _ => vec![],
+    };
+    let turns = channel_counts.into_iter().flat_map(move |channels| {
+        (0..channels).map(move |turn| Framing {
+            layout: FrameLayout { channels, ..layout },
+            phase: phase % layout.sample_bytes + turn * layout.sample_bytes,
+        })
+    });
+    turns.filter(move |&frames| frames != best)
+}
+
+/// A framing, and about how many bytes the sample takes as numbers with it.
 #[derive(Clone, Copy)]
 struct NumbersTrial {
     frames: Framing,
@@ -278,7 +323,7 @@ fn planes_entropy(planes: &[u8], count: usize) -> usize {
 /// Bytes with many matches go on to a better parse than their trial had, and to cheaper tables. Noisy
 /// ones do not, while prediction gains from rows that a sample is too short to show. The line is
 /// fitted to symbol tables at one end and photographs at the other. Nearly pure noise has no rows.
-fn favour(share: f32) -> f32 {
+fn allowance_for_numbers(share: f32) -> f32 {
     if share > 0.8 { 1.0 } else { 0.3 + 1.6 * share.min(0.5) }
 }
 
@@ -292,7 +337,7 @@ struct TrialSample<'a> {
 
 impl<'a> TrialSample<'a> {
     fn of(data: &'a [u8], piece: Range<usize>, stride: usize, settings: SurveySettings) -> Self {
-        let len = (piece.len() / settings.sampled_one_in).max(4 << 10).min(piece.len());
+        let len = (piece.len() / settings.sampled_one_in).max(SHORTEST_SAMPLE).min(piece.len());
         let unit = if stride == 1 { 6 } else { 2 * stride };
         let start = piece.start + (piece.len() - len) / 2 / unit * unit;
         Self { piece, bytes: &data[start..start + len], unit }

@@ -9,20 +9,24 @@ use crate::fault::{Decoded, ensure};
 use crate::platform::memory::with_room;
 use crate::wire::Fields;
 
+/// Reads mixed blocks.
 /// Holds the memory that one block after another reuses.
 #[derive(Default)]
 pub struct MixedDecoder {
+    /// The decoded main string.
     main: Vec<u8>,
     numbers: NumberReader,
 }
 
-/// All that comes before the numbers.
+/// All of a mixed block that comes before its numbers.
 struct MixedHead<'a> {
     stretches: Vec<Stretch>,
+    /// The targets, if a stretch is machine code.
     code: Option<CodeReader<'a>>,
     main_len: usize,
     /// Of a block that was cut short, as much as there is.
     coded_main: &'a [u8],
+    /// Whether `coded_main` is shorter than it says.
     is_cut: bool,
 }
 
@@ -128,7 +132,8 @@ pub fn describe(uniform: &mut UniformDecoder, body: &[u8], len: usize) -> Decode
         _ => "mixed",
     };
     // A few bytes of headers do not make a block of numbers an LZ block.
-    if head.main_len <= len / 64 {
+    const NEGLIGIBLE_ONE_IN: usize = 64;
+    if head.main_len <= len / NEGLIGIBLE_ONE_IN {
         return Ok(("plain", filter));
     }
     read_tag(&mut Fields::new(head.coded_main)).map(|(transform, _)| (transform.name(), filter))

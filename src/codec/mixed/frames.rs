@@ -4,6 +4,10 @@ use super::numbers::FrameLayout;
 
 /// Prediction at best halves what plain steps take, so it is tried only within that factor of the goal.
 const BEST_PREDICTION_FACTOR: usize = 2;
+/// The second-best framing is tried too if it takes at most so many sixteenths of the best one's bits.
+const CLOSE_16THS: usize = 17;
+/// So many frames show whether a channel holds floats.
+const FRAMES_CHECKED_FOR_FLOATS: usize = 32;
 
 /// A layout, and where in a piece its first frame starts.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -17,7 +21,7 @@ impl Framing {
     pub fn are_floats(self, bytes: &[u8]) -> bool {
         let layout = self.layout;
         let mut samples = Vec::new();
-        let head = &bytes[self.phase..bytes.len().min(self.phase + 32 * layout.frame_bytes())];
+        let head = &bytes[self.phase..bytes.len().min(self.phase + FRAMES_CHECKED_FOR_FLOATS * layout.frame_bytes())];
         let floats = (0..layout.channels).filter(|&channel| {
             layout.load(head, channel, &mut samples);
             layout.may_be_floats(&samples)
@@ -59,7 +63,7 @@ pub fn likely_frames(sample: &[u8], stride: usize, goal: usize) -> Vec<Framing> 
     let close = ranked
         .iter()
         .take(2)
-        .filter(|rated| rated.bits * 16 <= least * 17 && rated.bits < 8 * goal * BEST_PREDICTION_FACTOR);
+        .filter(|rated| rated.bits * 16 <= least * CLOSE_16THS && rated.bits < 8 * goal * BEST_PREDICTION_FACTOR);
     let mut likely: Vec<_> = close.map(|rated| rated.frames).collect();
     // Steps between floats say little where signs change, or where they stand for decimals.
     for rated in ranked.iter().filter(|rated| rated.are_floats).take(2) {

@@ -5,6 +5,9 @@ use crate::fault::{Decoded, Fault, ensure};
 use crate::wire::{Fields, Put};
 
 const MAX_WIDTH: usize = 256;
+/// Differences must bring a column's entropy below this share. Values that stay as they are also
+/// match further back, so a small gain is none.
+const WORTHWHILE_SHARE: f32 = 0.9;
 
 /// What happens to one byte of each record.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -15,8 +18,10 @@ enum ColumnRule {
     Continued = 2,
 }
 
+/// How the records of one stretch are rewritten.
 #[derive(Clone, PartialEq, Eq)]
 pub struct RecordFilter {
+    /// One rule for each byte of a record.
     columns: Vec<ColumnRule>,
     /// Whether the bytes are regrouped, column by column.
     pub in_planes: bool,
@@ -38,8 +43,7 @@ impl RecordFilter {
                 }
             }
             let [kept, difference, continued] = counts.map(|counts| entropy_bits(&counts));
-            // Values that stay as they are also match further back, so a small gain is none.
-            if difference.min(continued) < 0.9 * kept {
+            if difference.min(continued) < WORTHWHILE_SHARE * kept {
                 *column = if continued < difference { ColumnRule::Continued } else { ColumnRule::Difference };
             }
             for ((&above, &byte), borrow) in pairs().zip(&mut borrows) {

@@ -10,11 +10,13 @@ use std::ops::Range;
 /// A block may have two stretches, and one more for so many bytes. That bounds the work of setting them up.
 pub const BYTES_PER_STRETCH: usize = 512;
 
+/// A range of a mixed block that has one filter.
 pub struct Stretch {
     pub range: Range<usize>,
     pub kind: StretchKind,
 }
 
+/// A stretch's filter, with its parameters.
 pub enum StretchKind {
     Plain,
     /// With the address of the first byte, and the number of bytes that stay in the main string.

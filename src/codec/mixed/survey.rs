@@ -1,23 +1,30 @@
 //! Finds where a block may hold machine code or fixed-width data, from a short probe of each cell.
+//!
+//! The block is cut into *cells* of a few KiB. Data is *periodic* if bytes resemble those a fixed
+//! distance on, its *stride*: the width of a record, or of a frame of numbers.
 
 use super::code::Machine;
 use crate::platform::cpu::accelerated;
 use std::ops::Range;
 
+/// Each further stride costs every probe one more comparison.
 pub const MAX_STRIDE: usize = 64;
+/// The bytes of a cell that are looked at.
 const PROBE: usize = 512;
 /// A probe, and the bytes that it is compared with.
 const WINDOW: usize = PROBE + MAX_STRIDE + 1;
 /// A difference counts up to this. Random bytes then average 30, with little spread.
 const CAP: u8 = 32;
 /// A run goes on past this many cells that show nothing, such as silence or a table amid code.
-const PATIENCE: usize = 4;
+const LONGEST_GAP_IN_CELLS: usize = 4;
 
+/// Neighbouring cells that seem to hold the same kind of data.
 pub struct CellRun {
     pub range: Range<usize>,
     pub content: CellContent,
 }
 
+/// What a probe suggests that a cell holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum CellContent {
     /// With the position of an instruction, modulo 4.
@@ -28,10 +35,13 @@ pub enum CellContent {
 
 /// By lag, how much bytes differ from those that far on.
 pub struct LagDistances {
+    /// By lag, the sum of the capped differences.
     distances: [u32; MAX_STRIDE + 2],
+    /// How many bytes each sum covers.
     probed: u32,
-    /// How often a byte equals the next, and how often it differs by [`CAP`] or more.
+    /// How often a byte equals the next.
     ties: u32,
+    /// How often it differs from the next by [`CAP`] or more.
     leaps: u32,
 }
 
@@ -82,23 +92,29 @@ impl LagDistances {
         self.beside(stride).saturating_sub(self.distances[stride])
     }
 
+    /// The lesser distance at the two lags next to `stride`.
     fn beside(&self, stride: usize) -> u32 {
         self.distances[stride - 1].min(self.distances[stride + 1])
     }
 
-    /// One smooth byte in eight, as in noisy doubles, makes a dip of an eighth.
+    /// Whether the data is periodic at `stride`.
     fn shows(&self, stride: usize) -> bool {
+        /// One smooth byte in eight, as in noisy doubles, makes a dip of an eighth. This leaves a margin below that.
+        const LEAST_DIP_ONE_IN: u32 = 12;
         match stride {
             1 => self.is_smooth(),
-            _ => self.dip(stride) * 12 > self.beside(stride).max(self.probed),
+            _ => self.dip(stride) * LEAST_DIP_ONE_IN > self.beside(stride).max(self.probed),
         }
     }
 
     /// In text, code and sparse tables, bytes that differ at all often differ by much, as they do further on.
     fn is_smooth(&self) -> bool {
+        const LEAPS_ONE_IN: u32 = 6;
         let near = self.distances[1];
         let far = self.distances[4..12].iter().sum::<u32>() / 8;
-        near > 0 && near <= far && (self.leaps * 6 < self.probed - self.ties || near * 4 < far * 3)
+        let seldom_leaps = self.leaps * LEAPS_ONE_IN < self.probed - self.ties;
+        let is_much_nearer = near * 4 < far * 3;
+        near > 0 && near <= far && (seldom_leaps || is_much_nearer)
     }
 
     /// The shortest stride that is nearly as good as any.
@@ -110,6 +126,14 @@ impl LagDistances {
         (2..=best).find(|&stride| best.is_multiple_of(stride) && self.is_nearly_as_good(stride, best))
     }
 
+    /// Whether a run may keep its `current` stride, though `best` suits these probes better.
+    #[inline(always)]
+    fn allows(&self, current: usize, best: usize) -> bool {
+        current == best
+            || self.shows(current)
+                && (best == 1 || self.distances[current] <= self.distances[best] + self.dip(best) * 2 / 3)
+    }
+
     fn is_nearly_as_good(&self, stride: usize, best: usize) -> bool {
         self.shows(stride) && self.distances[stride] <= self.distances[best] + self.dip(best) / 3
     }
@@ -117,6 +141,7 @@ impl LagDistances {
 
 /// How rough each column of periodic data is, by position in the block modulo the stride.
 struct ColumnRoughness {
+    /// The mean difference from one record to the next, in sixteenths.
     roughness: [i32; MAX_STRIDE],
 }
 
@@ -152,10 +177,12 @@ impl ColumnRoughness {
         let mismatch =
             |shift: usize| own.iter().zip(later[shift..].iter().chain(later)).map(|(a, b)| (a - b).abs()).sum::<i32>();
         let unshifted = mismatch(0);
-        // Roughness is in sixteenths. A small mismatch counts only if a shift removes nearly all of it.
-        (1..stride).any(|shift| mismatch(shift) * 3 / 2 + 16 * 4 < unshifted)
+        // A shift must remove a third of the mismatch and this much more, so that noise does not count.
+        const LEAST_GAIN: i32 = 4 * 16;
+        (1..stride).any(|shift| mismatch(shift) * 3 / 2 + LEAST_GAIN < unshifted)
     }
 
+    /// Moves a quarter of the way to `later`, to follow slow change.
     fn blend(&mut self, later: &Self) {
         for (own, later) in self.roughness.iter_mut().zip(later.roughness) {
             *own += (later - *own) / 4;
@@ -201,9 +228,8 @@ fn merge(data: &[u8], runs: Vec<CellRun>, cell: usize) -> Vec<CellRun> {
             run.content = CellContent::Periodic(stride);
             if let Some(last) = merged.last_mut()
                 && let CellContent::Periodic(last_stride) = last.content
-                && run.range.start - last.range.end <= (PATIENCE * cell).max(last.range.len().min(run.range.len()) / 4)
-                // A cell or two may be no more than a chance multiple or divisor.
-                && (stride == last_stride || count < 3 && (stride.is_multiple_of(last_stride) || last_stride.is_multiple_of(stride)))
+                && is_near(&last.range, &run.range, cell)
+                && strides_agree(last_stride, stride, count)
                 && !last_columns.is_shifted(&ColumnRoughness::across(data, run.range.clone(), last_stride), last_stride)
             {
                 last.range.end = run.range.end;
@@ -216,8 +242,21 @@ fn merge(data: &[u8], runs: Vec<CellRun>, cell: usize) -> Vec<CellRun> {
     merged
 }
 
-/// Most blocks end here, for the price of two cache lines a cell. A bitmap may keep to the
-/// printable bytes too, but then it has no line breaks, nor both letters and what parts them.
+/// Whether the gap between two runs is a few cells, or small beside both.
+#[inline(always)]
+fn is_near(earlier: &Range<usize>, later: &Range<usize>, cell: usize) -> bool {
+    later.start - earlier.end <= (LONGEST_GAP_IN_CELLS * cell).max(earlier.len().min(later.len()) / 4)
+}
+
+/// In a later run of only a cell or two, a multiple or a divisor of the earlier stride may be chance.
+#[inline(always)]
+fn strides_agree(earlier: usize, later: usize, later_cells: usize) -> bool {
+    later == earlier || later_cells < 3 && (later.is_multiple_of(earlier) || earlier.is_multiple_of(later))
+}
+
+/// Whether a probe is text, which needs no further look. For most blocks the survey thus reads only two cache lines
+/// of each cell. A bitmap may keep to the printable bytes too, but then it has no line breaks, and not both letters
+/// and separators.
 #[inline(always)]
 fn is_text(window: &[u8; WINDOW]) -> bool {
     let has = |wanted: fn(u8) -> bool| window[..128].iter().fold(false, |found, &byte| found | wanted(byte));
@@ -225,42 +264,53 @@ fn is_text(window: &[u8; WINDOW]) -> bool {
         && (has(|byte| byte == b'\n') || has(|byte| matches!(byte, b' ' | b'"' | b',')) && has(|byte| byte >= b'A'))
 }
 
+/// Gathers runs, one cell after another.
 struct CellSurvey {
     runs: Vec<CellRun>,
     /// Of the last run, if that is periodic.
     columns: ColumnRoughness,
+    /// The size of a cell.
     cell: usize,
 }
 
 impl CellSurvey {
     #[inline(always)]
     fn visit(&mut self, cell: Range<usize>, window: &[u8; WINDOW], position: usize) {
-        let open = self.runs.last_mut().filter(|run| cell.start - run.range.end <= PATIENCE * self.cell);
-        let content = if let Some((machine, offset)) = Machine::of(&window[..PROBE]) {
-            CellContent::Code(machine, if machine == Machine::Arm64 { (position + offset) % 4 } else { 0 })
-        } else {
-            let mut lags = LagDistances::NONE;
-            lags.add(window);
-            let Some(mut stride) = lags.stride() else { return };
-            if let Some(CellRun { content: CellContent::Periodic(current), range }) = open {
-                let is_same = *current == stride
-                    || lags.shows(*current)
-                        && (stride == 1
-                            || lags.distances[*current] <= lags.distances[stride] + lags.dip(stride) * 2 / 3);
-                let columns = ColumnRoughness::of(window, position, *current);
-                if is_same && !self.columns.is_shifted(&columns, *current) {
-                    self.columns.blend(&columns);
-                    range.end = cell.end;
-                    return;
-                }
-                stride = if is_same { *current } else { stride };
+        match Machine::of(&window[..PROBE]) {
+            Some((machine, offset)) => {
+                let phase = if machine == Machine::Arm64 { (position + offset) % 4 } else { 0 };
+                self.add_code(cell, CellContent::Code(machine, phase));
             }
-            self.columns = ColumnRoughness::of(window, position, stride);
-            self.runs.push(CellRun { range: cell, content: CellContent::Periodic(stride) });
-            return;
-        };
-        // Code can look periodic for a cell or two.
-        let reach = cell.start.saturating_sub(PATIENCE * self.cell);
+            None => self.add_if_periodic(cell, window, position),
+        }
+    }
+
+    /// Lengthens the last run if the cell has its stride and phase, and otherwise starts a new one.
+    #[inline(always)]
+    fn add_if_periodic(&mut self, cell: Range<usize>, window: &[u8; WINDOW], position: usize) {
+        let mut lags = LagDistances::NONE;
+        lags.add(window);
+        let Some(mut stride) = lags.stride() else { return };
+        let open = self.runs.last_mut().filter(|run| cell.start - run.range.end <= LONGEST_GAP_IN_CELLS * self.cell);
+        if let Some(CellRun { content: CellContent::Periodic(current), range }) = open
+            && lags.allows(*current, stride)
+        {
+            let columns = ColumnRoughness::of(window, position, *current);
+            if !self.columns.is_shifted(&columns, *current) {
+                self.columns.blend(&columns);
+                range.end = cell.end;
+                return;
+            }
+            stride = *current;
+        }
+        self.columns = ColumnRoughness::of(window, position, stride);
+        self.runs.push(CellRun { range: cell, content: CellContent::Periodic(stride) });
+    }
+
+    /// Code can look periodic for a cell or two, so this also takes over the runs since the last such code nearby.
+    #[inline(always)]
+    fn add_code(&mut self, cell: Range<usize>, content: CellContent) {
+        let reach = cell.start.saturating_sub(LONGEST_GAP_IN_CELLS * self.cell);
         match self.runs.iter().rev().take_while(|run| run.range.end >= reach).position(|run| run.content == content) {
             Some(since) => {
                 self.runs.truncate(self.runs.len() - since);

@@ -4,12 +4,16 @@ use super::model::{AddressSite, SiteRole};
 use super::targets::{TargetReader, TargetWriter};
 use crate::fault::Decoded;
 
+/// The bits of the operand in `BL` and `B`, and in `ADRP`.
 const BRANCH_OPERAND: u32 = 0x03ff_ffff;
 const PAGE_OPERAND: u32 = 0x60ff_ffe0;
 
 /// Where instructions start in `probe`, if it is code: there, about half end in one of a few bytes.
 #[inline(always)]
 pub fn alignment(probe: &[u8]) -> Option<usize> {
+    // Loads and stores must be this common, and so must other usual instructions. Tables have one kind or none.
+    const LEAST_PERCENT_EACH: usize = 8;
+    const LEAST_PERCENT_TOGETHER: usize = 35;
     let mut transfers = [0u8; 32];
     let mut others = [0u8; 32];
     for bytes in probe.as_chunks::<32>().0 {
@@ -31,7 +35,7 @@ pub fn alignment(probe: &[u8]) -> Option<usize> {
     (0..4).find(|&offset| {
         let transfers = share(&transfers, offset);
         let others = share(&others, offset);
-        transfers >= 8 && others >= 8 && transfers + others >= 35
+        transfers >= LEAST_PERCENT_EACH && others >= LEAST_PERCENT_EACH && transfers + others >= LEAST_PERCENT_TOGETHER
     })
 }
 

@@ -14,9 +14,10 @@ use crate::fault::{Decoded, ensure};
 use crate::wire::Fields;
 use targets::{TargetReader, TargetWriter};
 
-/// The start of a stretch is restored but for at most this many of its bytes in the main string.
+/// If only the start of a stretch's stripped code is there, at most this many of its last bytes cannot be restored.
 pub const HELD_BACK: usize = model::BYTES_AFTER + 4;
 
+/// An instruction set, by the number of its kind of stretch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Machine {
     X86 = 1,
@@ -33,6 +34,7 @@ impl Machine {
     }
 }
 
+/// Strips all stretches of machine code in a block, and gathers their targets.
 pub struct CodeWriter {
     targets: TargetWriter,
 }
@@ -57,6 +59,7 @@ impl CodeWriter {
     }
 }
 
+/// Puts the addresses back into all stretches of machine code in a block.
 pub struct CodeReader<'a> {
     targets: TargetReader<'a>,
 }

@@ -2,8 +2,10 @@
 
 use crate::platform::memory::zeroed;
 
+/// How much stripped code before and after a site's end its wide hash covers.
 const BYTES_BEFORE: usize = 24;
 pub const BYTES_AFTER: usize = 8;
+/// How many targets are guessed for each site.
 pub const GUESSES: usize = 4;
 pub const ROLES: usize = 3;
 
@@ -21,7 +23,9 @@ pub struct AddressSite {
     pub role: SiteRole,
     /// What the operand is added to.
     pub base: u32,
+    /// A hash of the five stripped bytes before the site's end.
     narrow: u32,
+    /// A hash of all the stripped bytes around it.
     wide: u32,
 }
 
@@ -41,6 +45,7 @@ impl AddressSite {
     }
 }
 
+/// An earlier site, from whose target the guesses are made.
 #[derive(Clone, Copy, Default)]
 struct Precedent {
     target: u32,
@@ -48,15 +53,20 @@ struct Precedent {
     narrow: u32,
 }
 
+/// The state that a writer and a reader keep alike to guess targets. The fields have the spec's names.
 pub struct TargetModel {
     /// A ring of the sites that had an operand, by their number from 1 on.
     precedents: Vec<Precedent>,
+    /// The number of the latest site.
     count: u32,
+    /// By each of the two hashes, the number of the latest site that had it.
     by_narrow: Vec<u32>,
     by_wide: Vec<u32>,
-    /// What stood for a target when its site last served as the precedent.
+    /// By a precedent's target, the real target of the last site that had such a precedent.
     successors: Vec<u32>,
+    /// Turns a hash into an index of the three tables above.
     slot_shift: u32,
+    /// The number of the last precedent. The site after it is the first candidate for the next.
     followed: u32,
     /// By role, how far the last target that had moved lay from its precedent's.
     shifts: [u32; ROLES],

@@ -23,14 +23,17 @@ fn distance(from: u32, to: u32) -> u64 {
     zigzag(i64::from(to.wrapping_sub(from) as i32))
 }
 
+/// Gathers a symbol and raw bits for each site of a block.
 pub struct TargetWriter {
     block_len: usize,
-    /// Made for the first site, since most blocks have none.
+    /// The model and, by a target's slot, its latest place among its role's targets. Made for the first site, since
+    /// most blocks have none.
     tables: Option<(TargetModel, Vec<u32>)>,
     roles: [RoleHistory; ROLES],
     raw: RawWriter,
 }
 
+/// The symbols and the targets of all sites of one role, in order.
 #[derive(Default)]
 struct RoleHistory {
     symbols: Vec<u8>,
@@ -72,6 +75,7 @@ impl TargetWriter {
 
     pub fn finish(mut self, recipe: Recipe, uniform: &mut UniformEncoder, out: &mut Vec<u8>) {
         drop(self.tables);
+        // The context is how the last three targets were given: eight classes, of three bits each.
         let rule = ContextRule::classes(3, 3, |symbol| match symbol {
             ..RECENT => symbol,
             RECENT..FROM_BASE => 5,
@@ -110,6 +114,7 @@ impl RoleHistory {
     }
 }
 
+/// Gives the target of one site after another.
 pub struct TargetReader<'a> {
     model: TargetModel,
     roles: [RoleHistory; ROLES],

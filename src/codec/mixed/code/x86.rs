@@ -4,6 +4,7 @@ use super::model::{AddressSite, SiteRole};
 use super::targets::{TargetReader, TargetWriter};
 use crate::fault::{Decoded, ensure};
 
+/// The bytes in an operand.
 const OPERAND: usize = 4;
 /// Larger operands are far more often other bytes that happen to follow such a pair.
 const REACH: u32 = 1 << 27;
@@ -20,6 +21,7 @@ const JUMP: u8 = 2;
 const BRANCH: u8 = 4;
 const DATA: u8 = 8;
 
+/// By byte, the kinds of site that it can begin.
 const AS_FIRST: [u8; 256] = {
     let mut bits = [CALL | JUMP; 256];
     let mut index = 0;
@@ -36,6 +38,7 @@ const AS_FIRST: [u8; 256] = {
     bits
 };
 
+/// By byte, the kinds of site that it can end.
 const AS_SECOND: [u8; 256] = {
     let mut bits = [0; 256];
     let mut byte = 0;
@@ -55,17 +58,22 @@ const AS_SECOND: [u8; 256] = {
 /// Code has a near call, or a move with a REX prefix, every 10 to 50 bytes. Random bytes have one in 4,000.
 #[inline(always)]
 pub fn is_code(probe: &[u8]) -> bool {
+    const MOST_BYTES_PER_MOVE: usize = 128;
+    // 32-bit code has no REX prefixes. It must have both calls and plain moves or pushes.
+    const MOST_BYTES_PER_CALL: usize = 256;
+    const MOST_BYTES_PER_PLAIN_MOVE: usize = 32;
     let mut moves = 0u16;
     let mut calls = 0u16;
-    let mut frames = 0u16;
+    let mut plain_moves = 0u16;
     for ((&first, &second), (&fourth, &fifth)) in probe.iter().zip(&probe[1..]).zip(probe[3..].iter().zip(&probe[4..]))
     {
         moves += u16::from((first & 0xfa == 0x48) & ((second & 0xfd == 0x89) | (second == 0x8d)));
         calls += u16::from((first == 0xe8) & (fourth.wrapping_add(16) < 32) & (fifth == ((fourth as i8) >> 7) as u8));
-        frames += u16::from((first & 0xfd == 0x89) | (first == 0xff));
+        plain_moves += u16::from((first & 0xfd == 0x89) | (first == 0xff));
     }
-    usize::from(moves) * 128 >= probe.len()
-        || (usize::from(calls) * 256 >= probe.len() && usize::from(frames) * 32 >= probe.len())
+    usize::from(moves) * MOST_BYTES_PER_MOVE >= probe.len()
+        || (usize::from(calls) * MOST_BYTES_PER_CALL >= probe.len()
+            && usize::from(plain_moves) * MOST_BYTES_PER_PLAIN_MOVE >= probe.len())
 }
 
 /// The end and the role of the first site that ends after `from`. The byte before that counts as 0.
