@@ -12,6 +12,7 @@ use eah_archive::{Archive, Effort, Entry, ExtractOptions, Method, PackOptions, W
 use std::io::{self, Cursor};
 use std::sync::Arc;
 
+/// The bytes of each input: few enough to be one block at every effort.
 const LEN: usize = 4_000_000;
 
 fn group<'a>(criterion: &'a mut Criterion, name: &str) -> BenchmarkGroup<'a, WallTime> {

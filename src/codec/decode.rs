@@ -8,6 +8,7 @@ use crate::eah::{Layout, StreamInfo};
 use crate::fault::Decoded;
 use crate::wire::Fields;
 
+/// Turns coded blocks back into their bytes.
 /// Holds the memory that one block after another reuses.
 #[derive(Default)]
 pub struct BlockDecoder {
@@ -15,7 +16,7 @@ pub struct BlockDecoder {
     mixed: MixedDecoder,
 }
 
-/// How a block was coded.
+/// How a block was coded: the names of its method and filter, and the header of each of its EAHn streams.
 pub struct BlockDescription {
     pub method: &'static str,
     pub filter: &'static str,
@@ -32,6 +33,7 @@ impl BlockDecoder {
         }
     }
 
+    /// Decodes the whole block, to find all its streams.
     pub fn describe(&mut self, coded: &[u8], len: usize) -> Decoded<BlockDescription> {
         self.uniform.transforms.streams.seen = Some(Vec::new());
         let outcome = self.decode(coded, len, len, &mut Vec::new());

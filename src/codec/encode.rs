@@ -12,7 +12,10 @@ use crate::eah::paper;
 
 /// In a small block, chance in the choice of filters can outweigh what a higher level gains.
 const LARGEST_CODED_TWICE: usize = 1 << 20;
+/// Order 1 has only 256 contexts, and they share this many tables at most. Higher orders get all that a stream allows.
+const PLAIN_ORDER_1_TABLES: usize = 64;
 
+/// Turns bytes into coded blocks.
 /// Holds the memory that one block after another reuses.
 #[derive(Default)]
 pub struct BlockEncoder {
@@ -31,7 +34,7 @@ impl BlockEncoder {
             }
             Method::Plain => {
                 out.push(tag(Transform::Plain, Filter::None));
-                let tables = if recipe.order == 1 { 64 } else { MAX_TABLES };
+                let tables = if recipe.order == 1 { PLAIN_ORDER_1_TABLES } else { MAX_TABLES };
                 self.uniform.transforms.eah.encode(data, &ContextRule::bytes(recipe.order), tables, out);
             }
             _ if !recipe.has_repeats && looks_random(data) && !repeats::any_in_random(data) => (),

@@ -4,12 +4,14 @@
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Match {
     pub length: u32,
+    /// How far back the copy starts.
     pub offset: u32,
 }
 
 /// Parsers stop this far from the end, so that any hash may read past their position.
 pub const HASH_MARGIN: usize = 48;
 
+/// The eight bytes at `position`, the first lowest.
 #[inline(always)]
 pub fn word_at(data: &[u8], position: usize) -> u64 {
     u64::from_le_bytes(*data[position..position + 8].first_chunk().expect("eight bytes"))

@@ -59,7 +59,8 @@ impl Level {
         }
     }
 
-    /// The most content in one block, unless the caller sets that.
+    /// The most content in one block, unless the caller sets that. Larger blocks find more repeats. At the default's
+    /// size, a tree of 100 MB still has work for six threads, and damage costs less.
     pub fn largest_block(self) -> usize {
         match self.number() {
             1 => 6 << 20,
@@ -70,7 +71,7 @@ impl Level {
         }
     }
 
-    /// The most codes in one stream.
+    /// The most code tables in one stream. More give a smaller stream and take longer to choose.
     pub(super) fn most_tables(self) -> usize {
         match self.number() {
             1 => 8,
@@ -82,6 +83,7 @@ impl Level {
     }
 }
 
+/// All that the encoder is told about how to code one block.
 #[derive(Clone, Copy)]
 pub struct Recipe {
     pub method: Method,
@@ -97,7 +99,11 @@ pub struct Recipe {
 impl Recipe {
     /// An upper estimate of the memory that one worker needs for blocks of this size.
     pub fn bytes_per_thread(self, block: usize) -> usize {
-        block * if self.level.number() >= 7 || self.method == Method::Paper { 14 } else { 8 }
+        const BYTES_PER_BYTE: usize = 8;
+        /// High levels have larger match tables and sort larger pieces. The paper method sorts a key for each byte.
+        const MORE_BYTES_PER_BYTE: usize = 14;
+        let needs_more = self.level.number() >= 7 || self.method == Method::Paper;
+        block * if needs_more { MORE_BYTES_PER_BYTE } else { BYTES_PER_BYTE }
     }
 
     /// For the columns of a table of entries, which every reader has to decode.

@@ -4,6 +4,7 @@ use super::matching::{backward_length, common_length};
 use crate::platform::cpu::prefetch;
 use crate::platform::memory::zeroed;
 
+/// A long repeat: the `length` bytes at `start` equal those `offset` before.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Repeat {
     pub start: u32,
@@ -21,6 +22,9 @@ impl Repeat {
 pub const WINDOW: usize = 32;
 /// Anchors are gathered a batch ahead of their use, so that their slots can be prefetched.
 const BATCH: usize = 2048;
+/// A position is an *anchor* if the hash of the window before it is below this, as one in 32 is.
+/// Equal windows hash alike, so both copies of a repeat have their anchors in the same places.
+const ANCHOR_BOUND: u64 = 1 << 59;
 
 /// Arbitrary values for each byte, from the SplitMix64 finaliser.
 const GEAR: [u64; 256] = {
@@ -58,7 +62,7 @@ pub fn find(data: &[u8]) -> Vec<Repeat> {
         let mut count = 0;
         for (index, &byte) in data[next..end].iter().enumerate() {
             anchors[count % BATCH] = hash & !(BATCH as u64 - 1) | index as u64;
-            count += usize::from(hash < 1 << 59);
+            count += usize::from(hash < ANCHOR_BOUND);
             hash = roll(hash, byte);
         }
         for &anchor in &anchors[..count] {
@@ -102,9 +106,14 @@ pub fn any_in_random(data: &[u8]) -> bool {
 
 /// Whether cutting `data` in the middle would lose few long repeats.
 pub fn halves_are_unrelated(data: &[u8]) -> bool {
+    /// Shorter repeats often have another copy in their own half.
+    const SHORTEST_COUNTED: u32 = 128;
+    /// The cut may lose repeats that cover less than one byte in so many.
+    const LOST_ONE_IN: usize = 50;
     let middle = (data.len() / 2) as u32;
-    let crosses =
-        |repeat: &Repeat| repeat.start >= middle && repeat.start - repeat.offset < middle && repeat.length >= 128;
+    let crosses = |repeat: &Repeat| {
+        repeat.start >= middle && repeat.start - repeat.offset < middle && repeat.length >= SHORTEST_COUNTED
+    };
     let lost: usize = find(data).into_iter().filter(crosses).map(|repeat| repeat.length as usize).sum();
-    lost < data.len() / 50
+    lost < data.len() / LOST_ONE_IN
 }

@@ -7,12 +7,15 @@ use crate::fault::Decoded;
 use crate::platform::memory::recycle;
 use crate::wire::{Fields, Put};
 
+/// The first byte of a string that is not coded. A stream starts with its layout, 1 or 2.
 const VERBATIM: u8 = 0;
 /// Up to here a header costs more than coding can save.
 const SHORTEST_STREAM: usize = 16;
 
+/// Appends the fields that the spec calls `bytes` and `guided` to a block.
 pub struct ByteStringWriter<'a> {
     pub encoder: &'a mut CompactEncoder,
+    /// The most code tables in each stream.
     pub most_tables: usize,
     pub out: &'a mut Vec<u8>,
 }
@@ -23,6 +26,7 @@ impl ByteStringWriter<'_> {
         self.put_with(bytes, &ContextRule::bytes(1));
     }
 
+    /// Writes `bytes` with the contexts of `rule`.
     pub fn put_with(&mut self, bytes: &[u8], rule: &ContextRule) {
         let start = self.out.len();
         if bytes.len() > SHORTEST_STREAM && !looks_random(bytes) {
@@ -52,6 +56,7 @@ impl ByteStringWriter<'_> {
     }
 }
 
+/// Reads the fields that the spec calls `bytes` and `guided` from a block.
 #[derive(Default)]
 pub struct ByteStringReader {
     decoder: CompactDecoder,

@@ -11,7 +11,9 @@ use crate::eah::compact::CompactEncoder;
 use crate::fault::{Decoded, Fault};
 use crate::wire::Fields;
 
+/// A *probe* codes a sample with both transforms, to see which suits a block. The sample has this many pieces.
 const PROBE_PIECES: usize = 8;
+/// The longest piece. Shorter blocks give shorter ones, down to a quarter of this.
 const PROBE_PIECE_BYTES: usize = 64 << 10;
 /// Up to this size, coding a block both ways takes no longer than a probe.
 const LARGEST_UNPROBED: usize = 128 << 10;
@@ -21,11 +23,19 @@ const LARGEST_UNPROBED: usize = 128 << 10;
 const BWT_BEATS_LAZY: f32 = 0.98;
 // Where a reader may want one file of many, that slower decoder must earn more.
 const BWT_WORTH_SLOW_ACCESS: f32 = 0.915;
+/// Below this, not even the optimal parse is likely to catch up.
 const BWT_BEATS_OPTIMAL: f32 = 0.89;
+/// The highest level codes the whole block with the BWT even where it loses the probe narrowly.
 const BWT_IS_WORTH_A_TRY: f32 = 1.02;
 /// The optimal parse seldom comes below this share of the lazy one's size where the BWT is a rival.
 const OPTIMAL_BY_LAZY: f32 = 0.9;
+/// Lower levels always take LZ, and save the time of a probe.
+const LOWEST_LEVEL_WITH_BWT: u8 = 4;
+/// Shorter repeats cost more as a list than the BWT pays for them, at least in text.
+const SHORTEST_EXCISED_REPEAT: u32 = 256;
 
+/// What turns a uniform block's filtered bytes into streams. The numbers are the spec's methods, and `First` marks
+/// the forms of format 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Transform {
     Stored = 0,
@@ -54,10 +64,12 @@ impl Transform {
     }
 }
 
+/// Chooses a transform and runs it.
 /// Holds the memory that one block after another reuses.
 #[derive(Default)]
 pub struct TransformEncoder {
     pub eah: CompactEncoder,
+    /// The output of a coding that is only being tried.
     trial: Vec<u8>,
 }
 
@@ -98,7 +110,7 @@ impl TransformEncoder {
         let first = match recipe.method {
             Method::Lz => lz,
             Method::Bwt => bwt,
-            _ if level.number() < 4 => lz,
+            _ if level.number() < LOWEST_LEVEL_WITH_BWT => lz,
             _ if data.len() <= LARGEST_UNPROBED || level > Level::DEFAULT => {
                 return self.encode_shortest(input, level, [lz, bwt], out);
             }
@@ -112,7 +124,7 @@ impl TransformEncoder {
         run(&mut self.eah, input, first, out)
     }
 
-    /// Tries each way that may win. That includes the one that a lower level takes, so as not to lose to it.
+    /// Tries each setting that may win. That includes the one that a lower level takes, so as not to lose to it.
     fn encode_shortest(
         &mut self,
         input: TransformInput<'_>,
@@ -214,14 +226,15 @@ fn run(
             Transform::Lz
         }
         TransformSetting::Bwt(_, largest_piece) => {
-            // Shorter repeats cost more as a list than the BWT pays for them, at least in text.
-            let excised: Vec<_> = repeats.iter().copied().filter(|repeat| repeat.length >= 256).collect();
+            let excised: Vec<_> =
+                repeats.iter().copied().filter(|repeat| repeat.length >= SHORTEST_EXCISED_REPEAT).collect();
             bwt::encode(data, &excised, largest_piece, streams);
             Transform::Bwt
         }
     }
 }
 
+/// Undoes any transform.
 /// Holds the memory that one block after another reuses.
 #[derive(Default)]
 pub struct TransformDecoder {

@@ -9,6 +9,13 @@ use crate::eah::compact::ContextRule;
 use crate::fault::{Decoded, ensure};
 use crate::wire::{Fields, Put};
 
+/// A part that is coded in this many bytes or fewer is left so: a transform's fields would use up the gain.
+const SHORTEST_TRANSFORMED_PART: usize = 64;
+/// The lines filter is tried on so many bytes to either side of a typical place, and on fewer at the fastest level.
+const LINES_SAMPLE_REACH: usize = 128 << 10;
+const FAST_LINES_SAMPLE_REACH: usize = 32 << 10;
+
+/// Writes uniform blocks.
 /// Holds the memory that one block after another reuses.
 #[derive(Default)]
 pub struct UniformEncoder {
@@ -40,7 +47,7 @@ impl UniformEncoder {
         let mut block = vec![tag(Transform::Plain, Filter::None)];
         self.transforms.eah.encode(symbols, coding.rule, coding.tables, &mut block);
         // A prefix code spends a bit on the likeliest symbol, so only runs and repeats get far below that.
-        if block.len() > 64
+        if block.len() > SHORTEST_TRANSFORMED_PART
             && let Some(recipe) = coding.recipe
         {
             let mut transformed = vec![0];
@@ -59,7 +66,7 @@ impl UniformEncoder {
     fn choose_lines(&mut self, data: &[u8], level: Level) -> Option<FilterPlan> {
         let plan = FilterPlan::suggest(data)?;
         let middle = plan.typical_position();
-        let reach = if level == Level::FAST { 32 << 10 } else { 128 << 10 };
+        let reach = if level == Level::FAST { FAST_LINES_SAMPLE_REACH } else { LINES_SAMPLE_REACH };
         let sample = &data[middle.saturating_sub(reach)..data.len().min(middle + reach)];
         let sample_plan = FilterPlan::suggest(sample)?;
         let mut written_plan = Vec::new();
@@ -69,11 +76,13 @@ impl UniformEncoder {
     }
 }
 
-/// The ways in which a part may be coded.
+/// The ways in which [`UniformEncoder::put_part`] may code its symbols.
 #[derive(Clone, Copy)]
 pub struct PartCoding<'a> {
+    /// The contexts, and the most tables, for coding them as one stream.
     pub rule: &'a ContextRule,
     pub tables: usize,
+    /// If set, a transform is tried too.
     pub recipe: Option<Recipe>,
 }
 
@@ -86,10 +95,12 @@ pub fn store_if_shorter(data: &[u8], start: usize, out: &mut Vec<u8>) {
     }
 }
 
+/// Reads uniform blocks.
 /// Holds the memory that one block after another reuses.
 #[derive(Default)]
 pub struct UniformDecoder {
     pub transforms: TransformDecoder,
+    /// Room for a filter that cannot be undone in place.
     spare: Vec<u8>,
 }
 

@@ -18,6 +18,7 @@ use crate::wire::{Fields, Put};
 pub const MAX_PIECE_BYTES: usize = 64 << 20;
 /// A piece is unsorted as this many chains at most, walked side by side.
 const MAX_CHAINS: usize = 64;
+/// Each chain's start is stored, so short pieces get fewer chains.
 const MIN_CHAIN_LEN: usize = 4096;
 
 fn chain_len(piece_len: usize) -> usize {
@@ -38,10 +39,13 @@ pub fn encode(data: &[u8], repeats: &[Repeat], largest_piece: usize, mut streams
     }
 }
 
+/// Reads the bwt method in both its forms, and holds the memory that one block after another reuses.
 #[derive(Default)]
 pub struct BwtDecoder {
+    /// The rank symbols of the first form.
     symbols: Vec<u8>,
     runs: runs::RunDecoder,
+    /// The table that unsorting walks.
     next_rows: Vec<u32>,
 }
 

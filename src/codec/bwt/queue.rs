@@ -13,9 +13,11 @@ const UP_TO: [u128; 16] = {
     masks
 };
 
+/// All 256 bytes, in the order in which they come next. A byte's place here is its *rank*.
 pub struct RankQueue {
     /// The first sixteen, with rank 0 in the lowest byte. They stay in registers.
     front: u128,
+    /// The ranks from 16 on.
     back: [u8; 240],
 }
 

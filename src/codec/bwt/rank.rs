@@ -10,10 +10,11 @@ use crate::wire::Fields;
 const ESCAPE: u8 = 255;
 const MAX_STREAM_SYMBOLS: usize = 1 << 24;
 
-/// All bytes, the likeliest first.
+/// All 256 bytes, roughly with the latest used first.
 struct RecencyList {
     /// The first sixteen, with rank 0 in the lowest byte.
     front: u128,
+    /// The ranks from 16 on.
     back: [u8; 240],
 }
 

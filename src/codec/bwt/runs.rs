@@ -27,11 +27,13 @@ fn logarithm(value: u32) -> u32 {
     256 * whole + ((u64::from(value) << 8 >> whole) as u32 & 255)
 }
 
-/// Moving averages of logarithms. Their weights are the best found on text, markup, JSON and
-/// source, where halving or doubling one costs under 0.2%.
+/// Moving averages of the logarithms of ranks and lengths, from which the contexts are made: the spec's *R*, *L*, *G*
+/// and *H*. Their weights are the best found on text, markup, JSON and source, where halving or doubling one costs
+/// under 0.2%.
 struct RunAverages {
     rank_by_byte: [u32; 256],
     length_by_byte: [u32; 256],
+    /// Over the runs of all bytes.
     rank: u32,
     length: u32,
 }
@@ -142,6 +144,7 @@ fn encode_part(part: &[u8], runs: &mut [u32], streams: &mut ByteStringWriter<'_>
     streams.out.put_counted(&extra.finish().bytes);
 }
 
+/// Reads the parts of a piece. A part's two guided streams are open at once, so each has its own tables.
 #[derive(Default)]
 pub struct RunDecoder {
     run_tables: CompactDecoder,

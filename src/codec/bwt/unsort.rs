@@ -6,11 +6,14 @@ use crate::platform::memory::recycle;
 
 /// Chains lie a power of two apart and would fight for one cache set, so they are written in tiles.
 const TILE: usize = 64;
+/// The table for a first guess takes 16 KiB, and so stays in the cache.
 const COARSE_BITS: u32 = 14;
 
 /// The first byte of each row of the sorted matrix. Row 0 is the empty suffix.
 struct FirstColumn {
+    /// By byte, where its rows end.
     ends: [u32; 256],
+    /// By `row >> shift`, the lowest byte that the row can have.
     coarse: [u8; 1 << COARSE_BITS],
     shift: u32,
 }

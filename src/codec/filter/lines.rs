@@ -8,9 +8,12 @@ use crate::platform::memory::{recycle, with_room};
 use crate::wire::{Fields, Put};
 use std::ops::Range;
 
+/// The format's bounds on the width of a line.
 const MIN_WIDTH: usize = 32;
-const LINE_BREAKS: [&[u8]; 2] = [b"\n", b"\r\n"];
 const MAX_WIDTH: usize = 1 << 16;
+const LINE_BREAKS: [&[u8]; 2] = [b"\n", b"\r\n"];
+/// The filter is tried where runs hold more than one byte in so many. It costs a copy of the whole block.
+const WRAPPED_ONE_IN: usize = 4;
 
 /// After `gap` other bytes, `len` bytes with a line break after each `width` of them.
 pub struct WrappedLines {
@@ -27,6 +30,7 @@ impl WrappedLines {
     }
 }
 
+/// The bytes in the line breaks of all `runs`.
 pub fn breaks(runs: &[WrappedLines]) -> usize {
     runs.iter().map(WrappedLines::breaks).sum()
 }
@@ -42,8 +46,9 @@ pub fn ranges(runs: &[WrappedLines]) -> impl Iterator<Item = Range<usize>> {
 
 /// The runs, if they make up a good part of `data`.
 pub fn find(data: &[u8]) -> Option<Vec<WrappedLines>> {
-    let is_mostly_wrapped =
-        |bytes: &[u8], runs: &[WrappedLines]| runs.iter().map(|run| run.len).sum::<usize>() * 4 > bytes.len();
+    let is_mostly_wrapped = |bytes: &[u8], runs: &[WrappedLines]| {
+        runs.iter().map(|run| run.len).sum::<usize>() * WRAPPED_ONE_IN > bytes.len()
+    };
     if !samples(data, 8, 4096).any(|sample| is_mostly_wrapped(sample, &runs_in(sample))) {
         return None;
     }

@@ -9,6 +9,7 @@ use crate::fault::{Decoded, Fault};
 use crate::wire::Fields;
 use std::ops::Range;
 
+/// The filter of a uniform block, by its number in the spec.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Filter {
     None = 0,
@@ -17,7 +18,7 @@ pub enum Filter {
     Strands = 3,
 }
 
-/// Where a filter applies in one block.
+/// A filter, and where it applies in one block. The spec's filter list and strand list store it.
 pub enum FilterPlan {
     None,
     X86(Vec<x86::CodeStretch>),

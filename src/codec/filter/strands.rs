@@ -14,6 +14,14 @@ use std::ops::Range;
 const WORD: usize = 24;
 /// A stretch is turned if this many more of its words are known from the other strand than from its own.
 const LEAST_LEAD: i32 = 4;
+/// A lead that has not reached that within so many anchors is taken for chance.
+const MOST_UNDECIDED: usize = 64;
+/// A change of strand is placed at most this far before the first word that shows it.
+const LONGEST_BACKDATING: usize = 2 * WORD;
+/// Shorter stretches save less than they cost, and the list must stay far shorter than the block.
+const SHORTEST_TURNED: usize = 4 * WORD;
+/// The format's bound on the same.
+const MIN_TURNED: usize = 32;
 
 #[inline(always)]
 fn complement(byte: u8) -> u8 {
@@ -32,7 +40,12 @@ pub fn turn(bases: &mut [u8]) {
 
 /// Whether `data` is at least half bases, and long enough to repeat.
 fn may_apply(data: &[u8]) -> bool {
-    data.len() >= 4096 && samples(data, 32, 32).flatten().filter(|&&byte| complement(byte) != byte).count() >= 512
+    const SHORTEST: usize = 4096;
+    const SAMPLES: usize = 32;
+    const SAMPLE_BYTES: usize = 32;
+    let is_base = |byte: &&u8| complement(**byte) != **byte;
+    data.len() >= SHORTEST
+        && samples(data, SAMPLES, SAMPLE_BYTES).flatten().filter(is_base).count() >= SAMPLES * SAMPLE_BYTES / 2
 }
 
 /// The stretches that match better if they are turned.
@@ -55,8 +68,9 @@ pub fn find(data: &[u8]) -> Vec<Range<usize>> {
 /// A word that is picked whichever strand it is read from.
 #[derive(Clone, Copy, Default)]
 struct StrandAnchor {
+    /// Where the word ends in the block.
     end: u32,
-    /// The same for both strands, but for the lowest bit.
+    /// A hash of the word. It is the same for both strands, except for the lowest bit.
     mark: u32,
 }
 
@@ -105,13 +119,18 @@ fn mark(word: &[u8]) -> u32 {
 
 /// Follows which strand leads, and remembers each word as it reads once turned.
 struct StrandAligner {
+    /// A hash table of the words seen so far.
     marks: Vec<u32>,
     turned: Vec<Range<usize>>,
+    /// Whether the last of `turned` is still growing.
     is_turning: bool,
-    /// The anchors since the present strand was last confirmed, and how far the other leads among them.
+    /// The anchors since the present strand was last confirmed.
     undecided: Vec<StrandAnchor>,
+    /// How many more of those are known from the other strand than from the present one.
     lead: i32,
+    /// Where the first word of that lead starts.
     lead_start: usize,
+    /// Up to here the strand is settled.
     confirmed_end: usize,
 }
 
@@ -143,14 +162,14 @@ impl StrandAligner {
                 }
                 self.lead += 1;
             }
-            _ if self.lead > 0 && self.undecided.len() < 64 => return,
+            _ if self.lead > 0 && self.undecided.len() < MOST_UNDECIDED => return,
             _ => self.lead = 0,
         }
         if self.lead >= LEAST_LEAD {
             // The change lies somewhere between the last word for one strand and the first for the other.
-            let change = self
-                .lead_start
-                .min(self.confirmed_end.midpoint(self.lead_start).max(self.lead_start.saturating_sub(48)));
+            let change = self.lead_start.min(
+                self.confirmed_end.midpoint(self.lead_start).max(self.lead_start.saturating_sub(LONGEST_BACKDATING)),
+            );
             self.confirmed_end = change;
             self.close();
             self.is_turning = !self.is_turning;
@@ -176,8 +195,7 @@ impl StrandAligner {
             && let Some(last) = self.turned.last_mut()
         {
             last.end = self.confirmed_end;
-            // Short stretches save less than they cost, and the list must stay far shorter than the block.
-            if last.end < last.start + 4 * WORD {
+            if last.end < last.start + SHORTEST_TURNED {
                 self.turned.pop();
             }
         }
@@ -201,7 +219,7 @@ pub fn read(mut list: Fields<'_>, len: usize) -> Decoded<Vec<Range<usize>>> {
     while !list.rest().is_empty() {
         let start = end + list.size("the gap before a turned strand", len)?;
         end = start + list.size("the length of a turned strand", len)?;
-        ensure(end <= len && end >= start + 32, "a turned strand is too short, or lies outside the block")?;
+        ensure(end <= len && end >= start + MIN_TURNED, "a turned strand is too short, or lies outside the block")?;
         turned.push(start..end);
     }
     Ok(turned)

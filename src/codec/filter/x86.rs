@@ -4,7 +4,10 @@ use crate::fault::{Decoded, ensure};
 use crate::wire::Fields;
 
 const CALL: u8 = 0xe8;
+/// The bytes of a call: its opcode and its operand.
 const INSTRUCTION: usize = 5;
+/// The format allows one stretch, and one more for so many bytes.
+const BYTES_PER_STRETCH: usize = 1024;
 
 /// A stretch of machine code, and the address of its first byte.
 pub struct CodeStretch {
@@ -20,7 +23,7 @@ pub fn read(mut list: Fields<'_>, len: usize) -> Decoded<Vec<CodeStretch>> {
         let start = end + list.size("the gap before machine code", len)?;
         end = start + list.size("the length of machine code", len)?;
         ensure(
-            end <= len && stretches.len() <= len / 1024,
+            end <= len && stretches.len() <= len / BYTES_PER_STRETCH,
             "machine code lies outside the block, or in too many stretches",
         )?;
         stretches.push(CodeStretch { start, end, address: list.size("an address", u32::MAX as usize)? as u32 });
