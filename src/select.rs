@@ -23,14 +23,18 @@ pub fn spellings(typed: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     exact_spellings(typed).chain(other_forms)
 }
 
+/// Decides which entries a user's patterns choose, and remembers which patterns have matched.
 pub struct Selection<'a> {
     patterns: &'a [OsString],
     /// The numbers of the patterns, such as `.`, that stand for the whole archive.
     everything: Vec<usize>,
+    /// The patterns taken as exact paths.
     names: Globs,
-    /// For paths with their accents composed, as `globs` is.
+    /// The same with their accents composed, for those that name no entry as they were typed.
     composed_names: Globs,
+    /// The patterns taken as globs, also with their accents composed.
     globs: Globs,
+    /// By the number of the pattern.
     matched: Vec<bool>,
 }
 
@@ -71,6 +75,7 @@ impl<'a> Selection<'a> {
         Ok(selection)
     }
 
+    /// Removes the patterns that already choose one of the `known` entries.
     fn drop_matched(&mut self, numbered: &mut Vec<(usize, &[u8])>, known: &[Entry]) {
         if !numbered.is_empty() {
             for entry in known {
@@ -90,6 +95,7 @@ impl<'a> Selection<'a> {
         Ok(())
     }
 
+    /// Whether a pattern chooses `entry`. Without patterns, all entries are chosen.
     pub fn wants(&mut self, entry: &Entry) -> bool {
         if self.patterns.is_empty() {
             return true;

@@ -50,6 +50,7 @@ fn push_hex(bytes: &[u8], text: &mut String) {
     }
 }
 
+/// The byte that two hexadecimal digits stand for.
 pub fn hex_byte(digits: &[u8]) -> Option<u8> {
     digits.iter().try_fold(0, |byte, &digit| Some(byte << 4 | char::from(digit).to_digit(16)? as u8))
 }
@@ -101,7 +102,7 @@ pub fn last_name(path: &[u8]) -> &[u8] {
     &path[memchr::memrchr(b'/', path).map_or(0, |slash| slash + 1)..]
 }
 
-/// Either part may be empty.
+/// Joins two paths with a `/`. Either may be empty.
 pub fn join(folder: &[u8], below: &[u8]) -> Vec<u8> {
     let needs_slash = !folder.is_empty() && !below.is_empty() && !folder.ends_with(b"/");
     [folder, if needs_slash { b"/" } else { b"" }, below].concat()

@@ -1,5 +1,6 @@
 //! Expands `{a,b}` in a glob.
 
+/// Each group multiplies the number of globs, so a short pattern could otherwise fill the memory.
 const MOST_EXPANSIONS: usize = 4096;
 
 /// `None` if there are too many. Braces that are escaped, in brackets or unpaired stay as they are.

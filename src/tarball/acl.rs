@@ -10,14 +10,16 @@ const ACCESS_ATTRIBUTE: &[u8] = b"system.posix_acl_access";
 const DEFAULT_ATTRIBUTE: &[u8] = b"system.posix_acl_default";
 const ACCESS_KEY: &str = "SCHILY.acl.access";
 const DEFAULT_KEY: &str = "SCHILY.acl.default";
+/// The start of an attribute's value.
 const VERSION: [u8; 4] = 2u32.to_le_bytes();
+/// The id in a rule that names nobody.
 const NO_ID: u32 = u32::MAX;
 /// What fits the 64 KiB that Linux allows an attribute.
 const MOST_RULES: usize = 8191;
 const ALL_RIGHTS: u16 = 7;
 const LETTERS: [(u8, u16); 3] = [(b'r', 4), (b'w', 2), (b'x', 1)];
 
-/// In the order that Linux wants.
+/// Whom a rule is for, in the order that Linux wants.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum AclSubject {
     Owner,
@@ -28,6 +30,7 @@ enum AclSubject {
     Other,
 }
 
+/// One list of rules. Rights are the bits of `rwx`.
 #[derive(Debug, Default, PartialEq)]
 struct Acl {
     rights: BTreeMap<AclSubject, u16>,
@@ -114,7 +117,7 @@ fn rights_in(mode: u32, shift: u32) -> u16 {
 pub fn write(entry: &Entry, records: &mut PaxRecords) -> u32 {
     let mut mode = entry.mode();
     if let Some(mut acl) = Acl::from_attribute(entry, ACCESS_ATTRIBUTE) {
-        // As in `extract`, the mode has the last word.
+        // Where the two differ, the mode counts, as it does in `extract`.
         acl.rights.extend(acl.shown_in_mode().map(|(who, shift)| (who, rights_in(mode, shift))));
         records.add(ACCESS_KEY, acl.to_text());
         mode &= !0o070 | u32::from(acl.rights_of(AclSubject::OwningGroup)) << 3;
@@ -135,6 +138,7 @@ struct UnresolvedRule {
 /// Reads ACLs from text. It remembers names, as looking one up may ask a server.
 #[derive(Default)]
 pub struct AclReader {
+    /// By whether it is a user's, and the name.
     ids: HashMap<(bool, Vec<u8>), Option<u32>>,
 }
 
@@ -253,7 +257,8 @@ impl AclReader {
     }
 }
 
-/// A rule can also deny. So those who would fall back on other rules may gain nothing by them.
+/// Makes up for a rule that is dropped, and returns the message that says so. The rule may have denied rights, and
+/// its subject now falls under the rules for groups or others. Those are narrowed to what the rule allowed.
 fn leave_out(rule: &UnresolvedRule, acl: &mut Acl, title: &str) -> String {
     let mask = acl.rights_of(AclSubject::Mask);
     let mut has_narrowed = false;
@@ -286,8 +291,10 @@ fn rules<'a>(records: &'a PaxRecords, key: &str) -> impl Iterator<Item = &'a [u8
 
 /// A `#` inside a name starts no comment.
 fn without_comment(rule: &[u8]) -> &[u8] {
+    /// Each try scans the rest of the rule, so their number is bounded.
+    const MOST_TRIES: usize = 8;
     let starts_comment = |&at: &usize| at == 0 || rule[at - 1].is_ascii_whitespace() || !rule[at..].contains(&b':');
-    rule[..memchr::memchr_iter(b'#', rule).take(8).find(starts_comment).unwrap_or(rule.len())].trim_ascii()
+    rule[..memchr::memchr_iter(b'#', rule).take(MOST_TRIES).find(starts_comment).unwrap_or(rule.len())].trim_ascii()
 }
 
 fn parse_id(text: &[u8]) -> Option<u32> {

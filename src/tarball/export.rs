@@ -78,7 +78,8 @@ fn is_spooled(entry: &Entry) -> bool {
         && (keeps_holes(entry) || entry.content.holes.is_none())
 }
 
-/// Writes the `chosen` entries to `out`. `outgoing` gives an entry the path and the metadata that its member is to have.
+/// Writes the `chosen` entries to `out`. `outgoing` gives an entry the path and the metadata that its member is to
+/// have.
 pub fn export(
     reader: Reader<'_>,
     chosen: Vec<usize>,

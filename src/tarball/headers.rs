@@ -13,18 +13,23 @@ use tar::Header;
 /// What a global header can say of every member. One path or size for all would lose data.
 const GLOBAL_KEYS: [&str; 5] = ["uid", "gid", "uname", "gname", "mtime"];
 
+/// A member's own header, and all that earlier headers said about it.
 pub struct TarMember {
     pub header: Header,
     /// Global values, then GNU's long names, then the member's own records, so that the last one counts.
     pub records: PaxRecords,
+    /// Whether it had a pax header of its own.
     pub is_pax: bool,
     /// Whether this is the rest of a file that began in another volume.
     pub is_continuation: bool,
 }
 
+/// Reads headers, and remembers the global ones.
 #[derive(Default)]
 pub struct HeaderReader {
+    /// The latest global value for each of [`GLOBAL_KEYS`].
     global: BTreeMap<&'static str, Vec<u8>>,
+    /// Whether a header has been read. A bad first one means that this is no tar file.
     has_begun: bool,
 }
 

@@ -40,17 +40,20 @@ pub fn pack_tar(
     })
 }
 
+/// Turns one member after another into an entry.
 struct TarImporter<'a, 'w> {
     input: TarInput<'a>,
     writer: EntryWriter<&'a mut dyn Write>,
     report: &'a mut Report<'w>,
     excludes: Excludes,
+    /// The paths packed so far that a hard link may name.
     linkable: LinkTargets,
     /// Of each file's data, by a hash of its path: a hard link may bring that data again.
     crcs: HashMap<u64, u32>,
     acls: AclReader,
 }
 
+/// The path without a leading `/` or any `.` in it. What is then empty becomes `.`.
 fn normalised(path: &[u8]) -> Vec<u8> {
     let joined = components(path).collect::<Vec<_>>().join(&b'/');
     if joined.is_empty() { b".".to_vec() } else { joined }

@@ -7,7 +7,9 @@ use crate::format::limits::MAX_COLUMN_BYTES;
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Read};
 
+/// The tar file that is being read.
 pub struct TarInput<'a> {
+    /// What [`Self::peek`] has read, which is given out again first.
     ahead: VecDeque<u8>,
     rest: BufReader<&'a mut dyn Read>,
 }
@@ -18,7 +20,7 @@ impl Read for TarInput<'_> {
     }
 }
 
-/// Exactly so many bytes, or an error.
+/// Gives exactly so many bytes or fails, and keeps their CRC.
 pub struct ExactReader<R> {
     rest: io::Take<R>,
     crc: crc32fast::Hasher,
@@ -70,6 +72,7 @@ impl<'a> TarInput<'a> {
         self.take(BLOCK as u64).read_to_end(&mut block).map(|_| block).map_err(Error::Read)
     }
 
+    /// The next block, which stays unread.
     pub fn peek(&mut self) -> Result<Vec<u8>> {
         self.block_or_less().inspect(|block| self.ahead.extend(block))
     }

@@ -28,6 +28,9 @@ const DEVICE_MAJOR: Range<usize> = 329..337;
 const DEVICE_MINOR: Range<usize> = 337..345;
 const PREFIX: Range<usize> = 345..500;
 
+/// The checksum counts its own field as spaces.
+const CHECKSUM: Range<usize> = 148..156;
+
 /// Octal, or GNU's base 256. The tar crate's getters refuse blank fields and misread negative ones.
 fn signed_number(field: &[u8]) -> Result<i128> {
     if field[0] & 0x80 != 0 {
@@ -51,7 +54,7 @@ pub fn is_header(block: &[u8]) -> bool {
         return false;
     }
     let header = Header::from_byte_slice(block);
-    let bytes = block.iter().enumerate().map(|(index, &byte)| if (148..156).contains(&index) { b' ' } else { byte });
+    let bytes = block.iter().enumerate().map(|(index, &byte)| if CHECKSUM.contains(&index) { b' ' } else { byte });
     let sums = [bytes.clone().map(i64::from).sum::<i64>(), bytes.map(|byte| i64::from(byte as i8)).sum()];
     number(&header.as_old().cksum).is_ok_and(|stated| sums.contains(&stated))
 }

@@ -13,6 +13,7 @@ mod sparse;
 pub use export::export;
 pub use import::pack_tar;
 
+/// A tar file is made of blocks of this many bytes. They have nothing to do with an archive's blocks.
 const BLOCK: usize = 512;
 
 /// The zeros that fill up the last block of `len` bytes.

@@ -5,6 +5,7 @@ use super::malformed;
 use crate::error::Result;
 use crate::format::entry::Timestamp;
 
+/// Keys and their values, in the order of the header. A key may come more than once.
 #[derive(Clone, Default)]
 pub struct PaxRecords {
     pub pairs: Vec<(Vec<u8>, Vec<u8>)>,
@@ -37,6 +38,7 @@ impl PaxRecords {
         self.pairs.push((key.as_ref().to_vec(), value.as_ref().to_vec()));
     }
 
+    /// The last value of `key`, even if it is empty.
     pub fn last(&self, key: &str) -> Option<&[u8]> {
         self.pairs.iter().rfind(|(known, _)| known == key.as_bytes()).map(|(_, value)| value.as_slice())
     }

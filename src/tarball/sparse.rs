@@ -10,9 +10,11 @@ use crate::format::entry::Hole;
 use crate::format::limits::{MAX_FILE_BYTES, MAX_HOLES};
 use tar::{GnuExtSparseHeader, GnuHeader, GnuSparseHeader, Header};
 
-/// Offsets and lengths of data, taking turns, and the whole file's size if it is stated.
+/// Where a sparse file has data.
 pub struct SparseMap {
+    /// The offset and then the length of each stretch of data.
     numbers: Vec<u64>,
+    /// The whole file's size, if it is stated.
     size: Option<u64>,
 }
 
@@ -32,7 +34,9 @@ impl SparseMap {
 
     /// star keeps its map, and the file's size, where others have the prefix.
     pub fn is_in_star_header(header: &Header) -> bool {
-        header.as_bytes()[345] == 0 && header.as_bytes()[356..464].iter().any(|&byte| byte != 0)
+        const PREFIX_START: usize = 345;
+        const MAP_AND_SIZE: std::ops::Range<usize> = 356..464;
+        header.as_bytes()[PREFIX_START] == 0 && header.as_bytes()[MAP_AND_SIZE].iter().any(|&byte| byte != 0)
     }
 
     pub fn from_header(header: &GnuHeader, input: &mut TarInput<'_>) -> Result<Self> {

@@ -3,11 +3,14 @@
 use super::character::split_character;
 use std::ops::RangeInclusive;
 
+/// Whether a character belongs to a named class, such as `[:alpha:]`.
 type CharacterTest = fn(char) -> bool;
 
+/// The characters that one `[...]` or `?` matches.
 pub struct CharacterClass {
     is_negated: bool,
     ranges: Vec<RangeInclusive<u32>>,
+    /// One for each `[:name:]`.
     named: Vec<CharacterTest>,
 }
 

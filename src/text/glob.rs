@@ -13,11 +13,14 @@ pub enum Slashes {
     Ordinary,
 }
 
+/// One element of a pattern.
 enum GlobToken {
     Literal(Vec<u8>),
+    /// `?` or `[...]`.
     One(CharacterClass),
     /// Any characters within one name.
     Star,
+    /// Any characters, `/` too.
     Anything,
     /// Any number of whole folders.
     Folders,
@@ -30,6 +33,7 @@ struct GlobCursor<'t> {
     text: &'t [u8],
 }
 
+/// A parsed pattern, which must match the whole of a text.
 pub struct Glob {
     tokens: Vec<GlobToken>,
     slashes: Slashes,
@@ -137,6 +141,7 @@ impl Glob {
 /// Numbered globs. Those without wildcards are looked up, so a long list of names costs little.
 #[derive(Default)]
 pub struct Globs {
+    /// By the one text that they match, the numbers of the globs without wildcards.
     literals: HashMap<Vec<u8>, Vec<usize>>,
     others: Vec<(Glob, usize)>,
 }
@@ -155,6 +160,7 @@ impl Globs {
         self.literals.is_empty() && self.others.is_empty()
     }
 
+    /// The numbers of the globs that match `text`.
     pub fn matching(&self, text: &[u8]) -> impl Iterator<Item = usize> {
         let by_wildcard = self.others.iter().filter(|(glob, _)| glob.matches(text)).map(|(_, number)| number);
         self.literals.get(text).into_iter().flatten().chain(by_wildcard).copied()
