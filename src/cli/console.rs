@@ -6,6 +6,7 @@ mod repeats;
 pub use progress::without_progress;
 
 use super::failure::{Failure, advice, describe};
+use super::secrets;
 use super::units::counted;
 use eah_archive::{Error, Event, Message, Severity, escape};
 use progress::Progress;
@@ -159,6 +160,7 @@ impl Console {
     /// Unlike `eprintln`, this does not panic when standard error is closed.
     fn print(&self, line: &str) {
         crate::platform::stopping::wait_if_stopping();
+        let line = secrets::hide(line);
         let write = || _ = io::stderr().write_all(format!("{line}\n").as_bytes());
         match &self.progress {
             Some(progress) => progress.suspend(write),

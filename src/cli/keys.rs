@@ -4,6 +4,7 @@ use super::console::{Console, without_progress};
 use super::failure::Failure;
 use super::input::shown;
 use super::list_file::ListFile;
+use super::secrets;
 use crate::platform::terminal::ask_secretly;
 use eah_archive::{Encryption, Keys, ReadOptions};
 use std::fs::File;
@@ -19,11 +20,25 @@ static HELD: Mutex<Vec<File>> = Mutex::new(Vec::new());
 const UNREADABLE: char = char::REPLACEMENT_CHARACTER;
 
 fn read_key_file(path: &Path) -> Result<ListFile<'_>, Failure> {
+    if secrets::holds_key(&path.to_string_lossy()) && !path.exists() {
+        return Err(Failure::Slip {
+            text: "a secret key was given in place of the name of a file".to_owned(),
+            hint: "other users can see a command's arguments; for a key in a variable, use -i <(printenv NAME)"
+                .to_owned(),
+        });
+    }
     let mut held = HELD.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
     ListFile::read(path, &mut held)
 }
 
 fn read_passphrase(path: &Path) -> Result<Zeroizing<String>, Failure> {
+    if secrets::may_be_passphrase(path) {
+        return Err(Failure::Slip {
+            text: "the file for --passphrase-file is missing; its name is not shown, since it may be the passphrase"
+                .to_owned(),
+            hint: "name a file that holds the passphrase, or leave the option out to be asked for it".to_owned(),
+        });
+    }
     match read_key_file(path)?.secret_text()? {
         text if text.is_empty() => Err(Failure::Usage(format!("{}: the passphrase is empty", shown(path)))),
         text if text.contains('\n') => {

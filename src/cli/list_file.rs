@@ -4,6 +4,7 @@ mod text;
 
 use super::failure::Failure;
 use super::input::{cannot_read, is_dash, shown};
+use super::secrets;
 use crate::platform::arguments::path_from;
 use crate::platform::{inputs, streams};
 use std::fs::File;
@@ -55,6 +56,7 @@ impl<'a> ListFile<'a> {
     /// One on each line. A line is the name as it stands if that `exists`, and is otherwise trimmed.
     pub fn paths(&self, exists: impl Fn(&Path) -> bool) -> Result<Vec<PathBuf>, Failure> {
         let text = self.as_text("if they end the names, add --null")?;
+        secrets::find_in_text(&String::from_utf8_lossy(&text));
         let ends_lines_with_return = lines(&text).rev().skip(1).all(|line| line.ends_with(b"\r"));
         let path = |(number, line): (usize, &[u8])| {
             let without_return = line.strip_suffix(b"\r").unwrap_or(line);
@@ -80,6 +82,7 @@ impl<'a> ListFile<'a> {
     pub fn paths_between_zeros(&self) -> Result<Vec<PathBuf>, Failure> {
         let marked = text::marked_utf16(&self.bytes).map_err(|_| self.unusable(BAD_UTF16))?;
         let text = marked.unwrap_or_else(|| self.bytes.clone());
+        secrets::find_in_text(&String::from_utf8_lossy(&text).replace('\0', "\n"));
         let names = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&text).split(|&byte| byte == 0);
         Ok(names.filter(|name| !name.is_empty()).map(path_from).collect())
     }

@@ -18,6 +18,7 @@ mod mount;
 mod output;
 mod pack;
 mod repair;
+mod secrets;
 mod shed;
 mod tar_habits;
 mod units;
@@ -27,6 +28,7 @@ mod verify;
 
 use clap::{Parser, Subcommand};
 use console::Console;
+use failure::Failure;
 use std::process::ExitCode;
 
 const EXAMPLES: &str = "\
@@ -96,11 +98,11 @@ enum Command {
 }
 
 pub fn run() -> ExitCode {
-    let arguments = match Arguments::try_parse_from(url::arguments()) {
+    let typed = url::arguments();
+    secrets::find_in_arguments(&typed);
+    let arguments = match Arguments::try_parse_from(typed) {
         Ok(arguments) => arguments,
-        Err(error) => {
-            return Console::new(false).finish(Err(tar_habits::explain(&error).unwrap_or_else(|| error.exit())));
-        }
+        Err(error) => return refuse_arguments(&error),
     };
     let mut console = Console::new(arguments.quiet);
     let outcome = match arguments.command {
@@ -122,4 +124,16 @@ pub fn run() -> ExitCode {
         Command::Man => manual::page(),
     };
     console.finish(outcome)
+}
+
+/// To the parser, `--help` and `--version` are errors too.
+fn refuse_arguments(error: &clap::Error) -> ExitCode {
+    if let Some(failure) = tar_habits::explain(error) {
+        return Console::new(false).finish(Err(failure));
+    }
+    let message = error.render().to_string();
+    if !error.use_stderr() || secrets::hide(&message) == message {
+        error.exit();
+    }
+    Console::new(false).finish(Err(Failure::Usage(message.trim_start_matches("error: ").trim_end().to_owned())))
 }

@@ -1,6 +1,8 @@
 //! What a user sees of each command.
 
 mod habits;
+#[cfg(feature = "encryption")]
+mod secrets;
 
 use crate::support::{Scratch, data, have, project};
 
