@@ -6,12 +6,15 @@ mod repeats;
 pub use progress::without_progress;
 
 use super::failure::{Failure, advice, describe};
+use super::input::shown;
+use super::misleading_names::explain_missing;
 use super::secrets;
 use super::units::counted;
 use eah_archive::{Error, Event, Message, Severity, escape};
 use progress::Progress;
 use repeats::Repeats;
 use std::io::{self, IsTerminal, Write};
+use std::path::Path;
 use std::process::ExitCode;
 
 /// Where entries are named as they pass.
@@ -122,6 +125,11 @@ impl Console {
         self.say(Severity::Warning, &self.about_input(text));
     }
 
+    /// `text` goes on from the file's name, as the rest of a sentence.
+    pub fn warn_about(&self, path: &Path, text: &str) {
+        self.say(Severity::Warning, &format!("{} {text}", shown(path)));
+    }
+
     pub fn note(&self, text: &str) {
         if !self.quiet {
             self.print(&format!("eah-archive: note: {text}"));
@@ -170,6 +178,11 @@ impl Console {
 
     /// Ends a job that could not be done. Others may follow it.
     pub fn fail(&mut self, failure: &Failure) {
+        if let Failure::Library(Error::File { path, .. }) = failure
+            && let Some(explained) = explain_missing(path)
+        {
+            return self.fail(&explained);
+        }
         self.end_job();
         let (text, hint) = match failure {
             Failure::ReaderLeft => return,

@@ -3,6 +3,7 @@
 use super::console::Console;
 use super::failure::Failure;
 use super::input::{Input, Reading, shown};
+use super::misleading_names::{check_output_file, check_output_folder, check_tar_ending};
 use super::output::{is_standard_output, write_binary};
 use super::units::{self, parse_size};
 use crate::platform::inputs;
@@ -121,6 +122,11 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
 }
 
 fn extract(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> {
+    if let Some(tar) = &arguments.to_tar {
+        check_output_file(tar, console)?;
+        check_tar_ending(tar, console);
+    }
+    check_output_folder(&arguments.directory, console);
     let mut options = arguments.options();
     if arguments.verbose {
         console.list_entries(arguments.to_tar.as_deref().is_some_and(is_standard_output));

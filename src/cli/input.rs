@@ -3,6 +3,7 @@
 use super::console::Console;
 use super::failure::Failure;
 use super::keys::Unlocking;
+use super::misleading_names::{check_output_file, explain_missing};
 use super::url;
 use crate::platform::signals::clean_up_on_signals;
 use crate::platform::{arguments, inputs, streams};
@@ -21,7 +22,9 @@ pub fn is_dash(path: &Path) -> bool {
 }
 
 pub fn cannot_read(path: &Path) -> impl FnOnce(io::Error) -> Failure {
-    move |error| Failure::Usage(format!("{}: {}", shown(path), Error::Read(error)))
+    move |error| {
+        explain_missing(path).unwrap_or_else(|| Failure::Usage(format!("{}: {}", shown(path), Error::Read(error))))
+    }
 }
 
 /// Expands wildcards from `folder`, where the system leaves that to programs.
@@ -162,7 +165,7 @@ pub fn name_changed_archive(path: &Path, console: &mut Console) -> Result<(), Fa
     if is_dash(path) {
         return Err(Failure::Usage("only an archive in a file can be changed; name one".to_owned()));
     }
-    url::refuse_to_change(path)?;
+    check_output_file(path, console)?;
     (console.input_name, console.output_name) = (Some(shown(path)), shown(path));
     clean_up_on_signals();
     Ok(())

@@ -14,6 +14,7 @@ mod keys;
 mod list;
 mod list_file;
 mod manual;
+mod misleading_names;
 mod mount;
 mod output;
 mod pack;

@@ -11,9 +11,9 @@ use super::console::Console;
 use super::failure::Failure;
 use super::input::{is_dash, open_binary, shown};
 use super::keys::Locking;
+use super::misleading_names::{check_archive_ending, check_output_file};
 use super::output::write_binary;
 use super::units::{self, parse_percent};
-use super::url;
 use crate::platform::streams::{STANDARD_OUTPUT_PATH, is_standard_output};
 use eah_archive::{Error, PackOptions};
 use std::path::PathBuf;
@@ -94,8 +94,10 @@ pub fn run(mut arguments: Arguments, console: &mut Console) -> Result<(), Failur
     arguments.paths = arguments.choosing.expand(&arguments.paths)?;
     slips::check_paths(&arguments, console)?;
     let output = arguments.output_path()?;
-    url::refuse_to_change(&output)?;
-    slips::check_output(&output, console);
+    if arguments.output.is_some() {
+        check_output_file(&output, console)?;
+        check_archive_ending(&output, console);
+    }
     let mut options = PackOptions::default();
     arguments.coding.apply(&mut options, console);
     let chosen = arguments.choosing.apply(&arguments.paths, arguments.from_tar.as_deref(), &mut options, console)?;

@@ -4,6 +4,7 @@ use super::console::Console;
 use super::failure::Failure;
 use super::input::{Bytes, MaybeLocked};
 use super::keys::Unlocking;
+use super::misleading_names::{check_archive_ending, check_output_file};
 use super::output::replace_binary;
 use super::units;
 use eah_archive::locked;
@@ -25,6 +26,8 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
+    check_output_file(&arguments.output, console)?;
+    check_archive_ending(&arguments.output, console);
     let reading = arguments.unlocking.given_options()?;
     let mut archive = Bytes::open(Some(arguments.archive), console)?.maybe_locked(reading.as_ref())?;
     let summary = replace_binary(&arguments.output, arguments.force, console, |out, console| {

@@ -5,6 +5,7 @@ use super::console::Console;
 use super::failure::Failure;
 use super::input::name_changed_archive;
 use super::keys::{Locking, Unlocking};
+use super::misleading_names::check_archive_ending;
 use super::pack::{Choosing, Coding};
 use super::units::{self, parse_percent};
 use eah_archive::UpdateOptions;
@@ -70,6 +71,7 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
         }
     } else {
         arguments.choosing.check_present(&paths)?;
+        check_archive_ending(&arguments.archive, console);
         options.pack.encryption = arguments.locking.encryption(arguments.unlocking.passphrase_file.as_deref())?;
         if options.pack.encryption.is_none() {
             options.keys = arguments.unlocking.keys()?;

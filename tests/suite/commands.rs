@@ -1,6 +1,7 @@
 //! What a user sees of each command.
 
 mod habits;
+mod names;
 #[cfg(feature = "encryption")]
 mod secrets;
 

@@ -4,14 +4,9 @@ use super::Arguments;
 use crate::cli::console::Console;
 use crate::cli::failure::Failure;
 use crate::cli::input::{is_dash, shown};
+use crate::cli::misleading_names::{has_ending, names_other_format};
 use eah_archive::Error;
 use std::path::Path;
-
-const FOREIGN_ENDINGS: [&str; 12] = ["zip", "tar", "gz", "tgz", "xz", "txz", "zst", "tzst", "bz2", "tbz2", "7z", "rar"];
-
-fn has_ending(path: &Path, endings: &[&str]) -> bool {
-    path.extension().is_some_and(|own| endings.iter().any(|ending| own.eq_ignore_ascii_case(ending)))
-}
 
 /// Tar and zip take the archive's name first, and cp takes it last.
 pub fn check_paths(arguments: &Arguments, console: &Console) -> Result<(), Failure> {
@@ -23,7 +18,7 @@ pub fn check_paths(arguments: &Arguments, console: &Console) -> Result<(), Failu
         let name = shown(&name.with_extension("eah"));
         format!("name the archive with -o, as in `eah-archive pack PATH... -o {name}`")
     };
-    let is_archive = |path: &Path| has_ending(path, &["eah"]) || has_ending(path, &FOREIGN_ENDINGS);
+    let is_archive = |path: &Path| has_ending(path, &["eah"]) || names_other_format(path);
     let mut ends = paths.first().into_iter().chain(paths.last());
     if let Some(name) = ends.find(|path| is_archive(path) && !choosing.exists(path)) {
         return Err(Failure::Slip {
@@ -38,15 +33,6 @@ pub fn check_paths(arguments: &Arguments, console: &Console) -> Result<(), Failu
         console.note(&format!("{} is packed as a file, not written to; to write it, {}", shown(first), hint(first)));
     }
     Ok(())
-}
-
-pub fn check_output(output: &Path, console: &Console) {
-    if has_ending(output, &FOREIGN_ENDINGS) {
-        console.note(&format!(
-            "{} will be an .eah archive despite its name, so only eah-archive can open it; end the name with .eah",
-            shown(output)
-        ));
-    }
 }
 
 /// Adds the command that converts a tar file which turned out to be compressed.
