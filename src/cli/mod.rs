@@ -22,14 +22,16 @@ mod repair;
 mod secrets;
 mod shed;
 mod tar_habits;
+mod tilde;
 mod units;
 mod update;
 mod url;
 mod verify;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use console::Console;
 use failure::Failure;
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 const EXAMPLES: &str = "\
@@ -101,7 +103,7 @@ enum Command {
 pub fn run() -> ExitCode {
     let typed = url::arguments();
     secrets::find_in_arguments(&typed);
-    let arguments = match Arguments::try_parse_from(typed) {
+    let arguments = match parse(typed) {
         Ok(arguments) => arguments,
         Err(error) => return refuse_arguments(&error),
     };
@@ -125,6 +127,11 @@ pub fn run() -> ExitCode {
         Command::Man => manual::page(),
     };
     console.finish(outcome)
+}
+
+fn parse(typed: Vec<OsString>) -> Result<Arguments, clap::Error> {
+    let matches = tilde::expand_in_options(Arguments::command()).try_get_matches_from(typed)?;
+    Arguments::from_arg_matches(&matches)
 }
 
 /// To the parser, `--help` and `--version` are errors too.

@@ -48,7 +48,8 @@ pub struct PackOptions {
     pub memory: Option<u64>,
     /// Patterns of what to leave out of a tree or a tar file. Each is read as in `.gitignore`, and as
     /// tar would, and draws a notice if it matches nothing. An item that ends with a line feed is
-    /// instead the text of a pattern file, and is read as git would.
+    /// instead the text of a pattern file, and is read as git would. A leading `~/` or `~user/` also stands for
+    /// that home folder.
     pub exclude: Vec<String>,
     /// Whether to leave out what the `.gitignore` files in the tree, and above it in its repository, match.
     pub gitignore: bool,

@@ -2,6 +2,7 @@
 //! as a path that leads there. One that was typed is also read as tar would.
 
 pub mod gitignore;
+mod home;
 mod origin;
 mod pattern;
 
@@ -11,10 +12,11 @@ use crate::error::Result;
 use crate::format::entry::components;
 use crate::platform::paths::{real_path, with_slashes, without_drive};
 use crate::platform::{bytes_of, path_of};
-use crate::report::{MessageKind, Report};
+use crate::report::{MessageKind, Report, Severity};
 use crate::sync::lock;
 use crate::text::glob::{Globs, Slashes, is_special, quote};
 use crate::text::{composed, escape, join, last_name, unescape, way_to};
+use home::FromHome;
 use pattern::{Anchor, Pattern, without_last_spaces};
 use std::path::Path;
 use std::sync::Mutex;
@@ -24,6 +26,8 @@ struct Rule {
     pattern: Pattern,
     /// The text, unless it comes from a file.
     typed: Option<String>,
+    /// Whether it starts with a `~` that stands for a known home folder.
+    is_from_home: bool,
     has_matched: AtomicBool,
     /// The first path that only tar's reading matched.
     only_as_tar: Mutex<Option<Vec<u8>>>,
@@ -42,10 +46,30 @@ impl Rule {
             }
     }
 
+    /// Warns where a `~` has done less, or may have done more, than was meant.
+    fn report_home(&self, report: &mut Report<'_>) {
+        if FromHome::of(&self.pattern).is_none() {
+            return;
+        }
+        let pattern = escape(&self.pattern.body);
+        let text = match (self.is_from_home, self.has_matched.load(Relaxed)) {
+            (false, false) => {
+                format!("the exclude pattern `{pattern}` matched nothing, since that home folder is unknown")
+            }
+            // In a `.gitignore`, it is there to catch folders that got this name by mistake.
+            (true, true) if self.typed.is_none() && self.pattern.body == b"~" && !self.pattern.is_negated => {
+                "the exclude pattern `~` stands for the whole home folder, as well as for that name".to_owned()
+            }
+            _ => return,
+        };
+        report.about_archive(Severity::Warning, MessageKind::Advice, text);
+    }
+
     /// In a file, `/tmp/*` is not about all that lies in the system's `/tmp`.
     fn may_be_absolute(&self, origin: &Origin, root: &[u8]) -> bool {
         let spells_root = || path_of(&composed(&join(b"/", self.pattern.plain_start()))).starts_with(path_of(root));
         self.typed.is_some()
+            || self.is_from_home
             || !origin.is_alone && origin.typed.starts_with(b"/")
             || !origin.repeats_name && spells_root()
     }
@@ -108,7 +132,18 @@ impl Excludes {
                 self.as_tar.add(&[start, &glob].concat(), Slashes::Ordinary, number);
             }
         }
-        self.rules.push(Rule { pattern, typed, has_matched: AtomicBool::new(false), only_as_tar: Mutex::new(None) });
+        let home_globs = FromHome::of(&pattern).map(|from_home| from_home.globs()).unwrap_or_default();
+        for glob in &home_globs {
+            self.absolute.add(glob, Slashes::Separate, number);
+        }
+        let is_from_home = !home_globs.is_empty();
+        self.rules.push(Rule {
+            pattern,
+            typed,
+            is_from_home,
+            has_matched: AtomicBool::new(false),
+            only_as_tar: Mutex::new(None),
+        });
     }
 
     /// Also takes typed paths as the shell would in `directory`, through `..` and links.
@@ -141,7 +176,7 @@ impl Excludes {
         let (name, path) = (last_name(inner), composed(inner));
         let mut plainly: Vec<_> = self.names.matching(last_name(&path)).chain(self.paths.matching(&path)).collect();
         let mut as_tar = Vec::new();
-        if !self.paths.is_empty() {
+        if !self.paths.is_empty() || !self.absolute.is_empty() {
             // A reading that takes in the packed folder itself cannot be the one meant.
             let below = |globs: &Globs, root: &[u8]| {
                 let mut numbers: Vec<_> = globs.matching(&join(root, &path)).collect();
@@ -208,8 +243,11 @@ impl Excludes {
         }
         let path = components(&composed(path)).collect::<Vec<_>>().join(&b'/');
         way_to(&path).any(|step| {
-            let (plainly, as_tar): (Vec<_>, Vec<_>) =
-                (self.listed(step).collect(), self.as_tar.matching(step).collect());
+            let mut plainly: Vec<_> = self.listed(step).collect();
+            if !self.absolute.is_empty() {
+                plainly.extend(self.absolute.matching(&join(b"/", step)).filter(|&at| self.rules[at].is_from_home));
+            }
+            let as_tar: Vec<_> = self.as_tar.matching(step).collect();
             self.decide(&plainly, &as_tar, is_folder || step.len() < path.len(), || step.to_vec()) == Some(true)
         })
     }
@@ -227,6 +265,7 @@ impl Excludes {
     /// Names the typed patterns that matched nothing, or more than git would. Call it after the last match.
     pub fn report_unmatched(&self, report: &mut Report<'_>) {
         for rule in &self.rules {
+            rule.report_home(report);
             let Some(typed) = &rule.typed else { continue };
             let text = match (rule.has_matched.load(Relaxed), &*lock(&rule.only_as_tar)) {
                 (false, None) => "this exclude pattern matched nothing".to_owned(),

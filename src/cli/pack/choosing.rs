@@ -4,6 +4,7 @@ use crate::cli::console::Console;
 use crate::cli::failure::Failure;
 use crate::cli::input::{expand_all, is_dash};
 use crate::cli::list_file::ListFile;
+use crate::cli::tilde;
 use eah_archive::PackOptions;
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -84,11 +85,13 @@ impl Choosing {
         let mut chosen = Chosen { paths: named.to_vec(), lists: Vec::new() };
         for path in &self.files_from {
             let list = ListFile::read(path, &mut chosen.lists)?;
-            chosen.paths.extend(if self.null {
-                list.paths_between_zeros()
+            let exists = |path: &Path| self.exists(path);
+            let listed = if self.null {
+                list.paths_between_zeros()?
             } else {
-                list.paths(|path| self.exists(path))
-            }?);
+                list.paths(|path| exists(&tilde::expand(path.to_owned(), exists)))?
+            };
+            chosen.paths.extend(listed.into_iter().map(|path| tilde::expand(path, exists)));
         }
         if self.has_list() && chosen.paths.is_empty() {
             console.note("the list of files is empty, so nothing is packed");

@@ -2,6 +2,8 @@
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+use uzers::os::unix::UserExt;
 
 pub fn user_name(uid: u32) -> Option<Vec<u8>> {
     uzers::get_user_by_uid(uid).map(|user| user.name().as_bytes().to_vec())
@@ -17,6 +19,10 @@ pub fn user_id(name: &[u8]) -> Option<u32> {
 
 pub fn group_id(name: &[u8]) -> Option<u32> {
     uzers::get_group_by_name(OsStr::from_bytes(name)).map(|group| group.gid())
+}
+
+pub fn home_of(name: &[u8]) -> Option<PathBuf> {
+    uzers::get_user_by_name(OsStr::from_bytes(name)).map(|user| user.home_dir().to_owned())
 }
 
 #[cfg(test)]

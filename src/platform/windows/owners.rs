@@ -15,3 +15,7 @@ pub fn user_id(_name: &[u8]) -> Option<u32> {
 pub fn group_id(_name: &[u8]) -> Option<u32> {
     None
 }
+
+pub fn home_of(_name: &[u8]) -> Option<std::path::PathBuf> {
+    None
+}

@@ -69,3 +69,13 @@ fn a_name_that_promises_another_format_draws_a_warning() {
         assert_eq!(write(right).stderr, "");
     }
 }
+
+#[test]
+fn a_tilde_in_an_option_or_a_list_is_the_home_folder() {
+    let scratch = packed();
+    scratch.ok(r"eah pack some --output=~/a.eah; eah extract ~/a.eah --directory=~; diff -r some ~/some
+        echo '~/some/dir/a.txt' > ~/list; eah pack --files-from=~/list -o b.eah; eah list b.eah | grep home/some/dir/a.txt");
+    assert_eq!(scratch.names(""), ["b.eah", "dir.eah", "some"]);
+    scratch
+        .ok("mkdir ./~; eah pack some --output=~/c.eah; test -f ./~/c.eah; eah pack some -o '~root'; test -f ./~root");
+}

@@ -142,3 +142,34 @@ fn gitignore_files_hold_from_the_top_of_the_repository_and_spare_its_store() {
     let all = packed(&scratch, "r --gitignore").join(" ");
     assert!(all.contains("r/.git/logs/x") && all.contains("r/inner/c.o") && !all.contains("out"), "{all}");
 }
+
+#[test]
+fn a_tilde_stands_for_the_home_folder() {
+    let scratch = Scratch::new();
+    scratch.ok(
+        "mkdir -p ~/.ssh ~/notes/.ssh ./~; touch ~/{.ssh/{key,key.pub},notes/{.ssh/a,'~draft'}} ./~/a; ln -s ~ link",
+    );
+    let left_out = |root: &str, pattern: &str| {
+        scratch.write("patterns", format!("{pattern}\n"));
+        let kept = packed(&scratch, &format!("{root} '--exclude={pattern}'"));
+        assert_eq!(kept, packed(&scratch, &format!("{root} -X patterns")), "{root} {pattern}");
+        let mut all = packed(&scratch, root);
+        all.retain(|path| !kept.contains(path));
+        all.iter().map(|path| path.rsplit('/').next().unwrap()).collect::<Vec<_>>().join(" ")
+    };
+    for root in ["~", "link/", "-C ~ .", "~/.ssh ~/notes", "--relative ~", "--from-tar <(tar -cP ~)"] {
+        assert_eq!(left_out(root, "~/.ssh"), ".ssh key key.pub", "{root}");
+        assert_eq!(left_out(root, "~/.s*/*.pub"), "key.pub", "{root}");
+        assert_eq!(left_out(root, "~*"), "~draft", "{root}");
+    }
+    assert_eq!(left_out(".", "~"), "~ a");
+    for pattern in ["~", "~/"] {
+        let listed = scratch.ok(&format!("echo '{pattern}' > patterns; eah -q pack .. -X patterns -o - | eah list -"));
+        assert!(!listed.says("the whole home folder").text().contains("/home"));
+    }
+    scratch.ok("echo '~no-such-user/a' > patterns; eah -q pack ~ -X patterns").says("that home folder is unknown");
+    // The other user's folder is only named, in a tar file.
+    let tar = "touch kept secret; tar -cPf a.tar kept secret --transform \"s,^,$(echo ~root)/,\"";
+    let listed = scratch.ok(&format!("{tar}; eah pack --from-tar a.tar --exclude=~root/secret; eah list a.eah")).text();
+    assert!(listed.contains("kept") && !listed.contains("secret"), "{listed}");
+}

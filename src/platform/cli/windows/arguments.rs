@@ -44,3 +44,7 @@ pub fn expand(typed: &Path, folder: &Path) -> io::Result<Vec<PathBuf>> {
     paths.sort();
     if paths.is_empty() { Err(io::Error::new(ErrorKind::NotFound, "no file matches")) } else { Ok(paths) }
 }
+
+pub fn home_of(_user: &str) -> Option<PathBuf> {
+    None
+}
