@@ -6,6 +6,7 @@
 use crate::error::Result;
 use crate::read::{repair_locked, verify_locked};
 use crate::report::{Event, Report, Summary};
+use crate::storage::sections::Sections;
 use crate::storage::source::Source;
 use std::io::Write;
 
@@ -17,4 +18,9 @@ pub fn verify(source: &dyn Source, on_event: impl FnMut(Event<'_>)) -> Result<Su
 /// Writes the archive as it was before any damage. If that cannot be done, it fails before writing anything.
 pub fn repair(source: &dyn Source, mut out: impl Write, on_event: impl FnMut(Event<'_>)) -> Result<Summary> {
     Report::run(None, on_event, |report| repair_locked(source, &mut out, report))
+}
+
+/// The number of whole versions in an archive, whether it is encrypted or not. Only the end of each is read.
+pub fn count_versions(source: &dyn Source) -> Result<u64> {
+    Ok(Sections::open(source)?.all(source)?.len() as u64)
 }

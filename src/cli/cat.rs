@@ -3,6 +3,7 @@
 use super::console::Console;
 use super::failure::Failure;
 use super::input::{Input, Reading};
+use super::other_versions::point_to_version;
 use super::output::binary_output;
 use super::units::parse_size;
 use eah_archive::{Error, ExtractOptions};
@@ -29,22 +30,15 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
     options.patterns = arguments.paths;
     options.max_size = arguments.max_size;
     let mut archive = Input::open(Some(arguments.archive), &arguments.reading, console)?.seekable()?;
-    match archive.cat(binary_output()?, &options, console.listener()) {
+    let is_glob = |path: &OsString| path.as_encoded_bytes().iter().any(|byte| b"*?".contains(byte));
+    let written = archive.cat(binary_output()?, &options, console.listener());
+    match written {
         Ok(_) => Ok(()),
         Err(Error::Write(error)) => Err(error.into()),
-        Err(error @ Error::NoMatch(_)) => {
-            let is_glob = |path: &OsString| path.as_encoded_bytes().iter().any(|byte| b"*?".contains(byte));
-            let hint = match archive.version() {
-                _ if options.patterns.iter().any(is_glob) => {
-                    "cat takes whole paths, not globs; `list` shows what a glob matches"
-                }
-                1 => return Err(error.into()),
-                _ => {
-                    "`list` shows this version's paths, and `history ARCHIVE PATH` the versions that have one, for --at"
-                }
-            };
-            Err(Failure::Slip { text: console.about_input(&error.to_string()), hint: hint.to_owned() })
-        }
-        Err(error) => Err(error.into()),
+        Err(error @ Error::NoMatch(_)) if options.patterns.iter().any(is_glob) => Err(Failure::Slip {
+            text: console.about_input(&error.to_string()),
+            hint: "cat takes whole paths, not globs; `list` shows what a glob matches".to_owned(),
+        }),
+        Err(error) => Err(point_to_version(error.into(), &archive, &options.patterns, console)),
     }
 }

@@ -3,6 +3,7 @@
 use super::console::Console;
 use super::failure::Failure;
 use super::input::{Input, Reading};
+use super::other_versions::point_to_version;
 use super::output::{put_name, standard_output, write_json_line};
 use super::units;
 use eah_archive::{ChangeKind, Difference, ExtractOptions, escape};
@@ -39,7 +40,9 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
     let mut options = ExtractOptions::default();
     (options.patterns, options.threads) = (arguments.patterns, arguments.threads.unwrap_or(0));
     console.show_progress("Comparing");
-    let (differences, summary) = archive.diff(&arguments.directory, &options, console.listener())?;
+    let compared = archive.diff(&arguments.directory, &options, console.listener());
+    let (differences, summary) =
+        compared.map_err(|error| point_to_version(error.into(), &archive, &options.patterns, console))?;
     console.end_progress();
     if !differences.is_empty() {
         console.mark_unequal();

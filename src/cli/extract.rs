@@ -4,6 +4,7 @@ use super::console::Console;
 use super::failure::Failure;
 use super::input::{Input, Reading, shown};
 use super::misleading_names::{check_output_file, check_output_folder, check_tar_ending};
+use super::other_versions::{check_replaced, point_to_history, point_to_version};
 use super::output::{is_standard_output, write_binary};
 use super::units::{self, parse_size};
 use crate::platform::inputs;
@@ -139,18 +140,29 @@ fn extract(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> 
     }
     let summary = if let Some(tar) = &arguments.to_tar {
         let mut archive = input.seekable()?;
-        write_binary(tar, arguments.force, console, |out, console| {
+        check_replaced(tar, arguments.force, console)?;
+        let written = write_binary(tar, arguments.force, console, |out, console| {
             console.show_progress("Converting");
             archive.write_tar(out, &options, console.listener())
-        })?
+        });
+        written.map_err(|failure| point_to_version(failure, &archive, &options.patterns, console))?
     } else {
         clean_up_on_signals();
         console.show_progress("Extracting");
         match input {
-            Input::Seekable(mut archive) => archive.extract(&arguments.directory, &options, console.listener())?,
+            Input::Seekable(mut archive) => {
+                let extracted = archive.extract(&arguments.directory, &options, console.listener());
+                extracted.map_err(|error| point_to_version(error.into(), &archive, &options.patterns, console))?
+            }
             Input::Pipe(input, reading) => {
                 options.keys = reading.keys;
-                pipe::extract(input, &arguments.directory, &options, console.listener())?
+                let extracted = pipe::extract(input, &arguments.directory, &options, console.listener());
+                match extracted {
+                    Err(Error::NoMatch(unmatched)) if arguments.likely_destination(&unmatched).is_some() => {
+                        return Err(Error::NoMatch(unmatched).into());
+                    }
+                    extracted => extracted.map_err(|error| point_to_history(error.into(), console))?,
+                }
             }
         }
     };

@@ -3,9 +3,10 @@
 use super::console::Console;
 use super::failure::Failure;
 use super::input::{Input, Reading};
+use super::other_versions::{point_to_history, point_to_version};
 use super::output::{put_name, standard_output, write_json_line};
 use super::units;
-use eah_archive::{Entry, EntryKind, escape, pipe};
+use eah_archive::{Entry, EntryKind, Error, escape, pipe};
 use jiff::tz::TimeZone;
 use serde_json::{Map, Value};
 use std::ffi::OsString;
@@ -40,10 +41,12 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
     match Input::open(arguments.archive.clone(), &arguments.reading, console)? {
         Input::Seekable(archive) => {
             archive.findings().iter().for_each(|finding| console.message(finding));
-            print(archive.select(&arguments.patterns)?, &arguments)
+            let explain = |error: Error| point_to_version(error.into(), &archive, &arguments.patterns, console);
+            print(archive.select(&arguments.patterns).map_err(explain)?, &arguments)
         }
         Input::Pipe(input, options) => {
-            let (entries, _) = pipe::list_with_keys(input, &arguments.patterns, &options.keys, console.listener())?;
+            let listed = pipe::list_with_keys(input, &arguments.patterns, &options.keys, console.listener());
+            let (entries, _) = listed.map_err(|error| point_to_history(error.into(), console))?;
             print(entries.iter().collect(), &arguments)
         }
     }

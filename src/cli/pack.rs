@@ -12,6 +12,7 @@ use super::failure::Failure;
 use super::input::{is_dash, open_binary, shown};
 use super::keys::Locking;
 use super::misleading_names::{check_archive_ending, check_output_file};
+use super::other_versions::check_replaced;
 use super::output::write_binary;
 use super::units::{self, parse_percent};
 use crate::platform::streams::{STANDARD_OUTPUT_PATH, is_standard_output};
@@ -106,6 +107,7 @@ pub fn run(mut arguments: Arguments, console: &mut Console) -> Result<(), Failur
     // Whoever is at the other end of a pipe or a device may have no room for a copy.
     options.streamable = is_dash(&output) || output.metadata().is_ok_and(|metadata| !metadata.is_file());
     options.leave_out.push(if is_dash(&output) { STANDARD_OUTPUT_PATH.into() } else { output.clone() });
+    check_replaced(&output, arguments.force, console)?;
     // Before a passphrase is typed in vain.
     if arguments.locking.is_given() {
         if !arguments.force && output.is_file() {

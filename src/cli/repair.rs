@@ -5,8 +5,10 @@ use super::failure::Failure;
 use super::input::{Bytes, MaybeLocked};
 use super::keys::Unlocking;
 use super::misleading_names::{check_archive_ending, check_output_file};
+use super::other_versions::check_replaced;
 use super::output::replace_binary;
 use super::units;
+use crate::platform::inputs;
 use eah_archive::locked;
 use std::path::PathBuf;
 
@@ -30,6 +32,10 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
     check_archive_ending(&arguments.output, console);
     let reading = arguments.unlocking.given_options()?;
     let mut archive = Bytes::open(Some(arguments.archive), console)?.maybe_locked(reading.as_ref())?;
+    // Mending an archive in its own place keeps its versions.
+    if !inputs::include_path(&arguments.output) {
+        check_replaced(&arguments.output, arguments.force, console)?;
+    }
     let summary = replace_binary(&arguments.output, arguments.force, console, |out, console| {
         console.show_progress("Repairing");
         match &mut archive {

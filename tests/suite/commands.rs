@@ -2,6 +2,7 @@
 
 mod habits;
 mod names;
+mod other_versions;
 #[cfg(feature = "encryption")]
 mod secrets;
 
