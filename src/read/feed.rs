@@ -75,6 +75,17 @@ pub struct BlockFeed<'a> {
     spill: Scratch,
 }
 
+impl<'a> BlockReader<'a> {
+    /// A feed of these slices, which must all be taken in this order.
+    pub fn feed(self, slices: impl Iterator<Item = Slice>, resources: Resources) -> Result<BlockFeed<'a>> {
+        let mut plan = Plan::default();
+        for slice in slices {
+            plan.add(slice);
+        }
+        BlockFeed::new(self, plan, resources, std::env::temp_dir())
+    }
+}
+
 impl<'a> BlockFeed<'a> {
     pub fn new(reader: BlockReader<'a>, plan: Plan, mut resources: Resources, spill_folder: PathBuf) -> Result<Self> {
         let largest = plan.order.iter().map(|&block| reader.layout.blocks[block].span.len).max().unwrap_or(0);
@@ -119,6 +130,12 @@ impl<'a> BlockFeed<'a> {
         };
         self.current = Some((slice.block, block.clone()));
         Ok((block.bytes.part(slice.range.clone()), block))
+    }
+
+    /// The slice's bytes, or `None` if its block is damaged.
+    pub fn take_sound(&mut self, slice: &Slice) -> Result<Option<SharedBytes>> {
+        let (bytes, block) = self.take(slice)?;
+        Ok(if block.sound { bytes } else { None })
     }
 
     fn decode_next(&mut self) -> Result<Block> {

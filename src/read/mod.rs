@@ -29,6 +29,7 @@ pub use chain::{Step, Stored};
 pub use concatenate::Concatenation;
 pub use deliver::group_by_content;
 pub use entry_reader::EntryReader;
+pub use feed::BlockFeed;
 pub use inspect::BlockInfo;
 pub use pull::PullReader;
 pub use reader::{Access, Opened, Reader};

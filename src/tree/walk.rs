@@ -50,6 +50,13 @@ pub struct Tree {
     pub unreadable: Vec<Vec<u8>>,
 }
 
+impl Tree {
+    /// Whether something was found that is stored as `path`.
+    pub fn has(&self, path: &[u8]) -> bool {
+        self.found.binary_search_by(|found| found.entry.path().cmp(path)).is_ok()
+    }
+}
+
 /// What all threads of a walk go by.
 pub struct Plan {
     roots: Vec<Root>,

@@ -15,7 +15,7 @@ const PAGE: usize = 4096;
 const READ_STEP: u64 = 256 << 10;
 
 /// A BLAKE3 hash of a file that is the same whether its zeros are holes or not, and takes no time over holes.
-struct Digest {
+pub struct Digest {
     cursor: HoleCursor,
     /// Of the pages that are not all zeros, and of where the others lie.
     data: blake3::Hasher,
@@ -29,12 +29,12 @@ fn is_zero(page: &[u8]) -> bool {
 }
 
 impl Digest {
-    fn new(holes: Option<Arc<Vec<Hole>>>) -> Self {
+    pub fn new(holes: Option<Arc<Vec<Hole>>>) -> Self {
         let (data, zero_runs) = Default::default();
         Self { cursor: HoleCursor::new(holes), data, zero_runs, zero_pages: 0, page: Vec::new() }
     }
 
-    fn update(&mut self, mut stored: &[u8]) {
+    pub fn update(&mut self, mut stored: &[u8]) {
         while let Some(piece) = self.cursor.next(&mut stored) {
             match piece {
                 Piece::Bytes(bytes) => self.take(bytes),
@@ -82,7 +82,7 @@ impl Digest {
         }
     }
 
-    fn finish(mut self) -> blake3::Hash {
+    pub fn finish(mut self) -> blake3::Hash {
         self.update(&[]);
         self.end_zero_run();
         self.zero_runs.update(self.data.update(&self.page).finalize().as_bytes()).finalize()

@@ -1,6 +1,7 @@
 //! Several versions in one archive: adding one, looking back, and taking things out.
 
 mod append;
+mod damage;
 mod diff;
 mod digest;
 mod history;

@@ -1,39 +1,54 @@
-//! Works out what an update has to write, by comparing the newest version with the disk.
+//! Works out what an update has to write, by comparing the archive with the disk.
 
+mod claims;
 mod earlier;
+mod losses;
+mod models;
 
-use super::digest::digests_on_disk;
+use super::damage::KnownDamage;
 use crate::error::Result;
-use crate::format::entry::{Entry, EntryKind, Role, Timestamp};
-use crate::options::PackOptions;
+use crate::format::entry::{Content, Entry, EntryKind, Role};
+use crate::format::references::Mark;
 use crate::read::Reader;
 use crate::read::state::{same_metadata, unlink};
 use crate::report::Report;
-use crate::tree::{Found, Survey, Tree, first_names, is_recent, reading_threads};
-use crate::write::RepeatFinder;
+use crate::tree::{Found, Tree, first_names};
+use crate::write::{RepeatFinder, Settings};
+use earlier::EarlierReading;
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 
+/// What a new version consists of.
 #[derive(Default)]
-pub struct Plan {
+pub struct UpdatePlan {
     /// For each found entry, whether it has to be read and stored.
     pub is_new: Vec<bool>,
     /// Unlinked entries that bring no new bytes, removals among them.
     pub placed: Vec<Entry>,
+    /// Knows the earlier content that the new files are likely to repeat.
+    pub repeats: Option<RepeatFinder>,
 }
 
-impl Plan {
+impl UpdatePlan {
     pub fn is_empty(&self) -> bool {
         self.placed.is_empty() && !self.is_new.contains(&true)
     }
 }
 
+/// Files are numbered by their place in the tree, and go by their first name.
 pub struct Planner<'a> {
     reader: Reader<'a>,
-    /// The version's entries, unlinked.
+    /// The newest version's entries, unlinked.
     old: Cow<'a, [Entry]>,
     tree: &'a Tree,
-    options: &'a PackOptions,
+    /// For each found entry, the first name of its inode.
+    first_names: Vec<u32>,
+    /// The old entries that would have been found if they were still there, in the order of their paths.
+    gone: Vec<usize>,
+    settings: &'a Settings,
+    /// Where the new version's content will start.
+    start: Mark,
+    reading_threads: usize,
 }
 
 /// Whether `path` is one of `folders`, or lies in one. An empty folder stands for all.
@@ -50,111 +65,135 @@ pub fn unlinked(entries: &[Entry]) -> Cow<'_, [Entry]> {
     entries
 }
 
+fn gone_entries(old: &[Entry], tree: &Tree) -> Vec<usize> {
+    let covered = tree.roots.iter().map(|root| &root.stored[..]).collect();
+    let unreadable = tree.unreadable.iter().map(Vec::as_slice).collect();
+    let is_gone = |path: &[u8]| !tree.has(path) && lies_in(path, &covered) && !lies_in(path, &unreadable);
+    let mut gone: Vec<_> = (0..old.len()).filter(|&number| is_gone(&old[number].path)).collect();
+    gone.sort_by_key(|&number| &old[number].path);
+    gone.dedup_by_key(|number| &old[*number].path);
+    gone
+}
+
 impl<'a> Planner<'a> {
-    pub fn new(reader: Reader<'a>, tree: &'a Tree, options: &'a PackOptions) -> Self {
-        Self { reader, old: unlinked(reader.entries()), tree, options }
+    pub fn new(
+        reader: Reader<'a>,
+        tree: &'a Tree,
+        settings: &'a Settings,
+        start: Mark,
+        reading_threads: usize,
+    ) -> Self {
+        let old = unlinked(reader.entries());
+        let gone = gone_entries(&old, tree);
+        Self { reader, old, tree, first_names: first_names(&tree.found), gone, settings, start, reading_threads }
     }
 
-    /// Files that were touched after `trusted_until` are compared by content, or all without it.
-    /// `repeats` is taught the earlier content that the new is likely to have.
+    /// A file is compared by content unless it `is_unchanged` since its entry was made. The archive is checked for
+    /// damage from the physical offset `unchecked_from` on.
     pub fn plan(
         &self,
-        trusted_until: Option<Timestamp>,
-        repeats: Option<&mut RepeatFinder>,
+        is_unchanged: &dyn Fn(&Found, &Entry) -> bool,
+        unchecked_from: Option<u64>,
         report: &mut Report<'_>,
-    ) -> Result<Plan> {
-        let found = &self.tree.found;
-        let firsts = first_names(found);
-        let files = (0..)
-            .zip(found)
-            .filter(|&(file, item)| firsts[file as usize] == file && item.entry.kind == EntryKind::File);
-        // By first name, the old entry that has a file's bytes.
-        let (mut same_bytes, mut doubtful) = (HashMap::new(), Vec::new());
-        for (file, item) in files {
-            let looks_unchanged = |&old: &usize| {
-                let (old, is_trusted) = (&self.old[old], trusted_until.is_some_and(|time| !is_recent(item, time)));
-                is_trusted && old.crc32().is_some() && (old.size(), old.modified) == (item.size, item.entry.modified)
-            };
-            match self.reader.find(item.entry.path()).filter(looks_unchanged) {
-                Some(old) => _ = same_bytes.insert(file, old),
-                None => doubtful.push(file),
-            }
+    ) -> Result<UpdatePlan> {
+        let mut damage = KnownDamage::default();
+        if let Some(offset) = unchecked_from {
+            damage.check_blocks_from(offset, self.reader, report)?;
         }
-        let gone = self.gone();
-        let claims = self.claims(&doubtful, report)?;
-        doubtful.retain(|file| !claims.contains_key(file));
-        same_bytes.extend(self.read_earlier(claims, &doubtful, &gone, repeats, report)?);
-
-        let mut plan = self.sort_out(&firsts, &same_bytes);
-        let removal = |(number, old): (usize, usize)| Entry {
-            role: Role::Removal,
-            inode: (found.len() + number) as u64,
-            ..Entry::new(&self.old[old].path, EntryKind::Directory, 0)
-        };
-        plan.placed.extend(gone.into_iter().enumerate().map(removal));
+        let lost_before = damage.lost_blocks.len();
+        let mut plan = self.plan_around(&mut damage, is_unchanged, report)?;
+        if damage.lost_blocks.len() > lost_before {
+            // Files that were not compared may lie in the same block, and damage seldom keeps to one.
+            drop(plan);
+            damage.check_blocks_from(0, self.reader, report)?;
+            plan = self.plan_around(&mut damage, is_unchanged, report)?;
+        }
+        self.report_losses(&damage, report)?;
         Ok(plan)
     }
 
-    /// The old entries that would have been found if they were still there, in the order of their paths.
-    fn gone(&self) -> Vec<usize> {
-        let Tree { roots, found, unreadable } = self.tree;
-        let covered = roots.iter().map(|root| &root.stored[..]).collect();
-        let unreadable = unreadable.iter().map(Vec::as_slice).collect();
-        let is_gone = |path: &[u8]| {
-            found.binary_search_by(|item| item.entry.path().cmp(path)).is_err()
-                && lies_in(path, &covered)
-                && !lies_in(path, &unreadable)
-        };
-        let mut gone: Vec<_> = (0..self.old.len()).filter(|&old| is_gone(&self.old[old].path)).collect();
-        gone.sort_by_key(|&old| &self.old[old].path);
-        gone.dedup_by_key(|old| &self.old[*old].path);
-        gone
+    /// Refers to nothing that `damage` takes, and adds to it what it meets.
+    fn plan_around(
+        &self,
+        damage: &mut KnownDamage,
+        is_unchanged: &dyn Fn(&Found, &Entry) -> bool,
+        report: &mut Report<'_>,
+    ) -> Result<UpdatePlan> {
+        let lost = damage.lost_entries(self.reader)?;
+        let mut same_bytes = HashMap::new();
+        let mut doubtful = Vec::new();
+        for (file, found) in self.distinct_files() {
+            match self.reader.find(found.entry.path()) {
+                Some(old) if !lost.contains(&old) && is_unchanged(found, &self.old[old]) => {
+                    same_bytes.insert(file, self.old[old].content.clone());
+                }
+                _ => doubtful.push(file),
+            }
+        }
+
+        let mut repeats = None;
+        if self.settings.finds_repeats() {
+            repeats = Some(RepeatFinder::new(self.settings.recipe.level, self.start.unique));
+        }
+        if !doubtful.is_empty() {
+            let claims = self.claims(&doubtful, damage, report)?;
+            let changed: Vec<_> = doubtful.into_iter().filter(|file| !claims.contains_key(file)).collect();
+            let mut reading = EarlierReading::of_claims(&claims);
+            if repeats.is_some() && !changed.is_empty() {
+                reading.add_models(self.models_for(&changed, &claims));
+                reading.changed_bytes = changed.iter().map(|&file| self.found(file).size).fold(0, u64::saturating_add);
+            }
+            let digests = reading.run(self.reader, repeats.as_mut(), damage, self.settings.resources, report)?;
+            for (file, claim) in claims {
+                if digests.get(&claim.content) == Some(claim.digest) {
+                    same_bytes.insert(file, claim.content);
+                }
+            }
+        }
+        let mut plan = self.sort_out(&same_bytes);
+        plan.placed.extend(self.removals());
+        plan.repeats = repeats;
+        Ok(plan)
     }
 
-    /// For the files that have the size and CRC of an old entry, that entry and the file's digest.
-    fn claims(&self, files: &[u32], report: &Report<'_>) -> Result<HashMap<u32, (usize, blake3::Hash)>> {
-        let Tree { roots, found, .. } = self.tree;
-        let sizes: HashSet<_> = files.iter().map(|&file| found[file as usize].size).collect();
-        let alike = self.old.iter().enumerate().filter(|(_, old)| sizes.contains(&old.size()));
-        let by_crc: HashMap<_, _> =
-            alike.filter_map(|(number, old)| Some(((old.size(), old.crc32()?), number))).collect();
-        let sizes: HashSet<_> = by_crc.keys().map(|&(size, _)| size).collect();
-        let files: Vec<_> = files.iter().copied().filter(|&file| sizes.contains(&found[file as usize].size)).collect();
-        let survey = Survey { found, roots, threads: reading_threads(self.options) };
-        let digests = digests_on_disk(&survey, &files, &report.cancel);
-        let claims = files.into_iter().zip(digests).filter_map(|(file, on_disk)| {
-            // What cannot be read is reported when it is to be packed.
-            let on_disk = on_disk.ok()?;
-            let has_crc =
-                |&old: &usize| (self.old[old].size(), self.old[old].crc32()) == (on_disk.size, Some(on_disk.crc32));
-            let own = self.reader.find(found[file as usize].entry.path()).filter(has_crc);
-            Some((file, (own.or(by_crc.get(&(on_disk.size, on_disk.crc32)).copied())?, on_disk.digest)))
-        });
-        report.go_on().map(|()| claims.collect())
+    fn found(&self, file: u32) -> &'a Found {
+        &self.tree.found[file as usize]
+    }
+
+    /// Each regular file, once for all its names.
+    fn distinct_files(&self) -> impl Iterator<Item = (u32, &'a Found)> {
+        let is_first_name = |file: u32| self.first_names[file as usize] == file;
+        (0..)
+            .zip(&self.tree.found)
+            .filter(move |&(file, found)| is_first_name(file) && found.entry.kind == EntryKind::File)
+    }
+
+    fn removals(&self) -> impl Iterator<Item = Entry> {
+        let first_free_inode = self.tree.found.len() as u64;
+        (first_free_inode..).zip(&self.gone).map(|(inode, &old)| Entry {
+            role: Role::Removal,
+            inode,
+            ..Entry::new(&self.old[old].path, EntryKind::Directory, 0)
+        })
     }
 
     /// Decides for each inode: it stays as it is, it gets new entries, or it is stored anew.
-    fn sort_out(&self, firsts: &[u32], same_bytes: &HashMap<u32, usize>) -> Plan {
+    fn sort_out(&self, same_bytes: &HashMap<u32, Content>) -> UpdatePlan {
         let found = &self.tree.found;
-        let mut order: Vec<_> = (0..found.len()).collect();
-        order.sort_by_key(|&name| firsts[name]);
-        let (mut plan, mut kept_inodes) =
-            (Plan { is_new: vec![false; found.len()], placed: Vec::new() }, HashSet::new());
-        for names in order.chunk_by(|&a, &b| firsts[a] == firsts[b]) {
-            let content = same_bytes.get(&firsts[names[0]]).map(|&old| &self.old[old].content);
+        let mut by_inode: Vec<_> = (0..found.len()).collect();
+        by_inode.sort_by_key(|&name| self.first_names[name]);
+        let mut plan = UpdatePlan { is_new: vec![false; found.len()], ..UpdatePlan::default() };
+        let mut kept_inodes = HashSet::new();
+        for names in by_inode.chunk_by(|&a, &b| self.first_names[a] == self.first_names[b]) {
+            let content = same_bytes.get(&self.first_names[names[0]]);
             if content.is_none() && found[names[0]].entry.kind == EntryKind::File {
-                names.iter().for_each(|&name| plan.is_new[name] = true);
+                for &name in names {
+                    plan.is_new[name] = true;
+                }
                 continue;
             }
-            let unchanged_inode = |item: &Found| {
-                let old = &self.old[self.reader.find(item.entry.path())?];
-                // Archives that have no owner names are not rewritten for them.
-                let same_names = old.owner_names.is_none() || old.owner_names == item.entry.owner_names;
-                (same_metadata(old, &item.entry) && same_names && content.is_none_or(|content| *content == old.content))
-                    .then_some(old.inode)
-            };
-            let inode = unchanged_inode(&found[names[0]]);
-            let is_one_inode = names[1..].iter().all(|&name| unchanged_inode(&found[name]) == inode);
+            let inode = self.unchanged_inode(&found[names[0]], content);
+            let is_one_inode = names[1..].iter().all(|&name| self.unchanged_inode(&found[name], content) == inode);
             if !inode.is_some_and(|inode| is_one_inode && kept_inodes.insert(inode)) {
                 plan.placed.extend(names.iter().map(|&name| Entry {
                     content: content.cloned().unwrap_or_default(),
@@ -164,5 +203,14 @@ impl<'a> Planner<'a> {
             }
         }
         plan
+    }
+
+    /// The inode of this name's old entry, if that has its metadata and this `content`.
+    fn unchanged_inode(&self, found: &Found, content: Option<&Content>) -> Option<u64> {
+        let old = &self.old[self.reader.find(found.entry.path())?];
+        // Archives that have no owner names are not rewritten for them.
+        let has_same_names = old.owner_names.is_none() || old.owner_names == found.entry.owner_names;
+        let has_same_content = content.is_none_or(|content| *content == old.content);
+        (same_metadata(old, &found.entry) && has_same_names && has_same_content).then_some(old.inode)
     }
 }

@@ -11,5 +11,5 @@ mod settings;
 pub use batch::Batch;
 pub use entries::{EntryWriter, OpenFile, PIECE_BYTES, read_piece};
 pub use link_targets::LinkTargets;
-pub use repeats::{Chunk, Chunker, RepeatFinder};
+pub use repeats::{Chunk, Chunker, EarlierBytes, RepeatFinder};
 pub use settings::Settings;

@@ -2,7 +2,9 @@
 
 mod bad_sectors;
 mod crashes;
+mod healing;
 mod model;
+mod reuse;
 mod writers;
 
 use crate::support::{Scratch, data, have, project};

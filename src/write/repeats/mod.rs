@@ -1,9 +1,11 @@
 //! Finds content that was stored before, at any distance, and says which of it is worth a reference.
 
 mod chunker;
+mod earlier;
 mod seen;
 
 pub use chunker::{Chunk, Chunker};
+pub use earlier::EarlierBytes;
 
 use crate::codec::Level;
 use crate::error::Result;
@@ -74,24 +76,12 @@ impl RepeatFinder {
         Self { chunker, stitcher: Stitcher::default(), runs }
     }
 
-    /// Makes ready to [`remember`](Self::remember) `total` bytes of what `earlier` maps. The fewer they are,
-    /// the finer they are cut, so that an edit costs little more than itself.
+    /// Makes ready to learn [`EarlierBytes`] of what `earlier` maps, and match them: `total` bytes in all.
+    /// The fewer they are, the finer they are cut, so that an edit costs little more than itself.
     pub fn expect_earlier(&mut self, earlier: ContentMap, total: u64) {
         let fitting = (total * 2 / self.runs.seen.most as u64).next_power_of_two() as usize;
         self.chunker = Chunker::new(fitting.clamp(SHORTEST_AVERAGE, LONGEST_AVERAGE));
         self.runs.earlier = earlier;
-    }
-
-    /// Takes the next piece of a file of an earlier version, and moves `position` past all that it has taken in.
-    pub fn remember(&mut self, position: &mut u64, piece: &[u8], is_last: bool) {
-        let chunks = self.stitcher.push(self.chunker, piece, &[], is_last);
-        for group in chunks.split_inclusive(ends_group) {
-            group_key(group).into_iter().for_each(|key| self.runs.seen.insert(key, EARLIER | *position));
-            for (bytes, key) in group {
-                self.runs.seen.insert(*key, EARLIER | *position);
-                *position += bytes.len() as u64;
-            }
-        }
     }
 
     pub fn most_bytes(&self) -> usize {

@@ -1,0 +1,102 @@
+//! Finds the damage that an update must not build on.
+
+use super::append::is_disposable;
+use crate::error::{Error, Result};
+use crate::format::entry::Content;
+use crate::read::{BlockReader, Opened, Reader, SpareBuffers, check_section};
+use crate::report::{Message, MessageKind, Report, Reporter, Severity};
+use crate::storage::tail::TailKind;
+use std::collections::HashSet;
+
+/// Every update checks a last section of up to this size. That is where a bad copy shows first, and reading this
+/// much takes less time than walking a large tree.
+const LARGEST_ALWAYS_CHECKED: u64 = 64 << 20;
+
+/// Reports what is wrong with the archive's end. Returns whether the last section's records are whole.
+pub fn check_last_section(reader: Reader<'_>, report: &mut Report<'_>) -> Result<bool> {
+    let Opened { section, sections, faults, is_whole, newest, .. } = reader.opened;
+    if sections.tail.kind == TailKind::OtherArchive {
+        return Err(Error::Invalid("another archive follows this one in the file; split the file first".to_owned()));
+    }
+    if reader.opened.is_alone() && (section.records_end().is_none() || section.header.is_none()) {
+        return Err(Error::Damaged(
+            "its start or end is lost, so it cannot be added to; `extract` restores what is intact".to_owned(),
+        ));
+    }
+    let mut quiet = Reporter::new(Some(&report.cancel), |_| ());
+    let is_small = section.end() - section.geometry.origin <= LARGEST_ALWAYS_CHECKED;
+    let is_checked = is_small || section.trailer_fault().is_some();
+    let is_sound = *is_whole && (!is_checked || check_section(reader.source, section, Severity::Warning, &mut quiet)?);
+
+    // These are only warnings, since the new version does not rest on what is damaged.
+    let mut messages = faults.clone();
+    messages.extend(section.mended_warning());
+    if is_disposable(sections.tail) {
+        messages.extend(sections.tail.finding(Severity::Warning, Some(*newest)));
+    }
+    for message in messages {
+        report.send(&Message { severity: Severity::Warning, ..message });
+    }
+    if !is_sound {
+        let text = format!("version {newest} is damaged, so the whole archive is checked");
+        report.about_archive(Severity::Warning, MessageKind::Damage, text);
+    }
+    Ok(is_sound)
+}
+
+/// The blocks that an update has found to be past mending.
+#[derive(Default)]
+pub struct KnownDamage {
+    pub lost_blocks: HashSet<usize>,
+    /// Whether any block was looked at. If not, nothing is known to be lost, and the block lists need not be read.
+    pub was_sought: bool,
+}
+
+impl KnownDamage {
+    /// Holds each block from the physical `offset` on to its checksum, without decoding it.
+    pub fn check_blocks_from(&mut self, offset: u64, reader: Reader<'_>, report: &mut Report<'_>) -> Result<()> {
+        self.was_sought = true;
+        let blocks = reader.blocks()?;
+        let mut buffers = SpareBuffers::default();
+        for number in 0..blocks.layout.blocks.len() {
+            if blocks.layout.physical_range(number).end <= offset {
+                continue;
+            }
+            report.go_on()?;
+            let block = blocks.read_block(number, 0, &mut buffers)?;
+            if !block.intact {
+                self.lost_blocks.insert(number);
+            }
+            buffers.payloads.push(block.payload);
+        }
+        blocks.report_mending(report);
+        Ok(())
+    }
+
+    /// Whether some of the bytes are missing, or lie in a lost block. A damaged block may still give a file's bytes,
+    /// but a new version should not rest on it.
+    pub fn takes(&self, content: &Content, blocks: BlockReader<'_>) -> bool {
+        let mut sound_bytes = 0;
+        for slice in blocks.layout.slices(content.range()) {
+            if self.lost_blocks.contains(&slice.block) {
+                return true;
+            }
+            sound_bytes += slice.range.len() as u64;
+        }
+        sound_bytes < content.stored
+    }
+
+    /// The numbers of the version's entries whose content is known to be lost.
+    pub fn lost_entries(&self, reader: Reader<'_>) -> Result<HashSet<usize>> {
+        let mut lost = HashSet::new();
+        if self.was_sought {
+            let blocks = reader.blocks()?;
+            for (number, entry) in reader.entries().iter().enumerate() {
+                if entry.has_content() && (entry.crc32().is_none() || self.takes(&entry.content, blocks)) {
+                    lost.insert(number);
+                }
+            }
+        }
+        Ok(lost)
+    }
+}

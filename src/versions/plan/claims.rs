@@ -1,0 +1,75 @@
+//! Finds, by size and CRC, the stored content that a file on disk may equal. Any version's content will do.
+
+use super::Planner;
+use crate::error::Result;
+use crate::format::entry::{Content, Entry};
+use crate::report::Report;
+use crate::tree::Survey;
+use crate::versions::damage::KnownDamage;
+use crate::versions::digest::digests_on_disk;
+use std::collections::{HashMap, HashSet};
+
+/// A guess that a file has the bytes of some stored content. It holds if that content has the file's digest.
+pub struct Claim {
+    pub content: Content,
+    pub digest: blake3::Hash,
+}
+
+impl Planner<'_> {
+    pub(super) fn claims(
+        &self,
+        files: &[u32],
+        damage: &KnownDamage,
+        report: &Report<'_>,
+    ) -> Result<HashMap<u32, Claim>> {
+        let blocks = self.reader.blocks()?;
+        let by_size_and_crc =
+            self.contents_of_sizes(files.iter().map(|&file| self.found(file).size).collect(), damage)?;
+        let stored_sizes: HashSet<_> = by_size_and_crc.keys().map(|&(size, _)| size).collect();
+        let files: Vec<_> =
+            files.iter().copied().filter(|&file| stored_sizes.contains(&self.found(file).size)).collect();
+        let survey = Survey { found: &self.tree.found, roots: &self.tree.roots, threads: self.reading_threads };
+        let digests = digests_on_disk(&survey, &files, &report.cancel);
+        report.go_on()?;
+
+        let mut claims = HashMap::new();
+        for (file, on_disk) in files.into_iter().zip(digests) {
+            // What cannot be read is reported when it is to be packed.
+            let Ok(on_disk) = on_disk else { continue };
+            // A file that keeps its own content needs no new entry.
+            let own = self.reader.find(self.found(file).entry.path()).map(|old| &self.old[old]).filter(|old| {
+                old.size() == on_disk.size && old.crc32() == Some(on_disk.crc32) && !damage.takes(&old.content, blocks)
+            });
+            let content = own.map(|old| &old.content).or(by_size_and_crc.get(&(on_disk.size, on_disk.crc32)));
+            if let Some(content) = content {
+                claims.insert(file, Claim { content: content.clone(), digest: on_disk.digest });
+            }
+        }
+        Ok(claims)
+    }
+
+    /// By size and CRC, the latest content that is not known to be lost.
+    fn contents_of_sizes(&self, sizes: HashSet<u64>, damage: &KnownDamage) -> Result<HashMap<(u64, u32), Content>> {
+        let blocks = self.reader.blocks()?;
+        let mut contents = HashMap::new();
+        let mut add = |entries: &[Entry]| {
+            for entry in entries.iter().rev() {
+                if let Some(crc32) = entry.crc32()
+                    && sizes.contains(&entry.size())
+                    && !contents.contains_key(&(entry.size(), crc32))
+                    && !damage.takes(&entry.content, blocks)
+                {
+                    contents.insert((entry.size(), crc32), entry.content.clone());
+                }
+            }
+        };
+        add(&self.old);
+        if !self.reader.opened.is_alone() {
+            let (versions, _) = self.reader.all_versions(true)?;
+            for version in versions.iter().rev() {
+                add(&version.index.entries);
+            }
+        }
+        Ok(contents)
+    }
+}

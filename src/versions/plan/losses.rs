@@ -1,0 +1,43 @@
+//! Tells the user what damage has cost, and what of it the update heals.
+
+use super::{Planner, lies_in};
+use crate::error::Result;
+use crate::report::{MessageKind, Report, Severity};
+use crate::versions::damage::KnownDamage;
+use std::collections::HashSet;
+
+impl Planner<'_> {
+    /// What the new version heals is a warning. What stays lost in it is a problem.
+    pub(super) fn report_losses(&self, damage: &KnownDamage, report: &mut Report<'_>) -> Result<()> {
+        let gone: HashSet<_> = self.gone.iter().map(|&old| self.old[old].path()).collect();
+        let mut lost = Vec::from_iter(damage.lost_entries(self.reader)?);
+        lost.sort_unstable();
+        let mut healed = 0;
+        for path in lost.iter().map(|&old| self.old[old].path()) {
+            if self.tree.has(path) {
+                healed += 1;
+            } else if !gone.contains(path) {
+                let text = "lost to damage, and not stored again, since this update does not read it";
+                report.problem(MessageKind::Lost, path, text);
+            }
+        }
+        if !lost.is_empty() || !damage.lost_blocks.is_empty() {
+            let outcome = match healed {
+                0 => String::new(),
+                1 => ", so 1 file is stored again".to_owned(),
+                _ => format!(", so {healed} files are stored again"),
+            };
+            let text = format!("some earlier content is damaged past mending{outcome}; `verify` tells more");
+            report.about_archive(Severity::Warning, MessageKind::Damage, text);
+        }
+
+        let covered = self.tree.roots.iter().map(|root| &root.stored[..]).collect();
+        let is_carried_over = |path: &[u8]| !self.tree.has(path) && !lies_in(path, &covered);
+        if !self.reader.opened.is_whole && self.old.iter().any(|entry| is_carried_over(entry.path())) {
+            let text = "entries outside the updated paths may be missing or out of date, since a version is damaged; \
+                        update their paths too";
+            report.about_archive(Severity::Problem, MessageKind::Damage, text);
+        }
+        Ok(())
+    }
+}

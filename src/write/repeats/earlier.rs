@@ -1,0 +1,57 @@
+//! Teaches a [`RepeatFinder`] bytes that earlier versions hold.
+
+use super::{EARLIER, RepeatFinder, ends_group, group_key};
+
+/// Bytes are gathered up to this many before they are cut, since each call to the stitcher copies a seam.
+const GATHERED_BYTES: usize = 1 << 20;
+
+/// One stretch of earlier bytes, which comes in parts of any size.
+pub struct EarlierBytes<'a> {
+    finder: &'a mut RepeatFinder,
+    /// The source of the first byte that is not yet in a chunk.
+    source: u64,
+    gathered: Vec<u8>,
+}
+
+impl<'a> EarlierBytes<'a> {
+    /// For bytes from this position of the content on. [`RepeatFinder::expect_earlier`] must have been called.
+    pub fn in_content(finder: &'a mut RepeatFinder, position: u64) -> Self {
+        Self { finder, source: EARLIER | position, gathered: Vec::new() }
+    }
+
+    pub fn push(&mut self, bytes: &[u8]) {
+        for part in bytes.chunks(GATHERED_BYTES) {
+            self.gathered.extend_from_slice(part);
+            if self.gathered.len() >= GATHERED_BYTES {
+                let is_last = false;
+                self.remember_gathered(is_last);
+            }
+        }
+    }
+
+    /// Passes over bytes that nothing may refer to.
+    pub fn skip(&mut self, len: u64) {
+        let is_last = true;
+        self.remember_gathered(is_last);
+        self.source += len;
+    }
+
+    pub fn finish(mut self) {
+        self.skip(0);
+    }
+
+    fn remember_gathered(&mut self, is_last: bool) {
+        let RepeatFinder { chunker, stitcher, runs } = self.finder;
+        let chunks = stitcher.push(*chunker, &self.gathered, &[], is_last);
+        for group in chunks.split_inclusive(ends_group) {
+            if let Some(key) = group_key(group) {
+                runs.seen.insert(key, self.source);
+            }
+            for (bytes, key) in group {
+                runs.seen.insert(*key, self.source);
+                self.source += bytes.len() as u64;
+            }
+        }
+        self.gathered.clear();
+    }
+}

@@ -1,0 +1,43 @@
+//! A new version never rests on damage.
+
+use crate::support::{Scratch, data};
+
+/// An archive of two versions, whose first holds twenty files in blocks of 200 KB.
+fn archive_of_old_files() -> Scratch {
+    let scratch = Scratch::new();
+    for number in 10..30 {
+        scratch.write(format!("t/{number}"), data::random(number, 100_000));
+    }
+    scratch.ok("touch -d 2020-01-01 t/*; eah update a.eah t --block-size 200K");
+    scratch.ok("echo x > t/x; touch -d 2020-01-01 t/x; eah update a.eah t");
+    scratch
+}
+
+const DESTROY: &str = "dd if=/dev/zero of=a.eah bs=64K seek=15 count=1 conv=notrunc status=none";
+
+#[test]
+fn changed_files_never_refer_to_a_damaged_block() {
+    let scratch = archive_of_old_files();
+    scratch.ok(&format!("{DESTROY}; for file in t/*; do echo more >> $file; done"));
+    let before = scratch.read("a.eah").len();
+    scratch.ok("eah -q update a.eah t").says("damaged past mending");
+    scratch.ok("eah extract a.eah -C out");
+    scratch.assert_same("t", "out/t");
+    let cost = scratch.read("a.eah").len() - before;
+    assert!((100_000..500_000).contains(&cost), "only the lost blocks are stored again, not {cost} bytes");
+}
+
+#[test]
+fn a_lost_file_that_the_update_does_not_read_is_a_problem() {
+    let scratch = archive_of_old_files();
+    scratch.ok(&format!("{DESTROY}; echo y > y"));
+    scratch.run("eah update a.eah --relative t/19 y --checksum").exits(1).says("t/18: lost to damage");
+    scratch.ok("eah cat a.eah t/19 | cmp - t/19");
+}
+
+#[test]
+fn damage_that_is_mended_on_the_way_is_reported() {
+    let scratch = archive_of_old_files();
+    scratch.ok("dd if=/dev/zero of=a.eah bs=4K seek=200 count=1 conv=notrunc status=none");
+    scratch.ok("eah -q update a.eah t --checksum").says("was mended");
+}
