@@ -65,13 +65,13 @@ impl Reader<'_> {
         // This takes time in proportion to the output, and so comes after its limit.
         let (blocks, mut plan) = (self.blocks()?, Plan::default());
         for group in chosen.chunk_by(share) {
-            report.go_on()?;
+            report.check_cancelled()?;
             blocks.slices_of(&entries[group[0]].content).into_iter().flatten().for_each(|slice| plan.add(slice));
         }
         let mut feed = BlockFeed::new(blocks, plan, resources, sink.spill_folder())?;
         let mut delivery = Delivery { sink, report, output_limit, wants: &mut |_| true };
         for group in chosen.chunk_by(share) {
-            delivery.report.go_on()?;
+            delivery.report.check_cancelled()?;
             let several: Vec<_>;
             let names = if let [only] = group {
                 std::slice::from_ref(&entries[*only])

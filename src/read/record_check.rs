@@ -47,7 +47,7 @@ impl<R: BufRead> RecordChecker<R> {
 
     /// The next record before the end record, read into `payload`'s memory.
     pub fn next(&mut self, payload: Vec<u8>, report: &mut Report<'_>) -> Result<Option<Record>> {
-        report.go_on()?;
+        report.check_cancelled()?;
         let Some(record) = self.scanner.next(payload)? else {
             self.damaged = true;
             report.about_archive(Severity::Problem, MessageKind::Damage, CUT_OFF);

@@ -97,13 +97,13 @@ impl Report<'_> {
     }
 
     /// Fails if the caller wants the job to stop.
-    pub fn go_on(&self) -> Result<()> {
+    pub fn check_cancelled(&self) -> Result<()> {
         if self.cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
     }
 
     pub fn searching(&mut self, found: u64, is_complete: bool) -> Result<()> {
         (self.on_event)(Event::Searching { found, is_complete });
-        self.go_on()
+        self.check_cancelled()
     }
 
     /// Announces how many bytes the job has to handle, unless that is known already.
@@ -120,7 +120,7 @@ impl Report<'_> {
     pub fn advance(&mut self, bytes: u64) -> Result<()> {
         self.done = self.done.saturating_add(bytes);
         (self.on_event)(Event::Progress { done: self.done, total: self.total, cancel: &self.cancel });
-        self.go_on()
+        self.check_cancelled()
     }
 
     pub fn count_entry(&mut self, path: &[u8], bytes: u64) {

@@ -80,7 +80,7 @@ impl HeaderReader {
     }
 
     fn next_header(&mut self, input: &mut TarInput<'_>, report: &mut Report<'_>) -> Result<Option<Header>> {
-        report.go_on()?;
+        report.check_cancelled()?;
         let is_first = !self.has_begun;
         self.has_begun = true;
         let block = input.block_or_less()?;

@@ -108,7 +108,7 @@ impl Restorer {
         }
         self.announcer.sum_up(report);
         // The crew drops its work when the job is cancelled.
-        first_error.and_then(|()| report.go_on())
+        first_error.and_then(|()| report.check_cancelled())
     }
 
     /// The entry as the options ask for it, under a path that the system can hold.

@@ -129,7 +129,7 @@ pub fn resolve(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) 
         open_folder(directory).map_err(Error::file(directory, "pack from it"))?;
     }
     let mut known = None;
-    let roots = paths.iter().map(|path| report.go_on().and_then(|()| Root::new(path, options, &mut known)));
+    let roots = paths.iter().map(|path| report.check_cancelled().and_then(|()| Root::new(path, options, &mut known)));
     let roots = roots.collect::<Result<Vec<_>>>()?;
     if let Some(link) =
         roots.first().filter(|_| !options.dereference && roots.iter().all(|root| root.kind == NodeKind::Symlink))

@@ -62,7 +62,7 @@ impl KnownDamage {
             if blocks.layout.physical_range(number).end <= offset {
                 continue;
             }
-            report.go_on()?;
+            report.check_cancelled()?;
             let block = blocks.read_block(number, 0, &mut buffers)?;
             if !block.intact {
                 self.lost_blocks.insert(number);

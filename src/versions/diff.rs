@@ -196,7 +196,7 @@ fn differing_contents<'a>(
     reader.deliver(&ordered, true, options.resources(), OutputLimit::new(None), &mut stored, report)?;
     let mut differing = Vec::new();
     for (&(file, number), on_disk) in pairs.iter().zip(digests_on_disk(survey, &files, &report.cancel)) {
-        report.go_on()?;
+        report.check_cancelled()?;
         let path = survey.found[file as usize].entry.path();
         match (on_disk, stored.digests.get(&reader.entries()[number].content.owner)) {
             (Err(error), _) => {

@@ -74,7 +74,7 @@ impl<'a> LockedArchive<'a> {
                 Err(TryLockError::Error(error)) => return Err(Error::file(path, "lock it")(error)),
             }
             std::thread::sleep(RETRY_INTERVAL);
-            report.go_on()?;
+            report.check_cancelled()?;
         }
     }
 

@@ -99,7 +99,7 @@ impl<W: Write> Batch<W> {
     }
 
     fn make_room(&mut self, weight: usize, report: &mut Report<'_>) -> Result<()> {
-        report.go_on()?;
+        report.check_cancelled()?;
         if self.table_weight >= TABLE_WEIGHT {
             self.flush_table(report)?;
         }

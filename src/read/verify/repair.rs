@@ -52,7 +52,7 @@ fn copy_section(source: &dyn Source, section: &Section, out: &mut dyn Write, rep
     let threads = if section.end() - section.geometry.origin > STEP { Resources::default().light_threads() } else { 1 };
     let (mut writer, mut bytes) = (TrailerWriter::new(out, section.geometry, threads), Vec::new());
     for (offset, len) in steps(0..section.records_end().unwrap_or(0)) {
-        report.go_on()?;
+        report.check_cancelled()?;
         section.read(source, offset, len, &mut bytes).map_err(Error::Read)?;
         writer.write(&bytes).map_err(Error::Write)?;
     }

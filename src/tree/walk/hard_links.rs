@@ -23,7 +23,7 @@ pub fn confirm(found: &mut [Found], roots: &[Root], report: &Report<'_>) -> Resu
         for &(_, at) in names {
             let name: &Found = &found[at];
             let digest = fingerprint(name, &mut locator, report);
-            report.go_on()?;
+            report.check_cancelled()?;
             // What cannot be read stays apart, and is reported when its turn comes.
             let first = digest.map_or(at, |digest| *firsts.entry(digest).or_insert(at));
             if names.first().is_some_and(|&(_, earliest)| first != earliest) {
@@ -51,7 +51,7 @@ fn fingerprint(name: &Found, locator: &mut Locator<'_>, report: &Report<'_>) -> 
         }
         let mut buffer = [0; 64 << 10];
         while let count @ 1.. = source.read(&mut buffer).ok()? {
-            report.go_on().ok()?;
+            report.check_cancelled().ok()?;
             hasher.update(&buffer[..count]);
         }
     }

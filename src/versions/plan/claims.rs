@@ -30,7 +30,7 @@ impl Planner<'_> {
             files.iter().copied().filter(|&file| stored_sizes.contains(&self.found(file).size)).collect();
         let survey = Survey { found: &self.tree.found, roots: &self.tree.roots, threads: self.reading_threads };
         let digests = digests_on_disk(&survey, &files, &report.cancel);
-        report.go_on()?;
+        report.check_cancelled()?;
 
         let mut claims = HashMap::new();
         for (file, on_disk) in files.into_iter().zip(digests) {

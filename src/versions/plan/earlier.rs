@@ -123,7 +123,7 @@ impl EarlierDecoder<'_> {
         };
         let mut sound_bytes = 0;
         for slice in self.blocks.layout.slices(content.range()) {
-            report.go_on()?;
+            report.check_cancelled()?;
             let Some(bytes) = self.feed.take_sound(&slice)? else {
                 self.damage.lost_blocks.insert(slice.block);
                 if let Some(lesson) = &mut lesson {
