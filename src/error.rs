@@ -1,6 +1,6 @@
 //! Why a job could not be done.
 
-use crate::fault::Fault;
+use crate::bytes::fault::Fault;
 use crate::text::escape_path;
 use std::io;
 use std::path::{Path, PathBuf};

@@ -49,38 +49,31 @@
 //! ```
 #![cfg_attr(fuzzing, allow(missing_docs, missing_debug_implementations))]
 
-mod archive;
+mod api;
+mod bytes;
 mod codec;
 mod eah;
-pub mod eahn;
 mod error;
-mod fault;
 mod format;
 #[cfg(all(fuzzing, feature = "http"))]
 pub mod fuzzing;
-pub mod locked;
 mod mount;
 mod options;
-pub mod pipe;
-mod pipeline;
 mod platform;
-mod pool;
-mod ranges;
 mod read;
 mod report;
-mod resources;
 mod select;
 mod storage;
-mod sync;
 mod tarball;
 mod text;
+mod threads;
 mod tree;
 mod versions;
-mod wire;
 mod write;
-mod writer;
 
-pub use archive::{Archive, EntryKey};
+pub use api::archive::{Archive, EntryKey};
+pub use api::writer::{SendWriter, Writer};
+pub use api::{eahn, locked, pipe};
 pub use codec::{Effort, Method};
 pub use error::{Error, Result};
 pub use format::entry::{Entry, EntryKind};
@@ -97,4 +90,3 @@ pub use tarball::pack_tar;
 pub use text::escape;
 pub use tree::{OutputFile, pack, stored_name};
 pub use versions::{Change, ChangeKind, Difference, VersionInfo, prune, remove, update};
-pub use writer::{SendWriter, Writer};

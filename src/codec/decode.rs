@@ -4,9 +4,9 @@ use super::mixed::{self, MixedDecoder};
 use super::tag::{MIXED_TAG, read_tag};
 use super::transform::Transform;
 use super::uniform::UniformDecoder;
+use crate::bytes::fault::Decoded;
+use crate::bytes::wire::Fields;
 use crate::eah::{Layout, StreamInfo};
-use crate::fault::Decoded;
-use crate::wire::Fields;
 
 /// Turns coded blocks back into their bytes.
 /// Holds the memory that one block after another reuses.

@@ -1,11 +1,11 @@
 //! The byte strings that transforms produce: EAHn streams, or verbatim where that is shorter.
 
 use super::content::looks_random;
+use crate::bytes::fault::Decoded;
+use crate::bytes::wire::{Fields, Put};
 use crate::eah::compact::{CompactDecoder, CompactEncoder, ContextRule, GuidedReader};
 use crate::eah::{Layout, ParsedStream, StreamInfo, paper};
-use crate::fault::Decoded;
 use crate::platform::memory::recycle;
-use crate::wire::{Fields, Put};
 
 /// The first byte of a string that is not coded. A stream starts with its layout, 1 or 2.
 const VERBATIM: u8 = 0;

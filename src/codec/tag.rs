@@ -2,8 +2,8 @@
 
 use super::filter::Filter;
 use super::transform::Transform;
-use crate::fault::Decoded;
-use crate::wire::Fields;
+use crate::bytes::fault::Decoded;
+use crate::bytes::wire::Fields;
 
 /// The tag of a mixed block: method 10, with no filter of the whole block.
 pub const MIXED_TAG: u8 = 10;

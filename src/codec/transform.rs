@@ -7,9 +7,9 @@ use super::lz::{self, LzDecoder};
 use super::recipe::{Level, Method, Recipe};
 use super::repeats::{self, Repeat};
 use super::streams::{ByteStringReader, ByteStringWriter};
+use crate::bytes::fault::{Decoded, Fault};
+use crate::bytes::wire::Fields;
 use crate::eah::compact::CompactEncoder;
-use crate::fault::{Decoded, Fault};
-use crate::wire::Fields;
 
 /// A *probe* codes a sample with both transforms, to see which suits a block. The sample has this many pieces.
 const PROBE_PIECES: usize = 8;

@@ -5,9 +5,9 @@ use super::recipe::{Level, Recipe};
 use super::streams::ByteStringWriter;
 use super::tag::{read_tag, tag};
 use super::transform::{Transform, TransformDecoder, TransformEncoder};
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::wire::{Fields, Put};
 use crate::eah::compact::ContextRule;
-use crate::fault::{Decoded, ensure};
-use crate::wire::{Fields, Put};
 
 /// A part that is coded in this many bytes or fewer is left so: a transform's fields would use up the gain.
 const SHORTEST_TRANSFORMED_PART: usize = 64;

@@ -1,6 +1,6 @@
 //! Bit strings, most significant bit first.
 
-use crate::fault::{Decoded, ensure};
+use crate::bytes::fault::{Decoded, ensure};
 
 /// The widest field that one unaligned 64-bit load always covers.
 pub const MAX_FIELD_BITS: u32 = 56;

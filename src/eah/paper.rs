@@ -4,7 +4,7 @@ use super::bits::{BitReader, BitWriter, Bits};
 use super::huffman::{Codeword, paper_codewords, paper_merges};
 use super::stream::{Alphabet, Layout, ParsedStream, write_stream};
 use super::successors::Successors;
-use crate::fault::{Decoded, Fault, ensure, within};
+use crate::bytes::fault::{Decoded, Fault, ensure, within};
 
 pub use super::stream::MAX_ORDER;
 

@@ -2,8 +2,8 @@
 
 use super::bits::{BitReader, BitWriter, Bits};
 use super::index_bits;
-use crate::fault::{Decoded, Fault, ensure, within};
-use crate::wire::{Fields, Put};
+use crate::bytes::fault::{Decoded, Fault, ensure, within};
+use crate::bytes::wire::{Fields, Put};
 
 /// The format's bounds on a stream's length and on its order.
 pub const MAX_SYMBOLS: usize = 1 << 28;

@@ -2,7 +2,7 @@
 
 pub use super::content::{Content, ContentState, Hole};
 use super::limits::{MAX_ATTRIBUTE_BYTES, MAX_ATTRIBUTES, MAX_NAME_BYTES, MAX_PATH_BYTES, MAX_PATH_DEPTH};
-use crate::fault::{Decoded, ensure, within};
+use crate::bytes::fault::{Decoded, ensure, within};
 use std::sync::Arc;
 
 /// What an [`Entry`] is.

@@ -2,9 +2,9 @@
 
 use super::record::checksum_matches;
 use super::recovery::Geometry;
+use crate::bytes::fault::ensure;
+use crate::bytes::wire::Fields;
 use crate::error::{Error, Result};
-use crate::fault::ensure;
-use crate::wire::Fields;
 
 pub const HEADER_BYTES: usize = 16;
 const MAGIC: [u8; 5] = *b"\x89EAH\n";

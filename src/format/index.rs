@@ -3,8 +3,8 @@
 use super::header::HEADER_BYTES;
 use super::limits::{MAX_FILE_BYTES, MAX_PAYLOAD_BYTES};
 use super::record::{BLOCK_FRAME, Span};
-use crate::fault::{Decoded, ensure};
-use crate::wire::{Fields, Put};
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::wire::{Fields, Put};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BlockPlace {

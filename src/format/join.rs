@@ -4,7 +4,7 @@ use super::entry::{Content, ContentState, Entry, EntryKind, Role};
 use super::limits::MAX_FILE_BYTES;
 use super::references::{ContentMap, Mapping, Mark};
 use super::table::{Seal, Table};
-use crate::fault::{Decoded, Fault, ensure};
+use crate::bytes::fault::{Decoded, Fault, ensure};
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 

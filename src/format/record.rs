@@ -2,8 +2,8 @@
 
 use super::limits::{MAX_BLOCK_BYTES, MAX_FILE_BYTES, MAX_PAYLOAD_BYTES};
 use super::version::End;
-use crate::fault::{Decoded, Fault, ensure, within};
-use crate::wire::Fields;
+use crate::bytes::fault::{Decoded, Fault, ensure, within};
+use crate::bytes::wire::Fields;
 
 pub const SYNC: [u8; 3] = [0xea, b'H', 0x9e];
 pub const SHORT_FRAME: usize = 16;

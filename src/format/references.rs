@@ -4,9 +4,9 @@
 //! which is the same without the repeats.
 
 use super::limits::MAX_FILE_BYTES;
-use crate::fault::{Decoded, ensure};
-use crate::ranges::{Packed, RangeSet};
-use crate::wire::{Fields, Put};
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::ranges::{Packed, RangeSet};
+use crate::bytes::wire::{Fields, Put};
 use std::ops::Range;
 
 /// `len` bytes of content from `position` on, which are the unique content from `source` on.
@@ -149,7 +149,7 @@ impl ContentMap {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::fault::Fault;
+    use crate::bytes::fault::Fault;
 
     const START: Mark = Mark { position: 500, unique: 100 };
 

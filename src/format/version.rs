@@ -5,8 +5,8 @@ use super::limits::{MAX_FILE_BYTES, MAX_VERSIONS};
 use super::record::SHORT_FRAME;
 use super::recovery::Geometry;
 use super::references::Mark;
-use crate::fault::{Decoded, ensure};
-use crate::wire::{Fields, Put};
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::wire::{Fields, Put};
 
 /// Tells an encrypted section from all others. A plain one has none.
 pub type SectionId = Option<[u8; 16]>;

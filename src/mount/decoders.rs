@@ -7,7 +7,7 @@ use super::pieces::Place;
 use crate::codec::BlockDecoder;
 use crate::error::{Error, Result};
 use crate::read::Block;
-use crate::sync::lock;
+use crate::threads::sync::lock;
 use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, Mutex};
 use std::{io, thread};

@@ -11,7 +11,7 @@ use crate::format::holes::with_zeros;
 use crate::platform::fuse::{FileSystem, NodeId, NodeStatus, Unreadable};
 use crate::read::FAILS_CRC;
 use crate::report::{Message, MessageKind, Severity};
-use crate::sync::lock;
+use crate::threads::sync::lock;
 use crc32fast::Hasher;
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;

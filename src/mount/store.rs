@@ -12,9 +12,9 @@ use crate::error::{Error, Result};
 use crate::format::entry::Content;
 use crate::read::{Block, BlockCache, BlockReader, MISSING, Opened, Reader, SharedBytes, SpareBuffers};
 use crate::report::Message;
-use crate::resources::Resources;
 use crate::storage::source::Source;
-use crate::sync::lock;
+use crate::threads::resources::Resources;
+use crate::threads::sync::lock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 

@@ -1,8 +1,8 @@
 //! How entries are to be read out of an archive.
 
 use crate::report::Cancel;
-use crate::resources::Resources;
 use crate::storage::crypt::Keys;
+use crate::threads::resources::Resources;
 use std::ffi::OsString;
 use std::fs::File;
 use std::sync::Arc;

@@ -8,8 +8,8 @@ use crate::format::header::Header;
 use crate::format::limits::MAX_BLOCK_BYTES;
 use crate::format::recovery::Geometry;
 use crate::report::Cancel;
-use crate::resources::Resources;
 use crate::storage::crypt::{Encryption, Seal};
+use crate::threads::resources::Resources;
 use crate::write::Settings;
 use std::path::PathBuf;
 

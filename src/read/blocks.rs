@@ -1,12 +1,12 @@
 //! Blocks before and after decoding, and the workers that decode them.
 
 use super::transfer::MISSING;
+use crate::bytes::fault::Fault;
 use crate::codec::BlockDecoder;
 use crate::error::Result;
-use crate::fault::Fault;
 use crate::format::record::Span;
-use crate::pool::{Pool, Worker};
-use crate::resources::Resources;
+use crate::threads::pool::{Pool, Worker};
+use crate::threads::resources::Resources;
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 

@@ -4,7 +4,7 @@ use super::blocks::Block;
 use crate::codec::BlockDecoder;
 use crate::error::Result;
 use crate::platform::memory::usable_bytes;
-use crate::sync::lock;
+use crate::threads::sync::lock;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex, OnceLock};
 

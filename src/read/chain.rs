@@ -1,9 +1,9 @@
 //! Walks from a version to those before it.
 
 use super::index::Index;
+use crate::bytes::fault::ensure;
 use crate::codec::BlockDecoder;
 use crate::error::{Error, Result};
-use crate::fault::ensure;
 use crate::format::entry::Entry;
 use crate::format::version::{Base, Link, Version};
 use crate::report::{Message, MessageKind, Severity};

@@ -9,7 +9,7 @@ use super::transfer::{Delivery, FileTransfer, MISSING, OutputLimit, Sink, file_c
 use crate::error::Result;
 use crate::format::entry::{Content, ContentState, Entry, EntryKind};
 use crate::report::Report;
-use crate::resources::Resources;
+use crate::threads::resources::Resources;
 use std::collections::{HashMap, HashSet};
 
 /// Entry numbers in the order that reads each block once, grouped by content. Entries without

@@ -6,11 +6,11 @@
 use super::block_reader::BlockReader;
 use super::blocks::{Block, DecodeWorker, SharedBytes, SpareBuffers, decoding_pool};
 use super::layout::Slice;
+use crate::bytes::ranges::{Packed, RangeSet};
 use crate::error::Result;
-use crate::pool::Pool;
-use crate::ranges::{Packed, RangeSet};
-use crate::resources::Resources;
 use crate::storage::scratch::Scratch;
+use crate::threads::pool::Pool;
+use crate::threads::resources::Resources;
 use std::collections::{HashMap, VecDeque};
 use std::path::PathBuf;
 

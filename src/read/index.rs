@@ -1,8 +1,8 @@
 //! Learns one section's entries and blocks: from its index or, failing that, from its records.
 
+use crate::bytes::fault::{ensure, within};
 use crate::codec::BlockDecoder;
 use crate::error::{Error, Result};
-use crate::fault::{ensure, within};
 use crate::format::entry::Entry;
 use crate::format::header::HEADER_BYTES;
 use crate::format::index::{BlockListCursor, BlockPlace};

@@ -1,7 +1,7 @@
 //! Where each byte of content lies.
 
 use super::chain::Stored;
-use crate::fault::{Decoded, ensure};
+use crate::bytes::fault::{Decoded, ensure};
 use crate::format::index::BlockPlace;
 use crate::format::references::ContentMap;
 use crate::storage::store::Store;

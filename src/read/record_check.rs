@@ -1,7 +1,7 @@
 //! Watches records go by, and reports all that is wrong with them as a sequence.
 
+use crate::bytes::fault::ensure;
 use crate::error::{Error, Result};
-use crate::fault::ensure;
 use crate::format::index::{BlockListCursor, BlockPlace};
 use crate::format::record::Kind;
 use crate::format::recovery::Spare;

@@ -8,10 +8,10 @@ use super::transfer::Delivery;
 use crate::error::Result;
 use crate::format::entry::Entry;
 use crate::format::record::Kind;
-use crate::pool::Pool;
 use crate::report::Report;
-use crate::resources::Resources;
 use crate::storage::crypt::Keys;
+use crate::threads::pool::Pool;
+use crate::threads::resources::Resources;
 use std::collections::VecDeque;
 use std::io::Read;
 

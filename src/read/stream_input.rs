@@ -1,8 +1,8 @@
 //! The bytes of an archive on a pipe, decrypted if need be.
 
 use super::record_check::RecordChecker;
+use crate::bytes::fault::ensure;
 use crate::error::{Error, Result};
-use crate::fault::ensure;
 use crate::format::header::{HEADER_BYTES, Header, unreadable};
 use crate::format::record::Kind;
 use crate::format::recovery::Geometry;
@@ -10,7 +10,7 @@ use crate::report::{Event, Message, Report, Reporter, Severity};
 use crate::storage::crypt::{CHUNK_RECORD, Envelope, Keys, Seal, Unsealer, not_encrypted};
 use crate::storage::scan::{Record, RecordScanner};
 use crate::storage::trailer_skipper::TrailerSkipper;
-use crate::sync::lock;
+use crate::threads::sync::lock;
 use std::io::{self, BufReader, Chain, Cursor, Read};
 use std::sync::{Arc, Mutex};
 

@@ -3,9 +3,9 @@
 use super::blocks::{Block, SharedBytes};
 use super::index::NOT_STREAMABLE;
 use super::transfer::{Delivery, FileTransfer, MISSING};
+use crate::bytes::fault::ensure;
 use crate::codec::BlockDecoder;
 use crate::error::Result;
-use crate::fault::ensure;
 use crate::format::entry::{Content, ContentState, Entry, EntryKind};
 use crate::format::join::TableJoiner;
 use crate::format::table::{Table, table_number};

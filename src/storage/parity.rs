@@ -3,7 +3,7 @@
 use crate::format::recovery::{
     Geometry, Group, LARGEST_SHARD, SHARD_SIZE_SETTLED, Trailer, push_checksums, write_trailer,
 };
-use crate::pool::{Pool, Worker};
+use crate::threads::pool::{Pool, Worker};
 use reed_solomon_simd::engine::{DefaultEngine, Engine, ShardsRefMut, utils::xor};
 use reed_solomon_simd::rate::{HighRateDecoder, RateDecoder};
 

@@ -2,7 +2,7 @@
 
 use super::source::Source;
 use crate::platform::file::is_bad_sector;
-use crate::sync::lock;
+use crate::threads::sync::lock;
 use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::sync::Mutex;

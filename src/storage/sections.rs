@@ -5,8 +5,8 @@ use super::section::Section;
 use super::source::Source;
 use super::spares::Restorer;
 use super::tail::{Tail, TailKind};
+use crate::bytes::fault::ensure;
 use crate::error::{Error, Result};
-use crate::fault::ensure;
 use crate::format::header::Header;
 use std::sync::Arc;
 

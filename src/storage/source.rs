@@ -1,7 +1,7 @@
 //! Where an archive's bytes come from.
 
 use crate::platform::file::read_exact_at;
-use crate::sync::lock;
+use crate::threads::sync::lock;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;

@@ -1,8 +1,8 @@
 //! The bytes of a tar file: whole blocks, exact lengths, and a look at the block that comes next.
 
 use super::{BLOCK, malformed, padding};
+use crate::bytes::fault::within;
 use crate::error::{Error, Result};
-use crate::fault::within;
 use crate::format::limits::MAX_COLUMN_BYTES;
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Read};

@@ -5,13 +5,13 @@
 
 use super::lock::{LockedArchive, changed_by_another};
 use super::section::{Ending, placed};
+use crate::bytes::ranges::{Packed, RangeSet};
 use crate::codec::BlockDecoder;
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::format::limits::MAX_FILE_BYTES;
 use crate::format::references::{ContentMap, Mark};
 use crate::format::version::{Base, Link, Version};
-use crate::ranges::{Packed, RangeSet};
 use crate::read::state::unlink;
 use crate::read::{BlockReader, Reader, SpareBuffers, Stored};
 use crate::report::{MessageKind, Report, Severity};

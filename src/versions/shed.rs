@@ -3,10 +3,10 @@
 use super::history::choose_in_all;
 use super::lock::LockedArchive;
 use super::rewrite::{Keep, rewrite};
+use crate::bytes::ranges::RangeSet;
 use crate::error::{Error, Result};
 use crate::format::entry::Role;
 use crate::options::UpdateOptions;
-use crate::ranges::RangeSet;
 use crate::read::{Opened, Reader};
 use crate::report::{Event, Report, Summary};
 use crate::tree::clear_leftovers_beside;

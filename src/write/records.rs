@@ -2,18 +2,18 @@
 
 use super::output::SectionOutput;
 use super::settings::Settings;
+use crate::bytes::fault::within;
 use crate::codec::{BlockEncoder, Recipe};
 use crate::error::{Error, Result};
-use crate::fault::within;
 use crate::format::index::{BlockListCursor, BlockPlace};
 use crate::format::limits::MAX_INDEX_BYTES;
 use crate::format::record::{Frame, Kind, SHORT_FRAME, Span};
 use crate::format::table::Table;
 use crate::format::version::{End, Version};
 use crate::platform::memory::with_room;
-use crate::pool::{Pool, Worker};
 use crate::report::{MessageKind, Report};
 use crate::storage::spares::Exposed;
+use crate::threads::pool::{Pool, Worker};
 use std::io::Write;
 use std::sync::Arc;
 

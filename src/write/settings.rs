@@ -6,8 +6,8 @@ use crate::format::header::Header;
 use crate::format::recovery::Geometry;
 use crate::format::references::Mark;
 use crate::format::version::Version;
-use crate::resources::Resources;
 use crate::storage::crypt::Seal;
+use crate::threads::resources::Resources;
 
 #[derive(Clone)]
 pub struct Settings {

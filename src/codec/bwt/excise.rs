@@ -1,11 +1,11 @@
 //! Takes long repeats out before sorting, which codes them poorly and slowly.
 
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::wire::{Fields, Put};
 use crate::codec::matching::copy_match;
 use crate::codec::repeats::{Repeat, WINDOW};
 use crate::codec::streams::{ByteStringReader, ByteStringWriter};
-use crate::fault::{Decoded, ensure};
 use crate::platform::memory::with_room;
-use crate::wire::{Fields, Put};
 use std::ops::Range;
 
 /// Writes the list of repeats, and returns the bytes outside them.

@@ -10,9 +10,9 @@ mod unsort;
 use super::form::TransformForm;
 use super::repeats::Repeat;
 use super::streams::{ByteStringReader, ByteStringWriter};
-use crate::fault::{Decoded, ensure};
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::wire::{Fields, Put};
 use crate::platform::memory::recycle;
-use crate::wire::{Fields, Put};
 
 /// Unsorting takes four bytes of memory for each.
 pub const MAX_PIECE_BYTES: usize = 64 << 20;

@@ -1,9 +1,9 @@
 //! Reads format 1's coding of a BWT: ranks by recency, with runs of rank 0 as numbers.
 
+use crate::bytes::fault::{Decoded, Fault, ensure};
+use crate::bytes::wire::Fields;
 use crate::codec::streams::ByteStringReader;
-use crate::fault::{Decoded, Fault, ensure};
 use crate::platform::cpu::accelerated;
-use crate::wire::Fields;
 
 /// Symbols 0 and 1 are the digits of a run; rank r is symbol r + 1. The two highest ranks would
 /// not fit, so they are this symbol and then 0 or 1.

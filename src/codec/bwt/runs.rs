@@ -4,12 +4,12 @@
 //! byte has lately behaved is the best context there is.
 
 use super::queue::RankQueue;
+use crate::bytes::fault::{Decoded, Fault, ensure};
+use crate::bytes::wire::{Fields, Put};
 use crate::codec::streams::{ByteStringReader, ByteStringWriter};
 use crate::eah::bits::{BitReader, BitWriter, join, split};
 use crate::eah::compact::{CompactDecoder, GuidedReader, guided_key};
-use crate::fault::{Decoded, Fault, ensure};
 use crate::platform::cpu::accelerated;
-use crate::wire::{Fields, Put};
 
 /// The statistics drift along a BWT, so each part of this many runs gets its own tables. On text,
 /// markup and JSON a quarter of it costs 0.4%, and four times as many gain nothing.

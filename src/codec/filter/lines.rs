@@ -2,10 +2,10 @@
 //!
 //! The filtered block is all other bytes first, then the unwrapped runs.
 
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::wire::{Fields, Put};
 use crate::codec::content::samples;
-use crate::fault::{Decoded, ensure};
 use crate::platform::memory::{recycle, with_room};
-use crate::wire::{Fields, Put};
 use std::ops::Range;
 
 /// The format's bounds on the width of a line.

@@ -4,9 +4,9 @@ mod lines;
 mod strands;
 mod x86;
 
+use crate::bytes::fault::{Decoded, Fault};
+use crate::bytes::wire::Fields;
 use crate::codec::streams::{ByteStringReader, ByteStringWriter};
-use crate::fault::{Decoded, Fault};
-use crate::wire::Fields;
 use std::ops::Range;
 
 /// The filter of a uniform block, by its number in the spec.

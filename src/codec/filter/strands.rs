@@ -3,11 +3,11 @@
 //! A sequence may be written as either strand, and one is the other's reverse complement. LZ sees
 //! no likeness between the two.
 
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::wire::{Fields, Put};
 use crate::codec::content::samples;
-use crate::fault::{Decoded, ensure};
 use crate::platform::cpu::{accelerated, positions_of};
 use crate::platform::memory::{with_room, zeroed};
-use crate::wire::{Fields, Put};
 use std::ops::Range;
 
 /// The bases in a word. Chance matches of so many are rare in a block, and mutations spare most.
@@ -228,7 +228,7 @@ pub fn read(mut list: Fields<'_>, len: usize) -> Decoded<Vec<Range<usize>>> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::fault::Fault;
+    use crate::bytes::fault::Fault;
 
     #[test]
     fn a_stretch_of_the_other_strand_is_turned() {

@@ -1,7 +1,7 @@
 //! Undoes the x86 filter of format 1, which made the targets of calls absolute.
 
-use crate::fault::{Decoded, ensure};
-use crate::wire::Fields;
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::wire::Fields;
 
 const CALL: u8 = 0xe8;
 /// The bytes of a call: its opcode and its operand.

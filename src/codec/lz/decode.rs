@@ -4,14 +4,14 @@ use super::literal_writer::UNGUIDED;
 use super::literals::{LiteralCoder, LiteralGuide, LiteralMapping, LiteralMode, LiteralRun};
 use super::sequences::{LOOKAHEAD, Sequence, Sequences};
 use super::symbols::{MAX_LITERALS, NEW_OFFSET, RecentOffsets, split_command};
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::wire::Fields;
 use crate::codec::form::TransformForm;
 use crate::codec::matching::copy_match;
 use crate::codec::streams::ByteStringReader;
 use crate::eah::compact::{CompactDecoder, GuidedReader};
-use crate::fault::{Decoded, ensure};
 use crate::platform::cpu::{accelerated, prefetch};
 use crate::platform::memory::recycle;
-use crate::wire::Fields;
 use std::ops::Range;
 
 /// Copies move whole steps of this many bytes, which one vector instruction does.
@@ -215,7 +215,7 @@ fn copy_in_steps(sequence: &Sequence, position: usize, out: &mut [u8]) -> usize 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::fault::Fault;
+    use crate::bytes::fault::Fault;
 
     /// A segment whose strings are all verbatim, and that has no long runs or lengths.
     fn segment(len: u8, commands: &[u8], offsets: &[u8], offset_bits: &[u8], literals: &[u8]) -> Vec<u8> {

@@ -1,7 +1,7 @@
 //! The contexts of literals, which the writer and the reader work out alike.
 
 use super::symbols::NEW_OFFSET;
-use crate::fault::{Decoded, Fault};
+use crate::bytes::fault::{Decoded, Fault};
 use std::hint::select_unpredictable as select;
 
 /// What guides a stream of literals.

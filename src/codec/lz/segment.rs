@@ -5,12 +5,12 @@ use super::literals::LiteralRun;
 use super::symbols::{
     LONG_MATCH, LONG_RUN, NEW_OFFSET, RecentOffsets, command, offset_context, split_length, split_offset,
 };
+use crate::bytes::wire::Put;
 use crate::codec::matching::Match;
 use crate::codec::streams::ByteStringWriter;
 use crate::eah::bits::BitWriter;
 use crate::eah::compact::guided_key;
 use crate::platform::cpu::accelerated;
-use crate::wire::Put;
 
 /// Smaller segments follow the data more closely, and pay for their tables more often.
 const LITERALS_PER_SEGMENT: usize = 1 << 20;

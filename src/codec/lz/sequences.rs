@@ -4,13 +4,13 @@ use super::symbols::{
     LONG_MATCH, LONG_RUN, MAX_COMMANDS, NEW_OFFSET, OffsetStep, RecentOffsets, join_length, join_offset,
     join_whole_offset, offset_context, split_command,
 };
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::wire::Fields;
 use crate::codec::form::TransformForm;
 use crate::codec::streams::ByteStringReader;
 use crate::eah::MAX_SYMBOLS;
 use crate::eah::bits::BitReader;
 use crate::eah::compact::CompactDecoder;
-use crate::fault::{Decoded, ensure};
-use crate::wire::Fields;
 use std::hint::select_unpredictable as select;
 use std::ops::Range;
 

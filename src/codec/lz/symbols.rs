@@ -1,7 +1,7 @@
 //! How a sequence (some literals, then a match) becomes symbols and extra bits.
 
+use crate::bytes::wire::unzigzag;
 use crate::eah::bits::{BitReader, Split, join, split};
-use crate::wire::unzigzag;
 use std::hint::select_unpredictable as select;
 
 /// The shortest match that a command can hold.

@@ -1,7 +1,7 @@
 //! Numbers as a symbol, which tells their size, and raw bits.
 
+use crate::bytes::wire::Put;
 use crate::eah::bits::{BitReader, MAX_FIELD_BITS};
-use crate::wire::Put;
 
 /// Writes raw bits with no branch on their number, which here is as good as random.
 #[derive(Default)]

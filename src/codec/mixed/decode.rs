@@ -3,11 +3,11 @@
 use super::code::{self, CodeReader};
 use super::numbers::NumberReader;
 use super::stretch::{self, Stretch, StretchKind};
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::wire::Fields;
 use crate::codec::tag::read_tag;
 use crate::codec::uniform::UniformDecoder;
-use crate::fault::{Decoded, ensure};
 use crate::platform::memory::with_room;
-use crate::wire::Fields;
 
 /// Reads mixed blocks.
 /// Holds the memory that one block after another reuses.

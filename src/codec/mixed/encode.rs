@@ -4,12 +4,12 @@ use super::choose;
 use super::code::CodeWriter;
 use super::numbers::{self, NumberWriter};
 use super::stretch::{self, Stretch, StretchKind};
+use crate::bytes::wire::Put;
 use crate::codec::recipe::Recipe;
 use crate::codec::streams::ByteStringWriter;
 use crate::codec::tag::MIXED_TAG;
 use crate::codec::uniform::UniformEncoder;
 use crate::platform::memory::with_room;
-use crate::wire::Put;
 
 /// Appends the coded block, which is a uniform one if no stretch needs a filter.
 pub fn encode(data: &[u8], recipe: Recipe, uniform: &mut UniformEncoder, out: &mut Vec<u8>) {

@@ -1,8 +1,8 @@
 //! Tables of fixed-width records: differences from the record before, and byte planes.
 
+use crate::bytes::fault::{Decoded, Fault, ensure};
+use crate::bytes::wire::{Fields, Put};
 use crate::eah::entropy_bits;
-use crate::fault::{Decoded, Fault, ensure};
-use crate::wire::{Fields, Put};
 
 const MAX_WIDTH: usize = 256;
 /// Differences must bring a column's entropy below this share. Values that stay as they are also

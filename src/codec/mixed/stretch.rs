@@ -3,8 +3,8 @@
 use super::code::Machine;
 use super::numbers::FrameLayout;
 use super::records::RecordFilter;
-use crate::fault::{Decoded, Fault, ensure};
-use crate::wire::{Fields, Put};
+use crate::bytes::fault::{Decoded, Fault, ensure};
+use crate::bytes::wire::{Fields, Put};
 use std::ops::Range;
 
 /// A block may have two stretches, and one more for so many bytes. That bounds the work of setting them up.

@@ -6,11 +6,11 @@ use super::encode;
 use super::numbers::FrameLayout;
 use super::records::RecordFilter;
 use super::stretch::{Stretch, StretchKind};
+use crate::bytes::fault::{Decoded, Fault};
+use crate::bytes::wire::zigzag;
 use crate::codec::tag::MIXED_TAG;
 use crate::codec::uniform::UniformEncoder;
 use crate::codec::{BlockDecoder, Level, Method, Recipe};
-use crate::fault::{Decoded, Fault};
-use crate::wire::zigzag;
 use fastrand::Rng;
 
 /// Bytes that reach the corners of every filter: opcodes, extremes, ramps, floats and repeats.

@@ -1,8 +1,8 @@
 //! How the last n symbols form a context.
 
+use crate::bytes::fault::{Decoded, within};
 use crate::eah::bits::{BitReader, BitWriter};
 use crate::eah::stream::Alphabet;
-use crate::fault::{Decoded, within};
 
 const MAX_CONTEXT_BITS: usize = 24;
 

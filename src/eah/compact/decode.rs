@@ -5,12 +5,12 @@ use super::lookup::{DecodeTables, IS_LONG, Lane, LongCodes, SHORT_BITS, ShortCod
 use super::phrases;
 use super::table::{CodeTable, LengthHistory};
 use super::{ContextRule, GUIDED_CONTEXTS, LANES, MAX_TABLES, SYMBOLS_PER_LOAD, lanes, most_tables};
+use crate::bytes::fault::{Decoded, ensure, within};
+use crate::bytes::wire::Fields;
 use crate::eah::bits::peek;
 use crate::eah::index_bits;
 use crate::eah::stream::ParsedStream;
-use crate::fault::{Decoded, ensure, within};
 use crate::platform::cpu::accelerated;
-use crate::wire::Fields;
 
 /// Where the contexts of a stream's symbols come from.
 #[derive(Clone, Copy, PartialEq, Eq)]

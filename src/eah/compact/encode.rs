@@ -4,13 +4,13 @@ use super::cluster::{ClusterSearch, Clusters, cluster};
 use super::context::{ANY_RULE, LAST_BYTE_RULE};
 use super::table::{CodeTable, LengthHistory};
 use super::{ContextRule, GUIDED_CONTEXTS, MAX_TABLES, SYMBOLS_PER_LOAD, lanes, most_tables};
+use crate::bytes::wire::Put;
 use crate::eah::bits::{BitWriter, Bits};
 use crate::eah::index_bits;
 use crate::eah::stream::{Alphabet, Layout, write_stream};
 use crate::eah::successors::Successors;
 use crate::platform::cpu::accelerated;
 use crate::platform::memory::recycle;
-use crate::wire::Put;
 
 /// By table and symbol: `codeword << 8 | length`.
 type CodewordTables = [[u32; 256]; MAX_TABLES];

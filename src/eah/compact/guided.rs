@@ -8,10 +8,10 @@ use super::encode::{CompactEncoder, LaneWriter};
 use super::lookup::DecodeTables;
 use super::table::CodeTable;
 use super::{GUIDED_CONTEXTS, SYMBOLS_PER_LOAD};
+use crate::bytes::fault::{Decoded, ensure};
 use crate::eah::bits::{BitWriter, Bits, peek};
 use crate::eah::stream::{Alphabet, Layout, ParsedStream, write_stream};
 use crate::eah::successors::Successors;
-use crate::fault::{Decoded, ensure};
 use crate::platform::cpu::accelerated;
 use crate::platform::memory::recycle;
 
@@ -132,9 +132,9 @@ impl GuidedReader<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::bytes::fault::Fault;
+    use crate::bytes::wire::Fields;
     use crate::eah::compact::ContextRule;
-    use crate::fault::Fault;
-    use crate::wire::Fields;
 
     fn decode(coded: &[u8], contexts: &[u32]) -> Decoded<Vec<u8>> {
         let stream = ParsedStream::parse(&mut Fields::new(coded), 10_000)?;

@@ -141,9 +141,9 @@ impl PhraseLookup<'_> {
 
 #[cfg(test)]
 mod tests {
+    use crate::bytes::wire::Fields;
     use crate::eah::compact::{CompactDecoder, CompactEncoder, ContextRule};
     use crate::eah::stream::ParsedStream;
-    use crate::wire::Fields;
 
     #[test]
     fn short_long_and_empty_codewords_come_back() {

@@ -1,11 +1,11 @@
 //! One canonical code, and how a stream's codes are stored in sections C and D.
 
 use super::MAX_CODE_BITS;
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::wire::{unzigzag, zigzag};
 use crate::eah::bits::{BitReader, BitWriter};
 use crate::eah::huffman::capped_lengths;
 use crate::eah::stream::Alphabet;
-use crate::fault::{Decoded, ensure};
-use crate::wire::{unzigzag, zigzag};
 
 /// A canonical prefix code, which its symbols and their lengths define.
 pub struct CodeTable {

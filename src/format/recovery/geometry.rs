@@ -1,6 +1,6 @@
 //! Where groups and their trailers lie, and how they are cut into shards.
 
-use crate::fault::{Decoded, within};
+use crate::bytes::fault::{Decoded, within};
 
 pub const MARKER_BYTES: usize = 20;
 pub const GROUP_BYTES: u64 = 32 << 20;

@@ -1,8 +1,8 @@
 //! The spare record, in which a section keeps copies of earlier ones that are too short for parity.
 
-use crate::fault::{Decoded, ensure};
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::wire::{Fields, Put};
 use crate::format::recovery::LARGEST_SHARD;
-use crate::wire::{Fields, Put};
 use std::ops::Range;
 
 /// The payload ends with its own length, so that it can be found from the end record.

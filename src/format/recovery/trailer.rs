@@ -1,7 +1,7 @@
 //! What follows a group: a marker, checksums, parity shards, the checksums again, a marker.
 
 use super::geometry::{Geometry, Group, LARGEST_SHARD, MARKER_BYTES, SHARD_SIZE_SETTLED};
-use crate::wire::Fields;
+use crate::bytes::wire::Fields;
 
 /// Says where a group ends, for a reader that has lost the header or the end record.
 #[derive(Clone, Copy)]

@@ -1,11 +1,11 @@
 //! The column that holds all of an entry but its path, size and CRC.
 
-use crate::fault::{Decoded, Fault, ensure, within};
+use crate::bytes::fault::{Decoded, Fault, ensure, within};
+use crate::bytes::wire::{Fields, Put};
 use crate::format::entry::{Attribute, Entry, EntryKind, Hole, OwnerNames, Role};
 use crate::format::limits::{
     MAX_ATTRIBUTE_BYTES, MAX_ATTRIBUTES, MAX_FILE_BYTES, MAX_HOLES, MAX_NAME_BYTES, MAX_PATH_BYTES,
 };
-use crate::wire::{Fields, Put};
 use std::sync::Arc;
 
 /// By type number: the kind and the role.

@@ -5,9 +5,9 @@ mod details;
 use super::entry::{Content, ContentState, Entry, EntryKind, Role, check_path};
 use super::limits::{MAX_COLUMN_BYTES, MAX_PAYLOAD_BYTES, MAX_TABLE_EXPANSION};
 use super::references::{Mapping, Mark};
+use crate::bytes::fault::{Decoded, Fault, ensure, within};
+use crate::bytes::wire::{Fields, Put};
 use crate::codec::{BlockDecoder, BlockEncoder, Recipe};
-use crate::fault::{Decoded, Fault, ensure, within};
-use crate::wire::{Fields, Put};
 use details::{brings_content, read_details, write_details};
 
 /// Writers start a new table after this much.

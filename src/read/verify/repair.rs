@@ -2,11 +2,11 @@
 
 use crate::error::{Error, Result};
 use crate::report::{MessageKind, Report, Severity};
-use crate::resources::Resources;
 use crate::storage::section::Section;
 use crate::storage::source::Source;
 use crate::storage::tail::{Tail, TailKind};
 use crate::storage::trailer_writer::TrailerWriter;
+use crate::threads::resources::Resources;
 use std::io::Write;
 use std::ops::Range;
 

@@ -1,8 +1,8 @@
 //! Holds each summary to the changes that it sums up.
 
+use crate::bytes::fault::ensure;
 use crate::codec::BlockDecoder;
 use crate::error::Result;
-use crate::fault::ensure;
 use crate::format::entry::Role;
 use crate::read::chain::Stored;
 use crate::read::state::{same_entry, unlink};

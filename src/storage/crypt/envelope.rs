@@ -2,8 +2,8 @@
 
 use super::cipher::ArchiveKey;
 use super::keys::{Encryption, Keys};
+use crate::bytes::fault::{ensure, within};
 use crate::error::{Error, Result};
-use crate::fault::{ensure, within};
 use crate::format::header::HEADER_BYTES;
 use crate::format::limits::MAX_AGE_HEADER_BYTES;
 use crate::format::record::{Kind, SHORT_FRAME};

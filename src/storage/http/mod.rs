@@ -16,7 +16,7 @@ mod transfer;
 use super::source::Source;
 use crate::error::{Error, Result};
 use crate::report::Message;
-use crate::sync::lock;
+use crate::threads::sync::lock;
 use address::Address;
 use client::Client;
 use remote::Remote;

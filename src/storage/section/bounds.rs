@@ -1,13 +1,13 @@
 //! Finds a section's geometry and end, although its first or last bytes may be damaged.
 
 use super::Section;
+use crate::bytes::wire::Fields;
 use crate::error::{Error, Result};
 use crate::format::header::{HEADER_BYTES, Header};
 use crate::format::record::{Frame, Kind, SHORT_FRAME, SYNC};
 use crate::format::recovery::{GROUP_BYTES, Geometry, Marker};
 use crate::format::version::End;
 use crate::storage::source::Source;
-use crate::wire::Fields;
 
 /// Without a header, a file is searched this far from its end for a marker: past any trailer and group.
 const FARTHEST_MARKER: u64 = 3 * GROUP_BYTES;

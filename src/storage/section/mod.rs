@@ -17,7 +17,7 @@ use crate::storage::patched::{PatchedSource, Patches};
 use crate::storage::scan::RecordScanner;
 use crate::storage::source::Source;
 use crate::storage::trailer_skipper::TrailerSkipper;
-use crate::sync::lock;
+use crate::threads::sync::lock;
 use std::collections::BTreeSet;
 use std::io::{self, BufRead};
 use std::ops::Range;

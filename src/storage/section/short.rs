@@ -1,14 +1,14 @@
 //! Sections that are too short for parity, and the spare record that any appended section may end with.
 
 use super::{Section, differing_range};
+use crate::bytes::wire::Fields;
 use crate::error::{Error, Result};
 use crate::format::header::HEADER_BYTES;
 use crate::format::record::{Frame, Kind, SHORT_FRAME};
 use crate::format::recovery::{SMALLEST_WITH_PARITY, SPARE_LENGTH_BYTES};
 use crate::format::version::End;
 use crate::storage::source::Source;
-use crate::sync::lock;
-use crate::wire::Fields;
+use crate::threads::sync::lock;
 
 /// A spare record whose frame is intact.
 pub struct SpareRecord {

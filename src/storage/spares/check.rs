@@ -1,7 +1,7 @@
 //! Holds spare copies to their originals.
 
+use crate::bytes::fault::ensure;
 use crate::error::Result;
-use crate::fault::ensure;
 use crate::format::recovery::Spare;
 use crate::storage::section::Section;
 use crate::storage::source::Source;

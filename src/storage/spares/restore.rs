@@ -5,7 +5,7 @@ use crate::format::recovery::{LARGEST_SHARD, MAX_SPARE_BYTES, Piece, Spare};
 use crate::storage::patched::{PatchedSource, Patches};
 use crate::storage::section::{Section, SpareRecord};
 use crate::storage::source::Source;
-use crate::sync::lock;
+use crate::threads::sync::lock;
 use std::sync::OnceLock;
 
 #[derive(Default)]

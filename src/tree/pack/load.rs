@@ -2,8 +2,8 @@
 
 use crate::error::Result;
 use crate::format::entry::Hole;
-use crate::pipeline::run_in_order;
-use crate::sync::lock;
+use crate::threads::pipeline::run_in_order;
+use crate::threads::sync::lock;
 use crate::tree::arrange::start_digest;
 use crate::tree::roots::{Locator, Root};
 use crate::tree::source::SourceFile;

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::format::entry::{Content, Hole};
 use crate::read::{BlockFeed, BlockReader, Reader};
 use crate::report::Report;
-use crate::resources::Resources;
+use crate::threads::resources::Resources;
 use crate::versions::damage::KnownDamage;
 use crate::versions::digest::Digest;
 use crate::write::{EarlierBytes, RepeatFinder};

@@ -2,7 +2,7 @@
 
 use super::model::{AddressSite, SiteRole};
 use super::targets::{TargetReader, TargetWriter};
-use crate::fault::Decoded;
+use crate::bytes::fault::Decoded;
 
 /// The bits of the operand in `BL` and `B`, and in `ADRP`.
 const BRANCH_OPERAND: u32 = 0x03ff_ffff;

@@ -8,10 +8,10 @@ mod model;
 mod targets;
 mod x86;
 
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::wire::Fields;
 use crate::codec::recipe::Recipe;
 use crate::codec::uniform::{UniformDecoder, UniformEncoder};
-use crate::fault::{Decoded, ensure};
-use crate::wire::Fields;
 use targets::{TargetReader, TargetWriter};
 
 /// If only the start of a stretch's stripped code is there, at most this many of its last bytes cannot be restored.

@@ -1,14 +1,14 @@
 //! Codes the target of each site: as a guess, as a recent target, or by its distance from something.
 
 use super::model::{AddressSite, GUESSES, ROLES, SiteRole, TargetModel};
+use crate::bytes::fault::{Decoded, Fault, ensure};
+use crate::bytes::wire::{Fields, unzigzag, zigzag};
 use crate::codec::mixed::buckets::{RawWriter, is_used_up, join, open_bits, split};
 use crate::codec::recipe::Recipe;
 use crate::codec::uniform::{PartCoding, UniformDecoder, UniformEncoder};
 use crate::eah::bits::BitReader;
 use crate::eah::compact::ContextRule;
-use crate::fault::{Decoded, Fault, ensure};
 use crate::platform::memory::zeroed;
-use crate::wire::{Fields, unzigzag, zigzag};
 
 // The first symbol of each way to give a target.
 const NO_OPERAND: u8 = 0;

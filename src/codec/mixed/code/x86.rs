@@ -2,7 +2,7 @@
 
 use super::model::{AddressSite, SiteRole};
 use super::targets::{TargetReader, TargetWriter};
-use crate::fault::{Decoded, ensure};
+use crate::bytes::fault::{Decoded, ensure};
 
 /// The bytes in an operand.
 const OPERAND: usize = 4;

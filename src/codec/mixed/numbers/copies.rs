@@ -1,9 +1,9 @@
 //! Long repeats among numbers, which prediction would code all over again.
 
 use super::values::{Purpose, ValueReader, ValueWriter};
+use crate::bytes::fault::{Decoded, ensure};
 use crate::codec::matching::{backward_length, common_length, copy_match};
 use crate::codec::repeats;
-use crate::fault::{Decoded, ensure};
 use std::ops::Range;
 
 /// The shortest copy that the format has.

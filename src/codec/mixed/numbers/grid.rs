@@ -2,7 +2,7 @@
 
 use super::channel::{ANY_WIDTH, LEAD, Predictor, multiply};
 use super::values::{Purpose, ValueReader, ValueWriter};
-use crate::fault::{Decoded, ensure};
+use crate::bytes::fault::{Decoded, ensure};
 use crate::platform::cpu::accelerated;
 use std::ops::Range;
 

@@ -1,9 +1,9 @@
 //! How samples lie in bytes.
 
 use super::float::Float;
-use crate::fault::{Decoded, ensure};
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::wire::Fields;
 use crate::platform::memory::recycle;
-use crate::wire::Fields;
 
 const MAX_CHANNELS: usize = 64;
 

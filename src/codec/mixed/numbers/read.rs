@@ -7,10 +7,10 @@ use super::reading::SampleReading;
 use super::values::{Purpose, ValueReader, ValueStore};
 use super::wave::{MAX_FINENESS, Wave};
 use super::{MAX_BYTES, MAX_FRAMES, copies};
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::wire::Fields;
 use crate::codec::uniform::UniformDecoder;
-use crate::fault::{Decoded, ensure};
 use crate::platform::memory::recycle;
-use crate::wire::Fields;
 
 /// Reads stretches of numbers.
 /// Holds the memory that one stretch after another reuses.

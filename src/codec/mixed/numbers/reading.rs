@@ -3,7 +3,7 @@
 use super::float::{Float, VALUE_BITS};
 use super::layout::wrap;
 use super::values::{Purpose, ValueReader, ValueWriter};
-use crate::fault::{Decoded, Fault, ensure};
+use crate::bytes::fault::{Decoded, Fault, ensure};
 
 /// The format's bound on the scale of floats, a little beyond the range of a double.
 const MAX_EXPONENT: i64 = 1200;

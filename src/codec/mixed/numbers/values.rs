@@ -3,14 +3,14 @@
 //! An error's purpose is the size that its neighbours let one expect. Each size thus has its own
 //! code, though the decoder learns the size only as it predicts.
 
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::wire::{Fields, Put, unzigzag, zigzag};
 use crate::codec::mixed::buckets::{RawWriter, is_used_up, join, split};
 use crate::codec::recipe::Recipe;
 use crate::codec::uniform::{PartCoding, UniformDecoder, UniformEncoder};
 use crate::eah::bits::BitReader;
 use crate::eah::compact::ContextRule;
 use crate::eah::entropy_bits;
-use crate::fault::{Decoded, ensure};
-use crate::wire::{Fields, Put, unzigzag, zigzag};
 
 const PURPOSES: usize = 256;
 

@@ -4,8 +4,8 @@
 
 use super::channel::{ChannelSpan, ChannelState, CountCoder, LEAD, Predictor, multiply};
 use super::values::{Purpose, ValueReader, ValueWriter};
+use crate::bytes::fault::{Decoded, ensure};
 use crate::eah::log2;
-use crate::fault::{Decoded, ensure};
 use crate::platform::cpu::accelerated;
 
 pub const MAX_ORDER: usize = LEAD;

@@ -7,8 +7,8 @@
 use super::identities::{Identity, identities};
 use super::recipients::{MAX_RECIPIENTS, recipient};
 use super::whole_header::WholeHeader;
+use crate::bytes::fault::within;
 use crate::error::{Error, Result};
-use crate::fault::within;
 use crate::format::limits::MAX_KEY_RECORD_BYTES;
 use crate::storage::crypt::keys::{Encryption, Keys, Secret, To};
 use age::secrecy::{ExposeSecret, SecretString};

@@ -10,7 +10,7 @@ pub use key_record::ArchiveKey;
 pub use recipients::check_recipients;
 
 use super::{PLAIN_CHUNK, SEALED_CHUNK};
-use crate::sync::lock;
+use crate::threads::sync::lock;
 use age::stream::{StreamReader, StreamWriter};
 use chacha20::ChaCha20;
 use chacha20::cipher::{KeyIvInit, StreamCipher, StreamCipherSeek};

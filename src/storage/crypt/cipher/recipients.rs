@@ -1,8 +1,8 @@
 //! Public keys, in the forms in which people keep them.
 #![allow(deprecated, reason = "age would have only post-quantum recipients")]
 
+use crate::bytes::fault::within;
 use crate::error::{Error, Result};
-use crate::fault::within;
 use crate::text::escape;
 use age::ssh::ParseRecipientKeyError;
 use age::{pq, ssh, x25519};

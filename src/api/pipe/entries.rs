@@ -1,13 +1,13 @@
 //! Entries one after another, each with its content.
 
 use super::spool::{Incoming, open_spooled};
-use crate::archive::Archive;
+use crate::api::archive::Archive;
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::read::{EntryReader, PullReader, StreamReader};
 use crate::report::Severity;
-use crate::resources::Resources;
 use crate::storage::crypt::Keys;
+use crate::threads::resources::Resources;
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Read};

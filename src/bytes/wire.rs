@@ -1,6 +1,6 @@
 //! Byte-level fields: varints, little-endian integers and counted strings.
 
-use crate::fault::{Decoded, Fault, ensure, within};
+use crate::bytes::fault::{Decoded, Fault, ensure, within};
 
 const ENDS_EARLY: Fault = Fault::Malformed("the data ends in the middle of a field");
 

@@ -9,14 +9,14 @@
 //! # Ok::<(), eah_archive::Error>(())
 //! ```
 
+use crate::bytes::fault::within;
+use crate::bytes::wire::Fields;
 use crate::codec::ByteStringReader;
 use crate::eah::compact::{CompactEncoder, ContextRule, MAX_BYTE_ORDER, MAX_TABLES};
 use crate::eah::graph::{Vertex, adaptive_graph};
 use crate::eah::{MAX_SYMBOLS, ParsedStream, paper};
 use crate::error::{Error, Result};
-use crate::fault::within;
 use crate::text::escape;
-use crate::wire::Fields;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub use crate::eah::{Layout, StreamInfo};

@@ -10,15 +10,15 @@ mod spool;
 
 pub use entries::{Entries, NextEntry};
 
+use crate::api::locked;
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
-use crate::locked;
 use crate::options::ExtractOptions;
 use crate::read::{StreamReader, verify_locked_stream, verify_stream};
 use crate::report::{Event, Report, Summary};
-use crate::resources::Resources;
 use crate::select::Selection;
 use crate::storage::crypt::Keys;
+use crate::threads::resources::Resources;
 use spool::{Incoming, open_spooled};
 use std::ffi::OsString;
 use std::io::Read;

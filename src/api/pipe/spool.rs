@@ -1,6 +1,6 @@
 //! Tells the archives that can be read as they come from those that must be stored first.
 
-use crate::archive::Archive;
+use crate::api::archive::Archive;
 use crate::error::{Error, Result};
 use crate::options::ReadOptions;
 use crate::read::Piped;

@@ -1,6 +1,6 @@
 //! Runs jobs on worker threads and hands the results back in order, with a bound on both.
 
-use crate::sync::lock;
+use crate::threads::sync::lock;
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::mpsc::{Receiver, Sender, channel};

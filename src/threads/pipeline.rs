@@ -1,6 +1,6 @@
 //! Runs jobs that borrow on scoped threads, and consumes their results in order.
 
-use crate::sync::lock;
+use crate::threads::sync::lock;
 use std::sync::Mutex;
 use std::sync::mpsc::{Receiver, sync_channel};
 use std::thread;

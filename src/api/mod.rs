@@ -1,0 +1,7 @@
+//! The public types and functions that join the layers below into jobs.
+
+pub mod archive;
+pub mod eahn;
+pub mod locked;
+pub mod pipe;
+pub mod writer;

@@ -1,0 +1,6 @@
+//! Worker threads: how many a job may use, and how their results come back in order.
+
+pub mod pipeline;
+pub mod pool;
+pub mod resources;
+pub mod sync;
