@@ -9,7 +9,7 @@ use std::fmt;
 pub enum Severity {
     /// Nothing is wrong.
     Notice,
-    /// The archive is damaged, but the job's result is whole.
+    /// The job's result is whole, but the archive is damaged, or the result may not be what was meant.
     Warning,
     /// Something was skipped, lost or found damaged.
     Problem,

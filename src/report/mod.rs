@@ -141,6 +141,10 @@ impl Report<'_> {
         self.send(&Message { severity: Severity::Notice, kind, path: Some(path.to_vec()), text: text.into() });
     }
 
+    pub fn warning(&mut self, kind: MessageKind, path: &[u8], text: impl Into<String>) {
+        self.send(&Message { severity: Severity::Warning, kind, path: Some(path.to_vec()), text: text.into() });
+    }
+
     pub fn problem(&mut self, kind: MessageKind, path: &[u8], text: impl Into<String>) {
         self.send(&Message { severity: Severity::Problem, kind, path: Some(path.to_vec()), text: text.into() });
     }

@@ -11,7 +11,7 @@ use crate::platform::folders::open_folder;
 use crate::platform::node::{NodeKind, Status};
 use crate::platform::paths::{real_path, with_slashes};
 use crate::platform::{bytes_of, path_of};
-use crate::report::{MessageKind, Report};
+use crate::report::{Message, MessageKind, Report, Severity};
 use crate::text::join;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -138,5 +138,24 @@ pub fn resolve(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) 
         let text = format!("only this symbolic link is packed; for what it leads to, {way} --dereference");
         report.notice(MessageKind::Advice, bytes_of(&link.given), text);
     }
+    mention_unread_content(&roots, report);
     Ok(if options.relative { naming::keep_folders } else { naming::drop_folders }(roots, options, report))
+}
+
+/// Whoever names a FIFO or a disk may well mean what is in it.
+fn mention_unread_content(roots: &[Root], report: &mut Report<'_>) {
+    let is_unread = |root: &&Root| matches!(root.kind, NodeKind::Fifo | NodeKind::BlockDevice);
+    let is_all = roots.iter().all(|root| is_unread(&root));
+    for root in roots.iter().filter(is_unread) {
+        let kind = if root.kind == NodeKind::Fifo { "FIFO" } else { "block device" };
+        report.send(&Message {
+            severity: if is_all { Severity::Warning } else { Severity::Notice },
+            kind: MessageKind::Advice,
+            path: Some(bytes_of(&root.given).to_vec()),
+            text: format!(
+                "only the {kind} itself is packed, not its content; for that, redirect it to standard input and name \
+                 /dev/stdin"
+            ),
+        });
+    }
 }

@@ -11,6 +11,7 @@ use crate::platform::node::{self, NodeKind, Status};
 use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Range;
+use std::sync::atomic::Ordering;
 
 /// Below this, mapping and unmapping cost more than a `read` does.
 const SMALLEST_MAPPED: u64 = 1 << 20;
@@ -35,6 +36,9 @@ impl SourceFile {
         let at_open = Status::of(&file)?;
         if at_open.kind != NodeKind::RegularFile {
             return Err(io::Error::other("it is no longer a regular file"));
+        }
+        if at_open.identity != found.identity {
+            found.was_replaced.store(true, Ordering::Relaxed);
         }
         let mut holes_ahead = if at_open.allocated < at_open.size {
             node::find_holes(&file, at_open.size, MAX_HOLES)

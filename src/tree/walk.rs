@@ -8,6 +8,7 @@ mod scout;
 mod start;
 
 use super::exclude::Excludes;
+use super::piped::{self, PipedFile};
 use super::roots::{self, Root};
 use crate::error::{Error, Result};
 use crate::format::entry::{Entry, EntryKind};
@@ -15,12 +16,13 @@ use crate::options::PackOptions;
 use crate::platform::descriptors;
 use crate::platform::node::Identity;
 use crate::report::{Message, MessageKind, Report, Severity};
-use crate::text::escape;
+use crate::text::{escape, escape_path};
 use crate::threads::pool::Pool;
 use outputs::Outputs;
 use scout::{Scouting, Task};
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 /// A root's parent, two folders on the way down, and one that is listed or a file that is read.
 const DESCRIPTORS_PER_THREAD: usize = 5;
@@ -39,6 +41,8 @@ pub struct Found {
     has_doubtful_identity: bool,
     /// When its content or metadata last changed, which no program can set back.
     pub changed: (i64, u32),
+    /// Set when it is opened, if another file has its name by then.
+    pub was_replaced: AtomicBool,
 }
 
 /// What lies on disk below the paths given.
@@ -48,12 +52,21 @@ pub struct Tree {
     pub found: Vec<Found>,
     /// The stored paths, sorted, of what exists but could not be examined or listed.
     pub unreadable: Vec<Vec<u8>>,
+    /// Sorted by path. They are not among the roots, nor among what was found.
+    pub piped: Vec<PipedFile>,
 }
 
 impl Tree {
     /// Whether something was found that is stored as `path`.
     pub fn has(&self, path: &[u8]) -> bool {
         self.found.binary_search_by(|found| found.entry.path().cmp(path)).is_ok()
+            || self.piped.iter().any(|piped| piped.entry.path() == path)
+    }
+
+    /// The stored paths of all that was named.
+    pub fn named_paths(&self) -> impl Iterator<Item = &[u8]> {
+        let roots = self.roots.iter().map(|root| &root.stored[..]);
+        roots.chain(self.piped.iter().map(|piped| piped.entry.path()))
     }
 }
 
@@ -88,8 +101,9 @@ impl Findings {
 /// The result, and the messages, are the same for any number of threads.
 pub fn find(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) -> Result<Tree> {
     report.searching(0, false)?;
+    let (mut piped, paths) = piped::separate(paths);
     let plan = Arc::new(Plan {
-        roots: roots::resolve(paths, options, report)?,
+        roots: roots::resolve(&paths, options, report)?,
         excludes: Excludes::new(&options.exclude)?.seen_from(options.directory.as_deref().unwrap_or(Path::new("."))),
         outputs: Outputs::new(&options.leave_out),
         options: options.clone(),
@@ -113,9 +127,21 @@ pub fn find(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) -> 
     report.searching(found.len() as u64, true)?;
     hard_links::confirm(&mut found, &roots, report)?;
     if options.reproducible.is_none() {
-        describe::name_owners(&mut found);
+        let piped_entries = piped.iter_mut().map(|piped| &mut piped.entry);
+        describe::name_owners(found.iter_mut().map(|found| &mut found.entry).chain(piped_entries));
     }
-    Ok(Tree { roots, found, unreadable })
+    let mut tree = Tree { roots, found, unreadable, piped: Vec::new() };
+    for file in piped {
+        if tree.has(file.entry.path()) {
+            let given = escape_path(&file.given);
+            let name = escape(file.entry.path());
+            return Err(Error::Invalid(format!(
+                "{given} cannot be stored as {name}, since another path has that name"
+            )));
+        }
+        tree.piped.push(file);
+    }
+    Ok(tree)
 }
 
 fn explore(plan: &Arc<Plan>, mut tasks: Vec<Task>, findings: &mut Findings, report: &mut Report<'_>) -> Result<()> {

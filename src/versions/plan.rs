@@ -66,7 +66,7 @@ pub fn unlinked(entries: &[Entry]) -> Cow<'_, [Entry]> {
 }
 
 fn gone_entries(old: &[Entry], tree: &Tree) -> Vec<usize> {
-    let covered = tree.roots.iter().map(|root| &root.stored[..]).collect();
+    let covered = tree.named_paths().collect();
     let unreadable = tree.unreadable.iter().map(Vec::as_slice).collect();
     let is_gone = |path: &[u8]| !tree.has(path) && lies_in(path, &covered) && !lies_in(path, &unreadable);
     let mut gone: Vec<_> = (0..old.len()).filter(|&number| is_gone(&old[number].path)).collect();
@@ -135,13 +135,16 @@ impl<'a> Planner<'a> {
         if self.settings.finds_repeats() {
             repeats = Some(RepeatFinder::new(self.settings.recipe.level, self.start.unique));
         }
-        if !doubtful.is_empty() {
+        if !doubtful.is_empty() || !self.tree.piped.is_empty() {
             let claims = self.claims(&doubtful, damage, report)?;
             let changed: Vec<_> = doubtful.into_iter().filter(|file| !claims.contains_key(file)).collect();
             let mut reading = EarlierReading::of_claims(&claims);
-            if repeats.is_some() && !changed.is_empty() {
+            if repeats.is_some() && !(changed.is_empty() && self.tree.piped.is_empty()) {
                 reading.add_models(self.models_for(&changed, &claims));
-                reading.changed_bytes = changed.iter().map(|&file| self.found(file).size).fold(0, u64::saturating_add);
+                // A piped file is likely to be about as large as it was.
+                let piped_sizes = self.piped_before().map(|old| self.old[old].size());
+                let sizes = changed.iter().map(|&file| self.found(file).size).chain(piped_sizes);
+                reading.changed_bytes = sizes.fold(0, u64::saturating_add);
             }
             let digests = reading.run(self.reader, repeats.as_mut(), damage, self.settings.resources, report)?;
             for (file, claim) in claims {
@@ -158,6 +161,11 @@ impl<'a> Planner<'a> {
 
     fn found(&self, file: u32) -> &'a Found {
         &self.tree.found[file as usize]
+    }
+
+    /// The old entries that have the paths of piped files.
+    fn piped_before(&self) -> impl Iterator<Item = usize> {
+        self.tree.piped.iter().filter_map(|piped| self.reader.find(piped.entry.path()))
     }
 
     /// Each regular file, once for all its names.

@@ -19,7 +19,7 @@ use crate::report::{Event, MessageKind, Report, Severity, Summary};
 use crate::storage::crypt::{Seal, not_encrypted};
 use crate::storage::tail::TailKind;
 use crate::tree::{
-    Found, OutputFile, Tree, add_found, clear_leftovers_beside, find, is_recent, now, reading_threads, wait_out_tick,
+    Found, OutputFile, Tree, add_tree, clear_leftovers_beside, find, is_recent, now, reading_threads, wait_out_tick,
 };
 use crate::write::{EntryWriter, Settings};
 use new_section::NewSection;
@@ -119,10 +119,15 @@ impl Update<'_> {
         let version = Version { time: Some(time), ..Version::FIRST };
         let settings = self.settings.for_version(version, self.settings.header.geometry, seal.as_ref());
         let mut writer = EntryWriter::new(&mut file as &mut dyn Write, settings)?;
-        add_found(&mut writer, &tree.roots, &tree.found, &self.options.pack, report)?;
+        add_tree(&mut writer, &tree, &self.options.pack, report)?;
         writer.finish(report)?;
         report.summary.version = Some(1);
-        file.commit()
+        match file.commit() {
+            Err(Error::Exists(_)) if !tree.piped.is_empty() => Err(Error::Invalid(
+                "another job has created the archive meanwhile, and a pipe cannot be read twice; try again".to_owned(),
+            )),
+            outcome => outcome,
+        }
     }
 
     fn append(&self, paths: &[&Path], report: &mut Report<'_>) -> Result<()> {
@@ -162,7 +167,7 @@ impl Update<'_> {
 
             let tail = opened.sections.tail;
             let is_needed = !opened.is_whole || tail.kind == TailKind::DamagedVersion;
-            if plan.is_empty() && !is_needed {
+            if plan.is_empty() && scan.tree.piped.is_empty() && !is_needed {
                 if tail.kind == TailKind::Unfinished {
                     prepare_end(&archive.file, reader, is_last_sound, report)?;
                 }

@@ -3,6 +3,7 @@
 mod habits;
 mod names;
 mod other_versions;
+mod piped_files;
 #[cfg(feature = "encryption")]
 mod secrets;
 

@@ -4,13 +4,14 @@ mod load;
 
 use super::arrange::{Arrangement, Class, Name, arrange, first_names};
 use super::clock::wait_out_tick;
-use super::roots::{Locator, Root};
+use super::piped::PipedFile;
+use super::roots::Locator;
 use super::walk::{Found, Tree, find};
 use crate::error::{Result, cause_of};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::holes::HoledCrc;
 use crate::options::PackOptions;
-use crate::platform::descriptors;
+use crate::platform::{bytes_of, descriptors};
 use crate::report::{Event, MessageKind, Report, Summary};
 use crate::write::{EntryWriter, OpenFile, PIECE_BYTES};
 use load::{CheckedFile, Loader, Step, Wanted};
@@ -27,7 +28,7 @@ const SMALLEST_SECTION: u64 = 64 << 10;
 
 /// Packs `paths`, and all that is in them, as one archive.
 ///
-/// Each path is stored under its last name. What cannot be read is reported and left out, so
+/// Each path is stored under its last name. `/dev/stdin` and `/dev/fd/N` are read to their end, and stored as files. What cannot be read is reported and left out, so
 /// check [`Summary::problems`]. To write a file safely, pass an [`OutputFile`](crate::OutputFile).
 pub fn pack(
     paths: &[impl AsRef<Path>],
@@ -41,9 +42,9 @@ pub fn pack(
 
 fn pack_paths(paths: &[&Path], out: &mut dyn Write, options: &PackOptions, report: &mut Report<'_>) -> Result<()> {
     let mut writer = EntryWriter::new(out, options.settings()?)?;
-    let Tree { roots, found, .. } = find(paths, options, report)?;
-    wait_out_tick(&found);
-    add_found(&mut writer, &roots, &found, options, report)?;
+    let tree = find(paths, options, report)?;
+    wait_out_tick(&tree.found);
+    add_tree(&mut writer, &tree, options, report)?;
     writer.finish(report).map(drop)
 }
 
@@ -55,14 +56,35 @@ pub fn reading_threads(options: &PackOptions) -> usize {
         .min((descriptors::for_one_job() / DESCRIPTORS_PER_THREAD).max(1))
 }
 
-/// Adds all that was `found`, in the order that packs best.
-pub fn add_found(
+fn add_piped(writer: &mut EntryWriter<&mut dyn Write>, piped: &PipedFile, report: &mut Report<'_>) -> Result<()> {
+    let bytes_before = report.summary.content_bytes;
+    let outcome = match piped.open() {
+        Ok(mut file) => writer.add_content([piped.entry.clone()], Vec::new(), None, &mut file, report)?,
+        Err(error) => Err(error),
+    };
+    let given = bytes_of(&piped.given);
+    match outcome {
+        Err(error) => report.problem(MessageKind::NotPacked, given, format!("not packed: {}", cause_of(&error))),
+        Ok(()) if report.summary.content_bytes == bytes_before => {
+            report.warning(MessageKind::Advice, given, "nothing came from it, so an empty file is stored");
+        }
+        Ok(()) => (),
+    }
+    Ok(())
+}
+
+/// Adds all that was found, in the order that packs best.
+pub fn add_tree(
     writer: &mut EntryWriter<&mut dyn Write>,
-    roots: &[Root],
-    found: &[Found],
+    tree: &Tree,
     options: &PackOptions,
     report: &mut Report<'_>,
 ) -> Result<()> {
+    let Tree { roots, found, piped, .. } = tree;
+    // These come first, since the programs that write to them are waiting.
+    for file in piped {
+        add_piped(writer, file, report)?;
+    }
     let inodes = first_names(found);
     let threads = reading_threads(options);
     // References find small copies without reading them twice.
@@ -72,7 +94,9 @@ pub fn add_found(
         let firsts = names.iter().filter(|name| name.file == name.content);
         firsts.map(|name| arrangement.stored_bytes(name.file, found)).fold(0, u64::saturating_add)
     };
-    report.expect(bytes_in(&arrangement.names))?;
+    if piped.is_empty() {
+        report.expect(bytes_in(&arrangement.names))?;
+    }
 
     for (number, item) in found.iter().enumerate().filter(|(_, item)| item.entry.kind() != EntryKind::File) {
         let first = &found[inodes[number] as usize].entry;

@@ -15,6 +15,7 @@ use std::collections::HashMap;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 /// Something on disk that is to be packed.
 pub struct Sighting<'a> {
@@ -38,7 +39,16 @@ impl Sighting<'_> {
         let has_other_names = links > 1 && kind != NodeKind::Directory && !self.is_followed;
         let has_doubtful_identity = has_other_names && !has_true_inode_numbers(self.folder);
         let root = number as u32;
-        findings.found.push(Found { entry, identity, size, root, has_other_names, has_doubtful_identity, changed });
+        findings.found.push(Found {
+            entry,
+            identity,
+            size,
+            root,
+            has_other_names,
+            has_doubtful_identity,
+            changed,
+            was_replaced: AtomicBool::default(),
+        });
         Ok(())
     }
 
@@ -75,10 +85,10 @@ impl Sighting<'_> {
 }
 
 /// Looks each number up once, since the answer may come from a server.
-pub fn name_owners(found: &mut [Found]) {
+pub fn name_owners<'a>(entries: impl Iterator<Item = &'a mut Entry>) {
     let (mut users, mut groups, mut pairs) = (HashMap::new(), HashMap::new(), HashMap::new());
     let storable = |name: Option<Vec<u8>>| name.filter(|name| name.len() <= MAX_NAME_BYTES).unwrap_or_default();
-    for Found { entry, .. } in found {
+    for entry in entries {
         let (uid, gid) = entry.owner();
         let names = pairs.entry((uid, gid)).or_insert_with(|| {
             let user = users.entry(uid).or_insert_with(|| storable(owners::user_name(uid))).clone();

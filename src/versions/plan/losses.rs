@@ -31,7 +31,7 @@ impl Planner<'_> {
             report.about_archive(Severity::Warning, MessageKind::Damage, text);
         }
 
-        let covered = self.tree.roots.iter().map(|root| &root.stored[..]).collect();
+        let covered = self.tree.named_paths().collect();
         let is_carried_over = |path: &[u8]| !self.tree.has(path) && !lies_in(path, &covered);
         if !self.reader.opened.is_whole && self.old.iter().any(|entry| is_carried_over(entry.path())) {
             let text = "entries outside the updated paths may be missing or out of date, since a version is damaged; \

@@ -16,7 +16,7 @@ type SizedEntry = (u64, usize);
 impl Planner<'_> {
     /// For each of the `changed` files, the content of its path, or else of the entry that looks most like it.
     pub(super) fn models_for(&self, changed: &[u32], claims: &HashMap<u32, Claim>) -> Vec<&Content> {
-        let mut models = Vec::new();
+        let mut models = Vec::from_iter(self.piped_before());
         let mut new_paths = Vec::new();
         for &file in changed {
             match self.reader.find(self.found(file).entry.path()) {

@@ -6,7 +6,7 @@ use crate::options::PackOptions;
 use crate::read::{Opened, Step};
 use crate::report::Report;
 use crate::storage::spares::Exposed;
-use crate::tree::{Tree, add_found};
+use crate::tree::{Tree, add_tree};
 use crate::versions::append::Appender;
 use crate::versions::lock::LockedArchive;
 use crate::versions::plan::UpdatePlan;
@@ -38,7 +38,7 @@ impl NewSection<'_> {
         let mut writer = EntryWriter::with_repeats(&mut appender as &mut dyn Write, self.settings, plan.repeats)?;
         let mut is_new = plan.is_new.into_iter();
         tree.found.retain(|_| is_new.next() == Some(true));
-        add_found(&mut writer, &tree.roots, &tree.found, options, report)?;
+        add_tree(&mut writer, &tree, options, report)?;
         let mut batch = writer.into_batch();
         for entry in placed(plan.placed) {
             if entry.role == Role::Removal {
