@@ -7,7 +7,7 @@ use crate::bytes::wire::Fields;
 use crate::error::{Error, Result};
 
 pub const HEADER_BYTES: usize = 16;
-const MAGIC: [u8; 5] = *b"\x89EAH\n";
+pub const MAGIC: [u8; 5] = *b"\x89EAH\n";
 
 const ENCRYPTED: u32 = 1;
 const APPENDABLE: u32 = 1 << 1;

@@ -3,6 +3,7 @@
 mod commands;
 mod faults;
 mod proxies;
+mod quirks;
 mod real_servers;
 mod requests;
 mod server;

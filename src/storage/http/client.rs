@@ -5,6 +5,7 @@ use super::failure::{Failure, Fetched, Outlook};
 use super::proxy::proxy_for;
 use super::reply::{Identity, Reply, header};
 use super::resolver::SameThreadResolver;
+use crate::format::header::HEADER_BYTES;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::io::ErrorKind;
@@ -30,9 +31,18 @@ pub struct Client {
     agents: HashMap<(Option<Proxy>, bool), Agent>,
     /// What the first reply said of the file.
     identity: Option<Identity>,
+    /// Whether the first range has been asked for, successfully or not.
+    has_asked: bool,
     pub timeout: Duration,
     pub first_pause: Duration,
     pub uses_proxies: bool,
+}
+
+/// What a request asks the server for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Scope {
+    Range,
+    WholeFile,
 }
 
 /// The failures of one piece of work.
@@ -49,6 +59,7 @@ impl Client {
             target: None,
             agents: HashMap::new(),
             identity: None,
+            has_asked: false,
             timeout: Duration::from_secs(20),
             first_pause: Duration::from_millis(250),
             uses_proxies: true,
@@ -59,14 +70,48 @@ impl Client {
         self.identity.as_ref()?.size
     }
 
-    /// One try. The reply is of the same file as all before it.
-    pub fn get(&mut self, range: Range<u64>) -> Fetched<Reply> {
-        let response = match self.target.clone().map(|target| self.follow(target, &range)).transpose()? {
-            Some(response) if !response.status().is_client_error() || response.status() == 429 => response,
-            // A signed target may have expired, and the first address can give a new one.
-            _ => self.follow(self.first.clone(), &range)?,
-        };
-        let reply = Reply::check(response, &range)?;
+    /// One try. The reply is of the same file as all before it. It may hold only the start of the range.
+    pub fn get(&mut self, mut range: Range<u64>) -> Fetched<Reply> {
+        // The first range may pass the end of a small file, which many servers get wrong. No archive ends in its header.
+        if self.identity.is_none() {
+            if !self.has_asked {
+                self.has_asked = true;
+                match self.ask(&range, Scope::Range) {
+                    Err(failure) if failure.may_be_about_range => (),
+                    outcome => return outcome,
+                }
+            }
+            range.end = range.end.min(HEADER_BYTES as u64);
+        }
+        match self.ask(&range, Scope::Range) {
+            Err(failure) if failure.may_be_about_range => self.ask(&range, Scope::WholeFile),
+            outcome => outcome,
+        }
+    }
+
+    fn ask(&mut self, range: &Range<u64>, scope: Scope) -> Fetched<Reply> {
+        // Until the file is known, a page that says that the target has expired could pass for it.
+        if self.identity.is_some()
+            && let Some(target) = self.target.clone()
+        {
+            match self.ask_at(target, range, scope) {
+                // A signed target may have expired, and the first address can give a new one. Servers say
+                // so with all kinds of status, or by leading to a login page.
+                Err(Failure { outlook: Outlook::Settled | Outlook::Changed, .. }) => (),
+                outcome => return outcome,
+            }
+        }
+        self.ask_at(self.first.clone(), range, scope)
+    }
+
+    fn ask_at(&mut self, address: Address, range: &Range<u64>, scope: Scope) -> Fetched<Reply> {
+        let response = self.follow(address, range, scope)?;
+        let reply = Reply::check(response, range, self.identity.as_ref())?;
+        // Some servers give the length of the part as that of the file, which would then seem cut short.
+        let size = reply.identity.size;
+        if scope == Scope::Range && size == Some(range.end - range.start) && size != self.size() {
+            return Err(Failure::settled("the server does not tell the file's size").about_range());
+        }
         let known = self.identity.get_or_insert_with(|| reply.identity.clone());
         if !known.admit(&reply.identity) {
             return Err(Failure::changed());
@@ -95,14 +140,17 @@ impl Client {
     }
 
     /// A failure leaves the target as it was, since another mirror may have its own tag for the same bytes.
-    fn follow(&mut self, mut address: Address, range: &Range<u64>) -> Fetched<Response<Body>> {
+    fn follow(&mut self, mut address: Address, range: &Range<u64>, scope: Scope) -> Fetched<Response<Body>> {
         let mut is_redirected = address.uri != self.first.uri;
         for _ in 0..=MOST_REDIRECTS {
             let mut request = self.agent_for(&address)?.get(&address.uri);
             if let Some(authorization) = &address.authorization {
                 request = request.header("Authorization", authorization);
             }
-            let response = request.header("Range", format!("bytes={}-{}", range.start, range.end - 1)).call()?;
+            if scope == Scope::Range {
+                request = request.header("Range", format!("bytes={}-{}", range.start, range.end - 1));
+            }
+            let response = request.call()?;
             if !matches!(response.status().as_u16(), 301..=303 | 307 | 308) {
                 self.target = is_redirected.then_some(address);
                 return Ok(response);

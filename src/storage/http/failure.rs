@@ -24,13 +24,15 @@ pub struct Failure {
     pub kind: ErrorKind,
     pub text: String,
     pub outlook: Outlook,
+    /// Whether the server might do better if it were asked for another range, or for none.
+    pub may_be_about_range: bool,
 }
 
 pub type Fetched<T> = Result<T, Failure>;
 
 impl Failure {
     pub fn settled(text: impl Into<String>) -> Self {
-        Self { kind: ErrorKind::Other, text: text.into(), outlook: Outlook::Settled }
+        Self { kind: ErrorKind::Other, text: text.into(), outlook: Outlook::Settled, may_be_about_range: false }
     }
 
     pub fn passing(text: impl Into<String>) -> Self {
@@ -41,6 +43,10 @@ impl Failure {
         Self { outlook: Outlook::Changed, ..Self::settled("the archive changed on the server while it was being read") }
     }
 
+    pub fn about_range(self) -> Self {
+        Self { may_be_about_range: true, ..self }
+    }
+
     pub fn cut_short() -> Self {
         Self::passing("the connection closed before the reply was complete")
     }
@@ -49,7 +55,9 @@ impl Failure {
         let answer = format!("{} {}", status.as_u16(), status.canonical_reason().unwrap_or_default());
         let text = format!("the server answered {}", answer.trim_end());
         match status.as_u16() {
-            401 | 403 => Self {
+            400 | 416 | 501 => Self::settled(text).about_range(),
+            // GitHub says with 618 that a signed URL has expired.
+            401 | 403 | 618 => Self {
                 kind: ErrorKind::PermissionDenied,
                 ..Self::settled(format!("{text}; check the password, or whether a signed URL has expired"))
             },

@@ -16,7 +16,7 @@ pub fn redirect(url: &str, location: &str) -> Option<(String, bool)> {
 fn checked(status: u16, headers: &[(&str, &[u8])], body: &[u8], asked: &Range<u64>) -> Option<Reply> {
     let response = headers.iter().fold(Response::builder(), |response, &(name, value)| response.header(name, value));
     let response = response.status(status).body(Body::builder().reader(std::io::Cursor::new(body.to_vec()))).ok()?;
-    Reply::check(response, asked).ok()
+    Reply::check(response, asked, None).ok()
 }
 
 /// How many bytes a reply gives, and whether they are the whole file. `None` if it is refused.

@@ -42,6 +42,8 @@ impl Transfer {
             }
             match self.step(client, &mut bytes[filled..]) {
                 Ok(Some(whole)) => return Ok(Arrival::Whole(Box::new(whole))),
+                // A reply has ended well, though it held less than was asked for.
+                Ok(None) if self.reply.is_none() => tries = Tries::default(),
                 Ok(None) => (),
                 Err(failure) => {
                     // The server may allow no more connections than those that wait have open.
@@ -83,7 +85,8 @@ impl Download {
         let (mut outcome, mut tries) = (Self::copy(first, client), Tries::default());
         while let Err(failure) = outcome {
             client.pause_after(failure, &mut tries)?;
-            outcome = client.get(0..i64::MAX as u64).and_then(|reply| Self::copy(reply, client));
+            let whole = 0..client.size().unwrap_or(i64::MAX as u64).max(1);
+            outcome = client.get(whole).and_then(|reply| Self::copy(reply, client));
         }
         outcome
     }

@@ -156,7 +156,10 @@ impl Server {
     /// `change` gets each request with the right reply to it.
     pub fn changing(file: &[u8], change: impl Fn(&Request, Reply) -> Reply + Send + Sync + 'static) -> Self {
         let file = file.to_vec();
-        Self::start(move |request| change(request, Reply::part(&file, request.range())))
+        Self::start(move |request| match request.header("range") {
+            Some(_) => change(request, Reply::part(&file, request.range())),
+            None => change(request, Reply::whole(&file)),
+        })
     }
 
     pub fn of(file: &[u8]) -> Self {
