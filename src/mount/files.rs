@@ -2,6 +2,7 @@
 
 use super::coverage::Coverage;
 use super::holes::{hole_ends, runs};
+use super::news::News;
 use super::pieces::Place;
 use super::read_ahead::ReadAhead;
 use super::store::Store;
@@ -14,6 +15,7 @@ use crate::report::{Message, MessageKind, Severity};
 use crate::threads::sync::lock;
 use crc32fast::Hasher;
 use std::collections::{HashMap, HashSet};
+use std::io::ErrorKind;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
@@ -38,10 +40,11 @@ pub struct Files {
     stored_bytes: u64,
     verdicts: Mutex<Vec<Verdict>>,
     coverages: Mutex<HashMap<NodeId, Coverage>>,
-    reported: Mutex<HashSet<NodeId>>,
+    /// Each file is named once as lost, and once for a failure of the source.
+    reported: Mutex<HashSet<(NodeId, MessageKind)>>,
     has_reported_mending: AtomicBool,
     has_reported_salvage: AtomicBool,
-    say: Box<dyn Fn(Message) + Send + Sync>,
+    say: Box<dyn Fn(News) + Send + Sync>,
 }
 
 #[derive(Clone, Copy)]
@@ -52,7 +55,7 @@ struct File<'a> {
 }
 
 impl Files {
-    pub fn new(store: Arc<Store>, say: impl Fn(Message) + Send + Sync + 'static) -> Self {
+    pub fn new(store: Arc<Store>, say: impl Fn(News) + Send + Sync + 'static) -> Self {
         let (mut ends, mut stored_bytes) = (HashMap::new(), 0);
         for node in 0..store.tree.len() {
             let Some(entry) = store.tree.entry(store.reader().entries(), node) else { continue };
@@ -97,15 +100,33 @@ impl Files {
         if let Some(warning) = self.store.mending.get()
             && !self.has_reported_mending.swap(true, Ordering::Relaxed)
         {
-            (self.say)(warning.clone());
+            (self.say)(News::Message(warning.clone()));
         }
         outcome.map_err(|error| {
-            if lock(&self.reported).insert(node) {
-                let cause = if let Error::Damaged(cause) = error { cause } else { error.to_string() };
-                (self.say)(lost(entry, &cause));
-            }
+            self.report_failure(node, entry, error);
             Unreadable
         })
+    }
+
+    /// A failure of the source, such as of the network, says nothing about the archive. One that has shrunk is damaged.
+    fn report_failure(&self, node: NodeId, entry: &Entry, error: Error) {
+        let is_of_source = matches!(&error, Error::Read(cause) if cause.kind() != ErrorKind::UnexpectedEof);
+        let message = match &error {
+            _ if is_of_source => Message {
+                severity: Severity::Problem,
+                kind: MessageKind::NotRestored,
+                path: Some(entry.path().to_vec()),
+                text: format!("not served: {error}"),
+            },
+            Error::Damaged(cause) => lost(entry, cause),
+            _ => lost(entry, &error.to_string()),
+        };
+        if lock(&self.reported).insert((node, message.kind)) {
+            (self.say)(News::Message(message));
+            if is_of_source && let Error::Read(cause) = error {
+                (self.say)(News::SourceFailed(cause));
+            }
+        }
     }
 
     fn judge(&self, file: File<'_>, verdict: Verdict) {
@@ -153,7 +174,7 @@ impl Files {
             self.judge(file, Verdict::Sound);
         } else if !self.has_reported_salvage.swap(true, Ordering::Relaxed) {
             let text = "a block is damaged past mending; those of its files that pass their CRC are served";
-            (self.say)(Message::about_archive(Severity::Warning, MessageKind::Damage, text));
+            (self.say)(News::Message(Message::about_archive(Severity::Warning, MessageKind::Damage, text)));
         }
         Ok(())
     }

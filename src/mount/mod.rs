@@ -6,6 +6,7 @@ mod files;
 mod forecast;
 mod holes;
 mod names;
+mod news;
 mod pieces;
 mod read_ahead;
 mod store;
@@ -14,37 +15,34 @@ mod tree;
 use crate::error::{Error, Result};
 use crate::platform::fuse::{FileSystem, Session};
 use crate::read::{FAILS_CRC, MISSING, Opened, Reader};
-use crate::report::{Cancel, Event, Message, Report, Summary};
+use crate::report::{Cancel, Event, Report, Summary};
 use crate::storage::source::Source;
 use files::Files;
+use news::News;
+use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::time::Duration;
-use std::{fmt, io};
 use store::Store;
 use tree::Tree;
 
 /// How often a [`Cancel`] is looked at.
 const POLL: Duration = Duration::from_millis(50);
 
-enum News {
-    Message(Message),
-    Ended(io::Result<()>),
-}
-
 pub fn file_system(
     source: Box<dyn Source>,
     opened: Opened,
-    mut say: impl Fn(Message) + Send + Sync + 'static,
+    tell: impl Fn(News) + Send + Sync + 'static,
 ) -> Result<Arc<dyn FileSystem>> {
+    let mut say = |message| tell(News::Message(message));
     opened.findings.iter().cloned().for_each(&say);
     let entries = Reader { source: &*source, opened: &opened }.entries();
     let tree = Tree::build(entries, &mut say)?;
     for entry in (0..tree.len()).filter_map(|node| tree.entry(entries, node)).filter(|entry| tree::is_lost(entry)) {
         say(files::lost(entry, if entry.crc32().is_some() { FAILS_CRC } else { MISSING }));
     }
-    Ok(Arc::new(Files::new(Store::new(source, opened, tree)?, say)))
+    Ok(Arc::new(Files::new(Store::new(source, opened, tree)?, tell)))
 }
 
 /// An archive that is being served at a folder, by threads of its own. Dropping it unmounts.
@@ -62,13 +60,14 @@ impl Mount {
             let sender = sender.clone();
             move |outcome| _ = sender.send(News::Ended(outcome))
         };
-        let files = file_system(source, opened, move |message| _ = sender.send(News::Message(message)))?;
+        let files = file_system(source, opened, move |news| _ = sender.send(news))?;
         let session = Session::start(files, folder, on_end).map_err(Error::file(folder, "mount there"))?;
         Ok(Self { session, folder: folder.to_owned(), news })
     }
 
     /// Passes on messages until the folder is unmounted from outside, or `stop` is set, which unmounts it.
-    /// The summary counts the entries that were left out, or found lost, as problems.
+    /// The summary counts the entries that were left out, or found lost, as problems. If a file could not be served
+    /// because the archive could not be read, as when the network failed, the mount goes on, and ends as [`Error::Read`].
     ///
     /// Files that are still open then can be read until they are closed, or this process ends.
     pub fn wait(mut self, stop: &Cancel, on_event: impl FnMut(Event<'_>)) -> Result<Summary> {
@@ -77,8 +76,9 @@ impl Mount {
             while !stop.is_cancelled() {
                 match self.news.recv_timeout(POLL) {
                     Ok(News::Message(message)) => report.send(&message),
+                    Ok(News::SourceFailed(cause)) => outcome = outcome.and(Err(Error::Read(cause))),
                     Ok(News::Ended(ending)) => {
-                        outcome = ending.map_err(Error::file(&self.folder, "serve it"));
+                        outcome = ending.map_err(Error::file(&self.folder, "serve it")).and(outcome);
                         break;
                     }
                     Err(RecvTimeoutError::Timeout) => (),
@@ -87,11 +87,13 @@ impl Mount {
             }
             let unmounted = self.session.unmount().map_err(Error::file(&self.folder, "unmount it"));
             for news in self.news.try_iter() {
-                if let News::Message(message) = news {
-                    report.send(&message);
+                match news {
+                    News::Message(message) => report.send(&message),
+                    News::SourceFailed(cause) => outcome = outcome.and(Err(Error::Read(cause))),
+                    News::Ended(_) => (),
                 }
             }
-            outcome.and(unmounted)
+            unmounted.and(outcome)
         })
     }
 }

@@ -3,9 +3,12 @@
 use super::{Mounted, scratch_or_skip};
 use crate::support::craft::{Craft, stored};
 use crate::support::{Scratch, archive_of, data, options};
+use eah_archive::{Archive, Cancel, Error, Event, MessageKind, Source};
 use std::fs::{self, File};
 use std::io;
 use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 fn is_eio<T>(outcome: io::Result<T>) -> bool {
     outcome.is_err_and(|error| error.raw_os_error() == Some(libc::EIO))
@@ -85,4 +88,48 @@ fn an_archive_that_shrinks_under_the_mount_gives_errors() {
     scratch.ok("truncate -s 1000 a.eah");
     assert!(is_eio(fs::read(scratch.path("m/15"))));
     mounted.stop().exits(1).says("15: lost");
+}
+
+/// An archive whose reads fail while `is_down` is set.
+struct Unreliable {
+    bytes: Vec<u8>,
+    is_down: Arc<AtomicBool>,
+}
+
+impl Source for Unreliable {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.bytes.len() as u64)
+    }
+
+    fn read_into(&self, offset: u64, out: &mut [u8]) -> io::Result<()> {
+        if self.is_down.load(Ordering::SeqCst) {
+            return Err(io::Error::other("the network is down"));
+        }
+        out.copy_from_slice(&self.bytes[offset as usize..][..out.len()]);
+        Ok(())
+    }
+}
+
+#[test]
+fn a_failure_of_the_source_is_no_damage_and_hides_none() {
+    let scratch = scratch_or_skip!(Scratch::new());
+    let files = write_damaged(&scratch, 0.0);
+    scratch.ok("mkdir m");
+    let is_down = Arc::new(AtomicBool::new(false));
+    let source = Unreliable { bytes: scratch.read("a.eah"), is_down: Arc::clone(&is_down) };
+    let mount = Archive::from_source(source).unwrap().mount(scratch.path("m")).unwrap();
+    is_down.store(true, Ordering::SeqCst);
+    assert!(is_eio(fs::read(scratch.path("m/3"))) && is_eio(fs::read(scratch.path("m/10"))));
+    is_down.store(false, Ordering::SeqCst);
+    assert!(scratch.read("m/3") == files[3].1 && is_eio(fs::read(scratch.path("m/10"))));
+
+    let stop = Cancel::new();
+    stop.cancel();
+    let mut lost = Vec::new();
+    let outcome = mount.wait(&stop, |event| match event {
+        Event::Message(message) if message.kind == MessageKind::Lost => lost.extend(message.path.clone()),
+        _ => (),
+    });
+    assert!(matches!(outcome, Err(Error::Read(_))), "{outcome:?}");
+    assert_eq!(lost, [b"10"]);
 }
