@@ -5,6 +5,8 @@
 mod requests;
 #[cfg_attr(not(all(feature = "mount", target_os = "linux")), path = "absent.rs")]
 mod session;
+#[cfg(all(feature = "mount", target_os = "linux"))]
+mod unmount;
 
 pub use session::Session;
 

@@ -2,12 +2,13 @@
 
 use super::FileSystem;
 use super::requests::Requests;
+use super::unmount::{device_of, is_dead, unmount_everywhere};
 use crate::error::cause_of;
 use crate::text::escape;
 use fuser::{Config, MountOption, SessionUnmounter};
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::MetadataExt;
+use std::os::fd::{AsFd, OwnedFd};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::thread;
@@ -21,6 +22,8 @@ pub struct Session {
     folder: PathBuf,
     /// Tells this mount from whatever else may be at the folder later.
     device: Option<u64>,
+    /// The descriptor of `/dev/fuse` through which it is served.
+    connection: OwnedFd,
     unmounter: Option<SessionUnmounter>,
 }
 
@@ -34,18 +37,20 @@ impl Session {
         let folder = usable_folder(folder)?;
         File::options().read(true).write(true).open(DEVICE).map_err(explain_device)?;
         let mut session = fuser::Session::new(Requests::new(files), &folder, &config()).map_err(explain_mount)?;
+        let connection = session.as_fd().try_clone_to_owned()?;
         let unmounter = Some(session.unmount_callable());
         thread::Builder::new().spawn(move || on_end(session.run()))?;
-        Ok(Self { device: device_of(&folder), folder, unmounter })
+        Ok(Self { device: device_of(&folder), folder, connection, unmounter })
     }
 
     /// Frees the folder at once. Files that are open are served until they are closed, or the process ends.
     pub fn unmount(&mut self) -> io::Result<()> {
-        let is_detached = || self.device.zip(device_of(&self.folder)).is_some_and(|(ours, now)| ours != now);
-        match self.unmounter.take() {
-            Some(mut unmounter) if !is_detached() => unmounter.unmount(),
-            _ => Ok(()),
+        let Some(mut unmounter) = self.unmounter.take() else { return Ok(()) };
+        let Some(device) = self.device else { return unmounter.unmount() };
+        if device_of(&self.folder) == Some(device) {
+            unmounter.unmount()?;
         }
+        unmount_everywhere(device, &self.connection)
     }
 }
 
@@ -70,19 +75,17 @@ fn config() -> Config {
     config
 }
 
-fn device_of(folder: &Path) -> Option<u64> {
-    fs::metadata(folder).ok().map(|status| status.dev())
-}
-
 fn usable_folder(folder: &Path) -> io::Result<PathBuf> {
-    match fs::read_dir(folder) {
-        Err(error) if error.kind() == ErrorKind::NotConnected => {
-            Err(io::Error::new(error.kind(), "an earlier mount was left there; remove it with `fusermount3 -u`"))
-        }
-        // The mount beneath could not be taken away while this one covers it.
-        Ok(_) if is_fuse_mount(folder) => Err(io::Error::other("something is already mounted there")),
-        listing => listing.and_then(|_| folder.canonicalize()),
+    if is_dead(folder) {
+        let text = "an earlier mount was left there; remove it with `fusermount3 -u`";
+        return Err(io::Error::new(ErrorKind::NotConnected, text));
     }
+    fs::read_dir(folder)?;
+    // The mount beneath could not be taken away while this one covers it.
+    if is_fuse_mount(folder) {
+        return Err(io::Error::other("something is already mounted there"));
+    }
+    folder.canonicalize()
 }
 
 fn is_fuse_mount(folder: &Path) -> bool {

@@ -1,6 +1,7 @@
 //! Mounts that end, or cannot begin.
 
 use super::{Mounted, is_mounted, scratch_or_skip};
+use crate::destination::file_systems::mounted;
 use crate::support::{Scratch, have, is_root, skip};
 use rustix::process::Signal;
 use std::fs::File;
@@ -100,4 +101,65 @@ fn a_mount_left_by_a_killed_server_is_explained() {
     scratch.ok("kill -KILL $(< pid)");
     mounted.server.wait().unwrap();
     scratch.run("timeout 60 eah mount tree.eah m").exits(2).says("fusermount3 -u");
+}
+
+#[test]
+fn a_dead_mount_is_found_though_the_kernel_has_its_listing() {
+    let scratch = scratch_or_skip!(Scratch::new());
+    scratch.ok(PACK);
+    let mut mounted = Mounted::new(&scratch, "tree.eah");
+    scratch.ok("ls -lR m; ln -s m link; kill -KILL $(< pid)");
+    mounted.server.wait().unwrap();
+    for folder in ["m", "link/", "m/tree"] {
+        scratch.run(&format!("timeout 60 eah mount tree.eah {folder}")).exits(2).says("an earlier mount was left");
+    }
+}
+
+#[test]
+fn a_signal_unmounts_after_a_folder_above_was_renamed() {
+    let scratch = scratch_or_skip!(Scratch::new());
+    if !have("strace") {
+        return;
+    }
+    scratch.ok(PACK);
+    for wrapper in ["", "strace -o /dev/null -e inject=umount2:error=EPERM"] {
+        let script = format!(
+            r#"new=$'new \\040\n'; rm -rf old "$new"; mkdir -p old/m; trap 'fusermount3 -uzq "$new/m" || true' EXIT
+            timeout -s KILL 60 {wrapper} bash -c 'echo $$ > pid; exec eah mount tree.eah old/m' &
+            until test -e old/m/tree; do kill -0 $!; sleep 0.01; done
+            mv old "$new"; mkdir -p old/m; kill $(< pid); wait $!; ls -A "$new/m""#
+        );
+        assert_eq!(scratch.ok(&script).text(), "");
+    }
+}
+
+#[test]
+fn a_signal_unmounts_every_place_of_its_own_and_no_other() {
+    let scratch = scratch_or_skip!(Scratch::new());
+    scratch.ok(PACK);
+    let serve = "mkdir -p other; timeout --foreground -s KILL 60 eah mount tree.eah m &
+        until test -e m/tree; do kill -0 $!; sleep 0.01; done";
+    for (change, expected) in [
+        ("mount --bind m/tree other", &["exit 0"][..]),
+        ("mount --move m other", &["exit 0"]),
+        ("mount -t tmpfs none m", &["exit 2", "eah-archive", "none"]),
+    ] {
+        let script = format!(
+            r#"{serve}; {change}; kill $!; wait $! && echo exit 0 || echo exit $?
+            awk -v here="$(pwd -P)/" 'index($2, here) == 1 {{ print $1 }}' /proc/self/mounts"#
+        );
+        let Some(ran) = mounted(&scratch, "", &script) else { return };
+        assert_eq!(ran.exits(0).lines(), expected, "{change}");
+    }
+}
+
+#[test]
+fn a_forced_unmount_that_fails_leaves_no_dead_mount() {
+    let scratch = scratch_or_skip!(Scratch::new());
+    scratch.ok(PACK);
+    let script = r#"timeout --foreground -s KILL 60 eah mount tree.eah m &
+        until test -e m/tree; do kill -0 $!; sleep 0.01; done
+        exec 3< m/tree; umount -f m || echo busy; wait $!; ls -A m"#;
+    let Some(ran) = mounted(&scratch, "", script) else { return };
+    assert_eq!(ran.exits(0).lines(), ["busy"]);
 }
