@@ -11,6 +11,7 @@ pub mod folders;
 pub mod fuse;
 #[cfg(unix)]
 mod holes;
+pub mod listing;
 pub mod memory;
 pub mod node;
 pub mod temporary;
@@ -26,4 +27,4 @@ use unix as system;
 use windows as system;
 
 pub use system::paths::{bytes_of, path_of};
-pub use system::{CLOCK_TICK_NANOSECONDS, closing, file, listing, mapping, owners, paths, process};
+pub use system::{CLOCK_TICK_NANOSECONDS, closing, file, mapping, owners, paths, process};

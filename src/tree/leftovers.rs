@@ -6,7 +6,7 @@
 use crate::error::cause_of;
 use crate::platform::file::is_locked;
 use crate::platform::folders::open_folder;
-use crate::platform::listing::read_names;
+use crate::platform::listing::names_in;
 use crate::platform::node::{self, Folder, NodeKind, Status};
 use crate::platform::paths::real_path;
 use crate::platform::temporary::{Maker, is_unfinished};
@@ -35,11 +35,11 @@ pub fn clear_leftovers_beside(output: &Path, report: &mut Report<'_>) {
 pub fn clear_leftovers_in(folder: &Folder, path: &Path) -> Vec<Message> {
     let mut candidates = Vec::new();
     // A folder that cannot be listed may still be written to.
-    let _ = read_names(folder, b".", true, |name| {
-        if let Some(maker) = Maker::of(name) {
-            candidates.push((name.to_vec(), maker));
+    for name in names_in(folder).unwrap_or_default() {
+        if let Some(maker) = Maker::of(&name) {
+            candidates.push((name, maker));
         }
-    });
+    }
     candidates.sort_by(|(first, _), (second, _)| first.cmp(second));
     let mut messages = Vec::new();
     for (name, maker) in candidates {

@@ -18,7 +18,8 @@ use super::spelling::{could_be_short_name, folded};
 use crate::format::entry::components;
 use crate::options::ExtractOptions;
 use crate::platform::folders::Folders;
-use crate::platform::node::{self, Folder, Status};
+use crate::platform::listing::names_in;
+use crate::platform::node::{Folder, Status};
 use crate::report::MessageKind;
 use folders::{Unfinished, passes_acl};
 use ledger::{Holder, KnownFolder, Ledger};
@@ -115,7 +116,7 @@ impl Placer {
             listed.as_ref().is_some_and(|(id, names)| *id == parent.id && names.contains(name) && names.contains(other))
         };
         if !has_both(&self.listed) {
-            let Ok(names) = node::names_in(&folder) else {
+            let Ok(names) = names_in(&folder) else {
                 return Ok(name != other && own.identity == others.identity);
             };
             self.listed = Some((parent.id, names));
@@ -129,7 +130,7 @@ impl Placer {
         let Ok((folder, name)) = self.locate(path) else { return false };
         let fold = |name: &[u8]| folded(&String::from_utf8_lossy(name));
         let is_listed = |names: HashSet<Vec<u8>>| names.iter().any(|other| fold(other) == fold(name));
-        Status::at(&folder, name).is_ok() && !node::names_in(&folder).is_ok_and(is_listed)
+        Status::at(&folder, name).is_ok() && !names_in(&folder).is_ok_and(is_listed)
     }
 
     /// Notes that something other than a folder now has the name.

@@ -82,7 +82,8 @@ impl Root {
             return Ok((real_path(self.on_disk())?, NodeKind::Directory));
         }
         let (parent, name) = self.place();
-        let own = match Status::at(&open_folder(parent)?, bytes_of(name)) {
+        let folder = open_folder(parent)?;
+        let own = match Status::at(&folder, bytes_of(name)) {
             // Windows lets nobody open some files, even to look. The walk names them.
             Err(_) if cfg!(windows) && self.on_disk().symlink_metadata().is_ok() => NodeKind::Unknown,
             status => status?.kind,

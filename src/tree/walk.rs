@@ -1,10 +1,11 @@
 //! Finds everything below the roots, with its metadata but not yet its content.
 
 mod describe;
+mod examine;
 mod hard_links;
+mod lister;
 mod outputs;
 mod parents;
-mod scout;
 mod start;
 
 use super::exclude::Excludes;
@@ -18,13 +19,14 @@ use crate::platform::node::Identity;
 use crate::report::{Message, MessageKind, Report, Severity};
 use crate::text::{escape, escape_path};
 use crate::threads::pool::Pool;
+use lister::{WalkTask, WalkWorker};
 use outputs::Outputs;
-use scout::{Scouting, Task};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-/// A root's parent, two folders on the way down, and one that is listed or a file that is read.
+/// A root's parent, a task's parent and the cursor's copy of it, the folder that is listed, and a file that is read.
+/// Deeper levels of a cursor need a permit each.
 const DESCRIPTORS_PER_THREAD: usize = 5;
 /// More would only wait for each other in the kernel.
 const MOST_THREADS: usize = 32;
@@ -119,6 +121,7 @@ pub fn find(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) -> 
     drop_repeats(&mut found, &roots)?;
     found.shrink_to_fit();
     unreadable.sort_unstable();
+    unreadable.dedup();
     messages.sort_by(|a, b| (&a.path, &a.text).cmp(&(&b.path, &b.text)));
     messages.dedup();
     messages.iter().for_each(|message| report.send(message));
@@ -144,10 +147,10 @@ pub fn find(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) -> 
     Ok(tree)
 }
 
-fn explore(plan: &Arc<Plan>, mut tasks: Vec<Task>, findings: &mut Findings, report: &mut Report<'_>) -> Result<()> {
+fn explore(plan: &Arc<Plan>, mut tasks: Vec<WalkTask>, findings: &mut Findings, report: &mut Report<'_>) -> Result<()> {
     let most_threads = (descriptors::for_one_job() / DESCRIPTORS_PER_THREAD).clamp(1, MOST_THREADS);
     let threads = plan.options.resources().light_threads().min(most_threads);
-    let mut pool = Pool::<Scouting>::new(threads, threads, 4 * threads);
+    let mut pool = Pool::<WalkWorker>::new(threads, threads, 4 * threads);
     loop {
         while !tasks.is_empty() && !pool.is_full() {
             let share = (tasks.len() / (2 * threads)).clamp(1, MOST_TASKS_PER_JOB);

@@ -15,7 +15,7 @@ const TRAVERSE: OFlags = OFlags::DIRECTORY.union(OFlags::CLOEXEC);
 /// Opens a folder that the user named. Links in that path are the user's own, and are followed.
 pub fn open_folder(path: &Path) -> io::Result<Folder> {
     let path = if path.as_os_str().is_empty() { Path::new(".") } else { path };
-    Ok(Arc::new(openat(CWD, path, TRAVERSE, Mode::empty())?))
+    Ok(Arc::new(openat(CWD, path, TRAVERSE, Mode::empty())?.into()))
 }
 
 /// Goes neither up nor through a link.
@@ -27,6 +27,6 @@ pub fn descend(parent: &Folder, name: &[u8]) -> io::Result<Folder> {
         Err(_) if Status::at(parent, name).is_ok_and(|status| status.kind == NodeKind::Symlink) => {
             Err(io::Error::other("its path leads through a symbolic link"))
         }
-        opened => Ok(Arc::new(opened?)),
+        opened => Ok(Arc::new(opened?.into())),
     }
 }

@@ -1,12 +1,14 @@
-//! What walking a tree needs: the names in a folder, and the few calls that follow a link.
+//! What walking a tree needs: where walkdir starts, and the few calls that follow a link.
 
-use crate::platform::node::{Folder, Status, open_directory};
-use rustix::fs::{self, Dir, Mode, OFlags};
+use super::paths::path_of;
+use crate::platform::node::{Folder, OpenFolder, Status};
+use rustix::fs::{self, Mode, OFlags};
 use std::fs::File;
 use std::io;
 use std::os::fd::AsFd;
 use std::path::Path;
 use std::sync::Arc;
+use walkdir::cursor::{Cursor, CursorBuilder, CursorEntry, Dir};
 
 #[cfg(target_os = "linux")]
 const LOOK: OFlags = OFlags::PATH.union(OFlags::CLOEXEC);
@@ -15,32 +17,39 @@ const LOOK: OFlags = READ;
 /// Does not block if a FIFO has taken the file's place.
 const READ: OFlags = OFlags::NONBLOCK.union(OFlags::NOCTTY).union(OFlags::CLOEXEC);
 
-/// Calls `each` with every name but `.` and `..`. A link is listed only if `follow`.
-pub fn read_names(parent: &Folder, name: &[u8], follow: bool, mut each: impl FnMut(&[u8])) -> io::Result<()> {
-    let opened = if follow {
-        fs::openat(parent, name, READ | OFlags::DIRECTORY, Mode::empty())?
-    } else {
-        open_directory(parent, name)?.into()
-    };
-    for entry in Dir::new(opened)? {
-        match entry?.file_name().to_bytes() {
-            b"." | b".." => (),
-            name => each(name),
-        }
+/// How many levels one cursor descends. Each holds a descriptor, and few trees have deeper subtrees of a job's size.
+pub const MOST_CURSOR_DEPTH: usize = 8;
+
+/// A cursor that starts at `name` in `parent`. The name `.` stands for a folder that the user gave as `typed`.
+pub fn open_cursor(builder: CursorBuilder, parent: &OpenFolder, name: &[u8], typed: &Path) -> io::Result<Cursor> {
+    if name == b"." {
+        return Ok(builder.build(typed));
     }
-    Ok(())
+    Ok(builder.build_at(parent.try_clone()?, path_of(name)))
 }
 
-pub fn status_behind(folder: &Folder, name: &[u8]) -> io::Result<Status> {
+/// The folder that holds a cursor's entry. `reach` opens it on systems where the cursor's own handle will not do.
+pub fn folder_of<'a>(
+    entry: &'a CursorEntry<'_>,
+    _reach: impl FnOnce() -> io::Result<Folder>,
+) -> io::Result<&'a OpenFolder> {
+    entry.parent().ok_or_else(|| io::Error::other("its folder is no longer open"))
+}
+
+pub fn open_for_listing(folder: &OpenFolder) -> io::Result<Dir> {
+    folder.open_dir(".")
+}
+
+pub fn status_behind(folder: &OpenFolder, name: &[u8]) -> io::Result<Status> {
     Status::of(&fs::openat(folder, name, LOOK, Mode::empty())?.into())
 }
 
-pub fn open_file_behind(folder: &Folder, name: &[u8]) -> io::Result<File> {
+pub fn open_file_behind(folder: &OpenFolder, name: &[u8]) -> io::Result<File> {
     Ok(fs::openat(folder, name, READ, Mode::empty())?.into())
 }
 
 pub fn open_folder_behind(folder: &Folder, name: &[u8]) -> io::Result<Folder> {
-    Ok(Arc::new(fs::openat(folder, name, LOOK | OFlags::DIRECTORY, Mode::empty())?))
+    Ok(Arc::new(fs::openat(folder, name, LOOK | OFlags::DIRECTORY, Mode::empty())?.into()))
 }
 
 /// As [`Status::behind`], but `/dev/stdout` also works where `/proc` or `/dev` is missing.
@@ -54,7 +63,7 @@ pub fn status_of_output(path: &Path) -> io::Result<Status> {
 
 /// Whether the file system is known never to give two files one number. FUSE and network file systems may.
 #[cfg(target_os = "linux")]
-pub fn has_true_inode_numbers(folder: &Folder) -> bool {
+pub fn has_true_inode_numbers(folder: &OpenFolder) -> bool {
     const EXT: u32 = 0xef53;
     const XFS: u32 = 0x5846_5342;
     const BTRFS: u32 = 0x9123_683e;
@@ -67,6 +76,6 @@ pub fn has_true_inode_numbers(folder: &Folder) -> bool {
 }
 
 #[cfg(not(target_os = "linux"))]
-pub fn has_true_inode_numbers(_folder: &Folder) -> bool {
+pub fn has_true_inode_numbers(_folder: &OpenFolder) -> bool {
     false
 }

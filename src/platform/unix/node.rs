@@ -6,17 +6,18 @@ use crate::platform::holes::confirm_holes;
 use crate::platform::node::{Node, NodeKind, Status};
 use rustix::fs::{self, AtFlags, FileType, Gid, Mode, OFlags, SeekFrom, Stat, Timespec, Timestamps, Uid};
 use rustix::io::Errno;
-use std::collections::HashSet;
 use std::ffi::CString;
 use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::fd::AsRawFd;
 use std::path::Path;
 use std::sync::Arc;
 
-/// An open folder.
-pub type Folder = Arc<OwnedFd>;
+/// A folder in which names can be looked up, wherever it has been moved to.
+pub type OpenFolder = walkdir::cursor::Dir;
+/// An open folder that several owners share.
+pub type Folder = Arc<OpenFolder>;
 
 impl Status {
     #[allow(clippy::unnecessary_cast, reason = "the fields' types differ between systems")]
@@ -44,7 +45,7 @@ impl Status {
         }
     }
 
-    pub fn at(folder: &Folder, name: &[u8]) -> io::Result<Self> {
+    pub fn at(folder: &OpenFolder, name: &[u8]) -> io::Result<Self> {
         Ok(Self::from(fs::statat(folder, name, AtFlags::SYMLINK_NOFOLLOW)?))
     }
 
@@ -78,7 +79,7 @@ pub fn held_time(time: (i64, u32)) -> (i64, u32) {
 }
 
 /// Does not block if a FIFO has taken the file's place.
-pub fn open_file(folder: &Folder, name: &[u8]) -> io::Result<File> {
+pub fn open_file(folder: &OpenFolder, name: &[u8]) -> io::Result<File> {
     Ok(fs::openat(
         folder,
         name,
@@ -98,7 +99,7 @@ pub fn open_directory(folder: &Folder, name: &[u8]) -> io::Result<File> {
     .into())
 }
 
-pub fn read_link(folder: &Folder, name: &[u8]) -> io::Result<Vec<u8>> {
+pub fn read_link(folder: &OpenFolder, name: &[u8]) -> io::Result<Vec<u8>> {
     Ok(fs::readlinkat(folder, name, Vec::new())?.into_bytes())
 }
 
@@ -206,11 +207,6 @@ pub fn remove(folder: &Folder, name: &[u8]) -> io::Result<()> {
 /// Fails unless it is empty.
 pub fn remove_directory(folder: &Folder, name: &[u8]) -> io::Result<()> {
     Ok(fs::unlinkat(folder, name, AtFlags::REMOVEDIR)?)
-}
-
-/// The names in a folder, spelled as the file system keeps them.
-pub fn names_in(folder: &Folder) -> io::Result<HashSet<Vec<u8>>> {
-    fs::Dir::new(open_directory(folder, b".")?)?.map(|found| Ok(found?.file_name().to_bytes().to_vec())).collect()
 }
 
 /// Asks the system to start writing these bytes out, so that a later sync has less to wait for.

@@ -1,7 +1,7 @@
 //! Extended attributes.
 #![allow(unsafe_code)]
 
-use crate::platform::node::{Folder, Node};
+use crate::platform::node::{Node, OpenFolder};
 use rustix::fs::{self, XattrFlags, lgetxattr, lgetxattr_query, llistxattr, llistxattr_query};
 use rustix::io::Errno;
 use std::io;
@@ -13,14 +13,22 @@ const ABSENT: Errno = Errno::NODATA;
 
 /// The system calls take no folder descriptor, but macOS can say where one leads.
 #[cfg(target_vendor = "apple")]
-fn by_path<T: Send>(folder: &Folder, name: &[u8], call: impl FnOnce(&[u8]) -> io::Result<T> + Send) -> io::Result<T> {
+fn by_path<T: Send>(
+    folder: &OpenFolder,
+    name: &[u8],
+    call: impl FnOnce(&[u8]) -> io::Result<T> + Send,
+) -> io::Result<T> {
     call(&[fs::getpath(folder)?.as_bytes(), b"/", name].concat())
 }
 
 /// The system calls take no folder descriptor. `/proc` stands in for one, or else a thread that
 /// has the folder as its own working folder.
 #[cfg(not(target_vendor = "apple"))]
-fn by_path<T: Send>(folder: &Folder, name: &[u8], call: impl FnOnce(&[u8]) -> io::Result<T> + Send) -> io::Result<T> {
+fn by_path<T: Send>(
+    folder: &OpenFolder,
+    name: &[u8],
+    call: impl FnOnce(&[u8]) -> io::Result<T> + Send,
+) -> io::Result<T> {
     use std::os::fd::AsRawFd;
     use std::sync::LazyLock;
 
@@ -56,11 +64,11 @@ fn fetch(
 }
 
 /// The names and values of `name` in `folder`, whose whole path is `path`, sorted by name.
-pub fn read_all(path: &[u8], folder: &Folder, name: &[u8]) -> io::Result<Vec<(Vec<u8>, Vec<u8>)>> {
+pub fn read_all(path: &[u8], folder: &OpenFolder, name: &[u8]) -> io::Result<Vec<(Vec<u8>, Vec<u8>)>> {
     if path.len() < libc::PATH_MAX as usize { read_all_at(path) } else { read_all_in(folder, name) }
 }
 
-pub fn read_all_in(folder: &Folder, name: &[u8]) -> io::Result<Vec<(Vec<u8>, Vec<u8>)>> {
+pub fn read_all_in(folder: &OpenFolder, name: &[u8]) -> io::Result<Vec<(Vec<u8>, Vec<u8>)>> {
     by_path(folder, name, read_all_at)
 }
 

@@ -3,7 +3,7 @@
 use super::has_code;
 use super::node::remove;
 use super::paths::{bytes_of, path_of, with_slashes};
-use crate::platform::node::{Folder, Node, NodeKind, Status, Unavailable};
+use crate::platform::node::{Folder, Node, NodeKind, OpenFolder, Status, Unavailable};
 use std::fs;
 use std::io;
 use std::os::windows::fs::{FileTypeExt, symlink_dir, symlink_file};
@@ -14,7 +14,7 @@ const NOT_ALLOWED: Unavailable =
 /// Merely showing such a link would have Windows log in to that host.
 const REMOTE: Unavailable = Unavailable { cause: "links to other hosts and to devices are not made" };
 
-pub fn read_link(folder: &Folder, name: &[u8]) -> io::Result<Vec<u8>> {
+pub fn read_link(folder: &OpenFolder, name: &[u8]) -> io::Result<Vec<u8>> {
     Ok(with_slashes(bytes_of(&fs::read_link(folder.join(name)?)?)).into_owned())
 }
 

@@ -1,25 +1,38 @@
-//! What walking a tree needs: the names in a folder, and the few calls that follow a link.
+//! What walking a tree needs: where walkdir starts, and the few calls that follow a link.
 
-use super::folders::{descend, open_folder};
+use super::folders::open_folder;
 use super::handle;
-use super::paths::bytes_of;
-use crate::platform::node::{Folder, Status};
-use std::fs::{self, File};
+use crate::platform::node::{Folder, OpenFolder, Status};
+use std::fs::File;
 use std::io;
 use std::os::windows::io::AsHandle;
 use std::path::Path;
+use walkdir::cursor::{Cursor, CursorBuilder, CursorEntry, Dir};
 use windows_sys::Win32::Storage::FileSystem::FILE_GENERIC_READ;
 
-pub fn read_names(parent: &Folder, name: &[u8], follow: bool, mut each: impl FnMut(&[u8])) -> io::Result<()> {
-    let folder = if follow { open_folder_behind(parent, name) } else { descend(parent, name) }?;
-    fs::read_dir(folder.join(b".")?)?.try_for_each(|entry| entry.map(|entry| each(bytes_of(&entry.file_name()))))
+/// A cursor opens the folders below its top without their drivers, and one that lies in a cloud may then look empty.
+/// So here each folder is the top of its own cursor.
+pub const MOST_CURSOR_DEPTH: usize = 1;
+
+/// Should a link have taken the folder's place, [`folder_of`] fails for every name.
+pub fn open_cursor(builder: CursorBuilder, parent: &OpenFolder, name: &[u8], _typed: &Path) -> io::Result<Cursor> {
+    Ok(builder.follow_root_links(true).build(parent.join(name)?))
 }
 
-pub fn status_behind(folder: &Folder, name: &[u8]) -> io::Result<Status> {
+/// The system's calls take whole paths, which a cursor's handle does not give.
+pub fn folder_of(_entry: &CursorEntry<'_>, reach: impl FnOnce() -> io::Result<Folder>) -> io::Result<Folder> {
+    reach()
+}
+
+pub fn open_for_listing(folder: &OpenFolder) -> io::Result<Dir> {
+    Dir::open(folder.join(b".")?)
+}
+
+pub fn status_behind(folder: &OpenFolder, name: &[u8]) -> io::Result<Status> {
     Status::behind(&folder.join(name)?)
 }
 
-pub fn open_file_behind(folder: &Folder, name: &[u8]) -> io::Result<File> {
+pub fn open_file_behind(folder: &OpenFolder, name: &[u8]) -> io::Result<File> {
     handle::open(&folder.join(name)?, FILE_GENERIC_READ, true)
 }
 
@@ -36,6 +49,6 @@ pub fn status_of_output(path: &Path) -> io::Result<Status> {
 }
 
 /// ReFS has longer numbers than are kept here, and network file systems may make theirs up.
-pub fn has_true_inode_numbers(_folder: &Folder) -> bool {
+pub fn has_true_inode_numbers(_folder: &OpenFolder) -> bool {
     false
 }

@@ -1,11 +1,8 @@
 //! Looking at, making and changing one file system object. Nothing here follows a link.
 
-use super::folders::OpenFolder;
 use super::handle::{self, SECONDS_BEFORE_1970, TICKS_PER_SECOND};
-use super::listing::read_names;
 use super::renaming::{despite_read_only, patiently};
 use crate::platform::node::{Node, NodeKind, Status, Unavailable};
-use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::ops::Range;
@@ -16,6 +13,7 @@ use windows_sys::Win32::Storage::FileSystem::{
     FILE_ATTRIBUTE_REPARSE_POINT, FILE_BASIC_INFO, FILE_GENERIC_READ, FILE_READ_ATTRIBUTES, FILE_WRITE_ATTRIBUTES,
 };
 
+pub use super::folders::OpenFolder;
 pub use super::links::{create_symlink, read_link, settle_symlink};
 pub use super::security::copy_system_acl;
 pub use super::sparse::{allow_holes, find_holes};
@@ -25,7 +23,7 @@ pub type Folder = Arc<OpenFolder>;
 const CHANGE: u32 = FILE_READ_ATTRIBUTES | FILE_WRITE_ATTRIBUTES;
 
 impl Status {
-    pub fn at(folder: &Folder, name: &[u8]) -> io::Result<Self> {
+    pub fn at(folder: &OpenFolder, name: &[u8]) -> io::Result<Self> {
         let path = folder.join(name)?;
         // The folder itself may be a link that the user named.
         if name == b"." {
@@ -67,7 +65,7 @@ pub fn held_time((seconds, nanoseconds): (i64, u32)) -> (i64, u32) {
     (seconds, nanoseconds / 100 * 100)
 }
 
-pub fn open_file(folder: &Folder, name: &[u8]) -> io::Result<File> {
+pub fn open_file(folder: &OpenFolder, name: &[u8]) -> io::Result<File> {
     let path = folder.join(name)?;
     let file = handle::open(&path, FILE_GENERIC_READ, false)?;
     if handle::basic_info(&file)?.FileAttributes & FILE_ATTRIBUTE_REPARSE_POINT == 0 {
@@ -119,12 +117,6 @@ pub fn remove(folder: &Folder, name: &[u8]) -> io::Result<()> {
 
 pub fn remove_directory(folder: &Folder, name: &[u8]) -> io::Result<()> {
     fs::remove_dir(folder.join(name)?)
-}
-
-pub fn names_in(folder: &Folder) -> io::Result<HashSet<Vec<u8>>> {
-    let mut names = HashSet::new();
-    read_names(folder, b".", true, |name| _ = names.insert(name.to_vec()))?;
-    Ok(names)
 }
 
 pub fn start_writeback(_file: &File, _range: Range<u64>) {}

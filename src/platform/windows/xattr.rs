@@ -1,13 +1,13 @@
 //! No attribute is read here, and all in an archive are another system's.
 
-use crate::platform::node::{Folder, Node};
+use crate::platform::node::{Node, OpenFolder};
 use std::io;
 
-pub fn read_all(_path: &[u8], folder: &Folder, name: &[u8]) -> io::Result<Vec<(Vec<u8>, Vec<u8>)>> {
+pub fn read_all(_path: &[u8], folder: &OpenFolder, name: &[u8]) -> io::Result<Vec<(Vec<u8>, Vec<u8>)>> {
     read_all_in(folder, name)
 }
 
-pub fn read_all_in(_folder: &Folder, _name: &[u8]) -> io::Result<Vec<(Vec<u8>, Vec<u8>)>> {
+pub fn read_all_in(_folder: &OpenFolder, _name: &[u8]) -> io::Result<Vec<(Vec<u8>, Vec<u8>)>> {
     Ok(Vec::new())
 }
 

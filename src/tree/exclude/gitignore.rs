@@ -1,7 +1,7 @@
 //! The `.gitignore` files that hold in one folder.
 
 use super::pattern::{Anchor, Pattern};
-use crate::platform::node::{self, Folder, NodeKind, Status};
+use crate::platform::node::{self, NodeKind, OpenFolder, Status};
 use crate::text::glob::{Globs, Slashes};
 use crate::text::{composed, last_name};
 use std::io::{self, Read};
@@ -29,7 +29,7 @@ pub struct Gitignores {
 
 impl Gitignores {
     /// These, and the file in `folder`, which is at `path`.
-    pub fn and_file_in(&self, folder: &Folder, path: &[u8]) -> io::Result<Self> {
+    pub fn and_file_in(&self, folder: &OpenFolder, path: &[u8]) -> io::Result<Self> {
         // Git does not follow a link here either.
         if !Status::at(folder, IGNORE_FILE).is_ok_and(|status| status.kind == NodeKind::RegularFile) {
             return Ok(self.clone());

@@ -6,7 +6,7 @@ use crate::format::entry::{Attribute, Entry, EntryKind, OwnerNames};
 use crate::format::limits::MAX_NAME_BYTES;
 use crate::platform::folders::open_folder;
 use crate::platform::listing::has_true_inode_numbers;
-use crate::platform::node::{self, Folder, NodeKind, Status};
+use crate::platform::node::{self, NodeKind, OpenFolder, Status};
 use crate::platform::paths::real_path;
 use crate::platform::{bytes_of, owners, xattr};
 use crate::report::{MessageKind, Severity};
@@ -19,7 +19,7 @@ use std::sync::atomic::AtomicBool;
 
 /// Something on disk that is to be packed.
 pub struct Sighting<'a> {
-    pub folder: &'a Folder,
+    pub folder: &'a OpenFolder,
     pub name: &'a [u8],
     pub on_disk: &'a Path,
     pub status: Status,

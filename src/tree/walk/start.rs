@@ -1,6 +1,7 @@
 //! Decides which roots are walked, and what holds in them from outside.
 
-use super::scout::{Task, read_gitignore};
+use super::examine::read_gitignore;
+use super::lister::WalkTask;
 use super::{Findings, Plan};
 use crate::error::{Error, Result};
 use crate::platform::folders::open_folder;
@@ -14,7 +15,7 @@ use crate::tree::roots::Root;
 use std::collections::HashMap;
 use std::path::Path;
 
-pub fn first_tasks(plan: &Plan, findings: &mut Findings) -> Result<Vec<Task>> {
+pub fn first_tasks(plan: &Plan, findings: &mut Findings) -> Result<Vec<WalkTask>> {
     let mut tasks = Vec::new();
     let mut outer_files = OuterFiles::default();
     for (number, root) in plan.roots.iter().enumerate() {
@@ -28,7 +29,7 @@ pub fn first_tasks(plan: &Plan, findings: &mut Findings) -> Result<Vec<Task>> {
         let verdict = plan.origin(root).and_then(|origin| plan.excludes.verdict_on_root(&origin, is_folder));
         if !verdict.unwrap_or(is_ignored && !is_spared) {
             // What ignores a folder that is packed all the same would ignore all that is in it.
-            tasks.push(Task::Root { number, ignores: if is_ignored { Gitignores::default() } else { ignores } });
+            tasks.push(WalkTask::Root { number, ignores: if is_ignored { Gitignores::default() } else { ignores } });
         } else if !plan.options.relative {
             let text = if verdict.is_some() { "left out: it is excluded" } else { "left out: git ignores it" };
             findings.say(Severity::Notice, MessageKind::Skipped, bytes_of(&root.given).to_vec(), text);

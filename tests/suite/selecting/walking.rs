@@ -1,6 +1,6 @@
 //! Lists of files, kept folders, mount points and followed links.
 
-use crate::support::{Scratch, skip};
+use crate::support::{Scratch, have, skip};
 use eah_archive::Archive;
 
 fn tree() -> Scratch {
@@ -110,4 +110,44 @@ fn owners_are_recorded_by_name_unless_reproducible() {
     };
     assert_eq!(owners("top.eah"), names[..]);
     assert_eq!(owners("plain.eah"), ["UNKNOWN"; 2]);
+}
+
+/// Folders that are wider than one job's share, and deeper than one cursor goes, are passed between threads.
+#[test]
+fn wide_and_deep_folders_are_walked_whole_and_keep_their_rules() {
+    let scratch = Scratch::new();
+    let mut folder = "t".to_owned();
+    for width in [600, 0, 255, 256, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 257, 3] {
+        for number in 0..width {
+            scratch.write(format!("{folder}/{number}.{}", ["kept", "ignored"][number % 2]), "");
+        }
+        scratch.write(format!("{folder}/z/.gitignore"), "/1.*\n");
+        scratch.write(format!("{folder}/z/1.ignored"), "");
+        folder += "/2";
+    }
+    scratch.write("t/.gitignore", "[0-9]*.ignored\n");
+    let listed = |command: &str| scratch.ok(&format!("{command} | sort")).text();
+    let all = listed("find t");
+    let unignored = listed("find t ! -name '*.ignored'");
+    for threads in [1, 5] {
+        assert!(listed(&format!("eah pack t -j{threads} -o - | eah list -")) == all);
+        assert!(listed(&format!("eah pack t/. -j{threads} --gitignore -o - | eah list -")) == unignored);
+    }
+}
+
+#[test]
+fn a_listing_that_fails_is_blamed_on_its_own_folder() {
+    if !have("strace") {
+        return;
+    }
+    let scratch = tree();
+    scratch.ok("mkdir top/a/empty");
+    for folder in ["top", "top/a", "top/a/empty", "top/a/x", "top/b"] {
+        for given in ["top", "top/."] {
+            let failing = format!(r#"strace -f -o /dev/null -P "$(pwd -P)/{folder}" -e inject=getdents64:error=EIO"#);
+            let ran = scratch.run(&format!("{failing} eah pack -q {given} -o - > /dev/null")).exits(1);
+            let blamed = format!("{}: cannot read what is in it", folder.replacen("top", given, 1));
+            assert!(ran.stderr.contains(&blamed) && ran.stderr.matches("cannot read").count() == 1, "{}", ran.stderr);
+        }
+    }
 }
