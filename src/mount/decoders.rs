@@ -3,7 +3,7 @@
 //! Allocators keep freed memory for the thread that took it. If every thread that serves a reader also decoded,
 //! each would end up with a cache's worth.
 
-use super::pieces::Place;
+use super::pieces::FilePosition;
 use crate::codec::BlockDecoder;
 use crate::error::{Error, Result};
 use crate::read::Block;
@@ -12,42 +12,42 @@ use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, Mutex};
 use std::{io, thread};
 
-struct Job {
+struct DecodeRequest {
     block: usize,
-    reader_at: Place,
+    reader_at: FilePosition,
     reply: Sender<Result<Block>>,
 }
 
 /// The threads end when this is dropped.
 pub struct Decoders {
-    jobs: Sender<Job>,
+    requests: Sender<DecodeRequest>,
 }
 
 impl Decoders {
     /// `decode` gives `None` once there is nothing left to decode for.
     pub fn start(
         count: usize,
-        decode: impl Fn(usize, Place, &mut BlockDecoder) -> Option<Result<Block>> + Clone + Send + 'static,
+        decode: impl Fn(usize, FilePosition, &mut BlockDecoder) -> Option<Result<Block>> + Clone + Send + 'static,
     ) -> Self {
-        let (jobs, queue) = channel::<Job>();
+        let (requests, queue) = channel::<DecodeRequest>();
         let queue = Arc::new(Mutex::new(queue));
         for _ in 0..count {
             let (queue, decode) = (Arc::clone(&queue), decode.clone());
             // Threads that the system refuses are done without. With none, every job fails.
             let _ = thread::Builder::new().spawn(move || {
                 let mut decoder = BlockDecoder::default();
-                for job in std::iter::from_fn(|| lock(&queue).recv().ok()) {
-                    let Some(outcome) = decode(job.block, job.reader_at, &mut decoder) else { return };
-                    let _ = job.reply.send(outcome);
+                for request in std::iter::from_fn(|| lock(&queue).recv().ok()) {
+                    let Some(outcome) = decode(request.block, request.reader_at, &mut decoder) else { return };
+                    let _ = request.reply.send(outcome);
                 }
             });
         }
-        Self { jobs }
+        Self { requests }
     }
 
-    pub fn decode(&self, block: usize, reader_at: Place) -> Result<Block> {
+    pub fn decode(&self, block: usize, reader_at: FilePosition) -> Result<Block> {
         let (reply, outcome) = channel();
-        drop(self.jobs.send(Job { block, reader_at, reply }));
+        drop(self.requests.send(DecodeRequest { block, reader_at, reply }));
         outcome.recv().unwrap_or_else(|_| Err(Error::Read(io::Error::other("there is no thread to decode it"))))
     }
 }

@@ -1,11 +1,11 @@
 //! Reads any part of any file, and holds it against the file's CRC.
 
 use super::coverage::Coverage;
+use super::event::MountEvent;
 use super::holes::{hole_ends, runs};
-use super::news::News;
-use super::pieces::Place;
+use super::pieces::FilePosition;
 use super::read_ahead::ReadAhead;
-use super::store::Store;
+use super::store::ContentStore;
 use crate::error::{Error, Result};
 use crate::format::entry::{Content, Entry};
 use crate::format::holes::with_zeros;
@@ -32,8 +32,8 @@ enum Verdict {
     Lost,
 }
 
-pub struct Files {
-    store: Arc<Store>,
+pub struct ServedFiles {
+    store: Arc<ContentStore>,
     read_ahead: ReadAhead,
     /// By the owner of the content, which copies share.
     hole_ends: HashMap<u64, Vec<u64>>,
@@ -44,18 +44,18 @@ pub struct Files {
     reported: Mutex<HashSet<(NodeId, MessageKind)>>,
     has_reported_mending: AtomicBool,
     has_reported_salvage: AtomicBool,
-    say: Box<dyn Fn(News) + Send + Sync>,
+    say: Box<dyn Fn(MountEvent) + Send + Sync>,
 }
 
 #[derive(Clone, Copy)]
-struct File<'a> {
+struct ServedFile<'a> {
     node: NodeId,
     content: &'a Content,
     hole_ends: &'a [u64],
 }
 
-impl Files {
-    pub fn new(store: Arc<Store>, say: impl Fn(News) + Send + Sync + 'static) -> Self {
+impl ServedFiles {
+    pub fn new(store: Arc<ContentStore>, say: impl Fn(MountEvent) + Send + Sync + 'static) -> Self {
         let (mut ends, mut stored_bytes) = (HashMap::new(), 0);
         for node in 0..store.tree.len() {
             let Some(entry) = store.tree.entry(store.reader().entries(), node) else { continue };
@@ -90,17 +90,17 @@ impl Files {
     fn with_file<T>(
         &self,
         node: NodeId,
-        job: impl FnOnce(File<'_>, Verdict) -> Result<T>,
+        job: impl FnOnce(ServedFile<'_>, Verdict) -> Result<T>,
     ) -> std::result::Result<T, Unreadable> {
         let verdict = lock(&self.verdicts)[node as usize];
         let entry = self.entry(node).filter(|entry| entry.crc32().is_some() && verdict != Verdict::Lost);
         let entry = entry.ok_or(Unreadable)?;
         let hole_ends = self.hole_ends.get(&entry.content.owner).map_or(&[][..], Vec::as_slice);
-        let outcome = job(File { node, content: &entry.content, hole_ends }, verdict);
+        let outcome = job(ServedFile { node, content: &entry.content, hole_ends }, verdict);
         if let Some(warning) = self.store.mending.get()
             && !self.has_reported_mending.swap(true, Ordering::Relaxed)
         {
-            (self.say)(News::Message(warning.clone()));
+            (self.say)(MountEvent::Message(warning.clone()));
         }
         outcome.map_err(|error| {
             self.report_failure(node, entry, error);
@@ -122,24 +122,29 @@ impl Files {
             _ => lost(entry, &error.to_string()),
         };
         if lock(&self.reported).insert((node, message.kind)) {
-            (self.say)(News::Message(message));
+            (self.say)(MountEvent::Message(message));
             if is_of_source && let Error::Read(cause) = error {
-                (self.say)(News::SourceFailed(cause));
+                (self.say)(MountEvent::SourceFailed(cause));
             }
         }
     }
 
-    fn judge(&self, file: File<'_>, verdict: Verdict) {
+    fn judge(&self, file: ServedFile<'_>, verdict: Verdict) {
         lock(&self.verdicts)[file.node as usize] = verdict;
     }
 
     /// Passes on the stored bytes within `range`, each with their position in the file. Returns any doubt about them.
-    fn visit(&self, file: File<'_>, range: Range<u64>, mut take: impl FnMut(u64, &[u8])) -> Result<Option<String>> {
+    fn visit(
+        &self,
+        file: ServedFile<'_>,
+        range: Range<u64>,
+        mut take: impl FnMut(u64, &[u8]),
+    ) -> Result<Option<String>> {
         let mut doubt = None;
         for run in runs(file.content, file.hole_ends, range) {
             let (Some(stored), mut position) = (run.stored, run.range.start) else { continue };
             while position < run.range.end {
-                let place = Place { file: file.node, stored: stored + (position - run.range.start) };
+                let place = FilePosition { file: file.node, stored: stored + (position - run.range.start) };
                 let fetched = self.store.fetch(file.content, place, run.range.end - position)?;
                 take(position, &fetched.bytes);
                 position += fetched.bytes.len() as u64;
@@ -150,7 +155,7 @@ impl Files {
     }
 
     /// Goes through the whole file, and fills `out` from `start` on the way.
-    fn check_whole(&self, file: File<'_>, start: u64, out: &mut [u8]) -> Result<()> {
+    fn check_whole(&self, file: ServedFile<'_>, start: u64, out: &mut [u8]) -> Result<()> {
         let (mut crc32, mut hashed) = (0, 0);
         let skip = |crc32, zeros| if zeros == 0 { crc32 } else { with_zeros(crc32, zeros) };
         let doubt = self.visit(file, 0..file.content.size, |position, bytes| {
@@ -174,13 +179,13 @@ impl Files {
             self.judge(file, Verdict::Sound);
         } else if !self.has_reported_salvage.swap(true, Ordering::Relaxed) {
             let text = "a block is damaged past mending; those of its files that pass their CRC are served";
-            (self.say)(News::Message(Message::about_archive(Severity::Warning, MessageKind::Damage, text)));
+            (self.say)(MountEvent::Message(Message::about_archive(Severity::Warning, MessageKind::Damage, text)));
         }
         Ok(())
     }
 
     /// The read that completes a file with a wrong CRC fails, and so do all after it.
-    fn check_in_passing(&self, file: File<'_>, start: u64, bytes: &[u8]) -> Result<()> {
+    fn check_in_passing(&self, file: ServedFile<'_>, start: u64, bytes: &[u8]) -> Result<()> {
         let mut coverages = lock(&self.coverages);
         let coverage = coverages.entry(file.node).or_insert_with(|| {
             let mut coverage = Coverage::default();
@@ -198,7 +203,7 @@ impl Files {
         if is_sound { Ok(()) } else { Err(Error::Damaged(FAILS_CRC.to_owned())) }
     }
 
-    fn read_file(&self, file: File<'_>, verdict: Verdict, range: Range<u64>) -> Result<Vec<u8>> {
+    fn read_file(&self, file: ServedFile<'_>, verdict: Verdict, range: Range<u64>) -> Result<Vec<u8>> {
         let mut out = vec![0; range.end.min(file.content.size).saturating_sub(range.start) as usize];
         if verdict == Verdict::Unchecked && file.content.stored <= CHECKED_FIRST_BYTES {
             self.check_whole(file, range.start, &mut out)?;
@@ -213,7 +218,7 @@ impl Files {
         }
         for run in runs(file.content, file.hole_ends, range) {
             if let Some(stored) = run.stored {
-                let (place, len) = (Place { file: file.node, stored }, run.range.end - run.range.start);
+                let (place, len) = (FilePosition { file: file.node, stored }, run.range.end - run.range.start);
                 self.read_ahead.follow(place, len, self.store.served(file.content, place, len));
             }
         }
@@ -234,7 +239,7 @@ fn copy_overlap(from_start: u64, from: &[u8], to_start: u64, to: &mut [u8]) {
     }
 }
 
-impl FileSystem for Files {
+impl FileSystem for ServedFiles {
     fn node_count(&self) -> u32 {
         self.store.tree.len()
     }

@@ -1,7 +1,7 @@
 //! Guesses what will be read next: the rest of a file, and then the unread files after it in the tree.
 
-use super::pieces::Place;
-use super::tree::{Tree, is_lost};
+use super::pieces::FilePosition;
+use super::tree::{NodeTree, is_lost};
 use crate::platform::fuse::NodeId;
 use crate::read::{BlockReader, Reader};
 use std::ops::Range;
@@ -11,8 +11,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 const PIECE_BYTES: u64 = 256 << 10;
 
 /// Some bytes of a file that lie together in one block.
-pub struct Expected {
-    pub place: Place,
+pub struct ExpectedRead {
+    pub place: FilePosition,
     pub block: usize,
     pub range: Range<usize>,
     /// How many bytes are expected before these.
@@ -25,7 +25,7 @@ pub struct Forecast {
 }
 
 impl Forecast {
-    pub fn new(tree: &Tree) -> Self {
+    pub fn new(tree: &NodeTree) -> Self {
         Self { is_read: (0..tree.len()).map(|_| AtomicBool::new(false)).collect() }
     }
 
@@ -40,21 +40,23 @@ impl Forecast {
     /// Looks at no more than `steps` nodes, and as many pieces. Past the last file it goes on backwards from the start.
     pub fn after<'a>(
         &'a self,
-        from: Place,
+        from: FilePosition,
         steps: usize,
-        (tree, reader, blocks): (&'a Tree, Reader<'a>, BlockReader<'a>),
-    ) -> impl Iterator<Item = Expected> {
+        (tree, reader, blocks): (&'a NodeTree, Reader<'a>, BlockReader<'a>),
+    ) -> impl Iterator<Item = ExpectedRead> {
         // Whoever reads a file again may well read the others again too.
         let is_repeat = self.is_read(from.file);
         let others = (from.file + 1..tree.len()).chain((0..from.file).rev()).take(steps);
-        let others = others.filter(move |&file| is_repeat || !self.is_read(file)).map(|file| Place { file, stored: 0 });
-        let starts = std::iter::once(Place { stored: from.stored - from.stored % PIECE_BYTES, ..from }).chain(others);
-        let parts = starts.flat_map(move |Place { file, stored }| {
+        let others =
+            others.filter(move |&file| is_repeat || !self.is_read(file)).map(|file| FilePosition { file, stored: 0 });
+        let starts =
+            std::iter::once(FilePosition { stored: from.stored - from.stored % PIECE_BYTES, ..from }).chain(others);
+        let parts = starts.flat_map(move |FilePosition { file, stored }| {
             let entry = tree.entry(reader.entries(), file).filter(|entry| !is_lost(entry));
             let content = entry.map_or(0..0, |entry| entry.content.range());
             (stored..content.end - content.start).step_by(PIECE_BYTES as usize).map(move |stored| {
                 let start = content.start + stored;
-                (Place { file, stored }, start..content.end.min(start + PIECE_BYTES))
+                (FilePosition { file, stored }, start..content.end.min(start + PIECE_BYTES))
             })
         });
         let slices = parts.take(steps).flat_map(move |(mut next, range)| {
@@ -70,7 +72,7 @@ impl Forecast {
         to_come.take(steps).scan(0, |passed, (place, slice)| {
             let distance = *passed;
             *passed += slice.range.len() as u64;
-            Some(Expected { place, block: slice.block, range: slice.range, distance })
+            Some(ExpectedRead { place, block: slice.block, range: slice.range, distance })
         })
     }
 }

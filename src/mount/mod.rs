@@ -2,11 +2,11 @@
 
 mod coverage;
 mod decoders;
+mod event;
 mod files;
 mod forecast;
 mod holes;
 mod names;
-mod news;
 mod pieces;
 mod read_ahead;
 mod store;
@@ -17,15 +17,15 @@ use crate::platform::fuse::{FileSystem, Session};
 use crate::read::{FAILS_CRC, MISSING, Opened, Reader};
 use crate::report::{Cancel, Event, Report, Summary};
 use crate::storage::source::Source;
-use files::Files;
-use news::News;
+use event::MountEvent;
+use files::ServedFiles;
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::time::Duration;
-use store::Store;
-use tree::Tree;
+use store::ContentStore;
+use tree::NodeTree;
 
 /// How often a [`Cancel`] is looked at.
 const POLL: Duration = Duration::from_millis(50);
@@ -33,16 +33,16 @@ const POLL: Duration = Duration::from_millis(50);
 pub fn file_system(
     source: Box<dyn Source>,
     opened: Opened,
-    tell: impl Fn(News) + Send + Sync + 'static,
+    tell: impl Fn(MountEvent) + Send + Sync + 'static,
 ) -> Result<Arc<dyn FileSystem>> {
-    let mut say = |message| tell(News::Message(message));
+    let mut say = |message| tell(MountEvent::Message(message));
     opened.findings.iter().cloned().for_each(&say);
     let entries = Reader { source: &*source, opened: &opened }.entries();
-    let tree = Tree::build(entries, &mut say)?;
+    let tree = NodeTree::build(entries, &mut say)?;
     for entry in (0..tree.len()).filter_map(|node| tree.entry(entries, node)).filter(|entry| tree::is_lost(entry)) {
         say(files::lost(entry, if entry.crc32().is_some() { FAILS_CRC } else { MISSING }));
     }
-    Ok(Arc::new(Files::new(Store::new(source, opened, tree)?, tell)))
+    Ok(Arc::new(ServedFiles::new(ContentStore::new(source, opened, tree)?, tell)))
 }
 
 /// An archive that is being served at a folder, by threads of its own. Dropping it unmounts.
@@ -50,19 +50,19 @@ pub fn file_system(
 pub struct Mount {
     session: Session,
     folder: PathBuf,
-    news: Receiver<News>,
+    events: Receiver<MountEvent>,
 }
 
 impl Mount {
     pub(crate) fn start(source: Box<dyn Source>, opened: Opened, folder: &Path) -> Result<Self> {
-        let (sender, news) = channel();
+        let (sender, events) = channel();
         let on_end = {
             let sender = sender.clone();
-            move |outcome| _ = sender.send(News::Ended(outcome))
+            move |outcome| _ = sender.send(MountEvent::Ended(outcome))
         };
-        let files = file_system(source, opened, move |news| _ = sender.send(news))?;
+        let files = file_system(source, opened, move |event| _ = sender.send(event))?;
         let session = Session::start(files, folder, on_end).map_err(Error::file(folder, "mount there"))?;
-        Ok(Self { session, folder: folder.to_owned(), news })
+        Ok(Self { session, folder: folder.to_owned(), events })
     }
 
     /// Passes on messages until the folder is unmounted from outside, or `stop` is set, which unmounts it.
@@ -74,10 +74,10 @@ impl Mount {
         Report::run(None, on_event, |report| {
             let mut outcome = Ok(());
             while !stop.is_cancelled() {
-                match self.news.recv_timeout(POLL) {
-                    Ok(News::Message(message)) => report.send(&message),
-                    Ok(News::SourceFailed(cause)) => outcome = outcome.and(Err(Error::Read(cause))),
-                    Ok(News::Ended(ending)) => {
+                match self.events.recv_timeout(POLL) {
+                    Ok(MountEvent::Message(message)) => report.send(&message),
+                    Ok(MountEvent::SourceFailed(cause)) => outcome = outcome.and(Err(Error::Read(cause))),
+                    Ok(MountEvent::Ended(ending)) => {
                         outcome = ending.map_err(Error::file(&self.folder, "serve it")).and(outcome);
                         break;
                     }
@@ -86,11 +86,11 @@ impl Mount {
                 }
             }
             let unmounted = self.session.unmount().map_err(Error::file(&self.folder, "unmount it"));
-            for news in self.news.try_iter() {
-                match news {
-                    News::Message(message) => report.send(&message),
-                    News::SourceFailed(cause) => outcome = outcome.and(Err(Error::Read(cause))),
-                    News::Ended(_) => (),
+            for event in self.events.try_iter() {
+                match event {
+                    MountEvent::Message(message) => report.send(&message),
+                    MountEvent::SourceFailed(cause) => outcome = outcome.and(Err(Error::Read(cause))),
+                    MountEvent::Ended(_) => (),
                 }
             }
             unmounted.and(outcome)

@@ -7,41 +7,41 @@ use std::collections::HashMap;
 
 /// One name in an entry's path. It is small, as there may be millions.
 #[derive(Clone, Copy, Default)]
-pub struct Spelling {
+pub struct PathComponent {
     pub entry: u32,
     start: u16,
     len: u8,
 }
 
-impl Spelling {
+impl PathComponent {
     pub fn bytes(self, entries: &[Entry]) -> &[u8] {
         &entries[self.entry as usize].path()[self.start.into()..][..self.len.into()]
     }
 }
 
 #[derive(Clone, Copy, Default)]
-pub struct Name {
+pub struct MountedName {
     /// The number of its folder's name.
     pub parent: u32,
-    pub spelling: Spelling,
+    pub component: PathComponent,
     /// The entry that describes it, which hard links share. A folder that paths only imply has none.
     pub model: Option<u32>,
     holds_names: bool,
 }
 
-impl Name {
+impl MountedName {
     pub fn is_folder(self, entries: &[Entry]) -> bool {
         self.model.is_none_or(|model| entries[model as usize].kind() == EntryKind::Directory)
     }
 }
 
 /// The first name is the root's. Of two entries with one path the later wins, except over a folder that holds something.
-pub fn resolve(entries: &[Entry], complain: &mut dyn FnMut(Message)) -> Vec<Name> {
+pub fn resolve(entries: &[Entry], complain: &mut dyn FnMut(Message)) -> Vec<MountedName> {
     let mut leave_out = |entry: &Entry, kind, cause: &str| {
         let (path, text) = (Some(entry.path().to_vec()), format!("left out: {cause}"));
         complain(Message { severity: Severity::Problem, kind, path, text });
     };
-    let mut names = vec![Name { holds_names: true, ..Name::default() }];
+    let mut names = vec![MountedName { holds_names: true, ..MountedName::default() }];
     let (mut numbers, mut models) = (HashMap::with_capacity(entries.len()), HashMap::with_capacity(entries.len()));
     for (index, entry) in (0..).zip(entries) {
         if entry.kind() != EntryKind::HardLink || entry.has_content() {
@@ -56,17 +56,17 @@ pub fn resolve(entries: &[Entry], complain: &mut dyn FnMut(Message)) -> Vec<Name
             continue;
         }
         let mut number = 0;
-        for component in components(entry.path()) {
+        for bytes in components(entry.path()) {
             let folder = &mut names[number as usize];
             if !folder.is_folder(entries) {
                 folder.model = None;
-                leave_out(&entries[folder.spelling.entry as usize], MessageKind::Collision, FOLDER_HAS_NAME);
+                leave_out(&entries[folder.component.entry as usize], MessageKind::Collision, FOLDER_HAS_NAME);
             }
             folder.holds_names = true;
-            let start = (component.as_ptr().addr() - entry.path().as_ptr().addr()) as u16;
-            let (parent, spelling) = (number, Spelling { entry: index, start, len: component.len() as u8 });
-            number = *numbers.entry((parent, component)).or_insert_with(|| {
-                names.push(Name { parent, spelling, ..Name::default() });
+            let start = (bytes.as_ptr().addr() - entry.path().as_ptr().addr()) as u16;
+            let (parent, component) = (number, PathComponent { entry: index, start, len: bytes.len() as u8 });
+            number = *numbers.entry((parent, bytes)).or_insert_with(|| {
+                names.push(MountedName { parent, component, ..MountedName::default() });
                 (names.len() - 1) as u32
             });
         }

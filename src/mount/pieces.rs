@@ -11,7 +11,7 @@ const PATIENCE: u64 = 4;
 
 /// A file, and how many of its stored bytes come before some place in it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Place {
+pub struct FilePosition {
     pub file: NodeId,
     pub stored: u64,
 }
@@ -21,8 +21,8 @@ pub struct Place {
 pub struct Pieces {
     capacity: u64,
     bytes: u64,
-    by_place: BTreeMap<Place, (SharedBytes, u64)>,
-    by_due: BTreeSet<(u64, Place)>,
+    by_place: BTreeMap<FilePosition, (SharedBytes, u64)>,
+    by_due: BTreeSet<(u64, FilePosition)>,
 }
 
 impl Pieces {
@@ -31,13 +31,13 @@ impl Pieces {
     }
 
     /// The rest of the piece that holds `place`.
-    pub fn get(&self, place: Place) -> Option<SharedBytes> {
-        let (start, (bytes, _)) = self.by_place.range(Place { stored: 0, ..place }..=place).next_back()?;
+    pub fn get(&self, place: FilePosition) -> Option<SharedBytes> {
+        let (start, (bytes, _)) = self.by_place.range(FilePosition { stored: 0, ..place }..=place).next_back()?;
         let skipped = usize::try_from(place.stored - start.stored).ok().filter(|&skipped| skipped < bytes.len())?;
         bytes.part(skipped..bytes.len())
     }
 
-    pub fn offer(&mut self, place: Place, bytes: &[u8], due: u64, now: u64) {
+    pub fn offer(&mut self, place: FilePosition, bytes: &[u8], due: u64, now: u64) {
         let kept = self.remove(place).filter(|kept| kept.len() == bytes.len());
         let cost = OVERHEAD_BYTES + bytes.len() as u64;
         let remoteness = |due: u64| due.saturating_sub(now).max(now.saturating_sub(due) / PATIENCE);
@@ -54,8 +54,8 @@ impl Pieces {
     }
 
     /// Drops the pieces whose last byte is among the `len` at `place`. The kernel has them now.
-    pub fn served(&mut self, place: Place, len: u64) {
-        let (first, end) = (Place { stored: 0, ..place }, Place { stored: place.stored + len, ..place });
+    pub fn served(&mut self, place: FilePosition, len: u64) {
+        let (first, end) = (FilePosition { stored: 0, ..place }, FilePosition { stored: place.stored + len, ..place });
         let ends = self.by_place.range(first..end).rev();
         let ends = ends.map(|(&start, (bytes, _))| (start, start.stored + bytes.len() as u64));
         let finished = ends.take_while(|&(_, last)| last > place.stored).filter(|&(_, last)| last <= end.stored);
@@ -64,7 +64,7 @@ impl Pieces {
         }
     }
 
-    fn remove(&mut self, place: Place) -> Option<SharedBytes> {
+    fn remove(&mut self, place: FilePosition) -> Option<SharedBytes> {
         let (bytes, due) = self.by_place.remove(&place)?;
         self.by_due.remove(&(due, place));
         self.bytes -= OVERHEAD_BYTES + bytes.len() as u64;
@@ -79,7 +79,7 @@ mod tests {
     #[test]
     fn what_is_due_soonest_stays_until_it_is_served() {
         let mut pieces = Pieces::with_capacity(2 * (OVERHEAD_BYTES + 4));
-        let at = |file, stored| Place { file, stored };
+        let at = |file, stored| FilePosition { file, stored };
         let held = |pieces: &Pieces| Vec::from_iter((0..5).filter(|&file| pieces.get(at(file, 0)).is_some()));
         for (file, due) in [(0, 30), (1, 10), (2, 20), (3, 40)] {
             pieces.offer(at(file, 0), b"abcd", due, 0);

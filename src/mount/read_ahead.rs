@@ -1,7 +1,7 @@
 //! Threads that decode blocks before a reader gets to them.
 
-use super::pieces::Place;
-use super::store::Store;
+use super::pieces::FilePosition;
+use super::store::ContentStore;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{SyncSender, sync_channel};
@@ -17,13 +17,13 @@ const BYTES_PER_LOOK: u64 = 2 << 20;
 
 /// The threads end when this is dropped.
 pub struct ReadAhead {
-    helpers: Vec<SyncSender<(Place, u64)>>,
+    helpers: Vec<SyncSender<(FilePosition, u64)>>,
     reads: AtomicU64,
 }
 
 impl ReadAhead {
     /// Threads that the system refuses are done without.
-    pub fn start(store: &Arc<Store>) -> Self {
+    pub fn start(store: &Arc<ContentStore>) -> Self {
         let start_one = |_| {
             let (store, (sender, requests)) = (Arc::clone(store), sync_channel(1));
             // A reader that needs the block meets the same failure, and reports it.
@@ -34,13 +34,13 @@ impl ReadAhead {
     }
 
     /// A reader has got `len` bytes at `place`, after all readers had got `served_before`.
-    pub fn follow(&self, place: Place, len: u64, served_before: u64) {
+    pub fn follow(&self, place: FilePosition, len: u64, served_before: u64) {
         let reads = self.reads.fetch_add(1, Ordering::Relaxed) + 1;
         let is_time = reads.is_power_of_two()
             || reads.is_multiple_of(READS_PER_LOOK)
             || served_before % BYTES_PER_LOOK + len >= BYTES_PER_LOOK;
         if is_time && reads >= READS_BEFORE_START {
-            let request = (Place { stored: place.stored + len, ..place }, reads.saturating_mul(REACH_PER_READ));
+            let request = (FilePosition { stored: place.stored + len, ..place }, reads.saturating_mul(REACH_PER_READ));
             self.helpers.iter().for_each(|helper| _ = helper.try_send(request));
         }
     }

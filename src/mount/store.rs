@@ -4,9 +4,9 @@
 //! keeping whole ones would cost a block for nearly every file. So part of the memory keeps only what comes next.
 
 use super::decoders::Decoders;
-use super::forecast::{Expected, Forecast};
-use super::pieces::{Pieces, Place};
-use super::tree::Tree;
+use super::forecast::{ExpectedRead, Forecast};
+use super::pieces::{FilePosition, Pieces};
+use super::tree::NodeTree;
 use crate::codec::BlockDecoder;
 use crate::error::{Error, Result};
 use crate::format::entry::Content;
@@ -27,7 +27,7 @@ const AHEAD_BYTES: u64 = 64 << 20;
 const MOST_DECODERS: usize = 8;
 
 /// How the memory is shared out.
-struct Budget {
+struct MemoryBudget {
     for_blocks: u64,
     for_pieces: u64,
     /// How many blocks may be decoded at once, and ahead of a reader.
@@ -35,7 +35,7 @@ struct Budget {
     blocks_ahead: usize,
 }
 
-impl Budget {
+impl MemoryBudget {
     fn new(capacity: u64, block_lens: impl Iterator<Item = usize> + Clone, cores: usize) -> Self {
         let costs = block_lens.map(BlockCache::cost_of);
         let (all, largest) = (costs.clone().sum::<u64>(), costs.max().unwrap_or(1));
@@ -49,12 +49,12 @@ impl Budget {
     }
 }
 
-pub struct Store {
+pub struct ContentStore {
     source: Box<dyn Source>,
     opened: Opened,
-    pub tree: Tree,
+    pub tree: NodeTree,
     forecast: Forecast,
-    budget: Budget,
+    budget: MemoryBudget,
     pieces: Mutex<Pieces>,
     served_bytes: AtomicU64,
     decoders: Decoders,
@@ -63,17 +63,17 @@ pub struct Store {
 }
 
 /// Bytes of a file. If they come with a doubt, only the file's own CRC can vouch for them.
-pub struct Fetched {
+pub struct FetchedBytes {
     pub bytes: SharedBytes,
     pub doubt: Option<String>,
 }
 
-impl Store {
-    pub fn new(source: Box<dyn Source>, mut opened: Opened, tree: Tree) -> Result<Arc<Self>> {
+impl ContentStore {
+    pub fn new(source: Box<dyn Source>, mut opened: Opened, tree: NodeTree) -> Result<Arc<Self>> {
         let blocks = Reader { source: &*source, opened: &opened }.blocks()?;
         let lens = blocks.layout.blocks.iter().map(|block| block.span.len);
         let budget =
-            Budget::new(opened.cache.capacity(), lens, Resources::default().light_threads().min(MOST_DECODERS));
+            MemoryBudget::new(opened.cache.capacity(), lens, Resources::default().light_threads().min(MOST_DECODERS));
         opened.cache = BlockCache::with_capacity(budget.for_blocks);
         Ok(Arc::new_cyclic(|store: &Weak<Self>| {
             let store = store.clone();
@@ -102,21 +102,21 @@ impl Store {
     }
 
     /// At least one byte from `place` on, and `most` at most.
-    pub fn fetch(&self, content: &Content, place: Place, most: u64) -> Result<Fetched> {
+    pub fn fetch(&self, content: &Content, place: FilePosition, most: u64) -> Result<FetchedBytes> {
         let missing = || Error::Damaged(MISSING.to_owned());
         if let Some(bytes) = lock(&self.pieces).get(place) {
             let bytes = bytes.part(0..most.min(bytes.len() as u64) as usize).ok_or_else(missing)?;
-            return Ok(Fetched { bytes, doubt: None });
+            return Ok(FetchedBytes { bytes, doubt: None });
         }
         let (blocks, start) = (self.reader().blocks()?, content.start + place.stored);
         let slice = blocks.layout.slices(start..start + most).next().ok_or_else(missing)?;
         let block = self.block(blocks, slice.block, place)?;
         let bytes = block.bytes.part(slice.range).ok_or_else(|| Error::Damaged(block.failure()))?;
-        Ok(Fetched { bytes, doubt: (!block.sound).then(|| block.failure()) })
+        Ok(FetchedBytes { bytes, doubt: (!block.sound).then(|| block.failure()) })
     }
 
     /// Notes that `len` bytes have gone to a reader, and returns how many had before.
-    pub fn served(&self, content: &Content, place: Place, len: u64) -> u64 {
+    pub fn served(&self, content: &Content, place: FilePosition, len: u64) -> u64 {
         lock(&self.pieces).served(place, len);
         if place.stored + len == content.stored {
             self.forecast.mark_read(place.file);
@@ -125,7 +125,7 @@ impl Store {
     }
 
     /// Decodes the blocks that the next `reach` bytes after `place` lie in, but for those that others are at.
-    pub fn prepare(&self, place: Place, reach: u64) -> Result<()> {
+    pub fn prepare(&self, place: FilePosition, reach: u64) -> Result<()> {
         let (blocks, mut numbers) = (self.reader().blocks()?, Vec::new());
         for next in self.expected(blocks, place, AHEAD_STEPS) {
             if next.distance >= reach.min(AHEAD_BYTES) || numbers.len() > self.budget.blocks_ahead {
@@ -139,16 +139,21 @@ impl Store {
         absent.try_for_each(|number| self.block(blocks, number, place).map(drop))
     }
 
-    fn expected<'a>(&'a self, blocks: BlockReader<'a>, from: Place, steps: usize) -> impl Iterator<Item = Expected> {
+    fn expected<'a>(
+        &'a self,
+        blocks: BlockReader<'a>,
+        from: FilePosition,
+        steps: usize,
+    ) -> impl Iterator<Item = ExpectedRead> {
         self.forecast.after(from, steps, (&self.tree, self.reader(), blocks))
     }
 
     /// Always the whole block: few mounts are made for one file.
-    fn block(&self, blocks: BlockReader<'_>, number: usize, reader_at: Place) -> Result<Block> {
+    fn block(&self, blocks: BlockReader<'_>, number: usize, reader_at: FilePosition) -> Result<Block> {
         blocks.cache.get(number, blocks.layout.blocks[number].span.len, |_, _| self.decoders.decode(number, reader_at))
     }
 
-    fn decode(&self, number: usize, reader_at: Place, decoder: &mut BlockDecoder) -> Result<Block> {
+    fn decode(&self, number: usize, reader_at: FilePosition, decoder: &mut BlockDecoder) -> Result<Block> {
         let blocks = self.reader().blocks()?;
         let len = blocks.layout.blocks[number].span.len;
         let mut spares =
@@ -164,7 +169,7 @@ impl Store {
         Ok(block)
     }
 
-    fn save_pieces(&self, blocks: BlockReader<'_>, number: usize, block: &Block, reader_at: Place) {
+    fn save_pieces(&self, blocks: BlockReader<'_>, number: usize, block: &Block, reader_at: FilePosition) {
         let now = self.served_bytes.load(Ordering::Relaxed);
         let expected = self.expected(blocks, reader_at, block.span.len / BYTES_PER_STEP);
         for next in expected.take_while(|next| next.distance < 2 * self.budget.for_pieces) {

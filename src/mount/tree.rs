@@ -1,6 +1,6 @@
 //! An archive's entries as a tree of numbered nodes.
 
-use super::names::{self, Spelling};
+use super::names::{self, MountedName, PathComponent};
 use crate::error::{Error, Result};
 use crate::format::entry::{ContentState, Entry, EntryKind, components};
 use crate::platform::fuse::{NodeId, NodeKind, NodeStatus, ROOT};
@@ -9,12 +9,12 @@ use std::ops::Range;
 
 /// Nodes are numbered as a walk meets them, and a folder lists its folders last. So whether a program
 /// follows the listing or takes files before folders, it reads in the order of the numbers.
-pub struct Tree {
-    nodes: Vec<Node>,
+pub struct NodeTree {
+    nodes: Vec<TreeNode>,
     children: Vec<Child>,
 }
 
-struct Node {
+struct TreeNode {
     /// For an implied folder, the first entry beneath it.
     entry: u32,
     is_implied: bool,
@@ -24,12 +24,12 @@ struct Node {
 }
 
 struct Child {
-    spelling: Spelling,
+    component: PathComponent,
     is_folder: bool,
     node: NodeId,
 }
 
-impl Tree {
+impl NodeTree {
     pub fn build(entries: &[Entry], complain: &mut dyn FnMut(Message)) -> Result<Self> {
         let found = entries.iter().map(|entry| components(entry.path()).count().max(1) as u64).sum();
         if found >= u32::MAX.into() {
@@ -38,11 +38,11 @@ impl Tree {
         let mut names: Vec<_> = (0..).zip(names::resolve(entries, complain)).collect();
         let (_, root) = names.swap_remove(0);
         names.sort_unstable_by(|(_, a), (_, b)| {
-            let key = |name: &names::Name| (name.is_folder(entries), name.spelling.bytes(entries));
+            let key = |name: &MountedName| (name.is_folder(entries), name.component.bytes(entries));
             a.parent.cmp(&b.parent).then_with(|| key(a).cmp(&key(b)))
         });
         let children = names.iter().map(|(_, name)| Child {
-            spelling: name.spelling,
+            component: name.component,
             is_folder: name.is_folder(entries),
             node: ROOT,
         });
@@ -74,9 +74,9 @@ impl Tree {
         Ok(tree)
     }
 
-    fn add(&mut self, name: names::Name, parent: NodeId, children: Range<u32>) -> (NodeId, Range<u32>) {
-        let (entry, is_implied) = (name.model.unwrap_or(name.spelling.entry), name.model.is_none());
-        self.nodes.push(Node { entry, is_implied, links: 2, parent, children: children.clone() });
+    fn add(&mut self, name: MountedName, parent: NodeId, children: Range<u32>) -> (NodeId, Range<u32>) {
+        let (entry, is_implied) = (name.model.unwrap_or(name.component.entry), name.model.is_none());
+        self.nodes.push(TreeNode { entry, is_implied, links: 2, parent, children: children.clone() });
         (self.len() - 1, children)
     }
 
@@ -100,12 +100,12 @@ impl Tree {
     }
 
     pub fn child<'a>(&self, entries: &'a [Entry], folder: NodeId, index: usize) -> Option<(&'a [u8], NodeId)> {
-        self.children(folder).get(index).map(|child| (child.spelling.bytes(entries), child.node))
+        self.children(folder).get(index).map(|child| (child.component.bytes(entries), child.node))
     }
 
     pub fn find(&self, entries: &[Entry], folder: NodeId, name: &[u8]) -> Option<NodeId> {
         let children = self.children(folder);
-        let key = |child: &Child| (child.is_folder, child.spelling.bytes(entries));
+        let key = |child: &Child| (child.is_folder, child.component.bytes(entries));
         let search = |is_folder| children.binary_search_by(|child| key(child).cmp(&(is_folder, name))).ok();
         search(false).or_else(|| search(true)).map(|place| children[place].node)
     }

@@ -9,7 +9,7 @@ const RESERVED: usize = 16;
 
 static UNRESERVED: LazyLock<usize> = LazyLock::new(|| open_files().unwrap_or(usize::MAX).saturating_sub(RESERVED));
 
-static SPARES_TAKEN: AtomicUsize = AtomicUsize::new(0);
+static PERMITS_TAKEN: AtomicUsize = AtomicUsize::new(0);
 
 /// How many descriptors a job may divide among its threads. It may be none: one thread's needs are reserved.
 pub fn for_one_job() -> usize {
@@ -17,17 +17,17 @@ pub fn for_one_job() -> usize {
 }
 
 /// Leave to hold a descriptor that only saves time. These do not count towards [`for_one_job`].
-pub struct Spare(());
+pub struct DescriptorPermit(());
 
-impl Spare {
+impl DescriptorPermit {
     pub fn take() -> Option<Self> {
         let one_more = |taken| (taken < *UNRESERVED / 4).then_some(taken + 1);
-        SPARES_TAKEN.fetch_update(Ordering::Relaxed, Ordering::Relaxed, one_more).ok().map(|_| Self(()))
+        PERMITS_TAKEN.fetch_update(Ordering::Relaxed, Ordering::Relaxed, one_more).ok().map(|_| Self(()))
     }
 }
 
-impl Drop for Spare {
+impl Drop for DescriptorPermit {
     fn drop(&mut self) {
-        SPARES_TAKEN.fetch_sub(1, Ordering::Relaxed);
+        PERMITS_TAKEN.fetch_sub(1, Ordering::Relaxed);
     }
 }

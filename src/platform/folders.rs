@@ -1,6 +1,6 @@
 //! Reaches folders below a root by descriptor, one name at a time, never through a link.
 
-use super::descriptors::Spare;
+use super::descriptors::DescriptorPermit;
 use super::node::Folder;
 use std::collections::VecDeque;
 use std::io;
@@ -19,27 +19,27 @@ pub struct Folders {
     /// The last folders on that way.
     open: VecDeque<Folder>,
     /// One for each open folder but the last.
-    spares: Vec<Spare>,
+    permits: Vec<DescriptorPermit>,
 }
 
 impl Folders {
     pub fn new(root: Folder) -> Self {
-        Self { root, way: Vec::new(), open: VecDeque::new(), spares: Vec::new() }
+        Self { root, way: Vec::new(), open: VecDeque::new(), permits: Vec::new() }
     }
 
     /// The folder at the end of `names`.
     pub fn reach<'a>(&mut self, names: impl Iterator<Item = &'a [u8]> + Clone) -> io::Result<Folder> {
         let shared = self.way.iter().zip(names.clone()).take_while(|(known, name)| known == name).count();
         self.open.truncate(self.open.len().saturating_sub(self.way.len() - shared));
-        self.spares.truncate(self.open.len().saturating_sub(1));
+        self.permits.truncate(self.open.len().saturating_sub(1));
         self.way.truncate(if self.open.is_empty() { 0 } else { shared });
         let mut folder = Arc::clone(self.open.back().unwrap_or(&self.root));
         for name in names.skip(self.way.len()) {
             folder = descend(&folder, name)?;
             if (1..OPEN_LEVELS).contains(&self.open.len()) {
-                self.spares.extend(Spare::take());
+                self.permits.extend(DescriptorPermit::take());
             }
-            if self.open.len() > self.spares.len() {
+            if self.open.len() > self.permits.len() {
                 self.open.pop_front();
             }
             self.way.push(name.to_vec());

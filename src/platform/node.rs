@@ -6,7 +6,7 @@ use std::io;
 pub use super::system::node::*;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum NodeKind {
+pub enum FileType {
     RegularFile,
     Directory,
     Symlink,
@@ -25,12 +25,12 @@ pub struct Unavailable {
 }
 
 /// The device and inode number.
-pub type Identity = (u64, u64);
+pub type InodeId = (u64, u64);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Status {
-    pub kind: NodeKind,
-    pub identity: Identity,
+    pub kind: FileType,
+    pub identity: InodeId,
     pub mode: u32,
     pub owner: (u32, u32),
     pub links: u64,
@@ -44,12 +44,12 @@ pub struct Status {
 
 /// Something whose metadata is to be set: open, or by name where opening would have effects.
 #[derive(Clone, Copy)]
-pub enum Node<'a> {
+pub enum MetadataTarget<'a> {
     Open(&'a File),
     Named(&'a Folder, &'a [u8]),
 }
 
-impl Node<'_> {
+impl MetadataTarget<'_> {
     pub fn status(self) -> io::Result<Status> {
         match self {
             Self::Open(file) => Status::of(file),

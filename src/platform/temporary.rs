@@ -4,30 +4,30 @@ mod names;
 
 pub use names::Maker;
 
-use super::node::{self, Folder, Identity, Status};
+use super::node::{self, Folder, InodeId, Status};
 use super::system::renaming::{rename_if_free, rename_over};
 use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-struct Place {
+struct NameInFolder {
     folder: Folder,
     name: Vec<u8>,
 }
 
 /// `None` once the process is shutting down, after which nothing new may appear.
-type List = Option<Vec<Arc<Place>>>;
+type UnfinishedList = Option<Vec<Arc<NameInFolder>>>;
 
 /// A list stays locked while a file is created, so each thread keeps to one of many.
-static UNFINISHED: [Mutex<List>; 64] = [const { Mutex::new(Some(Vec::new())) }; 64];
+static UNFINISHED: [Mutex<UnfinishedList>; 64] = [const { Mutex::new(Some(Vec::new())) }; 64];
 
-fn list_of_this_thread() -> &'static Mutex<List> {
+fn list_of_this_thread() -> &'static Mutex<UnfinishedList> {
     static THREADS: AtomicUsize = AtomicUsize::new(0);
     thread_local!(static NUMBER: usize = THREADS.fetch_add(1, Ordering::Relaxed));
     &UNFINISHED[NUMBER.with(|number| number % UNFINISHED.len())]
 }
 
-fn lock(list: &Mutex<List>) -> MutexGuard<'_, List> {
+fn lock(list: &Mutex<UnfinishedList>) -> MutexGuard<'_, UnfinishedList> {
     list.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -39,7 +39,7 @@ pub fn discard_unfinished_files() {
     }
 }
 
-pub fn unfinished_identities() -> Vec<Identity> {
+pub fn unfinished_identities() -> Vec<InodeId> {
     let places = UNFINISHED.iter().filter_map(|list| lock(list).clone()).flatten();
     places.filter_map(|place| Status::at(&place.folder, &place.name).ok()).map(|status| status.identity).collect()
 }
@@ -62,8 +62,8 @@ pub enum IfTaken {
 
 /// A file, link or special file that is deleted when this is dropped, unless it is kept.
 pub struct Temporary {
-    place: Arc<Place>,
-    list: &'static Mutex<List>,
+    place: Arc<NameInFolder>,
+    list: &'static Mutex<UnfinishedList>,
     is_kept: bool,
 }
 
@@ -82,7 +82,7 @@ impl Temporary {
         let mut guard = lock(list);
         let places = guard.as_mut().ok_or_else(shutting_down)?;
         let created = create(folder, name)?;
-        let place = Arc::new(Place { folder: Arc::clone(folder), name: name.to_vec() });
+        let place = Arc::new(NameInFolder { folder: Arc::clone(folder), name: name.to_vec() });
         places.push(Arc::clone(&place));
         Ok((Self { place, list, is_kept: false }, created))
     }

@@ -7,16 +7,16 @@ use crate::platform::owners::{group_id, user_id};
 use std::collections::HashMap;
 
 /// The numbers that names have on this system.
-type Known = HashMap<Vec<u8>, Option<u32>>;
+type IdsByName = HashMap<Vec<u8>, Option<u32>>;
 
 pub struct Adapter {
     drops_attributes: bool,
     goes_by_names: bool,
-    users: Known,
-    groups: Known,
+    users: IdsByName,
+    groups: IdsByName,
 }
 
-fn look_up(known: &mut Known, name: Option<&[u8]>, ask: fn(&[u8]) -> Option<u32>) -> Option<u32> {
+fn look_up(known: &mut IdsByName, name: Option<&[u8]>, ask: fn(&[u8]) -> Option<u32>) -> Option<u32> {
     let name = name?;
     known.get(name).copied().unwrap_or_else(|| *known.entry(name.to_vec()).or_insert(ask(name)))
 }
@@ -26,8 +26,8 @@ impl Adapter {
         Self {
             drops_attributes: options.no_xattrs,
             goes_by_names: options.owner_names,
-            users: Known::new(),
-            groups: Known::new(),
+            users: IdsByName::new(),
+            groups: IdsByName::new(),
         }
     }
 

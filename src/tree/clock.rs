@@ -3,7 +3,7 @@
 //! A file system's clock moves in ticks, so two writes can leave one time. No file is read until the tick
 //! of its last change has passed. Whatever is written after that gets a later time.
 
-use super::walk::Found;
+use super::found::Found;
 use crate::format::entry::Timestamp;
 use crate::platform::CLOCK_TICK_NANOSECONDS as TICK;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};

@@ -22,7 +22,7 @@ use std::path::Path;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-struct Rule {
+struct ExcludeRule {
     pattern: Pattern,
     /// The text, unless it comes from a file.
     typed: Option<String>,
@@ -33,7 +33,7 @@ struct Rule {
     only_as_tar: Mutex<Option<Vec<u8>>>,
 }
 
-impl Rule {
+impl ExcludeRule {
     /// Whether it may be meant from outside the packed folder, as `project/build` is.
     fn may_lead_to(&self, origin: &Origin) -> bool {
         let starts_with_name = !self.pattern.plain_start().is_empty();
@@ -78,7 +78,7 @@ impl Rule {
 /// The numbers in the globs are those of the rules. The last rule that matches decides.
 #[derive(Default)]
 pub struct Excludes {
-    rules: Vec<Rule>,
+    rules: Vec<ExcludeRule>,
     names: Globs,
     paths: Globs,
     absolute: Globs,
@@ -137,7 +137,7 @@ impl Excludes {
             self.absolute.add(glob, Slashes::Separate, number);
         }
         let is_from_home = !home_globs.is_empty();
-        self.rules.push(Rule {
+        self.rules.push(ExcludeRule {
             pattern,
             typed,
             is_from_home,
@@ -148,7 +148,9 @@ impl Excludes {
 
     /// Also takes typed paths as the shell would in `directory`, through `..` and links.
     pub fn seen_from(mut self, directory: &Path) -> Self {
-        for (number, Rule { pattern, .. }) in self.rules.iter().enumerate().filter(|(_, rule)| rule.typed.is_some()) {
+        for (number, ExcludeRule { pattern, .. }) in
+            self.rules.iter().enumerate().filter(|(_, rule)| rule.typed.is_some())
+        {
             let wildcard = pattern.body.iter().position(is_special).unwrap_or(pattern.body.len());
             let Some(slash) = memchr::memrchr(b'/', &pattern.body[..wildcard]) else { continue };
             let start = if pattern.anchor == Anchor::Slash { Path::new("/") } else { directory };

@@ -7,7 +7,7 @@ use crate::error::cause_of;
 use crate::platform::file::is_locked;
 use crate::platform::folders::open_folder;
 use crate::platform::listing::names_in;
-use crate::platform::node::{self, Folder, NodeKind, Status};
+use crate::platform::node::{self, FileType, Folder, Status};
 use crate::platform::paths::real_path;
 use crate::platform::temporary::{Maker, is_unfinished};
 use crate::platform::{bytes_of, path_of, process};
@@ -51,10 +51,10 @@ pub fn clear_leftovers_in(folder: &Folder, path: &Path) -> Vec<Message> {
 fn clear(folder: &Folder, name: &[u8], maker: Maker, path: &Path) -> Option<Message> {
     let status = Status::at(folder, name).ok()?;
     // The user may be salvaging it, with this very job.
-    if status.kind == NodeKind::Directory || is_unfinished(name) || process::has_open(status.identity) {
+    if status.kind == FileType::Directory || is_unfinished(name) || process::has_open(status.identity) {
         return None;
     }
-    if status.kind == NodeKind::RegularFile && node::open_file(folder, name).is_ok_and(|file| is_locked(&file)) {
+    if status.kind == FileType::RegularFile && node::open_file(folder, name).is_ok_and(|file| is_locked(&file)) {
         return None;
     }
     let file = format!("{} ({} bytes)", escape_path(&path.join(path_of(name))), status.size);

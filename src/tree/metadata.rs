@@ -4,7 +4,7 @@ use super::outcome::Remarks;
 use crate::error::cause_of;
 use crate::format::entry::{Entry, EntryKind};
 use crate::options::ExtractOptions;
-use crate::platform::node::{self, Node};
+use crate::platform::node::{self, MetadataTarget};
 use crate::platform::xattr::{self, ACCESS_ACL, DEFAULT_ACL};
 use crate::report::{MessageKind, Severity};
 use crate::text::escape;
@@ -14,7 +14,7 @@ const SET_GROUP_ID: u32 = 0o2000;
 const STICKY: u32 = 0o1000;
 
 /// Which of an entry's metadata this job restores.
-pub struct Metadata {
+pub struct MetadataPolicy {
     pub as_root: bool,
     sets_owners: bool,
     /// Otherwise the system narrows each mode as the object is made, by the umask or a default ACL.
@@ -44,7 +44,7 @@ pub fn mode_without_acl(entry: &Entry) -> u32 {
     })
 }
 
-impl Metadata {
+impl MetadataPolicy {
     pub fn new(options: &ExtractOptions) -> Self {
         let as_root = node::is_root();
         Self { as_root, sets_owners: as_root && !options.no_same_owner, sets_exact_modes: !options.no_same_permissions }
@@ -65,7 +65,13 @@ impl Metadata {
 
     /// The order matters: a change of owner clears set-id bits and capabilities, and setting an
     /// attribute needs write permission.
-    pub fn apply(&self, entry: &Entry, node: Node<'_>, may_have_acl: bool, remarks: &mut Remarks) -> io::Result<()> {
+    pub fn apply(
+        &self,
+        entry: &Entry,
+        node: MetadataTarget<'_>,
+        may_have_acl: bool,
+        remarks: &mut Remarks,
+    ) -> io::Result<()> {
         let status = node.status()?;
         let mut owner = status.owner;
         if self.sets_owners && owner != entry.owner() {
@@ -110,7 +116,7 @@ impl Metadata {
     }
 
     /// Returns whether its ACL, if it has one, is in place.
-    fn set_attributes(&self, entry: &Entry, node: Node<'_>, remarks: &mut Remarks) -> bool {
+    fn set_attributes(&self, entry: &Entry, node: MetadataTarget<'_>, remarks: &mut Remarks) -> bool {
         let mut attributes: Vec<_> =
             entry.attributes().filter(|(name, _)| self.as_root || !xattr::needs_root(name)).collect();
         // An ACL sets the mode too.
@@ -130,7 +136,7 @@ impl Metadata {
     }
 }
 
-fn remove_acls(entry: &Entry, node: Node<'_>) -> io::Result<()> {
+fn remove_acls(entry: &Entry, node: MetadataTarget<'_>) -> io::Result<()> {
     xattr::remove(node, ACCESS_ACL)?;
     if entry.kind() == EntryKind::Directory { xattr::remove(node, DEFAULT_ACL) } else { Ok(()) }
 }

@@ -3,8 +3,8 @@
 mod adapt;
 mod arrange;
 mod clock;
-mod crew;
 mod exclude;
+mod found;
 mod leftovers;
 mod metadata;
 mod outcome;
@@ -19,9 +19,10 @@ mod spelling;
 mod walk;
 
 pub use adapt::Adapter;
-pub use arrange::{Survey, first_names};
+pub use arrange::{FileSurvey, first_names};
 pub use clock::{is_recent, now, wait_out_tick};
 pub use exclude::Excludes;
+pub use found::Found;
 pub use leftovers::clear_leftovers_beside;
 pub use output::OutputFile;
 pub use pack::{add_tree, pack, reading_threads};
@@ -29,4 +30,4 @@ pub use restore::Restorer;
 pub use roots::stored_name;
 pub use source::SourceFile;
 pub use spelling::Speller;
-pub use walk::{Found, Tree, find};
+pub use walk::{DiskTree, find};

@@ -6,13 +6,13 @@ use super::leftovers::clear_leftovers_in;
 use crate::error::{Error, Result, cause_of};
 use crate::platform::file::try_lock;
 use crate::platform::folders::open_folder;
-use crate::platform::node::{self, NodeKind, Status};
+use crate::platform::node::{self, FileType, Status};
 use crate::platform::paths::{real_path, with_slashes};
 use crate::platform::temporary::{IfTaken, Temporary};
 use crate::platform::{bytes_of, closing};
 use crate::report::{Message, MessageKind, Severity};
 use crate::text::escape_path;
-use inherit::Replacement;
+use inherit::FileReplacement;
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Write};
@@ -22,7 +22,7 @@ use std::path::{Path, PathBuf};
 const WRITEBACK_STEP: u64 = 1 << 20;
 
 /// A temporary file, and the name that it is to get in its folder.
-type Pending = (Temporary, Vec<u8>);
+type PendingOutput = (Temporary, Vec<u8>);
 
 /// A file written under a temporary name. Dropping it without [`commit`](Self::commit) leaves
 /// nothing behind, and whatever had the name before is untouched. A file that replaces another gets
@@ -34,7 +34,7 @@ pub struct OutputFile {
     file: File,
     /// `None` for a file that was already open.
     path: Option<PathBuf>,
-    temporary: Option<Pending>,
+    temporary: Option<PendingOutput>,
     overwrite: bool,
     written: u64,
     written_back: u64,
@@ -57,7 +57,7 @@ impl OutputFile {
         };
         // A block device holds data that writing would destroy, just as a file does.
         let is_stream = existing.is_some_and(|status| {
-            matches!(status.kind, NodeKind::CharacterDevice | NodeKind::Fifo | NodeKind::Directory)
+            matches!(status.kind, FileType::CharacterDevice | FileType::Fifo | FileType::Directory)
         });
         match path.symlink_metadata() {
             _ if is_stream => (),
@@ -66,7 +66,7 @@ impl OutputFile {
             _ => (),
         }
         let opened = match existing {
-            Some(status) if status.kind != NodeKind::RegularFile => {
+            Some(status) if status.kind != FileType::RegularFile => {
                 File::options().write(true).open(path).map(Self::from)
             }
             Some(status) => real_path(path).and_then(|real| create_beside(&real, Some(status))),
@@ -124,7 +124,8 @@ fn create_beside(path: &Path, replaced: Option<Status>) -> io::Result<OutputFile
     // This only tells other jobs that the file is in use, so a drive without locks will do.
     let _ = try_lock(&file);
     if let Some(old) = replaced {
-        let replacement = Replacement { folder: &folder, old_name: name, old, new_name: temporary.name(), new: &file };
+        let replacement =
+            FileReplacement { folder: &folder, old_name: name, old, new_name: temporary.name(), new: &file };
         for loss in replacement.inherit()? {
             let text = format!("{} is written anew, and cannot keep {loss}", escape_path(path));
             messages.push(Message::about_archive(Severity::Warning, MessageKind::Metadata, text));

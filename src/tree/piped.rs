@@ -4,7 +4,7 @@ use super::clock::now;
 use crate::format::entry::{Entry, Timestamp};
 use crate::platform::bytes_of;
 use crate::platform::file::duplicate_standard_input;
-use crate::platform::node::{NodeKind, Status};
+use crate::platform::node::{FileType, Status};
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -25,7 +25,7 @@ impl PipedFile {
     fn at(path: &Path) -> Option<Self> {
         descriptor_named(path)?;
         let status = Status::behind(path).ok()?;
-        if status.kind == NodeKind::Directory {
+        if status.kind == FileType::Directory {
             return None;
         }
         let (uid, gid) = status.owner;

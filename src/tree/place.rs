@@ -1,18 +1,17 @@
 //! Gives each entry its name in the destination, in the archive's order.
 //!
 //! Every guard against writing outside the destination, or over what is there, is in this module
-//! or in [`Folders`]. Whatever could depend on an earlier entry waits for the [`Crew`], so the
+//! or in [`Folders`]. Whatever could depend on an earlier entry waits for the [`RestorePool`], so the
 //! result does not depend on timing.
 
+mod destination;
 mod folders;
 mod ledger;
-mod site;
+mod restore_pool;
 
+pub use destination::{Destination, Placement, Replaced, Staged};
 pub use folders::PassedFolders;
-pub use ledger::ClaimId;
-pub use site::{Replaced, Site, Spot, Staged};
 
-use super::crew::Crew;
 use super::outcome::refusal;
 use super::spelling::{could_be_short_name, folded};
 use crate::format::entry::components;
@@ -20,10 +19,11 @@ use crate::options::ExtractOptions;
 use crate::platform::folders::Folders;
 use crate::platform::listing::names_in;
 use crate::platform::node::{Folder, Status};
-use crate::report::MessageKind;
-use folders::{Unfinished, passes_acl};
-use ledger::{Holder, KnownFolder, Ledger};
-use site::Earlier;
+use crate::report::{Cancel, MessageKind};
+use destination::EarlierEntry;
+use folders::{UnfinishedFolder, passes_acl};
+use ledger::{ClaimId, ClaimedFolder, Ledger, NameHolder};
+use restore_pool::RestorePool;
 use std::collections::{BTreeMap, HashSet};
 use std::io;
 use std::sync::Arc;
@@ -39,24 +39,24 @@ pub enum NameState {
 }
 
 pub struct Placer {
-    pub site: Arc<Site>,
-    pub crew: Crew,
+    pub destination: Arc<Destination>,
+    pub pool: RestorePool,
     pub folders: Folders,
     pub passed: PassedFolders,
-    destination: KnownFolder,
+    top_folder: ClaimedFolder,
     ledger: Ledger,
-    unfinished: BTreeMap<ClaimId, Unfinished>,
+    unfinished: BTreeMap<ClaimId, UnfinishedFolder>,
     /// The names in the folder that was last listed.
     listed: Option<(ClaimId, HashSet<Vec<u8>>)>,
 }
 
 impl Placer {
-    pub fn new(root: Folder, options: &ExtractOptions, crew: impl FnOnce(Arc<Site>) -> Crew) -> Self {
-        let site = Arc::new(Site::new(Arc::clone(&root), options));
+    pub fn new(root: Folder, options: &ExtractOptions, cancel: Cancel) -> Self {
+        let destination = Arc::new(Destination::new(Arc::clone(&root), options));
         let mut placer = Self {
-            crew: crew(Arc::clone(&site)),
-            site,
-            destination: KnownFolder { id: Ledger::DESTINATION, is_new: false, passes_acl: passes_acl(&root, b".") },
+            pool: RestorePool::new(Arc::clone(&destination), options.resources(), cancel),
+            destination,
+            top_folder: ClaimedFolder { id: Ledger::DESTINATION, is_new: false, passes_acl: passes_acl(&root, b".") },
             folders: Folders::new(Arc::clone(&root)),
             passed: PassedFolders::new(options),
             ledger: Ledger::default(),
@@ -68,23 +68,23 @@ impl Placer {
     }
 
     pub fn locate<'a>(&mut self, path: &'a [u8]) -> io::Result<(Folder, &'a [u8])> {
-        self.site.locate(&mut self.folders, path)
+        self.destination.locate(&mut self.folders, path)
     }
 
     /// Claims the name for an entry, and makes the folders that are missing on the way to it.
-    pub fn claim(&mut self, path: &Arc<[u8]>) -> io::Result<Spot> {
-        let (names, _) = self.site.split(path)?;
-        let mut parent = self.destination;
+    pub fn claim(&mut self, path: &Arc<[u8]>) -> io::Result<Placement> {
+        let (names, _) = self.destination.split(path)?;
+        let mut parent = self.top_folder;
         for name in names {
             parent = match self.ledger.find(parent.id, name).map(|claim| claim.holder) {
-                Some(Holder::Folder(folder)) => folder,
+                Some(NameHolder::Folder(folder)) => folder,
                 _ => self.make_parent(path, name.as_ptr_range().end.addr() - path.as_ptr().addr(), parent)?,
             };
         }
         self.claim_in(parent, path)
     }
 
-    fn claim_in(&mut self, parent: KnownFolder, path: &[u8]) -> io::Result<Spot> {
+    fn claim_in(&mut self, parent: ClaimedFolder, path: &[u8]) -> io::Result<Placement> {
         let name = components(path).next_back().unwrap_or_default();
         let origin = self.origin(path);
         let claimed = self.ledger.claim(parent.id, name, origin);
@@ -95,12 +95,12 @@ impl Placer {
         }
         let claim = &self.ledger.claims[claimed.id];
         let earlier = match (claim.holder, lookalike) {
-            _ if claim.origin != origin => Earlier::Rival(claimed.id),
-            (Holder::Restored | Holder::Folder(KnownFolder { is_new: true, .. }), _) => Earlier::Version,
-            (Holder::Unknown, Some(other)) if self.lands_on(other, parent, path)? => Earlier::Rival(other),
-            _ => Earlier::Nothing,
+            _ if claim.origin != origin => EarlierEntry::Rival(claimed.id),
+            (NameHolder::Restored | NameHolder::Folder(ClaimedFolder { is_new: true, .. }), _) => EarlierEntry::Version,
+            (NameHolder::Unknown, Some(other)) if self.lands_on(other, parent, path)? => EarlierEntry::Rival(other),
+            _ => EarlierEntry::Nothing,
         };
-        Ok(Spot { claim: claimed.id, origin, parent, earlier, is_independent })
+        Ok(Placement { claim: claimed.id, origin, parent, earlier, is_independent })
     }
 
     fn origin(&self, path: &[u8]) -> u64 {
@@ -108,7 +108,7 @@ impl Placer {
     }
 
     /// Whether the file system takes the last name of `path` and that of `other` for one.
-    fn lands_on(&mut self, other: ClaimId, parent: KnownFolder, path: &[u8]) -> io::Result<bool> {
+    fn lands_on(&mut self, other: ClaimId, parent: ClaimedFolder, path: &[u8]) -> io::Result<bool> {
         let (folder, name) = self.locate(path)?;
         let other = &self.ledger.claims[other].name[..];
         let (Ok(own), Ok(others)) = (Status::at(&folder, name), Status::at(&folder, other)) else { return Ok(false) };
@@ -134,24 +134,24 @@ impl Placer {
     }
 
     /// Notes that something other than a folder now has the name.
-    pub fn mark_restored(&mut self, spot: Spot) {
-        self.mark(spot, Holder::Restored);
-        self.unfinished.remove(&spot.claim);
+    pub fn mark_restored(&mut self, placement: Placement) {
+        self.mark(placement, NameHolder::Restored);
+        self.unfinished.remove(&placement.claim);
     }
 
-    fn mark(&mut self, spot: Spot, holder: Holder) {
-        if let Earlier::Rival(rival) = spot.earlier
-            && self.ledger.claims[rival].holder == Holder::Restored
+    fn mark(&mut self, placement: Placement, holder: NameHolder) {
+        if let EarlierEntry::Rival(rival) = placement.earlier
+            && self.ledger.claims[rival].holder == NameHolder::Restored
         {
-            self.ledger.claims[rival].holder = Holder::Unknown;
+            self.ledger.claims[rival].holder = NameHolder::Unknown;
         }
-        let claim = &mut self.ledger.claims[spot.claim];
-        (claim.holder, claim.origin) = (holder, spot.origin);
+        let claim = &mut self.ledger.claims[placement.claim];
+        (claim.holder, claim.origin) = (holder, placement.origin);
     }
 
     fn catch_up(&mut self) {
-        for claim in self.crew.catch_up() {
-            self.ledger.claims[claim].holder = Holder::Unknown;
+        for claim in self.pool.catch_up() {
+            self.ledger.claims[claim].holder = NameHolder::Unknown;
         }
     }
 
@@ -169,19 +169,19 @@ impl Placer {
     pub fn state_of(&mut self, path: &[u8]) -> NameState {
         self.catch_up();
         match self.holder_of(path) {
-            Some(Holder::Restored) => NameState::Restored,
-            Some(Holder::Unknown) => NameState::PassedOver,
-            Some(Holder::Folder(_)) | None => NameState::Untouched,
+            Some(NameHolder::Restored) => NameState::Restored,
+            Some(NameHolder::Unknown) => NameState::PassedOver,
+            Some(NameHolder::Folder(_)) | None => NameState::Untouched,
         }
     }
 
     /// `None` unless an entry with this very path has claimed the name.
-    fn holder_of(&mut self, path: &[u8]) -> Option<Holder> {
-        let (names, name) = self.site.split(path).ok()?;
+    fn holder_of(&mut self, path: &[u8]) -> Option<NameHolder> {
+        let (names, name) = self.destination.split(path).ok()?;
         let origin = self.origin(path);
-        let mut parent = self.destination;
+        let mut parent = self.top_folder;
         for name in names {
-            let Holder::Folder(folder) = self.ledger.find(parent.id, name)?.holder else { return None };
+            let NameHolder::Folder(folder) = self.ledger.find(parent.id, name)?.holder else { return None };
             parent = folder;
         }
         let claim = self.ledger.find(parent.id, name)?;

@@ -1,15 +1,14 @@
 //! Turns entries back into files, folders, links and special files.
 //!
-//! A file that arrives in one piece goes to the [`Crew`]. The rest is done on the caller's thread.
+//! A file that arrives in one piece goes to a pool of threads. The rest is done on the caller's thread.
 
 mod files;
 mod links;
 mod rejoin;
 
 use super::adapt::Adapter;
-use super::crew::Crew;
 use super::outcome::{Announcer, Outcome, Remarks, Written};
-use super::place::{PassedFolders, Placer, Spot};
+use super::place::{PassedFolders, Placement, Placer};
 use super::spelling::{Respelled, Speller};
 use crate::error::{Error, Result, cause_of};
 use crate::format::entry::{ContentState, Entry, EntryKind, components};
@@ -27,20 +26,20 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// So many files are not worth starting a thread for.
-const FILES_WITHOUT_CREW: u64 = 16;
+const FILES_WITHOUT_POOL: u64 = 16;
 
 /// How far the current content has got.
 #[derive(Default)]
-enum Incoming {
+enum ContentProgress {
     #[default]
     Nothing,
     Announced,
     Whole(SharedBytes),
-    Streaming(Box<Stream>),
+    Growing(Box<GrowingFile>),
 }
 
 /// The file that takes a content's bytes as they come.
-struct Stream {
+struct GrowingFile {
     new: NewFile,
     /// Which of the content's names it is for. Those before could not be placed.
     name: usize,
@@ -56,36 +55,36 @@ pub struct Restorer {
     /// The reader keeps to this limit too, but does not know of the links that become copies.
     output_limit: OutputLimit,
     names: Vec<Entry>,
-    incoming: Incoming,
+    progress: ContentProgress,
     files: u64,
     /// By inode, the entries without content that chosen hard links are names for.
     pub link_targets: HashMap<u64, Entry>,
     /// By inode, the name under which such an entry was restored.
     first_names: HashMap<u64, Arc<[u8]>>,
     /// The symbolic links that are yet to be told what they lead to.
-    unsettled: Vec<Arc<[u8]>>,
+    unsettled_symlinks: Vec<Arc<[u8]>>,
     /// Only for a job that skips what is there.
     link_groups: Option<LinkGroups>,
 }
 
 impl Restorer {
     /// `known` are the archive's entries, if they can be had beforehand.
-    pub fn new(destination: &Path, known: &[Entry], options: &ExtractOptions, report: &Report<'_>) -> Result<Self> {
-        let root = std::fs::create_dir_all(destination)
-            .and_then(|()| open_folder(destination))
-            .map_err(Error::file(destination, "extract into it"))?;
+    pub fn new(folder: &Path, known: &[Entry], options: &ExtractOptions, report: &Report<'_>) -> Result<Self> {
+        let root = std::fs::create_dir_all(folder)
+            .and_then(|()| open_folder(folder))
+            .map_err(Error::file(folder, "extract into it"))?;
         Ok(Self {
-            placer: Placer::new(root, options, |site| Crew::new(site, options.resources(), report.cancel.clone())),
+            placer: Placer::new(root, options, report.cancel.clone()),
             adapter: Adapter::new(options),
             speller: Speller::for_this_system(known, options.strip_components),
-            announcer: Announcer::new(destination.to_owned()),
+            announcer: Announcer::new(folder.to_owned()),
             output_limit: OutputLimit::new(options.max_size),
             names: Vec::new(),
-            incoming: Incoming::Nothing,
+            progress: ContentProgress::Nothing,
             files: 0,
             link_targets: HashMap::new(),
             first_names: HashMap::new(),
-            unsettled: Vec::new(),
+            unsettled_symlinks: Vec::new(),
             link_groups: (options.existing == Existing::Skip).then(LinkGroups::default),
         })
     }
@@ -96,18 +95,18 @@ impl Restorer {
 
     /// Call this even after a failure, so that no thread is left writing and no folder keeps a temporary mode.
     pub fn finish(mut self, report: &mut Report<'_>) -> Result<()> {
-        self.incoming = Incoming::Nothing;
+        self.progress = ContentProgress::Nothing;
         self.settle_symlinks();
         if let Some(groups) = self.link_groups.take() {
             self.rejoin_links(groups, &report.cancel);
         }
         self.placer.finish_folders();
         let mut first_error = Ok(());
-        while let Some(outcome) = self.placer.crew.next_outcome(true) {
+        while let Some(outcome) = self.placer.pool.next_outcome(true) {
             first_error = first_error.and(self.announcer.announce(outcome, report));
         }
         self.announcer.sum_up(report);
-        // The crew drops its work when the job is cancelled.
+        // The pool drops its work when the job is cancelled.
         first_error.and_then(|()| report.check_cancelled())
     }
 
@@ -123,9 +122,9 @@ impl Restorer {
 
     fn spell(&mut self, entry: Entry) -> Entry {
         let Some(speller) = &mut self.speller else { return entry };
-        let (entry, news) = speller.spell(entry, |path| self.placer.is_alias(path));
-        for Respelled { path, name, cause } in news {
-            self.placer.crew.record(Outcome::of(&path.into(), |remarks| {
+        let (entry, respelled) = speller.spell(entry, |path| self.placer.is_alias(path));
+        for Respelled { path, name, cause } in respelled {
+            self.placer.pool.record(Outcome::of(&path.into(), |remarks| {
                 let text = format!("restored as {}, since {cause}", escape(name.as_bytes()));
                 remarks.add(Severity::Notice, MessageKind::Adapted, text);
                 Ok(None)
@@ -135,19 +134,19 @@ impl Restorer {
     }
 
     fn announce(&mut self, report: &mut Report<'_>) -> Result<()> {
-        while let Some(outcome) = self.placer.crew.next_outcome(false) {
+        while let Some(outcome) = self.placer.pool.next_outcome(false) {
             self.announcer.announce(outcome, report)?;
         }
         Ok(())
     }
 
     /// Returns whether the entry was restored.
-    fn record(&mut self, spot: Spot, outcome: Outcome) -> bool {
+    fn record(&mut self, placement: Placement, outcome: Outcome) -> bool {
         let is_restored = outcome.is_restored();
         if is_restored {
-            self.placer.mark_restored(spot);
+            self.placer.mark_restored(placement);
         }
-        self.placer.crew.record(outcome);
+        self.placer.pool.record(outcome);
         is_restored
     }
 
@@ -155,65 +154,67 @@ impl Restorer {
     fn fill_here(
         &mut self,
         entry: &Entry,
-        spot: io::Result<Spot>,
-        work: impl FnOnce(&mut Self, Spot, &mut Remarks) -> Written,
+        placement: io::Result<Placement>,
+        work: impl FnOnce(&mut Self, Placement, &mut Remarks) -> Written,
     ) -> bool {
-        match spot {
-            Ok(spot) => {
-                let outcome = Outcome::of(&entry.path, |remarks| work(self, spot, remarks));
-                self.record(spot, outcome)
+        match placement {
+            Ok(placement) => {
+                let outcome = Outcome::of(&entry.path, |remarks| work(self, placement, remarks));
+                self.record(placement, outcome)
             }
             Err(error) => {
-                self.placer.crew.record(Outcome::of(&entry.path, |_| Err(error)));
+                self.placer.pool.record(Outcome::of(&entry.path, |_| Err(error)));
                 false
             }
         }
     }
 
     /// Opens a file for the first of the content's names that can be placed.
-    fn start_stream(&mut self) -> Incoming {
-        self.placer.crew.start_batch();
+    fn start_growing(&mut self) -> ContentProgress {
+        self.placer.pool.start_batch();
         for (name, entry) in self.names.iter().enumerate() {
             let mut remarks = Remarks::default();
-            let created = self.placer.claim(&entry.path).and_then(|spot| {
-                NewFile::create(&self.placer.site, &mut self.placer.folders, entry, spot, &mut remarks)
+            let created = self.placer.claim(&entry.path).and_then(|placement| {
+                NewFile::create(&self.placer.destination, &mut self.placer.folders, entry, placement, &mut remarks)
             });
             match created {
-                Ok(Some(new)) => return Incoming::Streaming(Box::new(Stream { new, name, remarks, failure: None })),
+                Ok(Some(new)) => {
+                    return ContentProgress::Growing(Box::new(GrowingFile { new, name, remarks, failure: None }));
+                }
                 refused => {
                     let written = refused.map(|_| None);
-                    self.placer.crew.record(Outcome { path: Arc::clone(&entry.path), remarks, written });
+                    self.placer.pool.record(Outcome { path: Arc::clone(&entry.path), remarks, written });
                 }
             }
         }
-        Incoming::Nothing
+        ContentProgress::Nothing
     }
 
-    fn stream(&mut self, action: impl FnOnce(&File) -> io::Result<()>) {
-        if matches!(self.incoming, Incoming::Announced) {
-            self.incoming = self.start_stream();
+    fn grow(&mut self, action: impl FnOnce(&File) -> io::Result<()>) {
+        if matches!(self.progress, ContentProgress::Announced) {
+            self.progress = self.start_growing();
         }
-        if let Incoming::Streaming(stream) = &mut self.incoming
-            && stream.failure.is_none()
+        if let ContentProgress::Growing(growing) = &mut self.progress
+            && growing.failure.is_none()
         {
-            stream.failure = action(stream.new.file()).err();
+            growing.failure = action(growing.new.file()).err();
         }
     }
 
-    fn finish_stream(&mut self, stream: Stream, names: &[Entry], report: &mut Report<'_>) -> Result<()> {
-        let Stream { new, name, mut remarks, failure } = stream;
-        let (first, others, spot) = (&names[name], &names[name + 1..], new.spot);
+    fn finish_growing(&mut self, growing: GrowingFile, names: &[Entry], report: &mut Report<'_>) -> Result<()> {
+        let GrowingFile { new, name, mut remarks, failure } = growing;
+        let (first, others, placement) = (&names[name], &names[name + 1..], new.placement);
         self.output_limit.spend(first.size())?;
         let mut original = None;
         let written = failure.map_or(Ok(()), Err).and_then(|()| {
             original = (!others.is_empty()).then(|| new.file().try_clone()).transpose()?;
-            new.commit(&self.placer.site, first, &mut remarks)
+            new.commit(&self.placer.destination, first, &mut remarks)
         });
         let failure = written.as_ref().err().map(|error| (error.kind(), cause_of(error)));
-        self.record(spot, Outcome { path: Arc::clone(&first.path), remarks, written });
+        self.record(placement, Outcome { path: Arc::clone(&first.path), remarks, written });
         if let Some((kind, cause)) = failure {
             for entry in others {
-                self.placer.crew.record(Outcome::of(&entry.path, |_| Err(io::Error::new(kind, cause.clone()))));
+                self.placer.pool.record(Outcome::of(&entry.path, |_| Err(io::Error::new(kind, cause.clone()))));
             }
             return Ok(());
         }
@@ -238,14 +239,14 @@ impl Restorer {
             }
             self.output_limit.spend(entry.size())?;
             self.files += 1;
-            let may_delegate = !has_links && self.files > FILES_WITHOUT_CREW;
+            let may_delegate = !has_links && self.files > FILES_WITHOUT_POOL;
             match (self.placer.claim(&entry.path), original) {
-                (Ok(spot), Original::Bytes(bytes)) if spot.is_independent && may_delegate => {
-                    self.delegate(entry.clone(), spot, Original::Bytes(bytes.clone()));
+                (Ok(placement), Original::Bytes(bytes)) if placement.is_independent && may_delegate => {
+                    self.delegate(entry.clone(), placement, Original::Bytes(bytes.clone()));
                 }
-                (spot, _) => {
-                    let is_restored = self.fill_here(entry, spot, |Self { placer, .. }, spot, remarks| {
-                        files::write(&placer.site, &mut placer.folders, entry, spot, original, remarks)
+                (placement, _) => {
+                    let is_restored = self.fill_here(entry, placement, |Self { placer, .. }, placement, remarks| {
+                        files::write(&placer.destination, &mut placer.folders, entry, placement, original, remarks)
                     });
                     first_of_inode.extend(is_restored.then_some((entry.inode, entry)));
                 }
@@ -254,19 +255,21 @@ impl Restorer {
         Ok(())
     }
 
-    fn delegate(&mut self, entry: Entry, spot: Spot, original: Original) {
-        // The crew says if it was not.
-        self.placer.mark_restored(spot);
+    fn delegate(&mut self, entry: Entry, placement: Placement, original: Original) {
+        // The pool says if it was not.
+        self.placer.mark_restored(placement);
         let (path, bytes) = (Arc::clone(&entry.path), entry.content.start..entry.content.end());
-        self.placer.crew.fill(path, spot.claim, bytes, move |site, folders| {
-            Outcome::of(&entry.path, |remarks| files::write(site, folders, &entry, spot, &original, remarks))
+        self.placer.pool.fill(path, placement.claim, bytes, move |destination, folders| {
+            Outcome::of(&entry.path, |remarks| {
+                files::write(destination, folders, &entry, placement, &original, remarks)
+            })
         });
     }
 }
 
 impl Sink for Restorer {
     fn catch_up(&mut self, report: &mut Report<'_>) -> Result<()> {
-        while let Some(outcome) = self.placer.crew.next_outcome(true) {
+        while let Some(outcome) = self.placer.pool.next_outcome(true) {
             self.announcer.announce(outcome, report)?;
         }
         Ok(())
@@ -283,7 +286,7 @@ impl Sink for Restorer {
         } else if !entry.is_confined() || components(entry.path()).next().is_some() {
             // The destination itself belongs to the user, whatever the archive says of it.
             let outcome = Outcome::of(&entry.path, |remarks| self.placer.make_folder(&entry, remarks));
-            self.placer.crew.record(outcome);
+            self.placer.pool.record(outcome);
         }
         self.announce(report)
     }
@@ -294,8 +297,8 @@ impl Sink for Restorer {
             let entry = self.adapt(entry);
             self.names.push(entry);
         }
-        self.incoming = Incoming::Announced;
-        self.placer.crew.move_to(names[0].content.start);
+        self.progress = ContentProgress::Announced;
+        self.placer.pool.move_to(names[0].content.start);
         self.announce(report)
     }
 
@@ -304,15 +307,15 @@ impl Sink for Restorer {
         let is_whole = content.state == ContentState::Sealed
             && content.size == content.stored
             && content.size == bytes.len() as u64;
-        match self.incoming {
-            Incoming::Announced if is_whole => self.incoming = Incoming::Whole(bytes),
-            _ => self.stream(|mut file| file.write_all(&bytes)),
+        match self.progress {
+            ContentProgress::Announced if is_whole => self.progress = ContentProgress::Whole(bytes),
+            _ => self.grow(|mut file| file.write_all(&bytes)),
         }
         Ok(())
     }
 
     fn skip_hole(&mut self, len: u64) -> Result<()> {
-        self.stream(|mut file| file.seek_relative(len as i64));
+        self.grow(|mut file| file.seek_relative(len as i64));
         Ok(())
     }
 
@@ -320,16 +323,16 @@ impl Sink for Restorer {
         let mut names = std::mem::take(&mut self.names);
         // On a pipe, the size may have become known only now.
         names.iter_mut().for_each(|entry| entry.content = sealed[0].content.clone());
-        match std::mem::take(&mut self.incoming) {
+        match std::mem::take(&mut self.progress) {
             _ if ending == Ending::Void => (),
-            Incoming::Nothing => (),
-            Incoming::Announced => {
+            ContentProgress::Nothing => (),
+            ContentProgress::Announced => {
                 self.restore_names(&names, &Original::Bytes(SharedBytes::default()), None, report)?
             }
-            Incoming::Whole(bytes) => self.restore_names(&names, &Original::Bytes(bytes), None, report)?,
-            Incoming::Streaming(stream) => self.finish_stream(*stream, &names, report)?,
+            ContentProgress::Whole(bytes) => self.restore_names(&names, &Original::Bytes(bytes), None, report)?,
+            ContentProgress::Growing(growing) => self.finish_growing(*growing, &names, report)?,
         }
-        self.placer.crew.move_to(sealed[0].content.end());
+        self.placer.pool.move_to(sealed[0].content.end());
         self.names = names;
         self.announce(report)
     }

@@ -8,7 +8,7 @@ pub use locator::Locator;
 use crate::error::{Error, Result};
 use crate::options::PackOptions;
 use crate::platform::folders::open_folder;
-use crate::platform::node::{NodeKind, Status};
+use crate::platform::node::{FileType, Status};
 use crate::platform::paths::{real_path, with_slashes};
 use crate::platform::{bytes_of, path_of};
 use crate::report::{Message, MessageKind, Report, Severity};
@@ -24,7 +24,7 @@ pub struct Root {
     pub real: PathBuf,
     /// Empty for `.` and `/` where folders are kept: what they hold is then at the top of the archive.
     pub stored: Vec<u8>,
-    pub kind: NodeKind,
+    pub kind: FileType,
     /// Whether the path stands for the folder that it leads to, as `.` and `link/` do.
     is_followed: bool,
     /// Whether every link in it stands for what it leads to.
@@ -44,7 +44,7 @@ pub fn stored_name(path: &Path) -> Result<PathBuf> {
 }
 
 /// A folder as it was typed, and its real path. Lists name one folder many times in a row.
-type KnownFolder = Option<(PathBuf, PathBuf)>;
+type ResolvedFolder = Option<(PathBuf, PathBuf)>;
 
 /// All paths of a root are kept so, and can then be taken apart as bytes.
 fn slashed(path: &Path) -> PathBuf {
@@ -52,7 +52,7 @@ fn slashed(path: &Path) -> PathBuf {
 }
 
 impl Root {
-    fn new(given: &Path, options: &PackOptions, known: &mut KnownFolder) -> Result<Self> {
+    fn new(given: &Path, options: &PackOptions, known: &mut ResolvedFolder) -> Result<Self> {
         let given = &slashed(given);
         let moved = options.directory.as_ref().filter(|_| !given.as_os_str().is_empty());
         let mut root = Self {
@@ -60,7 +60,7 @@ impl Root {
             moved: moved.map(|directory| slashed(&directory.join(given)).into()),
             real: PathBuf::new(),
             stored: Vec::new(),
-            kind: NodeKind::Unknown,
+            kind: FileType::Unknown,
             is_followed: bytes_of(given).ends_with(b"/")
                 || bytes_of(given).ends_with(b"/.")
                 || given.file_name().is_none(),
@@ -72,20 +72,20 @@ impl Root {
         (root.real, root.kind) = root.look_up(known).map_err(Error::file(root.on_disk(), "pack it"))?;
         let name = given.file_name().or(root.real.file_name()).map_or(&b"root"[..], bytes_of);
         root.repeats_name =
-            root.kind == NodeKind::Directory && root.on_disk().join(path_of(name)).symlink_metadata().is_ok();
+            root.kind == FileType::Directory && root.on_disk().join(path_of(name)).symlink_metadata().is_ok();
         root.stored = if options.relative { naming::relative_name(bytes_of(given)) } else { name.to_vec() };
         Ok(root)
     }
 
-    fn look_up(&self, known: &mut KnownFolder) -> io::Result<(PathBuf, NodeKind)> {
+    fn look_up(&self, known: &mut ResolvedFolder) -> io::Result<(PathBuf, FileType)> {
         if self.is_followed {
-            return Ok((real_path(self.on_disk())?, NodeKind::Directory));
+            return Ok((real_path(self.on_disk())?, FileType::Directory));
         }
         let (parent, name) = self.place();
         let folder = open_folder(parent)?;
         let own = match Status::at(&folder, bytes_of(name)) {
             // Windows lets nobody open some files, even to look. The walk names them.
-            Err(_) if cfg!(windows) && self.on_disk().symlink_metadata().is_ok() => NodeKind::Unknown,
+            Err(_) if cfg!(windows) && self.on_disk().symlink_metadata().is_ok() => FileType::Unknown,
             status => status?.kind,
         };
         let behind = self.follows_links.then(|| Status::behind(self.on_disk()).ok()).flatten();
@@ -133,7 +133,7 @@ pub fn resolve(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) 
     let roots = paths.iter().map(|path| report.check_cancelled().and_then(|()| Root::new(path, options, &mut known)));
     let roots = roots.collect::<Result<Vec<_>>>()?;
     if let Some(link) =
-        roots.first().filter(|_| !options.dereference && roots.iter().all(|root| root.kind == NodeKind::Symlink))
+        roots.first().filter(|_| !options.dereference && roots.iter().all(|root| root.kind == FileType::Symlink))
     {
         let way = if link.on_disk().is_dir() { "add a / to its name, or use" } else { "use" };
         let text = format!("only this symbolic link is packed; for what it leads to, {way} --dereference");
@@ -145,10 +145,10 @@ pub fn resolve(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) 
 
 /// Whoever names a FIFO or a disk may well mean what is in it.
 fn mention_unread_content(roots: &[Root], report: &mut Report<'_>) {
-    let is_unread = |root: &&Root| matches!(root.kind, NodeKind::Fifo | NodeKind::BlockDevice);
+    let is_unread = |root: &&Root| matches!(root.kind, FileType::Fifo | FileType::BlockDevice);
     let is_all = roots.iter().all(|root| is_unread(&root));
     for root in roots.iter().filter(is_unread) {
-        let kind = if root.kind == NodeKind::Fifo { "FIFO" } else { "block device" };
+        let kind = if root.kind == FileType::Fifo { "FIFO" } else { "block device" };
         report.send(&Message {
             severity: if is_all { Severity::Warning } else { Severity::Notice },
             kind: MessageKind::Advice,

@@ -1,13 +1,13 @@
 //! Reads one input file without its holes, and notices if it changes meanwhile.
 
+use super::found::Found;
 use super::roots::Locator;
-use super::walk::Found;
 use crate::format::entry::Hole;
 use crate::format::limits::MAX_HOLES;
 use crate::platform::file::read_at;
 use crate::platform::listing::open_file_behind;
-use crate::platform::mapping::Window;
-use crate::platform::node::{self, NodeKind, Status};
+use crate::platform::mapping::MappedWindow;
+use crate::platform::node::{self, FileType, Status};
 use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Range;
@@ -23,7 +23,7 @@ pub struct SourceFile {
     holes_ahead: Vec<Range<u64>>,
     position: u64,
     may_map: bool,
-    window: Option<Window>,
+    window: Option<MappedWindow>,
     /// Whether it differs from when the tree was walked. Final once the end is read.
     pub changed: bool,
 }
@@ -34,7 +34,7 @@ impl SourceFile {
         let open = if locator.roots[found.root as usize].follows_links { open_file_behind } else { node::open_file };
         let file = open(&folder, name)?;
         let at_open = Status::of(&file)?;
-        if at_open.kind != NodeKind::RegularFile {
+        if at_open.kind != FileType::RegularFile {
             return Err(io::Error::other("it is no longer a regular file"));
         }
         if at_open.identity != found.identity {
@@ -82,7 +82,7 @@ impl SourceFile {
     fn copy_mapped(&mut self, out: &mut [u8]) -> io::Result<Option<usize>> {
         if self.window.as_ref().is_none_or(|window| !window.range.contains(&self.position)) {
             self.window = None;
-            self.window = Window::around(&self.file, self.position, self.at_open.size);
+            self.window = MappedWindow::around(&self.file, self.position, self.at_open.size);
         }
         if let Some(window) = &self.window {
             let count = (window.range.end - self.position).min(out.len() as u64) as usize;

@@ -85,7 +85,7 @@ pub struct Respelled {
     pub cause: &'static str,
 }
 
-struct Name {
+struct SpelledName {
     spelling: String,
     /// Why it is not spelled as in the archive.
     cause: Option<&'static str>,
@@ -96,7 +96,7 @@ struct Name {
 pub struct Speller {
     /// So many names at the start of each path are left as they are, since they will be taken off.
     stripped: usize,
-    names: Vec<Name>,
+    names: Vec<SpelledName>,
     /// By the number of the folder's name, and the name in the archive.
     numbers: HashMap<(usize, Box<[u8]>), usize>,
     /// For each folder and folded spelling that is in use, how many names wanted it.
@@ -125,7 +125,7 @@ impl Speller {
         let safe = safe_spelling(name);
         let spelling = self.take(folder, &safe);
         let cause = if safe.as_bytes() != name { Some(UNFIT) } else { (spelling != safe).then_some(TAKEN) };
-        self.names.push(Name { spelling, cause, is_met: false });
+        self.names.push(SpelledName { spelling, cause, is_met: false });
         self.numbers.insert((folder, name.into()), self.names.len() - 1);
         self.names.len() - 1
     }
@@ -149,26 +149,26 @@ impl Speller {
     /// The entry as it is to be on disk, and the changed names in it that are met for the first time.
     /// `is_alias` says whether a path on disk ends in the short name of something else.
     pub fn spell(&mut self, mut entry: Entry, mut is_alias: impl FnMut(&[u8]) -> bool) -> (Entry, Vec<Respelled>) {
-        let mut news = Vec::new();
+        let mut respelled = Vec::new();
         if entry.is_confined() {
-            entry.path = self.spell_path(entry.path(), &mut is_alias, &mut news).into();
+            entry.path = self.spell_path(entry.path(), &mut is_alias, &mut respelled).into();
         }
         if let Some(target) = entry.link_target() {
             let spelled = match entry.kind() {
                 EntryKind::Symlink => spell_link_target(target),
-                _ if Entry::file(target).is_confined() => self.spell_path(target, &mut is_alias, &mut news),
+                _ if Entry::file(target).is_confined() => self.spell_path(target, &mut is_alias, &mut respelled),
                 _ => target.to_vec(),
             };
             entry.extra_mut().link_target = Some(spelled.into());
         }
-        (entry, news)
+        (entry, respelled)
     }
 
     fn spell_path(
         &mut self,
         path: &[u8],
         is_alias: &mut dyn FnMut(&[u8]) -> bool,
-        news: &mut Vec<Respelled>,
+        respelled: &mut Vec<Respelled>,
     ) -> Vec<u8> {
         let mut spelled = components(path).take(self.stripped).collect::<Vec<_>>().join(&b'/');
         let mut folder = TOP;
@@ -178,11 +178,11 @@ impl Speller {
                 let spelling = self.names[number].spelling.clone();
                 if could_be_short_name(spelling.as_bytes()) && is_alias(&join(&spelled, spelling.as_bytes())) {
                     let spelling = self.take(folder, &spelling.replace('~', "%7E"));
-                    self.names[number] = Name { spelling, cause: Some(ALIAS), is_met: true };
+                    self.names[number] = SpelledName { spelling, cause: Some(ALIAS), is_met: true };
                 }
-                let Name { spelling, cause, .. } = &self.names[number];
+                let SpelledName { spelling, cause, .. } = &self.names[number];
                 let path = &path[..name.as_ptr_range().end.addr() - path.as_ptr().addr()];
-                news.extend(cause.map(|cause| Respelled { path: path.to_vec(), name: spelling.clone(), cause }));
+                respelled.extend(cause.map(|cause| Respelled { path: path.to_vec(), name: spelling.clone(), cause }));
             }
             spelled
                 .extend((!spelled.is_empty()).then_some(b'/').into_iter().chain(self.names[number].spelling.bytes()));
@@ -236,10 +236,10 @@ mod tests {
     #[test]
     fn each_change_is_told_once_and_links_follow_it() {
         let mut speller = Speller::new(&[], 1);
-        let (_, news) = speller.spell(Entry::file("top:/a:/b"), |_| false);
-        assert_eq!(news, [Respelled { path: b"top:/a:".to_vec(), name: "a%3A".to_owned(), cause: UNFIT }]);
-        let (link, news) = speller.spell(Entry::hard_link("top:/a:/c", "top:/a:/b"), |_| false);
-        assert_eq!((link.link_target(), &news[..]), (Some(&b"top:/a%3A/b"[..]), &[][..]));
+        let (_, respelled) = speller.spell(Entry::file("top:/a:/b"), |_| false);
+        assert_eq!(respelled, [Respelled { path: b"top:/a:".to_vec(), name: "a%3A".to_owned(), cause: UNFIT }]);
+        let (link, respelled) = speller.spell(Entry::hard_link("top:/a:/c", "top:/a:/b"), |_| false);
+        assert_eq!((link.link_target(), &respelled[..]), (Some(&b"top:/a%3A/b"[..]), &[][..]));
         let (link, _) = speller.spell(Entry::symlink("top/l", "../x:y/nul"), |_| false);
         assert_eq!(link.link_target(), Some(&b"../x%3Ay/_nul"[..]));
     }

@@ -9,21 +9,20 @@ mod parents;
 mod start;
 
 use super::exclude::Excludes;
+use super::found::Found;
 use super::piped::{self, PipedFile};
 use super::roots::{self, Root};
 use crate::error::{Error, Result};
-use crate::format::entry::{Entry, EntryKind};
+use crate::format::entry::EntryKind;
 use crate::options::PackOptions;
 use crate::platform::descriptors;
-use crate::platform::node::Identity;
 use crate::report::{Message, MessageKind, Report, Severity};
 use crate::text::{escape, escape_path};
 use crate::threads::pool::Pool;
 use lister::{WalkTask, WalkWorker};
-use outputs::Outputs;
+use outputs::OwnOutputs;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
 /// A root's parent, a task's parent and the cursor's copy of it, the folder that is listed, and a file that is read.
 /// Deeper levels of a cursor need a permit each.
@@ -32,23 +31,8 @@ const DESCRIPTORS_PER_THREAD: usize = 5;
 const MOST_THREADS: usize = 32;
 const MOST_TASKS_PER_JOB: usize = 64;
 
-pub struct Found {
-    pub entry: Entry,
-    /// Equal for two entries that both have other names only if they are one file.
-    pub identity: Identity,
-    pub size: u64,
-    pub root: u32,
-    pub has_other_names: bool,
-    /// Whether its file system might give another file the same identity.
-    has_doubtful_identity: bool,
-    /// When its content or metadata last changed, which no program can set back.
-    pub changed: (i64, u32),
-    /// Set when it is opened, if another file has its name by then.
-    pub was_replaced: AtomicBool,
-}
-
 /// What lies on disk below the paths given.
-pub struct Tree {
+pub struct DiskTree {
     pub roots: Vec<Root>,
     /// Sorted by path. With [`Root::brings_parents`], it also has folders above that root.
     pub found: Vec<Found>,
@@ -58,7 +42,7 @@ pub struct Tree {
     pub piped: Vec<PipedFile>,
 }
 
-impl Tree {
+impl DiskTree {
     /// Whether something was found that is stored as `path`.
     pub fn has(&self, path: &[u8]) -> bool {
         self.found.binary_search_by(|found| found.entry.path().cmp(path)).is_ok()
@@ -73,22 +57,22 @@ impl Tree {
 }
 
 /// What all threads of a walk go by.
-pub struct Plan {
+pub struct WalkRules {
     roots: Vec<Root>,
     excludes: Excludes,
-    outputs: Outputs,
+    outputs: OwnOutputs,
     options: PackOptions,
 }
 
 /// What a part of the walk has come upon, in no set order.
 #[derive(Default)]
-pub struct Findings {
+pub struct WalkResults {
     found: Vec<Found>,
     unreadable: Vec<Vec<u8>>,
     messages: Vec<Message>,
 }
 
-impl Findings {
+impl WalkResults {
     fn say(&mut self, severity: Severity, kind: MessageKind, path: Vec<u8>, text: impl Into<String>) {
         self.messages.push(Message { severity, kind, path: Some(path), text: text.into() });
     }
@@ -101,23 +85,23 @@ impl Findings {
 }
 
 /// The result, and the messages, are the same for any number of threads.
-pub fn find(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) -> Result<Tree> {
+pub fn find(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) -> Result<DiskTree> {
     report.searching(0, false)?;
     let (mut piped, paths) = piped::separate(paths);
-    let plan = Arc::new(Plan {
+    let rules = Arc::new(WalkRules {
         roots: roots::resolve(&paths, options, report)?,
         excludes: Excludes::new(&options.exclude)?.seen_from(options.directory.as_deref().unwrap_or(Path::new("."))),
-        outputs: Outputs::new(&options.leave_out),
+        outputs: OwnOutputs::new(&options.leave_out),
         options: options.clone(),
     });
-    let mut findings = Findings::default();
-    let tasks = start::first_tasks(&plan, &mut findings)?;
-    explore(&plan, tasks, &mut findings, report)?;
-    let Plan { roots, excludes, .. } = Arc::into_inner(plan).expect("a job drops its plan before it returns");
+    let mut results = WalkResults::default();
+    let tasks = start::first_tasks(&rules, &mut results)?;
+    explore(&rules, tasks, &mut results, report)?;
+    let WalkRules { roots, excludes, .. } = Arc::into_inner(rules).expect("a job drops its rules before it returns");
 
-    sort(&mut findings.found);
-    parents::add(&roots, &mut findings)?;
-    let Findings { mut found, mut unreadable, mut messages } = findings;
+    sort(&mut results.found);
+    parents::add(&roots, &mut results)?;
+    let WalkResults { mut found, mut unreadable, mut messages } = results;
     drop_repeats(&mut found, &roots)?;
     found.shrink_to_fit();
     unreadable.sort_unstable();
@@ -133,7 +117,7 @@ pub fn find(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) -> 
         let piped_entries = piped.iter_mut().map(|piped| &mut piped.entry);
         describe::name_owners(found.iter_mut().map(|found| &mut found.entry).chain(piped_entries));
     }
-    let mut tree = Tree { roots, found, unreadable, piped: Vec::new() };
+    let mut tree = DiskTree { roots, found, unreadable, piped: Vec::new() };
     for file in piped {
         if tree.has(file.entry.path()) {
             let given = escape_path(&file.given);
@@ -147,19 +131,24 @@ pub fn find(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) -> 
     Ok(tree)
 }
 
-fn explore(plan: &Arc<Plan>, mut tasks: Vec<WalkTask>, findings: &mut Findings, report: &mut Report<'_>) -> Result<()> {
+fn explore(
+    rules: &Arc<WalkRules>,
+    mut tasks: Vec<WalkTask>,
+    results: &mut WalkResults,
+    report: &mut Report<'_>,
+) -> Result<()> {
     let most_threads = (descriptors::for_one_job() / DESCRIPTORS_PER_THREAD).clamp(1, MOST_THREADS);
-    let threads = plan.options.resources().light_threads().min(most_threads);
+    let threads = rules.options.resources().light_threads().min(most_threads);
     let mut pool = Pool::<WalkWorker>::new(threads, threads, 4 * threads);
     loop {
         while !tasks.is_empty() && !pool.is_full() {
             let share = (tasks.len() / (2 * threads)).clamp(1, MOST_TASKS_PER_JOB);
-            pool.submit((Arc::clone(plan), tasks.split_off(tasks.len() - share)));
+            pool.submit((Arc::clone(rules), tasks.split_off(tasks.len() - share)));
         }
         let Some((more, mut unfinished)) = pool.wait() else { return Ok(()) };
-        findings.append(more);
+        results.append(more);
         tasks.append(&mut unfinished);
-        report.searching(findings.found.len() as u64, false)?;
+        report.searching(results.found.len() as u64, false)?;
     }
 }
 

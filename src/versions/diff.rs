@@ -6,13 +6,13 @@ use super::plan::{lies_in, unlinked};
 use crate::error::{Error, Result, cause_of};
 use crate::format::entry::{Entry, EntryKind, components};
 use crate::options::{ExtractOptions, PackOptions};
-use crate::platform::node::{Identity, held_mode, held_owner, held_time};
+use crate::platform::node::{InodeId, held_mode, held_owner, held_time};
 use crate::platform::{bytes_of, path_of};
 use crate::read::{OutputLimit, Reader, group_by_content};
 use crate::report::{MessageKind, Report, Severity};
 use crate::select::{Selection, is_glob};
 use crate::text::escape;
-use crate::tree::{Found, Speller, Survey, Tree, find, reading_threads};
+use crate::tree::{DiskTree, FileSurvey, Found, Speller, find, reading_threads};
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::io::ErrorKind;
@@ -57,9 +57,9 @@ fn differing_metadata(stored: &Entry, found: &Found) -> Vec<&'static str> {
 #[derive(Default)]
 struct LinkCheck {
     /// For each file of the archive, the first file on disk that had one of its names.
-    on_disk: HashMap<u64, Identity>,
+    on_disk: HashMap<u64, InodeId>,
     /// The other way round, for files on disk that have several names.
-    in_archive: HashMap<Identity, u64>,
+    in_archive: HashMap<InodeId, u64>,
 }
 
 impl LinkCheck {
@@ -78,7 +78,7 @@ fn walk<'a>(
     options: &PackOptions,
     folder: &Path,
     report: &mut Report<'_>,
-) -> Result<Tree> {
+) -> Result<DiskTree> {
     let all: HashSet<_> = paths.clone().collect();
     let is_top = |path: &&[u8]| memchr::memrchr(b'/', path).is_none_or(|end| !lies_in(&path[..end], &all));
     let is_there = |path: &Cow<'_, Path>| {
@@ -175,7 +175,7 @@ pub fn diff(
     let unreadable = tree.unreadable.iter().map(Vec::as_slice).collect();
     let missing = chosen.into_keys().filter(|path| !lies_in(path, &unreadable));
     differences.extend(missing.map(|path| (path, (ChangeKind::Removed, Vec::new()))));
-    let survey = Survey { found: &tree.found, roots: &tree.roots, threads: reading_threads(&walking) };
+    let survey = FileSurvey { found: &tree.found, roots: &tree.roots, threads: reading_threads(&walking) };
     for path in differing_contents(reader, &survey, &pairs, options, report)? {
         let (_, aspects) = differences.entry(path.to_vec()).or_insert((ChangeKind::Changed, Vec::new()));
         aspects.insert(0, "content");
@@ -186,7 +186,7 @@ pub fn diff(
 /// Of these found files and their entries, the paths whose bytes differ. What cannot be read is a problem.
 fn differing_contents<'a>(
     reader: Reader<'_>,
-    survey: &Survey<'a>,
+    survey: &FileSurvey<'a>,
     pairs: &[(u32, usize)],
     options: &ExtractOptions,
     report: &mut Report<'_>,

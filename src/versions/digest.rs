@@ -5,7 +5,7 @@ use crate::format::entry::{Entry, Hole};
 use crate::format::holes::{HoleCursor, HoledCrc, Piece};
 use crate::read::{Ending, SharedBytes, Sink};
 use crate::report::{Cancel, Report};
-use crate::tree::{SourceFile, Survey};
+use crate::tree::{FileSurvey, SourceFile};
 use crate::write::read_piece;
 use std::collections::HashMap;
 use std::io;
@@ -97,7 +97,7 @@ pub struct OnDisk {
 }
 
 /// Reads these of the found files, on several threads.
-pub fn digests_on_disk(survey: &Survey<'_>, files: &[u32], cancel: &Cancel) -> Vec<io::Result<OnDisk>> {
+pub fn digests_on_disk(survey: &FileSurvey<'_>, files: &[u32], cancel: &Cancel) -> Vec<io::Result<OnDisk>> {
     survey.each(files, |locator, found| {
         let mut source = SourceFile::open(locator, found, false)?;
         let holes = Some(Arc::new(source.holes()));

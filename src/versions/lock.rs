@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::platform::file::{refresh_status, try_lock};
-use crate::platform::node::{NodeKind, Status};
+use crate::platform::node::{FileType, Status};
 use crate::report::{MessageKind, Report, Severity};
 use crate::text::escape_path;
 use std::fs::{File, TryLockError};
@@ -45,7 +45,7 @@ impl<'a> LockedArchive<'a> {
     /// Waits for other writers.
     pub fn open(path: &'a Path, policy: LockPolicy, report: &mut Report<'_>) -> Result<Self> {
         loop {
-            if Status::behind(path).map_err(Error::file(path, "open it"))?.kind != NodeKind::RegularFile {
+            if Status::behind(path).map_err(Error::file(path, "open it"))?.kind != FileType::RegularFile {
                 return Err(Error::Invalid(format!(
                     "only an archive in a regular file can be changed, and {} is none",
                     escape_path(path)

@@ -12,7 +12,7 @@ use crate::format::references::Mark;
 use crate::read::Reader;
 use crate::read::state::{same_metadata, unlink};
 use crate::report::Report;
-use crate::tree::{Found, Tree, first_names};
+use crate::tree::{DiskTree, Found, first_names};
 use crate::write::{RepeatFinder, Settings};
 use earlier::EarlierReading;
 use std::borrow::Cow;
@@ -40,7 +40,7 @@ pub struct Planner<'a> {
     reader: Reader<'a>,
     /// The newest version's entries, unlinked.
     old: Cow<'a, [Entry]>,
-    tree: &'a Tree,
+    tree: &'a DiskTree,
     /// For each found entry, the first name of its inode.
     first_names: Vec<u32>,
     /// The old entries that would have been found if they were still there, in the order of their paths.
@@ -65,7 +65,7 @@ pub fn unlinked(entries: &[Entry]) -> Cow<'_, [Entry]> {
     entries
 }
 
-fn gone_entries(old: &[Entry], tree: &Tree) -> Vec<usize> {
+fn gone_entries(old: &[Entry], tree: &DiskTree) -> Vec<usize> {
     let covered = tree.named_paths().collect();
     let unreadable = tree.unreadable.iter().map(Vec::as_slice).collect();
     let is_gone = |path: &[u8]| !tree.has(path) && lies_in(path, &covered) && !lies_in(path, &unreadable);
@@ -78,7 +78,7 @@ fn gone_entries(old: &[Entry], tree: &Tree) -> Vec<usize> {
 impl<'a> Planner<'a> {
     pub fn new(
         reader: Reader<'a>,
-        tree: &'a Tree,
+        tree: &'a DiskTree,
         settings: &'a Settings,
         start: Mark,
         reading_threads: usize,

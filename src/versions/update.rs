@@ -19,7 +19,7 @@ use crate::report::{Event, MessageKind, Report, Severity, Summary};
 use crate::storage::crypt::{Seal, not_encrypted};
 use crate::storage::tail::TailKind;
 use crate::tree::{
-    Found, OutputFile, Tree, add_tree, clear_leftovers_beside, find, is_recent, now, reading_threads, wait_out_tick,
+    DiskTree, Found, OutputFile, add_tree, clear_leftovers_beside, find, is_recent, now, reading_threads, wait_out_tick,
 };
 use crate::write::{EntryWriter, Settings};
 use new_section::NewSection;
@@ -95,7 +95,7 @@ struct Update<'a> {
 
 /// What is on disk.
 struct TreeScan {
-    tree: Tree,
+    tree: DiskTree,
     /// No file is read before this time, and any change after it shows in the file's times.
     time: Timestamp,
 }

@@ -2,7 +2,7 @@
 #![allow(unsafe_code)]
 
 use super::succeeded;
-use crate::platform::node::{self, Folder, NodeKind, Status};
+use crate::platform::node::{self, FileType, Folder, Status};
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::os::fd::IntoRawFd;
@@ -16,7 +16,7 @@ pub fn close(file: File) -> io::Result<()> {
 /// What [`close`] would report, while the file stays open: closing any of its descriptors flushes it.
 /// A disk reports nothing then, so it is synced.
 pub fn flush(file: &File) -> io::Result<()> {
-    if Status::of(file)?.kind == NodeKind::BlockDevice {
+    if Status::of(file)?.kind == FileType::BlockDevice {
         sync(file)?;
     }
     close(file.try_clone()?)

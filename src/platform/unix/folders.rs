@@ -1,6 +1,6 @@
 //! Opens folders to work in.
 
-use crate::platform::node::{Folder, NodeKind, Status};
+use crate::platform::node::{FileType, Folder, Status};
 use rustix::fs::{CWD, Mode, OFlags, openat};
 use std::io;
 use std::path::Path;
@@ -24,7 +24,7 @@ pub fn descend(parent: &Folder, name: &[u8]) -> io::Result<Folder> {
         return Err(io::Error::other("its path leads out of the folder"));
     }
     match openat(parent, name, TRAVERSE | OFlags::NOFOLLOW, Mode::empty()) {
-        Err(_) if Status::at(parent, name).is_ok_and(|status| status.kind == NodeKind::Symlink) => {
+        Err(_) if Status::at(parent, name).is_ok_and(|status| status.kind == FileType::Symlink) => {
             Err(io::Error::other("its path leads through a symbolic link"))
         }
         opened => Ok(Arc::new(opened?.into())),

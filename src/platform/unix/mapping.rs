@@ -19,12 +19,12 @@ thread_local! {
 /// The action that ours replaced. `None` if ours could not be installed.
 static EARLIER_ACTION: OnceLock<Option<libc::sigaction>> = OnceLock::new();
 
-pub struct Window {
+pub struct MappedWindow {
     map: MmapRaw,
     pub range: Range<u64>,
 }
 
-impl Window {
+impl MappedWindow {
     /// The window around `position` in a file of `size` bytes, if the file can be mapped.
     pub fn around(file: &File, position: u64, size: u64) -> Option<Self> {
         EARLIER_ACTION.get_or_init(install_handler).as_ref()?;
@@ -109,7 +109,7 @@ mod tests {
     fn truncation_under_a_mapping_fails_the_copy_and_spares_the_process() {
         let mut file = tempfile::tempfile().unwrap();
         file.write_all(&[7; 1 << 20]).unwrap();
-        let window = Window::around(&file, 0, 1 << 20).unwrap();
+        let window = MappedWindow::around(&file, 0, 1 << 20).unwrap();
         let mut out = vec![0; 1 << 20];
         assert!(window.copy(0, &mut out) && out == [7; 1 << 20]);
         file.set_len(100).unwrap();

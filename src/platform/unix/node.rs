@@ -3,8 +3,8 @@
 
 use super::succeeded;
 use crate::platform::holes::confirm_holes;
-use crate::platform::node::{Node, NodeKind, Status};
-use rustix::fs::{self, AtFlags, FileType, Gid, Mode, OFlags, SeekFrom, Stat, Timespec, Timestamps, Uid};
+use crate::platform::node::{FileType, MetadataTarget, Status};
+use rustix::fs::{self, AtFlags, Gid, Mode, OFlags, SeekFrom, Stat, Timespec, Timestamps, Uid};
 use rustix::io::Errno;
 use std::ffi::CString;
 use std::fs::File;
@@ -23,15 +23,15 @@ impl Status {
     #[allow(clippy::unnecessary_cast, reason = "the fields' types differ between systems")]
     fn from(stat: Stat) -> Self {
         Self {
-            kind: match FileType::from_raw_mode(stat.st_mode) {
-                FileType::RegularFile => NodeKind::RegularFile,
-                FileType::Directory => NodeKind::Directory,
-                FileType::Symlink => NodeKind::Symlink,
-                FileType::Fifo => NodeKind::Fifo,
-                FileType::Socket => NodeKind::Socket,
-                FileType::CharacterDevice => NodeKind::CharacterDevice,
-                FileType::BlockDevice => NodeKind::BlockDevice,
-                FileType::Unknown => NodeKind::Unknown,
+            kind: match fs::FileType::from_raw_mode(stat.st_mode) {
+                fs::FileType::RegularFile => FileType::RegularFile,
+                fs::FileType::Directory => FileType::Directory,
+                fs::FileType::Symlink => FileType::Symlink,
+                fs::FileType::Fifo => FileType::Fifo,
+                fs::FileType::Socket => FileType::Socket,
+                fs::FileType::CharacterDevice => FileType::CharacterDevice,
+                fs::FileType::BlockDevice => FileType::BlockDevice,
+                fs::FileType::Unknown => FileType::Unknown,
             },
             identity: (stat.st_dev as u64, stat.st_ino as u64),
             mode: stat.st_mode as u32 & 0o7777,
@@ -170,14 +170,14 @@ pub fn copy_system_acl(folder: &Folder, from: &[u8], to: &[u8]) -> io::Result<()
 pub fn create_special(
     folder: &Folder,
     name: &[u8],
-    kind: NodeKind,
+    kind: FileType,
     mode: u32,
     (major, minor): (u32, u32),
 ) -> io::Result<()> {
     let kind = match kind {
-        NodeKind::CharacterDevice => FileType::CharacterDevice,
-        NodeKind::BlockDevice => FileType::BlockDevice,
-        _ => FileType::Fifo,
+        FileType::CharacterDevice => fs::FileType::CharacterDevice,
+        FileType::BlockDevice => fs::FileType::BlockDevice,
+        _ => fs::FileType::Fifo,
     };
     let name = CString::new(name)?;
     // SAFETY: the descriptor is open and the name ends in a zero byte.
@@ -235,14 +235,14 @@ fn set_mode_without_proc(folder: &Folder, name: &[u8], mode: u32) -> io::Result<
     let is_sticky = around.mode & 0o1000 != 0;
     let is_safe = is_trusted(around) && (around.mode & 0o022 == 0 || is_sticky && is_trusted(status));
     match status.kind {
-        NodeKind::Symlink => Err(Errno::NOTSUP.into()),
+        FileType::Symlink => Err(Errno::NOTSUP.into()),
         _ if is_safe => Ok(fs::chmodat(folder, name, Mode::from_raw_mode(mode as _), AtFlags::empty())?),
-        NodeKind::Fifo | NodeKind::Directory => Node::Open(&open_file(folder, name)?).set_mode(mode),
+        FileType::Fifo | FileType::Directory => MetadataTarget::Open(&open_file(folder, name)?).set_mode(mode),
         _ => Err(io::Error::other("without /proc, that is not safe in a folder that others can write to")),
     }
 }
 
-impl Node<'_> {
+impl MetadataTarget<'_> {
     pub fn set_owner(self, (uid, gid): (u32, u32)) -> io::Result<()> {
         // To the system, this value means "leave as it is".
         if uid == u32::MAX || gid == u32::MAX {

@@ -1,6 +1,6 @@
 //! This process, and others on this machine.
 
-use crate::platform::node::{Identity, Status};
+use crate::platform::node::{InodeId, Status};
 use rustix::io::Errno;
 use rustix::process::{Pid, test_kill_process};
 use std::fs;
@@ -15,7 +15,7 @@ pub fn machine_description() -> Vec<u8> {
 }
 
 /// Whether this process is known to have the file open.
-pub fn has_open(file: Identity) -> bool {
+pub fn has_open(file: InodeId) -> bool {
     let mut descriptors = fs::read_dir("/dev/fd").into_iter().flatten().flatten();
     descriptors.any(|descriptor| Status::behind(&descriptor.path()).is_ok_and(|status| status.identity == file))
 }

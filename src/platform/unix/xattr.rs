@@ -1,7 +1,7 @@
 //! Extended attributes.
 #![allow(unsafe_code)]
 
-use crate::platform::node::{Node, OpenFolder};
+use crate::platform::node::{MetadataTarget, OpenFolder};
 use rustix::fs::{self, XattrFlags, lgetxattr, lgetxattr_query, llistxattr, llistxattr_query};
 use rustix::io::Errno;
 use std::io;
@@ -89,34 +89,36 @@ fn read_all_at(path: &[u8]) -> io::Result<Vec<(Vec<u8>, Vec<u8>)>> {
 }
 
 /// `None` also where the file system has no such attributes.
-pub fn get(node: Node<'_>, name: &[u8]) -> io::Result<Option<Vec<u8>>> {
+pub fn get(node: MetadataTarget<'_>, name: &[u8]) -> io::Result<Option<Vec<u8>>> {
     let found = match node {
-        Node::Open(file) => fetch(|| fs::fgetxattr_query(file, name), |buffer| fs::fgetxattr(file, name, buffer)),
-        Node::Named(folder, own_name) => by_path(folder, own_name, |path| {
+        MetadataTarget::Open(file) => {
+            fetch(|| fs::fgetxattr_query(file, name), |buffer| fs::fgetxattr(file, name, buffer))
+        }
+        MetadataTarget::Named(folder, own_name) => by_path(folder, own_name, |path| {
             Ok(fetch(|| lgetxattr_query(path, name), |buffer| lgetxattr(path, name, buffer)))
         })?,
     };
     unless_absent(found)
 }
 
-pub fn set(node: Node<'_>, name: &[u8], value: &[u8]) -> io::Result<()> {
+pub fn set(node: MetadataTarget<'_>, name: &[u8], value: &[u8]) -> io::Result<()> {
     // macOS would store an ACL or a capability under any name, and obey none of it.
     if cfg!(target_vendor = "apple") && is_foreign(name) {
         return Err(io::ErrorKind::Unsupported.into());
     }
     match node {
-        Node::Open(file) => Ok(fs::fsetxattr(file, name, value, XattrFlags::empty())?),
-        Node::Named(folder, own_name) => {
+        MetadataTarget::Open(file) => Ok(fs::fsetxattr(file, name, value, XattrFlags::empty())?),
+        MetadataTarget::Named(folder, own_name) => {
             by_path(folder, own_name, |path| Ok(fs::lsetxattr(path, name, value, XattrFlags::empty())?))
         }
     }
 }
 
 /// It is no error if there was none.
-pub fn remove(node: Node<'_>, name: &[u8]) -> io::Result<()> {
+pub fn remove(node: MetadataTarget<'_>, name: &[u8]) -> io::Result<()> {
     let removed = match node {
-        Node::Open(file) => fs::fremovexattr(file, name),
-        Node::Named(folder, own_name) => by_path(folder, own_name, |path| Ok(fs::lremovexattr(path, name)))?,
+        MetadataTarget::Open(file) => fs::fremovexattr(file, name),
+        MetadataTarget::Named(folder, own_name) => by_path(folder, own_name, |path| Ok(fs::lremovexattr(path, name)))?,
     };
     unless_absent(removed).map(drop)
 }

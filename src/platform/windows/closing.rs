@@ -3,7 +3,7 @@
 
 use super::handle::{open, stream_kind};
 use super::{has_code, succeeded};
-use crate::platform::node::{Folder, NodeKind};
+use crate::platform::node::{FileType, Folder};
 use std::fs::File;
 use std::io;
 use std::os::windows::io::IntoRawHandle;
@@ -22,7 +22,7 @@ pub fn flush(file: &File) -> io::Result<()> {
 
 /// Syncing a pipe would wait for its reader.
 pub fn sync(file: &File) -> io::Result<()> {
-    if stream_kind(file) != NodeKind::RegularFile {
+    if stream_kind(file) != FileType::RegularFile {
         return Ok(());
     }
     match file.sync_all() {

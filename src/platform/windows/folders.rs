@@ -5,7 +5,7 @@
 
 use super::handle::{open, status_by_name};
 use super::paths::{path_of, verbatim};
-use crate::platform::node::{Folder, NodeKind};
+use crate::platform::node::{FileType, Folder};
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::os::windows::fs::OpenOptionsExt;
@@ -76,11 +76,11 @@ pub fn descend(parent: &Folder, name: &[u8]) -> io::Result<Folder> {
         .custom_flags(FILE_FLAG_BACKUP_SEMANTICS | FILE_FLAG_OPEN_REPARSE_POINT)
         .open(&path)?;
     match status_by_name(&hold, &path)?.kind {
-        NodeKind::Directory => {
+        FileType::Directory => {
             let name = path_of(name).into_owned();
             Ok(Arc::new(OpenFolder { name, parent: Some(Arc::clone(parent)), _hold: Some(hold) }))
         }
-        NodeKind::Symlink => Err(io::Error::other("its path leads through a symbolic link")),
+        FileType::Symlink => Err(io::Error::other("its path leads through a symbolic link")),
         _ => Err(ErrorKind::NotADirectory.into()),
     }
 }

@@ -3,7 +3,7 @@
 
 use super::paths::wide;
 use super::succeeded;
-use crate::platform::node::{NodeKind, Status};
+use crate::platform::node::{FileType, Status};
 use std::fs::File;
 use std::io;
 use std::os::windows::fs::OpenOptionsExt;
@@ -23,14 +23,14 @@ pub fn open(path: &Path, access: u32, follow: bool) -> io::Result<File> {
     File::options().access_mode(access).custom_flags(flags).open(path)
 }
 
-/// Anything but [`NodeKind::RegularFile`] is not in a file system.
-pub fn stream_kind(file: &File) -> NodeKind {
+/// Anything but [`FileType::RegularFile`] is not in a file system.
+pub fn stream_kind(file: &File) -> FileType {
     // SAFETY: the handle is open.
     match unsafe { GetFileType(file.as_raw_handle()) } {
-        FILE_TYPE_DISK => NodeKind::RegularFile,
-        FILE_TYPE_CHAR => NodeKind::CharacterDevice,
-        FILE_TYPE_PIPE => NodeKind::Fifo,
-        _ => NodeKind::Unknown,
+        FILE_TYPE_DISK => FileType::RegularFile,
+        FILE_TYPE_CHAR => FileType::CharacterDevice,
+        FILE_TYPE_PIPE => FileType::Fifo,
+        _ => FileType::Unknown,
     }
 }
 
@@ -75,7 +75,7 @@ pub fn set_read_only(file: &File, is_read_only: bool) -> io::Result<bool> {
 }
 
 /// For what has no more than a kind.
-pub fn bare_status(kind: NodeKind) -> Status {
+pub fn bare_status(kind: FileType) -> Status {
     Status {
         kind,
         identity: (0, 0),
@@ -98,7 +98,7 @@ fn may_have_holes(attributes: u32) -> bool {
 
 pub fn status(file: &File) -> io::Result<Status> {
     match stream_kind(file) {
-        NodeKind::RegularFile => (),
+        FileType::RegularFile => (),
         kind => return Ok(bare_status(kind)),
     }
     let mut info = BY_HANDLE_FILE_INFORMATION::default();
@@ -110,11 +110,11 @@ pub fn status(file: &File) -> io::Result<Status> {
         (query::<FILE_STANDARD_INFO>(file, FileStandardInfo)?, is_link)
     };
     let (kind, mode) = match info.dwFileAttributes {
-        _ if is_link => (NodeKind::Symlink, 0o777),
+        _ if is_link => (FileType::Symlink, 0o777),
         // On a folder, the read-only flag means that Explorer shows it in some special way.
-        attributes if attributes & FILE_ATTRIBUTE_DIRECTORY != 0 => (NodeKind::Directory, 0o755),
-        attributes if attributes & FILE_ATTRIBUTE_READONLY != 0 => (NodeKind::RegularFile, 0o444),
-        _ => (NodeKind::RegularFile, 0o644),
+        attributes if attributes & FILE_ATTRIBUTE_DIRECTORY != 0 => (FileType::Directory, 0o755),
+        attributes if attributes & FILE_ATTRIBUTE_READONLY != 0 => (FileType::RegularFile, 0o444),
+        _ => (FileType::RegularFile, 0o644),
     };
     let since_1970 = |ticks: i64| {
         (ticks.div_euclid(TICKS_PER_SECOND) - SECONDS_BEFORE_1970, ticks.rem_euclid(TICKS_PER_SECOND) as u32 * 100)
@@ -140,7 +140,7 @@ pub fn status(file: &File) -> io::Result<Status> {
 /// all the same, and owns up to one that leads to a folder only when it is asked by name.
 pub fn status_by_name(file: &File, path: &Path) -> io::Result<Status> {
     let status = status(file)?;
-    if status.kind != NodeKind::Directory {
+    if status.kind != FileType::Directory {
         return Ok(status);
     }
     // SAFETY: the path ends in a zero.
@@ -148,5 +148,5 @@ pub fn status_by_name(file: &File, path: &Path) -> io::Result<Status> {
     let is_hidden_link = by_name != INVALID_FILE_ATTRIBUTES
         && by_name & FILE_ATTRIBUTE_REPARSE_POINT != 0
         && basic_info(file)?.FileAttributes & FILE_ATTRIBUTE_REPARSE_POINT == 0;
-    Ok(if is_hidden_link { Status { kind: NodeKind::Symlink, mode: 0o777, ..status } } else { status })
+    Ok(if is_hidden_link { Status { kind: FileType::Symlink, mode: 0o777, ..status } } else { status })
 }

@@ -3,7 +3,7 @@
 use super::has_code;
 use super::node::remove;
 use super::paths::{bytes_of, path_of, with_slashes};
-use crate::platform::node::{Folder, Node, NodeKind, OpenFolder, Status, Unavailable};
+use crate::platform::node::{FileType, Folder, MetadataTarget, OpenFolder, Status, Unavailable};
 use std::fs;
 use std::io;
 use std::os::windows::fs::{FileTypeExt, symlink_dir, symlink_file};
@@ -28,7 +28,7 @@ pub fn create_symlink(folder: &Folder, name: &[u8], target: &[u8]) -> io::Result
             Err(io::Error::other(NOT_ALLOWED))
         }
         // Wine reports success, and makes nothing.
-        Ok(()) if !Status::at(folder, name).is_ok_and(|made| made.kind == NodeKind::Symlink) => {
+        Ok(()) if !Status::at(folder, name).is_ok_and(|made| made.kind == FileType::Symlink) => {
             Err(io::Error::other(NOT_ALLOWED))
         }
         outcome => outcome,
@@ -47,5 +47,5 @@ pub fn settle_symlink(folder: &Folder, name: &[u8]) -> io::Result<bool> {
     }
     remove(folder, name)?;
     symlink_dir(target, path)?;
-    Node::Named(folder, name).set_modified(time).map(|()| true)
+    MetadataTarget::Named(folder, name).set_modified(time).map(|()| true)
 }

@@ -11,12 +11,12 @@ use windows_sys::Win32::System::Threading::GetCurrentProcess;
 
 const WINDOW_BYTES: u64 = 4 << 20;
 
-pub struct Window {
+pub struct MappedWindow {
     map: MmapRaw,
     pub range: Range<u64>,
 }
 
-impl Window {
+impl MappedWindow {
     pub fn around(file: &File, position: u64, size: u64) -> Option<Self> {
         let start = position / WINDOW_BYTES * WINDOW_BYTES;
         let range = start..size.min(start + WINDOW_BYTES);
@@ -54,9 +54,9 @@ mod tests {
         let mut file = tempfile::tempfile().unwrap();
         file.write_all(&bytes).unwrap();
         let mut out = [0; 900];
-        assert!(Window::around(&file, size - 900, size).unwrap().copy(size - 900, &mut out));
+        assert!(MappedWindow::around(&file, size - 900, size).unwrap().copy(size - 900, &mut out));
         assert_eq!(out, bytes[bytes.len() - 900..]);
         file.set_len(size - 1).unwrap();
-        assert!(Window::around(&file, size - 900, size).is_none());
+        assert!(MappedWindow::around(&file, size - 900, size).is_none());
     }
 }

@@ -2,7 +2,7 @@
 
 use super::handle::{self, SECONDS_BEFORE_1970, TICKS_PER_SECOND};
 use super::renaming::{despite_read_only, patiently};
-use crate::platform::node::{Node, NodeKind, Status, Unavailable};
+use crate::platform::node::{FileType, MetadataTarget, Status, Unavailable};
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::ops::Range;
@@ -43,7 +43,7 @@ impl Status {
             && let Some(name) =
                 ["pipe", "nul", "con", "conout$"].into_iter().find(|name| device.eq_ignore_ascii_case(name))
         {
-            return Ok(handle::bare_status(if name == "pipe" { NodeKind::Fifo } else { NodeKind::CharacterDevice }));
+            return Ok(handle::bare_status(if name == "pipe" { FileType::Fifo } else { FileType::CharacterDevice }));
         }
         Self::of(&handle::open(path, FILE_READ_ATTRIBUTES, true)?)
     }
@@ -71,7 +71,7 @@ pub fn open_file(folder: &OpenFolder, name: &[u8]) -> io::Result<File> {
     if handle::basic_info(&file)?.FileAttributes & FILE_ATTRIBUTE_REPARSE_POINT == 0 {
         return Ok(file);
     }
-    if Status::of(&file)?.kind == NodeKind::Symlink {
+    if Status::of(&file)?.kind == FileType::Symlink {
         return Err(io::Error::other("it is a symbolic link"));
     }
     // The content of a file that lies in a cloud, or is deduplicated, comes only through its driver.
@@ -81,7 +81,7 @@ pub fn open_file(folder: &OpenFolder, name: &[u8]) -> io::Result<File> {
 pub fn open_directory(folder: &Folder, name: &[u8]) -> io::Result<File> {
     let (path, is_itself) = (folder.join(name)?, name == b".");
     let file = handle::open(&path, CHANGE, is_itself)?;
-    if !is_itself && handle::status_by_name(&file, &path)?.kind != NodeKind::Directory {
+    if !is_itself && handle::status_by_name(&file, &path)?.kind != FileType::Directory {
         return Err(ErrorKind::NotADirectory.into());
     }
     Ok(file)
@@ -95,7 +95,7 @@ pub fn create_directory(folder: &Folder, name: &[u8], _mode: u32) -> io::Result<
     fs::create_dir(folder.join(name)?)
 }
 
-pub fn create_special(_: &Folder, _name: &[u8], _: NodeKind, _mode: u32, _device: (u32, u32)) -> io::Result<()> {
+pub fn create_special(_: &Folder, _name: &[u8], _: FileType, _mode: u32, _device: (u32, u32)) -> io::Result<()> {
     Err(io::Error::other(Unavailable { cause: "Windows has no FIFOs or device nodes" }))
 }
 
@@ -121,7 +121,7 @@ pub fn remove_directory(folder: &Folder, name: &[u8]) -> io::Result<()> {
 
 pub fn start_writeback(_file: &File, _range: Range<u64>) {}
 
-impl Node<'_> {
+impl MetadataTarget<'_> {
     fn change(self, action: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
         match self {
             Self::Open(file) => action(file),
@@ -134,7 +134,7 @@ impl Node<'_> {
     }
 
     pub fn set_mode(self, mode: u32) -> io::Result<()> {
-        if self.status()?.kind != NodeKind::RegularFile {
+        if self.status()?.kind != FileType::RegularFile {
             return Ok(());
         }
         self.change(|file| handle::set_read_only(file, mode & 0o200 == 0).map(drop))

@@ -2,7 +2,7 @@
 #![allow(unsafe_code)]
 
 use super::has_code;
-use crate::platform::node::Identity;
+use crate::platform::node::InodeId;
 use std::io;
 use std::os::windows::io::{AsRawHandle, FromRawHandle, OwnedHandle};
 use windows_sys::Win32::Foundation::{ERROR_INVALID_PARAMETER, WAIT_OBJECT_0};
@@ -12,7 +12,7 @@ pub fn machine_description() -> Vec<u8> {
     std::env::var_os("COMPUTERNAME").unwrap_or_default().into_encoded_bytes()
 }
 
-pub fn has_open(_file: Identity) -> bool {
+pub fn has_open(_file: InodeId) -> bool {
     false
 }
 

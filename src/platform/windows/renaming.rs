@@ -3,7 +3,7 @@
 
 use super::paths::wide;
 use super::{handle, has_code, node, succeeded};
-use crate::platform::node::{Folder, NodeKind, Status};
+use crate::platform::node::{FileType, Folder, Status};
 use std::io;
 use std::path::Path;
 use std::thread::sleep;
@@ -49,7 +49,7 @@ pub fn rename_over(folder: &Folder, from: &[u8], to: &[u8]) -> io::Result<bool> 
     match std::fs::rename(folder.join(from)?, folder.join(to)?) {
         Err(error)
             if has_code(&error, &[ERROR_ACCESS_DENIED, ERROR_SHARING_VIOLATION])
-                && Status::at(folder, to).is_ok_and(|old| old.kind != NodeKind::Directory) => {}
+                && Status::at(folder, to).is_ok_and(|old| old.kind != FileType::Directory) => {}
         outcome => return outcome.map(|()| true),
     }
     let aside = [from, b".old"].concat();

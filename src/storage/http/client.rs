@@ -1,9 +1,9 @@
 //! Sends range requests: connections, redirects, and the pauses between tries.
 
 use super::address::Address;
-use super::failure::{Failure, Fetched, Outlook};
+use super::error::{FetchError, FetchResult, RetryOutlook};
 use super::proxy::proxy_for;
-use super::reply::{Identity, Reply, header};
+use super::reply::{Reply, Validators, header};
 use super::resolver::SameThreadResolver;
 use crate::format::header::HEADER_BYTES;
 use std::collections::HashMap;
@@ -30,7 +30,7 @@ pub struct Client {
     /// By proxy, and by whether they have certificates, which are slow to load.
     agents: HashMap<(Option<Proxy>, bool), Agent>,
     /// What the first reply said of the file.
-    identity: Option<Identity>,
+    validators: Option<Validators>,
     /// Whether the first range has been asked for, successfully or not.
     has_asked: bool,
     pub timeout: Duration,
@@ -40,14 +40,14 @@ pub struct Client {
 
 /// What a request asks the server for.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Scope {
+enum RequestScope {
     Range,
     WholeFile,
 }
 
 /// The failures of one piece of work.
 #[derive(Default)]
-pub struct Tries {
+pub struct FailedTries {
     failed: u32,
     timed_out: u32,
 }
@@ -58,7 +58,7 @@ impl Client {
             first,
             target: None,
             agents: HashMap::new(),
-            identity: None,
+            validators: None,
             has_asked: false,
             timeout: Duration::from_secs(20),
             first_pause: Duration::from_millis(250),
@@ -67,63 +67,63 @@ impl Client {
     }
 
     pub fn size(&self) -> Option<u64> {
-        self.identity.as_ref()?.size
+        self.validators.as_ref()?.size
     }
 
     /// One try. The reply is of the same file as all before it. It may hold only the start of the range.
-    pub fn get(&mut self, mut range: Range<u64>) -> Fetched<Reply> {
+    pub fn get(&mut self, mut range: Range<u64>) -> FetchResult<Reply> {
         // The first range may pass the end of a small file, which many servers get wrong. No archive ends in its header.
-        if self.identity.is_none() {
+        if self.validators.is_none() {
             if !self.has_asked {
                 self.has_asked = true;
-                match self.ask(&range, Scope::Range) {
+                match self.ask(&range, RequestScope::Range) {
                     Err(failure) if failure.may_be_about_range => (),
                     outcome => return outcome,
                 }
             }
             range.end = range.end.min(HEADER_BYTES as u64);
         }
-        match self.ask(&range, Scope::Range) {
-            Err(failure) if failure.may_be_about_range => self.ask(&range, Scope::WholeFile),
+        match self.ask(&range, RequestScope::Range) {
+            Err(failure) if failure.may_be_about_range => self.ask(&range, RequestScope::WholeFile),
             outcome => outcome,
         }
     }
 
-    fn ask(&mut self, range: &Range<u64>, scope: Scope) -> Fetched<Reply> {
+    fn ask(&mut self, range: &Range<u64>, scope: RequestScope) -> FetchResult<Reply> {
         // Until the file is known, a page that says that the target has expired could pass for it.
-        if self.identity.is_some()
+        if self.validators.is_some()
             && let Some(target) = self.target.clone()
         {
             match self.ask_at(target, range, scope) {
                 // A signed target may have expired, and the first address can give a new one. Servers say
                 // so with all kinds of status, or by leading to a login page.
-                Err(Failure { outlook: Outlook::Settled | Outlook::Changed, .. }) => (),
+                Err(FetchError { outlook: RetryOutlook::Settled | RetryOutlook::Changed, .. }) => (),
                 outcome => return outcome,
             }
         }
         self.ask_at(self.first.clone(), range, scope)
     }
 
-    fn ask_at(&mut self, address: Address, range: &Range<u64>, scope: Scope) -> Fetched<Reply> {
+    fn ask_at(&mut self, address: Address, range: &Range<u64>, scope: RequestScope) -> FetchResult<Reply> {
         let response = self.follow(address, range, scope)?;
-        let reply = Reply::check(response, range, self.identity.as_ref())?;
+        let reply = Reply::check(response, range, self.validators.as_ref())?;
         // Some servers give the length of the part as that of the file, which would then seem cut short.
-        let size = reply.identity.size;
-        if scope == Scope::Range && size == Some(range.end - range.start) && size != self.size() {
-            return Err(Failure::settled("the server does not tell the file's size").about_range());
+        let size = reply.validators.size;
+        if scope == RequestScope::Range && size == Some(range.end - range.start) && size != self.size() {
+            return Err(FetchError::settled("the server does not tell the file's size").about_range());
         }
-        let known = self.identity.get_or_insert_with(|| reply.identity.clone());
-        if !known.admit(&reply.identity) {
-            return Err(Failure::changed());
+        let known = self.validators.get_or_insert_with(|| reply.validators.clone());
+        if !known.admit(&reply.validators) {
+            return Err(FetchError::changed());
         }
         Ok(reply)
     }
 
     /// Waits for the next try, or returns the failure if there is to be none.
-    pub fn pause_after(&mut self, mut failure: Failure, tries: &mut Tries) -> Fetched<()> {
+    pub fn pause_after(&mut self, mut failure: FetchError, tries: &mut FailedTries) -> FetchResult<()> {
         let asked = match failure.outlook {
-            Outlook::Passing(asked) => asked,
-            Outlook::Unreachable if self.identity.is_some() => Duration::ZERO,
+            RetryOutlook::Passing(asked) => asked,
+            RetryOutlook::Unreachable if self.validators.is_some() => Duration::ZERO,
             _ => return Err(failure),
         };
         tries.failed += 1;
@@ -140,14 +140,14 @@ impl Client {
     }
 
     /// A failure leaves the target as it was, since another mirror may have its own tag for the same bytes.
-    fn follow(&mut self, mut address: Address, range: &Range<u64>, scope: Scope) -> Fetched<Response<Body>> {
+    fn follow(&mut self, mut address: Address, range: &Range<u64>, scope: RequestScope) -> FetchResult<Response<Body>> {
         let mut is_redirected = address.uri != self.first.uri;
         for _ in 0..=MOST_REDIRECTS {
             let mut request = self.agent_for(&address)?.get(&address.uri);
             if let Some(authorization) = &address.authorization {
                 request = request.header("Authorization", authorization);
             }
-            if scope == Scope::Range {
+            if scope == RequestScope::Range {
                 request = request.header("Range", format!("bytes={}-{}", range.start, range.end - 1));
             }
             let response = request.call()?;
@@ -157,13 +157,14 @@ impl Client {
             }
             let location = header(&response, "location").ok_or("it names no place");
             let next = location.and_then(|location| address.redirect(&location, &self.first));
-            address = next.map_err(|cause| Failure::settled(format!("the server's redirect is refused: {cause}")))?;
+            address =
+                next.map_err(|cause| FetchError::settled(format!("the server's redirect is refused: {cause}")))?;
             is_redirected = true;
         }
-        Err(Failure::settled(format!("the server redirected more than {MOST_REDIRECTS} times")))
+        Err(FetchError::settled(format!("the server redirected more than {MOST_REDIRECTS} times")))
     }
 
-    fn agent_for(&mut self, address: &Address) -> Fetched<&Agent> {
+    fn agent_for(&mut self, address: &Address) -> FetchResult<&Agent> {
         let proxy = if self.uses_proxies { proxy_for(address)? } else { None };
         let has_tls = address.is_secure || proxy.as_ref().is_some_and(|proxy| proxy.protocol() == ProxyProtocol::Https);
         let place = match self.agents.entry((proxy.clone(), has_tls)) {
@@ -191,10 +192,12 @@ impl Client {
     }
 }
 
-fn trusted_certificates() -> Fetched<Vec<Certificate<'static>>> {
+fn trusted_certificates() -> FetchResult<Vec<Certificate<'static>>> {
     let found = rustls_native_certs::load_native_certs().certs;
     if found.is_empty() {
-        return Err(Failure::settled("found no certificates to trust; install the system's, or check SSL_CERT_FILE"));
+        return Err(FetchError::settled(
+            "found no certificates to trust; install the system's, or check SSL_CERT_FILE",
+        ));
     }
     Ok(found.iter().map(|certificate| Certificate::from_der(certificate).to_owned()).collect())
 }

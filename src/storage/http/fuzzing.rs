@@ -30,10 +30,10 @@ pub fn read_reply(status: u16, headers: &[(&str, &[u8])], body: &[u8], asked: Ra
 
 /// Whether each later reply passes for one of the same file as those before it. `None` if one is refused.
 pub fn are_of_one_file(replies: &[&[(&str, &[u8])]], asked: Range<u64>) -> Option<bool> {
-    let mut identities = replies.iter().map(|headers| Some(checked(206, headers, &[], &asked)?.identity));
-    let mut known = identities.next()??;
-    for identity in identities {
-        if !known.admit(&identity?) {
+    let mut all_validators = replies.iter().map(|headers| Some(checked(206, headers, &[], &asked)?.validators));
+    let mut known = all_validators.next()??;
+    for validators in all_validators {
+        if !known.admit(&validators?) {
             return Some(false);
         }
     }

@@ -2,7 +2,7 @@
 
 mod address;
 mod client;
-mod failure;
+mod error;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod pages;
@@ -19,7 +19,7 @@ use crate::report::Message;
 use crate::threads::sync::lock;
 use address::Address;
 use client::Client;
-use remote::Remote;
+use remote::RemoteFile;
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
@@ -40,14 +40,14 @@ use std::{fmt, io};
 /// ```
 pub struct HttpSource {
     host: String,
-    remote: Mutex<Remote>,
+    remote: Mutex<RemoteFile>,
 }
 
 impl HttpSource {
     /// Checks the URL. Nothing is fetched before the first read.
     pub fn new(url: &str) -> Result<Self> {
         let address = Address::parse(url).map_err(|cause| Error::Invalid(format!("not a usable URL: {cause}")))?;
-        Ok(Self { host: address.host().to_owned(), remote: Mutex::new(Remote::new(Client::new(address))) })
+        Ok(Self { host: address.host().to_owned(), remote: Mutex::new(RemoteFile::new(Client::new(address))) })
     }
 
     /// How long the server may stay silent. The default is 20 seconds, and the most is a day.
@@ -74,7 +74,7 @@ impl HttpSource {
         self
     }
 
-    fn remote(&mut self) -> &mut Remote {
+    fn remote(&mut self) -> &mut RemoteFile {
         self.remote.get_mut().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -7,7 +7,7 @@ pub const PAGE: u64 = 16 << 10;
 const MOST_PAGES: usize = (32 << 20) / PAGE as usize;
 
 #[derive(Default)]
-pub struct Pages {
+pub struct PageCache {
     by_offset: HashMap<u64, Vec<u8>>,
     oldest_first: VecDeque<u64>,
 }
@@ -16,7 +16,7 @@ pub fn page_start(offset: u64) -> u64 {
     offset - offset % PAGE
 }
 
-impl Pages {
+impl PageCache {
     /// The rest of the page that holds this offset.
     pub fn bytes_from(&self, offset: u64) -> Option<&[u8]> {
         self.by_offset.get(&page_start(offset))?.get((offset % PAGE) as usize..)

@@ -1,6 +1,6 @@
 //! Decides how much to ask for when a read misses the pages.
 
-use super::pages::{PAGE, Pages, page_start};
+use super::pages::{PAGE, PageCache, page_start};
 use std::collections::VecDeque;
 use std::ops::Range;
 
@@ -12,7 +12,7 @@ pub const WIDEST_GUESS: u64 = 4 << 20;
 const OLD_RUNS_KEPT: usize = 64;
 
 #[derive(Default)]
-pub struct Planner {
+pub struct RangePlanner {
     /// The announced ranges that have not been asked for, with neighbours joined.
     runs: VecDeque<Range<u64>>,
     last_request: Range<u64>,
@@ -20,7 +20,7 @@ pub struct Planner {
     stride: u64,
 }
 
-impl Planner {
+impl RangePlanner {
     pub fn expect(&mut self, ranges: &[Range<u64>]) {
         let mut runs = VecDeque::<Range<u64>>::new();
         for range in ranges.iter().filter(|range| !range.is_empty()) {
@@ -36,7 +36,7 @@ impl Planner {
     }
 
     /// The range to ask for. It holds the first byte of `wanted`, which is not among the pages.
-    pub fn request_for(&mut self, wanted: Range<u64>, size: u64, pages: &Pages) -> Range<u64> {
+    pub fn request_for(&mut self, wanted: Range<u64>, size: u64, pages: &PageCache) -> Range<u64> {
         let (page, last) = (page_start(wanted.start), self.last_request.clone());
         // The index and the last recovery data each take about 1% of an archive, and should count as near.
         let near = (size / 32).clamp(CHEAP_GAP, WIDEST_GUESS);

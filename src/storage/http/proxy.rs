@@ -2,11 +2,11 @@
 //! that it cannot use.
 
 use super::address::Address;
-use super::failure::{Failure, Fetched};
+use super::error::{FetchError, FetchResult};
 use std::net::IpAddr;
 use ureq::{Proxy, ProxyProtocol};
 
-pub fn proxy_for(address: &Address) -> Fetched<Option<Proxy>> {
+pub fn proxy_for(address: &Address) -> FetchResult<Option<Proxy>> {
     let is_exempt =
         |(_, list): (_, String)| list.split([',', ' ']).any(|entry| exempts(entry, address.host(), address.port()));
     let own = if address.is_secure { "https_proxy" } else { "http_proxy" };
@@ -14,7 +14,7 @@ pub fn proxy_for(address: &Address) -> Fetched<Option<Proxy>> {
     match Proxy::new(value.trim()) {
         _ if variable("no_proxy").is_some_and(is_exempt) => Ok(None),
         Ok(proxy) if matches!(proxy.protocol(), ProxyProtocol::Http | ProxyProtocol::Https) => Ok(Some(proxy)),
-        _ => Err(Failure::settled(format!("{name} does not name an http:// or https:// proxy"))),
+        _ => Err(FetchError::settled(format!("{name} does not name an http:// or https:// proxy"))),
     }
 }
 

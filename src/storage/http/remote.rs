@@ -1,9 +1,9 @@
 //! Serves reads from the pages, from transfers that are under way, or from new ones.
 
 use super::client::Client;
-use super::failure::{Failure, Fetched, Outlook};
-use super::pages::{PAGE, Pages};
-use super::planner::{CHEAP_GAP, Planner, WIDEST_GUESS};
+use super::error::{FetchError, FetchResult, RetryOutlook};
+use super::pages::{PAGE, PageCache};
+use super::planner::{CHEAP_GAP, RangePlanner, WIDEST_GUESS};
 use super::reply::Reply;
 use super::transfer::{Arrival, Download, Transfer, cannot_keep};
 use crate::platform::file::read_exact_at;
@@ -14,23 +14,23 @@ use std::ops::Range;
 /// So many readers can take turns without a new request at each.
 const MOST_TRANSFERS: usize = 8;
 
-type Listener = Box<dyn FnMut(&Message) + Send>;
+type NoticeListener = Box<dyn FnMut(&Message) + Send>;
 
-pub struct Remote {
+pub struct RemoteFile {
     pub client: Client,
-    pub planner: Planner,
-    pub listener: Option<Listener>,
-    pages: Pages,
+    pub planner: RangePlanner,
+    pub listener: Option<NoticeListener>,
+    pages: PageCache,
     /// The last used comes last.
     transfers: Vec<Transfer>,
     download: Option<Download>,
     /// `None` before the first request. A failure here is the answer to all later reads.
-    size: Option<Fetched<u64>>,
+    size: Option<FetchResult<u64>>,
     /// Whether bytes have come since the last reply that was asked for only to see its headers.
     is_unconfirmed: bool,
 }
 
-impl Remote {
+impl RemoteFile {
     pub fn new(client: Client) -> Self {
         let (planner, pages) = Default::default();
         Self {
@@ -46,7 +46,7 @@ impl Remote {
     }
 
     /// The request for the header brings the size too. A signed URL allows no HEAD.
-    pub fn size(&mut self) -> Fetched<u64> {
+    pub fn size(&mut self) -> FetchResult<u64> {
         if let Some(known) = &self.size {
             return known.clone();
         }
@@ -55,12 +55,12 @@ impl Remote {
         self.size.insert(outcome.map(|()| size.unwrap_or(0))).clone()
     }
 
-    pub fn read_into(&mut self, mut offset: u64, mut out: &mut [u8]) -> Fetched<()> {
+    pub fn read_into(&mut self, mut offset: u64, mut out: &mut [u8]) -> FetchResult<()> {
         let size = self.size()?;
         let Some(end) = offset.checked_add(out.len() as u64).filter(|&end| end <= size) else {
-            return Err(Failure {
+            return Err(FetchError {
                 kind: ErrorKind::UnexpectedEof,
-                ..Failure::settled("the read passes the file's end")
+                ..FetchError::settled("the read passes the file's end")
             });
         };
         while !out.is_empty() {
@@ -79,7 +79,7 @@ impl Remote {
     }
 
     /// Brings at least the first byte of `wanted`.
-    fn fetch(&mut self, wanted: Range<u64>, size: u64) -> Fetched<()> {
+    fn fetch(&mut self, wanted: Range<u64>, size: u64) -> FetchResult<()> {
         let offset = wanted.start;
         let is_about_to_bring =
             |Transfer { rest, .. }: &Transfer| rest.contains(&offset) && offset - rest.start <= WIDEST_GUESS;
@@ -91,7 +91,7 @@ impl Remote {
     }
 
     /// A file that is written over while a reply is under way shows that only in the next reply's headers.
-    pub fn confirm_unchanged(&mut self) -> Fetched<()> {
+    pub fn confirm_unchanged(&mut self) -> FetchResult<()> {
         if self.size()? > 0 && self.is_unconfirmed {
             let probe = Transfer::new(0..1).next(&mut self.client, &mut self.transfers);
             probe.inspect_err(|failure| self.remember(failure))?;
@@ -100,14 +100,14 @@ impl Remote {
         Ok(())
     }
 
-    fn remember(&mut self, failure: &Failure) {
-        if failure.outlook == Outlook::Changed {
+    fn remember(&mut self, failure: &FetchError) {
+        if failure.outlook == RetryOutlook::Changed {
             self.size = Some(Err(failure.clone()));
         }
     }
 
     /// Takes pages up to the one with `offset`. A short rest is taken too, so that the connection can be used again.
-    fn advance(&mut self, mut transfer: Transfer, offset: u64) -> Fetched<()> {
+    fn advance(&mut self, mut transfer: Transfer, offset: u64) -> FetchResult<()> {
         while !transfer.rest.is_empty() {
             if transfer.rest.start > offset && transfer.rest.end - transfer.rest.start > CHEAP_GAP {
                 if self.transfers.len() == MOST_TRANSFERS {
@@ -125,16 +125,16 @@ impl Remote {
         Ok(())
     }
 
-    fn download_all(&mut self, reply: Reply) -> Fetched<()> {
+    fn download_all(&mut self, reply: Reply) -> FetchResult<()> {
         // For a file that fits in the first request, all of it is the right answer.
-        let is_small = reply.identity.size.is_some_and(|size| size <= PAGE);
+        let is_small = reply.validators.size.is_some_and(|size| size <= PAGE);
         if let Some(mut listener) = self.listener.take().filter(|_| !is_small) {
             let text = "the server ignores range requests, so the whole archive is downloaded to a temporary file";
             listener(&Message::about_archive(Severity::Notice, MessageKind::Advice, text));
         }
         self.transfers.clear();
         self.download = Some(Download::of(reply, &mut self.client)?);
-        self.pages = Pages::default();
+        self.pages = PageCache::default();
         Ok(())
     }
 }

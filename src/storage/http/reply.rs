@@ -1,6 +1,6 @@
 //! Checks a reply against its request.
 
-use super::failure::{Failure, Fetched};
+use super::error::{FetchError, FetchResult};
 use crate::format::header::MAGIC;
 use std::io::Read;
 use std::ops::Range;
@@ -16,7 +16,7 @@ const MOST_UNWANTED_BYTES: u64 = 16 << 20;
 
 /// What tells one state of a file from another.
 #[derive(Clone)]
-pub struct Identity {
+pub struct Validators {
     pub size: Option<u64>,
     tag: Option<String>,
     has_weak_tag: bool,
@@ -25,7 +25,7 @@ pub struct Identity {
     has_false_coding: bool,
 }
 
-impl Identity {
+impl Validators {
     /// Whether a later reply is of the same file. If so, what it adds is kept.
     pub fn admit(&mut self, later: &Self) -> bool {
         let is_same = self.matches(later);
@@ -56,7 +56,7 @@ impl Identity {
 }
 
 pub struct Reply {
-    pub identity: Identity,
+    pub validators: Validators,
     /// Whether the server ignored the range, and is sending the file from its start.
     pub is_whole: bool,
     /// `None` for a whole file in chunks.
@@ -73,37 +73,37 @@ pub fn header(response: &Response<Body>, name: &str) -> Option<String> {
 }
 
 /// Which bytes a reply's body holds.
-struct Extent {
+struct BodyRange {
     /// Of the whole file. `None` for one that comes in chunks.
     size: Option<u64>,
     /// `None` if the server ignored the range.
     part: Option<Range<u64>>,
 }
 
-impl Extent {
-    fn of(response: &Response<Body>, asked: &Range<u64>, known_size: Option<u64>) -> Fetched<Self> {
+impl BodyRange {
+    fn of(response: &Response<Body>, asked: &Range<u64>, known_size: Option<u64>) -> FetchResult<Self> {
         let value = |name| header(response, name);
         let is_chunked = value("transfer-encoding").is_some_and(|coding| coding.eq_ignore_ascii_case("chunked"));
         let stated_len = response.body().content_length().or_else(|| value("content-length")?.parse().ok());
         match (response.status().as_u16(), value("content-range")) {
-            (200, None) if stated_len.is_none() && !is_chunked => Err(Failure::settled(
+            (200, None) if stated_len.is_none() && !is_chunked => Err(FetchError::settled(
                 "the server ignores ranges and states no length, so a broken download would pass for damage",
             )),
             (200, None) => Ok(Self { size: stated_len, part: None }),
             // Some servers send a part under the status of a whole.
             (200 | 206, content_range) => Self::of_part(&content_range.unwrap_or_default(), stated_len, asked),
             (416, Some(range)) if size_in(&range).zip(known_size).is_some_and(|(now, before)| now != before) => {
-                Err(Failure::changed())
+                Err(FetchError::changed())
             }
             (416, Some(range)) if size_in(&range) == Some(0) => Ok(Self { size: Some(0), part: Some(0..0) }),
-            _ => Err(Failure::of_status(response.status(), retry_after(response).unwrap_or_default())),
+            _ => Err(FetchError::of_status(response.status(), retry_after(response).unwrap_or_default())),
         }
     }
 
-    fn of_part(content_range: &str, stated_len: Option<u64>, asked: &Range<u64>) -> Fetched<Self> {
+    fn of_part(content_range: &str, stated_len: Option<u64>, asked: &Range<u64>) -> FetchResult<Self> {
         let Some((sent, size)) = parse_content_range(content_range) else {
             let text = "the server's reply has no valid Content-Range with the file's size";
-            return Err(Failure::settled(text).about_range());
+            return Err(FetchError::settled(text).about_range());
         };
         let is_whole = sent == (0..size) && (asked.start > 0 || asked.end < size);
         if !is_whole && (!sent.contains(&asked.start) || asked.start - sent.start > MOST_UNWANTED_BYTES) {
@@ -126,10 +126,10 @@ fn claims_real_coding(response: &Response<Body>) -> bool {
 
 impl Reply {
     /// `known` is what earlier replies said of the file.
-    pub fn check(response: Response<Body>, asked: &Range<u64>, known: Option<&Identity>) -> Fetched<Self> {
-        let Extent { size, part } = Extent::of(&response, asked, known.and_then(|known| known.size))?;
+    pub fn check(response: Response<Body>, asked: &Range<u64>, known: Option<&Validators>) -> FetchResult<Self> {
+        let BodyRange { size, part } = BodyRange::of(&response, asked, known.and_then(|known| known.size))?;
         let tag = header(&response, "etag");
-        let identity = Identity {
+        let validators = Validators {
             size,
             // Some caches add or drop the quotes.
             tag: tag.as_ref().map(|tag| tag.trim_start_matches("W/").trim_matches('"').to_owned()),
@@ -139,14 +139,14 @@ impl Reply {
             has_false_coding: size != Some(0) && claims_real_coding(&response),
         };
         let mut reply = Self {
-            identity,
+            validators,
             is_whole: part.is_none(),
             left: part.as_ref().map_or(size, |sent| Some(sent.end.min(asked.end) - sent.start)),
             has_surplus: part.as_ref().is_some_and(|sent| sent.end > asked.end),
             peeked: Vec::new(),
             body: response.into_body().into_reader(),
         };
-        if reply.identity.has_false_coding {
+        if reply.validators.has_false_coding {
             // The label is false if the first reply starts as an archive does, which no coding would.
             let is_false = match known {
                 Some(known) => known.has_false_coding,
@@ -154,7 +154,7 @@ impl Reply {
             };
             if !is_false {
                 let text = "the server sends the file with a Content-Encoding, though asked for none";
-                return Err(Failure::settled(text));
+                return Err(FetchError::settled(text));
             }
         }
         if let Some(sent) = part {
@@ -164,7 +164,7 @@ impl Reply {
     }
 
     /// The bytes can still be read afterwards.
-    fn starts_with(&mut self, expected: &[u8]) -> Fetched<bool> {
+    fn starts_with(&mut self, expected: &[u8]) -> FetchResult<bool> {
         let mut start = Vec::new();
         let mut byte = [0];
         while start.len() < expected.len() && self.read(&mut byte)? > 0 {
@@ -174,12 +174,12 @@ impl Reply {
         Ok(self.peeked == expected)
     }
 
-    fn skip(&mut self, mut len: u64) -> Fetched<()> {
+    fn skip(&mut self, mut len: u64) -> FetchResult<()> {
         let mut unwanted = [0; 4096];
         while len > 0 {
             let most = len.min(unwanted.len() as u64) as usize;
             match self.read(&mut unwanted[..most])? {
-                0 => return Err(Failure::cut_short()),
+                0 => return Err(FetchError::cut_short()),
                 count => len -= count as u64,
             }
         }
@@ -187,7 +187,7 @@ impl Reply {
     }
 
     /// Returns 0 only after all that the reply promised.
-    pub fn read(&mut self, out: &mut [u8]) -> Fetched<usize> {
+    pub fn read(&mut self, out: &mut [u8]) -> FetchResult<usize> {
         if !self.peeked.is_empty() {
             let count = self.peeked.len().min(out.len());
             out[..count].copy_from_slice(self.peeked.drain(..count).as_slice());
@@ -200,7 +200,7 @@ impl Reply {
         let most = left.min(out.len() as u64) as usize;
         let count = self.read_body(&mut out[..most])?;
         if count == 0 {
-            return Err(Failure::cut_short());
+            return Err(FetchError::cut_short());
         }
         // Meeting the end also frees the connection for the next request.
         if count as u64 == left && !self.has_surplus && self.read_body(&mut [0])? > 0 {
@@ -210,7 +210,7 @@ impl Reply {
         Ok(count)
     }
 
-    fn read_body(&mut self, out: &mut [u8]) -> Fetched<usize> {
+    fn read_body(&mut self, out: &mut [u8]) -> FetchResult<usize> {
         self.body.read(out).map_err(|error| ureq::Error::from(error).into())
     }
 }
@@ -222,13 +222,13 @@ fn retry_after(response: &Response<Body>) -> Option<Duration> {
     seconds.or_else(|| date("retry-after")?.duration_since(date("date").unwrap_or_else(SystemTime::now)).ok())
 }
 
-fn wrong_range(sent: &Range<u64>, asked: &Range<u64>) -> Failure {
+fn wrong_range(sent: &Range<u64>, asked: &Range<u64>) -> FetchError {
     let shown = |range: &Range<u64>| format!("{}-{}", range.start, range.end - 1);
-    Failure::settled(format!("the server sent bytes {} when asked for {}", shown(sent), shown(asked)))
+    FetchError::settled(format!("the server sent bytes {} when asked for {}", shown(sent), shown(asked)))
 }
 
-fn wrong_length() -> Failure {
-    Failure::settled("the length of the server's reply contradicts its Content-Range")
+fn wrong_length() -> FetchError {
+    FetchError::settled("the length of the server's reply contradicts its Content-Range")
 }
 
 /// The range, and the file's size, which no system lets pass `i64::MAX`. Some servers write the unit as in the

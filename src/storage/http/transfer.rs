@@ -1,7 +1,7 @@
 //! One range on its way from the server, over as many requests as that takes.
 
-use super::client::{Client, Tries};
-use super::failure::{Failure, Fetched};
+use super::client::{Client, FailedTries};
+use super::error::{FetchError, FetchResult};
 use super::pages::PAGE;
 use super::reply::Reply;
 use crate::error::cause_of;
@@ -31,8 +31,8 @@ impl Transfer {
     }
 
     /// Each page has its own count of tries, so a long transfer survives any number of breaks.
-    pub fn next(&mut self, client: &mut Client, waiting: &mut [Self]) -> Fetched<Arrival> {
-        let (offset, mut tries) = (self.rest.start, Tries::default());
+    pub fn next(&mut self, client: &mut Client, waiting: &mut [Self]) -> FetchResult<Arrival> {
+        let (offset, mut tries) = (self.rest.start, FailedTries::default());
         let mut bytes = vec![0; PAGE as usize];
         loop {
             let filled = (self.rest.start - offset) as usize;
@@ -43,7 +43,7 @@ impl Transfer {
             match self.step(client, &mut bytes[filled..]) {
                 Ok(Some(whole)) => return Ok(Arrival::Whole(Box::new(whole))),
                 // A reply has ended well, though it held less than was asked for.
-                Ok(None) if self.reply.is_none() => tries = Tries::default(),
+                Ok(None) if self.reply.is_none() => tries = FailedTries::default(),
                 Ok(None) => (),
                 Err(failure) => {
                     // The server may allow no more connections than those that wait have open.
@@ -55,7 +55,7 @@ impl Transfer {
     }
 
     /// Asks or reads, once. Returns a reply that holds the whole file.
-    fn step(&mut self, client: &mut Client, out: &mut [u8]) -> Fetched<Option<Reply>> {
+    fn step(&mut self, client: &mut Client, out: &mut [u8]) -> FetchResult<Option<Reply>> {
         if let Some(mut reply) = self.reply.take() {
             let count = reply.read(out)?;
             self.rest.start += count as u64;
@@ -81,8 +81,8 @@ pub struct Download {
 
 impl Download {
     /// After a break, it starts again.
-    pub fn of(first: Reply, client: &mut Client) -> Fetched<Self> {
-        let (mut outcome, mut tries) = (Self::copy(first, client), Tries::default());
+    pub fn of(first: Reply, client: &mut Client) -> FetchResult<Self> {
+        let (mut outcome, mut tries) = (Self::copy(first, client), FailedTries::default());
         while let Err(failure) = outcome {
             client.pause_after(failure, &mut tries)?;
             let whole = 0..client.size().unwrap_or(i64::MAX as u64).max(1);
@@ -91,15 +91,15 @@ impl Download {
         outcome
     }
 
-    fn copy(mut reply: Reply, client: &Client) -> Fetched<Self> {
+    fn copy(mut reply: Reply, client: &Client) -> FetchResult<Self> {
         let mut file = tempfile::tempfile().map_err(cannot_keep)?;
         let (mut buffer, mut size) = (vec![0; 128 << 10], 0);
         loop {
             let count = reply.read(&mut buffer)?;
             size += count as u64;
             match client.size() {
-                Some(expected) if size > expected => return Err(Failure::changed()),
-                Some(expected) if size < expected && count == 0 => return Err(Failure::cut_short()),
+                Some(expected) if size > expected => return Err(FetchError::changed()),
+                Some(expected) if size < expected && count == 0 => return Err(FetchError::cut_short()),
                 _ if count == 0 => return Ok(Self { file, size }),
                 _ => file.write_all(&buffer[..count]).map_err(cannot_keep)?,
             }
@@ -107,9 +107,9 @@ impl Download {
     }
 }
 
-pub fn cannot_keep(error: io::Error) -> Failure {
+pub fn cannot_keep(error: io::Error) -> FetchError {
     let folder = escape_path(&std::env::temp_dir());
-    Failure::settled(format!(
+    FetchError::settled(format!(
         "cannot keep the download in {folder}: {}; TMPDIR can name another folder",
         cause_of(&error)
     ))

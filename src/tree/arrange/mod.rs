@@ -2,9 +2,9 @@
 
 mod likeness;
 
+use super::found::Found;
 use super::roots::{Locator, Root};
 use super::source::SourceFile;
-use super::walk::Found;
 use crate::codec::content::{looks_random, starts_program};
 use crate::format::entry::{EntryKind, Hole};
 use crate::platform::file::read_exact_at;
@@ -22,7 +22,7 @@ const PROBE_BYTES: usize = 4096;
 const COMPRESSED_EXTENSIONS: &str = "7z avif br bz2 deb docx eah flac gif gz heic jar jpeg jpg lz4 m4a mkv mp3 mp4 odt ogg opus png rpm tgz webm webp whl woff woff2 xlsx xz zip zst";
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Class {
+pub enum ContentClass {
     Ordinary,
     Program,
     Incompressible,
@@ -30,18 +30,18 @@ pub enum Class {
 
 /// A file's name. Files are numbered by their place in the walk.
 #[derive(Clone, Copy)]
-pub struct Name {
+pub struct FileName {
     pub file: u32,
     /// The first name of the same inode.
     pub inode: u32,
     /// The first name of the same content.
     pub content: u32,
-    pub class: Class,
+    pub class: ContentClass,
 }
 
 pub struct Arrangement {
     /// In the order of storage, so the names of one content, and within it of one inode, are together.
-    pub names: Vec<Name>,
+    pub names: Vec<FileName>,
     /// By first name, the digest of each content that several inodes share.
     pub digests: HashMap<u32, blake3::Hash>,
     sparse: HashMap<u32, u64>,
@@ -71,7 +71,7 @@ pub fn first_names(found: &[Found]) -> Vec<u32> {
 pub fn arrange(found: &[Found], inodes: &[u32], roots: &[Root], smallest_twin: u64, threads: usize) -> Arrangement {
     let files = (0..found.len() as u32).filter(|&file| found[file as usize].entry.kind() == EntryKind::File);
     let distinct: Vec<_> = files.clone().filter(|&file| inodes[file as usize] == file).collect();
-    let survey = Survey { found, roots, threads };
+    let survey = FileSurvey { found, roots, threads };
 
     let mut contents: Vec<_> = (0..found.len() as u32).collect();
     let mut digests = HashMap::new();
@@ -82,7 +82,7 @@ pub fn arrange(found: &[Found], inodes: &[u32], roots: &[Root], smallest_twin: u
     }
 
     let leaders: Vec<_> = distinct.into_iter().filter(|&file| contents[file as usize] == file).collect();
-    let mut classes = vec![Class::Ordinary; found.len()];
+    let mut classes = vec![ContentClass::Ordinary; found.len()];
     let mut sparse = HashMap::new();
     for (&file, (class, stored)) in leaders.iter().zip(survey.each(&leaders, classify)) {
         classes[file as usize] = class;
@@ -91,7 +91,7 @@ pub fn arrange(found: &[Found], inodes: &[u32], roots: &[Root], smallest_twin: u
 
     let name = |file| {
         let content = contents[inodes[file as usize] as usize];
-        Name { file, inode: inodes[file as usize], content, class: classes[content as usize] }
+        FileName { file, inode: inodes[file as usize], content, class: classes[content as usize] }
     };
     let mut names: Vec<_> = files.map(name).collect();
     let ranks = ranks_by_likeness(found.len(), |file| found[file].entry.path());
@@ -100,24 +100,24 @@ pub fn arrange(found: &[Found], inodes: &[u32], roots: &[Root], smallest_twin: u
 }
 
 /// A file's class, and how many of its bytes lie outside holes.
-fn classify(locator: &mut Locator<'_>, found: &Found) -> (Class, u64) {
+fn classify(locator: &mut Locator<'_>, found: &Found) -> (ContentClass, u64) {
     if found.size < SMALLEST_PROBED {
         let ending = extension(found.entry.path());
         let is_known = COMPRESSED_EXTENSIONS
             .as_bytes()
             .split(|&byte| byte == b' ')
             .any(|known| known.eq_ignore_ascii_case(ending));
-        return (if is_known { Class::Incompressible } else { Class::Ordinary }, found.size);
+        return (if is_known { ContentClass::Incompressible } else { ContentClass::Ordinary }, found.size);
     }
     // A file that cannot be read is reported when its turn comes.
-    let Ok(source) = SourceFile::open(locator, found, false) else { return (Class::Ordinary, found.size) };
+    let Ok(source) = SourceFile::open(locator, found, false) else { return (ContentClass::Ordinary, found.size) };
     let mut probe = [0; PROBE_BYTES];
     if read_exact_at(&source.file, &mut probe[..4], 0).is_ok() && starts_program(&probe) {
-        return (Class::Program, source.expected_bytes());
+        return (ContentClass::Program, source.expected_bytes());
     }
     let is_random =
         |quarter| read_exact_at(&source.file, &mut probe, found.size / 4 * quarter).is_ok() && looks_random(&probe);
-    (if (1..4).all(is_random) { Class::Incompressible } else { Class::Ordinary }, source.expected_bytes())
+    (if (1..4).all(is_random) { ContentClass::Incompressible } else { ContentClass::Ordinary }, source.expected_bytes())
 }
 
 /// Starts the digest by which files count as identical: of size, holes and bytes.
@@ -129,17 +129,17 @@ pub fn start_digest(size: u64, holes: &[Hole]) -> blake3::Hasher {
     hasher
 }
 
-type Digested = ([u8; 32], u32);
+type DigestedFile = ([u8; 32], u32);
 
-pub struct Survey<'a> {
+pub struct FileSurvey<'a> {
     pub found: &'a [Found],
     pub roots: &'a [Root],
     pub threads: usize,
 }
 
-impl Survey<'_> {
+impl FileSurvey<'_> {
     /// The files that have a twin, sorted by digest.
-    fn identical(&self, files: &[u32], smallest: u64) -> Vec<Digested> {
+    fn identical(&self, files: &[u32], smallest: u64) -> Vec<DigestedFile> {
         let size = |file| self.found[file as usize].size;
         let sized = files.iter().map(|&file| (size(file), file));
         let same_size = with_twins(sized.filter(|&(size, _)| size >= smallest).collect());
@@ -149,7 +149,7 @@ impl Survey<'_> {
         twins
     }
 
-    fn digests(&self, mut files: Vec<u32>, most: u64) -> Vec<Digested> {
+    fn digests(&self, mut files: Vec<u32>, most: u64) -> Vec<DigestedFile> {
         let digest = |locator: &mut Locator<'_>, found: &Found| {
             let mut source = SourceFile::open(locator, found, false).ok()?;
             let mut hasher = start_digest(found.size, &source.holes());

@@ -1,7 +1,7 @@
 //! The `.gitignore` files that hold in one folder.
 
 use super::pattern::{Anchor, Pattern};
-use crate::platform::node::{self, NodeKind, OpenFolder, Status};
+use crate::platform::node::{self, FileType, OpenFolder, Status};
 use crate::text::glob::{Globs, Slashes};
 use crate::text::{composed, last_name};
 use std::io::{self, Read};
@@ -31,7 +31,7 @@ impl Gitignores {
     /// These, and the file in `folder`, which is at `path`.
     pub fn and_file_in(&self, folder: &OpenFolder, path: &[u8]) -> io::Result<Self> {
         // Git does not follow a link here either.
-        if !Status::at(folder, IGNORE_FILE).is_ok_and(|status| status.kind == NodeKind::RegularFile) {
+        if !Status::at(folder, IGNORE_FILE).is_ok_and(|status| status.kind == FileType::RegularFile) {
             return Ok(self.clone());
         }
         let mut text = Vec::new();

@@ -1,7 +1,7 @@
 //! Gives a new file the owner, permissions and attributes of the file that it is to replace.
 
 use crate::error::cause_of;
-use crate::platform::node::{self, Folder, Node, Status};
+use crate::platform::node::{self, Folder, MetadataTarget, Status};
 use crate::platform::xattr::{self, ACCESS_ACL};
 use crate::text::escape;
 use std::fs::File;
@@ -13,7 +13,7 @@ const SET_USER_ID: u32 = 0o4000;
 const SET_GROUP_ID: u32 = 0o2000;
 
 /// A file that is being replaced, and the one that will take its name. So far the new one is its maker's alone.
-pub struct Replacement<'a> {
+pub struct FileReplacement<'a> {
     pub folder: &'a Folder,
     pub old_name: &'a [u8],
     pub old: Status,
@@ -35,10 +35,10 @@ impl Losses {
     }
 }
 
-impl Replacement<'_> {
+impl FileReplacement<'_> {
     /// Returns what could not be kept. Whatever fails, the new file lets in nobody new but its maker.
     pub fn inherit(&self) -> io::Result<Vec<String>> {
-        let new = Node::Open(self.new);
+        let new = MetadataTarget::Open(self.new);
         let (old_user, old_group) = self.old.owner;
         let (user, group) = new.status()?.owner;
         let mut losses = Losses::default();
@@ -79,7 +79,7 @@ impl Replacement<'_> {
     }
 
     fn copy_attributes(&self, attributes: &[(Vec<u8>, Vec<u8>)], losses: &mut Losses) {
-        let new = Node::Open(self.new);
+        let new = MetadataTarget::Open(self.new);
         for (name, value) in attributes {
             // The system gives each file some, such as an SELinux label, which a user may not set.
             if !xattr::get(new, name).is_ok_and(|held| held.as_ref() == Some(value)) {
@@ -89,9 +89,9 @@ impl Replacement<'_> {
     }
 
     fn copy_acl(&self, keeps_group: bool) -> io::Result<()> {
-        let new = Node::Open(self.new);
+        let new = MetadataTarget::Open(self.new);
         node::copy_system_acl(self.folder, self.old_name, self.new_name)?;
-        match xattr::get(Node::Named(self.folder, self.old_name), ACCESS_ACL)? {
+        match xattr::get(MetadataTarget::Named(self.folder, self.old_name), ACCESS_ACL)? {
             Some(acl) if keeps_group => xattr::set(new, ACCESS_ACL, &acl),
             Some(_) => Err(io::Error::other("it would apply to another group")),
             None => xattr::remove(new, ACCESS_ACL),
@@ -100,7 +100,7 @@ impl Replacement<'_> {
 
     /// A file system without modes refuses the call, but shows the same mode for both files.
     fn set_mode(&self, mode: u32) -> io::Result<()> {
-        let new = Node::Open(self.new);
+        let new = MetadataTarget::Open(self.new);
         match new.set_mode(mode) {
             Err(_) if new.status()?.mode == mode => Ok(()),
             outcome => outcome,

@@ -5,9 +5,9 @@ use crate::format::entry::Hole;
 use crate::threads::pipeline::run_in_order;
 use crate::threads::sync::lock;
 use crate::tree::arrange::start_digest;
+use crate::tree::found::Found;
 use crate::tree::roots::{Locator, Root};
 use crate::tree::source::SourceFile;
-use crate::tree::walk::Found;
 use crate::write::{Chunk, Chunker, PIECE_BYTES, read_piece};
 use std::io::{self, Read};
 use std::ops::Range;
@@ -18,7 +18,7 @@ const BYTES_PER_OPENING: u64 = 8 << 10;
 
 /// A file to read. If it has copies, the digest by which they were found equal.
 #[derive(Clone, Copy)]
-pub struct Wanted<'a> {
+pub struct FileToLoad<'a> {
     pub found: &'a Found,
     pub digest: Option<blake3::Hash>,
 }
@@ -32,7 +32,7 @@ pub struct CheckedFile {
 }
 
 impl CheckedFile {
-    pub fn open(locator: &mut Locator<'_>, wanted: Wanted<'_>, may_map: bool) -> io::Result<Self> {
+    pub fn open(locator: &mut Locator<'_>, wanted: FileToLoad<'_>, may_map: bool) -> io::Result<Self> {
         let source = SourceFile::open(locator, wanted.found, may_map)?;
         let holes = source.holes();
         let check = wanted.digest.map(|digest| (start_digest(wanted.found.size, &holes), digest));
@@ -54,7 +54,7 @@ impl Read for CheckedFile {
 }
 
 /// What is passed on of each file, in order: `Unread`, or else a start, pieces, and an end.
-pub enum Step {
+pub enum LoadEvent {
     /// It is not as the walk found it. Reading it again, alone, will tell how.
     Unread,
     /// A copy is unchanged, and has the bytes of the file just before it.
@@ -74,11 +74,11 @@ pub enum Step {
 }
 
 /// Several small files, or one piece of a large one.
-struct Load<'a> {
+struct LoadBatch<'a> {
     buffer: Vec<u8>,
-    steps: Vec<Step>,
+    events: Vec<LoadEvent>,
     /// Those that are still to be read into the buffer.
-    small_files: Vec<Wanted<'a>>,
+    small_files: Vec<FileToLoad<'a>>,
 }
 
 pub struct Loader<'a> {
@@ -88,20 +88,20 @@ pub struct Loader<'a> {
     pub threads: usize,
 }
 
-fn is_small(wanted: &Wanted<'_>) -> bool {
+fn is_small(wanted: &FileToLoad<'_>) -> bool {
     wanted.found.size < PIECE_BYTES as u64
 }
 
-fn piece(range: Range<usize>, is_last: bool) -> Step {
-    Step::Piece { range, is_last, crc32: 0, chunks: Vec::new() }
+fn piece(range: Range<usize>, is_last: bool) -> LoadEvent {
+    LoadEvent::Piece { range, is_last, crc32: 0, chunks: Vec::new() }
 }
 
 impl<'a> Loader<'a> {
     /// `take` gets each step, with the bytes that a piece's range lies in.
     pub fn load(
         &self,
-        files: impl Iterator<Item = Wanted<'a>> + Send,
-        mut take: impl FnMut(Step, &[u8]) -> Result<()>,
+        files: impl Iterator<Item = FileToLoad<'a>> + Send,
+        mut take: impl FnMut(LoadEvent, &[u8]) -> Result<()>,
     ) -> Result<()> {
         let (mut files, mut large) = (files.peekable(), None);
         let spare_buffers = Mutex::new(Vec::new());
@@ -111,16 +111,16 @@ impl<'a> Loader<'a> {
                 files.peek()?;
             }
             let buffer = lock(&spare_buffers).pop().unwrap_or_else(|| vec![0; PIECE_BYTES]);
-            let mut load = Load { buffer, steps: Vec::new(), small_files: Vec::new() };
+            let mut load = LoadBatch { buffer, events: Vec::new(), small_files: Vec::new() };
             if let Some(wanted) = files.next_if(|wanted| large.is_none() && !is_small(wanted)) {
                 large = CheckedFile::open(locator, wanted, self.may_map).ok();
-                load.steps.push(large.as_mut().map_or(Step::Unread, |file| start_of(file, false)));
+                load.events.push(large.as_mut().map_or(LoadEvent::Unread, |file| start_of(file, false)));
             }
             if let Some(file) = &mut large {
                 let (len, outcome) = read_piece(file, &mut load.buffer);
-                load.steps.push(piece(0..len, len < PIECE_BYTES));
+                load.events.push(piece(0..len, len < PIECE_BYTES));
                 if len < PIECE_BYTES {
-                    load.steps.push(Step::End(outcome.map(|()| file.source.changed)));
+                    load.events.push(LoadEvent::End(outcome.map(|()| file.source.changed)));
                     large = None;
                 }
                 return Some(load);
@@ -139,15 +139,15 @@ impl<'a> Loader<'a> {
             || Locator::new(self.roots),
             next,
             work,
-            |load: Load<'_>| {
-                load.steps.into_iter().try_for_each(|step| take(step, &load.buffer))?;
+            |load: LoadBatch<'_>| {
+                load.events.into_iter().try_for_each(|event| take(event, &load.buffer))?;
                 lock(&spare_buffers).push(load.buffer);
                 Ok(())
             },
         )
     }
 
-    fn finish(&self, locator: &mut Locator<'_>, mut load: Load<'a>) -> Load<'a> {
+    fn finish(&self, locator: &mut Locator<'_>, mut load: LoadBatch<'a>) -> LoadBatch<'a> {
         let (mut filled, mut last_plain) = (0, None);
         for wanted in std::mem::take(&mut load.small_files) {
             // One byte more than it should have shows whether it ends there.
@@ -159,17 +159,17 @@ impl<'a> Loader<'a> {
                     let plain = Some(range.clone()).filter(|_| len > 0 && file.holes.is_empty() && !changed);
                     let before = std::mem::replace(&mut last_plain, plain.clone());
                     let is_copy = before.zip(plain).is_some_and(|(a, b)| load.buffer[a] == load.buffer[b]);
-                    load.steps.extend([start_of(&mut file, is_copy), piece(range, true), Step::End(Ok(changed))]);
+                    load.events.extend([start_of(&mut file, is_copy), piece(range, true), LoadEvent::End(Ok(changed))]);
                     filled += len;
                 }
                 _ => {
                     last_plain = None;
-                    load.steps.push(Step::Unread);
+                    load.events.push(LoadEvent::Unread);
                 }
             }
         }
-        for step in &mut load.steps {
-            if let Step::Piece { range, is_last, crc32, chunks } = step {
+        for event in &mut load.events {
+            if let LoadEvent::Piece { range, is_last, crc32, chunks } = event {
                 let bytes = &load.buffer[range.clone()];
                 *crc32 = crc32fast::hash(bytes);
                 chunks.extend(self.chunker.into_iter().flat_map(|chunker| chunker.chunks(bytes, *is_last)));
@@ -179,6 +179,6 @@ impl<'a> Loader<'a> {
     }
 }
 
-fn start_of(file: &mut CheckedFile, is_copy: bool) -> Step {
-    Step::Start { holes: std::mem::take(&mut file.holes), expected: file.expected, is_copy }
+fn start_of(file: &mut CheckedFile, is_copy: bool) -> LoadEvent {
+    LoadEvent::Start { holes: std::mem::take(&mut file.holes), expected: file.expected, is_copy }
 }

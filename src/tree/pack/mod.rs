@@ -2,11 +2,12 @@
 
 mod load;
 
-use super::arrange::{Arrangement, Class, Name, arrange, first_names};
+use super::arrange::{Arrangement, ContentClass, FileName, arrange, first_names};
 use super::clock::wait_out_tick;
+use super::found::Found;
 use super::piped::PipedFile;
 use super::roots::Locator;
-use super::walk::{Found, Tree, find};
+use super::walk::{DiskTree, find};
 use crate::error::{Result, cause_of};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::holes::HoledCrc;
@@ -14,7 +15,7 @@ use crate::options::PackOptions;
 use crate::platform::{bytes_of, descriptors};
 use crate::report::{Event, MessageKind, Report, Summary};
 use crate::write::{EntryWriter, OpenFile, PIECE_BYTES};
-use load::{CheckedFile, Loader, Step, Wanted};
+use load::{CheckedFile, FileToLoad, LoadEvent, Loader};
 use std::io::{self, Write};
 use std::path::Path;
 use std::sync::Arc;
@@ -76,11 +77,11 @@ fn add_piped(writer: &mut EntryWriter<&mut dyn Write>, piped: &PipedFile, report
 /// Adds all that was found, in the order that packs best.
 pub fn add_tree(
     writer: &mut EntryWriter<&mut dyn Write>,
-    tree: &Tree,
+    tree: &DiskTree,
     options: &PackOptions,
     report: &mut Report<'_>,
 ) -> Result<()> {
-    let Tree { roots, found, piped, .. } = tree;
+    let DiskTree { roots, found, piped, .. } = tree;
     // These come first, since the programs that write to them are waiting.
     for file in piped {
         add_piped(writer, file, report)?;
@@ -90,7 +91,7 @@ pub fn add_tree(
     // References find small copies without reading them twice.
     let smallest_twin = if writer.chunker().is_some() { PIECE_BYTES as u64 } else { 1 };
     let arrangement = arrange(found, &inodes, roots, smallest_twin, threads);
-    let bytes_in = |names: &[Name]| {
+    let bytes_in = |names: &[FileName]| {
         let firsts = names.iter().filter(|name| name.file == name.content);
         firsts.map(|name| arrangement.stored_bytes(name.file, found)).fold(0, u64::saturating_add)
     };
@@ -104,7 +105,7 @@ pub fn add_tree(
         writer.add(if is_first { item.entry.clone() } else { item.entry.as_hard_link(Some(first.path())) }, report)?;
     }
 
-    let mut compressible = arrangement.names.partition_point(|name| name.class != Class::Incompressible);
+    let mut compressible = arrangement.names.partition_point(|name| name.class != ContentClass::Incompressible);
     if bytes_in(&arrangement.names[compressible..]) < SMALLEST_SECTION {
         compressible = arrangement.names.len();
     }
@@ -126,13 +127,13 @@ struct Packer<'a, 'r, 'o> {
 }
 
 /// The first of `names`, which have one content. Unless they are one inode, that must still hold.
-fn wanted<'a>(names: &[Name], found: &'a [Found], arrangement: &Arrangement) -> Wanted<'a> {
+fn wanted<'a>(names: &[FileName], found: &'a [Found], arrangement: &Arrangement) -> FileToLoad<'a> {
     let has_copies = names.iter().any(|name| name.inode != names[0].inode);
     let digest = arrangement.digests.get(&names[0].content).copied().filter(|_| has_copies);
-    Wanted { found: &found[names[0].file as usize], digest }
+    FileToLoad { found: &found[names[0].file as usize], digest }
 }
 
-fn entries<'a>(names: &'a [Name], found: &'a [Found]) -> impl Iterator<Item = Entry> + 'a {
+fn entries<'a>(names: &'a [FileName], found: &'a [Found]) -> impl Iterator<Item = Entry> + 'a {
     names.iter().enumerate().map(|(index, name)| {
         let entry = &found[name.file as usize].entry;
         if index > 0 && names[index - 1].inode == name.inode { entry.as_hard_link(None) } else { entry.clone() }
@@ -140,35 +141,35 @@ fn entries<'a>(names: &'a [Name], found: &'a [Found]) -> impl Iterator<Item = En
 }
 
 impl Packer<'_, '_, '_> {
-    fn add_all(&mut self, names: &[Name]) -> Result<()> {
+    fn add_all(&mut self, names: &[FileName]) -> Result<()> {
         let (found, arrangement) = (self.found, self.arrangement);
         let mut groups = names.chunk_by(|a, b| a.content == b.content);
         let files = groups.clone().map(|names| wanted(names, found, arrangement));
-        let mut open: Option<(&[Name], OpenFile, HoledCrc)> = None;
-        self.loader.load(files, |step, buffer| {
-            match (step, open.take()) {
-                (Step::Start { is_copy: true, .. }, _) if self.writer.can_add_copy() => {
+        let mut open: Option<(&[FileName], OpenFile, HoledCrc)> = None;
+        self.loader.load(files, |event, buffer| {
+            match (event, open.take()) {
+                (LoadEvent::Start { is_copy: true, .. }, _) if self.writer.can_add_copy() => {
                     self.writer.add_copy(entries(groups.next().unwrap_or_default(), found), self.report)?;
                 }
-                (Step::Start { holes, expected, .. }, _) => {
+                (LoadEvent::Start { holes, expected, .. }, _) => {
                     let (names, holes) =
                         (groups.next().unwrap_or_default(), (!holes.is_empty()).then(|| Arc::new(holes)));
                     let file =
                         self.writer.open_file(entries(names, found), holes.clone(), Some(expected), self.report)?;
                     open = Some((names, file, HoledCrc::new(holes)));
                 }
-                (Step::Piece { range, is_last, crc32, chunks }, Some((names, mut file, mut crc))) => {
+                (LoadEvent::Piece { range, is_last, crc32, chunks }, Some((names, mut file, mut crc))) => {
                     crc.update_knowing(&buffer[range.clone()], crc32);
                     self.writer.add_piece(&mut file, &buffer[range], &chunks, is_last, self.report)?;
                     open = Some((names, file, crc));
                 }
-                (Step::End(outcome), Some((names, file, crc))) => {
+                (LoadEvent::End(outcome), Some((names, file, crc))) => {
                     self.writer.close_file(file, outcome.is_ok().then(|| crc.finish()), self.report)?;
                     self.settle(names, outcome)?;
                 }
                 // The content of a copy.
-                (Step::Piece { .. } | Step::End(_), None) => (),
-                (Step::Unread, _) => {
+                (LoadEvent::Piece { .. } | LoadEvent::End(_), None) => (),
+                (LoadEvent::Unread, _) => {
                     let names = groups.next().unwrap_or_default();
                     let outcome = self.read_here(names)?;
                     self.settle(names, outcome)?;
@@ -179,7 +180,7 @@ impl Packer<'_, '_, '_> {
     }
 
     /// Takes the outcome of reading the first of `names`, and tries the others if it failed.
-    fn settle(&mut self, mut names: &[Name], mut outcome: io::Result<bool>) -> Result<()> {
+    fn settle(&mut self, mut names: &[FileName], mut outcome: io::Result<bool>) -> Result<()> {
         if outcome.is_err() && names.iter().any(|name| name.inode != names[0].inode) {
             return names.chunk_by(|a, b| a.inode == b.inode).try_for_each(|links| {
                 let outcome = self.read_here(links)?;
@@ -200,7 +201,7 @@ impl Packer<'_, '_, '_> {
     }
 
     /// The inner result says whether the file has changed.
-    fn read_here(&mut self, names: &[Name]) -> Result<io::Result<bool>> {
+    fn read_here(&mut self, names: &[FileName]) -> Result<io::Result<bool>> {
         let wanted = wanted(names, self.found, self.arrangement);
         let mut file = match CheckedFile::open(&mut Locator::new(self.loader.roots), wanted, self.loader.may_map) {
             Ok(file) => file,
@@ -211,7 +212,7 @@ impl Packer<'_, '_, '_> {
         Ok(outcome.map(|()| file.source.changed))
     }
 
-    fn problem(&mut self, kind: MessageKind, name: Name, text: String) {
+    fn problem(&mut self, kind: MessageKind, name: FileName, text: String) {
         let found = &self.found[name.file as usize];
         self.report.problem(kind, &self.loader.roots[found.root as usize].shown(found.entry.path()), text);
     }

@@ -11,7 +11,7 @@ use unicode_normalization::UnicodeNormalization;
 pub type ClaimId = usize;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct KnownFolder {
+pub struct ClaimedFolder {
     /// What the names in it are claimed under. Two names of one folder share it.
     pub id: ClaimId,
     /// Whether this job made it.
@@ -21,22 +21,22 @@ pub struct KnownFolder {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Holder {
+pub enum NameHolder {
     /// Nothing, or something that was there before the job.
     Unknown,
     /// Something that this job restored, other than a folder.
     Restored,
-    Folder(KnownFolder),
+    Folder(ClaimedFolder),
 }
 
-pub struct Claim {
+pub struct NameClaim {
     pub name: Box<[u8]>,
     /// Tells apart the paths that lead here, by losing their first names or through merged folders.
     pub origin: u64,
-    pub holder: Holder,
+    pub holder: NameHolder,
 }
 
-pub struct Claimed {
+pub struct ClaimResult {
     pub id: ClaimId,
     pub is_repeated: bool,
     /// An earlier name in that folder, which some file systems take for the same.
@@ -45,7 +45,7 @@ pub struct Claimed {
 
 #[derive(Default)]
 pub struct Ledger {
-    pub claims: Vec<Claim>,
+    pub claims: Vec<NameClaim>,
     /// By folder and [`Ledger::likeness`].
     first_spellings: HashMap<(ClaimId, u64), ClaimId>,
     other_spellings: HashMap<(ClaimId, Box<[u8]>), ClaimId>,
@@ -76,7 +76,7 @@ impl Ledger {
         hasher.finish()
     }
 
-    pub fn find(&mut self, folder: ClaimId, name: &[u8]) -> Option<&Claim> {
+    pub fn find(&mut self, folder: ClaimId, name: &[u8]) -> Option<&NameClaim> {
         let likeness = self.likeness(name);
         let first = &self.claims[*self.first_spellings.get(&(folder, likeness))?];
         if *first.name == *name {
@@ -85,7 +85,7 @@ impl Ledger {
         self.other_spellings.get(&(folder, name.into())).map(|&id| &self.claims[id])
     }
 
-    pub fn claim(&mut self, folder: ClaimId, name: &[u8], origin: u64) -> Claimed {
+    pub fn claim(&mut self, folder: ClaimId, name: &[u8], origin: u64) -> ClaimResult {
         let (likeness, next) = (self.likeness(name), self.claims.len());
         let (id, lookalike) = match self.first_spellings.entry((folder, likeness)) {
             Slot::Vacant(slot) => (*slot.insert(next), None),
@@ -95,9 +95,9 @@ impl Ledger {
             }
         };
         if id == next {
-            self.claims.push(Claim { name: name.into(), origin, holder: Holder::Unknown });
+            self.claims.push(NameClaim { name: name.into(), origin, holder: NameHolder::Unknown });
         }
-        Claimed { id, is_repeated: id != next, lookalike }
+        ClaimResult { id, is_repeated: id != next, lookalike }
     }
 }
 

@@ -3,10 +3,10 @@
 use crate::format::entry::{Entry, Hole};
 use crate::platform::closing;
 use crate::platform::folders::Folders;
-use crate::platform::node::{self, Node};
+use crate::platform::node::{self, MetadataTarget};
 use crate::read::SharedBytes;
 use crate::tree::outcome::{Remarks, Written};
-use crate::tree::place::{Replaced, Site, Spot, Staged};
+use crate::tree::place::{Destination, Placement, Replaced, Staged};
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
@@ -21,25 +21,26 @@ pub enum Original {
 /// A file that is being written under a hidden name.
 pub struct NewFile {
     staged: Staged<File>,
-    pub spot: Spot,
+    pub placement: Placement,
 }
 
 impl NewFile {
     /// `None` means that the entry is skipped.
     pub fn create(
-        site: &Site,
+        destination: &Destination,
         folders: &mut Folders,
         entry: &Entry,
-        spot: Spot,
+        placement: Placement,
         remarks: &mut Remarks,
     ) -> io::Result<Option<Self>> {
-        let mode = site.metadata.first_mode(entry, spot.parent.passes_acl);
-        let place = site.locate(folders, entry.path())?;
-        let staged = site.stage(place, spot, false, remarks, |folder, name| node::create_file(folder, name, mode))?;
+        let mode = destination.metadata.first_mode(entry, placement.parent.passes_acl);
+        let place = destination.locate(folders, entry.path())?;
+        let staged = destination
+            .stage(place, placement, false, remarks, |folder, name| node::create_file(folder, name, mode))?;
         if let Some(staged) = staged.as_ref().filter(|_| !entry.content.holes().is_empty()) {
             node::allow_holes(&staged.object);
         }
-        Ok(staged.map(|staged| Self { staged, spot }))
+        Ok(staged.map(|staged| Self { staged, placement }))
     }
 
     /// It can be read too, whatever its mode.
@@ -48,7 +49,7 @@ impl NewFile {
     }
 
     /// The file gets its name only once the system has had its chance to say that writing failed.
-    pub fn commit(self, site: &Site, entry: &Entry, remarks: &mut Remarks) -> Written {
+    pub fn commit(self, destination: &Destination, entry: &Entry, remarks: &mut Remarks) -> Written {
         let Staged { object: file, name } = self.staged;
         if !entry.content.holes().is_empty() {
             file.set_len(entry.size())?;
@@ -57,26 +58,26 @@ impl NewFile {
         if name.replaces == Replaced::UsersFile {
             closing::sync(&file)?;
         }
-        site.metadata.apply(entry, Node::Open(&file), self.spot.parent.passes_acl, remarks)?;
+        destination.metadata.apply(entry, MetadataTarget::Open(&file), self.placement.parent.passes_acl, remarks)?;
         closing::close(file)?;
         name.commit(entry).map(|()| Some(entry.size()))
     }
 }
 
 pub fn write(
-    site: &Site,
+    destination: &Destination,
     folders: &mut Folders,
     entry: &Entry,
-    spot: Spot,
+    placement: Placement,
     original: &Original,
     remarks: &mut Remarks,
 ) -> Written {
-    let Some(new) = NewFile::create(site, folders, entry, spot, remarks)? else { return Ok(None) };
+    let Some(new) = NewFile::create(destination, folders, entry, placement, remarks)? else { return Ok(None) };
     match original {
         Original::Bytes(bytes) => new.file().write_all(bytes)?,
         Original::File(original) => copy_around_holes(entry, original, new.file())?,
     }
-    new.commit(site, entry, remarks)
+    new.commit(destination, entry, remarks)
 }
 
 fn copy_around_holes(entry: &Entry, mut original: &File, mut copy: &File) -> io::Result<()> {

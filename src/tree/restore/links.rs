@@ -4,11 +4,11 @@ use super::Restorer;
 use super::files::{self, Original};
 use crate::error::{Result, cause_of};
 use crate::format::entry::{Content, Entry, EntryKind};
-use crate::platform::node::{self, Folder, Node, NodeKind, Status};
+use crate::platform::node::{self, FileType, Folder, MetadataTarget, Status};
 use crate::platform::xattr;
 use crate::report::{MessageKind, Severity};
 use crate::tree::outcome::{Outcome, Remarks, Written};
-use crate::tree::place::{Spot, Staged};
+use crate::tree::place::{Placement, Staged};
 use std::cell::Cell;
 use std::io;
 use std::sync::Arc;
@@ -31,48 +31,52 @@ impl Restorer {
             }
             _ => entry,
         };
-        let spot = self.placer.claim(&entry.path);
-        if self.fill_here(entry, spot, |restorer, spot, remarks| restorer.make_special(model, spot, remarks))
-            && self.link_targets.contains_key(&entry.inode)
+        let placement = self.placer.claim(&entry.path);
+        if self.fill_here(entry, placement, |restorer, placement, remarks| {
+            restorer.make_special(model, placement, remarks)
+        }) && self.link_targets.contains_key(&entry.inode)
         {
             self.first_names.insert(entry.inode, Arc::clone(&entry.path));
         }
         Ok(())
     }
 
-    fn make_special(&mut self, entry: &Entry, spot: Spot, remarks: &mut Remarks) -> Written {
+    fn make_special(&mut self, entry: &Entry, placement: Placement, remarks: &mut Remarks) -> Written {
         let place = self.placer.locate(entry.path())?;
-        let site = &self.placer.site;
+        let destination = &self.placer.destination;
         let create = |folder: &Folder, name: &[u8]| {
             let kind = match entry.kind() {
                 EntryKind::Symlink => {
                     return node::create_symlink(folder, name, entry.link_target().unwrap_or_default());
                 }
-                EntryKind::CharDevice => NodeKind::CharacterDevice,
-                EntryKind::BlockDevice => NodeKind::BlockDevice,
-                _ => NodeKind::Fifo,
+                EntryKind::CharDevice => FileType::CharacterDevice,
+                EntryKind::BlockDevice => FileType::BlockDevice,
+                _ => FileType::Fifo,
             };
-            let mode = site.metadata.first_mode(entry, spot.parent.passes_acl);
+            let mode = destination.metadata.first_mode(entry, placement.parent.passes_acl);
             node::create_special(folder, name, kind, mode, entry.device().unwrap_or_default())
         };
-        let Some(Staged { name, .. }) = site.stage(place, spot, true, remarks, create)? else { return Ok(None) };
-        let node = Node::Named(name.temporary.folder(), name.temporary.name());
-        site.metadata.apply(entry, node, spot.parent.passes_acl, remarks)?;
+        let Some(Staged { name, .. }) = destination.stage(place, placement, true, remarks, create)? else {
+            return Ok(None);
+        };
+        let node = MetadataTarget::Named(name.temporary.folder(), name.temporary.name());
+        destination.metadata.apply(entry, node, placement.parent.passes_acl, remarks)?;
         name.commit(entry)?;
-        self.unsettled.extend((cfg!(windows) && entry.kind() == EntryKind::Symlink).then(|| Arc::clone(&entry.path)));
+        self.unsettled_symlinks
+            .extend((cfg!(windows) && entry.kind() == EntryKind::Symlink).then(|| Arc::clone(&entry.path)));
         Ok(Some(0))
     }
 
     pub(super) fn settle_symlinks(&mut self) {
         for _ in 0..LONGEST_CHAIN {
-            let waiting = self.unsettled.len();
-            for path in std::mem::take(&mut self.unsettled) {
+            let waiting = self.unsettled_symlinks.len();
+            for path in std::mem::take(&mut self.unsettled_symlinks) {
                 match self.placer.locate(&path).and_then(|(folder, name)| node::settle_symlink(&folder, name)) {
-                    Ok(false) => self.unsettled.push(path),
-                    settled => self.placer.crew.record(Outcome::of(&path, |_| settled.map(|_| None))),
+                    Ok(false) => self.unsettled_symlinks.push(path),
+                    settled => self.placer.pool.record(Outcome::of(&path, |_| settled.map(|_| None))),
                 }
             }
-            if self.unsettled.len() == waiting {
+            if self.unsettled_symlinks.len() == waiting {
                 break;
             }
         }
@@ -80,10 +84,10 @@ impl Restorer {
 
     /// Makes `entry` one more name for what was restored as `target`, or failing that a copy of it.
     pub(super) fn restore_link(&mut self, entry: &Entry, target: &[u8]) -> Result<()> {
-        let spot = match self.placer.claim(&entry.path) {
-            Ok(spot) => spot,
+        let placement = match self.placer.claim(&entry.path) {
+            Ok(placement) => placement,
             Err(error) => {
-                self.placer.crew.record(Outcome::of(&entry.path, |_| Err(error)));
+                self.placer.pool.record(Outcome::of(&entry.path, |_| Err(error)));
                 return Ok(());
             }
         };
@@ -98,7 +102,7 @@ impl Restorer {
         };
         let mut outcome = Outcome::of(&entry.path, |remarks| {
             let place = self.placer.locate(entry.path())?;
-            let staged = self.placer.site.stage(place, spot, source.is_ok(), remarks, create)?;
+            let staged = self.placer.destination.stage(place, placement, source.is_ok(), remarks, create)?;
             staged.map(|staged| staged.name.commit(entry).map(|()| 0)).transpose()
         });
         if let (true, Err(refusal), Ok((folder, name))) = (is_refused.get(), &outcome.written, &source)
@@ -107,11 +111,11 @@ impl Restorer {
             self.output_limit.spend(model.size())?;
             let notice = format!("restored as a copy, since a hard link cannot be made: {}", cause_of(refusal));
             outcome = Outcome::of(&entry.path, |remarks| {
-                let written = self.make_copy(&model, (folder, name), spot, remarks)?;
+                let written = self.make_copy(&model, (folder, name), placement, remarks)?;
                 Ok(written.inspect(|_| remarks.add(Severity::Notice, MessageKind::Adapted, notice)))
             });
         }
-        self.record(spot, outcome);
+        self.record(placement, outcome);
         Ok(())
     }
 
@@ -119,14 +123,14 @@ impl Restorer {
         &mut self,
         model: &Entry,
         (folder, name): (&Folder, &[u8]),
-        spot: Spot,
+        placement: Placement,
         remarks: &mut Remarks,
     ) -> Written {
         if model.kind() != EntryKind::File {
-            return self.make_special(model, spot, remarks);
+            return self.make_special(model, placement, remarks);
         }
         let original = Original::File(node::open_file(folder, name)?);
-        files::write(&self.placer.site, &mut self.placer.folders, model, spot, &original, remarks)
+        files::write(&self.placer.destination, &mut self.placer.folders, model, placement, &original, remarks)
     }
 }
 
@@ -135,15 +139,15 @@ fn describe(link: &Entry, folder: &Folder, name: &[u8]) -> io::Result<Entry> {
     let status = Status::at(folder, name)?;
     let (path, (major, minor)) = (link.path(), status.device);
     let entry = match status.kind {
-        NodeKind::RegularFile if link.has_content() => Entry { content: link.content.clone(), ..Entry::file(path) },
-        NodeKind::RegularFile => Entry {
+        FileType::RegularFile if link.has_content() => Entry { content: link.content.clone(), ..Entry::file(path) },
+        FileType::RegularFile => Entry {
             content: Content { stored: status.size, size: status.size, ..Content::default() },
             ..Entry::file(path)
         },
-        NodeKind::Symlink => Entry::symlink(path, node::read_link(folder, name)?),
-        NodeKind::Fifo => Entry::fifo(path),
-        NodeKind::CharacterDevice => Entry::char_device(path, major, minor),
-        NodeKind::BlockDevice => Entry::block_device(path, major, minor),
+        FileType::Symlink => Entry::symlink(path, node::read_link(folder, name)?),
+        FileType::Fifo => Entry::fifo(path),
+        FileType::CharacterDevice => Entry::char_device(path, major, minor),
+        FileType::BlockDevice => Entry::block_device(path, major, minor),
         _ => return Err(io::ErrorKind::Unsupported.into()),
     };
     let ((uid, gid), (seconds, nanoseconds)) = (status.owner, status.modified);

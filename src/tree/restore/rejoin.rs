@@ -7,7 +7,7 @@ use super::Restorer;
 use crate::error::cause_of;
 use crate::format::entry::{Entry, EntryKind};
 use crate::platform::file::read_exact_at;
-use crate::platform::node::{self, Folder, NodeKind, Status};
+use crate::platform::node::{self, FileType, Folder, Status};
 use crate::platform::temporary::{IfTaken, Temporary};
 use crate::platform::xattr;
 use crate::report::{Cancel, MessageKind, Severity};
@@ -75,7 +75,7 @@ impl Restorer {
             let linked = twin.clone().and_then(|twin| self.link(&new, twin).map_err(|error| cause_of(&error)));
             if let Err(cause) = linked {
                 let text = format!("not linked to {}, which was already there: {cause}", escape(&kept[0]));
-                self.placer.crew.record(Outcome::of(path, |remarks| {
+                self.placer.pool.record(Outcome::of(path, |remarks| {
                     remarks.add(Severity::Notice, MessageKind::Adapted, text);
                     Ok(None)
                 }));
@@ -128,8 +128,8 @@ fn are_equal(first: &Located<'_>, second: &Located<'_>, cancel: &Cancel) -> io::
     let target = |one: &Located<'_>| node::read_link(&one.folder, one.name);
     let open = |one: &Located<'_>| node::open_file(&one.folder, one.name);
     match first.status.kind {
-        NodeKind::RegularFile => have_equal_bytes(&open(first)?, &open(second)?, first.status.size, cancel),
-        NodeKind::Symlink => Ok(target(first)? == target(second)?),
+        FileType::RegularFile => have_equal_bytes(&open(first)?, &open(second)?, first.status.size, cancel),
+        FileType::Symlink => Ok(target(first)? == target(second)?),
         _ => Ok(true),
     }
 }

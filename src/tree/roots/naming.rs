@@ -3,7 +3,7 @@
 use super::Root;
 use crate::format::entry::components;
 use crate::options::PackOptions;
-use crate::platform::node::{NodeKind, Status};
+use crate::platform::node::{FileType, Status};
 use crate::platform::paths::without_drive;
 use crate::platform::{bytes_of, path_of};
 use crate::report::{MessageKind, Report};
@@ -22,7 +22,7 @@ pub fn relative_name(given: &[u8]) -> Vec<u8> {
 /// Whether walking `outer` gets to `inner`, which lies in it.
 fn reaches(outer: &Root, inner: &Root, options: &PackOptions) -> bool {
     let device = |path: &Path| Status::behind(path).ok().map(|Status { identity: (device, _), .. }| device);
-    let folders = inner.real.ancestors().skip(usize::from(inner.kind != NodeKind::Directory));
+    let folders = inner.real.ancestors().skip(usize::from(inner.kind != FileType::Directory));
     !options.one_file_system
         || folders.take_while(|folder| folder.starts_with(&outer.real)).all(|on| device(on) == device(&outer.real))
 }
@@ -122,7 +122,7 @@ fn keep_one_more_parent(root: &mut Root) -> bool {
 
 /// Tar and zip keep a path's folders. For one folder, or one file far away, nobody misses them.
 fn mention_lost_folders(roots: &[Root], report: &mut Report<'_>) {
-    if matches!(roots, [only] if only.kind == NodeKind::Directory || only.given.is_absolute()) {
+    if matches!(roots, [only] if only.kind == FileType::Directory || only.given.is_absolute()) {
         return;
     }
     let mut shortened =

@@ -1,15 +1,16 @@
 //! Turns what the system says of a file into an entry.
 
-use super::{Findings, Found};
+use super::WalkResults;
 use crate::error::cause_of;
 use crate::format::entry::{Attribute, Entry, EntryKind, OwnerNames};
 use crate::format::limits::MAX_NAME_BYTES;
 use crate::platform::folders::open_folder;
 use crate::platform::listing::has_true_inode_numbers;
-use crate::platform::node::{self, NodeKind, OpenFolder, Status};
+use crate::platform::node::{self, FileType, OpenFolder, Status};
 use crate::platform::paths::real_path;
 use crate::platform::{bytes_of, owners, xattr};
 use crate::report::{MessageKind, Severity};
+use crate::tree::found::Found;
 use crate::tree::roots::Root;
 use std::collections::HashMap;
 use std::io;
@@ -18,7 +19,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 /// Something on disk that is to be packed.
-pub struct Sighting<'a> {
+pub struct DiskObject<'a> {
     pub folder: &'a OpenFolder,
     pub name: &'a [u8],
     pub on_disk: &'a Path,
@@ -27,19 +28,19 @@ pub struct Sighting<'a> {
     pub is_followed: bool,
 }
 
-impl Sighting<'_> {
-    /// Adds it to `findings`, as `path` below the root of this `number`.
-    pub fn record(&self, path: &[u8], roots: &[Root], number: usize, findings: &mut Findings) -> io::Result<()> {
+impl DiskObject<'_> {
+    /// Adds it to `results`, as `path` below the root of this `number`.
+    pub fn record(&self, path: &[u8], roots: &[Root], number: usize, results: &mut WalkResults) -> io::Result<()> {
         let mut entry = self.entry(path)?;
         if let Err(error) = self.add_attributes(&mut entry) {
             let text = format!("its extended attributes are left out: {}", cause_of(&error));
-            findings.say(Severity::Problem, MessageKind::Metadata, roots[number].shown(path), text);
+            results.say(Severity::Problem, MessageKind::Metadata, roots[number].shown(path), text);
         }
         let Status { identity, size, changed, links, kind, .. } = self.status;
-        let has_other_names = links > 1 && kind != NodeKind::Directory && !self.is_followed;
+        let has_other_names = links > 1 && kind != FileType::Directory && !self.is_followed;
         let has_doubtful_identity = has_other_names && !has_true_inode_numbers(self.folder);
         let root = number as u32;
-        findings.found.push(Found {
+        results.found.push(Found {
             entry,
             identity,
             size,
@@ -56,12 +57,12 @@ impl Sighting<'_> {
         let Status { kind, mode, owner: (uid, gid), modified: (seconds, nanoseconds), device: (major, minor), .. } =
             self.status;
         let entry = match kind {
-            NodeKind::RegularFile => Entry::file(path),
-            NodeKind::Directory => Entry::directory(path),
-            NodeKind::Symlink => Entry::symlink(path, node::read_link(self.folder, self.name)?),
-            NodeKind::Fifo => Entry::new(path, EntryKind::Fifo, 0),
-            NodeKind::CharacterDevice => Entry::char_device(path, major, minor),
-            NodeKind::BlockDevice => Entry::block_device(path, major, minor),
+            FileType::RegularFile => Entry::file(path),
+            FileType::Directory => Entry::directory(path),
+            FileType::Symlink => Entry::symlink(path, node::read_link(self.folder, self.name)?),
+            FileType::Fifo => Entry::new(path, EntryKind::Fifo, 0),
+            FileType::CharacterDevice => Entry::char_device(path, major, minor),
+            FileType::BlockDevice => Entry::block_device(path, major, minor),
             _ => return Err(io::Error::other("it is of a type that cannot be archived")),
         };
         entry.check().map_err(io::Error::other)?;

@@ -1,10 +1,10 @@
 //! Decides what becomes of each name that the walk meets: whether it is left out, followed, recorded or entered.
 
-use super::describe::Sighting;
-use super::{Findings, Plan};
+use super::describe::DiskObject;
+use super::{WalkResults, WalkRules};
 use crate::error::cause_of;
 use crate::platform::listing::{names_in, status_behind};
-use crate::platform::node::{Folder, Identity, NodeKind, OpenFolder, Status};
+use crate::platform::node::{FileType, Folder, InodeId, OpenFolder, Status};
 use crate::platform::{bytes_of, path_of};
 use crate::report::{MessageKind, Severity};
 use crate::text::{join, last_name};
@@ -31,7 +31,7 @@ pub struct FolderVisit {
 /// A folder and all that the walk passed on its way there. A link to one of them would be a loop.
 struct Lineage {
     /// With the time of change, because an inode number may be made up.
-    folder: (Identity, (i64, u32)),
+    folder: (InodeId, (i64, u32)),
     parent: Option<Arc<Lineage>>,
 }
 
@@ -41,24 +41,24 @@ pub fn read_gitignore(
     folder: &OpenFolder,
     real: &[u8],
     shown: &[u8],
-    findings: &mut Findings,
+    results: &mut WalkResults,
 ) -> Gitignores {
     outer.and_file_in(folder, real).unwrap_or_else(|error| {
         let text = format!("its patterns are not obeyed: {}", cause_of(&error));
-        findings.say(Severity::Problem, MessageKind::Advice, join(shown, IGNORE_FILE), text);
+        results.say(Severity::Problem, MessageKind::Advice, join(shown, IGNORE_FILE), text);
         outer
     })
 }
 
 /// Applies the rules of a walk to names, and collects the results.
 pub struct Examiner<'a> {
-    plan: &'a Plan,
-    pub findings: Findings,
+    rules: &'a WalkRules,
+    pub results: WalkResults,
 }
 
 impl<'a> Examiner<'a> {
-    pub fn new(plan: &'a Plan) -> Self {
-        Self { plan, findings: Findings::default() }
+    pub fn new(rules: &'a WalkRules) -> Self {
+        Self { rules, results: WalkResults::default() }
     }
 
     /// `place` is the folder that holds the root, and its name there. Returns the root if it is a folder to list.
@@ -68,11 +68,11 @@ impl<'a> Examiner<'a> {
         ignores: Gitignores,
         place: io::Result<(Folder, &[u8])>,
     ) -> Option<FolderVisit> {
-        let root = &self.plan.roots[number];
-        let ignores = self.plan.options.gitignore.then_some(ignores);
+        let root = &self.rules.roots[number];
+        let ignores = self.rules.options.gitignore.then_some(ignores);
         let above = FolderVisit { root: number, path: Vec::new(), device: 0, origin: None, ignores, lineage: None };
         match place.and_then(|(folder, name)| self.examine(&above, &folder, name, &root.stored, |_| false)) {
-            Ok(visit) => visit.map(|visit| FolderVisit { origin: self.plan.origin(root).map(Arc::new), ..visit }),
+            Ok(visit) => visit.map(|visit| FolderVisit { origin: self.rules.origin(root).map(Arc::new), ..visit }),
             Err(error) => {
                 self.not_packed(number, &root.stored, &error);
                 None
@@ -90,9 +90,9 @@ impl<'a> Examiner<'a> {
         if Status::at(folder, REPOSITORY).is_ok() {
             outer = Gitignores::default();
         }
-        let root = &self.plan.roots[visit.root];
+        let root = &self.rules.roots[visit.root];
         let real = join(bytes_of(&root.real), root.inner(&visit.path));
-        visit.ignores = Some(read_gitignore(outer, folder, &real, &root.shown(&visit.path), &mut self.findings));
+        visit.ignores = Some(read_gitignore(outer, folder, &real, &root.shown(&visit.path), &mut self.results));
     }
 
     /// `folder` is the one that is visited, or why it cannot be reached. Returns the name's own visit if it is a
@@ -103,8 +103,8 @@ impl<'a> Examiner<'a> {
         folder: Result<&OpenFolder, &io::Error>,
         name: &[u8],
     ) -> Option<FolderVisit> {
-        let plan = self.plan;
-        let root = &plan.roots[visit.root];
+        let rules = self.rules;
+        let root = &rules.roots[visit.root];
         let path = join(&visit.path, name);
         let inner = root.inner(&path);
         // Only a listing tells apart the names that a file system takes for one. Patterns seldom ask.
@@ -112,7 +112,7 @@ impl<'a> Examiner<'a> {
             |other: &[u8]| folder.is_ok_and(|folder| names_in(folder).is_ok_and(|names| names.contains(other)));
         let is_excluded = |is_folder| {
             let is_ignored = |files: &Gitignores| files.ignores(&join(bytes_of(&root.real), inner), is_folder);
-            let verdict = |origin| plan.excludes.verdict(origin, inner, is_folder, has_sibling);
+            let verdict = |origin| rules.excludes.verdict(origin, inner, is_folder, has_sibling);
             visit.origin.as_deref().and_then(verdict).unwrap_or_else(|| visit.ignores.as_ref().is_some_and(is_ignored))
         };
         // What cannot be examined may be of either kind, and is no loss if it was to be left out.
@@ -134,28 +134,28 @@ impl<'a> Examiner<'a> {
         path: &[u8],
         is_excluded: impl Fn(bool) -> bool,
     ) -> io::Result<Option<FolderVisit>> {
-        let plan = self.plan;
-        let root = &plan.roots[parent.root];
+        let rules = self.rules;
+        let root = &rules.roots[parent.root];
         let own = Status::at(folder, name)?;
-        let is_link_to_follow = own.kind == NodeKind::Symlink && root.follows_links;
+        let is_link_to_follow = own.kind == FileType::Symlink && root.follows_links;
         let behind = if is_link_to_follow { Some(status_behind(folder, name)) } else { None };
         let kind = if let Some(Ok(behind)) = &behind { behind.kind } else { own.kind };
-        if is_excluded(kind == NodeKind::Directory) || plan.outputs.is_temporary(name, &own) {
+        if is_excluded(kind == FileType::Directory) || rules.outputs.is_temporary(name, &own) {
             return Ok(None);
         }
         let behind = behind.and_then(|behind| self.worth_following(parent, path, behind));
         let status = behind.unwrap_or(own);
         let on_disk = join(bytes_of(root.on_disk()), if name == b"." { name } else { root.inner(path) });
         let on_disk = &*path_of(&on_disk);
-        if plan.outputs.is_archive(on_disk, &status) {
+        if rules.outputs.is_archive(on_disk, &status) {
             self.skip(parent.root, path, "skipped: it is the archive being written");
-        } else if status.kind == NodeKind::Socket {
+        } else if status.kind == FileType::Socket {
             self.skip(parent.root, path, "skipped: a socket cannot be archived");
         } else if !path.is_empty() {
-            let sighting = Sighting { folder, name, on_disk, status, is_followed: behind.is_some() };
-            sighting.record(path, &plan.roots, parent.root, &mut self.findings)?;
+            let object = DiskObject { folder, name, on_disk, status, is_followed: behind.is_some() };
+            object.record(path, &rules.roots, parent.root, &mut self.results)?;
         }
-        Ok(if status.kind == NodeKind::Directory { self.visit_to(parent, path, &status) } else { None })
+        Ok(if status.kind == FileType::Directory { self.visit_to(parent, path, &status) } else { None })
     }
 
     /// `None` if the link is to be packed as it is.
@@ -175,9 +175,9 @@ impl<'a> Examiner<'a> {
     /// `None` if the folder is to be packed empty.
     fn visit_to(&mut self, parent: &FolderVisit, path: &[u8], status: &Status) -> Option<FolderVisit> {
         let (device, _) = status.identity;
-        let root = &self.plan.roots[parent.root];
-        if self.plan.options.one_file_system && path != root.stored && device != parent.device {
-            if !self.plan.roots.iter().any(|other| other.stored == path) {
+        let root = &self.rules.roots[parent.root];
+        if self.rules.options.one_file_system && path != root.stored && device != parent.device {
+            if !self.rules.roots.iter().any(|other| other.stored == path) {
                 self.skip(parent.root, path, "packed empty: it is on another file system");
             }
             return None;
@@ -201,13 +201,13 @@ impl<'a> Examiner<'a> {
     pub fn not_listed(&mut self, visit: &FolderVisit, error: &io::Error) {
         let text = format!("cannot read what is in it: {}", cause_of(error));
         self.say(Severity::Problem, MessageKind::NotPacked, visit.root, &visit.path, text);
-        self.findings.unreadable.push(visit.path.clone());
+        self.results.unreadable.push(visit.path.clone());
     }
 
     fn not_packed(&mut self, root: usize, path: &[u8], error: &io::Error) {
         self.say(Severity::Problem, MessageKind::NotPacked, root, path, format!("not packed: {}", cause_of(error)));
         if error.kind() != io::ErrorKind::NotFound {
-            self.findings.unreadable.push(path.to_vec());
+            self.results.unreadable.push(path.to_vec());
         }
     }
 
@@ -216,6 +216,6 @@ impl<'a> Examiner<'a> {
     }
 
     fn say(&mut self, severity: Severity, kind: MessageKind, root: usize, path: &[u8], text: String) {
-        self.findings.say(severity, kind, self.plan.roots[root].shown(path), text);
+        self.results.say(severity, kind, self.rules.roots[root].shown(path), text);
     }
 }

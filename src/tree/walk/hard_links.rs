@@ -1,9 +1,9 @@
 //! Keeps different files apart where a file system gives them one inode number.
 
-use super::Found;
 use crate::error::Result;
 use crate::format::entry::EntryKind;
 use crate::report::Report;
+use crate::tree::found::Found;
 use crate::tree::roots::{Locator, Root};
 use crate::tree::source::SourceFile;
 use std::collections::HashMap;
@@ -60,7 +60,7 @@ fn fingerprint(name: &Found, locator: &mut Locator<'_>, report: &Report<'_>) -> 
 
 #[cfg(test)]
 mod tests {
-    use super::super::{Tree, find};
+    use super::super::{DiskTree, find};
     use super::*;
     use crate::options::PackOptions;
     use crate::report::Reporter;
@@ -72,7 +72,7 @@ mod tests {
             std::fs::write(folder.path().join(name), content).unwrap();
         }
         let mut report = Reporter::new(None, |_| {});
-        let Tree { roots, mut found, .. } = find(&[folder.path()], &PackOptions::default(), &mut report).unwrap();
+        let DiskTree { roots, mut found, .. } = find(&[folder.path()], &PackOptions::default(), &mut report).unwrap();
         let files = &mut found[1..];
         for file in &mut *files {
             file.entry = file.entry.clone().with_modified(0, 0);

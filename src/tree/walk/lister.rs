@@ -4,9 +4,9 @@
 //! is too deep for that cursor, or too much for one job, is handed back to the pool as new tasks.
 
 use super::examine::{Examiner, FolderVisit};
-use super::{Findings, Plan};
+use super::{WalkResults, WalkRules};
 use crate::platform::bytes_of;
-use crate::platform::descriptors::Spare;
+use crate::platform::descriptors::DescriptorPermit;
 use crate::platform::listing::{MOST_CURSOR_DEPTH, folder_of, open_cursor};
 use crate::threads::pool::Worker;
 use crate::tree::exclude::gitignore::Gitignores;
@@ -33,15 +33,15 @@ pub enum WalkTask {
 pub struct WalkWorker;
 
 impl Worker for WalkWorker {
-    type Job = (Arc<Plan>, Vec<WalkTask>);
+    type Job = (Arc<WalkRules>, Vec<WalkTask>);
     /// With the tasks that are left.
-    type Output = (Findings, Vec<WalkTask>);
+    type Output = (WalkResults, Vec<WalkTask>);
 
-    fn run(&mut self, (plan, tasks): Self::Job) -> Self::Output {
+    fn run(&mut self, (rules, tasks): Self::Job) -> Self::Output {
         let mut lister = FolderLister {
-            plan: &plan,
-            locator: Locator::new(&plan.roots),
-            examiner: Examiner::new(&plan),
+            rules: &rules,
+            locator: Locator::new(&rules.roots),
+            examiner: Examiner::new(&rules),
             tasks,
             examined: 0,
         };
@@ -54,7 +54,7 @@ impl Worker for WalkWorker {
                 WalkTask::Examine(visit, names) => lister.examine_names(&visit, &names),
             }
         }
-        (lister.examiner.findings, lister.tasks)
+        (lister.examiner.results, lister.tasks)
     }
 }
 
@@ -66,18 +66,18 @@ struct CursorLevel {
     /// The names that came after the job had done its share.
     deferred: Vec<Box<[u8]>>,
     /// `None` for the top level, whose descriptor is part of each thread's allowance.
-    _permit: Option<Spare>,
+    _permit: Option<DescriptorPermit>,
 }
 
 impl CursorLevel {
-    fn new(visit: FolderVisit, permit: Option<Spare>) -> Self {
+    fn new(visit: FolderVisit, permit: Option<DescriptorPermit>) -> Self {
         Self { visit, is_entered: false, deferred: Vec::new(), _permit: permit }
     }
 }
 
 /// The state of one job.
 struct FolderLister<'a> {
-    plan: &'a Plan,
+    rules: &'a WalkRules,
     locator: Locator<'a>,
     examiner: Examiner<'a>,
     /// The next one comes last.
@@ -89,7 +89,7 @@ struct FolderLister<'a> {
 impl FolderLister<'_> {
     fn examine_root(&mut self, number: usize, ignores: Gitignores) {
         self.examined += 1;
-        let place = self.locator.locate(number, &self.plan.roots[number].stored);
+        let place = self.locator.locate(number, &self.rules.roots[number].stored);
         if let Some(folder) = self.examiner.examine_root(number, ignores, place) {
             self.tasks.push(WalkTask::List(Box::new(folder)));
         }
@@ -115,7 +115,7 @@ impl FolderLister<'_> {
 
     /// A cursor that stands on the folder, and the number of components in the path that it gives that folder.
     fn open(&mut self, visit: &FolderVisit) -> io::Result<(Cursor, usize)> {
-        let root = &self.plan.roots[visit.root];
+        let root = &self.rules.roots[visit.root];
         let (parent, name) = self.locator.locate(visit.root, &visit.path)?;
         let may_be_link = root.follows_links || name == b".";
         // The cursor follows no link below its top, since a loop can pass through folders that it never saw.
@@ -174,7 +174,7 @@ impl FolderLister<'_> {
         if entry.dir_entry().file_type().is_dir()
             && entry.dir_entry().depth() < MOST_CURSOR_DEPTH
             && self.examined < NAMES_PER_JOB
-            && let Some(permit) = Spare::take()
+            && let Some(permit) = DescriptorPermit::take()
         {
             return Some(CursorLevel::new(subfolder, Some(permit)));
         }

@@ -1,16 +1,16 @@
 //! Recognises the archive that is being written. An inode number alone will not do: some are made up.
 
 use crate::platform::listing::status_of_output;
-use crate::platform::node::{Identity, NodeKind, Status};
+use crate::platform::node::{FileType, InodeId, Status};
 use crate::platform::temporary::unfinished_identities;
 use std::path::{Path, PathBuf};
 
-pub struct Outputs {
-    unfinished: Vec<Identity>,
-    named: Vec<(PathBuf, Identity)>,
+pub struct OwnOutputs {
+    unfinished: Vec<InodeId>,
+    named: Vec<(PathBuf, InodeId)>,
 }
 
-impl Outputs {
+impl OwnOutputs {
     pub fn new(paths: &[PathBuf]) -> Self {
         let named = paths.iter().filter_map(|path| Some((path.clone(), status_of_output(path).ok()?.identity)));
         Self { unfinished: unfinished_identities(), named: named.collect() }
@@ -27,7 +27,7 @@ impl Outputs {
             (Ok(_), Ok(_)) if status.links > 1 => false,
             _ => status_of_output(path).is_ok_and(|now| (now.size, now.changed) == (status.size, status.changed)),
         };
-        status.kind == NodeKind::RegularFile
+        status.kind == FileType::RegularFile
             && self.named.iter().any(|(path, identity)| *identity == status.identity && is_this_file(path))
     }
 }

@@ -1,27 +1,28 @@
 //! Adds the folders that lead to a root, so that they are restored with their own modes and owners.
 
-use super::describe::Sighting;
-use super::{Findings, Found, sort};
+use super::describe::DiskObject;
+use super::{WalkResults, sort};
 use crate::error::{Error, Result};
 use crate::format::entry::EntryKind;
 use crate::platform::folders::open_folder;
 use crate::platform::node::Status;
 use crate::platform::path_of;
 use crate::text::{escape, escape_path};
+use crate::tree::found::Found;
 use crate::tree::roots::Root;
 use std::collections::HashSet;
 use std::path::Path;
 
-/// `findings.found` is sorted, before and after.
-pub fn add(roots: &[Root], findings: &mut Findings) -> Result<()> {
-    let walked = findings.found.len();
+/// `results.found` is sorted, before and after.
+pub fn add(roots: &[Root], results: &mut WalkResults) -> Result<()> {
+    let walked = results.found.len();
     let kind_at = |found: &[Found], path: &[u8]| {
         let at = found[..walked].binary_search_by(|found| found.entry.path().cmp(path)).ok()?;
         Some(found[at].entry.kind())
     };
     let mut seen = HashSet::new();
     for (number, root) in roots.iter().enumerate().filter(|(_, root)| root.brings_parents) {
-        if kind_at(&findings.found, &root.stored).is_none() {
+        if kind_at(&results.found, &root.stored).is_none() {
             continue;
         }
         let is_as_typed = root.on_disk().ends_with(path_of(&root.stored));
@@ -31,7 +32,7 @@ pub fn add(roots: &[Root], findings: &mut Findings) -> Result<()> {
             if !seen.insert(path) {
                 break;
             }
-            match kind_at(&findings.found, path) {
+            match kind_at(&results.found, path) {
                 Some(EntryKind::Directory) => (),
                 Some(_) => {
                     return Err(Error::Invalid(format!(
@@ -40,20 +41,26 @@ pub fn add(roots: &[Root], findings: &mut Findings) -> Result<()> {
                         escape(path)
                     )));
                 }
-                None => record(path, on_disk, roots, number, findings).map_err(Error::file(on_disk, "pack it"))?,
+                None => record(path, on_disk, roots, number, results).map_err(Error::file(on_disk, "pack it"))?,
             }
         }
     }
-    if findings.found.len() > walked {
-        sort(&mut findings.found);
+    if results.found.len() > walked {
+        sort(&mut results.found);
     }
     Ok(())
 }
 
 /// A link on the way is stored as the folder behind it, as rsync does.
-fn record(path: &[u8], on_disk: &Path, roots: &[Root], number: usize, findings: &mut Findings) -> std::io::Result<()> {
+fn record(
+    path: &[u8],
+    on_disk: &Path,
+    roots: &[Root],
+    number: usize,
+    results: &mut WalkResults,
+) -> std::io::Result<()> {
     let folder = open_folder(on_disk)?;
     let status = Status::at(&folder, b".")?;
-    Sighting { folder: &folder, name: b".", on_disk: &on_disk.join("."), status, is_followed: false }
-        .record(path, roots, number, findings)
+    DiskObject { folder: &folder, name: b".", on_disk: &on_disk.join("."), status, is_followed: false }
+        .record(path, roots, number, results)
 }

@@ -4,7 +4,7 @@ use super::Planner;
 use crate::error::Result;
 use crate::format::entry::{Content, Entry};
 use crate::report::Report;
-use crate::tree::Survey;
+use crate::tree::FileSurvey;
 use crate::versions::damage::KnownDamage;
 use crate::versions::digest::digests_on_disk;
 use std::collections::{HashMap, HashSet};
@@ -28,7 +28,7 @@ impl Planner<'_> {
         let stored_sizes: HashSet<_> = by_size_and_crc.keys().map(|&(size, _)| size).collect();
         let files: Vec<_> =
             files.iter().copied().filter(|&file| stored_sizes.contains(&self.found(file).size)).collect();
-        let survey = Survey { found: &self.tree.found, roots: &self.tree.roots, threads: self.reading_threads };
+        let survey = FileSurvey { found: &self.tree.found, roots: &self.tree.roots, threads: self.reading_threads };
         let digests = digests_on_disk(&survey, &files, &report.cancel);
         report.check_cancelled()?;
 

@@ -6,7 +6,7 @@ use crate::options::PackOptions;
 use crate::read::{Opened, Step};
 use crate::report::Report;
 use crate::storage::spares::Exposed;
-use crate::tree::{Tree, add_tree};
+use crate::tree::{DiskTree, add_tree};
 use crate::versions::append::Appender;
 use crate::versions::lock::LockedArchive;
 use crate::versions::plan::UpdatePlan;
@@ -28,7 +28,7 @@ pub struct NewSection<'a> {
 impl NewSection<'_> {
     pub fn write(
         mut self,
-        mut tree: Tree,
+        mut tree: DiskTree,
         plan: UpdatePlan,
         options: &PackOptions,
         report: &mut Report<'_>,

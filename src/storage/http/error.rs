@@ -8,7 +8,7 @@ use std::time::Duration;
 use ureq::http::StatusCode;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outlook {
+pub enum RetryOutlook {
     /// Asking again at once would bring the same answer.
     Settled,
     /// Worth another try only if the server has answered before.
@@ -20,27 +20,30 @@ pub enum Outlook {
 }
 
 #[derive(Clone, Debug)]
-pub struct Failure {
+pub struct FetchError {
     pub kind: ErrorKind,
     pub text: String,
-    pub outlook: Outlook,
+    pub outlook: RetryOutlook,
     /// Whether the server might do better if it were asked for another range, or for none.
     pub may_be_about_range: bool,
 }
 
-pub type Fetched<T> = Result<T, Failure>;
+pub type FetchResult<T> = Result<T, FetchError>;
 
-impl Failure {
+impl FetchError {
     pub fn settled(text: impl Into<String>) -> Self {
-        Self { kind: ErrorKind::Other, text: text.into(), outlook: Outlook::Settled, may_be_about_range: false }
+        Self { kind: ErrorKind::Other, text: text.into(), outlook: RetryOutlook::Settled, may_be_about_range: false }
     }
 
     pub fn passing(text: impl Into<String>) -> Self {
-        Self { outlook: Outlook::Passing(Duration::ZERO), ..Self::settled(text) }
+        Self { outlook: RetryOutlook::Passing(Duration::ZERO), ..Self::settled(text) }
     }
 
     pub fn changed() -> Self {
-        Self { outlook: Outlook::Changed, ..Self::settled("the archive changed on the server while it was being read") }
+        Self {
+            outlook: RetryOutlook::Changed,
+            ..Self::settled("the archive changed on the server while it was being read")
+        }
     }
 
     pub fn about_range(self) -> Self {
@@ -62,7 +65,7 @@ impl Failure {
                 ..Self::settled(format!("{text}; check the password, or whether a signed URL has expired"))
             },
             404 | 410 => Self { kind: ErrorKind::NotFound, ..Self::settled(text) },
-            408 | 429 | 500..=599 => Self { outlook: Outlook::Passing(retry_after), ..Self::settled(text) },
+            408 | 429 | 500..=599 => Self { outlook: RetryOutlook::Passing(retry_after), ..Self::settled(text) },
             _ => Self::settled(text),
         }
     }
@@ -89,7 +92,7 @@ impl Failure {
             ErrorKind::UnexpectedEof => Self::cut_short(),
             ErrorKind::TimedOut | ErrorKind::WouldBlock => Self::timed_out(),
             ErrorKind::ConnectionReset | ErrorKind::ConnectionAborted | ErrorKind::BrokenPipe => broken,
-            _ => Self { outlook: Outlook::Unreachable, ..broken },
+            _ => Self { outlook: RetryOutlook::Unreachable, ..broken },
         }
     }
 
@@ -98,9 +101,9 @@ impl Failure {
     }
 }
 
-impl From<ureq::Error> for Failure {
+impl From<ureq::Error> for FetchError {
     fn from(error: ureq::Error) -> Self {
-        let unreachable = |text| Self { outlook: Outlook::Unreachable, ..Self::settled(text) };
+        let unreachable = |text| Self { outlook: RetryOutlook::Unreachable, ..Self::settled(text) };
         match error {
             ureq::Error::Io(error) => Self::of_connection(&error),
             ureq::Error::Rustls(error) => Self::of_tls(&error),
@@ -120,8 +123,8 @@ impl From<ureq::Error> for Failure {
 }
 
 /// Never with the system's error number, which a reader could take for a bad sector.
-impl From<Failure> for io::Error {
-    fn from(failure: Failure) -> Self {
+impl From<FetchError> for io::Error {
+    fn from(failure: FetchError) -> Self {
         Self::new(failure.kind, failure.text)
     }
 }

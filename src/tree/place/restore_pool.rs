@@ -2,13 +2,14 @@
 //!
 //! When an outcome is reported depends only on the entries, never on timing or the number of threads.
 
-use super::outcome::Outcome;
-use super::place::{ClaimId, Site};
+use super::destination::Destination;
+use super::ledger::ClaimId;
 use crate::platform::descriptors;
 use crate::platform::folders::Folders;
 use crate::report::Cancel;
 use crate::threads::pool::{Pool, Worker};
 use crate::threads::resources::Resources;
+use crate::tree::outcome::Outcome;
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
@@ -16,7 +17,7 @@ use std::sync::Arc;
 /// Enough that handing a batch over costs little, and that its files share their folders.
 const BATCH_TASKS: usize = 64;
 const BATCH_BYTES: u64 = 1 << 20;
-/// How far the crew may fall behind. Bytes count along the archive's content, wanted or not, since
+/// How far the pool may fall behind. Bytes count along the archive's content, wanted or not, since
 /// a task keeps its whole block alive.
 const MOST_WAITING: usize = 8192;
 const MOST_WAITING_BYTES: u64 = 32 << 20;
@@ -25,85 +26,86 @@ const LEAST_MEMORY_FOR_THREADS: u64 = 1 << 30;
 /// Two folders on the way, a file, and one to spare.
 const DESCRIPTORS_PER_THREAD: usize = 4;
 
-type Work = Box<dyn FnOnce(&Site, &mut Folders) -> Outcome + Send>;
+type RestoreAction = Box<dyn FnOnce(&Destination, &mut Folders) -> Outcome + Send>;
 
-struct Task {
+struct RestoreTask {
     path: Arc<[u8]>,
     /// The name that it fills. Such a task is dropped once the job has failed or is cancelled.
     claim: Option<ClaimId>,
-    work: Work,
+    action: RestoreAction,
 }
 
 #[derive(Clone)]
-struct Shared {
-    site: Arc<Site>,
+struct RestoreContext {
+    destination: Arc<Destination>,
     cancel: Cancel,
     failed: Cancel,
 }
 
-struct Done {
+struct FinishedTask {
     claim: Option<ClaimId>,
     outcome: Outcome,
 }
 
 #[derive(Default)]
-struct Hand;
+struct RestoreWorker;
 
-impl Worker for Hand {
-    type Job = (Shared, Vec<Task>);
-    type Output = Vec<Done>;
+impl Worker for RestoreWorker {
+    type Job = (RestoreContext, Vec<RestoreTask>);
+    type Output = Vec<FinishedTask>;
 
-    fn run(&mut self, (shared, tasks): Self::Job) -> Self::Output {
-        let mut folders = Folders::new(Arc::clone(&shared.site.root));
+    fn run(&mut self, (context, tasks): Self::Job) -> Self::Output {
+        let mut folders = Folders::new(Arc::clone(&context.destination.root));
         let mut tasks: Vec<_> = tasks.into_iter().enumerate().collect();
         // Copies of one file lie in different folders, which would be opened again and again.
         tasks.sort_by(|(_, a), (_, b)| a.path.cmp(&b.path));
-        let run = |(number, Task { path, claim, work })| {
-            let is_dropped = claim.is_some() && (shared.failed.is_cancelled() || shared.cancel.is_cancelled());
-            let outcome = if is_dropped { Outcome::of(&path, |_| Ok(None)) } else { work(&shared.site, &mut folders) };
+        let run = |(number, RestoreTask { path, claim, action })| {
+            let is_dropped = claim.is_some() && (context.failed.is_cancelled() || context.cancel.is_cancelled());
+            let outcome =
+                if is_dropped { Outcome::of(&path, |_| Ok(None)) } else { action(&context.destination, &mut folders) };
             if outcome.ends_the_job() {
-                shared.failed.cancel();
+                context.failed.cancel();
             }
-            (number, Done { claim, outcome })
+            (number, FinishedTask { claim, outcome })
         };
-        let mut done: Vec<(usize, Done)> = tasks.into_iter().map(run).collect();
+        let mut done: Vec<(usize, FinishedTask)> = tasks.into_iter().map(run).collect();
         done.sort_by_key(|&(number, _)| number);
         done.into_iter().map(|(_, done)| done).collect()
     }
 }
 
-struct Waiting {
+struct QueuedOutcome {
     /// Where its bytes start in the archive's content.
     position: u64,
-    /// `None` if it is the crew's to bring.
+    /// `None` if it is the pool's to bring.
     outcome: Option<Outcome>,
 }
 
-pub struct Crew {
-    shared: Shared,
-    pool: Pool<Hand>,
-    batch: Vec<Task>,
+pub struct RestorePool {
+    context: RestoreContext,
+    workers: Pool<RestoreWorker>,
+    batch: Vec<RestoreTask>,
     batch_start: u64,
     batch_bytes: u64,
     position: u64,
-    waiting: VecDeque<Waiting>,
-    brought: VecDeque<Outcome>,
+    waiting: VecDeque<QueuedOutcome>,
+    finished: VecDeque<Outcome>,
     unfilled: Vec<ClaimId>,
 }
 
-impl Crew {
-    pub fn new(site: Arc<Site>, resources: Resources, cancel: Cancel) -> Self {
+impl RestorePool {
+    pub fn new(destination: Arc<Destination>, resources: Resources, cancel: Cancel) -> Self {
         let has_memory = resources.memory.is_none_or(|bytes| bytes >= LEAST_MEMORY_FOR_THREADS);
         let most = if has_memory { descriptors::for_one_job() / DESCRIPTORS_PER_THREAD } else { 1 };
         Self {
-            shared: Shared { site, cancel, failed: Cancel::new() },
-            pool: Pool::new(resources.light_threads().min(most).max(1), MOST_WAITING, MOST_WAITING),
+            context: RestoreContext { destination, cancel, failed: Cancel::new() },
+            workers: Pool::new(resources.light_threads().min(most).max(1), MOST_WAITING, MOST_WAITING),
             batch: Vec::new(),
             batch_start: 0,
             batch_bytes: 0,
             position: 0,
             waiting: VecDeque::new(),
-            brought: VecDeque::new(),
+            finished: VecDeque::new(),
             unfilled: Vec::new(),
         }
     }
@@ -114,23 +116,27 @@ impl Crew {
         path: Arc<[u8]>,
         claim: ClaimId,
         bytes: Range<u64>,
-        work: impl FnOnce(&Site, &mut Folders) -> Outcome + Send + 'static,
+        action: impl FnOnce(&Destination, &mut Folders) -> Outcome + Send + 'static,
     ) {
-        self.add(Task { path, claim: Some(claim), work: Box::new(work) }, bytes);
+        self.add(RestoreTask { path, claim: Some(claim), action: Box::new(action) }, bytes);
     }
 
     /// Has something done even if the job has failed.
-    pub fn tidy_up(&mut self, path: Arc<[u8]>, work: impl FnOnce(&Site, &mut Folders) -> Outcome + Send + 'static) {
-        self.add(Task { path, claim: None, work: Box::new(work) }, self.position..self.position);
+    pub fn tidy_up(
+        &mut self,
+        path: Arc<[u8]>,
+        action: impl FnOnce(&Destination, &mut Folders) -> Outcome + Send + 'static,
+    ) {
+        self.add(RestoreTask { path, claim: None, action: Box::new(action) }, self.position..self.position);
     }
 
-    fn add(&mut self, task: Task, bytes: Range<u64>) {
+    fn add(&mut self, task: RestoreTask, bytes: Range<u64>) {
         if self.batch.is_empty() {
             (self.batch_start, self.batch_bytes) = (bytes.start, 0);
         }
         self.batch_bytes += bytes.end - bytes.start;
         self.batch.push(task);
-        self.waiting.push_back(Waiting { position: bytes.start, outcome: None });
+        self.waiting.push_back(QueuedOutcome { position: bytes.start, outcome: None });
         self.move_to(bytes.end);
     }
 
@@ -144,24 +150,24 @@ impl Crew {
 
     pub fn start_batch(&mut self) {
         if !self.batch.is_empty() {
-            self.pool.submit((self.shared.clone(), std::mem::take(&mut self.batch)));
+            self.workers.submit((self.context.clone(), std::mem::take(&mut self.batch)));
         }
     }
 
     /// Queues the outcome of what the caller did itself.
     pub fn record(&mut self, outcome: Outcome) {
         if outcome.ends_the_job() {
-            self.shared.failed.cancel();
+            self.context.failed.cancel();
         }
-        self.waiting.push_back(Waiting { position: self.position, outcome: Some(outcome) });
+        self.waiting.push_back(QueuedOutcome { position: self.position, outcome: Some(outcome) });
     }
 
     /// Waits for the oldest batch. Returns whether there was one.
     fn collect(&mut self) -> bool {
-        let Some(batch) = self.pool.wait() else { return false };
-        for Done { claim, outcome } in batch {
+        let Some(batch) = self.workers.wait() else { return false };
+        for FinishedTask { claim, outcome } in batch {
             self.unfilled.extend(claim.filter(|_| !outcome.is_restored()));
-            self.brought.push_back(outcome);
+            self.finished.push_back(outcome);
         }
         true
     }
@@ -178,15 +184,15 @@ impl Crew {
         let oldest = self.waiting.front()?;
         let is_behind =
             self.waiting.len() > MOST_WAITING || self.position.abs_diff(oldest.position) > MOST_WAITING_BYTES;
-        if !(all || is_behind || oldest.outcome.is_some() || self.shared.failed.is_cancelled()) {
+        if !(all || is_behind || oldest.outcome.is_some() || self.context.failed.is_cancelled()) {
             return None;
         }
         self.waiting.pop_front()?.outcome.or_else(|| {
-            if self.brought.is_empty() && !self.collect() {
+            if self.finished.is_empty() && !self.collect() {
                 self.start_batch();
                 self.collect();
             }
-            self.brought.pop_front()
+            self.finished.pop_front()
         })
     }
 }

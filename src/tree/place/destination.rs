@@ -1,13 +1,13 @@
 //! The guards that any thread applies as it puts an object in its place.
 
-use super::ledger::{ClaimId, KnownFolder};
+use super::ledger::{ClaimId, ClaimedFolder};
 use crate::format::entry::{Entry, components};
 use crate::options::{Existing, ExtractOptions};
 use crate::platform::folders::Folders;
-use crate::platform::node::{self, Folder, NodeKind, Status};
+use crate::platform::node::{self, FileType, Folder, Status};
 use crate::platform::temporary::{IfTaken, Temporary};
 use crate::report::{MessageKind, Severity};
-use crate::tree::metadata::Metadata;
+use crate::tree::metadata::MetadataPolicy;
 use crate::tree::outcome::{Remarks, refusal};
 use std::io;
 
@@ -15,7 +15,7 @@ const COLLIDES: &str = "its name collides with an earlier entry's";
 
 /// What an earlier entry has to do with a name.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Earlier {
+pub enum EarlierEntry {
     Nothing,
     /// This job restored the same path, and the later entry wins.
     Version,
@@ -25,11 +25,11 @@ pub enum Earlier {
 
 /// The name that an entry has claimed. Its folder exists.
 #[derive(Clone, Copy)]
-pub struct Spot {
+pub struct Placement {
     pub claim: ClaimId,
     pub origin: u64,
-    pub parent: KnownFolder,
-    pub earlier: Earlier,
+    pub parent: ClaimedFolder,
+    pub earlier: EarlierEntry,
     /// Whether no earlier entry has any bearing on it, so that it may be filled at any time.
     pub is_independent: bool,
 }
@@ -55,20 +55,20 @@ pub struct PendingName {
 }
 
 /// The destination, and the rules for it.
-pub struct Site {
+pub struct Destination {
     pub root: Folder,
-    pub metadata: Metadata,
+    pub metadata: MetadataPolicy,
     pub existing: Existing,
     /// How many names each path loses at its start.
     pub stripped: usize,
     inputs: Vec<Status>,
 }
 
-impl Site {
+impl Destination {
     pub fn new(root: Folder, options: &ExtractOptions) -> Self {
         Self {
             root,
-            metadata: Metadata::new(options),
+            metadata: MetadataPolicy::new(options),
             existing: options.existing,
             stripped: options.strip_components,
             inputs: options.inputs.iter().flat_map(|file| Status::of(file)).collect(),
@@ -97,15 +97,17 @@ impl Site {
     }
 
     /// Whether an entry may replace what has its name. `Ok(false)` skips it silently.
-    pub fn may_replace(&self, spot: Spot, occupant: Status, remarks: &mut Remarks) -> io::Result<bool> {
+    pub fn may_replace(&self, placement: Placement, occupant: Status, remarks: &mut Remarks) -> io::Result<bool> {
         // The size tells files apart where inode numbers are made up.
         let is_input =
             self.inputs.iter().any(|input| (input.identity, input.size) == (occupant.identity, occupant.size));
-        match (spot.earlier, self.existing) {
-            (Earlier::Version, _) => Ok(true),
-            (Earlier::Rival(_), Existing::Report | Existing::Skip) => Err(refusal(MessageKind::Collision, COLLIDES)),
+        match (placement.earlier, self.existing) {
+            (EarlierEntry::Version, _) => Ok(true),
+            (EarlierEntry::Rival(_), Existing::Report | Existing::Skip) => {
+                Err(refusal(MessageKind::Collision, COLLIDES))
+            }
             // Windows leaves so few collisions after the speller that none is ever meant.
-            (Earlier::Rival(_), _) if cfg!(windows) => Err(refusal(MessageKind::Collision, COLLIDES)),
+            (EarlierEntry::Rival(_), _) if cfg!(windows) => Err(refusal(MessageKind::Collision, COLLIDES)),
             (_, Existing::Skip) => Ok(false),
             _ if is_input => {
                 Err(refusal(MessageKind::AlreadyExists, "it would replace the archive that is being read"))
@@ -114,14 +116,14 @@ impl Site {
                 MessageKind::AlreadyExists,
                 "it already exists, and was kept (--force replaces it, --skip-existing keeps it silently)",
             )),
-            _ if occupant.kind == NodeKind::Directory => {
+            _ if occupant.kind == FileType::Directory => {
                 Err(refusal(MessageKind::AlreadyExists, "a folder is in its place"))
             }
-            (Earlier::Rival(_), _) => {
+            (EarlierEntry::Rival(_), _) => {
                 remarks.add(Severity::Problem, MessageKind::Collision, format!("{COLLIDES}, which it replaces"));
                 Ok(true)
             }
-            (Earlier::Nothing, _) => Ok(true),
+            (EarlierEntry::Nothing, _) => Ok(true),
         }
     }
 
@@ -130,12 +132,12 @@ impl Site {
     pub fn stage<T>(
         &self,
         (folder, name): (Folder, &[u8]),
-        spot: Spot,
+        placement: Placement,
         is_whole: bool,
         remarks: &mut Remarks,
         create: impl Fn(&Folder, &[u8]) -> io::Result<T>,
     ) -> io::Result<Option<Staged<T>>> {
-        let is_in_new_folder = spot.parent.is_new;
+        let is_in_new_folder = placement.parent.is_new;
         let staged = |(temporary, object), replaces| {
             Some(Staged { object, name: PendingName { temporary, replaces, is_in_new_folder } })
         };
@@ -146,14 +148,14 @@ impl Site {
             }
         }
         // Should the name be taken after all, committing fails.
-        let is_surely_free = spot.is_independent && is_in_new_folder && !is_whole;
+        let is_surely_free = placement.is_independent && is_in_new_folder && !is_whole;
         let replaces = match (!is_surely_free).then(|| Status::at(&folder, name)) {
             None => Replaced::Nothing,
             Some(Err(error)) if error.kind() == io::ErrorKind::NotFound => Replaced::Nothing,
             Some(Err(error)) => return Err(error),
-            Some(Ok(occupant)) if !self.may_replace(spot, occupant, remarks)? => return Ok(None),
-            Some(Ok(occupant)) if occupant.kind == NodeKind::Directory => Replaced::OwnFolder,
-            Some(Ok(_)) if spot.earlier == Earlier::Version => Replaced::OwnFile,
+            Some(Ok(occupant)) if !self.may_replace(placement, occupant, remarks)? => return Ok(None),
+            Some(Ok(occupant)) if occupant.kind == FileType::Directory => Replaced::OwnFolder,
+            Some(Ok(_)) if placement.earlier == EarlierEntry::Version => Replaced::OwnFile,
             Some(Ok(_)) => Replaced::UsersFile,
         };
         Ok(staged(Temporary::hidden(&folder, create)?, replaces))

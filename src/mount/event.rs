@@ -4,7 +4,7 @@ use crate::report::Message;
 use std::io;
 
 #[derive(Debug)]
-pub enum News {
+pub enum MountEvent {
     Message(Message),
     /// A file could not be served because the archive could not be read. A later try may succeed.
     SourceFailed(io::Error),
