@@ -9,7 +9,7 @@ const WRITING: [&str; 4] = ["pack some -o $F", "update $F some", "repair dir.eah
 fn an_output_that_looks_remote_is_written_here_with_a_warning() {
     let scratch = packed();
     for command in WRITING.iter().chain(&["extract dir.eah -C $F"]) {
-        let write = |name: &str| scratch.ok(&format!("set -f; F='{name}'; eah -q {command}; rm -r $F"));
+        let write = |name: &str| scratch.ok(&format!("set -f; IFS=; F='{name}'; eah -q {command}; rm -r $F"));
         for name in ["me@localhost:backup", "nas:backup", "me@[::1]:backup", r"\\nas\backup"] {
             write(name).says("warning: ").says("looks remote");
         }
