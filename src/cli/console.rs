@@ -8,6 +8,7 @@ pub use progress::without_progress;
 use super::failure::{Failure, advice, describe};
 use super::input::shown;
 use super::misleading_names::explain_missing;
+use super::option_hints;
 use super::secrets;
 use super::units::counted;
 use eah_archive::{Error, Event, Message, Severity, escape};
@@ -101,9 +102,11 @@ impl Console {
             self.problems += 1;
             self.exit_code = self.exit_code.max(1);
         }
+        let mut message = message.clone();
+        message.text = option_hints::for_message(&message);
         if message.path.is_none() {
             self.say(message.severity, &self.about_input(&message.text));
-        } else if self.repeats.as_mut().is_none_or(|repeats| repeats.admits(message)) {
+        } else if self.repeats.as_mut().is_none_or(|repeats| repeats.admits(&message)) {
             self.say(message.severity, &message.to_string());
         }
     }

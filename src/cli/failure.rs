@@ -1,5 +1,6 @@
 //! Why a command stopped, and what to do about it.
 
+use super::option_hints::name_dereference;
 use eah_archive::Error;
 use std::io;
 
@@ -31,7 +32,7 @@ impl From<io::Error> for Failure {
     }
 }
 
-/// The library's words, but with memory in the unit that people type.
+/// The library's words, but with the command's options, and with memory in the unit that people type.
 pub fn describe(error: &Error) -> String {
     match error {
         Error::OverLimit { what: MEMORY_NEEDED, found, limit, .. } => {
@@ -41,6 +42,7 @@ pub fn describe(error: &Error) -> String {
                 limit >> 20
             )
         }
+        Error::Invalid(text) => name_dereference(text),
         _ => error.to_string(),
     }
 }

@@ -16,6 +16,7 @@ mod list_file;
 mod manual;
 mod misleading_names;
 mod mount;
+mod option_hints;
 mod other_versions;
 mod output;
 mod pack;

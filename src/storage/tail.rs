@@ -61,7 +61,7 @@ impl Tail {
                 Severity::Problem,
                 MessageKind::Version,
                 newest.map(|newest| newest + 1).map_or("the last version is cut off or damaged".to_owned(), |cut| {
-                    format!("version {cut} is cut off or damaged, and `--at {cut}` reads what is left of it{fallback}")
+                    format!("version {cut} is cut off or damaged, and asking for it by number reads what is left of it{fallback}")
                 }),
             ),
             TailKind::OtherArchive => (

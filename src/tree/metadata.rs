@@ -77,7 +77,7 @@ impl MetadataPolicy {
         if self.sets_owners && owner != entry.owner() {
             match node.set_owner(entry.owner()) {
                 Ok(()) => owner = entry.owner(),
-                Err(error) => complain(remarks, "set its owner", &error, " (--no-same-owner leaves owners alone)"),
+                Err(error) => complain(remarks, "set its owner", &error),
             }
         }
         let has_mode = entry.kind() != EntryKind::Symlink;
@@ -87,7 +87,7 @@ impl MetadataPolicy {
             && self.sets_exact_modes
             && let Err(error) = remove_acls(entry, node)
         {
-            complain(remarks, "remove the ACL that it inherited", &error, "");
+            complain(remarks, "remove the ACL that it inherited", &error);
             mode &= !0o070;
         }
         if !self.set_attributes(entry, node, remarks) {
@@ -106,11 +106,11 @@ impl MetadataPolicy {
         {
             // Where there are no modes, a user who does not ask for exact ones has no cause to hear of it.
             if self.sets_exact_modes || error.kind() != io::ErrorKind::Unsupported {
-                complain(remarks, "set its mode", &error, "");
+                complain(remarks, "set its mode", &error);
             }
         }
         if let Err(error) = node.set_modified(entry.modified()) {
-            complain(remarks, "set its time", &error, "");
+            complain(remarks, "set its time", &error);
         }
         Ok(())
     }
@@ -129,7 +129,7 @@ impl MetadataPolicy {
                 remarks.foreign_attributes.push(name.to_vec());
             } else {
                 let action = format!("set the attribute {}", escape(name));
-                complain(remarks, &action, &error, " (--no-xattrs leaves attributes out)");
+                complain(remarks, &action, &error);
             }
         }
         has_its_acl
@@ -141,6 +141,6 @@ fn remove_acls(entry: &Entry, node: MetadataTarget<'_>) -> io::Result<()> {
     if entry.kind() == EntryKind::Directory { xattr::remove(node, DEFAULT_ACL) } else { Ok(()) }
 }
 
-pub fn complain(remarks: &mut Remarks, action: &str, error: &io::Error, advice: &str) {
-    remarks.add(Severity::Problem, MessageKind::Metadata, format!("cannot {action}: {}{advice}", cause_of(error)));
+pub fn complain(remarks: &mut Remarks, action: &str, error: &io::Error) {
+    remarks.add(Severity::Problem, MessageKind::Metadata, format!("cannot {action}: {}", cause_of(error)));
 }

@@ -135,8 +135,8 @@ pub fn resolve(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) 
     if let Some(link) =
         roots.first().filter(|_| !options.dereference && roots.iter().all(|root| root.kind == FileType::Symlink))
     {
-        let way = if link.on_disk().is_dir() { "add a / to its name, or use" } else { "use" };
-        let text = format!("only this symbolic link is packed; for what it leads to, {way} --dereference");
+        let way = if link.on_disk().is_dir() { "add a / to its name, or " } else { "" };
+        let text = format!("only this symbolic link is packed; for what it leads to, {way}have links followed");
         report.notice(MessageKind::Advice, bytes_of(&link.given), text);
     }
     mention_unread_content(&roots, report);

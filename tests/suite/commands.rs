@@ -2,6 +2,7 @@
 
 mod habits;
 mod names;
+mod option_hints;
 mod other_versions;
 mod piped_files;
 #[cfg(feature = "encryption")]

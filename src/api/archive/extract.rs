@@ -61,7 +61,7 @@ impl Choice<'_> {
             report.about_archive(
                 Severity::Notice,
                 MessageKind::Advice,
-                "--strip-components leaves nothing of any path",
+                "stripping leading names leaves nothing of any path",
             );
         }
         Ok(())

@@ -88,7 +88,7 @@ pub fn conclude(mended: Vec<Range<u64>>, repairable: bool, report: &mut Report<'
 }
 
 pub fn say_what_is_unchecked(report: &mut Report<'_>) {
-    let text = "without the key, only the checksums of the encrypted bytes were checked: not the entries, nor whether it was tampered with; for those, give -i or --passphrase-file";
+    let text = "without the key, only the checksums of the encrypted bytes were checked: not the entries, nor whether it was tampered with";
     report.about_archive(Severity::Notice, MessageKind::Advice, text);
 }
 

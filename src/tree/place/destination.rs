@@ -112,10 +112,7 @@ impl Destination {
             _ if is_input => {
                 Err(refusal(MessageKind::AlreadyExists, "it would replace the archive that is being read"))
             }
-            (_, Existing::Report) => Err(refusal(
-                MessageKind::AlreadyExists,
-                "it already exists, and was kept (--force replaces it, --skip-existing keeps it silently)",
-            )),
+            (_, Existing::Report) => Err(refusal(MessageKind::AlreadyExists, "it already exists, and was kept")),
             _ if occupant.kind == FileType::Directory => {
                 Err(refusal(MessageKind::AlreadyExists, "a folder is in its place"))
             }

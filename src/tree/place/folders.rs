@@ -228,7 +228,7 @@ impl Placer {
             self.pool.tidy_up(Arc::clone(&entry.path), move |destination, folders| {
                 Outcome::of(&entry.path, |remarks| {
                     if let Err(error) = step.take(&entry, destination, folders, remarks) {
-                        complain(remarks, "set its mode and time", &error, "");
+                        complain(remarks, "set its mode and time", &error);
                     }
                     Ok(None)
                 })

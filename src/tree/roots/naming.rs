@@ -132,6 +132,6 @@ fn mention_lost_folders(roots: &[Root], report: &mut Report<'_>) {
         0 => String::new(),
         count => format!(", like {count} more"),
     };
-    let text = format!("stored as {}, without its folders{others}; --relative keeps them", escape(&first.stored));
+    let text = format!("stored as {}, without its folders{others}", escape(&first.stored));
     report.notice(MessageKind::Advice, bytes_of(&first.given), text);
 }

@@ -36,7 +36,7 @@ pub fn add(roots: &[Root], results: &mut WalkResults) -> Result<()> {
                 Some(EntryKind::Directory) => (),
                 Some(_) => {
                     return Err(Error::Invalid(format!(
-                        "{}: cannot be stored below {}, which is packed as a link or a file; leave one out, or use --dereference",
+                        "{}: cannot be stored below {}, which is packed as a link or a file; leave one out, or have links followed",
                         escape_path(&root.given),
                         escape(path)
                     )));
