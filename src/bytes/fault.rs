@@ -9,13 +9,16 @@ pub enum Fault {
     OverLimit { what: &'static str, found: u64, limit: u64 },
 }
 
+/// The result of decoding bytes that nobody vouches for.
 pub type Decoded<T> = Result<T, Fault>;
 
+/// Fails with the cause `otherwise`, unless a rule of the format `holds`.
 #[inline]
 pub fn ensure(holds: bool, otherwise: &'static str) -> Decoded<()> {
     if holds { Ok(()) } else { Err(Fault::Malformed(otherwise)) }
 }
 
+/// Gives `found` back as a size that is safe to allocate, or fails if it is over `limit`.
 #[inline]
 pub fn within(what: &'static str, found: u64, limit: usize) -> Decoded<usize> {
     let limit = limit as u64;

@@ -2,6 +2,10 @@
 
 use std::ops::Range;
 
+/// Merging sorts all ranges, so it waits until their number has doubled, and for this many more.
+const LEAST_UNMERGED: usize = 1024;
+
+/// Collects ranges, which may overlap. [`RangeSet::packed`] turns it into a form that can be searched.
 #[derive(Clone, Default)]
 pub struct RangeSet {
     ranges: Vec<Range<u64>>,
@@ -12,8 +16,10 @@ pub struct RangeSet {
 impl RangeSet {
     /// Memory stays in proportion to the ranges that do not touch, however many are added.
     pub fn add(&mut self, range: Range<u64>) {
-        self.ranges.extend((!range.is_empty()).then_some(range));
-        if self.ranges.len() > 2 * self.merged + 1024 {
+        if !range.is_empty() {
+            self.ranges.push(range);
+        }
+        if self.ranges.len() > 2 * self.merged + LEAST_UNMERGED {
             self.merge();
         }
     }
@@ -45,11 +51,14 @@ impl RangeSet {
 /// Ascending ranges that do not touch, and where each lies once the gaps between them are closed.
 pub struct Packed {
     pub ranges: Vec<Range<u64>>,
+    /// For each range, how many members lie before it.
     packed_starts: Vec<u64>,
+    /// How many positions the ranges hold in all.
     pub len: u64,
 }
 
 impl Packed {
+    /// How many members lie in `range`.
     pub fn count_in(&self, range: Range<u64>) -> u64 {
         self.rank(range.end) - self.rank(range.start)
     }
@@ -75,14 +84,16 @@ mod tests {
     #[test]
     fn ranks_count_the_members_before_a_position() {
         let mut rng = fastrand::Rng::with_seed(1);
-        let (mut set, mut members) = (RangeSet::default(), vec![false; 20_000]);
+        let mut set = RangeSet::default();
+        let mut members = vec![false; 20_000];
         for _ in 0..3000 {
             let start = rng.usize(..19_990);
             let end = start + rng.usize(..10);
             set.add(start as u64..end as u64);
             members[start..end].fill(true);
         }
-        let (packed, mut before) = (set.packed(), 0);
+        let packed = set.packed();
+        let mut before = 0;
         for (position, is_member) in members.into_iter().enumerate() {
             assert_eq!(packed.rank(position as u64), before);
             before += u64::from(is_member);

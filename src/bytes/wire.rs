@@ -4,6 +4,7 @@ use crate::bytes::fault::{Decoded, Fault, ensure, within};
 
 const ENDS_EARLY: Fault = Fault::Malformed("the data ends in the middle of a field");
 
+/// Appends fields to a buffer, in the forms that [`Fields`] reads.
 pub trait Put {
     fn put_varint(&mut self, value: u64);
     fn put_size(&mut self, value: usize);
@@ -34,6 +35,7 @@ impl Put for Vec<u8> {
     }
 }
 
+/// Maps 0, -1, 1, -2, ... to 0, 1, 2, 3, ..., so that a number near zero has a short varint.
 pub fn zigzag(value: i64) -> u64 {
     ((value << 1) ^ (value >> 63)) as u64
 }
@@ -113,6 +115,7 @@ impl<'a> Fields<'a> {
         self.take(count)
     }
 
+    /// Fails unless all bytes have been read.
     pub fn finish(self) -> Decoded<()> {
         ensure(self.rest.is_empty(), "unused bytes follow the last field")
     }

@@ -25,7 +25,7 @@ pub enum Existing {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ExtractOptions {
-    /// Paths, folders or globs to choose entries by. None means all. In a glob, `*` also matches `/`.
+    /// Paths, folders or globs to choose entries by. If there are none, all entries are chosen. In a glob, `*` also matches `/`.
     pub patterns: Vec<OsString>,
     /// Patterns of what to leave out, as in [`PackOptions::exclude`](crate::PackOptions::exclude).
     pub exclude: Vec<String>,
@@ -36,13 +36,13 @@ pub struct ExtractOptions {
     pub existing: Existing,
     /// Open files that no entry may replace, such as the archive itself.
     pub inputs: Vec<Arc<File>>,
-    /// Leaves all that is restored to the current user, even if that is root.
+    /// Makes the current user the owner of all that is restored, even if that user is root.
     pub no_same_owner: bool,
     /// Goes by the recorded names of owners and groups where this system knows them, and not by their numbers.
     pub owner_names: bool,
     /// Lets the umask, or a folder's default ACL, narrow each mode. Set-id bits are not restored.
     pub no_same_permissions: bool,
-    /// Leaves out extended attributes. An entry that so loses its ACL gets a mode that allows no more.
+    /// Leaves out extended attributes. An entry that loses its ACL this way gets a mode that allows no more than the ACL did.
     pub no_xattrs: bool,
     /// The most bytes to write, holes included. Passing it is an [`Error::OverLimit`](crate::Error::OverLimit).
     pub max_size: Option<u64>,

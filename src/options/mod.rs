@@ -1,4 +1,4 @@
-//! What callers can ask for. The container never sees these: it gets only the settings that concern it.
+//! What callers can ask for. The layers below never see these: each gets only the settings that concern it.
 
 mod extract;
 mod pack;

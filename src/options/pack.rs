@@ -13,9 +13,12 @@ use crate::threads::resources::Resources;
 use crate::write::Settings;
 use std::path::PathBuf;
 
+/// In a smaller block, the frame and the code tables would outweigh the content.
 const MIN_BLOCK_BYTES: usize = 1 << 10;
 /// Section C of the paper layout can take 32 bytes for each byte coded.
 const MAX_PAPER_BLOCK_BYTES: usize = 4 << 20;
+/// Not a power of two, which would put all eight lanes in one cache set.
+const PLAIN_BLOCK_BYTES: usize = 4_000_000;
 
 /// Options for writing an archive. Start from the default and set what you need.
 #[derive(Clone, Debug)]
@@ -34,8 +37,8 @@ pub struct PackOptions {
     pub solid: bool,
     /// The most content in one block, from 1 KiB to 128 MiB. By default the effort decides.
     pub block_size: Option<usize>,
-    /// Whether the archive can be read from a pipe as it comes, without a temporary copy. Then only whole
-    /// files, and what lies in one block, are stored once, and an update has to write the archive anew.
+    /// Whether the archive can be read from a pipe as it comes, without a temporary copy. Deduplication then
+    /// finds only identical files and repeats within one block, and an update has to write the archive anew.
     pub streamable: bool,
     /// Whom to encrypt the archive to. Its bytes then differ each time.
     pub encryption: Option<Encryption>,
@@ -162,8 +165,7 @@ impl PackOptions {
                 "the block size must be from 1 KiB to {} MiB with this method, not {size} bytes",
                 most >> 20
             ))),
-            // Not a power of two, which would put all eight lanes in one cache set.
-            (None, Method::Plain) => Ok(4_000_000),
+            (None, Method::Plain) => Ok(PLAIN_BLOCK_BYTES),
             (None, Method::Paper) => Ok(MAX_PAPER_BLOCK_BYTES),
             (None, _) => Ok(self.level()?.largest_block()),
         }

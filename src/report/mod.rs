@@ -60,15 +60,18 @@ pub struct Summary {
     pub problems: u64,
 }
 
-/// A job's line to its caller, with a callback of any type.
+/// A [`Reporter`] with a callback of any type, as the layers below the API take it.
 pub type Report<'a> = Reporter<dyn FnMut(Event<'_>) + 'a>;
 
+/// Passes a job's progress and messages to its caller, and adds up its [`Summary`].
 pub struct Reporter<F: ?Sized> {
     pub summary: Summary,
     pub cancel: Cancel,
+    /// The bytes that the job has to handle, once that is known.
     total: Option<u64>,
+    /// The bytes that it has handled.
     done: u64,
-    /// Several passes may find the same damage.
+    /// The messages about the whole archive so far. Several passes may find the same damage, which is reported once.
     said_of_archive: HashSet<String>,
     on_event: F,
 }
@@ -87,6 +90,7 @@ impl<F: FnMut(Event<'_>)> Reporter<F> {
 }
 
 impl Report<'_> {
+    /// Runs `job` with a new report, and returns its summary.
     pub fn run(
         cancel: Option<&Cancel>,
         on_event: impl FnMut(Event<'_>),
@@ -114,9 +118,11 @@ impl Report<'_> {
 
     /// For a job that goes on to another stage, with a total of its own.
     pub fn restart_progress(&mut self) {
-        (self.done, self.total) = (0, None);
+        self.done = 0;
+        self.total = None;
     }
 
+    /// Counts `bytes` as handled, and fails if the job was cancelled.
     pub fn advance(&mut self, bytes: u64) -> Result<()> {
         self.done = self.done.saturating_add(bytes);
         (self.on_event)(Event::Progress { done: self.done, total: self.total, cancel: &self.cancel });

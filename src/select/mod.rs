@@ -10,6 +10,7 @@ use crate::text::glob::{Globs, Slashes, is_special, quote};
 use crate::text::{composed, decomposed, escape, unescape, way_to};
 use std::ffi::OsString;
 
+/// What a typed name may mean, without any change to its accents. See [`spellings`].
 fn exact_spellings(typed: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     let tidy = |path: &[u8]| components(path).collect::<Vec<_>>().join(&b'/');
     let slashed = Some(with_slashes(typed)).filter(|slashed| **slashed != *typed);
@@ -49,6 +50,7 @@ impl<'a> Selection<'a> {
             globs: Globs::default(),
             matched: vec![false; patterns.len()],
         };
+        // The patterns are tried as names, then as names with composed accents, and last as globs.
         let mut unsettled: Vec<_> = patterns.iter().map(bytes_of).enumerate().collect();
         for &(number, pattern) in unsettled.iter().filter(|(_, pattern)| !pattern.is_empty()) {
             for path in exact_spellings(pattern) {

@@ -1,4 +1,4 @@
-//! Runs jobs on worker threads and hands the results back in order, with a bound on both.
+//! Runs tasks on worker threads and hands the results back in order, with a bound on both.
 
 use crate::threads::sync::lock;
 use std::collections::VecDeque;
@@ -7,43 +7,49 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex};
 use std::thread;
 
-/// One thread's state, kept from job to job.
+/// One thread's state, kept from task to task.
 pub trait Worker: Default + 'static {
     type Job: Send + 'static;
     type Output: Send + 'static;
 
-    fn run(&mut self, job: Self::Job) -> Self::Output;
+    fn run(&mut self, task: Self::Job) -> Self::Output;
 }
 
+/// A task or its result, with its place in the order.
 type Numbered<T> = (usize, T);
 
+/// Threads that outlive the call which gave them a task, so that the caller can go on making more.
+/// Tasks must therefore own their data. For tasks that borrow, see [`run_in_order`](super::pipeline::run_in_order).
 pub struct Pool<W: Worker> {
-    /// Threads that may still be started. With none at all, jobs run on the caller's.
+    /// Threads that may still be started. With none at all, tasks run on the caller's.
     unstarted: usize,
     started: usize,
+    /// Does the tasks while no thread has been started.
     own_worker: W,
-    jobs: Sender<Numbered<W::Job>>,
+    tasks: Sender<Numbered<W::Job>>,
     queue: Arc<Mutex<Receiver<Numbered<W::Job>>>>,
     output_sender: Sender<Numbered<thread::Result<W::Output>>>,
     outputs: Receiver<Numbered<thread::Result<W::Output>>>,
-    /// A slot for each job not yet handed back, oldest first.
+    /// A slot for each task not yet handed back, oldest first.
     slots: VecDeque<Option<W::Output>>,
+    /// The number of the task in the first slot.
     first_slot: usize,
+    /// Tasks that were sent to the threads, and whose results have not come back.
     running: usize,
     most_running: usize,
     most_slots: usize,
 }
 
 impl<W: Worker> Pool<W> {
-    /// Up to `queued` jobs wait for a free thread, and up to `finished` results for an older one.
+    /// Up to `queued` tasks wait for a free thread, and up to `finished` results for an older one.
     pub fn new(threads: usize, queued: usize, finished: usize) -> Self {
-        let (jobs, queue) = channel();
+        let (tasks, queue) = channel();
         let (output_sender, outputs) = channel();
         Self {
             unstarted: if threads > 1 { threads } else { 0 },
             started: 0,
             own_worker: W::default(),
-            jobs,
+            tasks,
             queue: Arc::new(Mutex::new(queue)),
             output_sender,
             outputs,
@@ -55,20 +61,21 @@ impl<W: Worker> Pool<W> {
         }
     }
 
+    /// Whether a result should be taken before the next task is submitted.
     pub fn is_full(&self) -> bool {
         self.running >= self.most_running || self.slots.len() >= self.most_slots
     }
 
-    pub fn submit(&mut self, job: W::Job) {
+    pub fn submit(&mut self, task: W::Job) {
         if self.unstarted > 0 && self.running >= self.started {
             self.unstarted -= 1;
             self.started += usize::from(self.start_thread());
         }
         if self.started == 0 {
-            self.slots.push_back(Some(self.own_worker.run(job)));
+            self.slots.push_back(Some(self.own_worker.run(task)));
         } else {
             // The pool holds the receiving end too, so sending cannot fail.
-            let _ = self.jobs.send((self.first_slot + self.slots.len(), job));
+            let _ = self.tasks.send((self.first_slot + self.slots.len(), task));
             self.slots.push_back(None);
             self.running += 1;
         }
@@ -79,9 +86,9 @@ impl<W: Worker> Pool<W> {
         let outputs = self.output_sender.clone();
         let work = move || {
             let mut worker = W::default();
-            let next_job = || lock(&queue).recv().ok();
-            while let Some((number, job)) = next_job() {
-                if outputs.send((number, catch_unwind(AssertUnwindSafe(|| worker.run(job))))).is_err() {
+            let next_task = || lock(&queue).recv().ok();
+            while let Some((number, task)) = next_task() {
+                if outputs.send((number, catch_unwind(AssertUnwindSafe(|| worker.run(task))))).is_err() {
                     return;
                 }
             }
@@ -89,7 +96,7 @@ impl<W: Worker> Pool<W> {
         thread::Builder::new().spawn(work).is_ok()
     }
 
-    /// Waits for the oldest result. `None` means that no job is left.
+    /// Waits for the oldest result. `None` means that no task is left.
     pub fn wait(&mut self) -> Option<W::Output> {
         self.take(|pool| !pool.slots.is_empty())
     }
@@ -99,6 +106,7 @@ impl<W: Worker> Pool<W> {
         self.take(Self::is_full)
     }
 
+    /// The oldest result if it is ready. Never waits.
     pub fn take_ready(&mut self) -> Option<W::Output> {
         self.take(|_| false)
     }
@@ -126,9 +134,9 @@ mod tests {
         type Job = u64;
         type Output = u64;
 
-        fn run(&mut self, job: u64) -> u64 {
-            thread::sleep(std::time::Duration::from_micros(job % 7 * 200));
-            job
+        fn run(&mut self, task: u64) -> u64 {
+            thread::sleep(std::time::Duration::from_micros(task % 7 * 200));
+            task
         }
     }
 
@@ -136,10 +144,10 @@ mod tests {
     fn results_keep_their_order_and_their_bound() {
         let mut pool = Pool::<Sleeper>::new(3, 1, 2);
         let mut results = Vec::new();
-        for job in 0..100 {
+        for task in 0..100 {
             results.extend(std::iter::from_fn(|| pool.make_room()));
-            pool.submit(job);
-            assert!(job as usize + 1 - results.len() <= 6);
+            pool.submit(task);
+            assert!(task as usize + 1 - results.len() <= 6);
         }
         results.extend(std::iter::from_fn(|| pool.wait()));
         assert_eq!(results, (0..100).collect::<Vec<_>>());

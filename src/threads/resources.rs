@@ -6,8 +6,10 @@ use crate::platform::memory::usable_bytes;
 const MEMORY_NEEDED: &str = "the memory that the job needs with one thread";
 /// The program, its stacks and its small buffers.
 const BASE_BYTES: u64 = 16 << 20;
+/// More than any machine has cores, and few enough that a mistyped number does no harm.
 const MOST_THREADS: usize = 1024;
 
+/// The caller's limits on threads and memory.
 #[derive(Clone, Copy, Default)]
 pub struct Resources {
     /// 0 means one per core, as far as memory allows.
@@ -36,6 +38,7 @@ impl Resources {
                 return Err(Error::OverLimit { what: MEMORY_NEEDED, found: shared + per_thread, limit });
             }
             Some(limit) => limit - shared,
+            // The other half is left to the page cache and to other programs.
             None if self.threads == 0 => usable() / 2,
             None => u64::MAX,
         };

@@ -159,7 +159,7 @@ impl<'a> Live<'a> {
             }
             for part in self.unique.within(span.start..span.end()) {
                 batch.files_in_block = files;
-                batch.store(&block.bytes[span.len_before(part.start)..span.len_before(part.end)], false, report)?;
+                batch.store_mapped(&block.bytes[span.len_before(part.start)..span.len_before(part.end)], report)?;
             }
         }
         Ok(())

@@ -1,6 +1,6 @@
-//! Fills the current table and the current block, and passes each on when its time has come.
+//! Fills the current table and the current block, and passes each on when it is full.
 
-use super::records::{Job, RecordWriter};
+use super::records::{EncodeTask, RecordWriter};
 use super::settings::Settings;
 use crate::codec::halves_are_unrelated;
 use crate::error::{Error, Result};
@@ -15,9 +15,20 @@ use std::sync::Arc;
 
 /// A reader on a pipe holds entries until their block comes, so a block ends after this many.
 const WEIGHT_PER_BLOCK: usize = 8 * TABLE_WEIGHT;
+/// From this many files on, a block is likely to be read for just one of them, so quick decoding counts for more.
 const MANY_FILES: usize = 100;
+/// An archive's only block may be cut in two, for two cores. A smaller one is coded too quickly for that to matter.
 const SMALLEST_HALVED_BLOCK: usize = 2 << 20;
+/// From this level on, size counts for more than a second core does.
+const FIRST_LEVEL_WITHOUT_HALVING: u8 = 7;
+/// Small blocks need a queue to keep the workers busy. Larger ones would only hold memory in it.
+const LARGEST_QUEUED_BLOCK: usize = 8 << 20;
+/// A block may run over its target by one part in this many, if that lets it end with a file.
+const OVERRUN_DIVISOR: usize = 16;
+/// A block that fills less than one part in this many of its buffer is copied out, so that the buffer can be used again.
+const SPARSE_BUFFER_DIVISOR: usize = 8;
 
+/// The table and the block that are being filled. A table is always written before the blocks that it describes.
 pub struct Batch<W: Write> {
     pub records: RecordWriter<W>,
     pub settings: Settings,
@@ -25,28 +36,41 @@ pub struct Batch<W: Write> {
     broken: bool,
 
     pub table: Table,
+    /// The weight of `table`, which stands for the memory that a reader needs for it.
     table_weight: usize,
+    /// The weight of all entries since the last block ended.
     weight_since_block: usize,
     /// Where the next table's content starts: the open file's start, or else all content's end.
     pub sealed_end: u64,
 
     block: Vec<u8>,
     pub files_in_block: usize,
+    /// Whether a reference points into `block`.
     block_has_repeats: bool,
+    /// Where `block` starts in the unique content.
     pub block_start: u64,
+    /// The length at which a block is ended.
     target_block: usize,
+    /// Whether the block may be cut in two, if its halves have little in common.
     may_halve: bool,
+    /// The latest file with content, which notices about the block name.
     last_path: Arc<[u8]>,
     /// How many more bytes the current file is expected to have.
     expected: Option<u64>,
 }
 
+/// Whether the map describes some bytes already.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum MapState {
+    Mapped,
+    Unmapped,
+}
+
 impl<W: Write> Batch<W> {
     pub fn new(out: W, settings: Settings, threads: usize) -> Result<Self> {
-        // Small jobs need a queue to keep the workers busy. Large ones would only hold memory in it.
-        let queued = usize::from(settings.largest_block <= 8 << 20 || !settings.shares_blocks);
+        let queued = usize::from(settings.largest_block <= LARGEST_QUEUED_BLOCK || !settings.shares_blocks);
         let start = settings.start();
-        let mapping = (!settings.header.streamable).then(|| Mapping::starting_at(start));
+        let mapping = if settings.header.streamable { None } else { Some(Mapping::starting_at(start)) };
         Ok(Self {
             records: RecordWriter::new(out, settings.clone(), threads, queued)?,
             broken: false,
@@ -87,7 +111,7 @@ impl<W: Write> Batch<W> {
         if total > largest_block as u64 / 2 {
             blocks = blocks.next_multiple_of(2);
         }
-        self.may_halve = recipe.level.number() < 7 && blocks == 1;
+        self.may_halve = recipe.level.number() < FIRST_LEVEL_WITHOUT_HALVING && blocks == 1;
         self.target_block = if blocks == 1 { largest_block } else { total.div_ceil(blocks) as usize };
         Ok(())
     }
@@ -109,31 +133,40 @@ impl<W: Write> Batch<W> {
     }
 
     pub fn start_content(&mut self, path: Arc<[u8]>, expected: Option<u64>) {
-        (self.last_path, self.expected) = (path, expected);
+        self.last_path = path;
+        self.expected = expected;
         self.files_in_block += 1;
     }
 
+    /// Maps and stores content that is no repeat.
     pub fn push_fresh(&mut self, bytes: &[u8], report: &mut Report<'_>) -> Result<()> {
-        self.store(bytes, true, report)
+        self.fill_blocks(bytes, MapState::Unmapped, report)
     }
 
     /// For content that is mapped before it is stored.
     pub fn map_fresh(&mut self, len: u64) {
-        self.table.mapping.iter_mut().for_each(|mapping| mapping.push_fresh(len));
+        if let Some(mapping) = &mut self.table.mapping {
+            mapping.push_fresh(len);
+        }
     }
 
+    /// Takes over a coded block of another archive, whose content has been mapped.
     pub fn store_coded(&mut self, payload: Vec<u8>, len: usize, report: &mut Report<'_>) -> Result<()> {
         self.flush_table(report)?;
         self.flush_block(report)?;
         let span = Span { start: self.block_start, len };
         self.block_start = span.end();
-        self.submit(Job::Copy { payload, span }, report)
+        self.submit(EncodeTask::Copy { payload, span }, report)
     }
 
-    pub fn store(&mut self, mut bytes: &[u8], also_maps: bool, report: &mut Report<'_>) -> Result<()> {
+    /// Stores content that has been through [`map_fresh`](Self::map_fresh).
+    pub fn store_mapped(&mut self, bytes: &[u8], report: &mut Report<'_>) -> Result<()> {
+        self.fill_blocks(bytes, MapState::Mapped, report)
+    }
+
+    fn fill_blocks(&mut self, mut bytes: &[u8], map_state: MapState, report: &mut Report<'_>) -> Result<()> {
         while !bytes.is_empty() {
-            // A block may run a little over its target, if that lets it end with the file.
-            let tolerated = self.settings.largest_block.min(self.target_block + self.target_block / 16);
+            let tolerated = self.settings.largest_block.min(self.target_block + self.target_block / OVERRUN_DIVISOR);
             let room = tolerated.saturating_sub(self.block.len()) as u64;
             let end = if self.expected.is_some_and(|left| left < room) { tolerated } else { self.target_block };
             if self.block.len() >= end {
@@ -141,13 +174,13 @@ impl<W: Write> Batch<W> {
                 continue;
             }
             if self.block.is_empty() && self.block.capacity() < tolerated {
-                self.records.spare_buffers.retain(|spare| spare.capacity() >= tolerated);
-                self.block = self.records.spare_buffers.pop().unwrap_or_else(|| with_room(tolerated));
+                self.records.free_buffers.retain(|buffer| buffer.capacity() >= tolerated);
+                self.block = self.records.free_buffers.pop().unwrap_or_else(|| with_room(tolerated));
                 self.block.clear();
             }
             let (now, later) = bytes.split_at(bytes.len().min(end - self.block.len()));
             self.block.extend_from_slice(now);
-            if also_maps {
+            if map_state == MapState::Unmapped {
                 self.map_fresh(now.len() as u64);
             }
             self.expected = self.expected.map(|left| left.saturating_sub(now.len() as u64));
@@ -159,7 +192,9 @@ impl<W: Write> Batch<W> {
     pub fn push_reference(&mut self, source: u64, len: u64, report: &mut Report<'_>) -> Result<()> {
         self.make_room(2 * EXTRA_WEIGHT, report)?;
         self.block_has_repeats |= source + len > self.block_start;
-        self.table.mapping.iter_mut().for_each(|mapping| mapping.push_reference(source, len));
+        if let Some(mapping) = &mut self.table.mapping {
+            mapping.push_reference(source, len);
+        }
         self.expected = self.expected.map(|left| left.saturating_sub(len));
         Ok(())
     }
@@ -185,7 +220,7 @@ impl<W: Write> Batch<W> {
         };
         let table = std::mem::replace(&mut self.table, next);
         self.table_weight = 0;
-        self.submit(Job::Table(table), report)
+        self.submit(EncodeTask::Table(table), report)
     }
 
     fn flush_block(&mut self, report: &mut Report<'_>) -> Result<()> {
@@ -196,22 +231,27 @@ impl<W: Write> Batch<W> {
         self.flush_table(report)?;
         let len = self.block.len();
         let is_halved = self.may_halve && len >= SMALLEST_HALVED_BLOCK && halves_are_unrelated(&self.block);
-        let second_half = is_halved.then(|| self.block.split_off(len / 2));
-        let is_small = self.block.len() < self.block.capacity() / 8;
+        let second_half = if is_halved { Some(self.block.split_off(len / 2)) } else { None };
+        let is_small = self.block.len() < self.block.capacity() / SPARSE_BUFFER_DIVISOR;
         let first = if is_small { self.block.drain(..).collect() } else { std::mem::take(&mut self.block) };
         for buffer in [first].into_iter().chain(second_half) {
             let span = Span { start: self.block_start, len: buffer.len() };
             self.block_start = span.end();
-            let (path, many_files) = (Arc::clone(&self.last_path), self.files_in_block >= MANY_FILES);
-            self.submit(Job::Block { buffer, span, path, many_files, has_repeats: self.block_has_repeats }, report)?;
+            let path = Arc::clone(&self.last_path);
+            let many_files = self.files_in_block >= MANY_FILES;
+            self.submit(
+                EncodeTask::Block { buffer, span, path, many_files, has_repeats: self.block_has_repeats },
+                report,
+            )?;
         }
-        (self.files_in_block, self.block_has_repeats) = (0, false);
+        self.files_in_block = 0;
+        self.block_has_repeats = false;
         Ok(())
     }
 
-    fn submit(&mut self, job: Job, report: &mut Report<'_>) -> Result<()> {
+    fn submit(&mut self, task: EncodeTask, report: &mut Report<'_>) -> Result<()> {
         self.check_unbroken()?;
-        self.records.submit(job, report).inspect_err(|_| self.broken = true)
+        self.records.submit(task, report).inspect_err(|_| self.broken = true)
     }
 
     fn check_unbroken(&self) -> Result<()> {

@@ -11,9 +11,10 @@ use crate::report::Report;
 use std::io::{self, Read, Write};
 use std::sync::Arc;
 
-/// Content is taken in pieces of up to this size. They are still in the cache when they are hashed and copied.
+/// Content is taken in pieces of up to this size. They are still in the processor's cache when they are hashed and copied.
 pub const PIECE_BYTES: usize = 1 << 20;
 
+/// Turns entries and their content into one section. It finds the repeats, and leaves tables and blocks to [`Batch`].
 pub struct EntryWriter<W: Write> {
     batch: Batch<W>,
     /// `None` in an archive that may have no references.
@@ -30,13 +31,17 @@ pub struct OpenFile {
     index: usize,
     /// Each with whether it is a file of its own, and not a hard link.
     paths: Vec<(Arc<[u8]>, bool)>,
+    /// How many of its bytes have come.
     stored: u64,
 }
 
 impl<W: Write> EntryWriter<W> {
     pub fn new(out: W, settings: Settings) -> Result<Self> {
-        let repeats =
-            settings.finds_repeats().then(|| RepeatFinder::new(settings.recipe.level, settings.start().unique));
+        let repeats = if settings.finds_repeats() {
+            Some(RepeatFinder::new(settings.recipe.level, settings.start().unique))
+        } else {
+            None
+        };
         Self::with_repeats(out, settings, repeats)
     }
 
@@ -76,7 +81,9 @@ impl<W: Write> EntryWriter<W> {
     }
 
     fn push(&mut self, mut entry: Entry, report: &mut Report<'_>) -> Result<()> {
-        self.followable = self.followable.filter(|_| entry.role == Role::Follower);
+        if entry.role != Role::Follower {
+            self.followable = None;
+        }
         if let Some(seconds) = self.batch.settings.fixed_time {
             entry.mode = entry.mode_when_owned_by((0, 0));
             entry = entry.with_owner(0, 0);
@@ -95,9 +102,10 @@ impl<W: Write> EntryWriter<W> {
         source: &mut dyn Read,
         report: &mut Report<'_>,
     ) -> Result<io::Result<()>> {
-        let holes = (!holes.is_empty()).then(|| Arc::new(holes));
+        let holes = if holes.is_empty() { None } else { Some(Arc::new(holes)) };
         let mut file = self.open_file(names, holes.clone(), expected, report)?;
-        let (mut crc, mut buffer) = (HoledCrc::new(holes), std::mem::take(&mut self.buffer));
+        let mut crc = HoledCrc::new(holes);
+        let mut buffer = std::mem::take(&mut self.buffer);
         buffer.resize(PIECE_BYTES, 0);
         let outcome = loop {
             let (len, outcome) = read_piece(source, &mut buffer);
@@ -108,7 +116,9 @@ impl<W: Write> EntryWriter<W> {
             }
         };
         self.buffer = buffer;
-        self.close_file(file, outcome.is_ok().then(|| crc.finish()), report).map(|()| outcome)
+        let size_and_crc = if outcome.is_ok() { Some(crc.finish()) } else { None };
+        self.close_file(file, size_and_crc, report)?;
+        Ok(outcome)
     }
 
     pub fn can_add_copy(&self) -> bool {
@@ -116,15 +126,16 @@ impl<W: Write> EntryWriter<W> {
     }
 
     /// Adds more names for the content of the last file.
-    pub fn add_copy(&mut self, mut names: impl Iterator<Item = Entry>, report: &mut Report<'_>) -> Result<()> {
+    pub fn add_copy(&mut self, names: impl Iterator<Item = Entry>, report: &mut Report<'_>) -> Result<()> {
         let size = self.followable.unwrap_or(0);
-        names.try_for_each(|entry| {
+        for entry in names {
             report.count_entry(entry.path(), if entry.kind == EntryKind::File { size } else { 0 });
-            self.push(Entry { role: Role::Follower, ..entry }, report)
-        })?;
+            self.push(Entry { role: Role::Follower, ..entry }, report)?;
+        }
         report.advance(size)
     }
 
+    /// Adds the names of a file whose content follows in pieces, and which must then be closed.
     pub fn open_file(
         &mut self,
         names: impl IntoIterator<Item = Entry>,
@@ -138,12 +149,14 @@ impl<W: Write> EntryWriter<W> {
             file.paths.push((Arc::clone(&entry.path), entry.kind == EntryKind::File));
             entry.role = if is_first { Role::Ordinary } else { Role::Follower };
             if is_first {
-                (entry.content.state, entry.content.holes) = (ContentState::Open, holes.clone());
+                entry.content.state = ContentState::Open;
+                entry.content.holes = holes.clone();
                 self.batch.start_content(Arc::clone(&entry.path), expected);
             }
             self.push(entry, report)?;
             if is_first {
-                (file.table, file.index) = (self.batch.table.number, self.batch.table.entries.len() - 1);
+                file.table = self.batch.table.number;
+                file.index = self.batch.table.entries.len() - 1;
             }
         }
         Ok(file)
@@ -178,7 +191,9 @@ impl<W: Write> EntryWriter<W> {
                 // A reader on a pipe must know all names of a content before its bytes.
                 self.followable = self.repeats.is_some().then_some(size);
                 let content = &mut self.batch.table.entries[file.index].content;
-                (content.state, content.stored, content.crc32) = (ContentState::Sealed, stored, crc32);
+                content.state = ContentState::Sealed;
+                content.stored = stored;
+                content.crc32 = crc32;
             }
             _ => {
                 // A seal comes first in its table, so the file's names must be in earlier ones.
@@ -189,7 +204,9 @@ impl<W: Write> EntryWriter<W> {
         }
         self.batch.sealed_end += stored;
         if let Some((size, _)) = whole {
-            file.paths.iter().for_each(|(path, is_file)| report.count_entry(path, if *is_file { size } else { 0 }));
+            for (path, is_file) in &file.paths {
+                report.count_entry(path, if *is_file { size } else { 0 });
+            }
         }
         self.batch.end_block_if_due(report)
     }

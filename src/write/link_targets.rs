@@ -24,6 +24,7 @@ impl LinkTargets {
         }
     }
 
+    /// Whether a hard link to `path` would have a target.
     pub fn contains(&self, path: &[u8]) -> bool {
         self.digests.contains(&digest(path))
     }

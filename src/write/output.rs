@@ -9,6 +9,7 @@ use crate::storage::spares::Exposed;
 use crate::storage::trailer_writer::TrailerWriter;
 use std::io::{self, Write};
 
+/// Where a section's records go. Its offsets are those of the records before any encryption.
 pub struct SectionOutput<W: Write> {
     out: TrailerWriter<W>,
     sealer: Option<Sealer>,
@@ -53,9 +54,13 @@ impl<W: Write> SectionOutput<W> {
             end.index_offset = sealer.finish(&mut self.out)?;
         }
         let spare = exposed.take_due(self.geometry, self.out.offset());
-        spare.iter().try_for_each(|payload| self.write_record(Frame::around(Kind::Spare, payload), payload))?;
+        if let Some(payload) = &spare {
+            self.write_record(Frame::around(Kind::Spare, payload), payload)?;
+        }
         self.write_end(end)?;
-        self.out.short().inspect(|records| exposed.add(self.geometry, records, spare.as_deref()));
+        if let Some(records) = self.out.short() {
+            exposed.add(self.geometry, records, spare.as_deref());
+        }
         self.out.finish()
     }
 

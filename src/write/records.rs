@@ -17,11 +17,13 @@ use crate::threads::pool::{Pool, Worker};
 use std::io::Write;
 use std::sync::Arc;
 
+/// A block list is ended at this length, which keeps its record far below the limit on payloads.
 const BLOCK_LIST_BYTES: usize = 1 << 20;
 /// The most that the version's copy and the end record take.
 const VERSION_AND_END_BYTES: u64 = 128;
 
-pub enum Job {
+/// What a worker turns into one record.
+pub enum EncodeTask {
     Table(Table),
     /// A block that another archive has coded already.
     Copy {
@@ -38,42 +40,52 @@ pub enum Job {
     },
 }
 
-struct Coded {
+/// A record that is ready to be written.
+struct CodedRecord {
     frame: Frame,
     payload: Vec<u8>,
+    /// The file to name and the order that was used, if the order that was asked for was too high.
     lowered_order: Option<(Arc<[u8]>, usize)>,
+    /// The block's memory, to be used again.
     buffer: Vec<u8>,
 }
 
+/// One thread's encoder, whose memory is kept from block to block.
 #[derive(Default)]
 struct EncodeWorker {
     encoder: BlockEncoder,
 }
 
 impl Worker for EncodeWorker {
-    type Job = (Job, Recipe, Vec<u8>);
-    type Output = Coded;
+    /// The buffer is for the payload.
+    type Job = (EncodeTask, Recipe, Vec<u8>);
+    type Output = CodedRecord;
 
-    fn run(&mut self, (job, recipe, mut payload): Self::Job) -> Coded {
-        match job {
-            Job::Table(table) => {
+    fn run(&mut self, (task, recipe, mut payload): Self::Job) -> CodedRecord {
+        match task {
+            EncodeTask::Table(table) => {
                 let payload = table.write(&mut self.encoder, recipe.for_tables());
-                Coded { frame: Frame::around(Kind::Table, &payload), payload, lowered_order: None, buffer: Vec::new() }
+                CodedRecord {
+                    frame: Frame::around(Kind::Table, &payload),
+                    payload,
+                    lowered_order: None,
+                    buffer: Vec::new(),
+                }
             }
-            Job::Copy { payload, span } => Coded {
+            EncodeTask::Copy { payload, span } => CodedRecord {
                 frame: Frame::around(Kind::Block(span), &payload),
                 payload,
                 lowered_order: None,
                 buffer: Vec::new(),
             },
-            Job::Block { buffer, span, path, many_files, has_repeats } => {
+            EncodeTask::Block { buffer, span, path, many_files, has_repeats } => {
                 payload.clear();
                 // Room for a stored block. Untouched pages cost nothing.
                 if payload.capacity() <= span.len {
                     payload = with_room(span.len + 1);
                 }
                 let lowered = self.encoder.encode(&buffer, Recipe { many_files, has_repeats, ..recipe }, &mut payload);
-                Coded {
+                CodedRecord {
                     frame: Frame::around(Kind::Block(span), &payload),
                     payload,
                     lowered_order: lowered.map(|order| (path, order)),
@@ -84,17 +96,21 @@ impl Worker for EncodeWorker {
     }
 }
 
+/// Writes a section's records, and keeps what its index will need.
 pub struct RecordWriter<W: Write> {
     pub out: SectionOutput<W>,
     pool: Pool<EncodeWorker>,
     settings: Settings,
+    /// The payloads of the tables so far, which the index repeats.
     pub tables: Vec<Vec<u8>>,
     block_lists: Vec<Vec<u8>>,
     list_cursor: BlockListCursor,
-    /// Memory that finished jobs gave back, for content and for payloads.
-    pub spare_buffers: Vec<Vec<u8>>,
-    spare_payloads: Vec<Vec<u8>>,
-    most_spares: usize,
+    /// Memory that finished tasks gave back, for content and for payloads.
+    pub free_buffers: Vec<Vec<u8>>,
+    free_payloads: Vec<Vec<u8>>,
+    /// How many buffers of each of the two kinds are kept.
+    most_free: usize,
+    /// The last file that got a notice, so that its other blocks get none.
     last_noticed: Option<Arc<[u8]>>,
 }
 
@@ -111,22 +127,25 @@ impl<W: Write> RecordWriter<W> {
             tables: Vec::new(),
             block_lists: Vec::new(),
             list_cursor: BlockListCursor::default(),
-            spare_buffers: Vec::new(),
-            spare_payloads: Vec::new(),
-            most_spares: if queued > 0 { 2 * threads + 2 } else { 1 },
+            free_buffers: Vec::new(),
+            free_payloads: Vec::new(),
+            most_free: if queued > 0 { 2 * threads + 2 } else { 1 },
             last_noticed: None,
         })
     }
 
-    pub fn submit(&mut self, job: Job, report: &mut Report<'_>) -> Result<()> {
+    pub fn submit(&mut self, task: EncodeTask, report: &mut Report<'_>) -> Result<()> {
         while self.pool.is_full()
             && let Some(coded) = self.pool.make_room()
         {
             self.write_coded(coded, report)?;
         }
-        let payload =
-            if matches!(job, Job::Block { .. }) { self.spare_payloads.pop().unwrap_or_default() } else { Vec::new() };
-        self.pool.submit((job, self.settings.recipe, payload));
+        let payload = if matches!(task, EncodeTask::Block { .. }) {
+            self.free_payloads.pop().unwrap_or_default()
+        } else {
+            Vec::new()
+        };
+        self.pool.submit((task, self.settings.recipe, payload));
         while let Some(coded) = self.pool.take_ready() {
             self.write_coded(coded, report)?;
         }
@@ -137,7 +156,7 @@ impl<W: Write> RecordWriter<W> {
         self.out.write_record(frame, payload).map_err(Error::Write)
     }
 
-    fn write_coded(&mut self, coded: Coded, report: &mut Report<'_>) -> Result<()> {
+    fn write_coded(&mut self, coded: CodedRecord, report: &mut Report<'_>) -> Result<()> {
         let offset = self.out.offset();
         self.write_record(coded.frame, &coded.payload)?;
         let Kind::Block(span) = coded.frame.kind else {
@@ -158,8 +177,10 @@ impl<W: Write> RecordWriter<W> {
                 format!("its alphabet is too large for order {}, so it has order {order}", self.settings.recipe.order),
             );
         }
-        for (spares, memory) in [(&mut self.spare_buffers, coded.buffer), (&mut self.spare_payloads, coded.payload)] {
-            spares.extend((spares.len() < self.most_spares).then_some(memory));
+        for (free, memory) in [(&mut self.free_buffers, coded.buffer), (&mut self.free_payloads, coded.payload)] {
+            if free.len() < self.most_free {
+                free.push(memory);
+            }
         }
         report.advance(span.len as u64)?;
         Ok(())
@@ -185,10 +206,15 @@ impl<W: Write> RecordWriter<W> {
             (Kind::BlockList, std::mem::take(&mut self.block_lists)),
             (Kind::Summary, summary),
         ] {
-            payloads.iter().try_for_each(|payload| self.write_record(Frame::around(kind, payload), payload))?;
+            for payload in &payloads {
+                self.write_record(Frame::around(kind, payload), payload)?;
+            }
         }
         within("the index's size", self.out.offset() - index_offset, MAX_INDEX_BYTES)?;
-        let appended = version.filter(|_| header.appended).map(|version| (header.geometry, version.previous.end));
+        let appended = match version {
+            Some(version) if header.appended => Some((header.geometry, version.previous.end)),
+            _ => None,
+        };
         let (out, end) = self.out.finish(End { index_offset, appended }, exposed).map_err(Error::Write)?;
         report.summary.archive_bytes = end;
         Ok(out)

@@ -9,6 +9,7 @@ use crate::format::version::Version;
 use crate::storage::crypt::Seal;
 use crate::threads::resources::Resources;
 
+/// How one section is written: the options of a job, checked and with their defaults filled in.
 #[derive(Clone)]
 pub struct Settings {
     pub recipe: Recipe,
@@ -34,7 +35,8 @@ impl Settings {
 
     /// For one section of an archive that has versions, and may be encrypted.
     pub fn for_version(&self, version: Version, geometry: Geometry, seal: Option<&Seal>) -> Self {
-        let first = Header::first(geometry.made_sturdy(), false);
+        let is_streamable = false;
+        let first = Header::first(geometry.made_sturdy(), is_streamable);
         let header = Header { appended: geometry.origin > 0, encrypted: seal.is_some(), ..first };
         Self { header, version: Some(version), seal: seal.cloned(), ..self.clone() }
     }
