@@ -13,7 +13,8 @@ use std::path::Path;
 const LARGEST_SEED: usize = 12_000;
 
 fn save(target: &str, parts: &[&[u8]]) {
-    let (folder, seed) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus").join(target), parts.concat());
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus").join(target);
+    let seed = parts.concat();
     if seed.len() <= LARGEST_SEED {
         fs::create_dir_all(&folder).unwrap();
         fs::write(folder.join(format!("seed-{:08x}", crc32fast::hash(&seed))), seed).unwrap();
@@ -45,7 +46,8 @@ fn save_framed_blocks(archive: &[u8]) {
 fn save_blocks(content: &[u8]) {
     for (method, effort) in [(Method::Lz, Effort::Fast), (Method::Lz, Effort::Best), (Method::Bwt, Effort::Default)] {
         let mut options = writing();
-        (options.method, options.effort) = (method, effort);
+        options.method = method;
+        options.effort = effort;
         save_framed_blocks(&pack(content, &options));
     }
 }
@@ -54,11 +56,14 @@ fn save_blocks(content: &[u8]) {
 fn save_versions() {
     for (percent, is_encrypted) in [(0.0, false), (1.0, false), (0.0, true)] {
         let scratch = tempfile::tempdir().unwrap();
-        let (tree, archive) = (scratch.path().join("t"), scratch.path().join("a.eah"));
+        let tree = scratch.path().join("t");
+        let archive = scratch.path().join("a.eah");
         let mut options = UpdateOptions::default();
-        (options.pack.block_size, options.pack.recovery_percent) = (Some(1024), percent);
+        options.pack.block_size = Some(1024);
+        options.pack.recovery_percent = percent;
         if is_encrypted {
-            (options.pack.encryption, options.keys) = (Some(test_key::encryption()), test_key::keys());
+            options.pack.encryption = Some(test_key::encryption());
+            options.keys = test_key::keys();
         }
         fs::create_dir(&tree).unwrap();
         for number in 0..4 {
@@ -76,7 +81,8 @@ fn save_versions() {
 /// Enough short versions to have spare copies, with a bad sector at each place in turn.
 fn save_spare_copies() {
     let scratch = tempfile::tempdir().unwrap();
-    let (file, archive) = (scratch.path().join("f"), scratch.path().join("a.eah"));
+    let file = scratch.path().join("f");
+    let archive = scratch.path().join("a.eah");
     for number in 0..7 {
         fs::write(&file, data::random(number, 500)).unwrap();
         assert_eq!(update(&archive, &[&file], &UpdateOptions::default(), |_| {}).unwrap().problems, 0);
@@ -152,13 +158,20 @@ fn save_long_stream() {
 
 fn save_archive(bytes: &[u8]) {
     save("reader", &[bytes]);
-    [0, 1, 4, 5, 8].into_iter().for_each(|choice| save("extract", &[&[choice], bytes]));
-    [0, 8, 1, 3, 7].into_iter().for_each(|choice| save("versions", &[&[choice], bytes]));
-    [0, 20, 255].into_iter().for_each(|cache| save("mount", &[&[cache], bytes]));
+    for choice in [0, 1, 4, 5, 8] {
+        save("extract", &[&[choice], bytes]);
+    }
+    for choice in [0, 8, 1, 3, 7] {
+        save("versions", &[&[choice], bytes]);
+    }
+    for cache in [0, 20, 255] {
+        save("mount", &[&[cache], bytes]);
+    }
     save_framed_blocks(bytes);
     let Ok(mut archive) = Archive::new(Cursor::new(bytes.to_vec())) else { return };
     for entry in archive.entries().iter().take(40).cloned().collect::<Vec<_>>() {
-        let (mut options, mut tar): (ExtractOptions, Vec<u8>) = Default::default();
+        let mut options = ExtractOptions::default();
+        let mut tar = Vec::new();
         options.patterns = vec![eah_archive::escape(entry.path()).into()];
         if entry.size() < 1 << 22 && archive.write_tar(&mut tar, &options, |_| {}).is_ok() {
             save("tar", &[&tar]);
@@ -197,9 +210,11 @@ fn main() {
     save("round_trip", &[&[5, 14, 0], &strand, &turned]);
     for (len, percent) in [(3000, 0.0), (6000, 0.1), (700, 50.0)] {
         let mut options = writing();
-        (options.block_size, options.recovery_percent) = (Some(1024), percent);
+        options.block_size = Some(1024);
+        options.recovery_percent = percent;
         for (is_streamable, is_encrypted) in [(false, false), (true, false), (true, true)] {
-            (options.streamable, options.encryption) = (is_streamable, is_encrypted.then(test_key::encryption));
+            options.streamable = is_streamable;
+            options.encryption = is_encrypted.then(test_key::encryption);
             save_archive(&pack(&[data::random(1, len), data::prose(1, 1500)].concat(), &options));
         }
     }

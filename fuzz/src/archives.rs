@@ -12,6 +12,7 @@ pub fn claims_much(archive: &[u8]) -> bool {
     archive.windows(24).any(|frame| frame.starts_with(b"\xeaH\x9eB") && (frame[22] > 3 || (1..=8).contains(&frame[23])))
 }
 
+/// Takes the input through every way of reading an archive.
 pub fn read(input: &[u8]) {
     let mut options = reading();
     options.keys = keys_for(input);

@@ -23,11 +23,12 @@ pub fn block(tags: &[u8], input: &[u8]) {
     let decode_after = |filler| {
         let craft = Craft::default().file("before", &vec![filler; len + 64]).sized("file", len, 1);
         let mut archive = Archive::new(Cursor::new(craft.block(coded.clone(), len).build())).unwrap();
-        let (mut options, mut out) = (reading(), Vec::new());
+        let mut options = reading();
+        let mut out = Vec::new();
         options.patterns = vec!["before".into(), "file".into()];
         let summary = archive.cat(&mut out, &options, |_| {}).unwrap();
         assert!(summary.problems > 0 || out.len() == 2 * len + 64);
-        (summary.entries == 2).then(|| out.split_off(len + 64))
+        if summary.entries == 2 { Some(out.split_off(len + 64)) } else { None }
     };
     if let Some(first) = decode_after(0x11) {
         assert!(decode_after(0xee) == Some(first));

@@ -2,7 +2,7 @@
 
 use crate::archives::claims_much;
 use crate::reading;
-use crate::snapshot::{self};
+use crate::snapshot;
 use eah_archive::{Archive, Entry, Existing, pipe};
 use std::fs::{self, Permissions};
 use std::io::Cursor;
@@ -20,9 +20,11 @@ fn could_leave_scratch(entries: &[Entry]) -> bool {
     steps_up >= DEPTH || paths.into_iter().any(|path| path.starts_with(b"/"))
 }
 
+/// The first byte chooses the options, and the rest is an archive. Nothing beside the destination may change.
 pub fn check(input: &[u8]) {
     let [choice, bytes @ ..] = input else { return };
-    let archive = Archive::new(Cursor::new(bytes.to_vec())).ok().filter(|_| choice & 1 == 0);
+    let is_piped = choice & 1 != 0;
+    let archive = if is_piped { None } else { Archive::new(Cursor::new(bytes.to_vec())).ok() };
     let entries = match &archive {
         Some(archive) => Some(archive.entries().to_vec()),
         None => pipe::list(bytes, &[], |_| {}).ok().map(|(entries, _)| entries),

@@ -37,18 +37,22 @@ pub fn keys_for(archive: &[u8]) -> Keys {
 
 pub fn open(archive: &[u8], version: Option<u64>) -> eah_archive::Result<Archive<&[u8]>> {
     let mut options = ReadOptions::default();
-    (options.version, options.keys) = (version, keys_for(archive));
+    options.version = version;
+    options.keys = keys_for(archive);
     Archive::from_source_with(archive, &options)
 }
 
 fn reading() -> ExtractOptions {
     let mut options = ExtractOptions::default();
-    (options.threads, options.max_size) = (1, Some(MOST_OUTPUT as u64));
+    options.threads = 1;
+    options.max_size = Some(MOST_OUTPUT as u64);
     options
 }
 
 pub fn writing() -> PackOptions {
     let mut options = PackOptions::default();
-    (options.threads, options.block_size, options.recovery_percent) = (1, Some(1 << 16), 0.0);
+    options.threads = 1;
+    options.block_size = Some(1 << 16);
+    options.recovery_percent = 0.0;
     options
 }

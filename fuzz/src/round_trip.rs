@@ -6,7 +6,8 @@ use std::io::{Cursor, Read};
 
 pub fn check(input: &[u8]) {
     let [coding, layout, cut, content @ ..] = input else { return };
-    let (coding, layout) = (usize::from(*coding), usize::from(*layout));
+    let coding = usize::from(*coding);
+    let layout = usize::from(*layout);
     let mut options = writing();
     options.method = [Method::Auto, Method::Lz, Method::Bwt, Method::Plain, Method::Paper][coding % 5];
     options.level = Some([1, 5, 9, 2, 3, 4, 6, 7, 8][coding / 5 % 9]);

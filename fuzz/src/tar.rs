@@ -6,14 +6,15 @@ use std::io::{self, Cursor};
 
 /// Whatever comes in from a tar file makes a sound archive, and a tar file that comes in again.
 pub fn convert_tar(input: &[u8]) {
-    let tar = input.strip_prefix(b"=").map_or_else(|| input.to_vec(), from_sketch);
-    let (input, mut options) = (&tar[..], writing());
+    let input = input.strip_prefix(b"=").map_or_else(|| input.to_vec(), from_sketch);
+    let mut options = writing();
     options.effort = Effort::Fast;
-    let (mut bytes, mut tar): (Vec<u8>, Vec<u8>) = Default::default();
-    let Ok(packed) = pack_tar(&with_valid_checksums(input)[..], &mut bytes, &options, |_| {}) else { return };
+    let mut bytes = Vec::new();
+    let Ok(packed) = pack_tar(&with_valid_checksums(&input)[..], &mut bytes, &options, |_| {}) else { return };
     let mut archive = Archive::new(Cursor::new(bytes)).unwrap();
     let verified = archive.verify(&reading(), |_| {}).unwrap();
     assert_eq!((verified.problems, verified.entries), (0, packed.entries));
+    let mut tar = Vec::new();
     if let Ok(written) = archive.write_tar(&mut tar, &reading(), |_| {}) {
         assert_eq!(pack_tar(&tar[..], io::sink(), &options, |_| {}).unwrap().entries, written.entries);
     }
@@ -31,7 +32,8 @@ fn with_valid_checksums(tar: &[u8]) -> Vec<u8> {
 
 /// A header of GNU's form, and its data.
 fn member(kind: u8, data: &[u8]) -> Vec<u8> {
-    let (mut member, size) = (vec![0; 512], format!("{:011o}", data.len()));
+    let mut member = vec![0; 512];
+    let size = format!("{:011o}", data.len());
     for (at, field) in [(0, &b"name"[..]), (100, b"0000640"), (124, size.as_bytes()), (148, b"0"), (156, &[kind])] {
         member[at..at + field.len()].copy_from_slice(field);
     }

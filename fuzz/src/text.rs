@@ -49,7 +49,8 @@ fn patterns(lines: &[&[u8]], are_from_a_file: bool) {
     let [path, pattern, excludes @ ..] = lines else { return };
     let bytes = Craft::default().entry(FOLDER, "a/b\u{e9}", &[]).entry(FOLDER, path, &[]).build();
     let Ok(mut archive) = open(&bytes, None) else { return };
-    let (mut options, ending) = (reading(), if are_from_a_file { "\n" } else { "" });
+    let mut options = reading();
+    let ending = if are_from_a_file { "\n" } else { "" };
     options.patterns = vec![OsStr::from_bytes(pattern).into()];
     options.exclude = excludes.iter().map(|line| String::from_utf8_lossy(line).into_owned() + ending).collect();
     let _ = archive.write_tar(io::sink(), &options, |_| {});
@@ -58,7 +59,8 @@ fn patterns(lines: &[&[u8]], are_from_a_file: bool) {
 /// No redirect takes a password to another host, or leaves https.
 fn addresses(lines: &[&[u8]]) {
     let [url, location, ..] = lines else { return };
-    let (url, location) = (String::from_utf8_lossy(url), String::from_utf8_lossy(location));
+    let url = String::from_utf8_lossy(url);
+    let location = String::from_utf8_lossy(location);
     let _ = redirect(&url, &location);
     if let Some((next, has_password)) = redirect("https://me:secret@a.test/b/c?d", &location) {
         let is_home = ["https://a.test/", "https://a.test:"].iter().any(|home| next.to_lowercase().starts_with(home));
@@ -72,7 +74,8 @@ fn reply(lines: &[&[u8]]) {
     let names = ["content-range", "content-length", "transfer-encoding", "content-encoding", "etag", "retry-after"];
     let headers: Vec<_> =
         names.into_iter().zip(values.iter().copied()).filter(|(_, value)| !value.is_empty()).collect();
-    let (status, start) = ([206, 200, 416, 429, 404][usize::from(status % 5)], u64::from(start & 1));
+    let status = [206, 200, 416, 429, 404][usize::from(status % 5)];
+    let start = u64::from(start & 1);
     if let Some((len, is_whole)) = read_reply(status, &headers, body, start..start + 10) {
         assert!(len <= body.len() as u64 && (is_whole || len <= 10));
     }

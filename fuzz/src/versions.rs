@@ -8,10 +8,10 @@ use std::fs;
 use std::io::Read;
 
 /// For each path its kind, and its bytes if it has any.
-type Contents = BTreeMap<Vec<u8>, (EntryKind, Option<Vec<u8>>)>;
+type FilesByPath = BTreeMap<Vec<u8>, (EntryKind, Option<Vec<u8>>)>;
 
 /// `None` unless the archive is sound.
-fn contents(bytes: &[u8]) -> Option<Contents> {
+fn contents(bytes: &[u8]) -> Option<FilesByPath> {
     let mut archive = open(bytes, None).ok()?;
     let _ = archive.verify(&reading(), |_| {}).ok().filter(|summary| summary.problems == 0)?;
     let described = archive.entries().iter().enumerate().map(|(index, entry)| {
@@ -35,12 +35,14 @@ pub fn check(input: &[u8]) {
     }
     let before = contents(bytes);
     let scratch = tempfile::tempdir().unwrap();
+    let archive = scratch.path().join("archive.eah");
     // A file that has just been written would make each update wait for the clock.
-    let (archive, project_file) =
-        (scratch.path().join("archive.eah"), concat!(env!("CARGO_MANIFEST_DIR"), "/Cargo.toml"));
+    let project_file = concat!(env!("CARGO_MANIFEST_DIR"), "/Cargo.toml");
     fs::write(&archive, bytes).unwrap();
     let mut options = UpdateOptions::default();
-    (options.pack, options.keys, options.checksum) = (writing(), keys_for(bytes), choice & 4 != 0);
+    options.pack = writing();
+    options.keys = keys_for(bytes);
+    options.checksum = choice & 4 != 0;
     options.pack.effort = Effort::Fast;
     let outcome = match choice & 3 {
         0 => prune(&archive, 1 + u64::from(choice >> 3), &options, |_| {}),

@@ -130,7 +130,9 @@ fn every_reader_takes_a_pipe() {
 #[test]
 fn a_reader_that_leaves_early_is_no_error() {
     let scratch = Scratch::new();
-    (0..3000).for_each(|number| scratch.write(format!("tree/{number:0>80}"), ""));
+    for number in 0..3000 {
+        scratch.write(format!("tree/{number:0>80}"), "");
+    }
     scratch.write("tree/large", data::random(1, 1 << 20));
     assert_eq!(scratch.ok("eah pack -q tree; eah list | head -1; eah cat tree.eah tree/large | head -c1").stderr, "");
     scratch.run("eah pack tree -o - | head -c1").exits(2).says("standard output: cannot write: Broken pipe");

@@ -13,7 +13,7 @@ fn every_method_and_effort_gives_back_any_input() {
             options.effort = [Effort::Fast, Effort::Default, Effort::Best][round % 3];
             options.order = rng.usize(1..=3);
             options.solid = rng.bool();
-            options.block_size = rng.bool().then(|| rng.usize(5000..100_000));
+            options.block_size = if rng.bool() { Some(rng.usize(5000..100_000)) } else { None };
             options.threads = rng.usize(1..4);
         });
         let files: Vec<_> = (0..3)
@@ -114,7 +114,9 @@ fn identical_files_are_stored_once_and_equal_crcs_fool_nobody() {
     let content = data::random(1, 200_000);
     // Adding the CRC's own polynomial, late in the file, keeps the size, the start and the CRC.
     let mut lookalike = content.clone();
-    lookalike[150_000..].iter_mut().zip([0x41, 0x06, 0x71, 0xdb, 0x01]).for_each(|(byte, term)| *byte ^= term);
+    for (byte, term) in lookalike[150_000..].iter_mut().zip([0x41, 0x06, 0x71, 0xdb, 0x01]) {
+        *byte ^= term;
+    }
     assert_eq!(crc32fast::hash(&content), crc32fast::hash(&lookalike));
     for name in ["a", "b/c.txt", "d"] {
         scratch.write(format!("tree/{name}"), &content);

@@ -75,7 +75,9 @@ fn numbers_go_on_past_the_limits_of_one_stretch() {
 fn a_recording_with_scattered_changes_costs_little_more_than_its_original() {
     let original = data::pcm(1, 150_000, 2, 1);
     let mut changed = original.clone();
-    changed.iter_mut().step_by(1000).for_each(|byte| *byte ^= 1);
+    for byte in changed.iter_mut().step_by(1000) {
+        *byte ^= 1;
+    }
     let (_, alone) = pack(&original, "");
     assert_packs(&[original, changed].concat(), "numbers", alone * 11 / 10);
 }

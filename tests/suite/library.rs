@@ -23,7 +23,9 @@ fn one_file_reads_and_seeks_as_the_original_does() {
             SeekFrom::Current(rng.i64(-9000..9000)),
         ][rng.usize(..3)];
         assert_eq!(entry.seek(to).ok(), original.seek(to).ok());
-        let (len, mut found, mut expected) = (rng.u64(..20_000), Vec::new(), Vec::new());
+        let len = rng.u64(..20_000);
+        let mut found = Vec::new();
+        let mut expected = Vec::new();
         entry.by_ref().take(len).read_to_end(&mut found).unwrap();
         original.by_ref().take(len).read_to_end(&mut expected).unwrap();
         assert!(found == expected);
@@ -121,11 +123,13 @@ impl Source for Metered {
 fn threads_that_read_every_file_share_its_blocks() {
     let files: Vec<_> = (0..200).map(|seed| (format!("{seed}"), data::prose(seed, 3000))).collect();
     let bytes = archive_of(&files, &options(|options| options.block_size = Some(100_000)));
-    let (size, meter) = (bytes.len() as u64, Arc::new(AtomicU64::new(0)));
+    let size = bytes.len() as u64;
+    let meter = Arc::new(AtomicU64::new(0));
     let archive = Archive::from_source(Metered(bytes, meter.clone())).unwrap();
     std::thread::scope(|scope| {
         for seed in 0..6 {
-            let (archive, mut order) = (&archive, files.iter().collect::<Vec<_>>());
+            let archive = &archive;
+            let mut order = files.iter().collect::<Vec<_>>();
             fastrand::Rng::with_seed(seed).shuffle(&mut order);
             scope.spawn(move || {
                 for (name, content) in order {
@@ -202,14 +206,18 @@ fn messages_have_kinds() {
 #[cfg_attr(windows, ignore = "needs bash")]
 fn entries_come_one_after_another_from_a_pipe_with_copies_links_and_holes() {
     let scratch = Scratch::new();
-    (0..5).for_each(|seed| scratch.write(format!("t/{seed}"), data::mixture(seed, 30_000)));
+    for seed in 0..5 {
+        scratch.write(format!("t/{seed}"), data::mixture(seed, 30_000));
+    }
     scratch.ok("cp t/1 t/copy; ln t/2 t/link; truncate -s 1M t/3; cp t/3 t/holes; touch t/empty; ln -s 0 t/symlink");
     let bytes = scratch.ok("eah pack t --block-size 20K -o -").stdout;
     for read_every in [1, 2] {
-        let (mut entries, mut count) = (pipe::Entries::new(&bytes[..]).unwrap(), 0);
+        let mut entries = pipe::Entries::new(&bytes[..]).unwrap();
+        let mut count = 0;
         while let Some(mut next) = entries.next_entry().unwrap() {
             count += 1;
-            let (mut content, path) = (Vec::new(), String::from_utf8(next.entry().path().to_vec()).unwrap());
+            let mut content = Vec::new();
+            let path = String::from_utf8(next.entry().path().to_vec()).unwrap();
             let is_file = matches!(next.entry().kind(), EntryKind::File | EntryKind::HardLink);
             if count % read_every == 0 {
                 next.read_to_end(&mut content).unwrap();
@@ -225,11 +233,16 @@ fn damage_on_a_pipe_is_an_error_and_the_rest_can_still_be_read() {
     let files = [("a", data::random(1, 9000)), ("b", data::prose(2, 100))];
     let mut bytes = archive_of(
         &files,
-        &options(|options| (options.solid, options.recovery_percent, options.streamable) = (false, 0.0, true)),
+        &options(|options| {
+            options.solid = false;
+            options.recovery_percent = 0.0;
+            options.streamable = true;
+        }),
     );
     bytes[5000] ^= 1;
     let mut entries = pipe::Entries::new(&bytes[..]).unwrap();
-    let (mut read, mut errors) = (Vec::new(), String::new());
+    let mut read = Vec::new();
+    let mut errors = String::new();
     loop {
         match entries.next_entry() {
             Ok(Some(next)) => read.push(io::read_to_string(next).unwrap().into_bytes()),

@@ -27,6 +27,7 @@ pub fn stored(bytes: &[u8]) -> Vec<u8> {
     [&[0], bytes].concat()
 }
 
+/// An archive that is being built: the columns of its one table, and its blocks.
 #[derive(Default)]
 pub struct Craft {
     names: Vec<u8>,
@@ -88,13 +89,16 @@ impl Craft {
         let table = [start, column(&self.names), column(&self.details), column(&self.sizes), self.checksums].concat();
         push_record(&mut archive, b'T', &[], &table);
 
-        let (mut list, mut last_end, mut start) = (Vec::new(), 16, 0u64);
+        let mut list = Vec::new();
+        let mut last_end = 16;
+        let mut start = 0u64;
         for (coded, len) in self.blocks {
             list.extend(
                 [archive.len() - last_end, coded.len(), len].into_iter().flat_map(|number| varint(number as u64)),
             );
             push_record(&mut archive, b'B', &[&start.to_le_bytes()[..], &(len as u32).to_le_bytes()].concat(), &coded);
-            (last_end, start) = (archive.len(), start + len as u64);
+            last_end = archive.len();
+            start += len as u64;
         }
         let index = archive.len() as u64;
         push_record(&mut archive, b'I', &[], &table);

@@ -65,9 +65,12 @@ pub fn arm64_code(seed: u64, len: usize) -> Vec<u8> {
 /// Noise through a resonator, between -1 and 1: each value follows from the last two but for about 0.002.
 pub fn tone(seed: u64) -> impl Iterator<Item = f64> {
     let mut rng = Rng::with_seed(seed);
-    let (mut last, mut before) = (0.0, 0.0);
+    let mut last = 0.0;
+    let mut before = 0.0;
     std::iter::repeat_with(move || {
-        (last, before) = (1.96 * last - 0.99 * before + (rng.f64() - 0.5) * 0.008, last);
+        let next = 1.96 * last - 0.99 * before + (rng.f64() - 0.5) * 0.008;
+        before = last;
+        last = next;
         last
     })
 }
@@ -111,7 +114,8 @@ pub fn table(seed: u64, len: usize) -> Vec<u8> {
 pub fn mixture(seed: u64, len: usize) -> Vec<u8> {
     let mut rng = Rng::with_seed(seed);
     repeat_until(len, |bytes| {
-        let (seed, part) = (rng.u64(..), rng.usize(1..=len));
+        let seed = rng.u64(..);
+        let part = rng.usize(1..=len);
         let part = (part >> rng.usize(..6)).max(1);
         match rng.u8(..12) {
             0 => bytes.extend(random(seed, part)),

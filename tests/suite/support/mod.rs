@@ -46,6 +46,7 @@ pub fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
+/// The exit code and the output of a command that has ended.
 pub struct Ran {
     pub code: Option<i32>,
     pub stdout: Vec<u8>,

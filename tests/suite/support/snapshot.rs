@@ -5,6 +5,7 @@ use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+/// A description of each path below a root.
 pub type Snapshot = BTreeMap<PathBuf, String>;
 
 pub fn take(root: &Path) -> Snapshot {
@@ -15,7 +16,11 @@ pub fn take(root: &Path) -> Snapshot {
 
 fn visit(path: &Path, name: &Path, snapshot: &mut Snapshot, first_names: &mut HashMap<u64, PathBuf>) {
     let status = path.symlink_metadata().unwrap();
-    let content = status.is_file().then(|| fs::read(path).map(|bytes| (bytes.len(), crc32fast::hash(&bytes))).ok());
+    let content = if status.is_file() {
+        Some(fs::read(path).map(|bytes| (bytes.len(), crc32fast::hash(&bytes))).ok())
+    } else {
+        None
+    };
     let description = format!(
         "mode {:o}, owner {}:{}, time {}.{:09}, device {}, content {content:?}, target {:?}, first name {:?}, attributes {:?}",
         status.mode(),
@@ -33,7 +38,9 @@ fn visit(path: &Path, name: &Path, snapshot: &mut Snapshot, first_names: &mut Ha
         let mut children: Vec<_> =
             fs::read_dir(path).into_iter().flatten().map(|entry| entry.unwrap().file_name()).collect();
         children.sort();
-        children.iter().for_each(|child| visit(&path.join(child), &name.join(child), snapshot, first_names));
+        for child in &children {
+            visit(&path.join(child), &name.join(child), snapshot, first_names);
+        }
     }
 }
 
