@@ -67,7 +67,7 @@ impl Header {
             return Err(Error::Unsupported(names.join(" and ")));
         }
         let geometry = Geometry::new(share)?;
-        ensure(version > 1 || geometry != geometry.made_sturdy(), "format 1 has no sturdy recovery data")?;
+        ensure(version > 1 || !geometry.is_sturdy(), "format 1 has no sturdy recovery data")?;
         Ok(Some(Self {
             geometry,
             streamable: features & APPENDABLE == 0,

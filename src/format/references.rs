@@ -34,6 +34,13 @@ pub struct Mark {
     pub unique: u64,
 }
 
+impl Mark {
+    /// The first place that is before neither.
+    pub fn furthest(self, other: Self) -> Self {
+        Self { position: self.position.max(other.position), unique: self.unique.max(other.unique) }
+    }
+}
+
 /// What one table says of the content from `start` to `end`.
 #[derive(Clone, Default)]
 pub struct Mapping {

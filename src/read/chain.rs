@@ -1,19 +1,31 @@
-//! Walks from a version to those before it.
+//! Leads from a version to those before it, by their links and summaries, and round them where they are damaged.
 
 use super::index::Index;
+use super::losses::Losses;
+use super::state::merge;
+use super::walk::Walk;
 use crate::bytes::fault::ensure;
 use crate::codec::BlockDecoder;
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
+use crate::format::limits::MAX_FILE_BYTES;
+use crate::format::references::Mark;
 use crate::format::version::{Base, Link, Version};
-use crate::report::{Message, MessageKind, Severity};
+use crate::report::Message;
 use crate::storage::crypt::Seal;
-use crate::storage::faults::CUT_OFF;
 use crate::storage::section::Section;
 use crate::storage::sections::Sections;
 use crate::storage::source::Source;
 use crate::storage::store::Store;
+use std::collections::HashMap;
 use std::sync::Arc;
+
+pub const OUT_OF_ORDER: &str = "the versions are out of order, or from different archives";
+pub const NOT_EARLIER: &str = "a version follows one that does not come before it";
+
+/// Room that is left for a version whose content's end is lost, so that the next cannot overlap it even after a
+/// repair. No version stores 16 TiB, nor four times that with its repeats.
+const ROOM_FOR_DAMAGED: Mark = Mark { position: 1 << 46, unique: 1 << 44 };
 
 /// One version as its own section has it.
 pub struct Stored {
@@ -30,13 +42,26 @@ impl Stored {
         Base { number: self.version.number, link: Link { end: self.section.end(), id: self.store.id() } }
     }
 
-    fn is_numbered(&self) -> bool {
-        self.index.version.is_some() || self.section.geometry.origin == 0
+    /// Whether nothing is left that describes any of its entries.
+    pub fn is_lost(&self) -> bool {
+        !self.is_whole && !self.index.has_tables
     }
 
-    fn previous(&self) -> Base {
+    /// Whether no damage can explain what it says, or have made a writer abandon it.
+    pub(super) fn is_intact(&self) -> bool {
+        self.is_whole && self.section.header.is_some() && !self.section.is_unfinished()
+    }
+
+    /// Whether the section itself tells its number.
+    pub(super) fn is_numbered(&self) -> bool {
+        self.index.version.is_some() || (self.is_whole && self.section.geometry.origin == 0)
+    }
+
+    /// The version before it, as its version record names it. `None` if that is lost.
+    pub(super) fn previous(&self) -> Option<Base> {
         let link = self.version.previous;
-        Base { number: if link.end == 0 { 0 } else { self.version.number - 1 }, link }
+        let is_stated = self.is_numbered() && self.index.version.is_none_or(|stated| stated.previous == link);
+        is_stated.then(|| Base { number: if link.end == 0 { 0 } else { self.version.number - 1 }, link })
     }
 }
 
@@ -47,146 +72,258 @@ pub struct Step {
     pub entries: Vec<Entry>,
 }
 
+/// How a version's entries come about.
+pub struct Way {
+    /// From an empty archive, the last one first.
+    pub steps: Vec<Step>,
+    /// What is wrong with the sections that it needs.
+    pub faults: Vec<Message>,
+    /// Where the content of a version after it can start.
+    pub content_end: Mark,
+}
+
+/// What became of a version that was asked for.
+pub enum Fate {
+    Found(Box<Stored>),
+    /// With the number of the last version before it of which something is left.
+    Lost(Option<u64>),
+    Pruned,
+    /// It would come after all that are known.
+    Unknown,
+}
+
 pub struct Chain<'a> {
     source: &'a dyn Source,
     sections: &'a Sections,
     seal: Option<&'a Seal>,
     decoder: BlockDecoder,
-    /// What was found wrong on the way.
-    pub findings: Vec<Message>,
 }
 
 impl<'a> Chain<'a> {
     pub fn new(source: &'a dyn Source, sections: &'a Sections, seal: Option<&'a Seal>) -> Self {
-        Self { source, sections, seal, decoder: BlockDecoder::default(), findings: Vec::new() }
+        Self { source, sections, seal, decoder: BlockDecoder::default() }
     }
 
-    pub fn newest(&mut self) -> Result<Stored> {
-        let mut newest = self.load(Arc::clone(&self.sections.last))?;
-        if !newest.is_numbered() {
-            // Count back to a version that knows its number.
-            let (mut earlier, mut count) = (self.load_ending_at(newest.version.previous.end)?, 1);
-            while !earlier.is_numbered() {
-                (earlier, count) = (self.load_ending_at(earlier.version.previous.end)?, count + 1);
+    /// The last whole section. Its number is still to be [`counted`](Self::counted).
+    pub fn last(&mut self) -> Result<Stored> {
+        self.load(Arc::clone(&self.sections.last))
+    }
+
+    /// Gives a section that has lost its number one, by counting from the last that has not.
+    pub fn counted(&mut self, stored: Stored) -> Result<Stored> {
+        if stored.is_numbered() {
+            return Ok(stored);
+        }
+        Walk::starting_with(stored).next(self)?.ok_or_else(|| Error::Damaged(OUT_OF_ORDER.to_owned()))
+    }
+
+    /// Where that count passes a lost end, and so may miss versions: the physical offset of that end.
+    pub fn break_in_count(&mut self, stored: &Stored) -> Result<Option<u64>> {
+        let mut end = if stored.is_numbered() { 0 } else { stored.version.previous.end };
+        while end > 0 {
+            let section = self.section_ending_at(end)?;
+            if section.records_end().is_none() {
+                return Ok(Some(end));
             }
-            newest.version.number = earlier.version.number + count;
+            let earlier = self.load(section)?;
+            end = if earlier.is_numbered() { 0 } else { earlier.version.previous.end };
         }
-        Ok(newest)
+        Ok(None)
     }
 
-    /// `None` if the archive has no such version, or no longer.
-    pub fn find(&mut self, newest: Stored, number: u64) -> Result<Option<Stored>> {
-        if number == newest.version.number + 1
-            && let Some(section) = self.sections.damaged_last(self.source)?
-        {
-            let mut damaged = self.load(section)?;
-            damaged.version.number = number;
-            return Ok(Some(damaged));
+    pub fn find(&mut self, newest: Stored, number: u64) -> Result<Fate> {
+        if number > newest.version.number {
+            let Some(section) = self.sections.damaged_last(self.source)? else { return Ok(Fate::Unknown) };
+            let walk = Walk::starting_with(self.load(section)?);
+            return self.search(walk, number);
         }
-        let mut stored = Some(newest);
-        while let Some(later) = stored.take_if(|stored| stored.version.number > number) {
-            let shortcut = later.index.summary_base()?.filter(|base| base.number >= number);
-            stored = self.follow(&later, shortcut.unwrap_or(later.previous()))?;
+        let mut stored = newest;
+        while stored.version.number > number {
+            let shortcut = stored.index.summary_base()?.filter(|base| stored.is_whole && base.number >= number);
+            let earlier = match shortcut.or(stored.previous()) {
+                Some(base) if base.link.end == 0 => return Ok(Fate::Pruned),
+                Some(base) => self.follow(&stored, base)?,
+                None => None,
+            };
+            match earlier {
+                Some(earlier) => stored = earlier,
+                None => return self.search(Walk::starting_with(stored), number),
+            }
         }
-        Ok(stored.filter(|stored| stored.version.number == number))
+        if stored.is_lost() && stored.section.geometry.origin > 0 {
+            return self.search(Walk::starting_with(stored), number);
+        }
+        Ok(Fate::Found(Box::new(stored)))
     }
 
-    /// The steps that lead to a version from an empty archive, the last one first.
-    pub fn steps_to(&mut self, version: &mut Stored) -> Result<Vec<Step>> {
-        let (mut steps, mut earlier) = (Vec::new(), None);
+    /// Looks for a version among all that `walk` comes to.
+    fn search(&mut self, mut walk: Walk, number: u64) -> Result<Fate> {
+        let (mut is_passed, mut is_first_known) = (false, false);
+        while let Some(stored) = walk.next(self)? {
+            is_passed |= stored.version.number >= number;
+            if !is_passed {
+                return Ok(Fate::Unknown);
+            }
+            if stored.version.number == number && !stored.is_lost() {
+                return Ok(Fate::Found(Box::new(stored)));
+            }
+            if stored.version.number < number && !stored.is_lost() {
+                return Ok(Fate::Lost(Some(stored.version.number)));
+            }
+            is_first_known = stored.version.number > number && stored.previous() == Some(Base::default());
+        }
+        Ok(if is_first_known { Fate::Pruned } else { Fate::Lost(None) })
+    }
+
+    /// It may take the version's entries.
+    pub fn way_to(&mut self, version: &mut Stored) -> Result<Way> {
+        if !version.is_whole {
+            return self.way_round_damage(version);
+        }
+        let (mut steps, mut earlier, mut losses) = (Vec::new(), None, Losses::new(self.sections));
         loop {
             let stored = earlier.as_mut().unwrap_or(&mut *version);
-            let step = match stored.index.summary_base()? {
-                Some(base) => Step { base, entries: stored.index.summary_entries(&mut self.decoder)? },
-                None => Step { base: stored.previous(), entries: std::mem::take(&mut stored.index.entries) },
-            };
-            self.note_faults(stored);
-            let next = self.follow(stored, step.base)?;
-            steps.push(step);
-            if next.is_none() {
-                return Ok(steps);
+            let step = self.take_step(stored)?;
+            losses.note(stored);
+            if step.base.link.end == 0 {
+                steps.push(step);
+                return Ok(Way { steps, faults: losses.into_messages(), content_end: version.index.content_end });
             }
-            earlier = next;
+            earlier = self.follow(stored, step.base)?;
+            steps.push(step);
+            if earlier.is_none() {
+                let mut again = self.load(Arc::clone(&version.section))?;
+                return self.way_round_damage(&mut again);
+            }
         }
     }
 
-    /// Gives `visit` the version in `section`, and then each before it.
-    pub fn walk_back(&mut self, section: &Arc<Section>, number: u64, mut visit: impl FnMut(Stored)) -> Result<()> {
+    /// Lays what every section still says over what the ones before it say. Damage counts only in the versions
+    /// that no whole summary covers.
+    fn way_round_damage(&mut self, version: &mut Stored) -> Result<Way> {
+        let (mut layers, mut earlier, mut losses) = (Vec::new(), None, Losses::new(self.sections));
+        let mut walk = Walk::before(version);
+        let mut newest_needed = version.version.number;
+        let mut bases = HashMap::new();
+        let (mut known_end, mut open_ends, mut has_whole) = (Mark::default(), 0, false);
+        loop {
+            let stored = earlier.as_mut().unwrap_or(&mut *version);
+            let number = stored.version.number;
+            if stored.is_intact()
+                && let Some(base) = bases.remove(&number)
+            {
+                ensure(stored.as_base() == base, OUT_OF_ORDER)?;
+            }
+            losses.note_lost(number + 1..newest_needed + 1);
+            if number <= newest_needed {
+                losses.note(stored);
+                newest_needed = number - 1;
+            }
+            if !has_whole {
+                known_end = known_end.furthest(stored.index.content_end);
+                has_whole = stored.is_whole;
+                open_ends += u64::from(!has_whole);
+            }
+            if stored.is_whole {
+                let step = self.take_step(stored)?;
+                newest_needed = newest_needed.min(step.base.number);
+                if let Some(base) = stored.index.summary_base()? {
+                    bases.insert(base.number, base);
+                }
+                layers.push(step.entries);
+                if step.base.number == 0 {
+                    break;
+                }
+            } else {
+                layers.push(stored.index.summary_remains(&mut self.decoder)?);
+                layers.push(std::mem::take(&mut stored.index.entries));
+            }
+            earlier = walk.next(self)?;
+            if earlier.is_none() {
+                break;
+            }
+        }
+        let step = Step { base: Base::default(), entries: merge(layers.into_iter(), false) };
+        let past = |known: u64, room: u64| known.saturating_add(room.saturating_mul(open_ends)).min(MAX_FILE_BYTES);
+        let content_end = Mark {
+            position: past(known_end.position, ROOM_FOR_DAMAGED.position),
+            unique: past(known_end.unique, ROOM_FOR_DAMAGED.unique),
+        };
+        Ok(Way { steps: vec![step], faults: losses.into_messages(), content_end })
+    }
+
+    /// A whole version's summary, or else its changes.
+    fn take_step(&mut self, stored: &mut Stored) -> Result<Step> {
+        Ok(match stored.index.summary_base()? {
+            Some(base) => Step { base, entries: stored.index.summary_entries(&mut self.decoder)? },
+            None => {
+                Step { base: stored.previous().unwrap_or_default(), entries: std::mem::take(&mut stored.index.entries) }
+            }
+        })
+    }
+
+    /// Gives `visit` the version in `section`, and then what is left of each before it. Returns what is wrong with them.
+    pub fn walk_back(
+        &mut self,
+        section: &Arc<Section>,
+        number: u64,
+        mut visit: impl FnMut(Stored),
+    ) -> Result<Vec<Message>> {
         let mut stored = self.load(Arc::clone(section))?;
         stored.version.number = number;
+        let (mut walk, mut losses) = (Walk::before(&stored), Losses::new(self.sections));
         loop {
-            self.note_faults(&stored);
-            let earlier = self.follow(&stored, stored.previous())?;
+            let number = stored.version.number;
+            losses.note(&stored);
             visit(stored);
-            let Some(earlier) = earlier else { return Ok(()) };
+            let Some(earlier) = walk.next(self)? else { return Ok(losses.into_messages()) };
+            losses.note_lost(earlier.version.number + 1..number);
             stored = earlier;
         }
     }
 
+    /// The version that a link leads to. `None` unless it is whole.
     fn follow(&mut self, from: &Stored, to: Base) -> Result<Option<Stored>> {
-        if to.link.end == 0 {
+        let is_earlier = to.link.end <= from.section.geometry.origin && (1..from.version.number).contains(&to.number);
+        ensure(is_earlier, NOT_EARLIER)?;
+        let section = self.section_ending_at(to.link.end)?;
+        if section.records_end().is_none() {
             return Ok(None);
         }
-        let is_earlier = to.link.end <= from.section.geometry.origin && (1..from.version.number).contains(&to.number);
-        ensure(is_earlier, "a version follows one that does not come before it")?;
-        let mut stored = self.load_ending_at(to.link.end)?;
-        if stored.index.version.is_none() && !stored.is_whole {
-            stored.version.number = to.number;
-        }
-        // Either is reported as damaged.
-        let is_unsure = from.index.version.is_none()
-            || (!stored.is_whole && stored.index.entries.is_empty() && stored.index.blocks.is_empty());
-        let is_named = stored.as_base() == to || (is_unsure && stored.version.number == to.number);
-        ensure(is_named, "the versions are out of order, or from different archives")?;
-        Ok(Some(stored))
+        let stored = self.load(section)?;
+        ensure(!stored.is_numbered() || stored.as_base() == to, OUT_OF_ORDER)?;
+        Ok(stored.is_whole.then_some(stored))
     }
 
-    fn load_ending_at(&mut self, end: u64) -> Result<Stored> {
-        self.load(self.sections.ending_at(self.source, end)?)
+    pub(super) fn section_ending_at(&self, end: u64) -> Result<Arc<Section>> {
+        self.sections.ending_at(self.source, end)
     }
 
-    fn load(&mut self, section: Arc<Section>) -> Result<Stored> {
+    pub(super) fn load(&mut self, section: Arc<Section>) -> Result<Stored> {
         let store = Arc::new(Store::open(self.source, Arc::clone(&section), self.seal)?);
         let read = Index::read(self.source, &store, &mut self.decoder)?;
         let is_whole = read.is_some();
         let index = match read {
             Some(index) => index,
-            None => {
-                section.mend_all(self.source)?;
-                let mut scanner = store.scan(self.source)?;
-                Index::from_records(move |spare| scanner.next(spare))?
-            }
+            None => Index::salvage(self.source, &store)?,
         };
         let origin = section.geometry.origin;
         let is_empty = !is_whole && index.entries.is_empty() && index.blocks.is_empty();
-        if is_empty && section.header.is_none() && origin == 0 && section.end() == self.sections.last.end() {
+        let is_all = origin == 0 && section.end() == self.sections.last.end() && self.sections.tail.len == 0;
+        if is_empty && section.header.is_none() && is_all {
             return Err(section.unreadable(self.source)?);
         }
-        let version = index.version.unwrap_or(Version { previous: Link { end: origin, id: None }, ..Version::FIRST });
+        let mut version = match index.version {
+            Some(version) => version,
+            None if origin == 0 => Version::FIRST,
+            None => Version { previous: Link { end: section.previous_end(self.source)?, id: None }, ..Version::FIRST },
+        };
         if version.previous.end > origin || (version.previous.end == 0 && origin > 0) {
-            return Err(Error::Damaged("a version is not where it belongs".to_owned()));
+            // Without an end, the origin may be a guess.
+            ensure(section.records_end().is_none(), "a version is not where it belongs")?;
+            version.previous = Link { end: origin, id: None };
         }
         store.rest();
         Ok(Stored { section, store, version, index, is_whole })
-    }
-
-    fn note_faults(&mut self, stored: &Stored) {
-        let Stored { section, version, .. } = stored;
-        let is_alone = self.sections.last.geometry.origin == 0 && section.geometry.origin == 0;
-        let mut problem = |text: &str| {
-            let text = if is_alone { text.to_owned() } else { format!("in version {}, {text}", version.number) };
-            self.findings.push(Message::about_archive(Severity::Problem, MessageKind::Damage, text));
-        };
-        match section.records_end() {
-            _ if stored.is_whole => (),
-            _ if !is_alone => problem("the index is damaged or cut off; entries may be missing, or out of date"),
-            Some(_) => problem("the index is damaged; there may have been more entries than can be named"),
-            None => problem(CUT_OFF),
-        }
-        if section.header.is_none() {
-            problem("the header is damaged");
-        }
-        self.findings.extend(section.trailer_fault().filter(|_| stored.is_whole));
-        self.findings.extend(section.mended_warning());
     }
 }

@@ -1,4 +1,4 @@
-//! Learns one section's entries and blocks: from its index or, failing that, from its records.
+//! Learns one section's entries and blocks from its index.
 
 use crate::bytes::fault::{ensure, within};
 use crate::codec::BlockDecoder;
@@ -10,12 +10,11 @@ use crate::format::join::TableJoiner;
 use crate::format::limits::MAX_INDEX_BYTES;
 use crate::format::record::Kind;
 use crate::format::references::{ContentMap, Mark};
-use crate::format::table::{Table, table_number};
+use crate::format::table::Table;
 use crate::format::version::{Base, Version};
-use crate::storage::scan::Record;
 use crate::storage::source::Source;
 use crate::storage::store::Store;
-use std::collections::BTreeMap;
+use std::ops::Range;
 
 pub const NOT_STREAMABLE: &str = "the header promises that there are no references, but there is a map of them";
 
@@ -28,9 +27,14 @@ pub struct Index {
     pub blocks: Vec<BlockPlace>,
     /// `None` if there can be no references.
     pub map: Option<ContentMap>,
+    /// The stretches of content that its tables map, ascending. There is one, unless tables are lost.
+    pub mapped: Vec<Range<Mark>>,
+    /// After damage, it may have reached further.
     pub content_end: Mark,
+    /// Whether any table is left, of its changes or its summary.
+    pub has_tables: bool,
     /// The payloads of its summary records.
-    summary: Vec<Vec<u8>>,
+    pub(super) summary: Vec<Vec<u8>>,
 }
 
 impl Index {
@@ -71,44 +75,24 @@ impl Index {
             ensure(!header.streamable || joiner.map.is_none(), NOT_STREAMABLE)?;
             ensure(header.streamable || joiner.map.is_some() || joiner.next_table == 0, "a table lacks its map")?;
         }
-        Ok(Some(Self { summary, ..Self::new(version, joiner, blocks) }))
+        let mapped = vec![start..joiner.mapped_end];
+        Ok(Some(Self { mapped, ..Self::new(version, joiner, blocks, summary) }))
     }
 
-    /// Reads the whole section. Of each table's two copies, either will do.
-    pub fn from_records(mut next_record: impl FnMut(Vec<u8>) -> Result<Option<Record>>) -> Result<Self> {
-        let (mut version, mut tables, mut blocks) = (None, BTreeMap::new(), Vec::<BlockPlace>::new());
-        let mut spare = Vec::new();
-        while let Some(record) = next_record(std::mem::take(&mut spare))? {
-            match record.frame.kind {
-                Kind::Version | Kind::VersionCopy if record.intact => version = Some(Version::read(&record.payload)?),
-                Kind::Table | Kind::TableCopy if record.intact => {
-                    tables.entry(table_number(&record.payload)?).or_insert_with(|| record.payload.clone());
-                }
-                Kind::Block(span) => {
-                    ensure(
-                        blocks.last().is_none_or(|last| last.span.end() <= span.start),
-                        "the blocks are out of order",
-                    )?;
-                    blocks.push(BlockPlace { offset: record.offset, payload_len: record.frame.payload_len, span });
-                }
-                Kind::End => break,
-                _ => (),
-            }
-            spare = record.payload;
-        }
-        let (mut joiner, mut decoder) = (None, BlockDecoder::default());
-        for payload in tables.into_values() {
-            let table = Table::read(&payload, &mut decoder)?;
-            // The version record may be lost too.
-            let stated = table.mapping.as_ref().filter(|_| table.number == 0).map(|mapping| mapping.start);
-            joiner.get_or_insert_with(|| TableJoiner::starting_at(stated.unwrap_or_default())).add(table)?;
-        }
-        Ok(Self::new(version, joiner.unwrap_or_default(), blocks))
-    }
-
-    fn new(version: Option<Version>, mut joiner: TableJoiner, blocks: Vec<BlockPlace>) -> Self {
+    pub(super) fn new(
+        version: Option<Version>,
+        mut joiner: TableJoiner,
+        blocks: Vec<BlockPlace>,
+        summary: Vec<Vec<u8>>,
+    ) -> Self {
         let (map, content_end) = (joiner.map.take(), joiner.mapped_end);
-        Self { version, entries: joiner.finish(), blocks, map, content_end, summary: Vec::new() }
+        let has_tables = joiner.next_table > 0;
+        Self { version, entries: joiner.finish(), blocks, map, mapped: Vec::new(), content_end, has_tables, summary }
+    }
+
+    /// `None` if that is lost.
+    pub fn content_start(&self) -> Option<Mark> {
+        self.version.map(|version| version.start).or(self.mapped.first().map(|stretch| stretch.start))
     }
 
     pub fn summary_base(&self) -> Result<Option<Base>> {

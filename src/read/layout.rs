@@ -3,7 +3,7 @@
 use super::chain::Stored;
 use crate::bytes::fault::{Decoded, ensure};
 use crate::format::index::BlockPlace;
-use crate::format::references::ContentMap;
+use crate::format::references::{ContentMap, Extent, Mark};
 use crate::storage::store::Store;
 use std::ops::Range;
 use std::sync::Arc;
@@ -13,6 +13,9 @@ pub struct Layout {
     /// Ascending. After damage, there may be gaps between their spans.
     pub blocks: Vec<BlockPlace>,
     pub map: ContentMap,
+    /// The stretches of content that no table maps, ascending. Their tables are lost, or a writer passed over them.
+    pub unmapped: Vec<Range<Mark>>,
+    mapped_end: Mark,
     /// Oldest first, each with the number of its first block.
     sections: Vec<(usize, Arc<Store>)>,
 }
@@ -27,13 +30,14 @@ pub struct Slice {
 impl Layout {
     /// Adds the next version. Its entries are not used.
     pub fn push(&mut self, Stored { section, store, index, is_whole, version }: Stored) -> Decoded<()> {
-        let position = self.map.extents.last().map_or(0, |last| last.end());
+        let position = self.map.extents.last().map_or(0, |last| last.end()).max(self.mapped_end.position);
         let unique = self.blocks.last().map_or(0, |last| last.span.end());
+        // Where the header is lost, tables without a map show it.
+        let is_streamable =
+            section.header.map_or(section.geometry.origin == 0 && index.has_tables, |header| header.streamable);
         let extents = match index.map {
             Some(map) => map.extents,
-            None if section.header.map_or(section.geometry.origin == 0, |header| header.streamable) => {
-                ContentMap::identity().extents
-            }
+            None if is_streamable => ContentMap::identity().extents,
             None => Vec::new(),
         };
         let follows = extents.first().is_none_or(|first| first.position >= position)
@@ -42,8 +46,32 @@ impl Layout {
         ensure(follows, "a version's content overlaps an earlier one's")?;
         self.sections.push((self.blocks.len(), store));
         self.blocks.extend(index.blocks);
+        let first_added = self.map.extents.len();
+        for stretch in index.mapped {
+            self.pass_over(stretch.start);
+            self.mapped_end = self.mapped_end.furthest(stretch.end);
+        }
+        let has_filled = self.map.extents.len() > first_added;
         self.map.extents.extend(extents);
+        if has_filled {
+            self.map.extents[first_added..].sort_by_key(|extent| extent.position);
+        }
         Ok(())
+    }
+
+    /// Notes that nothing maps the content from the last map's end to `next`. If that stretch is as long as its
+    /// unique content, it had no references, and its map is known after all.
+    fn pass_over(&mut self, next: Mark) {
+        let Mark { position, unique } = self.mapped_end;
+        if next.position <= position || next.unique < unique {
+            return;
+        }
+        let len = next.position - position;
+        if len == next.unique - unique {
+            self.map.extents.push(Extent { position, source: unique, len });
+        } else {
+            self.unmapped.push(self.mapped_end..next);
+        }
     }
 
     pub fn stores(&self) -> impl Iterator<Item = &Store> {

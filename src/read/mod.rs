@@ -12,15 +12,18 @@ mod file_check;
 mod index;
 mod inspect;
 mod layout;
+mod losses;
 mod pull;
 mod reader;
 mod record_check;
+mod salvage;
 pub mod state;
 mod stream;
 mod stream_input;
 mod stream_router;
 mod transfer;
 mod verify;
+mod walk;
 
 pub use block_reader::BlockReader;
 pub use blocks::{Block, SharedBytes, SpareBuffers};

@@ -2,7 +2,7 @@
 
 use super::block_reader::BlockReader;
 use super::cache::BlockCache;
-use super::chain::{Chain, Step, Stored};
+use super::chain::{Chain, Fate, Step, Stored, Way};
 use super::layout::Layout;
 use super::state::merge;
 use crate::error::{Error, Result};
@@ -14,7 +14,7 @@ use crate::storage::crypt::{Keys, Seal, unlock};
 use crate::storage::section::Section;
 use crate::storage::sections::Sections;
 use crate::storage::source::Source;
-use crate::storage::tail::TailKind;
+use crate::storage::tail::Tail;
 use std::sync::{Arc, OnceLock};
 
 /// All that is known of a version. It does not hold the source, so that may be of any type.
@@ -26,9 +26,10 @@ pub struct Opened {
     pub section: Arc<Section>,
     pub version: Version,
     pub as_base: Base,
+    /// Where the content of a version after it can start. After damage, that is past all that may have been there.
     pub content_end: Mark,
     entries: Vec<Entry>,
-    /// Whether every index on the way to it could be read.
+    /// Whether its entries are known to be complete and, if the newest was asked for, up to date.
     pub is_whole: bool,
     /// What opening found wrong, but for the tail.
     pub faults: Vec<Message>,
@@ -46,42 +47,79 @@ pub enum Access<'a> {
     Known(Option<Seal>),
 }
 
+/// Which version is to be opened.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Target {
+    Number(u64),
+    Newest,
+    /// The newest that another can follow, which takes knowing its number for certain.
+    NewestToFollow,
+}
+
+impl From<Option<u64>> for Target {
+    fn from(wanted: Option<u64>) -> Self {
+        wanted.map_or(Self::Newest, Self::Number)
+    }
+}
+
 impl Opened {
     /// Opens version `wanted`, or the newest.
     pub fn open(source: &dyn Source, wanted: Option<u64>, keys: &Keys) -> Result<Self> {
-        Self::open_and_look(source, wanted, Access::Keys(keys), |_| ())
+        Self::open_target(source, wanted.into(), Access::Keys(keys), |_| ())
     }
 
     /// Opens another version of the same archive.
     pub fn open_other(&self, source: &dyn Source, wanted: Option<u64>) -> Result<Self> {
-        Self::open_and_look(source, wanted, Access::Known(self.seal.clone()), |_| ())
+        Self::open_target(source, wanted.into(), Access::Known(self.seal.clone()), |_| ())
     }
 
-    /// `look` sees the steps that lead to the version, the last one first.
+    /// Opens a version that another is to follow. Last sections whose numbers damage has made uncertain count as a
+    /// damaged tail. `look` sees the steps that lead to the version, the last one first.
     pub fn open_and_look(
         source: &dyn Source,
         wanted: Option<u64>,
         access: Access<'_>,
         look: impl FnOnce(&[Step]),
     ) -> Result<Self> {
-        let sections = Sections::open(source)?;
+        Self::open_target(source, wanted.map_or(Target::NewestToFollow, Target::Number), access, look)
+    }
+
+    fn open_target(
+        source: &dyn Source,
+        target: Target,
+        access: Access<'_>,
+        look: impl FnOnce(&[Step]),
+    ) -> Result<Self> {
+        let mut sections = Sections::open(source)?;
         let seal = match access {
             Access::Keys(keys) => unlock(source, &sections, keys)?,
             Access::Known(seal) => seal,
         };
+        let mut last = Chain::new(source, &sections, seal.as_ref()).last()?;
+        while target == Target::NewestToFollow
+            && let Some(lost_end) = Chain::new(source, &sections, seal.as_ref()).break_in_count(&last)?
+        {
+            sections.give_up_after(source, lost_end)?;
+            last = Chain::new(source, &sections, seal.as_ref()).last()?;
+        }
         let mut chain = Chain::new(source, &sections, seal.as_ref());
-        let last = chain.newest()?;
+        let last = chain.counted(last)?;
         let newest = last.version.number;
-        let number = wanted.unwrap_or(newest);
-        let mut stored = chain.find(last, number)?.ok_or_else(|| no_such_version(number, newest))?;
-        let steps = chain.steps_to(&mut stored)?;
+        let (mut stored, is_named) = match target {
+            Target::Number(number) => (find_version(&mut chain, last, number, sections.tail)?, true),
+            Target::Newest | Target::NewestToFollow => (last, false),
+        };
+        let Way { steps, faults, content_end } = chain.way_to(&mut stored)?;
         look(&steps);
 
-        let faults = chain.findings;
+        let is_damaged = |fault: &Message| (fault.severity, fault.kind) == (Severity::Problem, MessageKind::Damage);
+        let is_stale = !is_named && sections.tail.may_hold_versions();
         let mut findings = faults.clone();
-        if let Some(mut finding) = sections.tail.finding(Severity::Warning, Some(newest)).filter(|_| number <= newest) {
+        if stored.version.number <= newest
+            && let Some(mut finding) = sections.tail.finding(Severity::Warning, Some(newest))
+        {
             // Whoever names a whole version gets just what they asked for.
-            if wanted.is_some() && sections.tail.kind == TailKind::DamagedVersion {
+            if is_named && sections.tail.is_appendable {
                 finding.severity = Severity::Warning;
             }
             findings.push(finding);
@@ -93,11 +131,9 @@ impl Opened {
             section: Arc::clone(&stored.section),
             version: stored.version,
             as_base: stored.as_base(),
-            content_end: stored.index.content_end,
+            content_end,
             entries: merge(steps.into_iter().map(|step| step.entries), false),
-            is_whole: !faults
-                .iter()
-                .any(|fault| (fault.severity, fault.kind) == (Severity::Problem, MessageKind::Damage)),
+            is_whole: !is_stale && !faults.iter().any(is_damaged),
             faults,
             findings,
             cache: BlockCache::default(),
@@ -118,10 +154,23 @@ impl Opened {
     }
 }
 
-fn no_such_version(number: u64, newest: u64) -> Error {
-    let cause =
-        if (1..newest).contains(&number) { "it was pruned".to_owned() } else { format!("the newest is {newest}") };
-    Error::Invalid(format!("there is no version {number}: {cause}"))
+fn find_version(chain: &mut Chain<'_>, last: Stored, number: u64, tail: Tail) -> Result<Stored> {
+    let newest = last.version.number;
+    let may_have_more = tail.may_hold_versions() || !last.is_numbered();
+    let fate = if number == 0 { Fate::Unknown } else { chain.find(last, number)? };
+    let missing = |cause: &str| Error::Invalid(format!("there is no version {number}: {cause}"));
+    Err(match fate {
+        Fate::Found(stored) => return Ok(*stored),
+        Fate::Lost(None) => Error::Damaged(format!("version {number} is lost")),
+        Fate::Lost(Some(earlier)) => {
+            Error::Damaged(format!("version {number} is lost; the last before it that is left is {earlier}"))
+        }
+        Fate::Pruned => missing("it was pruned"),
+        Fate::Unknown if may_have_more && number > 0 => {
+            Error::Damaged(format!("version {number} is lost, if there ever was one: the archive's end is damaged"))
+        }
+        Fate::Unknown => missing(&format!("the newest is {newest}")),
+    })
 }
 
 #[derive(Clone, Copy)]
@@ -135,18 +184,19 @@ impl<'a> Reader<'a> {
         &self.opened.entries
     }
 
-    /// This version and all before it, oldest first, and what is wrong with their indexes.
+    /// This version and what is left of all before it, oldest first, and what is wrong with their indexes.
+    /// Numbers that are passed over are of lost versions.
     pub fn all_versions(self, keeps_entries: bool) -> Result<(Vec<Stored>, Vec<Message>)> {
         let (mut chain, mut all) =
             (Chain::new(self.source, &self.opened.sections, self.opened.seal.as_ref()), Vec::new());
-        chain.walk_back(&self.opened.section, self.opened.version.number, |mut stored| {
+        let faults = chain.walk_back(&self.opened.section, self.opened.version.number, |mut stored| {
             if !keeps_entries {
                 stored.index.entries = Vec::new();
             }
             all.push(stored);
         })?;
         all.reverse();
-        Ok((all, chain.findings))
+        Ok((all, faults))
     }
 
     pub fn blocks(self) -> Result<BlockReader<'a>> {

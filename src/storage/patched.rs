@@ -12,6 +12,13 @@ const SECTOR: usize = 4096;
 /// Mended bytes by physical offset. None is longer than a sector.
 pub type Patches = Mutex<BTreeMap<u64, Vec<u8>>>;
 
+/// Adds a patch. One that starts at the same place may be the longer, and then keeps its end.
+pub fn lay_patch(patches: &Patches, offset: u64, bytes: Vec<u8>) {
+    let mut patches = lock(patches);
+    let patch = patches.entry(offset).or_default();
+    patch.splice(..bytes.len().min(patch.len()), bytes);
+}
+
 #[derive(Clone, Copy)]
 pub struct PatchedSource<'a> {
     pub source: &'a dyn Source,

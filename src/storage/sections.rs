@@ -1,14 +1,22 @@
 //! Finds the sections of a file, from the last to the first.
 
 use super::patched::PatchedSource;
+use super::remains::{holds_records, later_origins};
 use super::section::Section;
 use super::source::Source;
 use super::spares::Restorer;
 use super::tail::{Tail, TailKind};
 use crate::bytes::fault::ensure;
 use crate::error::{Error, Result};
-use crate::format::header::Header;
-use std::sync::Arc;
+use crate::format::header::{HEADER_BYTES, Header};
+use crate::format::record::SHORT_FRAME;
+use crate::format::version::End;
+use crate::threads::sync::lock;
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+
+/// Every appended section has a header, two version records and an end record.
+const SMALLEST_APPENDED_SECTION: u64 = (HEADER_BYTES + 3 * SHORT_FRAME + End::PAYLOAD_BYTES[1]) as u64;
 
 pub struct Sections {
     /// The file's first header, as it stands.
@@ -16,7 +24,10 @@ pub struct Sections {
     /// The last whole section, or a first that is not whole.
     pub last: Arc<Section>,
     pub tail: Tail,
+    file_len: u64,
     restorer: Restorer,
+    /// By origin, the sections whose ends are lost. They are kept so that no damaged stretch is searched for each.
+    without_ends: Mutex<BTreeMap<u64, Arc<Section>>>,
 }
 
 impl Sections {
@@ -25,7 +36,7 @@ impl Sections {
         let sections = Self::open_up_to(source, len)?;
         // An update that finished meanwhile would seem cut off.
         match source.size().map_err(Error::Read) {
-            Ok(now) if sections.tail.kind == TailKind::DamagedVersion && now != len => Self::open_up_to(source, now),
+            Ok(now) if sections.tail.may_hold_versions() && now != len => Self::open_up_to(source, now),
             _ => Ok(sections),
         }
     }
@@ -33,41 +44,116 @@ impl Sections {
     fn open_up_to(source: &dyn Source, len: u64) -> Result<Self> {
         let first = Section::header_at(source, 0, len)?;
         ensure(first.is_none_or(|header| !header.appended), "this is a later part of an archive, without its start")?;
-        let (mut last, mut passed_version) = (Section::last_before(source, len, first)?, false);
-        while last.geometry.origin > 0
-            && (last.records_end().is_none() || last.header.is_some_and(|header| header.unfinished))
+        let mut sections = Self {
+            first,
+            last: Arc::default(),
+            tail: Tail { kind: TailKind::Nothing, len: 0, is_appendable: false },
+            file_len: len,
+            restorer: Restorer::default(),
+            without_ends: Mutex::default(),
+        };
+        sections.settle_last(source, Section::last_in_file(source, len, first)?)?;
+        Ok(sections)
+    }
+
+    /// Counts the sections after this physical offset as a damaged tail.
+    pub fn give_up_after(&mut self, source: &dyn Source, offset: u64) -> Result<()> {
+        self.settle_last(source, Section::last_before(source, offset, self.first)?)?;
+        self.tail.kind = TailKind::DamagedVersion;
+        Ok(())
+    }
+
+    /// Goes back from `last` to a section that counts, and examines what follows that.
+    fn settle_last(&mut self, source: &dyn Source, mut last: Section) -> Result<()> {
+        let file = PatchedSource { source, len: self.file_len, patches: &Default::default() };
+        let mut passed_version = false;
+        while last.geometry.origin > 0 && (last.records_end().is_none() || last.is_unfinished()) {
+            passed_version = true;
+            last = Section::last_before(source, last.geometry.origin, self.first)?;
+        }
+        let is_appendable = last.header.is_none_or(|header| !header.streamable);
+        if last.records_end().is_none()
+            && is_appendable
+            && let Some(&next_origin) = later_origins(file, 0..last.end(), last.geometry.has_parity())?.first()
         {
             passed_version = true;
-            last = Section::last_before(source, last.geometry.origin, first)?;
+            last = last.cut_at(next_origin);
         }
-        let bytes = PatchedSource { source, len, patches: &Default::default() };
-        let is_appendable = last.header.is_none_or(|header| !header.streamable);
-        let mut tail =
-            Tail::examine(bytes.stream_from(last.end()), Some(len.saturating_sub(last.end())), is_appendable)
-                .map_err(Error::Read)?;
-        if passed_version && matches!(tail.kind, TailKind::Unknown | TailKind::OtherArchive) {
-            tail.kind = TailKind::DamagedVersion;
+        self.last = Arc::new(last);
+        if self.last.geometry.origin > 0 && is_short_and_damaged(source, &self.last)? {
+            let restored = self.ending_at(source, self.last.end())?;
+            if restored.records_end().is_some() && restored.geometry == self.last.geometry {
+                self.last = restored;
+            }
         }
-        let restorer = Restorer::default();
-        if last.geometry.origin > 0 && is_short_and_damaged(source, &last)? {
-            last = restorer.restore(source, last.end(), last.end())?.unwrap_or(last);
+
+        let tail_len = self.file_len.saturating_sub(self.last.end());
+        self.tail =
+            Tail::examine(file.stream_from(self.last.end()), Some(tail_len), is_appendable).map_err(Error::Read)?;
+        // Even another archive may be a file in a version whose header is lost.
+        if matches!(self.tail.kind, TailKind::Unknown | TailKind::OtherArchive) && is_appendable {
+            let stretch = self.last.end()..self.file_len;
+            if passed_version || (!self.last.overwrites_another && holds_records(file, stretch)?) {
+                self.tail.kind = TailKind::DamagedVersion;
+            } else if self.tail.kind == TailKind::Unknown && self.may_tail_be_overwritten(file)? {
+                self.tail.kind = TailKind::PossibleVersions;
+            }
         }
-        Ok(Self { first, last: Arc::new(last), tail, restorer })
+        Ok(())
     }
 
-    /// The section that is known to end at this physical offset.
+    /// Whether a tail in which nothing can be recognized may be overwritten versions. It is taken for something that
+    /// was merely appended only if it follows an intact archive that shows no sign of updates, and is not blank.
+    fn may_tail_be_overwritten(&self, file: PatchedSource<'_>) -> Result<bool> {
+        if self.tail.len < SMALLEST_APPENDED_SECTION || self.last.overwrites_another {
+            return Ok(false);
+        }
+        let start = file.bytes_at(self.last.end(), HEADER_BYTES).map_err(Error::Read)?;
+        let is_blank = start == [0; HEADER_BYTES] || start == [0xff; HEADER_BYTES];
+        Ok(is_blank || self.last.geometry.is_sturdy() || self.last.trailer_fault().is_some())
+    }
+
+    /// The section that is known to end at this physical offset. If its end is lost, this is the last of
+    /// what is left there, which may be an earlier section, or no records at all.
     pub fn ending_at(&self, source: &dyn Source, end: u64) -> Result<Arc<Section>> {
-        let found = Section::last_before(source, end, self.first)?;
-        if (found.end() < end || is_short_and_damaged(source, &found)? || found.records_end().is_none())
-            && let Some(restored) = self.restorer.restore(source, end, self.last.end())?
+        if let Some((_, known)) = lock(&self.without_ends).range(..end).next_back()
+            && known.end() >= end
         {
-            return Ok(Arc::new(restored));
+            return Ok(Arc::clone(known));
         }
-        // Where its end is lost, the search finds the section before it.
-        Ok(Arc::new(if found.end() < end { Section::without_end(source, found.end(), end)? } else { found }))
+        if let Some(section) = Section::closed_at(source, end, self.first)?
+            && !is_short_and_damaged(source, &section)?
+        {
+            return Ok(Arc::new(section));
+        }
+        let restored = self.restorer.restored(source, self.file_len)?;
+        let found = Section::last_before(&restored, end, Section::header_at(&restored, 0, self.file_len)?)?;
+        let mut sections = if found.reaches(end) { vec![found] } else { self.split_remains(restored, found, end)? };
+        for section in &sections {
+            section.mend_from_copies(source, restored.patches)?;
+        }
+        let last = Arc::new(sections.pop().expect("there is one section at least"));
+        if last.records_end().is_none() {
+            let all = sections.into_iter().map(Arc::new).chain([Arc::clone(&last)]);
+            lock(&self.without_ends).extend(all.map(|section| (section.geometry.origin, section)));
+        }
+        Ok(last)
     }
 
-    /// All whole sections, oldest first, by their end records alone.
+    /// The sections without an end that fill the file up to `end`, where searching back from there led to `found`.
+    fn split_remains(&self, file: PatchedSource<'_>, found: Section, end: u64) -> Result<Vec<Section>> {
+        let has_trailers = found.geometry.has_parity() || self.last.geometry.has_parity();
+        let first = if found.records_end().is_some() { Section::without_end(&file, found.end(), end)? } else { found };
+        let origins = later_origins(file, first.geometry.origin..end, has_trailers)?;
+        let mut limits = origins.iter().copied().chain([end]);
+        let mut sections = vec![first.cut_at(limits.next().unwrap_or(end))];
+        for (&origin, limit) in origins.iter().zip(limits) {
+            sections.push(Section::without_end(&file, origin, limit)?);
+        }
+        Ok(sections)
+    }
+
+    /// All sections but the tail's, oldest first, by their end records alone.
     pub fn all(&self, source: &dyn Source) -> Result<Vec<Arc<Section>>> {
         let mut all = vec![Arc::clone(&self.last)];
         while let Some(section) = all.last().filter(|section| section.geometry.origin > 0) {
@@ -77,10 +163,9 @@ impl Sections {
         Ok(all)
     }
 
-    /// The tail as a section, if it is a damaged version.
+    /// The last section of the tail, if that may hold versions.
     pub fn damaged_last(&self, source: &dyn Source) -> Result<Option<Arc<Section>>> {
-        let open = || Section::without_end(source, self.last.end(), self.last.end() + self.tail.len).map(Arc::new);
-        (self.tail.kind == TailKind::DamagedVersion).then(open).transpose()
+        self.tail.may_hold_versions().then(|| self.ending_at(source, self.file_len)).transpose()
     }
 }
 

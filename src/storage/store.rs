@@ -34,7 +34,7 @@ impl Store {
     /// With a seal, whatever does not decrypt counts as damaged.
     pub fn open(source: &dyn Source, section: Arc<Section>, seal: Option<&Seal>) -> Result<Self> {
         let Some(seal) = seal else { return Ok(Self { section, sealed: None }) };
-        let envelope = Envelope::read(source, &section)?.unwrap_or_default();
+        let envelope = Envelope::read(source, &section)?;
         let chunks_end = section.read_end(source)?.map(|(end, offset)| end.index_offset.min(offset));
         let sealed = Sealed { seal: seal.clone(), envelope, chunks_end, unsealer: Mutex::default() };
         let mut inner_header = Vec::new();

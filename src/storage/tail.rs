@@ -11,7 +11,10 @@ pub enum TailKind {
     Unfinished,
     /// A version that once was whole.
     DamagedVersion,
+    /// Unrecognizable bytes where damage may have overwritten versions.
+    PossibleVersions,
     OtherArchive,
+    /// Unrecognizable bytes, with no sign that they ever were a version.
     Unknown,
 }
 
@@ -47,6 +50,11 @@ impl Tail {
         Ok(Self { kind, len: len.unwrap_or(seen), is_appendable })
     }
 
+    /// Whether it may be what is left of versions that were whole.
+    pub fn may_hold_versions(self) -> bool {
+        matches!(self.kind, TailKind::DamagedVersion | TailKind::PossibleVersions)
+    }
+
     /// `minor` is for bytes that harm nothing. `newest` is the number of the version before them, if that is known.
     pub fn finding(self, minor: Severity, newest: Option<u64>) -> Option<Message> {
         let trailing = format!("{} trailing bytes follow the end of the archive", self.len);
@@ -61,7 +69,7 @@ impl Tail {
                 Severity::Problem,
                 MessageKind::Version,
                 newest.map(|newest| newest + 1).map_or("the last version is cut off or damaged".to_owned(), |cut| {
-                    format!("version {cut} is cut off or damaged, and asking for it by number reads what is left of it{fallback}")
+                    format!("version {cut} is cut off or damaged, like any after it, and asking for it by number reads what is left of it{fallback}")
                 }),
             ),
             TailKind::OtherArchive => (
@@ -69,11 +77,11 @@ impl Tail {
                 MessageKind::TrailingData,
                 format!("{trailing}, and hold another archive, which was not read; split the file to get at it"),
             ),
-            TailKind::Unknown if self.is_appendable => (
-                minor,
-                MessageKind::TrailingData,
-                format!("{trailing}; if they once held a version, it is lost{fallback}"),
-            ),
+            TailKind::PossibleVersions => {
+                let next = newest.map_or("a version".to_owned(), |newest| format!("version {}", newest + 1));
+                let text = format!("{trailing}; if they once held {next}, it is lost, like any after it{fallback}");
+                (Severity::Problem, MessageKind::TrailingData, text)
+            }
             TailKind::Unknown => (minor, MessageKind::TrailingData, trailing),
         };
         Some(Message::about_archive(severity, kind, text))

@@ -61,6 +61,7 @@ pub fn choose_in_all(versions: &mut [Stored], patterns: &[OsString]) -> Result<V
 pub fn history(reader: Reader<'_>, patterns: &[OsString], report: &mut Report<'_>) -> Result<Vec<VersionInfo>> {
     let (mut versions, faults) = reader.all_versions(true)?;
     faults.iter().for_each(|fault| report.send(fault));
+    versions.retain(|stored| !stored.is_lost());
     reader
         .opened
         .sections

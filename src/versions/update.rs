@@ -11,7 +11,6 @@ use crate::bytes::fault::within;
 use crate::error::{Error, Result};
 use crate::format::entry::{Entry, Timestamp};
 use crate::format::limits::MAX_VERSIONS;
-use crate::format::references::Mark;
 use crate::format::version::Version;
 use crate::options::{PackOptions, UpdateOptions};
 use crate::read::{Access, Opened, Reader};
@@ -148,7 +147,7 @@ impl Update<'_> {
             };
             let number = within("a version's number", opened.newest + 1, MAX_VERSIONS)? as u64;
             let previous = opened.as_base.link;
-            let version = Version { number, time: Some(scan.time), previous, start: content_end(reader)? };
+            let version = Version { number, time: Some(scan.time), previous, start: opened.content_end };
 
             let threads = reading_threads(&self.options.pack);
             let planner = Planner::new(reader, &scan.tree, &self.settings, version.start, threads);
@@ -166,7 +165,7 @@ impl Update<'_> {
             }
 
             let tail = opened.sections.tail;
-            let is_needed = !opened.is_whole || tail.kind == TailKind::DamagedVersion;
+            let is_needed = !opened.is_whole || tail.may_hold_versions();
             if plan.is_empty() && scan.tree.piped.is_empty() && !is_needed {
                 if tail.kind == TailKind::Unfinished {
                     prepare_end(&archive.file, reader, is_last_sound, report)?;
@@ -195,20 +194,4 @@ impl Update<'_> {
         report.restart_progress();
         Ok(())
     }
-}
-
-/// Where the next version's content can start. After damage, that is past all that is still known.
-fn content_end(reader: Reader<'_>) -> Result<Mark> {
-    if reader.opened.is_whole {
-        return Ok(reader.opened.content_end);
-    }
-    let layout = reader.blocks()?.layout;
-    let sources = layout.map.extents.iter().map(|extent| extent.source_range().end);
-    let unique = sources.chain(layout.blocks.last().map(|block| block.span.end())).max().unwrap_or(0);
-    let ends = reader
-        .entries()
-        .iter()
-        .map(|entry| entry.content.end())
-        .chain(layout.map.extents.last().map(|extent| extent.end()));
-    Ok(Mark { position: ends.fold(unique, u64::max), unique })
 }

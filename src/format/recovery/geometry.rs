@@ -58,6 +58,11 @@ impl Geometry {
         Self { origin, ..self }
     }
 
+    /// Every section that has a version record is sturdy. One that `pack` wrote is not.
+    pub fn is_sturdy(self) -> bool {
+        self.sturdy
+    }
+
     pub fn made_sturdy(self) -> Self {
         Self { sturdy: true, ..self }
     }

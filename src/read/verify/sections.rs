@@ -42,7 +42,10 @@ pub fn mended_runs(section: &Section) -> Vec<Range<u64>> {
         .iter_mut()
         .for_each(|run| *run = section.geometry.physical(run.start)..section.geometry.physical(run.end - 1) + 1);
     mended.sort_by_key(|run| run.start);
-    mended.chunk_by(|a, b| b.start - a.end < 64).map(|runs| runs[0].start..runs[runs.len() - 1].end).collect()
+    mended
+        .chunk_by(|a, b| b.start.saturating_sub(a.end) < 64)
+        .map(|runs| runs[0].start..runs[runs.len() - 1].end)
+        .collect()
 }
 
 /// Returns whether all of them, and the tail, hold nothing that is past mending.
@@ -54,7 +57,7 @@ pub fn check_sections<'a>(
     minor: Severity,
     report: &mut Report<'_>,
 ) -> Result<bool> {
-    let (mut is_whole, mut end) = (!matches!(tail.kind, TailKind::DamagedVersion | TailKind::OtherArchive), 0);
+    let (mut is_whole, mut end) = (!tail.may_hold_versions() && tail.kind != TailKind::OtherArchive, 0);
     let sections = Vec::from_iter(sections);
     for section in &sections {
         let gap = section.geometry.origin.saturating_sub(std::mem::replace(&mut end, section.end()));
@@ -62,7 +65,14 @@ pub fn check_sections<'a>(
             let text = format!("{gap} bytes of an abandoned version are not checked; `prune` frees them");
             report.about_archive(Severity::Notice, MessageKind::Version, text);
         }
-        is_whole &= check_section(source, section, minor, report)?;
+        if section.records_end().is_none() && sections.len() > 1 {
+            let origin = section.geometry.origin;
+            let text = format!("of the {} bytes at offset {origin}, some or all are damaged", end - origin);
+            report.about_archive(Severity::Problem, MessageKind::Damage, text);
+            is_whole = false;
+        } else {
+            is_whole &= check_section(source, section, minor, report)?;
+        }
     }
     if is_whole {
         check_copies(source, &sections)?;

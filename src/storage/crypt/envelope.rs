@@ -38,15 +38,20 @@ pub struct Envelope {
 }
 
 impl Envelope {
-    /// From either of its copies.
-    pub fn read(source: &dyn Source, section: &Section) -> Result<Option<Self>> {
+    /// Each record from either of its copies. What has lost both stays empty.
+    pub fn read(source: &dyn Source, section: &Section) -> Result<Self> {
         if let Some(front) = Self::read_at(source, section, HEADER_BYTES as u64)? {
-            return Ok(Some(front));
+            return Ok(front);
         }
-        let back = section.read_end(source)?.filter(|(end, offset)| end.index_offset < *offset);
-        back.map_or(Ok(None), |(end, _)| Self::read_at(source, section, end.index_offset))
+        if let Some((end, _)) = section.read_end(source)?.filter(|(end, offset)| end.index_offset < *offset)
+            && let Some(back) = Self::read_at(source, section, end.index_offset)?
+        {
+            return Ok(back);
+        }
+        Self::search(source, section)
     }
 
+    /// `None` unless all of this copy is intact.
     fn read_at(source: &dyn Source, section: &Section, mut offset: u64) -> Result<Option<Self>> {
         let (mut envelope, mut payload) = (Self::default(), Vec::new());
         while let Some((frame, true)) = section.read_record(source, offset, &mut payload)? {
@@ -56,6 +61,23 @@ impl Envelope {
             offset += frame.record_len();
         }
         Ok(Some(envelope).filter(|envelope| !envelope.age_header.is_empty()))
+    }
+
+    /// Takes the first intact record of each kind, wherever it lies.
+    fn search(source: &dyn Source, section: &Section) -> Result<Self> {
+        let mut envelope = Self::default();
+        let mut scanner = section.scan(source, false)?;
+        while let Some(record) = scanner.next(Vec::new())? {
+            let is_wanted = match record.frame.kind {
+                Kind::Key => section.geometry.origin == 0,
+                Kind::AgeHeader => envelope.age_header.is_empty(),
+                _ => false,
+            };
+            if is_wanted && record.intact {
+                envelope.take(record.frame.kind, record.payload)?;
+            }
+        }
+        Ok(envelope)
     }
 
     /// Takes the next record, and returns whether that was the last. `None` if it does not belong here.
@@ -96,23 +118,37 @@ pub fn unlock(source: &dyn Source, sections: &Sections, keys: &Keys) -> Result<O
     let is_mixed =
         sections.first.zip(sections.last.header).is_some_and(|(first, last)| first.encrypted != last.encrypted);
     ensure(!is_mixed, "plain and encrypted versions are mixed")?;
-    let is_encrypted = match sections.last.header.or(sections.first) {
-        Some(header) => header.encrypted,
-        None => Envelope::read(source, &sections.last)?.is_some(),
-    };
-    if !is_encrypted {
+    if !is_encrypted(source, sections)? {
         return if keys.is_empty() { Ok(None) } else { Err(not_encrypted()) };
     }
-    // The key record is at the file's start. Only mending it takes a walk through all sections.
-    let key_in =
-        |section: &Section| Ok::<_, Error>(Envelope::read(source, section)?.and_then(|envelope| envelope.key_record));
-    let record = match sections.last.geometry.origin {
-        0 => key_in(&sections.last)?,
-        origin => match key_in(&Section::without_end(source, 0, origin)?)? {
-            None => key_in(&sections.all(source)?[0])?,
-            found => found,
-        },
-    };
-    Seal::open(&record.ok_or_else(|| Error::Damaged("both copies of the key record are lost".to_owned()))?, keys)
-        .map(Some)
+    let lost = || Error::Damaged("both copies of the key record are lost".to_owned());
+    Seal::open(&key_record(source, sections)?.ok_or_else(lost)?, keys).map(Some)
+}
+
+fn is_encrypted(source: &dyn Source, sections: &Sections) -> Result<bool> {
+    if let Some(header) = sections.last.header.or(sections.first) {
+        return Ok(header.encrypted);
+    }
+    for section in sections.all(source)?.iter().rev() {
+        if let Some(header) = section.header {
+            return Ok(header.encrypted);
+        }
+        if let Some(record) = section.scan(source, false)?.next(Vec::new())?
+            && !matches!(record.frame.kind, Kind::Spare | Kind::End)
+        {
+            return Ok(record.frame.kind.is_of_encryption());
+        }
+    }
+    Ok(false)
+}
+
+fn key_record(source: &dyn Source, sections: &Sections) -> Result<Option<Vec<u8>>> {
+    // It is at the file's start. Only mending it, or finding its copy, takes a walk through all sections.
+    let origin = sections.last.geometry.origin;
+    if origin > 0
+        && let Some(front) = Envelope::read_at(source, &Section::without_end(source, 0, origin)?, HEADER_BYTES as u64)?
+    {
+        return Ok(front.key_record);
+    }
+    Ok(Envelope::read(source, &sections.all(source)?[0])?.key_record)
 }

@@ -11,6 +11,8 @@ use crate::storage::source::Source;
 
 /// Without a header, a file is searched this far from its end for a marker: past any trailer and group.
 const FARTHEST_MARKER: u64 = 3 * GROUP_BYTES;
+/// The search reads this much first. It holds the end record or marker that closes a sound section.
+const FIRST_STEP: u64 = 256;
 const LONGEST_END_RECORD: usize = SHORT_FRAME + End::PAYLOAD_BYTES[1];
 
 impl Section {
@@ -28,16 +30,58 @@ impl Section {
     /// The last section of which an end record or a marker lies before `limit`, or else the first.
     /// `first` is the header at the file's start.
     pub fn last_before(source: &dyn Source, limit: u64, first: Option<Header>) -> Result<Self> {
-        let geometry = first.map(|header| header.geometry).unwrap_or_default();
-        let mut section = Self { len: limit, header: first, geometry, ..Self::default() };
-        let found_end = section.find_end(source)?;
-        if section.geometry.origin > 0 {
-            section.settle_header(source)?;
-        } else {
-            section.settle_first(source, found_end)?;
+        let mut section = Self::first_up_to(limit, first);
+        section.find_end(source, 0)?;
+        section.settled(source, 0)
+    }
+
+    /// The same for a whole file, which may be no archive at all.
+    pub fn last_in_file(source: &dyn Source, len: u64, first: Option<Header>) -> Result<Self> {
+        let floor = if first.is_some() { 0 } else { len.saturating_sub(FARTHEST_MARKER) };
+        let mut section = Self::first_up_to(len, first);
+        if !section.find_end(source, floor)?
+            && first.is_none()
+            && let foreign @ Error::NotAnArchive { looks_like: Some(_) } = section.unreadable(source)?
+        {
+            return Err(foreign);
         }
-        section.len = section.len.min(section.end());
-        Ok(section)
+        section.settled(source, floor)
+    }
+
+    /// The section that the last bytes before `end` close, if they are intact. It searches no further.
+    pub fn closed_at(source: &dyn Source, end: u64, first: Option<Header>) -> Result<Option<Self>> {
+        let floor = end.saturating_sub(FIRST_STEP);
+        let mut section = Self::first_up_to(end, first);
+        if !section.find_end(source, floor)? {
+            return Ok(None);
+        }
+        Ok(Some(section.settled(source, floor)?).filter(|section| section.reaches(end)))
+    }
+
+    /// Whether its end is known, and is not before this physical offset.
+    pub fn reaches(&self, offset: u64) -> bool {
+        self.records_end.is_some() && self.end() >= offset
+    }
+
+    /// Stops a section whose end is lost where the next one starts.
+    pub fn cut_at(self, limit: u64) -> Self {
+        Self { len: limit, ..self }
+    }
+
+    fn first_up_to(limit: u64, header: Option<Header>) -> Self {
+        let geometry = header.map(|header| header.geometry).unwrap_or_default();
+        Self { len: limit, header, geometry, ..Self::default() }
+    }
+
+    /// Finds the header that goes with the end that was found.
+    fn settled(mut self, source: &dyn Source, floor: u64) -> Result<Self> {
+        if self.geometry.origin > 0 {
+            self.settle_header(source)?;
+        } else {
+            self.settle_first(source, floor)?;
+        }
+        self.len = self.len.min(self.end());
+        Ok(self)
     }
 
     /// An appended section whose end is lost. Without its header, all of its recovery data counts as damage.
@@ -61,29 +105,27 @@ impl Section {
         Ok(())
     }
 
-    fn settle_first(&mut self, source: &dyn Source, mut found_end: bool) -> Result<()> {
+    fn settle_first(&mut self, source: &dyn Source, floor: u64) -> Result<()> {
         // The start and the end are of different archives. If the start is a whole archive, the
         // rest is trailing bytes; if not, the start is damage.
         if self.header.is_some() && (self.foreign_marker_seen || self.first_record_differs_from_index(source)?) {
             self.records_end = self.walk_to_end(source)?;
-            (self.header, self.last_marker_seen) = (self.header.filter(|_| self.records_end.is_some()), true);
-            found_end = self.header.is_some() || self.find_end(source)?;
+            self.last_marker_seen = true;
+            self.overwrites_another = self.records_end.is_some();
+            if !self.overwrites_another {
+                self.header = None;
+                self.find_end(source, floor)?;
+            }
         }
         if self.header.is_none() {
             self.settle_header(source)?;
-            if let foreign @ Error::NotAnArchive { looks_like: Some(_) } = self.unreadable(source)?
-                && !found_end
-            {
-                return Err(foreign);
-            }
         }
         Ok(())
     }
 
-    /// Searches backwards for a marker or the end record. In a sound archive the last bytes are one.
-    fn find_end(&mut self, source: &dyn Source) -> Result<bool> {
-        let floor = if self.header.is_some() { 0 } else { self.len.saturating_sub(FARTHEST_MARKER) };
-        let (mut end, mut step) = (self.len, 256);
+    /// Searches backwards for a marker or the end record, down to `floor`. In a sound archive the last bytes are one.
+    fn find_end(&mut self, source: &dyn Source, floor: u64) -> Result<bool> {
+        let (mut end, mut step) = (self.len, FIRST_STEP);
         while end > floor {
             let start = end.saturating_sub(step);
             let bytes =

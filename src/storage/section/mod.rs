@@ -35,6 +35,8 @@ pub struct Section {
     last_marker_seen: bool,
     /// Whether a marker was met that belongs with another header.
     foreign_marker_seen: bool,
+    /// Whether it is a whole archive that was written over the start of a longer one, whose rest follows it.
+    pub overwrites_another: bool,
     repairs: Mutex<Repairs>,
 }
 
@@ -63,6 +65,11 @@ impl Section {
     /// The logical offset after the end record, if that could be found.
     pub fn records_end(&self) -> Option<u64> {
         self.records_end
+    }
+
+    /// Whether it belongs to an update that is running, or was stopped.
+    pub fn is_unfinished(&self) -> bool {
+        self.header.is_some_and(|header| header.unfinished)
     }
 
     /// The physical offset after the last trailer, or after what there is of a section that has no end.

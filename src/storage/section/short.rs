@@ -5,8 +5,9 @@ use crate::bytes::wire::Fields;
 use crate::error::{Error, Result};
 use crate::format::header::HEADER_BYTES;
 use crate::format::record::{Frame, Kind, SHORT_FRAME};
-use crate::format::recovery::{SMALLEST_WITH_PARITY, SPARE_LENGTH_BYTES};
+use crate::format::recovery::{LARGEST_SHARD, SMALLEST_WITH_PARITY, SPARE_LENGTH_BYTES};
 use crate::format::version::End;
+use crate::storage::patched::{PatchedSource, Patches, lay_patch};
 use crate::storage::source::Source;
 use crate::threads::sync::lock;
 
@@ -58,12 +59,25 @@ impl Section {
         Ok(Some(SpareRecord { frame, payload, offset: self.geometry.physical(offset) }))
     }
 
-    /// Takes `bytes` for the records of this short section, and notes where the file has others.
-    pub fn mend_with(&self, source: &dyn Source, bytes: Vec<u8>) -> Result<()> {
-        let found = self.raw_bytes(source, self.geometry.origin, bytes.len())?;
-        if let Some(wrong) = differing_range(0, &bytes, &found) {
-            lock(&self.repairs).mended.push(wrong);
-            lock(&self.patches).insert(self.geometry.origin, bytes);
+    /// Lays the spare copies of its bytes over it, and notes where the file has others.
+    pub fn mend_from_copies(&self, source: &dyn Source, copies: &Patches) -> Result<()> {
+        if self.records_end.is_some() && !self.is_short() {
+            return Ok(());
+        }
+        let origin = self.geometry.origin;
+        let copied = PatchedSource { source, len: self.len, patches: copies };
+        let places: Vec<_> = lock(copies)
+            .range(origin.saturating_sub(LARGEST_SHARD as u64)..self.len)
+            .map(|(&offset, copy)| offset.max(origin)..offset + copy.len() as u64)
+            .filter(|place| !place.is_empty())
+            .collect();
+        for place in places {
+            let right = copied.bytes_at(place.start, (place.end - place.start) as usize).map_err(Error::Read)?;
+            let found = self.raw_bytes(source, place.start, right.len())?;
+            if let Some(wrong) = differing_range(place.start - origin, &right, &found) {
+                lock(&self.repairs).mended.push(wrong);
+                lay_patch(&self.patches, place.start, right);
+            }
         }
         Ok(())
     }

@@ -2,10 +2,9 @@
 
 use crate::error::{Error, Result};
 use crate::format::recovery::{LARGEST_SHARD, MAX_SPARE_BYTES, Piece, Spare};
-use crate::storage::patched::{PatchedSource, Patches};
+use crate::storage::patched::{PatchedSource, Patches, lay_patch};
 use crate::storage::section::{Section, SpareRecord};
 use crate::storage::source::Source;
-use crate::threads::sync::lock;
 use std::sync::OnceLock;
 
 #[derive(Default)]
@@ -15,32 +14,26 @@ pub struct Restorer {
 }
 
 impl Restorer {
-    /// The short section that ends at `end`, if the copies make it whole. `last_end` is that of the file's last.
-    pub fn restore(&self, source: &dyn Source, end: u64, last_end: u64) -> Result<Option<Section>> {
+    /// The first `len` bytes of the file, with the spare copies laid over them.
+    pub fn restored<'a>(&'a self, source: &'a dyn Source, len: u64) -> Result<PatchedSource<'a>> {
         let patches = match self.patches.get() {
             Some(patches) => patches,
             None => {
                 source.confirm_unchanged().map_err(Error::Read)?;
                 let patches = Patches::default();
-                unless_malformed(gather(PatchedSource { source, len: last_end, patches: &patches }))?;
+                unless_malformed(gather(PatchedSource { source, len, patches: &patches }))?;
                 self.patches.get_or_init(|| patches)
             }
         };
-        if lock(patches).is_empty() {
-            return Ok(None);
-        }
-        let mended = PatchedSource { source, len: last_end, patches };
-        let Some(section) = unless_malformed(last_before(mended, end))? else { return Ok(None) };
-        let Some(bytes) = section.short_and_sound(&mended)?.filter(|_| section.end() == end) else { return Ok(None) };
-        section.mend_with(source, bytes).map(|()| Some(section))
+        Ok(PatchedSource { source, len, patches })
     }
 }
 
 /// What is malformed is reported by whoever needs it. Here it only means that there are no more copies.
-fn unless_malformed<T>(result: Result<T>) -> Result<Option<T>> {
+fn unless_malformed(result: Result<()>) -> Result<()> {
     match result {
         Err(error @ Error::Read(_)) => Err(error),
-        other => Ok(other.ok()),
+        _ => Ok(()),
     }
 }
 
@@ -52,8 +45,10 @@ fn last_before(file: PatchedSource<'_>, limit: u64) -> Result<Section> {
 fn gather(file: PatchedSource<'_>) -> Result<()> {
     let mut section = last_before(file, file.len)?;
     while section.geometry.origin > 0 {
-        if !section.is_short() && section.records_end() < Some(2 * MAX_SPARE_BYTES as u64) {
-            // Its copies may lie in the very sector that their originals do.
+        // Its copies may lie in the very sector that their originals do.
+        let is_near = section.records_end() < Some(2 * MAX_SPARE_BYTES as u64);
+        let is_damaged = section.spare_record(&file)?.is_some_and(|record| !record.frame.matches(&record.payload));
+        if !section.is_short() && (is_near || is_damaged) {
             section.mend_all(&file)?;
         }
         if let Some(record) = section.spare_record(&file)?
@@ -86,10 +81,7 @@ fn copy_again(file: PatchedSource<'_>, record: &SpareRecord, spare: &Spare) -> R
 
 fn lay_over(file: PatchedSource<'_>, piece: Piece) -> Result<()> {
     if file.bytes_at(piece.offset, piece.bytes.len()).map_err(Error::Read)? != piece.bytes {
-        // A patch that starts at the same place may be the longer one.
-        let mut patches = lock(file.patches);
-        let patch = patches.entry(piece.offset).or_default();
-        patch.splice(..piece.bytes.len().min(patch.len()), piece.bytes);
+        lay_patch(file.patches, piece.offset, piece.bytes);
     }
     Ok(())
 }

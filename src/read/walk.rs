@@ -1,0 +1,146 @@
+//! Goes back through all versions, and past any damage between them.
+
+use super::chain::{Chain, NOT_EARLIER, OUT_OF_ORDER, Stored};
+use crate::bytes::fault::ensure;
+use crate::error::Result;
+use crate::format::references::Mark;
+use crate::format::version::Base;
+use std::collections::VecDeque;
+
+/// Yields what is left of each version, newest first. Their numbers descend, and skip only versions that are lost.
+/// What a writer abandoned, and what never counted, is left out.
+#[derive(Default)]
+pub struct Walk {
+    /// A section that is loaded already, and comes first.
+    first: Option<Stored>,
+    /// The physical offset at which the next section ends, or 0 if there is none.
+    next_end: u64,
+    /// The number of the version that was last given one.
+    later_number: Option<u64>,
+    /// What that version says of the one before it.
+    named: Option<Base>,
+    /// Where the content of the later versions starts.
+    later_start: Option<Mark>,
+    numbered: VecDeque<Stored>,
+}
+
+impl Walk {
+    /// Starts with the version before `later`.
+    pub fn before(later: &Stored) -> Self {
+        let mut walk = Self { next_end: later.version.previous.end, ..Self::default() };
+        walk.pass(later);
+        walk
+    }
+
+    /// Starts with a section whose number may be lost.
+    pub fn starting_with(stored: Stored) -> Self {
+        Self { first: Some(stored), ..Self::default() }
+    }
+
+    pub fn next(&mut self, chain: &mut Chain<'_>) -> Result<Option<Stored>> {
+        if self.numbered.is_empty() {
+            self.read_to_number(chain)?;
+        }
+        Ok(self.numbered.pop_front())
+    }
+
+    /// Reads sections until one tells its number, which gives those on the way theirs.
+    fn read_to_number(&mut self, chain: &mut Chain<'_>) -> Result<()> {
+        let mut unnumbered = Vec::new();
+        let mut anchor = None;
+        while anchor.is_none()
+            && let Some(stored) = self.read_section(chain)?
+        {
+            if !self.counts(&stored)? {
+                continue;
+            }
+            if stored.is_numbered() {
+                anchor = Some(stored);
+            } else {
+                unnumbered.push(stored);
+            }
+        }
+        self.give_numbers(unnumbered, anchor.as_ref().map_or(0, |anchor| anchor.version.number));
+        if let Some(anchor) = anchor {
+            self.push(anchor);
+        }
+        Ok(())
+    }
+
+    fn read_section(&mut self, chain: &mut Chain<'_>) -> Result<Option<Stored>> {
+        let stored = match self.first.take() {
+            Some(first) => first,
+            None if self.next_end == 0 => return Ok(None),
+            None => chain.load(chain.section_ending_at(self.next_end)?)?,
+        };
+        self.next_end = stored.version.previous.end;
+        Ok(Some(stored))
+    }
+
+    /// Whether the section is one of the versions before the last that was passed. It fails where intact sections
+    /// contradict each other, which no damage explains.
+    fn counts(&self, stored: &Stored) -> Result<bool> {
+        let (section, found) = (&stored.section, stored.as_base());
+        if let Some(named) = self.named {
+            ensure(named.number > 0, NOT_EARLIER)?;
+            let is_linked_to = section.reaches(named.link.end);
+            let has_number = stored.is_numbered() && found.number == named.number;
+            if (is_linked_to && stored.is_numbered()) || (stored.is_intact() && has_number) {
+                ensure(found == named, OUT_OF_ORDER)?;
+                return Ok(true);
+            }
+            let is_empty = stored.is_lost() && stored.index.blocks.is_empty();
+            ensure(!is_linked_to || is_empty || found.link == named.link, OUT_OF_ORDER)?;
+            if has_number && found.link.id != named.link.id {
+                return Ok(false);
+            }
+        }
+        // Where a link is lost, the way back leads through gaps too.
+        let is_abandoned = stored.is_numbered() && self.later_number.is_some_and(|later| found.number >= later);
+        Ok(!is_abandoned && !section.is_unfinished())
+    }
+
+    /// Numbers sections that lie after the version `earlier_number`, newest first. Bytes without records may be a
+    /// gap, so they get a number only if the others leave one.
+    fn give_numbers(&mut self, sections: Vec<Stored>, earlier_number: u64) {
+        let has_records = |stored: &Stored| {
+            stored.section.records_end().is_some() || !stored.is_lost() || !stored.index.blocks.is_empty()
+        };
+        let mut with_records = sections.iter().filter(|stored| has_records(stored)).count() as u64;
+        let mut later_number = self.later_number.unwrap_or(earlier_number + sections.len() as u64 + 1);
+        let mut is_count_exact = true;
+        for mut stored in sections {
+            let free_numbers = later_number.saturating_sub(earlier_number + 1);
+            let is_kept = if has_records(&stored) {
+                with_records -= 1;
+                free_numbers > 0
+            } else {
+                free_numbers > with_records
+            };
+            is_count_exact &= stored.section.records_end().is_some();
+            if is_kept {
+                let is_likely_first = stored.section.geometry.origin == 0 && !is_count_exact;
+                later_number = if is_likely_first { 1 } else { later_number - 1 };
+                stored.version.number = later_number;
+                self.push(stored);
+            }
+        }
+    }
+
+    fn push(&mut self, mut stored: Stored) {
+        if let Some(later_start) = self.later_start
+            && (!stored.is_whole || stored.section.header.is_none())
+        {
+            // It may have been abandoned, and its place in the content given to a later version.
+            stored.index.keep_content_before(later_start);
+        }
+        self.pass(&stored);
+        self.numbered.push_back(stored);
+    }
+
+    fn pass(&mut self, stored: &Stored) {
+        self.later_number = Some(stored.version.number);
+        self.named = stored.previous();
+        self.later_start = stored.index.content_start().or(self.later_start);
+    }
+}
