@@ -10,7 +10,7 @@ use crate::codec::BlockDecoder;
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::format::limits::MAX_FILE_BYTES;
-use crate::format::references::{ContentMap, Mark};
+use crate::format::references::{ContentMap, Extent, Mark};
 use crate::format::version::{Base, Link, Version};
 use crate::read::state::unlink;
 use crate::read::{BlockReader, Reader, SpareBuffers, Stored};
@@ -19,6 +19,7 @@ use crate::storage::spares::Exposed;
 use crate::storage::tail::TailKind;
 use crate::tree::OutputFile;
 use crate::write::{Batch, Settings};
+use std::borrow::Cow;
 use std::io::Write;
 use std::ops::Range;
 
@@ -37,44 +38,58 @@ fn too_damaged() -> Error {
     Error::Damaged("what is to be kept is damaged past mending; `verify` tells more".to_owned())
 }
 
+fn kept_version_damaged(number: u64) -> Error {
+    Error::Damaged(format!(
+        "version {number} is to be kept, but damage has taken some of it; after an `update`, `prune` can drop the \
+         versions before the new one"
+    ))
+}
+
 impl Keep {
     pub fn all(reader: Reader<'_>) -> Result<Self> {
         Self::newest(reader, u64::MAX)
     }
 
     pub fn newest(reader: Reader<'_>, count: u64) -> Result<Self> {
-        match reader.opened.sections.tail.kind {
-            TailKind::DamagedVersion => {
-                return Err(Error::Damaged(
-                    "the newest version is cut off or damaged; an `update` would leave it behind".to_owned(),
-                ));
-            }
-            TailKind::OtherArchive => {
-                return Err(Error::Invalid(
-                    "another archive follows this one in the file; split the file first".to_owned(),
-                ));
-            }
-            _ => (),
+        let tail = reader.opened.sections.tail;
+        if tail.may_hold_versions() {
+            let cause = "the newest version is cut off or damaged; an `update` would leave it behind";
+            return Err(Error::Damaged(cause.to_owned()));
+        }
+        if tail.kind == TailKind::OtherArchive {
+            return Err(Error::Invalid(
+                "another archive follows this one in the file; split the file first".to_owned(),
+            ));
         }
         let (mut versions, _) = reader.all_versions(true)?;
-        let dropped = versions.drain(..versions.len().saturating_sub(count.try_into().unwrap_or(usize::MAX))).count();
+        let oldest_kept = (reader.opened.newest + 1).saturating_sub(count).max(versions[0].version.number);
+        let dropped = versions.drain(..versions.partition_point(|stored| stored.version.number < oldest_kept)).count();
+        for (stored, number) in versions.iter().zip(oldest_kept..) {
+            if !stored.is_whole || stored.version.number != number {
+                return Err(kept_version_damaged(number));
+            }
+        }
         if dropped > 0 {
-            let first = reader.opened.open_other(reader.source, Some(versions[0].version.number))?;
+            let first = reader.opened.open_other(reader.source, Some(oldest_kept))?;
+            if !first.is_whole {
+                return Err(kept_version_damaged(oldest_kept));
+            }
             versions[0].index.entries = Reader { opened: &first, ..reader }.entries().to_vec();
-            versions[0].is_whole = first.is_whole;
+        } else if versions[0].version.previous.end > 0 {
+            return Err(too_damaged());
         }
-        versions.iter_mut().for_each(|stored| _ = unlink(&mut stored.index.entries));
-        if versions.iter().all(|stored| stored.is_whole) {
-            Ok(Self { versions, removed: None })
-        } else {
-            Err(too_damaged())
+        for stored in &mut versions {
+            unlink(&mut stored.index.entries);
         }
+        Ok(Self { versions, removed: None })
     }
 }
 
 /// What stays of the content.
 struct Live<'a> {
     blocks: BlockReader<'a>,
+    /// The content's map, with a place in the content for the blocks whose own map is lost.
+    map: Cow<'a, ContentMap>,
     /// The extents that bring unique content, and are no references.
     fresh: ContentMap,
     content: Packed,
@@ -89,6 +104,21 @@ fn sources_of(map: &ContentMap, content: &Packed) -> RangeSet {
         .flat_map(|range| map.within(range.clone()))
         .for_each(|extent| unique.add(extent.source_range()));
     unique
+}
+
+/// Later versions may refer to a block whose own map is lost. It gets a place where that map was.
+fn with_lost_maps(blocks: BlockReader<'_>) -> Cow<'_, ContentMap> {
+    let mut map = Cow::Borrowed(&blocks.layout.map);
+    for Range { start, end } in &blocks.layout.unmapped {
+        let len = (end.unique - start.unique).min(end.position - start.position);
+        if len > 0 {
+            map.to_mut().extents.push(Extent { position: start.position, source: start.unique, len });
+        }
+    }
+    if let Cow::Owned(map) = &mut map {
+        map.extents.sort_by_key(|extent| extent.position);
+    }
+    map
 }
 
 impl<'a> Live<'a> {
@@ -107,7 +137,9 @@ impl<'a> Live<'a> {
                 .filter(|(span, len)| exact.count_in(span.clone()) >= len - len / TOLERATED_WASTE)
                 .for_each(|(span, _)| unique.add(span));
         }
-        let (unique, mut fresh, mut unique_end) = (unique.packed(), layout.map.clone(), 0);
+        let unique = unique.packed();
+        let map = with_lost_maps(blocks);
+        let (mut fresh, mut unique_end) = (ContentMap::clone(&map), 0);
         fresh.extents.retain(|extent| {
             let is_fresh = extent.source >= unique_end;
             unique_end = unique_end.max(extent.source_range().end);
@@ -119,11 +151,11 @@ impl<'a> Live<'a> {
             return Err(too_damaged());
         }
         homes.ranges.into_iter().for_each(|range| content.add(range));
-        Ok(Self { blocks, fresh, content: content.packed(), unique })
+        Ok(Self { blocks, map, fresh, content: content.packed(), unique })
     }
 
     fn copy_map(&self, old: Range<u64>, batch: &mut Batch<impl Write>, report: &mut Report<'_>) -> Result<()> {
-        for extent in self.content.within(old).flat_map(|range| self.blocks.layout.map.within(range)) {
+        for extent in self.content.within(old).flat_map(|range| self.map.within(range)) {
             if self.fresh.within(extent.position..extent.end()).next().is_some() {
                 batch.map_fresh(extent.len);
             } else {
