@@ -1,6 +1,7 @@
 //! Healing, repair and salvage.
 
 mod every_byte;
+mod runs;
 
 use crate::support::{Scratch, archive_of, data, options};
 use eah_archive::{Archive, Effort, Event, ExtractOptions, Summary, pipe};
@@ -234,4 +235,48 @@ fn the_first_piece_of_a_sorted_block_decodes_without_the_second() {
     scratch.write("a.eah", &archive[..archive.len() * 9 / 10]);
     scratch.run("eah extract a.eah -C out").exits(1);
     assert!((48..=50).contains(&intact_files(&scratch)));
+}
+
+#[test]
+fn a_tail_that_may_have_been_versions_is_a_problem_until_the_next_update() {
+    let noise = data::random(1, 9000);
+    for (first_command, tail, code) in [
+        ("pack t -o a.eah", &[0; 9000][..], 1),
+        ("pack t -o a.eah", &[0xff; 9000], 1),
+        ("pack t -o a.eah", &noise, 0),
+        ("update a.eah t", &noise, 1),
+        ("update a.eah t", b"too short to have been a version", 0),
+    ] {
+        let scratch = Scratch::new();
+        scratch.write("t/file", "text");
+        scratch.write("tail", tail);
+        scratch.ok(&format!("eah {first_command}; cat tail >> a.eah"));
+        scratch.run("eah extract a.eah -C out").exits(code).says("trailing bytes");
+        scratch.ok("diff -r t out/t; eah list a.eah --at 1; eah update a.eah t; eah list a.eah");
+    }
+}
+
+#[test]
+fn versions_that_are_lost_whole_are_named_and_cost_no_others() {
+    let scratch = Scratch::new();
+    let mut ends = vec![0];
+    for number in 1..=6 {
+        scratch.write(format!("t/{number}"), data::random(number, 10_000));
+        scratch.ok("eah update a.eah t");
+        ends.push(scratch.read("a.eah").len());
+    }
+    let mut bytes = scratch.read("a.eah");
+    bytes[ends[2]..ends[4]].fill(0);
+    scratch.write("a.eah", bytes);
+    scratch.run("eah extract a.eah -C out").exits(1).says("versions 3 to 4 are lost");
+    assert_eq!(scratch.names("out/t"), ["1", "2", "5", "6"]);
+    assert_eq!(intact_files(&scratch), 4);
+    scratch.ok("eah cat a.eah --at 2 t/2 | cmp - t/2");
+    scratch.run("eah list a.eah --at 4").exits(2).says("version 4 is lost; the last before it that is left is 2");
+    scratch.run("eah history a.eah").exits(1).says("versions 3 to 4 are lost");
+    scratch.ok("eah update a.eah t; eah extract a.eah -C out");
+    assert_eq!(intact_files(&scratch), 6);
+    scratch.run("eah prune a.eah --keep 2").exits(2).says("version 6 is to be kept");
+    scratch.ok("eah prune a.eah --keep 1; eah verify a.eah; eah extract a.eah -C out");
+    assert_eq!(intact_files(&scratch), 6);
 }
