@@ -139,6 +139,12 @@ impl ContentMap {
         content.packed()
     }
 
+    /// Only the extents that have some of this content.
+    pub fn touching(&self, content: &Packed) -> Self {
+        let touches = |extent: &Extent| content.count_in(extent.position..extent.end()) > 0;
+        Self { extents: self.extents.iter().copied().filter(touches).collect() }
+    }
+
     /// The parts of the extents that lie in `range`.
     pub fn within(&self, range: Range<u64>) -> impl Iterator<Item = Extent> + Clone {
         let first = self.extents.partition_point(|extent| extent.end() <= range.start);

@@ -70,7 +70,7 @@ pub struct FetchedBytes {
 
 impl ContentStore {
     pub fn new(source: Box<dyn Source>, mut opened: Opened, tree: NodeTree) -> Result<Arc<Self>> {
-        let blocks = Reader { source: &*source, opened: &opened }.blocks()?;
+        let blocks = Reader { source: &*source, opened: &opened }.own_blocks()?;
         let lens = blocks.layout.blocks.iter().map(|block| block.span.len);
         let budget =
             MemoryBudget::new(opened.cache.capacity(), lens, Resources::default().light_threads().min(MOST_DECODERS));
@@ -108,7 +108,7 @@ impl ContentStore {
             let bytes = bytes.part(0..most.min(bytes.len() as u64) as usize).ok_or_else(missing)?;
             return Ok(FetchedBytes { bytes, doubt: None });
         }
-        let (blocks, start) = (self.reader().blocks()?, content.start + place.stored);
+        let (blocks, start) = (self.reader().own_blocks()?, content.start + place.stored);
         let slice = blocks.layout.slices(start..start + most).next().ok_or_else(missing)?;
         let block = self.block(blocks, slice.block, place)?;
         let bytes = block.bytes.part(slice.range).ok_or_else(|| Error::Damaged(block.failure()))?;
@@ -126,7 +126,7 @@ impl ContentStore {
 
     /// Decodes the blocks that the next `reach` bytes after `place` lie in, but for those that others are at.
     pub fn prepare(&self, place: FilePosition, reach: u64) -> Result<()> {
-        let (blocks, mut numbers) = (self.reader().blocks()?, Vec::new());
+        let (blocks, mut numbers) = (self.reader().own_blocks()?, Vec::new());
         for next in self.expected(blocks, place, AHEAD_STEPS) {
             if next.distance >= reach.min(AHEAD_BYTES) || numbers.len() > self.budget.blocks_ahead {
                 break;
@@ -154,7 +154,7 @@ impl ContentStore {
     }
 
     fn decode(&self, number: usize, reader_at: FilePosition, decoder: &mut BlockDecoder) -> Result<Block> {
-        let blocks = self.reader().blocks()?;
+        let blocks = self.reader().own_blocks()?;
         let len = blocks.layout.blocks[number].span.len;
         let mut spares =
             SpareBuffers { buffers: Vec::from_iter(blocks.cache.make_room(len)), ..SpareBuffers::default() };

@@ -63,7 +63,7 @@ impl Reader<'_> {
         report.expect(stored)?;
 
         // This takes time in proportion to the output, and so comes after its limit.
-        let (blocks, mut plan) = (self.blocks()?, Plan::default());
+        let (blocks, mut plan) = (self.own_blocks()?, Plan::default());
         for group in chosen.chunk_by(share) {
             report.check_cancelled()?;
             blocks.slices_of(&entries[group[0]].content).into_iter().flatten().for_each(|slice| plan.add(slice));

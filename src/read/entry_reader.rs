@@ -65,7 +65,7 @@ impl<'a> EntryReader<'a> {
     fn bytes_at(&mut self, position: u64) -> Result<&[u8]> {
         if !(self.held_start..self.held_start + self.held.len() as u64).contains(&position) {
             self.held = SharedBytes::default();
-            let blocks = self.reader.blocks()?;
+            let blocks = self.reader.own_blocks()?;
             let mut slices = blocks.layout.slices(position..self.entry.content.end());
             let slice = slices.next().ok_or_else(|| Error::Damaged(MISSING.to_owned()))?;
             let block = blocks.cached_block(slice.block, slice.range.end)?;

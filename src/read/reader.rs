@@ -5,6 +5,7 @@ use super::cache::BlockCache;
 use super::chain::{Chain, Fate, Step, Stored, Way};
 use super::layout::Layout;
 use super::state::merge;
+use crate::bytes::ranges::{Packed, RangeSet};
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::format::references::Mark;
@@ -37,6 +38,9 @@ pub struct Opened {
     pub cache: BlockCache,
     /// Listing needs none of the earlier versions' blocks, so they are looked up on first use.
     layout: OnceLock<Layout>,
+    /// The same, but mapping only the content of this version's entries. The maps of all versions of a much edited
+    /// file can be far larger than that.
+    own_layout: OnceLock<Layout>,
     /// The entries' numbers, sorted by path and then by number.
     by_path: OnceLock<Vec<usize>>,
 }
@@ -138,6 +142,7 @@ impl Opened {
             findings,
             cache: BlockCache::default(),
             layout: OnceLock::new(),
+            own_layout: OnceLock::new(),
             by_path: OnceLock::new(),
         };
         if opened.is_alone() {
@@ -199,16 +204,54 @@ impl<'a> Reader<'a> {
         Ok((all, faults))
     }
 
+    /// Reads the content of this version and of all before it.
     pub fn blocks(self) -> Result<BlockReader<'a>> {
         let layout = match self.opened.layout.get() {
             Some(layout) => layout,
             None => {
-                let (mut layout, (all, _)) = (Layout::default(), self.all_versions(false)?);
-                all.into_iter().try_for_each(|stored| layout.push(stored))?;
+                let layout = self.read_layout(None)?;
                 self.opened.layout.get_or_init(|| layout)
             }
         };
         Ok(BlockReader { source: self.source, layout, cache: &self.opened.cache })
+    }
+
+    /// Reads the content of this version's entries, and maybe no other. The blocks are numbered as in
+    /// [`blocks`](Self::blocks).
+    pub fn own_blocks(self) -> Result<BlockReader<'a>> {
+        let layout = match self.opened.layout.get().or(self.opened.own_layout.get()) {
+            Some(layout) => layout,
+            None => {
+                let mut used = RangeSet::default();
+                for entry in self.entries() {
+                    used.add(entry.content.range());
+                }
+                let layout = self.read_layout(Some(&used.packed()))?;
+                self.opened.own_layout.get_or_init(|| layout)
+            }
+        };
+        Ok(BlockReader { source: self.source, layout, cache: &self.opened.cache })
+    }
+
+    /// With `wanted`, each version's map is cut down to that content as soon as it is read.
+    fn read_layout(self, wanted: Option<&Packed>) -> Result<Layout> {
+        let mut chain = Chain::new(self.source, &self.opened.sections, self.opened.seal.as_ref());
+        let mut newest_first = Vec::new();
+        chain.walk_back(&self.opened.section, self.opened.version.number, |mut stored| {
+            stored.index.entries = Vec::new();
+            stored.index.summary = Vec::new();
+            if let Some(wanted) = wanted
+                && let Some(map) = &mut stored.index.map
+            {
+                *map = map.touching(wanted);
+            }
+            newest_first.push(stored);
+        })?;
+        let mut layout = Layout::default();
+        for stored in newest_first.into_iter().rev() {
+            layout.push(stored)?;
+        }
+        Ok(layout)
     }
 
     /// The number of the last entry with this path.
