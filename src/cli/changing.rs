@@ -1,6 +1,8 @@
 //! The options of every command that changes an archive.
 
+use crate::platform::user_folders;
 use eah_archive::UpdateOptions;
+use std::path::PathBuf;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Locking and cache")]
@@ -8,10 +10,19 @@ pub struct ChangeArguments {
     /// Do not lock the archive, on a drive that has no locks; no other job may change it meanwhile
     #[arg(long)]
     no_lock: bool,
+    /// Keep the cache, which lets update skip unchanged files, in this folder [default: the user's cache folder]
+    #[arg(long, value_name = "DIR")]
+    cache_dir: Option<PathBuf>,
+    /// Use no cache, so that update reads and compares every file
+    #[arg(long, conflicts_with = "cache_dir")]
+    no_cache: bool,
 }
 
 impl ChangeArguments {
     pub fn apply(&self, options: &mut UpdateOptions) {
         options.no_lock = self.no_lock;
+        if !self.no_cache {
+            options.cache_dir = self.cache_dir.clone().or_else(user_folders::cache_folder);
+        }
     }
 }

@@ -25,7 +25,7 @@ pub struct Arguments {
     /// Files and folders, each under its last name, as for pack
     #[arg(value_name = "PATH", required_unless_present = "files_from")]
     paths: Vec<PathBuf>,
-    /// Read every file, even where its size and times are unchanged
+    /// Compare every file's content and check the whole archive for damage, whatever the cache says
     #[arg(long)]
     checksum: bool,
     /// Name each entry that is added or changed

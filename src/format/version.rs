@@ -42,6 +42,22 @@ pub struct Version {
     pub start: Mark,
 }
 
+impl Timestamp {
+    pub fn write_optional(time: Option<Self>, out: &mut Vec<u8>) {
+        out.put_varint(time.map_or(0, |time| u64::from(time.nanoseconds) + 1));
+        if let Some(time) = time {
+            out.put_signed(time.seconds);
+        }
+    }
+
+    pub fn read_optional(fields: &mut Fields<'_>) -> Decoded<Option<Self>> {
+        match fields.size("a time's nanoseconds, plus one", 1_000_000_000)?.checked_sub(1) {
+            Some(nanoseconds) => Ok(Some(Self { seconds: fields.signed()?, nanoseconds: nanoseconds as u32 })),
+            None => Ok(None),
+        }
+    }
+}
+
 fn read_number(fields: &mut Fields<'_>) -> Decoded<u64> {
     fields.size("a version's number", MAX_VERSIONS).map(|number| number as u64)
 }
@@ -54,8 +70,7 @@ impl Version {
     pub fn write(self) -> Vec<u8> {
         let mut payload = Vec::new();
         payload.put_varint(self.number);
-        payload.put_varint(self.time.map_or(0, |time| u64::from(time.nanoseconds) + 1));
-        self.time.iter().for_each(|time| payload.put_signed(time.seconds));
+        Timestamp::write_optional(self.time, &mut payload);
         self.previous.write(&mut payload);
         payload.put_varint(self.start.position);
         payload.put_varint(self.start.unique);
@@ -65,10 +80,7 @@ impl Version {
     pub fn read(payload: &[u8]) -> Decoded<Self> {
         let mut fields = Fields::new(payload);
         let number = read_number(&mut fields)?;
-        let time = match fields.size("a time's nanoseconds, plus one", 1_000_000_000)?.checked_sub(1) {
-            Some(nanoseconds) => Some(Timestamp { seconds: fields.signed()?, nanoseconds: nanoseconds as u32 }),
-            None => None,
-        };
+        let time = Timestamp::read_optional(&mut fields)?;
         let (previous, start) =
             (Link::read(&mut fields)?, Mark { position: fields.varint()?, unique: fields.varint()? });
         ensure(number > 0, "a version has the number 0")?;

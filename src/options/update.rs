@@ -2,6 +2,7 @@
 
 use super::PackOptions;
 use crate::storage::crypt::Keys;
+use std::path::PathBuf;
 
 /// Options for [`update`](crate::update), [`remove`](crate::remove) and [`prune`](crate::prune). Start from the
 /// default and set what you need.
@@ -11,7 +12,7 @@ pub struct UpdateOptions {
     /// How files are chosen and coded. The share of recovery data and the encryption count only for a new archive: one that
     /// exists keeps its own. `streamable` and `reproducible` must not be set.
     pub pack: PackOptions,
-    /// Whether to compare every file's content, and not only that of files whose size or times have changed.
+    /// Whether to compare every file's content and check the whole archive for damage, whatever the cache says.
     pub checksum: bool,
     /// What opens the archive, if it is encrypted.
     pub keys: Keys,
@@ -19,4 +20,7 @@ pub struct UpdateOptions {
     pub must_be_encrypted: bool,
     /// Whether to do without the archive's lock, on a drive that has none. The caller must then keep other writers away.
     pub no_lock: bool,
+    /// Where to keep a private cache, which lets an update skip the files that have not changed. Without one, every
+    /// file is read and compared. Several archives can share a folder, and losing it only costs time.
+    pub cache_dir: Option<PathBuf>,
 }

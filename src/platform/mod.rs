@@ -27,4 +27,4 @@ use unix as system;
 use windows as system;
 
 pub use system::paths::{bytes_of, path_of};
-pub use system::{CLOCK_TICK_NANOSECONDS, closing, file, mapping, owners, paths, process};
+pub use system::{CLOCK_TICK_NANOSECONDS, closing, file, mapping, owners, paths, privacy, process};

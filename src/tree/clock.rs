@@ -26,19 +26,35 @@ pub fn now() -> Timestamp {
     SystemTime::now().into()
 }
 
-/// Whether the file may have been touched since `time`, even if its time of modification was set back.
+/// Whether a change after `time` might leave the file's time of change as it is.
 pub fn is_recent(found: &Found, time: Timestamp) -> bool {
-    in_nanoseconds(found.changed) + TICK >= in_nanoseconds((time.seconds, time.nanoseconds))
+    in_nanoseconds(found.changed) + tick_of(found.changed) >= in_nanoseconds((time.seconds, time.nanoseconds))
 }
 
+fn tick_of((_, nanoseconds): (i64, u32)) -> i128 {
+    if nanoseconds == 0 { COARSE_TICK } else { TICK }
+}
+
+/// Waits until none of the files [`is_recent`].
 pub fn wait_out_tick(found: &[Found]) {
+    wait_out(found.iter().map(|found| found.changed));
+}
+
+/// The same for one time of change, unless its file system's tick is too long to wait for.
+pub fn wait_out_fine_tick(changed: (i64, u32)) {
+    if tick_of(changed) == TICK {
+        wait_out([changed].into_iter());
+    }
+}
+
+fn wait_out(times_of_change: impl Iterator<Item = (i64, u32)>) {
     let Timestamp { seconds, nanoseconds } = now();
     let now = in_nanoseconds((seconds, nanoseconds));
-    let waits = found.iter().filter_map(|found| {
-        // Two ticks: one for the file's time to be past, and one for the version's time to be later still.
-        let tick = if matches!(found.changed, (_, 0)) { COARSE_TICK + TICK } else { 2 * TICK + 1 };
+    let waits = times_of_change.filter_map(|changed| {
+        // One more tick, since the clock that dates files lags behind this one.
+        let span = tick_of(changed) + TICK + 1;
         // A time in the future is another machine's, which no waiting here would pass.
-        Some(in_nanoseconds(found.changed) + tick - now).filter(|wait| (0..=tick + TICK).contains(wait))
+        Some(in_nanoseconds(changed) + span - now).filter(|wait| (0..=span + TICK).contains(wait))
     });
     std::thread::sleep(Duration::from_nanos(waits.max().unwrap_or(0) as u64));
 }

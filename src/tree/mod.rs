@@ -20,7 +20,7 @@ mod walk;
 
 pub use adapt::Adapter;
 pub use arrange::{FileSurvey, first_names};
-pub use clock::{is_recent, now, wait_out_tick};
+pub use clock::{is_recent, now, wait_out_fine_tick, wait_out_tick};
 pub use exclude::Excludes;
 pub use found::Found;
 pub use leftovers::clear_leftovers_beside;

@@ -15,9 +15,9 @@ use super::roots::{self, Root};
 use crate::error::{Error, Result};
 use crate::format::entry::EntryKind;
 use crate::options::PackOptions;
-use crate::platform::descriptors;
+use crate::platform::{bytes_of, descriptors};
 use crate::report::{Message, MessageKind, Report, Severity};
-use crate::text::{escape, escape_path};
+use crate::text::{escape, escape_path, join};
 use crate::threads::pool::Pool;
 use lister::{WalkTask, WalkWorker};
 use outputs::OwnOutputs;
@@ -47,6 +47,19 @@ impl DiskTree {
     pub fn has(&self, path: &[u8]) -> bool {
         self.found.binary_search_by(|found| found.entry.path().cmp(path)).is_ok()
             || self.piped.iter().any(|piped| piped.entry.path() == path)
+    }
+
+    /// Drops a folder and all in it, unless it was named itself. `real` has no links in it.
+    pub fn leave_out_folder(&mut self, real: &Path) {
+        for root in &self.roots {
+            if let Ok(inner) = real.strip_prefix(&root.real)
+                && !inner.as_os_str().is_empty()
+            {
+                let folder = join(&root.stored, bytes_of(inner));
+                let is_inside = |path: &[u8]| matches!(path.strip_prefix(&folder[..]), Some([] | [b'/', ..]));
+                self.found.retain(|found| !is_inside(found.entry.path()));
+            }
+        }
     }
 
     /// The stored paths of all that was named.

@@ -1,12 +1,14 @@
 //! Several versions in one archive: adding one, looking back, and taking things out.
 
 mod append;
+mod cache;
 mod damage;
 mod diff;
 mod digest;
 mod history;
 mod lock;
 mod plan;
+mod private_folder;
 mod rewrite;
 mod section;
 mod shed;

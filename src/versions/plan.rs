@@ -5,6 +5,7 @@ mod earlier;
 mod losses;
 mod models;
 
+use super::cache::Stamps;
 use super::damage::KnownDamage;
 use crate::error::Result;
 use crate::format::entry::{Content, Entry, EntryKind, Role};
@@ -18,20 +19,35 @@ use earlier::EarlierReading;
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 
+/// What is to become of something that was found.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Verdict {
+    /// Its stamp shows that it has its old content.
+    Trusted,
+    /// It was read, and the archive has its content.
+    Compared,
+    /// It has to be read and stored.
+    New,
+    /// It is not a file, or is a further name of one that is not new.
+    NoContent,
+}
+
 /// What a new version consists of.
 #[derive(Default)]
 pub struct UpdatePlan {
-    /// For each found entry, whether it has to be read and stored.
-    pub is_new: Vec<bool>,
+    /// One for each found entry.
+    pub verdicts: Vec<Verdict>,
     /// Unlinked entries that bring no new bytes, removals among them.
     pub placed: Vec<Entry>,
     /// Knows the earlier content that the new files are likely to repeat.
     pub repeats: Option<RepeatFinder>,
+    /// Whether the new version keeps entries whose content is lost, since this update does not read their files.
+    pub keeps_lost_entries: bool,
 }
 
 impl UpdatePlan {
     pub fn is_empty(&self) -> bool {
-        self.placed.is_empty() && !self.is_new.contains(&true)
+        self.placed.is_empty() && !self.verdicts.contains(&Verdict::New)
     }
 }
 
@@ -65,6 +81,11 @@ pub fn unlinked(entries: &[Entry]) -> Cow<'_, [Entry]> {
     entries
 }
 
+/// Files in /proc and /sys state a size that their content does not have, and their times tell nothing.
+fn has_size(old: &Entry, size: u64) -> bool {
+    old.crc32().is_some() && old.size() == size
+}
+
 fn gone_entries(old: &[Entry], tree: &DiskTree) -> Vec<usize> {
     let covered = tree.named_paths().collect();
     let unreadable = tree.unreadable.iter().map(Vec::as_slice).collect();
@@ -88,43 +109,37 @@ impl<'a> Planner<'a> {
         Self { reader, old, tree, first_names: first_names(&tree.found), gone, settings, start, reading_threads }
     }
 
-    /// A file is compared by content unless it `is_unchanged` since its entry was made. The archive is checked for
+    /// A file is compared by content unless the `stamps` vouch for it. The archive is checked for
     /// damage from the physical offset `unchecked_from` on.
-    pub fn plan(
-        &self,
-        is_unchanged: &dyn Fn(&Found, &Entry) -> bool,
-        unchecked_from: Option<u64>,
-        report: &mut Report<'_>,
-    ) -> Result<UpdatePlan> {
+    pub fn plan(&self, stamps: &Stamps, unchecked_from: Option<u64>, report: &mut Report<'_>) -> Result<UpdatePlan> {
         let mut damage = KnownDamage::default();
         if let Some(offset) = unchecked_from {
             damage.check_blocks_from(offset, self.reader, report)?;
         }
         let lost_before = damage.lost_blocks.len();
-        let mut plan = self.plan_around(&mut damage, is_unchanged, report)?;
+        let mut plan = self.plan_around(&mut damage, stamps, report)?;
         if damage.lost_blocks.len() > lost_before {
             // Files that were not compared may lie in the same block, and damage seldom keeps to one.
             drop(plan);
             damage.check_blocks_from(0, self.reader, report)?;
-            plan = self.plan_around(&mut damage, is_unchanged, report)?;
+            plan = self.plan_around(&mut damage, stamps, report)?;
         }
-        self.report_losses(&damage, report)?;
+        plan.keeps_lost_entries = self.report_losses(&damage, report)?;
         Ok(plan)
     }
 
     /// Refers to nothing that `damage` takes, and adds to it what it meets.
-    fn plan_around(
-        &self,
-        damage: &mut KnownDamage,
-        is_unchanged: &dyn Fn(&Found, &Entry) -> bool,
-        report: &mut Report<'_>,
-    ) -> Result<UpdatePlan> {
+    fn plan_around(&self, damage: &mut KnownDamage, stamps: &Stamps, report: &mut Report<'_>) -> Result<UpdatePlan> {
         let lost = damage.lost_entries(self.reader)?;
         let mut same_bytes = HashMap::new();
+        let mut verdicts = vec![Verdict::NoContent; self.tree.found.len()];
         let mut doubtful = Vec::new();
         for (file, found) in self.distinct_files() {
             match self.reader.find(found.entry.path()) {
-                Some(old) if !lost.contains(&old) && is_unchanged(found, &self.old[old]) => {
+                Some(old)
+                    if !lost.contains(&old) && has_size(&self.old[old], found.size) && stamps.vouch_for(found) =>
+                {
+                    verdicts[file as usize] = Verdict::Trusted;
                     same_bytes.insert(file, self.old[old].content.clone());
                 }
                 _ => doubtful.push(file),
@@ -149,11 +164,12 @@ impl<'a> Planner<'a> {
             let digests = reading.run(self.reader, repeats.as_mut(), damage, self.settings.resources, report)?;
             for (file, claim) in claims {
                 if digests.get(&claim.content) == Some(claim.digest) {
+                    verdicts[file as usize] = Verdict::Compared;
                     same_bytes.insert(file, claim.content);
                 }
             }
         }
-        let mut plan = self.sort_out(&same_bytes);
+        let mut plan = self.sort_out(&same_bytes, verdicts);
         plan.placed.extend(self.removals());
         plan.repeats = repeats;
         Ok(plan)
@@ -186,17 +202,17 @@ impl<'a> Planner<'a> {
     }
 
     /// Decides for each inode: it stays as it is, it gets new entries, or it is stored anew.
-    fn sort_out(&self, same_bytes: &HashMap<u32, Content>) -> UpdatePlan {
+    fn sort_out(&self, same_bytes: &HashMap<u32, Content>, verdicts: Vec<Verdict>) -> UpdatePlan {
         let found = &self.tree.found;
         let mut by_inode: Vec<_> = (0..found.len()).collect();
         by_inode.sort_by_key(|&name| self.first_names[name]);
-        let mut plan = UpdatePlan { is_new: vec![false; found.len()], ..UpdatePlan::default() };
+        let mut plan = UpdatePlan { verdicts, ..UpdatePlan::default() };
         let mut kept_inodes = HashSet::new();
         for names in by_inode.chunk_by(|&a, &b| self.first_names[a] == self.first_names[b]) {
             let content = same_bytes.get(&self.first_names[names[0]]);
             if content.is_none() && found[names[0]].entry.kind == EntryKind::File {
                 for &name in names {
-                    plan.is_new[name] = true;
+                    plan.verdicts[name] = Verdict::New;
                 }
                 continue;
             }

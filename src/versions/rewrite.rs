@@ -3,6 +3,7 @@
 //! What they do not need is cut out of the content and of the unique content alike, so every reference
 //! keeps its meaning. Blocks that lose nothing are copied without being decoded.
 
+use super::cache::VersionPlace;
 use super::lock::{LockedArchive, changed_by_another};
 use super::section::{Ending, placed};
 use crate::bytes::ranges::{Packed, RangeSet};
@@ -20,8 +21,10 @@ use crate::storage::tail::TailKind;
 use crate::tree::OutputFile;
 use crate::write::{Batch, Settings};
 use std::borrow::Cow;
+use std::collections::HashSet;
 use std::io::Write;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// Coding a block again to free less than one part in this many is not worth the time, unless those bytes must go.
 const TOLERATED_WASTE: u64 = 32;
@@ -32,6 +35,7 @@ pub struct Keep {
     pub versions: Vec<Stored>,
     /// The content of removed entries, of which nothing unused may stay.
     pub removed: Option<RangeSet>,
+    pub removed_paths: HashSet<Arc<[u8]>>,
 }
 
 fn too_damaged() -> Error {
@@ -81,7 +85,7 @@ impl Keep {
         for stored in &mut versions {
             unlink(&mut stored.index.entries);
         }
-        Ok(Self { versions, removed: None })
+        Ok(Self { versions, removed: None, removed_paths: HashSet::new() })
     }
 }
 
@@ -203,13 +207,14 @@ impl<'a> Live<'a> {
     }
 }
 
+/// Returns the newest version as it lies in the new file.
 pub fn rewrite(
     reader: Reader<'_>,
     archive: &LockedArchive<'_>,
     keep: Keep,
     settings: &Settings,
     report: &mut Report<'_>,
-) -> Result<()> {
+) -> Result<VersionPlace> {
     let live = Live::new(reader.blocks()?, &keep)?;
     if let Some(removed) = keep.removed {
         let sources = sources_of(&live.blocks.layout.map, &removed.packed()).packed();
@@ -227,6 +232,7 @@ pub fn rewrite(
     let (mut steps, mut previous, mut start, mut old_start) =
         (Vec::new(), Base::default(), Mark::default(), Mark::default());
     let mut exposed = Exposed::default();
+    let mut newest = VersionPlace::of(reader.opened);
     for Stored { section, version, index, .. } in keep.versions {
         let is_last = version.number == reader.opened.newest;
         let old_end =
@@ -249,6 +255,7 @@ pub fn rewrite(
         let ending = Ending::new(batch, report)?;
         (start, old_start) = (ending.content_end, old_end);
         ending.finish(&mut steps, previous, false, &mut exposed, report)?;
+        newest = VersionPlace::new(version, previous.link.end..report.summary.archive_bytes);
         previous = Base { number: version.number, link: Link { end: report.summary.archive_bytes, id } };
     }
     live.blocks.report_mending(report);
@@ -258,5 +265,6 @@ pub fn rewrite(
     if !archive.is_as_opened()? {
         return Err(Error::Write(changed_by_another()));
     }
-    file.commit()
+    file.commit()?;
+    Ok(newest)
 }

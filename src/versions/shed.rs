@@ -1,5 +1,6 @@
 //! Takes entries or versions out of an archive for good.
 
+use super::cache::{Cache, CacheFiles};
 use super::history::choose_in_all;
 use super::lock::LockedArchive;
 use super::rewrite::{Keep, rewrite};
@@ -29,8 +30,15 @@ fn shed(
         let opened = Opened::open(&archive.file, None, &options.keys)?;
         let reader = Reader { source: &archive.file, opened: &opened };
         let Some(keep) = choose(reader, report)? else { return Ok(()) };
+        let cache_files = CacheFiles::prepare(options.cache_dir.as_deref(), path, report);
+        let mut cache = Cache::load(cache_files, reader, &archive.at_open, report);
+        for removed in &keep.removed_paths {
+            cache.stamps.forget(removed);
+        }
         opened.findings.iter().for_each(|finding| report.send(finding));
-        rewrite(reader, &archive, keep, &settings, report)
+        let newest = rewrite(reader, &archive, keep, &settings, report)?;
+        cache.save(path, newest, report);
+        Ok(())
     })
 }
 
@@ -54,7 +62,7 @@ pub fn remove(
             paths.extend((entry.role != Role::Removal).then(|| Arc::clone(&entry.path)));
         }
         report.summary.removed = paths.len() as u64;
-        Ok(Some(Keep { removed: Some(content), ..keep }))
+        Ok(Some(Keep { removed: Some(content), removed_paths: paths, ..keep }))
     })
 }
 

@@ -1,27 +1,29 @@
 //! Appends a version.
 
 mod new_section;
+mod scan;
 
 use super::append::prepare_end;
+use super::cache::{Cache, CacheFiles, Stamps, VersionPlace};
 use super::damage::check_last_section;
 use super::lock::{LockPolicy, LockedArchive, changed_by_another};
-use super::plan::Planner;
+use super::plan::{Planner, UpdatePlan, Verdict};
 use super::rewrite::{Keep, rewrite};
 use crate::bytes::fault::within;
 use crate::error::{Error, Result};
-use crate::format::entry::{Entry, Timestamp};
+use crate::format::entry::Role;
 use crate::format::limits::MAX_VERSIONS;
+use crate::format::references::Mark;
 use crate::format::version::Version;
 use crate::options::{PackOptions, UpdateOptions};
 use crate::read::{Access, Opened, Reader};
 use crate::report::{Event, MessageKind, Report, Severity, Summary};
 use crate::storage::crypt::{Seal, not_encrypted};
 use crate::storage::tail::TailKind;
-use crate::tree::{
-    DiskTree, Found, OutputFile, add_tree, clear_leftovers_beside, find, is_recent, now, reading_threads, wait_out_tick,
-};
+use crate::tree::{OutputFile, add_tree, clear_leftovers_beside, reading_threads};
 use crate::write::{EntryWriter, Settings};
 use new_section::NewSection;
+use scan::{TreeScan, files_read};
 use std::io::Write;
 use std::path::Path;
 
@@ -29,7 +31,8 @@ use std::path::Path;
 /// what cannot be read. It creates the archive if there is none, and writes nothing if nothing has changed.
 ///
 /// Paths are named as by [`pack`](crate::pack). The summary counts what was added or changed. Another job that
-/// changes the archive is waited for; readers can go on meanwhile.
+/// changes the archive is waited for; readers can go on meanwhile. Set [`UpdateOptions::cache_dir`], or else every
+/// file is read each time.
 ///
 /// ```
 /// use eah_archive::{Archive, ReadOptions, UpdateOptions, update};
@@ -56,10 +59,12 @@ pub fn update(
     let mut options = options.clone();
     options.pack.leave_out.push(archive.to_owned());
     Report::run(options.pack.cancel.as_ref(), on_event, |report| {
-        let job = Update { path: archive, settings: options.settings()?, options: &options };
+        let settings = options.settings()?;
+        let cache_files = CacheFiles::prepare(options.cache_dir.as_deref(), archive, report);
+        let job = Update { archive, paths: &paths, options: &options, settings, cache_files };
         clear_leftovers_beside(archive, report);
         if !archive.try_exists().map_err(Error::file(archive, "open it"))? {
-            match job.create(&paths, report) {
+            match job.create(report) {
                 Err(Error::Exists(_)) => {
                     let text = "another job has created it meanwhile, so a version is added to that";
                     report.about_archive(Severity::Notice, MessageKind::Version, text);
@@ -69,7 +74,7 @@ pub fn update(
                 outcome => return outcome,
             }
         }
-        job.append(&paths, report)
+        job.append(report)
     })
 }
 
@@ -87,102 +92,149 @@ impl UpdateOptions {
 }
 
 struct Update<'a> {
-    path: &'a Path,
+    archive: &'a Path,
+    paths: &'a [&'a Path],
     options: &'a UpdateOptions,
     settings: Settings,
+    cache_files: Option<CacheFiles>,
 }
 
-/// What is on disk.
-struct TreeScan {
-    tree: DiskTree,
-    /// No file is read before this time, and any change after it shows in the file's times.
-    time: Timestamp,
-}
-
-impl TreeScan {
-    fn take(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) -> Result<Self> {
-        let tree = find(paths, options, report)?;
-        wait_out_tick(&tree.found);
-        Ok(Self { tree, time: now() })
-    }
+/// How an attempt to append a version has ended.
+enum Attempt {
+    /// The archive is up to date. The cache is for its `newest` version.
+    Done { cache: Cache, newest: VersionPlace },
+    /// The archive had to be written anew first. What has been found out need not be asked or walked for again.
+    Converted { seal: Option<Seal>, scan: TreeScan },
 }
 
 impl Update<'_> {
-    fn create(&self, paths: &[&Path], report: &mut Report<'_>) -> Result<()> {
+    fn scan(&self, report: &mut Report<'_>) -> Result<TreeScan> {
+        let own_folders = self.cache_files.iter().map(|files| &files.folder);
+        TreeScan::take(self.paths, own_folders, &self.options.pack, report)
+    }
+
+    fn create(&self, report: &mut Report<'_>) -> Result<()> {
         if self.options.pack.encryption.is_none() && (self.options.must_be_encrypted || !self.options.keys.is_empty()) {
             return Err(Error::Invalid("a key was given, but not whom to encrypt the new archive to".to_owned()));
         }
-        let mut file = OutputFile::create(self.path, false)?;
-        let TreeScan { tree, time } = TreeScan::take(paths, &self.options.pack, report)?;
+        let overwrite = false;
+        let mut file = OutputFile::create(self.archive, overwrite)?;
+        let TreeScan { tree, time } = self.scan(report)?;
         let seal = self.options.pack.encryption.as_ref().map(Seal::generate).transpose()?;
         let version = Version { time: Some(time), ..Version::FIRST };
         let settings = self.settings.for_version(version, self.settings.header.geometry, seal.as_ref());
+        let mut cache = Cache::empty(self.cache_files.clone());
         let mut writer = EntryWriter::new(&mut file as &mut dyn Write, settings)?;
         add_tree(&mut writer, &tree, &self.options.pack, report)?;
         writer.finish(report)?;
         report.summary.version = Some(1);
         match file.commit() {
-            Err(Error::Exists(_)) if !tree.piped.is_empty() => Err(Error::Invalid(
-                "another job has created the archive meanwhile, and a pipe cannot be read twice; try again".to_owned(),
-            )),
-            outcome => outcome,
+            Err(Error::Exists(_)) if !tree.piped.is_empty() => {
+                let text = "another job has created the archive meanwhile, and a pipe cannot be read twice; try again";
+                return Err(Error::Invalid(text.to_owned()));
+            }
+            outcome => outcome?,
+        }
+        // A file that could not be read has no entry, so its stamp vouches for nothing.
+        for found in files_read(&tree.found) {
+            cache.stamps.record(found, time);
+        }
+        cache.save(self.archive, VersionPlace::new(version, 0..report.summary.archive_bytes), report);
+        Ok(())
+    }
+
+    fn append(&self, report: &mut Report<'_>) -> Result<()> {
+        let mut attempt = self.try_to_append(Access::Keys(&self.options.keys), None, report)?;
+        loop {
+            match attempt {
+                Attempt::Converted { seal, scan } => {
+                    attempt = self.try_to_append(Access::Known(seal), Some(scan), report)?;
+                }
+                Attempt::Done { cache, newest } => {
+                    cache.save(self.archive, newest, report);
+                    return Ok(());
+                }
+            }
         }
     }
 
-    fn append(&self, paths: &[&Path], report: &mut Report<'_>) -> Result<()> {
-        let mut access = Access::Keys(&self.options.keys);
-        let mut scanned = None;
-        loop {
-            let archive = LockedArchive::open(self.path, self.options.lock_policy(), report)?;
-            let mut steps = Vec::new();
-            let opened = Opened::open_and_look(&archive.file, None, access, |seen| steps = seen.to_vec())?;
-            if opened.seal.is_none() && (self.options.must_be_encrypted || self.options.pack.encryption.is_some()) {
-                return Err(not_encrypted());
-            }
-            let reader = Reader { source: &archive.file, opened: &opened };
-            let is_last_sound = check_last_section(reader, report)?;
-            let scan = match scanned.take() {
-                Some(scan) => scan,
-                None => TreeScan::take(paths, &self.options.pack, report)?,
-            };
-            let number = within("a version's number", opened.newest + 1, MAX_VERSIONS)? as u64;
-            let previous = opened.as_base.link;
-            let version = Version { number, time: Some(scan.time), previous, start: opened.content_end };
-
-            let threads = reading_threads(&self.options.pack);
-            let planner = Planner::new(reader, &scan.tree, &self.settings, version.start, threads);
-            let written = archive.file.metadata().and_then(|metadata| metadata.modified()).map_err(Error::Read)?;
-            let trusted_until = opened.version.time.unwrap_or(written.into());
-            let is_unchanged = |found: &Found, old: &Entry| {
-                let looks_same =
-                    old.crc32().is_some() && (old.size(), old.modified) == (found.size, found.entry.modified);
-                looks_same && !self.options.checksum && !is_recent(found, trusted_until)
-            };
-            let unchecked_from = if is_last_sound { None } else { Some(0) };
-            let plan = planner.plan(&is_unchanged, unchecked_from, report)?;
-            if !archive.is_as_opened()? {
-                return Err(Error::Write(changed_by_another()));
-            }
-
-            let tail = opened.sections.tail;
-            let is_needed = !opened.is_whole || tail.may_hold_versions();
-            if plan.is_empty() && scan.tree.piped.is_empty() && !is_needed {
-                if tail.kind == TailKind::Unfinished {
-                    prepare_end(&archive.file, reader, is_last_sound, report)?;
-                }
-                return Ok(());
-            }
-            if opened.section.header.is_some_and(|header| header.streamable) {
-                self.make_appendable(reader, &archive, report)?;
-                access = Access::Known(opened.seal.clone());
-                scanned = Some(scan);
-                continue;
-            }
-            let origin = prepare_end(&archive.file, reader, is_last_sound, report)?;
-            let settings = self.settings.for_version(version, opened.section.geometry.at(origin), opened.seal.as_ref());
-            let section = NewSection { archive: &archive, opened: &opened, settings, steps, is_needed };
-            return section.write(scan.tree, plan, &self.options.pack, report);
+    fn try_to_append(&self, access: Access<'_>, scan: Option<TreeScan>, report: &mut Report<'_>) -> Result<Attempt> {
+        let archive = LockedArchive::open(self.archive, self.options.lock_policy(), report)?;
+        let mut steps = Vec::new();
+        let opened = Opened::open_and_look(&archive.file, None, access, |seen| steps = seen.to_vec())?;
+        if opened.seal.is_none() && (self.options.must_be_encrypted || self.options.pack.encryption.is_some()) {
+            return Err(not_encrypted());
         }
+        let reader = Reader { source: &archive.file, opened: &opened };
+        let is_last_sound = check_last_section(reader, report)?;
+        let mut cache = Cache::load(self.cache_files.clone(), reader, &archive.at_open, report);
+        if !is_last_sound || self.options.checksum {
+            cache.unchecked_from = Some(0);
+        }
+        let scan = match scan {
+            Some(scan) => scan,
+            None => self.scan(report)?,
+        };
+        let number = within("a version's number", opened.newest + 1, MAX_VERSIONS)? as u64;
+        let previous = opened.as_base.link;
+        let version = Version { number, time: Some(scan.time), previous, start: opened.content_end };
+        let plan = self.plan(reader, &scan, version.start, &mut cache, report)?;
+        if !archive.is_as_opened()? {
+            return Err(Error::Write(changed_by_another()));
+        }
+
+        let tail = opened.sections.tail;
+        let is_needed = !opened.is_whole || tail.may_hold_versions();
+        let mut newest = VersionPlace::of(&opened);
+        if plan.is_empty() && scan.tree.piped.is_empty() && !is_needed {
+            if tail.kind == TailKind::Unfinished {
+                prepare_end(&archive.file, reader, is_last_sound, report)?;
+            }
+            return Ok(Attempt::Done { cache, newest });
+        }
+        if opened.section.header.is_some_and(|header| header.streamable) {
+            self.make_appendable(reader, &archive, report)?;
+            return Ok(Attempt::Converted { seal: opened.seal.clone(), scan });
+        }
+        let origin = prepare_end(&archive.file, reader, is_last_sound, report)?;
+        let settings = self.settings.for_version(version, opened.section.geometry.at(origin), opened.seal.as_ref());
+        let section = NewSection { archive: &archive, opened: &opened, settings, steps, is_needed };
+        if section.write(scan, plan, &mut cache.stamps, &self.options.pack, report)? {
+            newest = VersionPlace::new(version, origin..report.summary.archive_bytes);
+        }
+        Ok(Attempt::Done { cache, newest })
+    }
+
+    /// Compares the archive with the disk, and brings the stamps up to date but for the files that are to be stored.
+    fn plan(
+        &self,
+        reader: Reader<'_>,
+        scan: &TreeScan,
+        start: Mark,
+        cache: &mut Cache,
+        report: &mut Report<'_>,
+    ) -> Result<UpdatePlan> {
+        let planner = Planner::new(reader, &scan.tree, &self.settings, start, reading_threads(&self.options.pack));
+        let no_stamps = Stamps::default();
+        let stamps = if self.options.checksum { &no_stamps } else { &cache.stamps };
+        let plan = planner.plan(stamps, cache.unchecked_from, report)?;
+
+        if plan.keeps_lost_entries {
+            // The update that reads their files must find the damage again.
+            cache.stamps = no_stamps;
+        }
+        let removed = plan.placed.iter().filter(|entry| entry.role == Role::Removal);
+        for entry in removed.chain(scan.tree.piped.iter().map(|piped| &piped.entry)) {
+            cache.stamps.forget(entry.path());
+        }
+        for (found, verdict) in scan.tree.found.iter().zip(&plan.verdicts) {
+            match verdict {
+                Verdict::Trusted => (),
+                Verdict::Compared => cache.stamps.record(found, scan.time),
+                Verdict::New | Verdict::NoContent => cache.stamps.forget(found.entry.path()),
+            }
+        }
+        Ok(plan)
     }
 
     /// Rewrites an archive of format 1, or one that was written to a pipe.

@@ -1,6 +1,7 @@
 //! `update`, `history`, `diff`, `remove` and `prune`.
 
 mod bad_sectors;
+mod cache;
 mod crashes;
 mod healing;
 mod model;
@@ -59,6 +60,7 @@ fn each_version_costs_about_its_changes_and_no_earlier_byte_changes() {
 #[test]
 fn unchanged_files_are_not_read_and_nothing_is_written() {
     let scratch = tree();
+    scratch.ok("touch -d yesterday t/large");
     for create in ["eah pack t -o a.eah", "rm a.eah; eah update a.eah t"] {
         scratch
             .ok(&format!("{create}; cp -p a.eah before.eah; eah update a.eah t; eah update a.eah t --checksum"))

@@ -11,6 +11,7 @@ pub mod mapping;
 pub mod node;
 pub mod owners;
 pub mod paths;
+pub mod privacy;
 pub mod process;
 pub mod renaming;
 mod security;

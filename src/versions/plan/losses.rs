@@ -7,16 +7,18 @@ use crate::versions::damage::KnownDamage;
 use std::collections::HashSet;
 
 impl Planner<'_> {
-    /// What the new version heals is a warning. What stays lost in it is a problem.
-    pub(super) fn report_losses(&self, damage: &KnownDamage, report: &mut Report<'_>) -> Result<()> {
+    /// What the new version heals is a warning. What stays lost in it is a problem. Returns whether there is any such.
+    pub(super) fn report_losses(&self, damage: &KnownDamage, report: &mut Report<'_>) -> Result<bool> {
         let gone: HashSet<_> = self.gone.iter().map(|&old| self.old[old].path()).collect();
         let mut lost = Vec::from_iter(damage.lost_entries(self.reader)?);
         lost.sort_unstable();
         let mut healed = 0;
+        let mut stays_lost = false;
         for path in lost.iter().map(|&old| self.old[old].path()) {
             if self.tree.has(path) {
                 healed += 1;
             } else if !gone.contains(path) {
+                stays_lost = true;
                 let text = "lost to damage, and not stored again, since this update does not read it";
                 report.problem(MessageKind::Lost, path, text);
             }
@@ -38,6 +40,6 @@ impl Planner<'_> {
                         update their paths too";
             report.about_archive(Severity::Problem, MessageKind::Damage, text);
         }
-        Ok(())
+        Ok(stays_lost)
     }
 }

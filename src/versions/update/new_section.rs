@@ -1,17 +1,20 @@
 //! Writes the section of a new version.
 
+use super::scan::{TreeScan, files_read};
 use crate::error::{Error, Result};
-use crate::format::entry::Role;
+use crate::format::entry::{Entry, Role};
 use crate::options::PackOptions;
 use crate::read::{Opened, Step};
 use crate::report::Report;
 use crate::storage::spares::Exposed;
-use crate::tree::{DiskTree, add_tree};
+use crate::tree::add_tree;
 use crate::versions::append::Appender;
+use crate::versions::cache::Stamps;
 use crate::versions::lock::LockedArchive;
-use crate::versions::plan::UpdatePlan;
+use crate::versions::plan::{UpdatePlan, Verdict};
 use crate::versions::section::{Ending, placed};
 use crate::write::{EntryWriter, Settings};
+use std::collections::HashSet;
 use std::io::Write;
 
 /// A section that is to follow the newest version's.
@@ -26,18 +29,21 @@ pub struct NewSection<'a> {
 }
 
 impl NewSection<'_> {
+    /// Stamps the files that it stores. Returns whether there was anything to write.
     pub fn write(
         mut self,
-        mut tree: DiskTree,
+        scan: TreeScan,
         plan: UpdatePlan,
+        stamps: &mut Stamps,
         options: &PackOptions,
         report: &mut Report<'_>,
-    ) -> Result<()> {
+    ) -> Result<bool> {
+        let TreeScan { mut tree, time } = scan;
         let mut exposed = Exposed::find(&self.archive.file, &self.opened.sections)?;
         let mut appender = Appender::new(self.archive, self.settings.header).map_err(Error::Write)?;
         let mut writer = EntryWriter::with_repeats(&mut appender as &mut dyn Write, self.settings, plan.repeats)?;
-        let mut is_new = plan.is_new.into_iter();
-        tree.found.retain(|_| is_new.next() == Some(true));
+        let mut verdicts = plan.verdicts.into_iter();
+        tree.found.retain(|_| verdicts.next() == Some(Verdict::New));
         add_tree(&mut writer, &tree, options, report)?;
         let mut batch = writer.into_batch();
         for entry in placed(plan.placed) {
@@ -51,12 +57,17 @@ impl NewSection<'_> {
         let ending = Ending::new(batch, report)?;
         // All that had changed may have been unreadable.
         if ending.entries.is_empty() && !self.is_needed {
-            return Ok(());
+            return Ok(false);
+        }
+        // A file that could not be read keeps its old entry, which no stamp may vouch for.
+        let stored: HashSet<_> = ending.entries.iter().map(Entry::path).collect();
+        for found in files_read(&tree.found).filter(|found| stored.contains(found.entry.path())) {
+            stamps.record(found, time);
         }
         let stands_alone = !self.opened.is_whole;
         ending.finish(&mut self.steps, self.opened.as_base, stands_alone, &mut exposed, report)?;
         appender.commit().map_err(Error::Write)?;
         report.summary.version = Some(self.opened.newest + 1);
-        Ok(())
+        Ok(true)
     }
 }

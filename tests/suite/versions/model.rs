@@ -3,10 +3,14 @@
 use crate::support::{Scratch, data};
 use fastrand::Rng;
 
+const SWAP_FOR_A_TWIN: &str = "cp -a t/x twin
+    find twin -type f -size -200k -exec sh -c 'tr a-y b-z < $0 > new; cat new > $0' {} ';'
+    rm -r t/x; mv twin t/x";
+
 fn edit(scratch: &Scratch, rng: &mut Rng) {
     let [a, b] = [(); 2].map(|()| format!("t/{}/{}", ["x", "y"][rng.usize(..2)], rng.u8(..5)));
     scratch.write("piece", data::mixture(rng.u64(..), rng.usize(1..60_000)));
-    let action = match rng.u8(..12) {
+    let action = match rng.u8(..16) {
         0..3 => format!("rm -rf {a}; cp piece {a}"),
         3 => format!("test -f {a} -a ! -L {a} && dd if=piece of={a} bs=100 count=3 seek={} conv=notrunc", rng.u8(..)),
         4 => format!("test -f {a} -a -f {b} && cat {a} piece {b} > new && rm {b} && mv new {b}"),
@@ -15,10 +19,34 @@ fn edit(scratch: &Scratch, rng: &mut Rng) {
         8 => format!("rm -rf {a}; ln -s nowhere {a}"),
         9 => format!("rm -rf {a}; mkdir {a}; cp piece {a}/inner; truncate -s 300K {a}/inner"),
         10 => format!("test ! -L {a} && chmod 7{}0 {a}", rng.u8(..8)),
+        // These keep the size and the time.
+        11 | 12 => {
+            format!("test -f {a} -a ! -L {a} && dd if=piece of={a} bs=1 count=$(head -c 9 {a} | wc -c) conv=notrunc")
+        }
+        13 => SWAP_FOR_A_TWIN.to_owned(),
+        14 => "mv t/x between; mv t/y t/x; mv between t/y".to_owned(),
         _ => format!("rm -rf {a}"),
     };
     // Some edits are impossible where they land, and then change nothing.
     scratch.run(&action);
+    // Files are trusted only once they are a minute old. With one time for all, only their other marks differ.
+    scratch.ok("find t -type f -newermt 2020-01-02 -exec touch -d 2020-01-01 {} +");
+}
+
+/// Does to the cache, or to the archive's file, what life may. Returns the update's flags.
+fn upset_cache(scratch: &Scratch, rng: &mut Rng) -> &'static str {
+    let script = match rng.u8(..12) {
+        0 => "rm -rf ~/.cache",
+        1 | 2 => "rm -rf ~/stale; cp -a ~/.cache ~/stale",
+        3 | 4 => "cp -a ~/stale/. ~/.cache",
+        5 => "for f in ~/.cache/*/*/*.*s; do printf damage | dd of=$f bs=1 seek=90 conv=notrunc; done",
+        6 => "cp a.eah copy; mv copy a.eah",
+        7 => return "--no-cache",
+        8 => return "--cache-dir elsewhere",
+        _ => return "",
+    };
+    scratch.run(script);
+    ""
 }
 
 #[test]
@@ -29,9 +57,12 @@ fn every_version_equals_a_copy_of_the_tree() {
         scratch.ok(&format!("mkdir -p t/x t/y; eah update a.eah t {flags}; cp -a t v1"));
         let mut versions = vec![1];
         for step in 0..24 {
-            (0..rng.usize(1..6)).for_each(|_| edit(&scratch, &mut rng));
-            let newest =
-                scratch.ok(&format!("eah -q update a.eah t {flags}; eah history a.eah --json")).json().pop().unwrap();
+            for _ in 0..rng.usize(1..6) {
+                edit(&scratch, &mut rng);
+            }
+            let cache = upset_cache(&scratch, &mut rng);
+            let update = format!("eah -q update a.eah t {flags} {cache}; eah diff a.eah >&2; eah history a.eah --json");
+            let newest = scratch.ok(&update).json().pop().unwrap();
             let newest = newest["version"].as_u64().unwrap();
             if versions.last() != Some(&newest) {
                 versions.push(newest);

@@ -6,3 +6,4 @@ pub mod last_resort;
 pub mod signals;
 pub mod streams;
 pub mod terminal;
+pub mod user_folders;

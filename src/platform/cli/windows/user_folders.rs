@@ -1,0 +1,12 @@
+//! Where this user's programs keep their own files.
+
+use std::path::PathBuf;
+
+pub fn cache_folder() -> Option<PathBuf> {
+    own_folder()
+}
+
+fn own_folder() -> Option<PathBuf> {
+    let base = PathBuf::from(std::env::var_os("LOCALAPPDATA")?);
+    base.is_absolute().then(|| base.join("eah-archive"))
+}

@@ -1,0 +1,148 @@
+//! What one update leaves for the next, to save it work. Whatever is missing, stale or damaged here is worked out again.
+
+mod anchor;
+mod stamps;
+
+pub use anchor::VersionPlace;
+pub use stamps::Stamps;
+
+use super::private_folder::{CheckedBytes, PrivateFolder, name_for, real_place};
+use crate::bytes::fault::Decoded;
+use crate::bytes::wire::Fields;
+use crate::error::cause_of;
+use crate::format::entry::Entry;
+use crate::platform::node::Status;
+use crate::read::Reader;
+use crate::report::{MessageKind, Report, Severity};
+use anchor::Anchor;
+use std::io;
+use std::path::Path;
+use std::time::Duration;
+
+/// The user names the folder around it, which may hold anything.
+const FOLDER_NAME: &str = "update-cache";
+/// Long enough for a backup that is made twice a year.
+const LIFETIME: Duration = Duration::from_secs(200 * 24 * 60 * 60);
+/// Tells other backup programs to leave the folder out. The first line is fixed by the Cache Directory Tagging standard.
+const TAG_NAME: &str = "CACHEDIR.TAG";
+const TAG: &str = "Signature: 8a477f597d28d172789f06886806bc55\n# eah-archive's cache. Deleting it only costs time.\n";
+
+/// Where the cache of one archive is kept.
+#[derive(Clone)]
+pub struct CacheFiles {
+    pub folder: PrivateFolder,
+    stamps_name: String,
+}
+
+fn report_unusable(error: &io::Error, report: &mut Report<'_>) {
+    let text = format!("the cache cannot be used, which only costs time: {}", cause_of(error));
+    report.about_archive(Severity::Notice, MessageKind::Advice, text);
+}
+
+impl CacheFiles {
+    /// Makes the folder. `None` if the job is to go without a cache.
+    pub fn prepare(cache_dir: Option<&Path>, archive: &Path, report: &mut Report<'_>) -> Option<Self> {
+        let folder = PrivateFolder::new(cache_dir?.join(FOLDER_NAME));
+        // Opening or creating the archive will tell what is wrong with its path.
+        let place = real_place(archive).ok()?;
+        let mut prepared = folder.create();
+        if prepared.is_ok() && !folder.path().join(TAG_NAME).exists() {
+            prepared = folder.write_plain(TAG_NAME, TAG.as_bytes());
+        }
+        if let Err(error) = prepared {
+            report_unusable(&error, report);
+            return None;
+        }
+        Some(Self { folder, stamps_name: name_for(&place, "stamps") })
+    }
+}
+
+/// What is known of an archive's newest version from earlier updates.
+pub struct Cache {
+    files: Option<CacheFiles>,
+    pub stamps: Stamps,
+    /// The physical offset from which the archive is not known to be as it was written, if there is one.
+    pub unchecked_from: Option<u64>,
+    /// The checksum of the file that it was loaded from.
+    loaded: Option<blake3::Hash>,
+}
+
+fn have_same_content(a: &Entry, b: &Entry) -> bool {
+    (a.content.start, a.stored_layout(), a.crc32()) == (b.content.start, b.stored_layout(), b.crc32())
+}
+
+impl Cache {
+    pub fn empty(files: Option<CacheFiles>) -> Self {
+        Self { files, stamps: Stamps::default(), unchecked_from: Some(0), loaded: None }
+    }
+
+    /// Keeps only what holds for the reader's version, which is the newest. `status` is the archive's.
+    pub fn load(files: Option<CacheFiles>, reader: Reader<'_>, status: &Status, report: &mut Report<'_>) -> Self {
+        let mut cache = Self::empty(files);
+        let Some(files) = &cache.files else { return cache };
+        match files.folder.read(&files.stamps_name) {
+            Ok(Some(saved)) => {
+                // Bytes that pass their checksum and do not parse are as good as none.
+                let _ = cache.take_over(&saved, reader, status);
+            }
+            Ok(None) => (),
+            Err(error) => report_unusable(&error, report),
+        }
+        cache
+    }
+
+    fn take_over(&mut self, saved: &CheckedBytes, reader: Reader<'_>, status: &Status) -> Decoded<()> {
+        let mut fields = Fields::new(&saved.bytes);
+        let anchor = Anchor::read(&mut fields)?;
+        let mut stamps = Stamps::read(fields)?;
+        let is_untouched = anchor.is_untouched(status);
+        // Without a time, only the file's status tells a version from a lookalike.
+        let is_identified = is_untouched || anchor.version.time.is_some();
+        if !reader.opened.is_whole || !is_identified || !anchor.holds_in(reader.source) {
+            return Ok(());
+        }
+        if anchor.version == VersionPlace::of(reader.opened) {
+            self.unchecked_from = if is_untouched { None } else { Some(0) };
+        } else {
+            // Another machine, or a job without the cache, has added versions.
+            let Ok(anchored) = reader.opened.open_other(reader.source, Some(anchor.version.number)) else {
+                return Ok(());
+            };
+            if !anchored.is_whole || anchor.version != VersionPlace::of(&anchored) {
+                return Ok(());
+            }
+            let earlier = Reader { opened: &anchored, ..reader };
+            for entry in reader.entries() {
+                if !earlier.find(entry.path()).is_some_and(|old| have_same_content(&earlier.entries()[old], entry)) {
+                    stamps.forget(entry.path());
+                }
+            }
+            self.unchecked_from = Some(anchor.version.section.end);
+        }
+        self.stamps = stamps;
+        self.loaded = Some(saved.checksum);
+        Ok(())
+    }
+
+    /// Ties it to the `newest` version of the archive, which must be closed.
+    pub fn save(self, archive: &Path, newest: VersionPlace, report: &mut Report<'_>) {
+        if let Some(files) = &self.files {
+            if let Err(error) = self.write(files, archive, newest) {
+                report_unusable(&error, report);
+            }
+            files.folder.expire(LIFETIME);
+        }
+    }
+
+    fn write(&self, files: &CacheFiles, archive: &Path, newest: VersionPlace) -> io::Result<()> {
+        let mut bytes = Vec::new();
+        Anchor::take(archive, newest)?.write(&mut bytes);
+        self.stamps.write(&mut bytes);
+        let content = CheckedBytes::new(bytes);
+        if self.loaded == Some(content.checksum) {
+            files.folder.mark_used(&files.stamps_name);
+            return Ok(());
+        }
+        files.folder.write(&files.stamps_name, &content)
+    }
+}
