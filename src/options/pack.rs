@@ -116,6 +116,7 @@ impl PackOptions {
             shares_blocks: self.solid && self.method != Method::Paper,
             resources: self.resources(),
             fixed_time: self.reproducible,
+            landmarks: None,
             seal: self.encryption.as_ref().map(Seal::generate).transpose()?,
         })
     }

@@ -34,6 +34,7 @@ pub use deliver::group_by_content;
 pub use entry_reader::EntryReader;
 pub use feed::BlockFeed;
 pub use inspect::BlockInfo;
+pub use layout::Slice;
 pub use pull::PullReader;
 pub use reader::{Access, Opened, Reader};
 pub use stream::StreamReader;

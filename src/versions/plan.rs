@@ -2,10 +2,11 @@
 
 mod claims;
 mod earlier;
+mod excerpts;
 mod losses;
 mod models;
 
-use super::cache::Stamps;
+use super::cache::{LandmarkFile, Stamps};
 use super::damage::KnownDamage;
 use crate::error::Result;
 use crate::format::entry::{Content, Entry, EntryKind, Role};
@@ -13,9 +14,12 @@ use crate::format::references::Mark;
 use crate::read::Reader;
 use crate::read::state::{same_metadata, unlink};
 use crate::report::Report;
+use crate::threads::sync::lock;
 use crate::tree::{DiskTree, Found, first_names};
 use crate::write::{RepeatFinder, Settings};
+use claims::Claim;
 use earlier::EarlierReading;
+use excerpts::SMALLEST_EXCERPT;
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 
@@ -111,25 +115,37 @@ impl<'a> Planner<'a> {
 
     /// A file is compared by content unless the `stamps` vouch for it. The archive is checked for
     /// damage from the physical offset `unchecked_from` on.
-    pub fn plan(&self, stamps: &Stamps, unchecked_from: Option<u64>, report: &mut Report<'_>) -> Result<UpdatePlan> {
+    pub fn plan(
+        &self,
+        stamps: &Stamps,
+        landmarks: &mut LandmarkFile,
+        unchecked_from: Option<u64>,
+        report: &mut Report<'_>,
+    ) -> Result<UpdatePlan> {
         let mut damage = KnownDamage::default();
         if let Some(offset) = unchecked_from {
             damage.check_blocks_from(offset, self.reader, report)?;
         }
         let lost_before = damage.lost_blocks.len();
-        let mut plan = self.plan_around(&mut damage, stamps, report)?;
+        let mut plan = self.plan_around(&mut damage, stamps, landmarks, report)?;
         if damage.lost_blocks.len() > lost_before {
             // Files that were not compared may lie in the same block, and damage seldom keeps to one.
             drop(plan);
             damage.check_blocks_from(0, self.reader, report)?;
-            plan = self.plan_around(&mut damage, stamps, report)?;
+            plan = self.plan_around(&mut damage, stamps, landmarks, report)?;
         }
         plan.keeps_lost_entries = self.report_losses(&damage, report)?;
         Ok(plan)
     }
 
     /// Refers to nothing that `damage` takes, and adds to it what it meets.
-    fn plan_around(&self, damage: &mut KnownDamage, stamps: &Stamps, report: &mut Report<'_>) -> Result<UpdatePlan> {
+    fn plan_around(
+        &self,
+        damage: &mut KnownDamage,
+        stamps: &Stamps,
+        landmarks: &mut LandmarkFile,
+        report: &mut Report<'_>,
+    ) -> Result<UpdatePlan> {
         let lost = damage.lost_entries(self.reader)?;
         let mut same_bytes = HashMap::new();
         let mut verdicts = vec![Verdict::NoContent; self.tree.found.len()];
@@ -155,11 +171,7 @@ impl<'a> Planner<'a> {
             let changed: Vec<_> = doubtful.into_iter().filter(|file| !claims.contains_key(file)).collect();
             let mut reading = EarlierReading::of_claims(&claims);
             if repeats.is_some() && !(changed.is_empty() && self.tree.piped.is_empty()) {
-                reading.add_models(self.models_for(&changed, &claims));
-                // A piped file is likely to be about as large as it was.
-                let piped_sizes = self.piped_before().map(|old| self.old[old].size());
-                let sizes = changed.iter().map(|&file| self.found(file).size).chain(piped_sizes);
-                reading.changed_bytes = sizes.fold(0, u64::saturating_add);
+                self.add_likely_sources(&mut reading, &changed, &claims, landmarks, damage, report)?;
             }
             let digests = reading.run(self.reader, repeats.as_mut(), damage, self.settings.resources, report)?;
             for (file, claim) in claims {
@@ -173,6 +185,33 @@ impl<'a> Planner<'a> {
         plan.placed.extend(self.removals());
         plan.repeats = repeats;
         Ok(plan)
+    }
+
+    /// Adds to `reading` the earlier content that the `changed` and the piped files may repeat.
+    fn add_likely_sources(
+        &self,
+        reading: &mut EarlierReading,
+        changed: &[u32],
+        claims: &HashMap<u32, Claim>,
+        landmarks: &mut LandmarkFile,
+        damage: &mut KnownDamage,
+        report: &Report<'_>,
+    ) -> Result<()> {
+        reading.add_models(self.models_for(changed, claims));
+        // A piped file is likely to be about as large as it was.
+        let piped_sizes = self.piped_before().map(|old| self.old[old].size());
+        let sizes = changed.iter().map(|&file| self.found(file).size).chain(piped_sizes);
+        reading.changed_bytes = sizes.fold(0, u64::saturating_add);
+
+        let large: Vec<_> = changed.iter().copied().filter(|&file| self.found(file).size >= SMALLEST_EXCERPT).collect();
+        if !large.is_empty() {
+            let landmarks = landmarks.load();
+            let mut landmarks = lock(&landmarks);
+            self.complete_landmarks(&mut landmarks, damage, report)?;
+            let in_models = reading.sources_of_models(self.reader.blocks()?);
+            reading.excerpts = self.excerpts_for(&large, &landmarks, &in_models, report)?.ranges;
+        }
+        Ok(())
     }
 
     fn found(&self, file: u32) -> &'a Found {

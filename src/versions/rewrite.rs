@@ -207,14 +207,20 @@ impl<'a> Live<'a> {
     }
 }
 
-/// Returns the newest version as it lies in the new file.
+/// What has become of an archive that was written anew.
+pub struct Rewritten {
+    pub newest: VersionPlace,
+    /// What stays of the old unique content.
+    pub kept_unique: Packed,
+}
+
 pub fn rewrite(
     reader: Reader<'_>,
     archive: &LockedArchive<'_>,
     keep: Keep,
     settings: &Settings,
     report: &mut Report<'_>,
-) -> Result<VersionPlace> {
+) -> Result<Rewritten> {
     let live = Live::new(reader.blocks()?, &keep)?;
     if let Some(removed) = keep.removed {
         let sources = sources_of(&live.blocks.layout.map, &removed.packed()).packed();
@@ -266,5 +272,5 @@ pub fn rewrite(
         return Err(Error::Write(changed_by_another()));
     }
     file.commit()?;
-    Ok(newest)
+    Ok(Rewritten { newest, kept_unique: live.unique })
 }

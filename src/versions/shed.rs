@@ -3,7 +3,7 @@
 use super::cache::{Cache, CacheFiles};
 use super::history::choose_in_all;
 use super::lock::LockedArchive;
-use super::rewrite::{Keep, rewrite};
+use super::rewrite::{Keep, Rewritten, rewrite};
 use crate::bytes::ranges::RangeSet;
 use crate::error::{Error, Result};
 use crate::format::entry::Role;
@@ -36,7 +36,8 @@ fn shed(
             cache.stamps.forget(removed);
         }
         opened.findings.iter().for_each(|finding| report.send(finding));
-        let newest = rewrite(reader, &archive, keep, &settings, report)?;
+        let Rewritten { newest, kept_unique } = rewrite(reader, &archive, keep, &settings, report)?;
+        cache.landmarks.keep_only(&kept_unique);
         cache.save(path, newest, report);
         Ok(())
     })

@@ -122,8 +122,9 @@ impl Update<'_> {
         let TreeScan { tree, time } = self.scan(report)?;
         let seal = self.options.pack.encryption.as_ref().map(Seal::generate).transpose()?;
         let version = Version { time: Some(time), ..Version::FIRST };
-        let settings = self.settings.for_version(version, self.settings.header.geometry, seal.as_ref());
         let mut cache = Cache::empty(self.cache_files.clone());
+        let mut settings = self.settings.for_version(version, self.settings.header.geometry, seal.as_ref());
+        settings.landmarks = cache.landmarks.to_extend_from(version.start.unique);
         let mut writer = EntryWriter::new(&mut file as &mut dyn Write, settings)?;
         add_tree(&mut writer, &tree, &self.options.pack, report)?;
         writer.finish(report)?;
@@ -197,10 +198,13 @@ impl Update<'_> {
             return Ok(Attempt::Converted { seal: opened.seal.clone(), scan });
         }
         let origin = prepare_end(&archive.file, reader, is_last_sound, report)?;
-        let settings = self.settings.for_version(version, opened.section.geometry.at(origin), opened.seal.as_ref());
+        let mut settings = self.settings.for_version(version, opened.section.geometry.at(origin), opened.seal.as_ref());
+        settings.landmarks = cache.landmarks.to_extend_from(version.start.unique);
         let section = NewSection { archive: &archive, opened: &opened, settings, steps, is_needed };
         if section.write(scan, plan, &mut cache.stamps, &self.options.pack, report)? {
             newest = VersionPlace::new(version, origin..report.summary.archive_bytes);
+        } else {
+            cache.landmarks.forget_from(version.start.unique);
         }
         Ok(Attempt::Done { cache, newest })
     }
@@ -217,7 +221,7 @@ impl Update<'_> {
         let planner = Planner::new(reader, &scan.tree, &self.settings, start, reading_threads(&self.options.pack));
         let no_stamps = Stamps::default();
         let stamps = if self.options.checksum { &no_stamps } else { &cache.stamps };
-        let plan = planner.plan(stamps, cache.unchecked_from, report)?;
+        let plan = planner.plan(stamps, &mut cache.landmarks, cache.unchecked_from, report)?;
 
         if plan.keeps_lost_entries {
             // The update that reads their files must find the damage again.

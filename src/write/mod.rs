@@ -2,6 +2,7 @@
 
 mod batch;
 mod entries;
+pub mod landmarks;
 mod link_targets;
 mod output;
 mod records;

@@ -1,5 +1,6 @@
 //! Codes tables and blocks on worker threads, and writes their records and the index in order.
 
+use super::landmarks::{SharedLandmarks, landmarks_in};
 use super::output::SectionOutput;
 use super::settings::Settings;
 use crate::bytes::fault::within;
@@ -14,6 +15,7 @@ use crate::platform::memory::with_room;
 use crate::report::{MessageKind, Report};
 use crate::storage::spares::Exposed;
 use crate::threads::pool::{Pool, Worker};
+use crate::threads::sync::lock;
 use std::io::Write;
 use std::sync::Arc;
 
@@ -57,11 +59,11 @@ struct EncodeWorker {
 }
 
 impl Worker for EncodeWorker {
-    /// The buffer is for the payload.
-    type Job = (EncodeTask, Recipe, Vec<u8>);
+    /// With memory for the payload, and where landmarks go.
+    type Job = (EncodeTask, Recipe, Vec<u8>, Option<SharedLandmarks>);
     type Output = CodedRecord;
 
-    fn run(&mut self, (task, recipe, mut payload): Self::Job) -> CodedRecord {
+    fn run(&mut self, (task, recipe, mut payload, landmarks): Self::Job) -> CodedRecord {
         match task {
             EncodeTask::Table(table) => {
                 let payload = table.write(&mut self.encoder, recipe.for_tables());
@@ -79,6 +81,12 @@ impl Worker for EncodeWorker {
                 buffer: Vec::new(),
             },
             EncodeTask::Block { buffer, span, path, many_files, has_repeats } => {
+                if let Some(landmarks) = landmarks {
+                    let found = landmarks_in(&buffer, span.start);
+                    let mut landmarks = lock(&landmarks);
+                    landmarks.add(found);
+                    landmarks.covered = landmarks.covered.max(span.end());
+                }
                 payload.clear();
                 // Room for a stored block. Untouched pages cost nothing.
                 if payload.capacity() <= span.len {
@@ -145,7 +153,7 @@ impl<W: Write> RecordWriter<W> {
         } else {
             Vec::new()
         };
-        self.pool.submit((task, self.settings.recipe, payload));
+        self.pool.submit((task, self.settings.recipe, payload, self.settings.landmarks.clone()));
         while let Some(coded) = self.pool.take_ready() {
             self.write_coded(coded, report)?;
         }

@@ -1,5 +1,6 @@
 //! All that decides an archive's bytes besides its entries.
 
+use super::landmarks::SharedLandmarks;
 use crate::codec::{Method, Recipe};
 use crate::error::Result;
 use crate::format::header::Header;
@@ -25,6 +26,8 @@ pub struct Settings {
     pub resources: Resources,
     /// If set, root owns every entry and every time is this many seconds after 1970.
     pub fixed_time: Option<i64>,
+    /// If set, the landmarks of each new block are added here.
+    pub landmarks: Option<SharedLandmarks>,
 }
 
 impl Settings {

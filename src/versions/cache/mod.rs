@@ -1,14 +1,16 @@
 //! What one update leaves for the next, to save it work. Whatever is missing, stale or damaged here is worked out again.
 
 mod anchor;
+mod landmark_file;
 mod stamps;
 
 pub use anchor::VersionPlace;
+pub use landmark_file::LandmarkFile;
 pub use stamps::Stamps;
 
 use super::private_folder::{CheckedBytes, PrivateFolder, name_for, real_place};
 use crate::bytes::fault::Decoded;
-use crate::bytes::wire::Fields;
+use crate::bytes::wire::{Fields, Put};
 use crate::error::cause_of;
 use crate::format::entry::Entry;
 use crate::platform::node::Status;
@@ -32,6 +34,7 @@ const TAG: &str = "Signature: 8a477f597d28d172789f06886806bc55\n# eah-archive's 
 pub struct CacheFiles {
     pub folder: PrivateFolder,
     stamps_name: String,
+    landmarks_name: String,
 }
 
 fn report_unusable(error: &io::Error, report: &mut Report<'_>) {
@@ -53,7 +56,7 @@ impl CacheFiles {
             report_unusable(&error, report);
             return None;
         }
-        Some(Self { folder, stamps_name: name_for(&place, "stamps") })
+        Some(Self { folder, stamps_name: name_for(&place, "stamps"), landmarks_name: name_for(&place, "landmarks") })
     }
 }
 
@@ -61,6 +64,7 @@ impl CacheFiles {
 pub struct Cache {
     files: Option<CacheFiles>,
     pub stamps: Stamps,
+    pub landmarks: LandmarkFile,
     /// The physical offset from which the archive is not known to be as it was written, if there is one.
     pub unchecked_from: Option<u64>,
     /// The checksum of the file that it was loaded from.
@@ -73,7 +77,8 @@ fn have_same_content(a: &Entry, b: &Entry) -> bool {
 
 impl Cache {
     pub fn empty(files: Option<CacheFiles>) -> Self {
-        Self { files, stamps: Stamps::default(), unchecked_from: Some(0), loaded: None }
+        let landmarks = LandmarkFile::new(files.clone());
+        Self { files, landmarks, stamps: Stamps::default(), unchecked_from: Some(0), loaded: None }
     }
 
     /// Keeps only what holds for the reader's version, which is the newest. `status` is the archive's.
@@ -94,6 +99,7 @@ impl Cache {
     fn take_over(&mut self, saved: &CheckedBytes, reader: Reader<'_>, status: &Status) -> Decoded<()> {
         let mut fields = Fields::new(&saved.bytes);
         let anchor = Anchor::read(&mut fields)?;
+        let landmarks_checksum = fields.counted("a checksum", blake3::OUT_LEN)?;
         let mut stamps = Stamps::read(fields)?;
         let is_untouched = anchor.is_untouched(status);
         // Without a time, only the file's status tells a version from a lookalike.
@@ -120,6 +126,7 @@ impl Cache {
             self.unchecked_from = Some(anchor.version.section.end);
         }
         self.stamps = stamps;
+        self.landmarks.expected = blake3::Hash::from_slice(landmarks_checksum).ok();
         self.loaded = Some(saved.checksum);
         Ok(())
     }
@@ -135,8 +142,10 @@ impl Cache {
     }
 
     fn write(&self, files: &CacheFiles, archive: &Path, newest: VersionPlace) -> io::Result<()> {
+        let landmarks_checksum = self.landmarks.save(files)?;
         let mut bytes = Vec::new();
         Anchor::take(archive, newest)?.write(&mut bytes);
+        bytes.put_counted(landmarks_checksum.as_ref().map_or(&[], blake3::Hash::as_slice));
         self.stamps.write(&mut bytes);
         let content = CheckedBytes::new(bytes);
         if self.loaded == Some(content.checksum) {

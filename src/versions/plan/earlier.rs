@@ -2,15 +2,17 @@
 //! changed ones probably repeat. So whatever a new entry refers to has just been decoded, from a sound block.
 
 use super::claims::Claim;
+use crate::bytes::ranges::{Packed, RangeSet};
 use crate::error::Result;
 use crate::format::entry::{Content, Hole};
-use crate::read::{BlockFeed, BlockReader, Reader};
+use crate::read::{BlockFeed, BlockReader, Reader, Slice};
 use crate::report::Report;
 use crate::threads::resources::Resources;
 use crate::versions::damage::KnownDamage;
 use crate::versions::digest::Digest;
 use crate::write::{EarlierBytes, RepeatFinder};
 use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
 
 /// Tells contents apart, whichever version they are from, and sorts them as they are stored.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -48,6 +50,8 @@ impl ContentDigests {
 #[derive(Default)]
 pub struct EarlierReading {
     contents: BTreeMap<ContentKey, Purposes>,
+    /// Ascending ranges of the unique content, which serve as models too.
+    pub excerpts: Vec<Range<u64>>,
     /// The size of the files that will be matched against the models.
     pub changed_bytes: u64,
 }
@@ -76,6 +80,15 @@ impl EarlierReading {
         self.contents.values().filter(|purposes| purposes.is_model).map(|purposes| &purposes.content)
     }
 
+    /// The unique content that the models consist of.
+    pub fn sources_of_models(&self, blocks: BlockReader<'_>) -> Packed {
+        let mut sources = RangeSet::default();
+        for extent in self.models().flat_map(|content| blocks.layout.map.within(content.range())) {
+            sources.add(extent.source_range());
+        }
+        sources.packed()
+    }
+
     /// Adds the damaged blocks that it meets to `damage`.
     pub fn run(
         self,
@@ -86,23 +99,38 @@ impl EarlierReading {
         report: &mut Report<'_>,
     ) -> Result<ContentDigests> {
         let blocks = reader.blocks()?;
-        let model_bytes = self.models().map(|content| content.stored).fold(0, u64::saturating_add);
+        let excerpt_slices: Vec<_> = self.excerpts.iter().flat_map(|range| slices_of_unique(blocks, range)).collect();
+        let excerpt_sizes = excerpt_slices.iter().map(|slice| slice.range.len() as u64);
+        let model_bytes = self.models().map(|content| content.stored).chain(excerpt_sizes).fold(0, u64::saturating_add);
         if let Some(repeats) = &mut repeats
             && model_bytes > 0
         {
             repeats.expect_earlier(blocks.layout.map.clone(), model_bytes.saturating_add(self.changed_bytes));
         }
         let slices = self.contents.values().flat_map(|purposes| blocks.layout.slices(purposes.content.range()));
-        let mut decoding = EarlierDecoder { blocks, feed: blocks.feed(slices, resources)?, repeats, damage };
+        let feed = blocks.feed(slices.chain(excerpt_slices.iter().cloned()), resources)?;
+        let mut decoding = EarlierDecoder { blocks, feed, repeats, damage };
         let mut digests = ContentDigests::default();
         for (key, purposes) in self.contents {
             if let Some(digest) = decoding.decode_content(&purposes, report)? {
                 digests.0.insert(key, digest);
             }
         }
+        decoding.decode_excerpts(&excerpt_slices, report)?;
         blocks.report_mending(report);
         Ok(digests)
     }
+}
+
+/// The parts of blocks that a range of the unique content has.
+fn slices_of_unique(blocks: BlockReader<'_>, range: &Range<u64>) -> impl Iterator<Item = Slice> {
+    let places = &blocks.layout.blocks;
+    let first = places.partition_point(|place| place.span.end() <= range.start);
+    let end = places.partition_point(|place| place.span.start < range.end);
+    (first..end).map(|block| {
+        let span = places[block].span;
+        Slice { block, range: span.len_before(range.start.max(span.start))..span.len_before(range.end) }
+    })
 }
 
 struct EarlierDecoder<'a> {
@@ -113,6 +141,26 @@ struct EarlierDecoder<'a> {
 }
 
 impl EarlierDecoder<'_> {
+    fn decode_excerpts(&mut self, slices: &[Slice], report: &Report<'_>) -> Result<()> {
+        let Some(repeats) = &mut self.repeats else { return Ok(()) };
+        let start_of = |slice: &Slice| self.blocks.layout.blocks[slice.block].span.start + slice.range.start as u64;
+        for excerpt in slices.chunk_by(|a, b| start_of(a) + a.range.len() as u64 == start_of(b)) {
+            let mut lesson = EarlierBytes::in_unique_content(repeats, start_of(&excerpt[0]));
+            for slice in excerpt {
+                report.check_cancelled()?;
+                match self.feed.take_sound(slice)? {
+                    Some(bytes) => lesson.push(&bytes),
+                    None => {
+                        self.damage.lost_blocks.insert(slice.block);
+                        lesson.skip(slice.range.len() as u64);
+                    }
+                }
+            }
+            lesson.finish();
+        }
+        Ok(())
+    }
+
     /// Returns the digest of a content that is claimed and whole.
     fn decode_content(&mut self, purposes: &Purposes, report: &Report<'_>) -> Result<Option<blake3::Hash>> {
         let content = &purposes.content;

@@ -19,6 +19,11 @@ impl<'a> EarlierBytes<'a> {
         Self { finder, source: EARLIER | position, gathered: Vec::new() }
     }
 
+    /// The same for a position of the unique content.
+    pub fn in_unique_content(finder: &'a mut RepeatFinder, position: u64) -> Self {
+        Self { finder, source: position, gathered: Vec::new() }
+    }
+
     pub fn push(&mut self, bytes: &[u8]) {
         for part in bytes.chunks(GATHERED_BYTES) {
             self.gathered.extend_from_slice(part);

@@ -1,0 +1,120 @@
+//! Finds, by their landmarks, the parts of any earlier content that changed files repeat.
+
+use super::Planner;
+use crate::bytes::ranges::{Packed, RangeSet};
+use crate::error::Result;
+use crate::read::Slice;
+use crate::report::{Cancel, Report};
+use crate::tree::{FileSurvey, SourceFile};
+use crate::versions::damage::KnownDamage;
+use crate::write::landmarks::{LONGEST_CHUNK, LandmarkKey, Landmarks, landmarks_in};
+use crate::write::{PIECE_BYTES, read_piece};
+use std::ops::Range;
+
+/// Less than this is not worth decoding a block for.
+pub const SMALLEST_EXCERPT: u64 = 4 << 10;
+/// An excerpt reaches this many spacings past its outer landmarks. One gap in ten million is longer.
+const MARGIN_IN_SPACINGS: u64 = 16;
+
+/// A range of the unique content from one landmark to another, and about how many of its bytes a file has.
+struct Hit {
+    range: Range<u64>,
+    shared: u64,
+}
+
+impl Planner<'_> {
+    /// Adds the blocks that `landmarks` lack.
+    pub(super) fn complete_landmarks(
+        &self,
+        landmarks: &mut Landmarks,
+        damage: &mut KnownDamage,
+        report: &Report<'_>,
+    ) -> Result<()> {
+        let blocks = self.reader.blocks()?;
+        let places = &blocks.layout.blocks;
+        let first = places.partition_point(|place| place.span.end() <= landmarks.covered);
+        let slices = (first..places.len()).map(|block| Slice { block, range: 0..places[block].span.len });
+        let mut feed = blocks.feed(slices.clone(), self.settings.resources)?;
+        for slice in slices {
+            report.check_cancelled()?;
+            match feed.take_sound(&slice)? {
+                Some(bytes) => landmarks.add(landmarks_in(&bytes, places[slice.block].span.start)),
+                None => _ = damage.lost_blocks.insert(slice.block),
+            }
+        }
+        landmarks.covered = self.start.unique;
+        landmarks.settle();
+        Ok(())
+    }
+
+    /// The ranges of the unique content in which `files` have something in common with it, apart from what is `known`.
+    pub(super) fn excerpts_for(
+        &self,
+        files: &[u32],
+        landmarks: &Landmarks,
+        known: &Packed,
+        report: &Report<'_>,
+    ) -> Result<Packed> {
+        let survey = FileSurvey { found: &self.tree.found, roots: &self.tree.roots, threads: self.reading_threads };
+        let cancel = &report.cancel;
+        let hits = survey.each(files, |locator, found| {
+            let may_map = false;
+            // What cannot be read is reported when it is to be packed.
+            let Ok(mut file) = SourceFile::open(locator, found, may_map) else { return Vec::new() };
+            hits_in(&mut file, landmarks, known, cancel)
+        });
+        report.check_cancelled()?;
+        let margin = MARGIN_IN_SPACINGS * landmarks.spacing();
+        let mut excerpts = RangeSet::default();
+        for Hit { range, .. } in hits.into_iter().flatten() {
+            excerpts.add(range.start.saturating_sub(margin)..range.end.saturating_add(margin));
+        }
+        Ok(excerpts.packed())
+    }
+}
+
+fn hits_in(file: &mut SourceFile, landmarks: &Landmarks, known: &Packed, cancel: &Cancel) -> Vec<Hit> {
+    let mut hits = Vec::<Hit>::new();
+    let margin = MARGIN_IN_SPACINGS * landmarks.spacing();
+    for_each_key(file, cancel, |key| {
+        let Some(start) = landmarks.position_of(key) else { return };
+        let range = start..start.saturating_add(key.chunk_len() as u64);
+        if known.count_in(range.clone()) > 0 {
+            return;
+        }
+        let shared = landmarks.spacing();
+        if let Some(last) = hits.last_mut()
+            && (last.range.start..last.range.end.saturating_add(margin)).contains(&start)
+        {
+            last.range.end = last.range.end.max(range.end);
+            last.shared += shared;
+            return;
+        }
+        hits.pop_if(|last| last.shared < SMALLEST_EXCERPT);
+        hits.push(Hit { range, shared });
+    });
+    hits.pop_if(|last| last.shared < SMALLEST_EXCERPT);
+    hits
+}
+
+/// Stops early if the file cannot be read, or the job is cancelled.
+fn for_each_key(file: &mut SourceFile, cancel: &Cancel, mut visit: impl FnMut(LandmarkKey)) {
+    let mut buffer = vec![0; file.expected_bytes().min(PIECE_BYTES as u64) as usize + LONGEST_CHUNK];
+    let mut carried = 0;
+    while !cancel.is_cancelled() {
+        let (len, _) = read_piece(file, &mut buffer[carried..]);
+        let filled = carried + len;
+        let is_last = filled < buffer.len();
+        let mut start = 0;
+        while filled - start >= if is_last { 1 } else { LONGEST_CHUNK } {
+            let key = LandmarkKey::at_start_of(&buffer[start..filled]);
+            start += key.chunk_len();
+            visit(key);
+        }
+        if is_last {
+            return;
+        }
+        buffer.copy_within(start..filled, 0);
+        carried = filled - start;
+    }
+}
