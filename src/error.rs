@@ -72,6 +72,16 @@ pub enum Error {
     /// The archive's key record is intact, but the keys that were given do not open it.
     #[error("wrong {0}")]
     WrongKey(String),
+    /// An update has found an archive whose key is not the one that is remembered for that place.
+    #[error(
+        "{}, so somebody may have put their own archive in its place; nothing was added",
+        if *is_encrypted { "its key is not the one that it had" } else { "it was encrypted, and now it is not" }
+    )]
+    #[non_exhaustive]
+    NewKey {
+        /// Whether the archive that is there now has a key at all.
+        is_encrypted: bool,
+    },
     /// The caller stopped the job, through its [`Cancel`](crate::Cancel).
     #[error("cancelled")]
     Cancelled,
@@ -98,7 +108,7 @@ impl From<Error> for io::Error {
             Error::Exists(_) => io::ErrorKind::AlreadyExists,
             Error::NotAnArchive { .. } | Error::Damaged(_) | Error::OverLimit { .. } => io::ErrorKind::InvalidData,
             Error::Unsupported(_) => io::ErrorKind::Unsupported,
-            Error::KeyNeeded { .. } | Error::WrongKey(_) => io::ErrorKind::PermissionDenied,
+            Error::KeyNeeded { .. } | Error::WrongKey(_) | Error::NewKey { .. } => io::ErrorKind::PermissionDenied,
             Error::NoMatch(_) => io::ErrorKind::NotFound,
             Error::Invalid(_) => io::ErrorKind::InvalidInput,
             // Not `Interrupted`, which callers take as a reason to try again.

@@ -89,4 +89,4 @@ pub use storage::source::Source;
 pub use tarball::pack_tar;
 pub use text::escape;
 pub use tree::{OutputFile, pack, stored_name};
-pub use versions::{Change, ChangeKind, Difference, VersionInfo, prune, remove, update};
+pub use versions::{Change, ChangeKind, Difference, StateFolder, VersionInfo, prune, remove, update};

@@ -21,6 +21,7 @@ pub struct ChangeArguments {
 impl ChangeArguments {
     pub fn apply(&self, options: &mut UpdateOptions) {
         options.no_lock = self.no_lock;
+        options.state_dir = user_folders::state_folder();
         if !self.no_cache {
             options.cache_dir = self.cache_dir.clone().or_else(user_folders::cache_folder);
         }

@@ -64,6 +64,7 @@ pub fn advice(error: &Error) -> Option<&'static str> {
             Some("pass --passphrase-file FILE, or run this on a terminal")
         }
         Error::KeyNeeded { .. } => Some("pass -i FILE, with an age identity or an SSH private key"),
+        Error::NewKey { .. } => Some("if you know that this archive is the right one, use --accept-new-key"),
         Error::File { action: "lock it", .. } => {
             Some("if the drive has no locks, and no other job changes the archive meanwhile, use --no-lock")
         }

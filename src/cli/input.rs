@@ -171,7 +171,7 @@ pub fn name_changed_archive(path: &Path, console: &mut Console) -> Result<(), Fa
     Ok(())
 }
 
-fn only_archive_here() -> Result<PathBuf, Failure> {
+pub fn only_archive_here() -> Result<PathBuf, Failure> {
     let names =
         fs::read_dir(".").map_err(cannot_read(Path::new(".")))?.flatten().map(|entry| PathBuf::from(entry.file_name()));
     let mut archives: Vec<_> = names

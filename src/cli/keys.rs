@@ -90,6 +90,10 @@ impl Unlocking {
         Ok(options)
     }
 
+    pub fn has_identities(&self) -> bool {
+        !self.identity.is_empty()
+    }
+
     /// `None` if no key is named.
     pub fn given_options(&self) -> Result<Option<ReadOptions>, Failure> {
         (!self.identity.is_empty() || self.passphrase_file.is_some()).then(|| self.options()).transpose()

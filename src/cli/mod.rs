@@ -23,6 +23,7 @@ mod pack;
 mod repair;
 mod secrets;
 mod shed;
+mod state;
 mod tar_habits;
 mod tilde;
 mod units;

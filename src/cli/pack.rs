@@ -14,6 +14,7 @@ use super::keys::Locking;
 use super::misleading_names::{check_archive_ending, check_output_file};
 use super::other_versions::check_replaced;
 use super::output::write_binary;
+use super::state::note_packed;
 use super::units::{self, parse_percent};
 use crate::platform::streams::{STANDARD_OUTPUT_PATH, is_standard_output};
 use eah_archive::{Error, PackOptions};
@@ -128,6 +129,7 @@ pub fn run(mut arguments: Arguments, console: &mut Console) -> Result<(), Failur
         }
     })
     .map_err(|failure| slips::explain_compressed(failure, arguments.from_tar.as_deref()))?;
+    note_packed(&output, &options, &summary, console);
     let share = match summary.content_bytes {
         content if content < summary.archive_bytes / 2 => String::new(),
         content => format!(" ({:.1}%)", 100.0 * summary.archive_bytes as f64 / content as f64),

@@ -44,6 +44,9 @@ pub struct Arguments {
     unlocking: Unlocking,
     #[command(flatten)]
     locking: Locking,
+    /// Update the archive even if its key is not the one that it had, and remember the new one
+    #[arg(long, help_heading = "Encryption")]
+    accept_new_key: bool,
 }
 
 pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
@@ -55,27 +58,28 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
     let mut options = UpdateOptions::default();
     arguments.changing.apply(&mut options);
     options.checksum = arguments.checksum;
+    options.accept_new_key = arguments.accept_new_key;
     arguments.coding.apply(&mut options.pack, console);
     let paths = arguments.choosing.expand(&arguments.paths)?;
     let chosen = arguments.choosing.apply(&paths, None, &mut options.pack, console)?;
     options.pack.recovery_percent = arguments.recovery.unwrap_or(options.pack.recovery_percent);
     let is_new = !arguments.archive.exists();
-    if !is_new {
-        options.keys = arguments.unlocking.keys()?;
-        options.must_be_encrypted = arguments.locking.is_given();
-        if arguments.locking.has_recipients() {
-            console.warn("it keeps the recipients that it was created with; to change them, extract and pack again");
-        }
-        if arguments.recovery.is_some() {
-            console.note("an archive keeps the share of recovery data that it was created with");
-        }
-    } else {
+    if is_new {
         arguments.choosing.check_present(&paths)?;
         check_archive_ending(&arguments.archive, console);
+    } else if arguments.recovery.is_some() {
+        console.note("an archive keeps the share of recovery data that it was created with");
+    }
+    options.must_be_encrypted = arguments.locking.is_given();
+    if arguments.locking.has_recipients() && (!is_new || arguments.unlocking.has_identities()) {
+        // A passphrase is then that of an identity file.
+        options.pack.encryption = arguments.locking.encryption(None)?;
+    } else if is_new {
         options.pack.encryption = arguments.locking.encryption(arguments.unlocking.passphrase_file.as_deref())?;
-        if options.pack.encryption.is_none() {
-            options.keys = arguments.unlocking.keys()?;
-        }
+    }
+    // With identities, the archive can be added to if another job creates it first.
+    if !is_new || options.pack.encryption.is_none() || arguments.locking.has_recipients() {
+        options.keys = arguments.unlocking.keys()?;
     }
     if arguments.verbose {
         console.list_entries(false);

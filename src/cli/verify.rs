@@ -2,8 +2,9 @@
 
 use super::console::Console;
 use super::failure::Failure;
-use super::input::{Bytes, MaybeLocked, expand_all};
+use super::input::{Bytes, MaybeLocked, expand_all, only_archive_here};
 use super::keys::Unlocking;
+use super::state::note_damaged;
 use super::units;
 use eah_archive::{ExtractOptions, ReadOptions, locked, pipe};
 use std::path::{Path, PathBuf};
@@ -29,11 +30,11 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
     let reading = arguments.unlocking.given_options()?;
     options.keys = reading.clone().unwrap_or_default().keys;
     if arguments.archives.is_empty() {
-        return verify(None, reading.as_ref(), &options, console);
+        return verify(only_archive_here()?, reading.as_ref(), &options, console);
     }
     for archive in expand_all(&arguments.archives, Path::new(""))? {
         // One that cannot be read says nothing of the others.
-        if let Err(failure) = verify(Some(archive), reading.as_ref(), &options, console) {
+        if let Err(failure) = verify(archive, reading.as_ref(), &options, console) {
             console.fail(&failure);
         }
     }
@@ -41,12 +42,12 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
 }
 
 fn verify(
-    archive: Option<PathBuf>,
+    path: PathBuf,
     reading: Option<&ReadOptions>,
     options: &ExtractOptions,
     console: &mut Console,
 ) -> Result<(), Failure> {
-    let summary = match Bytes::open(archive, console)? {
+    let summary = match Bytes::open(Some(path.clone()), console)? {
         Bytes::Pipe(input) => {
             console.show_progress("Verifying");
             pipe::verify(input, options, console.listener())?
@@ -68,6 +69,9 @@ fn verify(
         (0, _) => format!("OK, with {found}"),
         _ => format!("DAMAGED, but yields {found}"),
     };
+    if summary.problems > 0 {
+        note_damaged(&path, console);
+    }
     let name = console.input_name.as_deref().unwrap_or_default();
     console.summarise(&format!("{name}: {verdict}"));
     Ok(())

@@ -23,4 +23,9 @@ pub struct UpdateOptions {
     /// Where to keep a private cache, which lets an update skip the files that have not changed. Without one, every
     /// file is read and compared. Several archives can share a folder, and losing it only costs time.
     pub cache_dir: Option<PathBuf>,
+    /// Where to remember the archive's key, its newest version, and where its paths came from. With this, another key in
+    /// a known one's place is an [`Error::NewKey`](crate::Error::NewKey). See [`StateFolder`](crate::StateFolder).
+    pub state_dir: Option<PathBuf>,
+    /// Whether to update an archive even if its key is not the one that is remembered, and to remember the new one.
+    pub accept_new_key: bool,
 }

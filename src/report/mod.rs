@@ -58,6 +58,8 @@ pub struct Summary {
     pub removed: u64,
     /// How many messages were of [`Severity::Problem`]. The result is whole only if this is 0.
     pub problems: u64,
+    /// Tells the key of an encrypted archive that the job wrote from all others.
+    pub(crate) key_fingerprint: Option<blake3::Hash>,
 }
 
 /// A [`Reporter`] with a callback of any type, as the layers below the API take it.

@@ -27,7 +27,7 @@ pub use leftovers::clear_leftovers_beside;
 pub use output::OutputFile;
 pub use pack::{add_tree, pack, reading_threads};
 pub use restore::Restorer;
-pub use roots::stored_name;
+pub use roots::{Root, stored_name};
 pub use source::SourceFile;
 pub use spelling::Speller;
 pub use walk::{DiskTree, find};

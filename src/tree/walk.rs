@@ -45,8 +45,11 @@ pub struct DiskTree {
 impl DiskTree {
     /// Whether something was found that is stored as `path`.
     pub fn has(&self, path: &[u8]) -> bool {
-        self.found.binary_search_by(|found| found.entry.path().cmp(path)).is_ok()
-            || self.piped.iter().any(|piped| piped.entry.path() == path)
+        self.found_at(path).is_some() || self.piped.iter().any(|piped| piped.entry.path() == path)
+    }
+
+    pub fn found_at(&self, path: &[u8]) -> Option<&Found> {
+        self.found.binary_search_by(|found| found.entry.path().cmp(path)).ok().map(|index| &self.found[index])
     }
 
     /// Drops a folder and all in it, unless it was named itself. `real` has no links in it.

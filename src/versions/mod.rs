@@ -12,9 +12,11 @@ mod private_folder;
 mod rewrite;
 mod section;
 mod shed;
+mod state;
 mod update;
 
 pub use diff::{Difference, diff};
 pub use history::{Change, ChangeKind, VersionInfo, history};
 pub use shed::{prune, remove};
+pub use state::StateFolder;
 pub use update::update;

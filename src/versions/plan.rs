@@ -71,10 +71,15 @@ pub struct Planner<'a> {
     reading_threads: usize,
 }
 
-/// Whether `path` is one of `folders`, or lies in one. An empty folder stands for all.
+/// The empty path, which stands for the whole archive, then each folder above `path`, and then `path` itself.
+pub fn folders_around(path: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
+    let ends = [0].into_iter().chain(memchr::memchr_iter(b'/', path)).chain([path.len()]);
+    ends.map(|end| &path[..end])
+}
+
+/// Whether `path` is one of `folders`, or lies in one.
 pub fn lies_in(path: &[u8], folders: &HashSet<&[u8]>) -> bool {
-    let mut ends = [0].into_iter().chain(memchr::memchr_iter(b'/', path)).chain([path.len()]);
-    !folders.is_empty() && ends.any(|end| folders.contains(&path[..end]))
+    !folders.is_empty() && folders_around(path).any(|folder| folders.contains(folder))
 }
 
 pub fn unlinked(entries: &[Entry]) -> Cow<'_, [Entry]> {

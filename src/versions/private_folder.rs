@@ -2,6 +2,7 @@
 
 use crate::error::cause_of;
 use crate::platform::bytes_of;
+use crate::platform::closing::sync;
 use crate::platform::paths::real_path;
 use crate::platform::privacy::{check_owner, make_private_folder};
 use crate::text::escape_path;
@@ -20,7 +21,7 @@ const ABANDONED_AFTER: Duration = Duration::from_secs(60 * 60);
 /// No file that is written here comes near this size, which 150 million stamps would take.
 const LARGEST_FILE: u64 = 4 << 30;
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct PrivateFolder {
     path: PathBuf,
 }
@@ -40,7 +41,13 @@ impl CheckedBytes {
 
 /// The name of the file of some `kind` that concerns the archive at `path`.
 pub fn name_for(path: &Path, kind: &str) -> String {
-    format!("{}.{kind}", &blake3::hash(bytes_of(path)).to_hex()[..NAME_DIGITS])
+    // By its names, so that it makes no difference which separators it was typed with.
+    let names: Vec<_> = path.iter().map(bytes_of).collect();
+    name_from(blake3::hash(&names.join(&0)), kind)
+}
+
+pub fn name_from(hash: blake3::Hash, kind: &str) -> String {
+    format!("{}.{kind}", &hash.to_hex()[..NAME_DIGITS])
 }
 
 /// An archive's path without links. The archive need not exist yet.
@@ -77,7 +84,7 @@ impl PrivateFolder {
     pub fn read(&self, name: &str) -> io::Result<Option<CheckedBytes>> {
         let path = self.path.join(name);
         match read_checked(&path) {
-            Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => Ok(None),
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
             outcome => outcome.map(Some).map_err(naming(&path)),
         }
     }
@@ -85,6 +92,19 @@ impl PrivateFolder {
     /// Replaces the file in one step. After a power cut, it may be damaged.
     pub fn write(&self, name: &str, content: &CheckedBytes) -> io::Result<()> {
         self.replace(name, &[&content.bytes, content.checksum.as_bytes()], |_| Ok(()))
+    }
+
+    /// The same, but a power cut leaves either the old file or the new one.
+    pub fn write_durably(&self, name: &str, content: &CheckedBytes) -> io::Result<()> {
+        self.replace(name, &[&content.bytes, content.checksum.as_bytes()], sync)
+    }
+
+    pub fn remove(&self, name: &str) -> io::Result<()> {
+        let path = self.path.join(name);
+        if !path.exists() {
+            return Ok(());
+        }
+        fs::remove_file(&path).map_err(naming(&path))
     }
 
     /// Writes a file that other programs read, and which therefore has no checksum.
@@ -137,7 +157,12 @@ impl PrivateFolder {
 fn read_checked(path: &Path) -> io::Result<CheckedBytes> {
     let damaged = || io::Error::new(ErrorKind::InvalidData, "it is damaged");
     // Opening a FIFO would wait.
-    if !fs::metadata(path)?.is_file() {
+    let kind = fs::metadata(path).map_err(|error| match error.kind() {
+        // Nothing can have been saved in a folder that is closed to this user.
+        ErrorKind::PermissionDenied | ErrorKind::NotADirectory => ErrorKind::NotFound.into(),
+        _ => error,
+    })?;
+    if !kind.is_file() {
         return Err(damaged());
     }
     let mut file = File::open(path)?;

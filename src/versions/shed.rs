@@ -4,12 +4,13 @@ use super::cache::{Cache, CacheFiles};
 use super::history::choose_in_all;
 use super::lock::LockedArchive;
 use super::rewrite::{Keep, Rewritten, rewrite};
+use super::state::StateFolder;
 use crate::bytes::ranges::RangeSet;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, cause_of};
 use crate::format::entry::Role;
 use crate::options::UpdateOptions;
 use crate::read::{Opened, Reader};
-use crate::report::{Event, Report, Summary};
+use crate::report::{Event, MessageKind, Report, Severity, Summary};
 use crate::tree::clear_leftovers_beside;
 use std::collections::HashSet;
 use std::ffi::OsString;
@@ -29,16 +30,26 @@ fn shed(
         clear_leftovers_beside(path, report);
         let opened = Opened::open(&archive.file, None, &options.keys)?;
         let reader = Reader { source: &archive.file, opened: &opened };
-        let Some(keep) = choose(reader, report)? else { return Ok(()) };
+        let Some(mut keep) = choose(reader, report)? else { return Ok(()) };
         let cache_files = CacheFiles::prepare(options.cache_dir.as_deref(), path, report);
-        let mut cache = Cache::load(cache_files, reader, &archive.at_open, report);
-        for removed in &keep.removed_paths {
+        let state = options.state_dir.as_ref().map(StateFolder::new);
+        let mut cache = Cache::empty(cache_files, state.as_ref().and_then(|state| state.damage_mark(path)));
+        cache.load(reader, &archive.at_open, report);
+        let removed_paths = std::mem::take(&mut keep.removed_paths);
+        for removed in &removed_paths {
             cache.stamps.forget(removed);
         }
         opened.findings.iter().for_each(|finding| report.send(finding));
         let Rewritten { newest, kept_unique } = rewrite(reader, &archive, keep, &settings, report)?;
         cache.landmarks.keep_only(&kept_unique);
         cache.save(path, newest, report);
+        if let Some(state) = state
+            && !removed_paths.is_empty()
+            && let Err(error) = state.forget_paths(path, |stored| removed_paths.contains(stored))
+        {
+            let text = format!("the state folder may still name removed paths: {}", cause_of(&error));
+            report.about_archive(Severity::Warning, MessageKind::Advice, text);
+        }
         Ok(())
     })
 }

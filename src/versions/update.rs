@@ -9,6 +9,7 @@ use super::damage::check_last_section;
 use super::lock::{LockPolicy, LockedArchive, changed_by_another};
 use super::plan::{Planner, UpdatePlan, Verdict};
 use super::rewrite::{Keep, rewrite};
+use super::state::KnownPlace;
 use crate::bytes::fault::within;
 use crate::error::{Error, Result};
 use crate::format::entry::Role;
@@ -102,14 +103,14 @@ struct Update<'a> {
 /// How an attempt to append a version has ended.
 enum Attempt {
     /// The archive is up to date. The cache is for its `newest` version.
-    Done { cache: Cache, newest: VersionPlace },
+    Done { cache: Box<Cache>, newest: VersionPlace },
     /// The archive had to be written anew first. What has been found out need not be asked or walked for again.
     Converted { seal: Option<Seal>, scan: TreeScan },
 }
 
 impl Update<'_> {
-    fn scan(&self, report: &mut Report<'_>) -> Result<TreeScan> {
-        let own_folders = self.cache_files.iter().map(|files| &files.folder);
+    fn scan(&self, place: &KnownPlace<'_>, report: &mut Report<'_>) -> Result<TreeScan> {
+        let own_folders = self.cache_files.iter().map(|files| &files.folder).chain(place.prepare_folder());
         TreeScan::take(self.paths, own_folders, &self.options.pack, report)
     }
 
@@ -119,12 +120,15 @@ impl Update<'_> {
         }
         let overwrite = false;
         let mut file = OutputFile::create(self.archive, overwrite)?;
-        let TreeScan { tree, time } = self.scan(report)?;
         let seal = self.options.pack.encryption.as_ref().map(Seal::generate).transpose()?;
+        let mut place = KnownPlace::load(self.archive, self.options, report);
+        place.start_anew(seal.as_ref(), report);
+        let TreeScan { tree, time } = self.scan(&place, report)?;
+        place.origins.record(&tree);
         let version = Version { time: Some(time), ..Version::FIRST };
-        let mut cache = Cache::empty(self.cache_files.clone());
+        let mut cache = Cache::empty(self.cache_files.clone(), place.damage_mark(self.archive));
         let mut settings = self.settings.for_version(version, self.settings.header.geometry, seal.as_ref());
-        settings.landmarks = cache.landmarks.to_extend_from(version.start.unique);
+        settings.landmarks = cache.landmarks.for_writer_at(version.start.unique);
         let mut writer = EntryWriter::new(&mut file as &mut dyn Write, settings)?;
         add_tree(&mut writer, &tree, &self.options.pack, report)?;
         writer.finish(report)?;
@@ -136,6 +140,7 @@ impl Update<'_> {
             }
             outcome => outcome?,
         }
+        place.save(version.number, version.time, report);
         // A file that could not be read has no entry, so its stamp vouches for nothing.
         for found in files_read(&tree.found) {
             cache.stamps.record(found, time);
@@ -145,7 +150,9 @@ impl Update<'_> {
     }
 
     fn append(&self, report: &mut Report<'_>) -> Result<()> {
-        let mut attempt = self.try_to_append(Access::Keys(&self.options.keys), None, report)?;
+        // Whoever names the passphrase of a new archive can open it too, if another job creates it first.
+        let keys = self.options.keys.with_passphrase_of(self.options.pack.encryption.as_ref());
+        let mut attempt = self.try_to_append(Access::Keys(&keys), None, report)?;
         loop {
             match attempt {
                 Attempt::Converted { seal, scan } => {
@@ -167,14 +174,17 @@ impl Update<'_> {
             return Err(not_encrypted());
         }
         let reader = Reader { source: &archive.file, opened: &opened };
+        let mut place = KnownPlace::load(self.archive, self.options, report);
+        place.check(reader, report)?;
         let is_last_sound = check_last_section(reader, report)?;
-        let mut cache = Cache::load(self.cache_files.clone(), reader, &archive.at_open, report);
+        let mut cache = Cache::empty(self.cache_files.clone(), place.damage_mark(self.archive));
+        cache.load(reader, &archive.at_open, report);
         if !is_last_sound || self.options.checksum {
             cache.unchecked_from = Some(0);
         }
         let scan = match scan {
             Some(scan) => scan,
-            None => self.scan(report)?,
+            None => self.scan(&place, report)?,
         };
         let number = within("a version's number", opened.newest + 1, MAX_VERSIONS)? as u64;
         let previous = opened.as_base.link;
@@ -186,27 +196,30 @@ impl Update<'_> {
 
         let tail = opened.sections.tail;
         let is_needed = !opened.is_whole || tail.may_hold_versions();
-        let mut newest = VersionPlace::of(&opened);
-        if plan.is_empty() && scan.tree.piped.is_empty() && !is_needed {
-            if tail.kind == TailKind::Unfinished {
-                prepare_end(&archive.file, reader, is_last_sound, report)?;
-            }
-            return Ok(Attempt::Done { cache, newest });
-        }
-        if opened.section.header.is_some_and(|header| header.streamable) {
+        let has_changes = !plan.is_empty() || !scan.tree.piped.is_empty() || is_needed;
+        if has_changes && opened.section.header.is_some_and(|header| header.streamable) {
             self.make_appendable(reader, &archive, report)?;
             return Ok(Attempt::Converted { seal: opened.seal.clone(), scan });
         }
-        let origin = prepare_end(&archive.file, reader, is_last_sound, report)?;
-        let mut settings = self.settings.for_version(version, opened.section.geometry.at(origin), opened.seal.as_ref());
-        settings.landmarks = cache.landmarks.to_extend_from(version.start.unique);
-        let section = NewSection { archive: &archive, opened: &opened, settings, steps, is_needed };
-        if section.write(scan, plan, &mut cache.stamps, &self.options.pack, report)? {
-            newest = VersionPlace::new(version, origin..report.summary.archive_bytes);
-        } else {
-            cache.landmarks.forget_from(version.start.unique);
+        place.origins.record(&scan.tree);
+
+        let mut newest = VersionPlace::of(&opened);
+        if has_changes {
+            let origin = prepare_end(&archive.file, reader, is_last_sound, report)?;
+            let geometry = opened.section.geometry.at(origin);
+            let mut settings = self.settings.for_version(version, geometry, opened.seal.as_ref());
+            settings.landmarks = cache.landmarks.for_writer_at(version.start.unique);
+            let section = NewSection { archive: &archive, opened: &opened, settings, steps, is_needed };
+            if section.write(scan, plan, &mut cache.stamps, &self.options.pack, report)? {
+                newest = VersionPlace::new(version, origin..report.summary.archive_bytes);
+            } else {
+                cache.landmarks.forget_from(version.start.unique);
+            }
+        } else if tail.kind == TailKind::Unfinished {
+            prepare_end(&archive.file, reader, is_last_sound, report)?;
         }
-        Ok(Attempt::Done { cache, newest })
+        place.save(newest.number, newest.time, report);
+        Ok(Attempt::Done { cache: Box::new(cache), newest })
     }
 
     /// Compares the archive with the disk, and brings the stamps up to date but for the files that are to be stored.

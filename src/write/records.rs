@@ -13,6 +13,7 @@ use crate::format::table::Table;
 use crate::format::version::{End, Version};
 use crate::platform::memory::with_room;
 use crate::report::{MessageKind, Report};
+use crate::storage::crypt::Seal;
 use crate::storage::spares::Exposed;
 use crate::threads::pool::{Pool, Worker};
 use crate::threads::sync::lock;
@@ -225,6 +226,7 @@ impl<W: Write> RecordWriter<W> {
         };
         let (out, end) = self.out.finish(End { index_offset, appended }, exposed).map_err(Error::Write)?;
         report.summary.archive_bytes = end;
+        report.summary.key_fingerprint = self.settings.seal.as_ref().map(Seal::fingerprint);
         Ok(out)
     }
 }

@@ -6,6 +6,8 @@ mod crashes;
 mod healing;
 mod model;
 mod reuse;
+#[cfg(feature = "encryption")]
+mod swapping;
 mod writers;
 
 use crate::support::{Scratch, data, have, project};

@@ -28,6 +28,26 @@ impl Seal {
     pub fn open(record: &[u8], keys: &Keys) -> Result<Self> {
         Ok(Self { key: Arc::new(ArchiveKey::open(record, keys)?), record: record.into() })
     }
+
+    /// Tells this key from all others, and gives nothing of it away.
+    pub fn fingerprint(&self) -> blake3::Hash {
+        blake3::hash(&self.record)
+    }
+
+    /// Whether it has as many recipients as are `named`, and the `keys` that opened it are for one of those.
+    /// A key record does not tell more.
+    pub fn seems_to_be_for(&self, named: &Encryption, keys: &Keys) -> bool {
+        let Ok(sample) = Self::generate(named) else { return false };
+        recipient_count(&sample.record) == recipient_count(&self.record)
+            && Self::open(&sample.record, &keys.without_prompt()).is_ok()
+    }
+}
+
+/// Each has a stanza in the age header. age adds one that is for nobody, to keep readers tolerant.
+fn recipient_count(key_record: &[u8]) -> usize {
+    let header = key_record.split(|&byte| byte == b'\n').take_while(|line| !line.starts_with(b"---"));
+    let kinds = header.filter_map(|line| line.strip_prefix(b"-> ")?.split(|&byte| byte == b' ').next());
+    kinds.filter(|kind| !kind.ends_with(b"-grease")).count()
 }
 
 #[derive(Clone, Default)]

@@ -69,6 +69,19 @@ impl Keys {
         self.passphrase.is_none() && self.identities.is_empty()
     }
 
+    /// Adds the passphrase that `encryption` is to, unless there is one already.
+    pub(crate) fn with_passphrase_of(&self, encryption: Option<&Encryption>) -> Self {
+        let mut keys = self.clone();
+        if let Some(Encryption { to: To::Passphrase(passphrase) }) = encryption {
+            keys.passphrase.get_or_insert_with(|| passphrase.clone());
+        }
+        keys
+    }
+
+    pub(super) fn without_prompt(&self) -> Self {
+        Self { ask: None, ..self.clone() }
+    }
+
     pub(super) fn archive_passphrase(&self) -> Result<Option<Secret>> {
         self.passphrase.clone().or_else(|| self.ask_for(None)).map(|given| normalised(&given)).transpose()
     }
@@ -134,6 +147,27 @@ impl Encryption {
         }
         cipher::check_recipients(&keys).map(|()| Self { to: To::Recipients(keys) })
     }
+
+    pub(crate) fn has_recipients(&self) -> bool {
+        matches!(self.to, To::Recipients(_))
+    }
+
+    pub(crate) fn audience(&self) -> Audience {
+        let mut keys = match &self.to {
+            To::Passphrase(_) => vec!["passphrase".to_owned()],
+            To::Recipients(lines) => lines.iter().map(|line| cipher::bare_key(line)).collect(),
+        };
+        keys.sort_unstable();
+        keys.dedup();
+        Audience { count: keys.len(), hash: blake3::hash(keys.join("\n").as_bytes()) }
+    }
+}
+
+/// Stands for a set of recipients, whatever their order and their comments. All passphrases count as the same one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Audience {
+    pub count: usize,
+    pub hash: blake3::Hash,
 }
 
 impl fmt::Debug for Keys {

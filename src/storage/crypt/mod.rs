@@ -10,7 +10,7 @@ mod unsealer;
 
 pub use cipher::Scrambler;
 pub use envelope::{Envelope, Seal, not_encrypted, unlock};
-pub use keys::{Encryption, Keys};
+pub use keys::{Audience, Encryption, Keys};
 pub use sealer::Sealer;
 pub use unsealer::Unsealer;
 

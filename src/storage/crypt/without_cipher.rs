@@ -14,6 +14,10 @@ pub fn check_recipients(_: &[String]) -> Result<()> {
     Err(Error::Invalid(LEFT_OUT.to_owned()))
 }
 
+pub fn bare_key(line: &str) -> String {
+    line.to_owned()
+}
+
 pub enum ArchiveKey {}
 pub enum Encryptor {}
 pub enum Decryptor {}

@@ -34,7 +34,7 @@ impl LandmarkFile {
     }
 
     /// Where a writer whose unique content starts at `start` is to add landmarks, if they will be saved and lack no others.
-    pub fn to_extend_from(&mut self, start: u64) -> Option<SharedLandmarks> {
+    pub fn for_writer_at(&mut self, start: u64) -> Option<SharedLandmarks> {
         self.files.as_ref()?;
         let landmarks = if start == 0 { self.load() } else { self.loaded.clone()? };
         let is_complete = lock(&landmarks).covered == start;

@@ -67,6 +67,8 @@ pub struct Cache {
     pub landmarks: LandmarkFile,
     /// The physical offset from which the archive is not known to be as it was written, if there is one.
     pub unchecked_from: Option<u64>,
+    /// The last note of damage that has been taken into account.
+    damage_mark: Option<blake3::Hash>,
     /// The checksum of the file that it was loaded from.
     loaded: Option<blake3::Hash>,
 }
@@ -75,31 +77,34 @@ fn have_same_content(a: &Entry, b: &Entry) -> bool {
     (a.content.start, a.stored_layout(), a.crc32()) == (b.content.start, b.stored_layout(), b.crc32())
 }
 
+fn read_optional_hash(fields: &mut Fields<'_>) -> Decoded<Option<blake3::Hash>> {
+    Ok(blake3::Hash::from_slice(fields.counted("a hash", blake3::OUT_LEN)?).ok())
+}
+
 impl Cache {
-    pub fn empty(files: Option<CacheFiles>) -> Self {
+    pub fn empty(files: Option<CacheFiles>, damage_mark: Option<blake3::Hash>) -> Self {
         let landmarks = LandmarkFile::new(files.clone());
-        Self { files, landmarks, stamps: Stamps::default(), unchecked_from: Some(0), loaded: None }
+        Self { files, landmarks, stamps: Stamps::default(), unchecked_from: Some(0), damage_mark, loaded: None }
     }
 
-    /// Keeps only what holds for the reader's version, which is the newest. `status` is the archive's.
-    pub fn load(files: Option<CacheFiles>, reader: Reader<'_>, status: &Status, report: &mut Report<'_>) -> Self {
-        let mut cache = Self::empty(files);
-        let Some(files) = &cache.files else { return cache };
+    /// Takes what the files say, as far as it holds for the reader's version, which is the newest. `status` is the archive's.
+    pub fn load(&mut self, reader: Reader<'_>, status: &Status, report: &mut Report<'_>) {
+        let Some(files) = &self.files else { return };
         match files.folder.read(&files.stamps_name) {
             Ok(Some(saved)) => {
                 // Bytes that pass their checksum and do not parse are as good as none.
-                let _ = cache.take_over(&saved, reader, status);
+                let _ = self.take_over(&saved, reader, status);
             }
             Ok(None) => (),
             Err(error) => report_unusable(&error, report),
         }
-        cache
     }
 
     fn take_over(&mut self, saved: &CheckedBytes, reader: Reader<'_>, status: &Status) -> Decoded<()> {
         let mut fields = Fields::new(&saved.bytes);
         let anchor = Anchor::read(&mut fields)?;
-        let landmarks_checksum = fields.counted("a checksum", blake3::OUT_LEN)?;
+        let landmarks_checksum = read_optional_hash(&mut fields)?;
+        let damage_mark = read_optional_hash(&mut fields)?;
         let mut stamps = Stamps::read(fields)?;
         let is_untouched = anchor.is_untouched(status);
         // Without a time, only the file's status tells a version from a lookalike.
@@ -125,8 +130,12 @@ impl Cache {
             }
             self.unchecked_from = Some(anchor.version.section.end);
         }
-        self.stamps = stamps;
-        self.landmarks.expected = blake3::Hash::from_slice(landmarks_checksum).ok();
+        if damage_mark == self.damage_mark {
+            self.stamps = stamps;
+        } else {
+            self.unchecked_from = Some(0);
+        }
+        self.landmarks.expected = landmarks_checksum;
         self.loaded = Some(saved.checksum);
         Ok(())
     }
@@ -145,7 +154,9 @@ impl Cache {
         let landmarks_checksum = self.landmarks.save(files)?;
         let mut bytes = Vec::new();
         Anchor::take(archive, newest)?.write(&mut bytes);
-        bytes.put_counted(landmarks_checksum.as_ref().map_or(&[], blake3::Hash::as_slice));
+        for hash in [landmarks_checksum, self.damage_mark] {
+            bytes.put_counted(hash.as_ref().map_or(&[], blake3::Hash::as_slice));
+        }
         self.stamps.write(&mut bytes);
         let content = CheckedBytes::new(bytes);
         if self.loaded == Some(content.checksum) {

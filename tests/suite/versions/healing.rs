@@ -41,3 +41,30 @@ fn damage_that_is_mended_on_the_way_is_reported() {
     scratch.ok("dd if=/dev/zero of=a.eah bs=4K seek=200 count=1 conv=notrunc status=none");
     scratch.ok("eah -q update a.eah t --checksum").says("was mended");
 }
+
+#[test]
+fn a_touched_archive_is_checked_and_healed_although_no_file_has_changed() {
+    let scratch = archive_of_old_files();
+    scratch.ok(&format!("{DESTROY}; eah -q update a.eah t")).says("stored again");
+    scratch.ok("eah extract a.eah -C out; eah update a.eah t").says("nothing has changed");
+    scratch.assert_same("t", "out/t");
+}
+
+#[test]
+fn what_verify_finds_the_next_update_heals() {
+    let scratch = archive_of_old_files();
+    // The cache takes an archive that has grown for one that was only added to, so this damage is as silent as a disk's.
+    scratch.ok(&format!("echo y > t/y; eah update a.eah t --no-cache; {DESTROY}; eah update a.eah t"));
+    scratch.run("eah verify a.eah").exits(1).says("the next `update`");
+    scratch.ok("eah update a.eah t; eah extract a.eah -C out").says("stored again");
+    scratch.assert_same("t", "out/t");
+    scratch.run("cat a.eah | eah verify -").exits(1).says("`update --checksum`");
+}
+
+#[test]
+fn a_lost_file_is_healed_by_the_first_update_that_covers_it() {
+    let scratch = archive_of_old_files();
+    scratch.run(&format!("{DESTROY}; echo y > y; eah update a.eah y")).exits(1).says("lost to damage");
+    scratch.ok("eah update a.eah t; eah extract a.eah -C out");
+    scratch.assert_same("t", "out/t");
+}

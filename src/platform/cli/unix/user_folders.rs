@@ -3,6 +3,10 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
+pub fn state_folder() -> Option<PathBuf> {
+    own_folder("XDG_STATE_HOME", if cfg!(target_os = "macos") { "Library/Application Support" } else { ".local/state" })
+}
+
 pub fn cache_folder() -> Option<PathBuf> {
     own_folder("XDG_CACHE_HOME", if cfg!(target_os = "macos") { "Library/Caches" } else { ".cache" })
 }

@@ -2,6 +2,10 @@
 
 use std::path::PathBuf;
 
+pub fn state_folder() -> Option<PathBuf> {
+    own_folder()
+}
+
 pub fn cache_folder() -> Option<PathBuf> {
     own_folder()
 }

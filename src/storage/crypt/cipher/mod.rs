@@ -7,7 +7,7 @@ mod whole_header;
 
 pub use identities::check_identities;
 pub use key_record::ArchiveKey;
-pub use recipients::check_recipients;
+pub use recipients::{bare_key, check_recipients};
 
 use super::{PLAIN_CHUNK, SEALED_CHUNK};
 use crate::threads::sync::lock;

@@ -57,6 +57,14 @@ pub fn recipient(line: &str) -> Result<Box<dyn age::Recipient>> {
     parsed.map_err(refuse)
 }
 
+/// The key of a valid line, without its type, options or comment.
+pub fn bare_key(line: &str) -> String {
+    match line.split([' ', '\t', ':']).find(|word| is_key_data(word)) {
+        Some(key) if starts_as_age_key(key) => key.to_ascii_lowercase(),
+        key => key.unwrap_or(line).to_owned(),
+    }
+}
+
 /// Whether a line holds something that is meant as a public key, valid or not.
 pub fn looks_like_public_key(line: &str) -> bool {
     line.contains("PUBLIC KEY") || line.split_whitespace().any(|word| starts_as_age_key(word) || is_ssh_type(word))

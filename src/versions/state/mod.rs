@@ -1,0 +1,132 @@
+//! What is remembered of archives between jobs, and cannot be worked out again from them.
+
+mod origins;
+mod place;
+mod record;
+
+pub use place::KnownPlace;
+
+use super::private_folder::{CheckedBytes, PrivateFolder, name_for, name_from, real_place};
+use crate::bytes::wire::Fields;
+use crate::error::{Error, Result};
+use crate::format::entry::Timestamp;
+use crate::options::PackOptions;
+use crate::report::Summary;
+use crate::storage::crypt::Audience;
+use crate::tree::now;
+use record::{KnownKey, PlaceRecord, read_audience, write_audience};
+use std::io;
+use std::path::{Path, PathBuf};
+
+/// The user names the folder around it, which may hold anything.
+const FOLDER_NAME: &str = "known-archives";
+
+/// Where [`update`](crate::update) remembers the key and the newest version of the archive at each place, so that it
+/// notices one that was swapped or rolled back. Through this type, other jobs tell it what they have done.
+///
+/// ```
+/// use eah_archive::{OutputFile, PackOptions, StateFolder, UpdateOptions, pack, update};
+///
+/// # let scratch = tempfile::tempdir()?;
+/// # let [diary, backup, state] = ["diary", "backup.eah", "state"].map(|name| scratch.path().join(name));
+/// # std::fs::write(&diary, "Monday")?;
+/// let packing = PackOptions::default();
+/// let mut file = OutputFile::create(&backup, true)?;
+/// let summary = pack(&[&diary], &mut file, &packing, |_| {})?;
+/// file.commit()?;
+/// StateFolder::new(&state).note_packed(Some(&backup), &packing, &summary)?;
+///
+/// let mut updating = UpdateOptions::default();
+/// updating.state_dir = Some(state);
+/// assert_eq!(update(&backup, &[&diary], &updating, |_| {})?.problems, 0);
+/// # Ok::<(), std::io::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct StateFolder {
+    folder: PrivateFolder,
+}
+
+/// The names of the records for an archive's path: without links, and then as it was typed if that differs. Otherwise a
+/// link that was put in the archive's place would lead to a place of which nothing is known.
+fn record_names(archive: &Path) -> io::Result<Vec<String>> {
+    let typed = std::path::absolute(archive)?;
+    let mut names = vec![name_for(&real_place(archive)?, "place"), name_for(&typed, "place")];
+    names.dedup();
+    Ok(names)
+}
+
+impl StateFolder {
+    /// `path` is as [`UpdateOptions::state_dir`](crate::UpdateOptions::state_dir). Nothing is created until it is needed.
+    pub fn new(path: impl Into<PathBuf>) -> Self {
+        Self { folder: PrivateFolder::new(path.into().join(FOLDER_NAME)) }
+    }
+
+    /// Notes that this user has packed an archive with these `options`, and has put it at `archive` if that is known.
+    /// Updates then accept its key, and do not miss the archive that it has replaced.
+    pub fn note_packed(&self, archive: Option<&Path>, options: &PackOptions, summary: &Summary) -> Result<()> {
+        let audience = options.encryption.as_ref().map(|encryption| encryption.audience());
+        let key = summary.key_fingerprint.map(|fingerprint| KnownKey { fingerprint, audience });
+        let note = || {
+            if let Some(key) = key {
+                self.note_made(key)?;
+            }
+            for name in archive.map(record_names).transpose()?.unwrap_or_default() {
+                match key {
+                    Some(_) => self.write_record(&name, &PlaceRecord { key, ..PlaceRecord::default() })?,
+                    None => self.folder.remove(&name)?,
+                }
+            }
+            Ok(())
+        };
+        note().map_err(Error::Write)
+    }
+
+    /// Notes that the archive was found damaged. Its next update then checks all of it, and stores lost files again.
+    pub fn note_damaged(&self, archive: &Path) -> Result<()> {
+        let mut time = Vec::new();
+        Timestamp::write_optional(Some(now()), &mut time);
+        let place = real_place(archive).map_err(Error::file(archive, "open it"))?;
+        self.folder.write_durably(&name_for(&place, "damage"), &CheckedBytes::new(time)).map_err(Error::Write)
+    }
+
+    /// Changes whenever the archive is noted as damaged.
+    pub(super) fn damage_mark(&self, archive: &Path) -> Option<blake3::Hash> {
+        match self.folder.read(&name_for(&real_place(archive).ok()?, "damage")) {
+            Ok(mark) => mark.map(|mark| mark.checksum),
+            Err(error) => Some(blake3::hash(error.to_string().as_bytes())),
+        }
+    }
+
+    /// Forgets where the paths that `is_removed` accepts came from.
+    pub(super) fn forget_paths(&self, archive: &Path, is_removed: impl Fn(&[u8]) -> bool) -> io::Result<()> {
+        for name in record_names(archive)? {
+            if let Some(mut record) = self.read_record(&name)? {
+                record.origins.by_stored_path.retain(|stored, _| !is_removed(stored));
+                self.write_record(&name, &record)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn note_made(&self, key: KnownKey) -> io::Result<()> {
+        let Some(audience) = key.audience else { return Ok(()) };
+        let mut bytes = Vec::new();
+        write_audience(audience, &mut bytes);
+        self.folder.write_durably(&name_from(key.fingerprint, "key"), &CheckedBytes::new(bytes))
+    }
+
+    /// `None` unless this user made the key.
+    fn audience_of_made(&self, fingerprint: blake3::Hash) -> Option<Audience> {
+        let saved = self.folder.read(&name_from(fingerprint, "key")).ok()??;
+        read_audience(&mut Fields::new(&saved.bytes)).ok()
+    }
+
+    fn read_record(&self, name: &str) -> io::Result<Option<PlaceRecord>> {
+        let Some(saved) = self.folder.read(name)? else { return Ok(None) };
+        PlaceRecord::read(&saved.bytes).map(Some).map_err(|fault| io::Error::new(io::ErrorKind::InvalidData, fault))
+    }
+
+    fn write_record(&self, name: &str, record: &PlaceRecord) -> io::Result<()> {
+        self.folder.write_durably(name, &CheckedBytes::new(record.write()))
+    }
+}
