@@ -2,6 +2,7 @@
 
 mod new_section;
 mod scan;
+mod surprises;
 
 use super::append::prepare_end;
 use super::cache::{Cache, CacheFiles, Stamps, VersionPlace};
@@ -27,6 +28,7 @@ use new_section::NewSection;
 use scan::{TreeScan, files_read};
 use std::io::Write;
 use std::path::Path;
+use surprises::SurpriseCheck;
 
 /// Appends a version to `archive` in which `paths` are as they are on disk now. Other entries stay, and so does
 /// what cannot be read. It creates the archive if there is none, and writes nothing if nothing has changed.
@@ -201,6 +203,7 @@ impl Update<'_> {
             self.make_appendable(reader, &archive, report)?;
             return Ok(Attempt::Converted { seal: opened.seal.clone(), scan });
         }
+        SurpriseCheck { reader, tree: &scan.tree, origins: &place.origins }.warn(&plan, report);
         place.origins.record(&scan.tree);
 
         let mut newest = VersionPlace::of(&opened);

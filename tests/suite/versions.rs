@@ -6,6 +6,7 @@ mod crashes;
 mod healing;
 mod model;
 mod reuse;
+mod surprises;
 #[cfg(feature = "encryption")]
 mod swapping;
 mod writers;

@@ -4,6 +4,7 @@ mod origins;
 mod place;
 mod record;
 
+pub use origins::{Origins, PathOrigin};
 pub use place::KnownPlace;
 
 use super::private_folder::{CheckedBytes, PrivateFolder, name_for, name_from, real_place};
