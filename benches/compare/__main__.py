@@ -65,6 +65,9 @@ def main() -> None:
         tempfile.TemporaryDirectory(dir=PROJECT / "target") as work,
         tempfile.TemporaryDirectory(dir=arguments.tmpfs) as tmpfs,
     ):
+        # No command may use, or leave anything in, the user's own cache and state folders.
+        os.environ["XDG_CACHE_HOME"] = str(Path(work) / "work" / "cache")
+        os.environ["XDG_STATE_HOME"] = str(Path(work) / "work" / "state")
         bench: Bench = Bench(arguments.corpus.resolve(), Path(work) / "work", Path(tmpfs), arguments.runs)
         for part in arguments.parts:
             bench.clear()

@@ -22,6 +22,7 @@ RESTIC: str = "GOMAXPROCS=2 RESTIC_PASSWORD=x restic -q --cache-dir cache -r kep
 KEEPERS: list[Keeper] = [
     Keeper("eah", "true", "eah-archive update -q -j2 kept/a.eah current"),
     Keeper("eah --fast", "true", "eah-archive update -q -j2 --fast kept/a.eah current"),
+    Keeper("eah --no-cache", "true", "eah-archive update -q -j2 --no-cache kept/a.eah current"),
     Keeper("zpaq", "true", "zpaq add kept/a.zpaq current -t2 2>&1"),
     Keeper("borg, zstd -3", f"{BORG} init -e none kept", f"{BORG} create -C zstd,3 kept::$(date +%s%N) current"),
     Keeper("restic", f"{RESTIC} init", f"{RESTIC} backup current"),
