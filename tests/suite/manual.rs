@@ -2,7 +2,7 @@
 
 use crate::support::{Scratch, have, project};
 
-/// The files that the pages speak of, and stand-ins for other machines.
+/// The files that the pages speak of, and stand-ins for other machines and servers.
 const SETTING: &str = r#"
     export HOME=$PWD
     mkdir -p some/dir src docs data documents photos/2024 project/{src,docs,build} .ssh
@@ -10,6 +10,7 @@ const SETTING: &str = r#"
     for file in some/dir/a src/a docs/a data/a documents/{notes,secret}.txt photos/{a.jpg,notes.txt,2024/b.jpg} \
         project/{README.md,.gitignore,a.o,src/a,docs/a,build/a}; do echo $file > $file; done
     ssh() { bash -c "$2"; }
+    pg_dump() { echo "a dump of $1"; }
     ln -s "$(command -v eah)" eah-archive; PATH=$PWD:$PATH
 "#;
 
