@@ -43,6 +43,13 @@ pub struct OwnerNames {
     pub group: Vec<u8>,
 }
 
+impl OwnerNames {
+    /// As an entry keeps them: `None` if both are unknown.
+    pub fn shared(self) -> Option<Arc<Self>> {
+        if self == Self::default() { None } else { Some(Arc::new(self)) }
+    }
+}
+
 /// How a table holds an entry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -192,7 +199,7 @@ impl Entry {
     #[must_use]
     pub fn with_owner_names(self, user: impl AsRef<[u8]>, group: impl AsRef<[u8]>) -> Self {
         let names = OwnerNames { user: user.as_ref().to_vec(), group: group.as_ref().to_vec() };
-        Self { owner_names: (names != OwnerNames::default()).then(|| Arc::new(names)), ..self }
+        Self { owner_names: names.shared(), ..self }
     }
 
     /// Sets an extended attribute, such as `user.comment`.
@@ -267,8 +274,12 @@ impl Entry {
 
     /// A device node's major and minor number.
     pub fn device(&self) -> Option<(u32, u32)> {
-        matches!(self.kind, EntryKind::CharDevice | EntryKind::BlockDevice)
-            .then(|| self.extra.as_ref().map_or((0, 0), |extra| extra.device))
+        match self.kind {
+            EntryKind::CharDevice | EntryKind::BlockDevice => {
+                Some(self.extra.as_ref().map_or((0, 0), |extra| extra.device))
+            }
+            _ => None,
+        }
     }
 
     pub(crate) fn attribute_list(&self) -> &[Attribute] {

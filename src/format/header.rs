@@ -50,7 +50,10 @@ impl Header {
         else {
             return Ok(None);
         };
-        let (version, share, features, checksum) = (fields.byte()?, fields.u16()?, fields.u32()?, fields.u32()?);
+        let version = fields.byte()?;
+        let share = fields.u16()?;
+        let features = fields.u32()?;
+        let checksum = fields.u32()?;
         if !checksum_matches(crc32fast::hash(&bytes[..12]), checksum) {
             return Ok(None);
         }

@@ -25,7 +25,9 @@ impl HoleCursor {
     pub fn next<'a>(&mut self, bytes: &mut &'a [u8]) -> Option<Piece<'a>> {
         let hole = self.holes.as_ref().and_then(|holes| holes.get(self.next).copied());
         let until_hole = hole.map_or(u64::MAX, |hole| hole.at - self.stored);
-        if let (Some(hole), 0) = (hole, until_hole) {
+        if let Some(hole) = hole
+            && until_hole == 0
+        {
             self.next += 1;
             return Some(Piece::Hole(hole.len));
         }

@@ -52,7 +52,8 @@ impl BlockListCursor {
             ensure(offset <= MAX_FILE_BYTES, "a block lies past any archive's end")?;
             let payload_len = list.size("a record's size", MAX_PAYLOAD_BYTES)?;
             let block = BlockPlace { offset, payload_len, span: Span::new(self.content_end, list.varint()?)? };
-            (self.record_end, self.content_end) = (block.record_end(), block.span.end());
+            self.record_end = block.record_end();
+            self.content_end = block.span.end();
             blocks.push(block);
         }
         Ok(())

@@ -24,8 +24,16 @@ pub struct TableJoiner {
     next_entry: u64,
     content_end: u64,
     placed_end: u64,
-    /// The file that a following entry would share its content with, and the name it would link to.
-    leader: Option<(Content, Arc<[u8]>, u64)>,
+
+    leader: Option<Leader>,
+}
+
+/// The latest file, which the copies and hard links that follow it take their content from.
+struct Leader {
+    content: Content,
+    /// The path and inode that a following hard link is another name for.
+    path: Arc<[u8]>,
+    inode: u64,
 }
 
 impl TableJoiner {
@@ -60,7 +68,10 @@ impl TableJoiner {
             "a table's content does not start where the last ended",
         )?;
         self.content_end = table.content_start;
-        table.entries.into_iter().try_for_each(|entry| self.add_entry(entry))
+        for entry in table.entries {
+            self.add_entry(entry)?;
+        }
+        Ok(())
     }
 
     fn add_mapping(&mut self, mapping: Mapping, table: u64) -> Decoded<()> {
@@ -106,7 +117,8 @@ impl TableJoiner {
                         self.content_end = measure(&mut entry.content)?;
                     }
                 }
-                self.leader = Some((entry.content.clone(), Arc::clone(&entry.path), entry.inode));
+                self.leader =
+                    Some(Leader { content: entry.content.clone(), path: Arc::clone(&entry.path), inode: entry.inode });
             }
         }
         self.entries.push_back(entry);
@@ -114,7 +126,7 @@ impl TableJoiner {
     }
 
     fn join_leader(&mut self, entry: &mut Entry) -> Decoded<()> {
-        let Some((content, path, inode)) = &mut self.leader else {
+        let Some(Leader { content, path, inode }) = &mut self.leader else {
             entry.content = Content { state: ContentState::Unknown, owner: entry.inode, ..Content::default() };
             return ensure(self.lost_tables > 0, "a copy or link follows no file");
         };
@@ -123,28 +135,33 @@ impl TableJoiner {
             entry.inode = *inode;
             entry.extra_mut().link_target = Some(Arc::clone(path));
         } else {
-            (*path, *inode) = (Arc::clone(&entry.path), entry.inode);
+            *path = Arc::clone(&entry.path);
+            *inode = entry.inode;
         }
         Ok(())
     }
 
     pub fn is_open(&self) -> bool {
-        self.leader.as_ref().is_some_and(|(content, ..)| content.state == ContentState::Open)
+        self.leader.as_ref().is_some_and(|leader| leader.content.state == ContentState::Open)
     }
 
     fn seal(&mut self, seal: Seal) -> Decoded<()> {
-        let (mut content, ..) = self.leader.take().ok_or(Fault::Malformed("no file is open"))?;
+        let mut content = self.leader.take().ok_or(Fault::Malformed("no file is open"))?.content;
         content.stored = seal.stored;
         content.state = if seal.crc32.is_some() { ContentState::Sealed } else { ContentState::Withdrawn };
         content.crc32 = seal.crc32.unwrap_or(0);
         self.content_end = measure(&mut content)?;
-        self.open_entries().for_each(|entry| entry.content = content.clone());
+        for entry in self.open_entries() {
+            entry.content = content.clone();
+        }
         Ok(())
     }
 
     /// Gives up on the open file, whose seal is lost.
     pub fn abandon_open(&mut self) {
-        self.open_entries().for_each(|entry| entry.content.state = ContentState::Unknown);
+        for entry in self.open_entries() {
+            entry.content.state = ContentState::Unknown;
+        }
         self.leader = None;
     }
 
@@ -188,7 +205,8 @@ fn resolve_links(entries: &mut [Entry]) {
             && let Some(target) = entries[index].link_target().and_then(|target| *latest.get(target)?)
             && entries[target].kind != EntryKind::Directory
         {
-            (entries[index].content, entries[index].inode) = (entries[target].content.clone(), entries[target].inode);
+            entries[index].content = entries[target].content.clone();
+            entries[index].inode = entries[target].inode;
         }
         if let Some(slot) = latest.get_mut(&entries[index].path) {
             *slot = Some(index);

@@ -79,7 +79,9 @@ impl Mapping {
 
     /// Each extent as its length, and for a reference how far its source is from the end of the last one's.
     pub fn write_column(&self) -> Vec<u8> {
-        let (mut column, mut unique, mut source_end) = (Vec::new(), self.start.unique, 0);
+        let mut column = Vec::new();
+        let mut unique = self.start.unique;
+        let mut source_end = 0;
         for extent in &self.extents {
             let is_reference = extent.source < unique;
             column.put_varint((extent.len - 1) << 1 | u64::from(is_reference));
@@ -95,7 +97,9 @@ impl Mapping {
 
     /// `weigh` is called before each extent is kept.
     pub fn read_column(start: Mark, column: &[u8], mut weigh: impl FnMut() -> Decoded<()>) -> Decoded<Self> {
-        let (mut mapping, mut fields, mut source_end) = (Self::starting_at(start), Fields::new(column), 0u64);
+        let mut mapping = Self::starting_at(start);
+        let mut fields = Fields::new(column);
+        let mut source_end = 0u64;
         ensure(start.unique <= start.position && start.position <= MAX_FILE_BYTES, "a map starts outside the content")?;
         while !fields.rest().is_empty() {
             weigh()?;
@@ -132,9 +136,9 @@ impl ContentMap {
         let mut content = RangeSet::default();
         for extent in &self.extents {
             let shift = extent.position.wrapping_sub(extent.source);
-            unique
-                .within(extent.source_range())
-                .for_each(|part| content.add(part.start.wrapping_add(shift)..part.end.wrapping_add(shift)));
+            for part in unique.within(extent.source_range()) {
+                content.add(part.start.wrapping_add(shift)..part.end.wrapping_add(shift));
+            }
         }
         content.packed()
     }
@@ -149,12 +153,13 @@ impl ContentMap {
     pub fn within(&self, range: Range<u64>) -> impl Iterator<Item = Extent> + Clone {
         let first = self.extents.partition_point(|extent| extent.end() <= range.start);
         self.extents[first..].iter().map_while(move |extent| {
-            let (position, end) = (extent.position.max(range.start), extent.end().min(range.end));
-            (position < end).then(|| Extent {
-                position,
-                source: extent.source + (position - extent.position),
-                len: end - position,
-            })
+            let position = extent.position.max(range.start);
+            let end = extent.end().min(range.end);
+            if position >= end {
+                return None;
+            }
+            let source = extent.source + (position - extent.position);
+            Some(Extent { position, source, len: end - position })
         })
     }
 }

@@ -26,7 +26,8 @@ impl Link {
     }
 
     fn read(fields: &mut Fields<'_>) -> Decoded<Self> {
-        let (end, id) = (fields.varint()?, fields.counted("a section's id", 16)?);
+        let end = fields.varint()?;
+        let id = fields.counted("a section's id", 16)?;
         ensure(matches!(id.len(), 0 | 16), "a section's id has the wrong size")?;
         Ok(Self { end, id: id.try_into().ok() })
     }
@@ -81,8 +82,8 @@ impl Version {
         let mut fields = Fields::new(payload);
         let number = read_number(&mut fields)?;
         let time = Timestamp::read_optional(&mut fields)?;
-        let (previous, start) =
-            (Link::read(&mut fields)?, Mark { position: fields.varint()?, unique: fields.varint()? });
+        let previous = Link::read(&mut fields)?;
+        let start = Mark { position: fields.varint()?, unique: fields.varint()? };
         ensure(number > 0, "a version has the number 0")?;
         ensure(
             start.unique <= start.position && start.position <= MAX_FILE_BYTES,
@@ -148,7 +149,9 @@ impl End {
         let mut fields = Fields::new(payload);
         let mut end = Self { index_offset: fields.u64()?, appended: None };
         if !fields.rest().is_empty() {
-            let (origin, geometry, previous_end) = (fields.u64()?, Geometry::new(fields.u16()?)?, fields.u64()?);
+            let origin = fields.u64()?;
+            let geometry = Geometry::new(fields.u16()?)?;
+            let previous_end = fields.u64()?;
             ensure((1..=origin).contains(&previous_end), "a section does not follow the one before it")?;
             end.appended = Some((geometry.at(origin), previous_end));
         }

@@ -35,11 +35,15 @@ pub struct Spare {
 impl Spare {
     /// `origin` is that of the record's section.
     pub fn read(payload: &[u8], origin: u64) -> Decoded<Self> {
-        let (mut fields, mut places, mut end, mut total) = (Fields::new(payload), Vec::new(), 0u64, 0);
+        let mut fields = Fields::new(payload);
+        let mut places = Vec::new();
+        let mut end = 0u64;
+        let mut total = 0;
         for _ in 0..fields.varint()? {
             let start = end.saturating_add(fields.varint()?);
             let len = fields.size("a spare copy's length", LARGEST_SHARD)?;
-            (end, total) = (start.saturating_add(len as u64), total + len);
+            end = start.saturating_add(len as u64);
+            total += len;
             ensure(len > 0 && end <= origin, "a spare copy is empty, or is not of an earlier section")?;
             places.push(start..end);
         }
@@ -61,7 +65,8 @@ impl Spare {
 
     /// The pieces must ascend.
     pub fn write(pieces: &[Piece]) -> Vec<u8> {
-        let (mut payload, mut end) = (Vec::new(), 0);
+        let mut payload = Vec::new();
+        let mut end = 0;
         payload.put_size(pieces.len());
         for piece in pieces {
             payload.put_varint(piece.offset - std::mem::replace(&mut end, piece.end()));

@@ -22,8 +22,13 @@ impl Marker {
         ]
         .concat();
         // So the markers of an archive that lies inside another are not valid there.
-        let origin = Some(self.group.geometry.origin).filter(|&origin| origin > 0).map(u64::to_le_bytes);
-        bytes.extend(crc32fast::hash(&[&bytes, origin.as_slice().as_flattened()].concat()).to_le_bytes());
+        let origin = self.group.geometry.origin;
+        let mut hasher = crc32fast::Hasher::new();
+        hasher.update(&bytes);
+        if origin > 0 {
+            hasher.update(&origin.to_le_bytes());
+        }
+        bytes.extend(hasher.finalize().to_le_bytes());
         bytes
     }
 
@@ -31,8 +36,13 @@ impl Marker {
     /// section starts wherever that implies.
     pub fn read(bytes: &[u8], offset: u64) -> Option<Self> {
         let mut fields = Fields::new(bytes.strip_prefix(&Self::MAGIC)?);
-        let (is_last, share, end) = (fields.byte().ok()? == 1, fields.u16().ok()?, fields.u64().ok()?);
-        let group = Geometry::new(share).ok().filter(|_| (1..=offset).contains(&end))?.group_ending(end);
+        let is_last = fields.byte().ok()? == 1;
+        let share = fields.u16().ok()?;
+        let end = fields.u64().ok()?;
+        if !(1..=offset).contains(&end) {
+            return None;
+        }
+        let group = Geometry::new(share).ok()?.group_ending(end);
         let place = if is_last {
             group.physical_end() - MARKER_BYTES.min(group.trailer_bytes()) as u64
         } else {

@@ -91,10 +91,11 @@ pub fn read_details(path: &[u8], previous: &Entry, is_mapped: bool, details: &mu
         entry.mode = details.size("a mode", 0o7777)? as u32;
     }
     if flags & NEW_OWNER != 0 {
-        (entry.uid, entry.gid) = (id(details)?, id(details)?);
+        entry.uid = id(details)?;
+        entry.gid = id(details)?;
         let mut name = || details.counted("an owner's name", MAX_NAME_BYTES).map(<[u8]>::to_vec);
         let names = OwnerNames { user: name()?, group: name()? };
-        entry.owner_names = (names != OwnerNames::default()).then(|| Arc::new(names));
+        entry.owner_names = names.shared();
     }
     if flags & NEW_TIME != 0 {
         entry.modified.seconds = previous.modified.seconds.wrapping_add(details.signed()?);
@@ -140,9 +141,11 @@ fn read_extras(entry: &mut Entry, details: &mut Fields<'_>) -> Decoded<()> {
             .push(Attribute { name: name.to_vec(), value: details.take(value_len as usize)?.to_vec() });
     }
     let mut holes = Vec::new();
-    let (mut at, mut covered) = (0, 0u64);
+    let mut at = 0;
+    let mut covered = 0u64;
     for _ in 0..details.size("the number of holes", MAX_HOLES)? {
-        let (gap, len) = (details.varint()?, details.varint()?);
+        let gap = details.varint()?;
+        let len = details.varint()?;
         covered = covered.saturating_add(gap).saturating_add(len);
         ensure(len > 0 && covered <= MAX_FILE_BYTES, "a hole is empty or lies past any file's end")?;
         at += gap;

@@ -61,7 +61,8 @@ pub fn table_number(payload: &[u8]) -> Decoded<u64> {
 impl Table {
     pub fn write(&self, encoder: &mut BlockEncoder, recipe: Recipe) -> Vec<u8> {
         let [mut names, mut details, mut sizes, mut checksums] = [const { Vec::new() }; 4];
-        let (mut previous, mut placed_end) = (&blank_entry(), 0);
+        let mut previous = &blank_entry();
+        let mut placed_end = 0;
         for entry in &self.entries {
             let shared = entry.path.iter().zip(previous.path.iter()).take_while(|(a, b)| a == b).count();
             names.put_size(previous.path.len() - shared);
@@ -137,7 +138,8 @@ impl<'a> TableReader<'a> {
     }
 
     fn column(&mut self) -> Decoded<Vec<u8>> {
-        let (len, mut column) = (self.fields.size("a table column's size", MAX_COLUMN_BYTES)?, Vec::new());
+        let len = self.fields.size("a table column's size", MAX_COLUMN_BYTES)?;
+        let mut column = Vec::new();
         self.weigh(len)?;
         if len > 0 {
             let coded = self.fields.counted("a coded column's size", MAX_PAYLOAD_BYTES)?;
@@ -147,7 +149,9 @@ impl<'a> TableReader<'a> {
     }
 
     fn head(&mut self) -> Decoded<Table> {
-        let (number, content_start, kind) = (self.fields.varint()?, self.fields.varint()?, self.fields.byte()?);
+        let number = self.fields.varint()?;
+        let content_start = self.fields.varint()?;
+        let kind = self.fields.byte()?;
         let seal = match kind & !HAS_MAPPING {
             0 => None,
             1 => Some(Seal { stored: self.fields.varint()?, crc32: Some(self.fields.u32()?) }),
@@ -167,7 +171,8 @@ impl<'a> TableReader<'a> {
         let [mut names, mut details, mut sizes] = columns.each_ref().map(|column| Fields::new(column));
         let blank = blank_entry();
         let mut entries = Vec::new();
-        let (mut path, mut placed_end) = (Vec::new(), 0u64);
+        let mut path = Vec::new();
+        let mut placed_end = 0u64;
         while !names.rest().is_empty() {
             read_path(&mut names, &mut path)?;
             let mut entry = read_details(&path, entries.last().unwrap_or(&blank), is_mapped, &mut details)?;
