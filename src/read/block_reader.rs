@@ -19,7 +19,8 @@ pub struct BlockReader<'a> {
 impl BlockReader<'_> {
     /// Reads as much of a block's payload as there is, mended if need be.
     pub fn read_block(self, number: usize, wanted: usize, spares: &mut SpareBuffers) -> Result<CodedBlock> {
-        let (store, place) = (self.layout.store_of(number), self.layout.blocks[number]);
+        let store = self.layout.store_of(number);
+        let place = self.layout.blocks[number];
         let mut payload = spares.payloads.pop().unwrap_or_default();
         let intact = match store.read_record(self.source, place.offset, &mut payload)? {
             Some((frame, intact))
@@ -61,9 +62,10 @@ impl BlockReader<'_> {
 
     /// Warns of what has been mended.
     pub fn report_mending(self, report: &mut Report<'_>) {
-        self.layout
-            .stores()
-            .filter_map(|store| store.section.mended_warning())
-            .for_each(|warning| report.send(&warning));
+        for store in self.layout.stores() {
+            if let Some(warning) = store.section.mended_warning() {
+                report.send(&warning);
+            }
+        }
     }
 }

@@ -29,7 +29,7 @@ impl CodedBlock {
             span: self.span,
             bytes: SharedBytes::from(self.buffer),
             sound: self.intact && fault.is_none(),
-            fault: fault.filter(|_| self.intact),
+            fault: if self.intact { fault } else { None },
         };
         (block, self.payload)
     }
@@ -67,8 +67,10 @@ impl SharedBytes {
     /// `None` if there are not that many bytes.
     pub fn part(&self, range: Range<usize>) -> Option<Self> {
         let start = self.range.start;
-        (range.end <= self.len())
-            .then(|| Self { whole: Arc::clone(&self.whole), range: start + range.start..start + range.end })
+        if range.end > self.len() {
+            return None;
+        }
+        Some(Self { whole: Arc::clone(&self.whole), range: start + range.start..start + range.end })
     }
 
     /// The block's memory, if nobody else needs it.

@@ -2,7 +2,7 @@
 
 use super::index::Index;
 use super::losses::Losses;
-use super::state::merge;
+use super::state::resulting_entries;
 use super::walk::Walk;
 use crate::bytes::fault::ensure;
 use crate::codec::BlockDecoder;
@@ -61,7 +61,11 @@ impl Stored {
     pub(super) fn previous(&self) -> Option<Base> {
         let link = self.version.previous;
         let is_stated = self.is_numbered() && self.index.version.is_none_or(|stated| stated.previous == link);
-        is_stated.then(|| Base { number: if link.end == 0 { 0 } else { self.version.number - 1 }, link })
+        if !is_stated {
+            return None;
+        }
+        let number = if link.end == 0 { 0 } else { self.version.number - 1 };
+        Some(Base { number, link })
     }
 }
 
@@ -158,7 +162,8 @@ impl<'a> Chain<'a> {
 
     /// Looks for a version among all that `walk` comes to.
     fn search(&mut self, mut walk: Walk, number: u64) -> Result<Fate> {
-        let (mut is_passed, mut is_first_known) = (false, false);
+        let mut is_passed = false;
+        let mut is_first_known = false;
         while let Some(stored) = walk.next(self)? {
             is_passed |= stored.version.number >= number;
             if !is_passed {
@@ -180,7 +185,9 @@ impl<'a> Chain<'a> {
         if !version.is_whole {
             return self.way_round_damage(version);
         }
-        let (mut steps, mut earlier, mut losses) = (Vec::new(), None, Losses::new(self.sections));
+        let mut steps = Vec::new();
+        let mut earlier = None;
+        let mut losses = Losses::new(self.sections);
         loop {
             let stored = earlier.as_mut().unwrap_or(&mut *version);
             let step = self.take_step(stored)?;
@@ -201,11 +208,15 @@ impl<'a> Chain<'a> {
     /// Lays what every section still says over what the ones before it say. Damage counts only in the versions
     /// that no whole summary covers.
     fn way_round_damage(&mut self, version: &mut Stored) -> Result<Way> {
-        let (mut layers, mut earlier, mut losses) = (Vec::new(), None, Losses::new(self.sections));
+        let mut layers = Vec::new();
+        let mut earlier = None;
+        let mut losses = Losses::new(self.sections);
         let mut walk = Walk::before(version);
         let mut newest_needed = version.version.number;
         let mut bases = HashMap::new();
-        let (mut known_end, mut open_ends, mut has_whole) = (Mark::default(), 0, false);
+        let mut known_end = Mark::default();
+        let mut open_ends = 0;
+        let mut has_whole = false;
         loop {
             let stored = earlier.as_mut().unwrap_or(&mut *version);
             let number = stored.version.number;
@@ -243,7 +254,7 @@ impl<'a> Chain<'a> {
                 break;
             }
         }
-        let step = Step { base: Base::default(), entries: merge(layers.into_iter(), false) };
+        let step = Step { base: Base::default(), entries: resulting_entries(layers.into_iter()) };
         let past = |known: u64, room: u64| known.saturating_add(room.saturating_mul(open_ends)).min(MAX_FILE_BYTES);
         let content_end = Mark {
             position: past(known_end.position, ROOM_FOR_DAMAGED.position),
@@ -271,7 +282,8 @@ impl<'a> Chain<'a> {
     ) -> Result<Vec<Message>> {
         let mut stored = self.load(Arc::clone(section))?;
         stored.version.number = number;
-        let (mut walk, mut losses) = (Walk::before(&stored), Losses::new(self.sections));
+        let mut walk = Walk::before(&stored);
+        let mut losses = Losses::new(self.sections);
         loop {
             let number = stored.version.number;
             losses.note(&stored);

@@ -41,20 +41,21 @@ impl Reader<'_> {
     }
 
     /// Sends the entries of these numbers to `sink`, in this order. Neighbours that share their
-    /// content go together if `together`.
+    /// content go as one if `joins_identical_files`.
     pub fn deliver(
         self,
         chosen: &[usize],
-        together: bool,
+        joins_identical_files: bool,
         resources: Resources,
         output_limit: OutputLimit,
         sink: &mut dyn Sink,
         report: &mut Report<'_>,
     ) -> Result<()> {
         let entries = self.entries();
-        let share = |&a: &usize, &b: &usize| together && entries[a].shares_content_with(&entries[b]);
+        let share = |&a: &usize, &b: &usize| joins_identical_files && entries[a].shares_content_with(&entries[b]);
 
-        let (mut foreseen, mut stored) = (output_limit, 0u64);
+        let mut foreseen = output_limit;
+        let mut stored = 0u64;
         for group in chosen.chunk_by(share) {
             let content = &entries[group[0]].content;
             foreseen.spend(content.size.saturating_mul(file_count(group.iter().map(|&index| &entries[index]))))?;
@@ -63,10 +64,13 @@ impl Reader<'_> {
         report.expect(stored)?;
 
         // This takes time in proportion to the output, and so comes after its limit.
-        let (blocks, mut plan) = (self.own_blocks()?, Plan::default());
+        let blocks = self.own_blocks()?;
+        let mut plan = Plan::default();
         for group in chosen.chunk_by(share) {
             report.check_cancelled()?;
-            blocks.slices_of(&entries[group[0]].content).into_iter().flatten().for_each(|slice| plan.add(slice));
+            for slice in blocks.slices_of(&entries[group[0]].content).into_iter().flatten() {
+                plan.add(slice);
+            }
         }
         let mut feed = BlockFeed::new(blocks, plan, resources, sink.spill_folder())?;
         let mut delivery = Delivery { sink, report, output_limit, wants: &mut |_| true };
@@ -94,7 +98,7 @@ impl BlockReader<'_> {
     /// `None` if any of the content is missing.
     fn slices_of(self, content: &Content) -> Option<impl Iterator<Item = Slice>> {
         let is_whole = content.state == ContentState::Sealed && self.layout.holds(content.range());
-        is_whole.then(|| self.layout.slices(content.range()))
+        if is_whole { Some(self.layout.slices(content.range())) } else { None }
     }
 
     fn transfer(self, names: &[Entry], feed: &mut BlockFeed<'_>, delivery: &mut Delivery<'_, '_>) -> Result<()> {
@@ -102,7 +106,8 @@ impl BlockReader<'_> {
         let Some(slices) = self.slices_of(content) else {
             return delivery.report_lost(names, MISSING);
         };
-        let (mut pending, mut left) = (Some(FileTransfer::new(content, names)), content.stored);
+        let mut pending = Some(FileTransfer::new(content, names));
+        let mut left = content.stored;
         // Even a lost file takes all its slices, to keep the feed in step.
         for slice in slices {
             let (bytes, block) = feed.take(&slice)?;
@@ -122,6 +127,10 @@ impl BlockReader<'_> {
             }
             delivery.report.advance(slice.range.len() as u64)?;
         }
-        pending.map_or(Ok(()), |empty| empty.finish(names, &SharedBytes::default(), delivery))
+        // Only a file without stored bytes is still pending.
+        if let Some(transfer) = pending {
+            transfer.finish(names, &SharedBytes::default(), delivery)?;
+        }
+        Ok(())
     }
 }

@@ -69,8 +69,11 @@ impl<'a> EntryReader<'a> {
             let mut slices = blocks.layout.slices(position..self.entry.content.end());
             let slice = slices.next().ok_or_else(|| Error::Damaged(MISSING.to_owned()))?;
             let block = blocks.cached_block(slice.block, slice.range.end)?;
-            let bytes = block.bytes.part(slice.range).filter(|_| block.sound);
-            (self.held_start, self.held) = (position, bytes.ok_or_else(|| Error::Damaged(block.failure()))?);
+            self.held = match block.bytes.part(slice.range) {
+                Some(bytes) if block.sound => bytes,
+                _ => return Err(Error::Damaged(block.failure())),
+            };
+            self.held_start = position;
         }
         Ok(&self.held[(position - self.held_start) as usize..])
     }

@@ -124,7 +124,9 @@ impl<'a> BlockFeed<'a> {
         let block = match self.current.take() {
             Some((number, block)) if number == slice.block => block,
             last => {
-                last.map_or(Ok(()), |(number, block)| self.retire(number, block))?;
+                if let Some((number, block)) = last {
+                    self.retire(number, block)?;
+                }
                 self.decode_next()?
             }
         };
@@ -151,7 +153,8 @@ impl<'a> BlockFeed<'a> {
 
     fn retire(&mut self, number: usize, mut block: Block) -> Result<()> {
         let need = self.plan.needs.remove(&number).unwrap_or_default();
-        let (whole, later) = (std::mem::take(&mut block.bytes), need.later.packed());
+        let whole = std::mem::take(&mut block.bytes);
+        let later = need.later.packed();
         if need.later_slices > 0 {
             let decoded = |position: u64| whole.len().min(position as usize);
             let parts = later.ranges.iter().map(|range| &whole[decoded(range.start)..decoded(range.end)]);

@@ -65,7 +65,8 @@ impl RangeCrcs {
 
     fn of(&self, range: Range<u64>) -> Checked {
         let first = self.cut_at(range.start);
-        let ((before_start, _), (before_end, last_lost)) = (self.before[first], self.before[self.cut_at(range.end)]);
+        let (before_start, _) = self.before[first];
+        let (before_end, last_lost) = self.before[self.cut_at(range.end)];
         if last_lost > first {
             return Err(self.faults.get(&last_lost).copied());
         }
@@ -77,7 +78,8 @@ impl RangeCrcs {
         if content.state != ContentState::Sealed {
             return Err(MISSING.to_owned());
         }
-        let (mut crc32, mut start) = (0, content.start);
+        let mut crc32 = 0;
+        let mut start = content.start;
         for hole in content.holes().iter().chain([&Hole { at: content.stored, len: 0 }]) {
             let end = content.start + hole.at;
             crc32 = with_zeros(joined_crc(crc32, self.of(start..end).map_err(cause_of_loss)?, end - start), hole.len);
@@ -149,7 +151,8 @@ impl BlockReader<'_> {
         self.expect(0..blocks.len());
         let largest = blocks.iter().map(|block| block.span.len).max().unwrap_or(0);
         let mut pool: Pool<CrcWorker> = decoding_pool(resources, largest, 0)?;
-        let (mut unread, mut spares) = (0..blocks.len(), SpareBuffers::default());
+        let mut unread = 0..blocks.len();
+        let mut spares = SpareBuffers::default();
         for (number, place) in blocks.iter().enumerate() {
             while !pool.is_full()
                 && let Some(next) = unread.next()
@@ -162,7 +165,9 @@ impl BlockReader<'_> {
             let checked = pool.wait().expect("this block was submitted above, or before");
             spares.payloads.push(checked.payload);
             unique.lose_up_to(place.span.start);
-            checked.pieces.into_iter().for_each(|piece| unique.push(piece));
+            for piece in checked.pieces {
+                unique.push(piece);
+            }
             if !checked.sound {
                 self.report_damaged_block(number, report);
             }

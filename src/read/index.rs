@@ -46,15 +46,20 @@ impl Index {
         within("the index's size", end_offset - index_offset, MAX_INDEX_BYTES)?;
 
         source.expect_reads(&[store.physical_range(index_offset..end_offset)]);
-        let (mut joiner, mut cursor) = (TableJoiner::default(), BlockListCursor::default());
-        let (mut version, mut blocks, mut summary) = (None, Vec::new(), Vec::new());
-        let (mut offset, mut payload) = (index_offset, Vec::new());
+        let mut joiner = TableJoiner::default();
+        let mut cursor = BlockListCursor::default();
+        let mut version = None;
+        let mut blocks = Vec::new();
+        let mut summary = Vec::new();
+        let mut offset = index_offset;
+        let mut payload = Vec::new();
         while offset < end_offset {
             let Some((frame, true)) = store.read_record(source, offset, &mut payload)? else { return Ok(None) };
             match frame.kind {
                 Kind::VersionCopy if offset == index_offset => {
                     let start = version.insert(Version::read(&payload)?).start;
-                    (joiner, cursor) = (TableJoiner::starting_at(start), BlockListCursor::starting_at(start.unique));
+                    joiner = TableJoiner::starting_at(start);
+                    cursor = BlockListCursor::starting_at(start.unique);
                 }
                 Kind::TableCopy => joiner.add(Table::read(&payload, decoder)?)?,
                 Kind::BlockList => cursor.read(&payload, &mut blocks)?,
@@ -85,7 +90,8 @@ impl Index {
         blocks: Vec<BlockPlace>,
         summary: Vec<Vec<u8>>,
     ) -> Self {
-        let (map, content_end) = (joiner.map.take(), joiner.mapped_end);
+        let map = joiner.map.take();
+        let content_end = joiner.mapped_end;
         let has_tables = joiner.next_table > 0;
         Self { version, entries: joiner.finish(), blocks, map, mapped: Vec::new(), content_end, has_tables, summary }
     }

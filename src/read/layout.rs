@@ -94,7 +94,9 @@ impl Layout {
 
     /// The slices that make up `range` of the content, in order. They stop before the first byte that is missing.
     pub fn slices(&self, range: Range<u64>) -> impl Iterator<Item = Slice> {
-        let (mut position, mut extents, mut unique) = (range.start, self.map.within(range), 0..0);
+        let mut position = range.start;
+        let mut extents = self.map.within(range);
+        let mut unique = 0..0;
         std::iter::from_fn(move || {
             if unique.is_empty() {
                 unique = extents.next().filter(|extent| extent.position == position)?.source_range();

@@ -34,7 +34,8 @@ impl<'a> Losses<'a> {
     }
 
     pub fn note(&mut self, stored: &Stored) {
-        let (section, number) = (&stored.section, stored.version.number);
+        let section = &stored.section;
+        let number = stored.version.number;
         let is_last = section.geometry.origin == self.sections.last.geometry.origin;
         let is_alone = is_last && section.geometry.origin == 0;
         if stored.is_lost() && !is_alone {

@@ -109,7 +109,9 @@ impl<R: Read> PullReader<R> {
             return Err(Error::Damaged(problem));
         }
         if let Some(name) = self.later_names.pop_front() {
-            self.replay.iter().rev().for_each(|item| self.queue.items.push_front(item.clone()));
+            for item in self.replay.iter().rev() {
+                self.queue.items.push_front(item.clone());
+            }
             return Ok(Some(name));
         }
         loop {
@@ -128,7 +130,8 @@ impl<R: Read> PullReader<R> {
     }
 
     fn keep_content(&mut self) -> Result<()> {
-        (self.replay, self.kept) = (Vec::new(), empty_scratch(self.is_secret));
+        self.replay = Vec::new();
+        self.kept = empty_scratch(self.is_secret);
         while !matches!(self.replay.last(), Some(Item::End(_))) {
             let item = match self.next_item()? {
                 Some(Item::Bytes(bytes)) => Item::Kept(self.kept.append(&bytes)?),
@@ -160,11 +163,15 @@ impl<R: Read> PullReader<R> {
             }
             end @ Some(Item::End(Ending::Intact)) => (0, end),
             other => {
-                other.into_iter().for_each(|item| self.queue.items.push_front(item));
+                if let Some(item) = other {
+                    self.queue.items.push_front(item);
+                }
                 return Err(Error::Damaged("the file is lost, or its writer could not read it to its end".to_owned()));
             }
         };
-        rest.into_iter().for_each(|item| self.queue.items.push_front(item));
+        if let Some(item) = rest {
+            self.queue.items.push_front(item);
+        }
         Ok(count)
     }
 }

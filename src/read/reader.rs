@@ -4,7 +4,7 @@ use super::block_reader::BlockReader;
 use super::cache::BlockCache;
 use super::chain::{Chain, Fate, Step, Stored, Way};
 use super::layout::Layout;
-use super::state::merge;
+use super::state::resulting_entries;
 use crate::bytes::ranges::{Packed, RangeSet};
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
@@ -136,7 +136,7 @@ impl Opened {
             version: stored.version,
             as_base: stored.as_base(),
             content_end,
-            entries: merge(steps.into_iter().map(|step| step.entries), false),
+            entries: resulting_entries(steps.into_iter().map(|step| step.entries)),
             is_whole: !is_stale && !faults.iter().any(is_damaged),
             faults,
             findings,
@@ -192,8 +192,8 @@ impl<'a> Reader<'a> {
     /// This version and what is left of all before it, oldest first, and what is wrong with their indexes.
     /// Numbers that are passed over are of lost versions.
     pub fn all_versions(self, keeps_entries: bool) -> Result<(Vec<Stored>, Vec<Message>)> {
-        let (mut chain, mut all) =
-            (Chain::new(self.source, &self.opened.sections, self.opened.seal.as_ref()), Vec::new());
+        let mut chain = Chain::new(self.source, &self.opened.sections, self.opened.seal.as_ref());
+        let mut all = Vec::new();
         let faults = chain.walk_back(&self.opened.section, self.opened.version.number, |mut stored| {
             if !keeps_entries {
                 stored.index.entries = Vec::new();

@@ -24,8 +24,22 @@ pub struct RecordChecker<R> {
     has_spare: bool,
     cursor: BlockListCursor,
     /// What the index must repeat, and what it does: the tables, then the list of blocks.
-    expected: [blake3::Hasher; 2],
-    indexed: [blake3::Hasher; 2],
+    expected: IndexDigest,
+    indexed: IndexDigest,
+}
+
+/// Hashes of what an index repeats, so that it can be compared with the records without keeping either.
+#[derive(Default)]
+struct IndexDigest {
+    /// The version record and the tables, or in an encrypted section the key record and the age header.
+    copies: blake3::Hasher,
+    block_list: blake3::Hasher,
+}
+
+impl IndexDigest {
+    fn matches(&self, other: &Self) -> bool {
+        self.copies.finalize() == other.copies.finalize() && self.block_list.finalize() == other.block_list.finalize()
+    }
 }
 
 impl<R: BufRead> RecordChecker<R> {
@@ -40,8 +54,8 @@ impl<R: BufRead> RecordChecker<R> {
             has_summary: false,
             has_spare: false,
             cursor: BlockListCursor::default(),
-            expected: Default::default(),
-            indexed: Default::default(),
+            expected: IndexDigest::default(),
+            indexed: IndexDigest::default(),
         }
     }
 
@@ -73,7 +87,8 @@ impl<R: BufRead> RecordChecker<R> {
         if record.frame.kind != Kind::End {
             return Ok(Some(record));
         }
-        self.finish(&record, report).map(|()| None)
+        self.finish(&record, report)?;
+        Ok(None)
     }
 
     fn note(&mut self, record: &Record) -> Result<()> {
@@ -94,22 +109,24 @@ impl<R: BufRead> RecordChecker<R> {
             _ if !is_in_index && self.index_offset.is_some() => {
                 return Err(Error::Damaged("content follows the index".to_owned()));
             }
-            Kind::Version | Kind::Table => counted_payload(&mut self.expected[0]),
+            Kind::Version | Kind::Table => counted_payload(&mut self.expected.copies),
             Kind::Block(span) => {
                 let mut listed = Vec::new();
                 self.cursor
                     .write(BlockPlace { offset: record.offset, payload_len: record.payload.len(), span }, &mut listed);
-                self.expected[1].update(&listed);
+                self.expected.block_list.update(&listed);
             }
-            Kind::VersionCopy | Kind::TableCopy => counted_payload(&mut self.indexed[0]),
-            Kind::BlockList => drop(self.indexed[1].update(&record.payload)),
-            Kind::Key | Kind::AgeHeader if is_in_index => counted_payload(&mut self.indexed[0]),
-            Kind::Key | Kind::AgeHeader => counted_payload(&mut self.expected[0]),
+            Kind::VersionCopy | Kind::TableCopy => counted_payload(&mut self.indexed.copies),
+            Kind::BlockList => drop(self.indexed.block_list.update(&record.payload)),
+            Kind::Key | Kind::AgeHeader if is_in_index => counted_payload(&mut self.indexed.copies),
+            Kind::Key | Kind::AgeHeader => counted_payload(&mut self.expected.copies),
             Kind::Chunk => self.has_chunk = true,
             Kind::Summary => self.has_summary = true,
             Kind::Spare => {
                 self.has_spare = true;
-                record.intact.then(|| Spare::read(&record.payload, origin)).transpose()?;
+                if record.intact {
+                    Spare::read(&record.payload, origin)?;
+                }
             }
             Kind::End => (),
         }
@@ -121,19 +138,19 @@ impl<R: BufRead> RecordChecker<R> {
 
     fn finish(&mut self, end: &Record, report: &mut Report<'_>) -> Result<()> {
         let (missing, tail) = self.scanner.input.finish().map_err(Error::Read)?;
-        tail.finding(self.minor, None).inspect(|finding| report.send(finding));
+        if let Some(finding) = tail.finding(self.minor, None) {
+            report.send(&finding);
+        }
         if self.damaged {
             // Parity cannot match damaged records, and saying so adds nothing.
             return Ok(());
         }
-        let hashes = |hashers: &[blake3::Hasher; 2]| hashers.each_ref().map(blake3::Hasher::finalize);
         let points_at_index = self.index_offset.is_some_and(|offset| end.payload.starts_with(&offset.to_le_bytes()));
-        ensure(
-            points_at_index && hashes(&self.expected) == hashes(&self.indexed),
-            "the index does not match the records",
-        )?;
+        ensure(points_at_index && self.expected.matches(&self.indexed), "the index does not match the records")?;
         let wrong_trailers = self.scanner.input.wrong_trailers.iter().map(|&offset| wrong_trailer(self.minor, offset));
-        wrong_trailers.chain(cut_trailer(self.minor, missing)).for_each(|fault| report.send(&fault));
+        for fault in wrong_trailers.chain(cut_trailer(self.minor, missing)) {
+            report.send(&fault);
+        }
         Ok(())
     }
 }

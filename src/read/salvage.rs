@@ -52,8 +52,11 @@ impl Index {
     }
 
     fn gather(mut next_record: impl FnMut(Vec<u8>) -> Result<Option<Record>>, misfits: Misfits) -> Result<Self> {
-        let (mut version, mut tables, mut summary) = (None, BTreeMap::new(), Vec::new());
-        let (mut blocks, mut spare) = (Vec::<BlockPlace>::new(), Vec::new());
+        let mut version = None;
+        let mut tables = BTreeMap::new();
+        let mut summary = Vec::new();
+        let mut blocks = Vec::<BlockPlace>::new();
+        let mut spare = Vec::new();
         while let Some(record) = next_record(std::mem::take(&mut spare))? {
             match record.frame.kind {
                 Kind::Version | Kind::VersionCopy if record.intact => version = Some(Version::read(&record.payload)?),
@@ -73,14 +76,19 @@ impl Index {
             spare = record.payload;
         }
 
-        let (mut joiner, mut decoder, mut mapped) = (None, BlockDecoder::default(), Vec::new());
+        let mut joiner = None;
+        let mut decoder = BlockDecoder::default();
+        let mut mapped = Vec::new();
         let has_tables = !tables.is_empty() || !summary.is_empty();
         for payload in tables.into_values() {
             let table = Table::read(&payload, &mut decoder)?;
             let stretch = table.mapping.as_ref().map(|mapping| mapping.start..mapping.end);
             // The version record may be lost too.
-            let start = stretch.as_ref().filter(|_| table.number == 0).map(|stretch| stretch.start);
-            let joiner = joiner.get_or_insert_with(|| TableJoiner::starting_at(start.unwrap_or_default()));
+            let start = match &stretch {
+                Some(stretch) if table.number == 0 => stretch.start,
+                _ => Mark::default(),
+            };
+            let joiner = joiner.get_or_insert_with(|| TableJoiner::starting_at(start));
             if !misfits.judge(joiner.add(table))? {
                 break;
             }

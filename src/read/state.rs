@@ -21,10 +21,18 @@ impl Numbering {
     }
 }
 
+/// The entries of the version that these steps lead to from an empty archive. The last step comes first.
+pub fn resulting_entries(steps: impl ExactSizeIterator<Item = Vec<Entry>>) -> Vec<Entry> {
+    let keeps_removals = false;
+    merge(steps, keeps_removals)
+}
+
 /// Joins the entries of steps, the last of which comes first. An entry replaces all of its path in earlier steps.
 pub fn merge(steps: impl ExactSizeIterator<Item = Vec<Entry>>, keeps_removals: bool) -> Vec<Entry> {
-    let (count, mut numbering) = (steps.len(), Numbering::default());
-    let (mut later, mut kept) = (HashSet::new(), Vec::new());
+    let count = steps.len();
+    let mut numbering = Numbering::default();
+    let mut later = HashSet::new();
+    let mut kept = Vec::new();
     for (number, mut entries) in steps.enumerate() {
         numbering.apply(&mut entries);
         if !later.is_empty() {
@@ -72,8 +80,12 @@ pub fn relink(entries: &mut [Entry]) {
     let mut inodes: Vec<_> = entries.iter().map(|entry| entry.inode).collect();
     inodes.sort_unstable();
     let shared: HashSet<_> = inodes.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]).collect();
-    let (mut path_of, mut inode_at) = (HashMap::new(), HashMap::new());
-    for entry in entries.iter_mut().filter(|_| !shared.is_empty()) {
+    if shared.is_empty() {
+        return;
+    }
+    let mut path_of = HashMap::new();
+    let mut inode_at = HashMap::new();
+    for entry in entries {
         if let Some(replaced) = inode_at.remove(&entry.path) {
             path_of.remove(&replaced);
         }
@@ -94,7 +106,7 @@ pub fn same_metadata(a: &Entry, b: &Entry) -> bool {
 
 /// Whether they also have the very same stored bytes, and the same role if that is a removal.
 pub fn same_entry(a: &Entry, b: &Entry) -> bool {
-    let bytes = |entry: &Entry| (entry.content.stored > 0).then(|| entry.content.range());
+    let bytes = |entry: &Entry| if entry.content.stored > 0 { entry.content.range() } else { 0..0 };
     match (a.role == Role::Removal, b.role == Role::Removal) {
         (false, false) => {
             same_metadata(a, b)

@@ -10,6 +10,7 @@ use crate::format::entry::Entry;
 use crate::format::record::Kind;
 use crate::report::Report;
 use crate::storage::crypt::Keys;
+use crate::storage::trailer_skipper::Trailers;
 use crate::threads::pool::Pool;
 use crate::threads::resources::Resources;
 use std::collections::VecDeque;
@@ -27,11 +28,11 @@ pub struct StreamReader<R> {
 }
 
 impl<R: Read> StreamReader<R> {
-    /// If `strict`, recovery data is checked, and any fault is a problem.
-    pub fn open(piped: Piped<R>, strict: bool, keys: &Keys, resources: Resources) -> Result<Self> {
+    /// Where trailers are checked, even damage that harms no entry is a problem.
+    pub fn open(piped: Piped<R>, trailers: Trailers, keys: &Keys, resources: Resources) -> Result<Self> {
         Ok(Self {
             is_encrypted: piped.header.encrypted,
-            records: PipedRecords::open(piped, strict, keys)?,
+            records: PipedRecords::open(piped, trailers, keys)?,
             router: StreamRouter::default(),
             resources,
             pool: None,

@@ -9,7 +9,7 @@ use crate::format::recovery::Geometry;
 use crate::report::{Event, Message, Report, Reporter, Severity};
 use crate::storage::crypt::{CHUNK_RECORD, Envelope, Keys, Seal, Unsealer, not_encrypted};
 use crate::storage::scan::{Record, RecordScanner};
-use crate::storage::trailer_skipper::TrailerSkipper;
+use crate::storage::trailer_skipper::{TrailerSkipper, Trailers};
 use crate::threads::sync::lock;
 use std::io::{self, BufReader, Chain, Cursor, Read};
 use std::sync::{Arc, Mutex};
@@ -40,14 +40,14 @@ impl<R: Read> Piped<R> {
         self.input
     }
 
-    /// The records as they are stored. If `strict`, recovery data is checked.
-    pub fn scanner(self, strict: bool) -> Result<RecordScanner<BufReader<Raw<R>>>> {
-        scanner(self.input, self.header.geometry, strict)
+    /// The records as they are stored.
+    pub fn scanner(self, trailers: Trailers) -> Result<RecordScanner<BufReader<Raw<R>>>> {
+        scanner(self.input, self.header.geometry, trailers)
     }
 }
 
-fn scanner<R: Read>(input: R, geometry: Geometry, strict: bool) -> Result<RecordScanner<BufReader<R>>> {
-    RecordScanner::new(TrailerSkipper::new(BufReader::with_capacity(64 << 10, input), geometry, strict))
+fn scanner<R: Read>(input: R, geometry: Geometry, trailers: Trailers) -> Result<RecordScanner<BufReader<R>>> {
+    RecordScanner::new(TrailerSkipper::new(BufReader::with_capacity(64 << 10, input), geometry, trailers))
 }
 
 /// The records as they were before any encryption.
@@ -62,15 +62,17 @@ enum Plain<R> {
 }
 
 impl<R: Read> PipedRecords<R> {
-    /// If `strict`, recovery data is checked, and any fault is a problem.
-    pub fn open(piped: Piped<R>, strict: bool, keys: &Keys) -> Result<Self> {
-        let (minor, mailbox) = (if strict { Severity::Problem } else { Severity::Warning }, Mailbox::default());
+    /// Where trailers are checked, even damage that harms no entry is a problem.
+    pub fn open(piped: Piped<R>, trailers: Trailers, keys: &Keys) -> Result<Self> {
+        let minor = if trailers == Trailers::Check { Severity::Problem } else { Severity::Warning };
+        let mailbox = Mailbox::default();
         let header = piped.header;
         let scanner = if header.encrypted {
-            let decrypted = Decrypted::open(RecordChecker::new(piped.scanner(strict)?, minor), header, keys, &mailbox)?;
-            scanner(Plain::Decrypted(Box::new(decrypted)), Geometry::default(), false)?
+            let decrypted =
+                Decrypted::open(RecordChecker::new(piped.scanner(trailers)?, minor), header, keys, &mailbox)?;
+            scanner(Plain::Decrypted(Box::new(decrypted)), Geometry::default(), Trailers::Skip)?
         } else if keys.is_empty() {
-            scanner(Plain::AsStored(piped.input), header.geometry, strict)?
+            scanner(Plain::AsStored(piped.input), header.geometry, trailers)?
         } else {
             return Err(not_encrypted());
         };
@@ -80,7 +82,9 @@ impl<R: Read> PipedRecords<R> {
     /// The next record before the end record, read into `payload`'s memory.
     pub fn next(&mut self, payload: Vec<u8>, report: &mut Report<'_>) -> Result<Option<Record>> {
         let record = self.checker.next(payload, report);
-        lock(&self.mailbox).drain(..).for_each(|message| report.send(&message));
+        for message in lock(&self.mailbox).drain(..) {
+            report.send(&message);
+        }
         record
     }
 
@@ -130,15 +134,17 @@ struct Decrypted<R> {
 
 impl<R: Read> Decrypted<R> {
     fn open(records: RecordChecker<BufReader<Raw<R>>>, header: Header, keys: &Keys, mailbox: &Mailbox) -> Result<Self> {
-        let (mut outer, mut envelope) =
-            (Outer { records: Some(records), mailbox: Arc::clone(mailbox) }, Envelope::default());
+        let mut outer = Outer { records: Some(records), mailbox: Arc::clone(mailbox) };
+        let mut envelope = Envelope::default();
         while let Some(record) = outer.next()?.filter(|record| record.intact)
-            && envelope.take(record.frame.kind, record.payload)? == Some(false)
+            && envelope.take(record.frame.kind, record.payload)?
         {}
-        let Some(key_record) = envelope.key_record.as_ref().filter(|_| !envelope.age_header.is_empty()) else {
-            return Err(Error::Damaged(
-                "the key record is damaged, and only in a file can its copy be used".to_owned(),
-            ));
+        let key_record = match &envelope.key_record {
+            Some(key_record) if !envelope.age_header.is_empty() => key_record,
+            _ => {
+                let cause = "the key record is damaged, and only in a file can its copy be used";
+                return Err(Error::Damaged(cause.to_owned()));
+            }
         };
         let unsealer = Unsealer::new(&Seal::open(key_record, keys)?, &envelope);
         let mut decrypted = Self { outer, unsealer, chunks_start: envelope.chunks_start(), ahead: None, used: 0 };
@@ -157,9 +163,11 @@ impl<R: Read> Decrypted<R> {
             self.ahead = Some(record).filter(|record| record.frame.kind == Kind::Chunk);
         }
         let offset = self.chunks_start + number * CHUNK_RECORD;
+        // A pipe does not tell which chunk is the last.
+        let must_be_last = false;
         match self.ahead.take_if(|record| record.offset <= offset) {
-            Some(mut record) => self.unsealer.unseal(number, &mut record.payload, false),
-            None if self.ahead.is_some() => self.unsealer.unseal(number, &mut Vec::new(), false),
+            Some(mut record) => self.unsealer.unseal(number, &mut record.payload, must_be_last),
+            None if self.ahead.is_some() => self.unsealer.unseal(number, &mut Vec::new(), must_be_last),
             None => return Ok(()),
         }
         self.used = 0;

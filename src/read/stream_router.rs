@@ -42,7 +42,9 @@ impl StreamRouter {
     pub fn take_table(&mut self, payload: &[u8], delivery: &mut Delivery<'_, '_>) -> Result<()> {
         let table = Table::read(payload, &mut self.decoder)?;
         ensure(table.mapping.is_none(), NOT_STREAMABLE)?;
-        self.missed_tables.extend(Some(self.joiner.next_table..table.number).filter(|missed| !missed.is_empty()));
+        if table.number > self.joiner.next_table {
+            self.missed_tables.push_back(self.joiner.next_table..table.number);
+        }
         self.joiner.add(table)?;
         self.dispatch(AtHand::NotYet, delivery)
     }
@@ -139,11 +141,13 @@ impl StreamRouter {
     ) -> Result<Option<Active>> {
         let Some(first) = active.wanted.first() else { return Ok(None) };
         if first.content.state != content.state {
-            active.wanted.iter_mut().for_each(|entry| entry.content = content.clone());
+            for entry in &mut active.wanted {
+                entry.content = content.clone();
+            }
         }
         let names = &active.wanted;
         let position = content.start + active.transfer.position();
-        let end = (content.state == ContentState::Sealed).then(|| content.end());
+        let end = if content.state == ContentState::Sealed { Some(content.end()) } else { None };
         let cause = match at_hand {
             _ if matches!(content.state, ContentState::Withdrawn | ContentState::Unknown) => MISSING.to_owned(),
             _ if end.is_some_and(|end| position >= end) => {

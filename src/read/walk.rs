@@ -80,7 +80,8 @@ impl Walk {
     /// Whether the section is one of the versions before the last that was passed. It fails where intact sections
     /// contradict each other, which no damage explains.
     fn counts(&self, stored: &Stored) -> Result<bool> {
-        let (section, found) = (&stored.section, stored.as_base());
+        let section = &stored.section;
+        let found = stored.as_base();
         if let Some(named) = self.named {
             ensure(named.number > 0, NOT_EARLIER)?;
             let is_linked_to = section.reaches(named.link.end);

@@ -25,6 +25,9 @@ pub fn wrong_trailer(severity: Severity, offset: u64) -> Message {
 }
 
 pub fn cut_trailer(severity: Severity, missing: u64) -> Option<Message> {
+    if missing == 0 {
+        return None;
+    }
     let text = format!("the last {missing} bytes, which held only recovery data, are cut off");
-    (missing > 0).then(|| Message::about_archive(severity, MessageKind::Damage, text))
+    Some(Message::about_archive(severity, MessageKind::Damage, text))
 }

@@ -31,7 +31,8 @@ impl Worker for ParityWorker {
     type Output = Summed;
 
     fn run(&mut self, mut batch: Batch) -> Self::Output {
-        let (shards, shard_units) = (batch.chunk_shards, batch.shard_bytes / UNIT);
+        let shards = batch.chunk_shards;
+        let shard_units = batch.shard_bytes / UNIT;
         let used = &mut batch.units[..batch.len.div_ceil(UNIT).next_multiple_of(shards * shard_units)];
         used.as_flattened_mut()[batch.len..].fill(0);
         let mut checksums = Vec::new();
@@ -47,7 +48,9 @@ impl Worker for ParityWorker {
             engine.ifft(&mut ShardsRefMut::new(shards, shard_units, chunk), 0, shards, shards, first_symbol);
         }
         let (sum, others) = used.split_at_mut(shards * shard_units);
-        others.chunks(sum.len()).for_each(|chunk| xor(sum, chunk));
+        for chunk in others.chunks(sum.len()) {
+            xor(sum, chunk);
+        }
         (batch, checksums)
     }
 }
@@ -106,7 +109,8 @@ impl ParityEncoder {
     }
 
     fn send_pending(&mut self, shard_bytes: usize) {
-        let (units, len) = (std::mem::take(&mut self.pending), std::mem::take(&mut self.pending_bytes));
+        let units = std::mem::take(&mut self.pending);
+        let len = std::mem::take(&mut self.pending_bytes);
         self.pool.submit(Batch {
             units,
             len,
@@ -137,7 +141,8 @@ impl ParityEncoder {
         }
         self.collect(Pool::wait);
         self.shards_sent = 0;
-        let (mut sum, mut checksums) = (std::mem::take(&mut self.sum), std::mem::take(&mut self.checksums));
+        let mut sum = std::mem::take(&mut self.sum);
+        let mut checksums = std::mem::take(&mut self.checksums);
         let shards = self.chunk_shards;
         DefaultEngine::new().fft(
             &mut ShardsRefMut::new(shards, group.shard_bytes / UNIT, &mut sum),

@@ -60,7 +60,9 @@ impl Scratch {
         if self.is_secret && self.scrambler.is_none() {
             self.scrambler = Some(Scrambler::new()?);
         }
-        self.scrambler.iter().for_each(|scrambler| scrambler.apply(self.in_file, &mut self.pending));
+        if let Some(scrambler) = &self.scrambler {
+            scrambler.apply(self.in_file, &mut self.pending);
+        }
         write_all_at(file, &self.pending, self.in_file)?;
         self.in_file += self.pending.len() as u64;
         self.pending.clear();
@@ -72,7 +74,9 @@ impl Scratch {
         let (older, newer) = out.split_at_mut(self.in_file.saturating_sub(offset).min(out.len() as u64) as usize);
         if let Some(file) = &self.file {
             read_exact_at(file, older, offset).map_err(cannot_keep(&self.folder))?;
-            self.scrambler.iter().for_each(|scrambler| scrambler.apply(offset, older));
+            if let Some(scrambler) = &self.scrambler {
+                scrambler.apply(offset, older);
+            }
         }
         newer.copy_from_slice(&self.pending[offset.saturating_sub(self.in_file) as usize..][..newer.len()]);
         Ok(())
@@ -86,8 +90,8 @@ mod tests {
     #[test]
     fn any_range_comes_back_from_memory_or_the_file() {
         let mut rng = fastrand::Rng::with_seed(1);
-        let (mut scratch, mut all) =
-            (Scratch::new(std::env::temp_dir(), 100, cfg!(feature = "encryption")), Vec::new());
+        let mut scratch = Scratch::new(std::env::temp_dir(), 100, cfg!(feature = "encryption"));
+        let mut all = Vec::new();
         for _ in 0..200 {
             let bytes: Vec<_> = (0..rng.usize(..250)).map(|_| rng.u8(..)).collect();
             assert_eq!(scratch.append(&bytes).unwrap().start, all.len() as u64);

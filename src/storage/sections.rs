@@ -165,7 +165,10 @@ impl Sections {
 
     /// The last section of the tail, if that may hold versions.
     pub fn damaged_last(&self, source: &dyn Source) -> Result<Option<Arc<Section>>> {
-        self.tail.may_hold_versions().then(|| self.ending_at(source, self.file_len)).transpose()
+        if !self.tail.may_hold_versions() {
+            return Ok(None);
+        }
+        self.ending_at(source, self.file_len).map(Some)
     }
 }
 

@@ -4,7 +4,7 @@ use super::crypt::{CHUNK_RECORD, Envelope, PLAIN_CHUNK, Seal, Unsealer};
 use super::scan::RecordScanner;
 use super::section::Section;
 use super::source::Source;
-use super::trailer_skipper::TrailerSkipper;
+use super::trailer_skipper::{TrailerSkipper, Trailers};
 use crate::bytes::fault::ensure;
 use crate::error::{Error, Result};
 use crate::format::header::HEADER_BYTES;
@@ -38,9 +38,8 @@ impl Store {
         let chunks_end = section.read_end(source)?.map(|(end, offset)| end.index_offset.min(offset));
         let sealed = Sealed { seal: seal.clone(), envelope, chunks_end, unsealer: Mutex::default() };
         let mut inner_header = Vec::new();
-        if let (true, Some(outer)) =
-            (sealed.read(source, &section, 0..HEADER_BYTES as u64, &mut inner_header)?, section.header)
-        {
+        let is_authentic = sealed.read(source, &section, 0..HEADER_BYTES as u64, &mut inner_header)?;
+        if is_authentic && let Some(outer) = section.header {
             ensure(
                 inner_header.is_empty() || inner_header == outer.write(),
                 "the header was changed after the archive was encrypted",
@@ -59,7 +58,9 @@ impl Store {
 
     /// Frees what is kept only to make the next read quicker.
     pub fn rest(&self) {
-        self.sealed.iter().for_each(|sealed| *lock(&sealed.unsealer) = None);
+        if let Some(sealed) = &self.sealed {
+            *lock(&sealed.unsealer) = None;
+        }
     }
 
     /// Where in the file a range of its bytes lies.
@@ -114,14 +115,18 @@ impl Store {
     /// Reads the records from the first on, as far as they are mended.
     pub fn scan<'a>(&'a self, source: &'a dyn Source) -> Result<RecordScanner<Box<dyn BufRead + 'a>>> {
         if !self.is_encrypted() {
-            return self.section.scan(source, false);
+            return self.section.scan(source, Trailers::Skip);
         }
         source.expect_reads(std::slice::from_ref(&(self.section.geometry.origin..self.section.end())));
         let plain = Box::new(BufReader::with_capacity(
             PLAIN_CHUNK,
             Plaintext { store: self, source, offset: 0, piece: Vec::new() },
         ));
-        RecordScanner::new(TrailerSkipper::new(plain, Geometry::default().at(self.section.geometry.origin), false))
+        RecordScanner::new(TrailerSkipper::new(
+            plain,
+            Geometry::default().at(self.section.geometry.origin),
+            Trailers::Skip,
+        ))
     }
 }
 
@@ -139,12 +144,15 @@ impl Sealed {
     fn read(&self, source: &dyn Source, section: &Section, range: Range<u64>, out: &mut Vec<u8>) -> Result<bool> {
         let mut unsealer = lock(&self.unsealer);
         let unsealer = unsealer.get_or_insert_with(|| Box::new(Unsealer::new(&self.seal, &self.envelope)));
-        let (mut sealed, mut is_authentic, mut position) = (Vec::new(), true, range.start);
+        let mut sealed = Vec::new();
+        let mut is_authentic = true;
+        let mut position = range.start;
         out.clear();
         while position < range.end {
             let number = position / PLAIN_CHUNK as u64;
             if unsealer.number != Some(number) {
-                let (offset, end) = (self.offset_of(number), self.chunks_end.unwrap_or(u64::MAX));
+                let offset = self.offset_of(number);
+                let end = self.chunks_end.unwrap_or(u64::MAX);
                 if offset >= end || section.geometry.physical(offset) >= section.end() {
                     break;
                 }
@@ -162,7 +170,8 @@ impl Sealed {
                 break;
             }
             out.extend_from_slice(piece);
-            (position, is_authentic) = (position + piece.len() as u64, is_authentic && unsealer.is_authentic);
+            position += piece.len() as u64;
+            is_authentic &= unsealer.is_authentic;
         }
         Ok(is_authentic)
     }

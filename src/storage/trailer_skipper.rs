@@ -4,6 +4,13 @@ use super::tail::Tail;
 use crate::format::recovery::{GROUP_BYTES, Geometry, TrailerCheck};
 use std::io::{self, BufRead, Read};
 
+/// What a reader does with the recovery data that it passes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Trailers {
+    Skip,
+    Check,
+}
+
 pub struct TrailerSkipper<R> {
     input: R,
     pub geometry: Geometry,
@@ -16,11 +23,14 @@ pub struct TrailerSkipper<R> {
 }
 
 impl<R: BufRead> TrailerSkipper<R> {
-    pub fn new(input: R, geometry: Geometry, check: bool) -> Self {
+    pub fn new(input: R, geometry: Geometry, trailers: Trailers) -> Self {
         Self {
             input,
             geometry,
-            checker: check.then(TrailerCheck::default),
+            checker: match trailers {
+                Trailers::Skip => None,
+                Trailers::Check => Some(TrailerCheck::default()),
+            },
             offset: 0,
             group_end: GROUP_BYTES,
             wrong_trailers: Vec::new(),
@@ -47,7 +57,9 @@ impl<R: BufRead> TrailerSkipper<R> {
     /// Passes the last trailer. Returns how many bytes it lacks, and what follows it.
     pub fn finish(&mut self) -> io::Result<(u64, Tail)> {
         let missing = if self.offset + GROUP_BYTES > self.group_end { self.pass_trailer()? } else { 0 };
-        Ok((missing, Tail::examine(&mut self.input, None, false)?))
+        // Later versions are never read in the same pass.
+        let is_appendable = false;
+        Ok((missing, Tail::examine(&mut self.input, None, is_appendable)?))
     }
 
     /// Passes over bytes until the next is `byte`, or the input ends.
@@ -60,7 +72,9 @@ impl<R: BufRead> TrailerSkipper<R> {
             if count == 0 {
                 return Ok(());
             }
-            self.checker.iter_mut().for_each(|checker| checker.absorb(&buffered[..count]));
+            if let Some(checker) = &mut self.checker {
+                checker.absorb(&buffered[..count]);
+            }
             self.input.consume(count);
             self.offset += count as u64;
         }
@@ -78,7 +92,9 @@ impl<R: BufRead> Read for TrailerSkipper<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let room = self.room()?.min(out.len());
         let count = self.input.read(&mut out[..room])?;
-        self.checker.iter_mut().for_each(|checker| checker.absorb(&out[..count]));
+        if let Some(checker) = &mut self.checker {
+            checker.absorb(&out[..count]);
+        }
         self.offset += count as u64;
         Ok(count)
     }

@@ -45,7 +45,9 @@ impl<W: Write> TrailerWriter<W> {
 
     pub fn write(&mut self, mut bytes: &[u8]) -> io::Result<()> {
         self.short.take_if(|short| (short.len() + bytes.len()) as u64 >= SMALLEST_WITH_PARITY);
-        self.short.iter_mut().for_each(|short| short.extend_from_slice(bytes));
+        if let Some(short) = &mut self.short {
+            short.extend_from_slice(bytes);
+        }
         while !bytes.is_empty() {
             let count = bytes.len().min(STEP).min((GROUP_BYTES - self.offset % GROUP_BYTES) as usize);
             self.encoder.absorb(&bytes[..count]);

@@ -72,7 +72,8 @@ impl Choice<'_> {
 fn choose(options: &ExtractOptions, entries: &[Entry], report: &mut Report<'_>) -> Result<Vec<usize>> {
     let mut choice = options.choice(entries)?;
     let chosen = (0..entries.len()).filter(|&index| choice.wants(&entries[index])).collect();
-    choice.finish(report).map(|()| chosen)
+    choice.finish(report)?;
+    Ok(chosen)
 }
 
 /// Takes names from the start of an entry's path, and of a hard link's target.
@@ -93,7 +94,8 @@ fn drop_superseded(chosen: &mut Vec<usize>, entries: &[Entry]) {
     let mut later = HashSet::with_capacity(chosen.len());
     chosen.reverse();
     chosen.retain(|&index| {
-        let (entry, path) = (&entries[index], entries[index].path());
+        let entry = &entries[index];
+        let path = entries[index].path();
         let is_tidy = components(path).map(|name| name.len() + 1).sum::<usize>() == path.len() + 1;
         let tidy = if is_tidy { Cow::from(path) } else { components(path).collect::<Vec<_>>().join(&b'/').into() };
         !entry.is_confined() || later.insert(tidy) || entry.kind() == EntryKind::Directory
@@ -114,15 +116,18 @@ impl<S: Source> Archive<S> {
             let mut chosen = choose(options, entries, report)?;
             let mut restorer = Restorer::new(destination.as_ref(), entries, options, report)?;
             let passed = restorer.passed_folders();
-            (0..entries.len())
-                .filter(|index| chosen.binary_search(index).is_err())
-                .for_each(|index| passed.note(&entries[index]));
+            for (index, entry) in entries.iter().enumerate() {
+                if chosen.binary_search(&index).is_err() {
+                    passed.note(entry);
+                }
+            }
             drop_superseded(&mut chosen, entries);
             restorer.link_targets = reader.special_link_targets(&chosen);
             let ordered = group_by_content(entries, chosen);
+            let joins_identical_files = true;
             let outcome = reader.deliver(
                 &ordered,
-                true,
+                joins_identical_files,
                 options.resources(),
                 OutputLimit::new(options.max_size),
                 &mut restorer,
@@ -143,16 +148,19 @@ impl<S: Source> Archive<S> {
         self.run(options.cancel.as_ref(), on_event, |reader, report| {
             let chosen =
                 options.patterns.iter().map(|path| find_file(reader, bytes_of(path))).collect::<Result<Vec<_>>>()?;
-            let mut sink = Concatenation::new(&mut out, true);
+            let fills_holes = true;
+            let mut sink = Concatenation::new(&mut out, fills_holes);
+            let joins_identical_files = false;
             reader.deliver(
                 &chosen,
-                false,
+                joins_identical_files,
                 options.resources(),
                 OutputLimit::new(options.max_size),
                 &mut sink,
                 report,
             )?;
-            (report.summary.entries, report.summary.content_bytes) = (sink.files, sink.bytes);
+            report.summary.entries = sink.files;
+            report.summary.content_bytes = sink.bytes;
             out.flush().map_err(Error::Write)
         })
     }

@@ -111,7 +111,8 @@ impl<S: Source> Archive<S> {
     /// Opens an entry of any kind for reading.
     pub fn open_entry(&self, key: impl EntryKey) -> Result<EntryReader<'_>> {
         let entry = self.reader().open_entry(find(self.reader(), key.as_key())?);
-        entry.check_known().map(|()| entry)
+        entry.check_known()?;
+        Ok(entry)
     }
 
     /// Opens the file with this path. Of several, it is the last. Anything but a file is an error.

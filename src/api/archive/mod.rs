@@ -122,7 +122,9 @@ impl<S: Source> Archive<S> {
         job: impl FnOnce(Reader<'_>, &mut Report<'_>) -> Result<()>,
     ) -> Result<Summary> {
         Report::run(cancel, on_event, |report| {
-            self.findings().iter().for_each(|finding| report.send(finding));
+            for finding in self.findings() {
+                report.send(finding);
+            }
             job(self.reader(), report)
         })
     }

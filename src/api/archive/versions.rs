@@ -15,7 +15,8 @@ impl<S: Source> Archive<S> {
     pub fn history(&self, patterns: &[OsString], on_event: impl FnMut(Event<'_>)) -> Result<Vec<VersionInfo>> {
         let mut versions = Vec::new();
         let _ = Report::run(None, on_event, |report| {
-            self.at_newest(|reader| versions::history(reader, patterns, report)).map(|all| versions = all)
+            versions = self.at_newest(|reader| versions::history(reader, patterns, report))?;
+            Ok(())
         })?;
         Ok(versions)
     }
@@ -32,7 +33,8 @@ impl<S: Source> Archive<S> {
     ) -> Result<(Vec<Difference>, Summary)> {
         let mut differences = Vec::new();
         let summary = self.run(options.cancel.as_ref(), on_event, |reader, report| {
-            versions::diff(reader, folder.as_ref(), options, report).map(|all| differences = all)
+            differences = versions::diff(reader, folder.as_ref(), options, report)?;
+            Ok(())
         })?;
         Ok((differences, summary))
     }

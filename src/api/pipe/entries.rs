@@ -7,6 +7,7 @@ use crate::format::entry::Entry;
 use crate::read::{EntryReader, PullReader, StreamReader};
 use crate::report::Severity;
 use crate::storage::crypt::Keys;
+use crate::storage::trailer_skipper::Trailers;
 use crate::threads::resources::Resources;
 use std::fmt;
 use std::fs::File;
@@ -64,7 +65,8 @@ impl<R: Read> Entries<R> {
     pub fn with_keys(input: R, keys: &Keys) -> Result<Self> {
         let way = match Incoming::open(input, None, None)? {
             Incoming::Stream(piped) => {
-                Way::Stream(Box::new(PullReader::new(StreamReader::open(piped, false, keys, Resources::default())?)))
+                let stream = StreamReader::open(piped, Trailers::Skip, keys, Resources::default())?;
+                Way::Stream(Box::new(PullReader::new(stream)))
             }
             Incoming::Spooled(file) => {
                 Way::Spooled { archive: Box::new(open_spooled(file, keys)?), findings_seen: 0, entries_seen: 0 }

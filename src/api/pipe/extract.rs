@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::options::ExtractOptions;
 use crate::read::{Delivery, OutputLimit, Piped, StreamReader};
 use crate::report::{Event, Report, Summary};
+use crate::storage::trailer_skipper::Trailers;
 use crate::tree::Restorer;
 use std::io::Read;
 use std::path::Path;
@@ -16,7 +17,7 @@ pub fn extract(
 ) -> Result<Summary> {
     Report::run(options.cancel.as_ref(), on_event, |report| {
         let mut choice = options.choice(&[])?;
-        let stream = StreamReader::open(piped, false, &options.keys, options.resources())?;
+        let stream = StreamReader::open(piped, Trailers::Skip, &options.keys, options.resources())?;
         let mut restorer = Restorer::new(destination.as_ref(), &[], options, report)?;
         let passed = restorer.passed_folders();
         let outcome = stream.deliver(&mut Delivery {

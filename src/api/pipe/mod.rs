@@ -18,6 +18,7 @@ use crate::read::{StreamReader, verify_locked_stream, verify_stream};
 use crate::report::{Event, Report, Summary};
 use crate::select::Selection;
 use crate::storage::crypt::Keys;
+use crate::storage::trailer_skipper::Trailers;
 use crate::threads::resources::Resources;
 use spool::{Incoming, open_spooled};
 use std::ffi::OsString;
@@ -39,16 +40,22 @@ pub fn list_with_keys(
     let mut entries = Vec::new();
     let summary = Report::run(None, on_event, |report| {
         entries = match Incoming::open(&mut input as &mut dyn Read, None, None)? {
-            Incoming::Stream(piped) => StreamReader::open(piped, false, keys, Resources::default())?.list(report)?,
+            Incoming::Stream(piped) => {
+                StreamReader::open(piped, Trailers::Skip, keys, Resources::default())?.list(report)?
+            }
             Incoming::Spooled(file) => {
                 let archive = open_spooled(file, keys)?;
-                archive.findings().iter().for_each(|finding| report.send(finding));
+                for finding in archive.findings() {
+                    report.send(finding);
+                }
                 archive.entries().to_vec()
             }
         };
         let mut selection = Selection::new(patterns, &entries)?;
         entries.retain(|entry| selection.wants(entry));
-        entries.iter().for_each(|entry| report.count_entry(entry.path(), entry.own_size()));
+        for entry in &entries {
+            report.count_entry(entry.path(), entry.own_size());
+        }
         selection.finish()
     })?;
     Ok((entries, summary))
@@ -74,13 +81,14 @@ pub fn extract(
 /// Checks every byte. An encrypted archive for which there are no keys is checked as by [`locked::verify`].
 /// Of the options, only `keys`, `threads`, `memory` and `cancel` count.
 pub fn verify(mut input: impl Read, options: &ExtractOptions, on_event: impl FnMut(Event<'_>)) -> Result<Summary> {
-    let (keys, cancel) = (&options.keys, options.cancel.as_ref());
+    let keys = &options.keys;
+    let cancel = options.cancel.as_ref();
     match Incoming::open(&mut input as &mut dyn Read, None, cancel)? {
         Incoming::Stream(piped) if piped.header.encrypted && keys.is_empty() => {
             Report::run(cancel, on_event, |report| verify_locked_stream(piped, report))
         }
         Incoming::Stream(piped) => Report::run(cancel, on_event, |report| {
-            verify_stream(StreamReader::open(piped, true, keys, options.resources())?, report)
+            verify_stream(StreamReader::open(piped, Trailers::Check, keys, options.resources())?, report)
         }),
         Incoming::Spooled(file) => match open_spooled(file.try_clone().map_err(Error::Read)?, keys) {
             Err(Error::KeyNeeded { .. }) if keys.is_empty() => locked::verify(&file, on_event),

@@ -34,7 +34,8 @@ impl Reader<'_> {
     /// Writes the archive as it was before any damage. Nothing is written unless that can be done.
     /// The reader must be at the newest version.
     pub fn repair(self, out: &mut dyn Write, report: &mut Report<'_>) -> Result<()> {
-        let (layout, tail) = (self.blocks()?.layout, self.opened.sections.tail);
+        let layout = self.blocks()?.layout;
+        let tail = self.opened.sections.tail;
         let sections: Vec<_> = layout.stores().map(|store| &*store.section).collect();
         let check = |report: &mut Report<'_>| self.check_mended(Resources::default(), Severity::Warning, report);
         repair::write_mended(self.source, &sections, tail, check, out, report)
@@ -42,7 +43,8 @@ impl Reader<'_> {
 
     /// Checks what is left once all is mended that can be. Returns whether nothing is lost.
     fn check_mended(self, resources: Resources, minor: Severity, report: &mut Report<'_>) -> Result<bool> {
-        let (layout, tail) = (self.blocks()?.layout, self.opened.sections.tail);
+        let layout = self.blocks()?.layout;
+        let tail = self.opened.sections.tail;
         let sections = layout.stores().map(|store| &*store.section);
         let mut is_whole = check_sections(self.source, sections, tail, Some(self.opened.newest), minor, report)?;
         for store in layout.stores().filter(|store| store.is_encrypted()) {
@@ -108,9 +110,12 @@ impl Reader<'_> {
 
 /// Names the entries whose blocks touch `damage`.
 fn name_entries_at_risk(blocks: BlockReader<'_>, entries: &[Entry], damage: &[Range<u64>], report: &mut Report<'_>) {
+    if damage.is_empty() {
+        return;
+    }
     let layout = blocks.layout;
     let mut touched = RangeSet::default();
-    for (number, block) in layout.blocks.iter().enumerate().filter(|_| !damage.is_empty()) {
+    for (number, block) in layout.blocks.iter().enumerate() {
         let record = layout.physical_range(number);
         if damage.get(damage.partition_point(|run| run.end <= record.start)).is_some_and(|run| run.start < record.end) {
             touched.add(block.span.start..block.span.end());

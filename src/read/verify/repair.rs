@@ -50,7 +50,8 @@ pub fn write_mended(
 /// Returns where it ends.
 fn copy_section(source: &dyn Source, section: &Section, out: &mut dyn Write, report: &Report<'_>) -> Result<u64> {
     let threads = if section.end() - section.geometry.origin > STEP { Resources::default().light_threads() } else { 1 };
-    let (mut writer, mut bytes) = (TrailerWriter::new(out, section.geometry, threads), Vec::new());
+    let mut writer = TrailerWriter::new(out, section.geometry, threads);
+    let mut bytes = Vec::new();
     for (offset, len) in steps(0..section.records_end().unwrap_or(0)) {
         report.check_cancelled()?;
         section.read(source, offset, len, &mut bytes).map_err(Error::Read)?;

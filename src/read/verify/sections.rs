@@ -10,13 +10,15 @@ use crate::storage::sections::Sections;
 use crate::storage::source::Source;
 use crate::storage::spares::check_copies;
 use crate::storage::tail::{Tail, TailKind};
+use crate::storage::trailer_skipper::Trailers;
 use std::io::{BufRead, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
 /// Returns whether no record is damaged or missing.
 pub fn check_records(scanner: RecordScanner<impl BufRead>, minor: Severity, report: &mut Report<'_>) -> Result<bool> {
-    let (mut records, mut spare) = (RecordChecker::new(scanner, minor), Vec::new());
+    let mut records = RecordChecker::new(scanner, minor);
+    let mut spare = Vec::new();
     while let Some(record) = records.next(spare, report)? {
         spare = record.payload;
     }
@@ -25,7 +27,7 @@ pub fn check_records(scanner: RecordScanner<impl BufRead>, minor: Severity, repo
 
 /// Returns whether no record is damaged or missing once it is mended.
 pub fn check_section(source: &dyn Source, section: &Section, minor: Severity, report: &mut Report<'_>) -> Result<bool> {
-    let check = |minor, report: &mut Report<'_>| check_records(section.scan(source, true)?, minor, report);
+    let check = |minor, report: &mut Report<'_>| check_records(section.scan(source, Trailers::Check)?, minor, report);
     // Most archives are sound, and one quiet pass shows it.
     let mut quiet = Reporter::new(Some(&report.cancel), |_| ());
     if check(Severity::Problem, &mut quiet)? && quiet.summary.problems == 0 {
@@ -38,9 +40,9 @@ pub fn check_section(source: &dyn Source, section: &Section, minor: Severity, re
 /// Physical and ascending, with those that lie close together as one.
 pub fn mended_runs(section: &Section) -> Vec<Range<u64>> {
     let mut mended = section.mended();
-    mended
-        .iter_mut()
-        .for_each(|run| *run = section.geometry.physical(run.start)..section.geometry.physical(run.end - 1) + 1);
+    for run in &mut mended {
+        *run = section.geometry.physical(run.start)..section.geometry.physical(run.end - 1) + 1;
+    }
     mended.sort_by_key(|run| run.start);
     mended
         .chunk_by(|a, b| b.start.saturating_sub(a.end) < 64)
@@ -57,10 +59,12 @@ pub fn check_sections<'a>(
     minor: Severity,
     report: &mut Report<'_>,
 ) -> Result<bool> {
-    let (mut is_whole, mut end) = (!tail.may_hold_versions() && tail.kind != TailKind::OtherArchive, 0);
+    let mut is_whole = !tail.may_hold_versions() && tail.kind != TailKind::OtherArchive;
+    let mut end = 0;
     let sections = Vec::from_iter(sections);
     for section in &sections {
-        let gap = section.geometry.origin.saturating_sub(std::mem::replace(&mut end, section.end()));
+        let gap = section.geometry.origin.saturating_sub(end);
+        end = section.end();
         if gap > 0 {
             let text = format!("{gap} bytes of an abandoned version are not checked; `prune` frees them");
             report.about_archive(Severity::Notice, MessageKind::Version, text);
@@ -77,7 +81,9 @@ pub fn check_sections<'a>(
     if is_whole {
         check_copies(source, &sections)?;
     }
-    tail.finding(minor, newest).inspect(|finding| report.send(finding));
+    if let Some(finding) = tail.finding(minor, newest) {
+        report.send(&finding);
+    }
     Ok(is_whole)
 }
 
@@ -128,7 +134,8 @@ pub fn verify_locked(source: &dyn Source, report: &mut Report<'_>) -> Result<()>
 
 pub fn repair_locked(source: &dyn Source, out: &mut dyn Write, report: &mut Report<'_>) -> Result<()> {
     let sections = Sections::open(source)?;
-    let (all, tail) = (sections.all(source)?, sections.tail);
+    let all = sections.all(source)?;
+    let tail = sections.tail;
     let check = |report: &mut Report<'_>| check_locked(source, &all, tail, Severity::Warning, report);
     write_mended(source, &Vec::from_iter(all.iter().map(Arc::as_ref)), tail, check, out, report)
 }

@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::format::entry::Entry;
 use crate::read::{Delivery, Ending, OutputLimit, Piped, SharedBytes, Sink, StreamReader};
 use crate::report::{MessageKind, Report, Severity};
+use crate::storage::trailer_skipper::Trailers;
 use std::io::Read;
 
 /// Only counts: the CRCs are checked before anything gets here.
@@ -16,10 +17,11 @@ impl Sink for EntryCounter {
     }
 
     fn end(&mut self, names: &[Entry], ending: Ending, report: &mut Report<'_>) -> Result<()> {
-        names
-            .iter()
-            .filter(|_| ending == Ending::Intact)
-            .for_each(|entry| report.count_entry(entry.path(), entry.own_size()));
+        if ending == Ending::Intact {
+            for entry in names {
+                report.count_entry(entry.path(), entry.own_size());
+            }
+        }
         Ok(())
     }
 }
@@ -39,5 +41,7 @@ pub fn verify_stream(stream: StreamReader<impl Read>, report: &mut Report<'_>) -
 }
 
 pub fn verify_locked_stream(piped: Piped<impl Read>, report: &mut Report<'_>) -> Result<()> {
-    check_records(piped.scanner(true)?, Severity::Problem, report).map(|_| say_what_is_unchecked(report))
+    check_records(piped.scanner(Trailers::Check)?, Severity::Problem, report)?;
+    say_what_is_unchecked(report);
+    Ok(())
 }

@@ -12,8 +12,10 @@ use std::sync::Arc;
 /// `all` are the versions, oldest first.
 pub fn check(all: &[Stored]) -> Result<()> {
     // For each path its latest entry, and that entry's version; for each version how many of those it has.
-    let (mut latest, mut latest_in) = (HashMap::new(), vec![0; all.len()]);
-    let (mut decoder, mut removed) = (BlockDecoder::default(), 0);
+    let mut latest = HashMap::new();
+    let mut latest_in = vec![0; all.len()];
+    let mut decoder = BlockDecoder::default();
+    let mut removed = 0;
     for (place, stored) in all.iter().enumerate() {
         let mut entries = stored.index.entries.clone();
         unlink(&mut entries);
@@ -29,9 +31,10 @@ pub fn check(all: &[Stored]) -> Result<()> {
         let since = all[..place].partition_point(|earlier| earlier.version.number <= base.number);
         let mut summary = stored.index.summary_entries(&mut decoder)?;
         unlink(&mut summary);
-        let (mut paths, mut matches) =
-            (HashSet::new(), base.number == 0 || (since > 0 && all[since - 1].as_base() == base));
-        let (mut file_in_summary, mut file_in_versions) = (HashMap::new(), HashMap::new());
+        let mut paths = HashSet::new();
+        let mut matches = base.number == 0 || (since > 0 && all[since - 1].as_base() == base);
+        let mut file_in_summary = HashMap::new();
+        let mut file_in_versions = HashMap::new();
         for entry in summary.iter().rev().filter(|entry| paths.insert(&entry.path)) {
             let is_listed = base.number > 0 || entry.role != Role::Removal;
             matches &= is_listed

@@ -11,6 +11,7 @@ use crate::format::version::SectionId;
 use crate::storage::section::Section;
 use crate::storage::sections::Sections;
 use crate::storage::source::Source;
+use crate::storage::trailer_skipper::Trailers;
 use std::sync::Arc;
 
 /// An archive's key, and the record that keeps it.
@@ -73,9 +74,10 @@ impl Envelope {
 
     /// `None` unless all of this copy is intact.
     fn read_at(source: &dyn Source, section: &Section, mut offset: u64) -> Result<Option<Self>> {
-        let (mut envelope, mut payload) = (Self::default(), Vec::new());
+        let mut envelope = Self::default();
+        let mut payload = Vec::new();
         while let Some((frame, true)) = section.read_record(source, offset, &mut payload)? {
-            if envelope.take(frame.kind, std::mem::take(&mut payload))? != Some(false) {
+            if !envelope.take(frame.kind, std::mem::take(&mut payload))? {
                 break;
             }
             offset += frame.record_len();
@@ -86,7 +88,7 @@ impl Envelope {
     /// Takes the first intact record of each kind, wherever it lies.
     fn search(source: &dyn Source, section: &Section) -> Result<Self> {
         let mut envelope = Self::default();
-        let mut scanner = section.scan(source, false)?;
+        let mut scanner = section.scan(source, Trailers::Skip)?;
         while let Some(record) = scanner.next(Vec::new())? {
             let is_wanted = match record.frame.kind {
                 Kind::Key => section.geometry.origin == 0,
@@ -100,17 +102,17 @@ impl Envelope {
         Ok(envelope)
     }
 
-    /// Takes the next record, and returns whether that was the last. `None` if it does not belong here.
-    pub fn take(&mut self, kind: Kind, payload: Vec<u8>) -> Result<Option<bool>> {
+    /// Takes the next record, unless it does not belong here. Returns whether another is to follow.
+    pub fn take(&mut self, kind: Kind, payload: Vec<u8>) -> Result<bool> {
         match kind {
             Kind::Key if self.key_record.is_none() => self.key_record = Some(payload),
             Kind::AgeHeader => {
                 within("an age header's size", payload.len() as u64, MAX_AGE_HEADER_BYTES)?;
                 self.age_header = payload;
             }
-            _ => return Ok(None),
+            _ => return Ok(false),
         }
-        Ok(Some(kind == Kind::AgeHeader))
+        Ok(kind == Kind::Key)
     }
 
     pub fn records(&self) -> impl Iterator<Item = (Kind, &[u8])> {
@@ -153,7 +155,7 @@ fn is_encrypted(source: &dyn Source, sections: &Sections) -> Result<bool> {
         if let Some(header) = section.header {
             return Ok(header.encrypted);
         }
-        if let Some(record) = section.scan(source, false)?.next(Vec::new())?
+        if let Some(record) = section.scan(source, Trailers::Skip)?.next(Vec::new())?
             && !matches!(record.frame.kind, Kind::Spare | Kind::End)
         {
             return Ok(record.frame.kind.is_of_encryption());

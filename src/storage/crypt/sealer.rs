@@ -18,11 +18,16 @@ pub struct Sealer {
 }
 
 fn write_envelope(envelope: &Envelope, out: &mut TrailerWriter<impl Write>) -> io::Result<()> {
-    envelope.records().try_for_each(|(kind, payload)| out.write_record(Frame::around(kind, payload), payload))
+    for (kind, payload) in envelope.records() {
+        out.write_record(Frame::around(kind, payload), payload)?;
+    }
+    Ok(())
 }
 
 fn write_chunks(sealed: &mut Vec<u8>, out: &mut TrailerWriter<impl Write>) -> io::Result<()> {
-    sealed.chunks(SEALED_CHUNK).try_for_each(|chunk| out.write_record(Frame::around(Kind::Chunk, chunk), chunk))?;
+    for chunk in sealed.chunks(SEALED_CHUNK) {
+        out.write_record(Frame::around(Kind::Chunk, chunk), chunk)?;
+    }
     sealed.clear();
     Ok(())
 }
@@ -31,18 +36,21 @@ impl Sealer {
     /// `out` must be just past the header.
     pub fn new(seal: &Seal, header: Header, out: &mut TrailerWriter<impl Write>) -> io::Result<Self> {
         let (encryptor, age_header) = seal.key.encryptor()?;
-        let envelope = Envelope { key_record: (!header.appended).then(|| seal.record.to_vec()), age_header };
+        let key_record = if header.appended { None } else { Some(seal.record.to_vec()) };
+        let envelope = Envelope { key_record, age_header };
         write_envelope(&envelope, out)?;
         let mut sealer = Self { encryptor, envelope, sealed: Vec::new(), offset: 0 };
-        sealer.write(&header.write(), out).map(|()| sealer)
+        sealer.write(&header.write(), out)?;
+        Ok(sealer)
     }
 
     pub fn write(&mut self, bytes: &[u8], out: &mut TrailerWriter<impl Write>) -> io::Result<()> {
         self.offset += bytes.len() as u64;
-        bytes.chunks(PLAIN_CHUNK).try_for_each(|piece| {
+        for piece in bytes.chunks(PLAIN_CHUNK) {
             self.encryptor.push(piece, &mut self.sealed)?;
-            write_chunks(&mut self.sealed, out)
-        })
+            write_chunks(&mut self.sealed, out)?;
+        }
+        Ok(())
     }
 
     /// About how long the section's records are, for a plaintext of this length.
@@ -59,6 +67,7 @@ impl Sealer {
         self.encryptor.finish(&mut self.sealed)?;
         write_chunks(&mut self.sealed, out)?;
         let offset = out.offset();
-        write_envelope(&self.envelope, out).map(|()| offset)
+        write_envelope(&self.envelope, out)?;
+        Ok(offset)
     }
 }

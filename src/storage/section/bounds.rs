@@ -125,7 +125,8 @@ impl Section {
 
     /// Searches backwards for a marker or the end record, down to `floor`. In a sound archive the last bytes are one.
     fn find_end(&mut self, source: &dyn Source, floor: u64) -> Result<bool> {
-        let (mut end, mut step) = (self.len, FIRST_STEP);
+        let mut end = self.len;
+        let mut step = FIRST_STEP;
         while end > floor {
             let start = end.saturating_sub(step);
             let bytes =
@@ -135,7 +136,8 @@ impl Section {
                     return Ok(true);
                 }
             }
-            (end, step) = (start, (step * 16).min(1 << 20));
+            end = start;
+            step = (step * 16).min(1 << 20);
         }
         Ok(false)
     }
@@ -151,7 +153,8 @@ impl Section {
                 return Ok(true);
             }
             let end = group.end();
-            (self.geometry, self.last_marker_seen) = (group.geometry, is_last);
+            self.geometry = group.geometry;
+            self.last_marker_seen = is_last;
             // A full group is the last only if the end record closes it.
             let is_last_group = !end.is_multiple_of(GROUP_BYTES)
                 || self.is_end_record(source, end - End::record_bytes(self.geometry))?;
@@ -167,7 +170,8 @@ impl Section {
                 && frame.record_len() == End::record_bytes(geometry)
                 && (geometry.origin == 0 || payload.is_some_and(|payload| frame.matches(payload)))
             {
-                (self.geometry, self.records_end) = (geometry, Some(logical + frame.record_len()));
+                self.geometry = geometry;
+                self.records_end = Some(logical + frame.record_len());
                 return Ok(true);
             }
         }

@@ -16,7 +16,7 @@ use crate::storage::parity::{ParityEncoder, mend};
 use crate::storage::patched::{PatchedSource, Patches};
 use crate::storage::scan::RecordScanner;
 use crate::storage::source::Source;
-use crate::storage::trailer_skipper::TrailerSkipper;
+use crate::storage::trailer_skipper::{TrailerSkipper, Trailers};
 use crate::threads::sync::lock;
 use std::collections::BTreeSet;
 use std::io::{self, BufRead};
@@ -80,15 +80,18 @@ impl Section {
     /// What is wrong with the last trailer, as far as a glance shows.
     pub fn trailer_fault(&self) -> Option<Message> {
         let last = self.geometry.group_ending(self.records_end?);
-        let is_marker_lost = last.parity_shards > 0 && !self.last_marker_seen;
-        cut_trailer(Severity::Warning, self.end().saturating_sub(self.len))
-            .or_else(|| is_marker_lost.then(|| wrong_trailer(Severity::Warning, last.trailer_offset())))
+        let missing = self.end().saturating_sub(self.len);
+        if missing == 0 && last.parity_shards > 0 && !self.last_marker_seen {
+            return Some(wrong_trailer(Severity::Warning, last.trailer_offset()));
+        }
+        cut_trailer(Severity::Warning, missing)
     }
 
     /// The last trailer as it should be, if its group is sound.
     pub fn compute_last_trailer(&self, source: &dyn Source) -> io::Result<Vec<u8>> {
         let Some(last) = self.records_end.map(|end| self.geometry.group_ending(end)) else { return Ok(Vec::new()) };
-        let (mut encoder, mut data) = (ParityEncoder::new(self.geometry, 1), Vec::new());
+        let mut encoder = ParityEncoder::new(self.geometry, 1);
+        let mut data = Vec::new();
         self.read(source, last.start, last.len, &mut data)?;
         encoder.absorb(&data);
         Ok(encoder.finish(last))
@@ -157,9 +160,10 @@ impl Section {
             self.mend(source, offset..offset + frame.map_or(BLOCK_FRAME as u64, |frame| frame.record_len()))?;
             // Another thread may have done the mending.
             let patches = lock(&self.patches).len();
-            if std::mem::replace(&mut patches_seen, patches) == patches {
+            if patches == patches_seen {
                 return Ok(frame.map(|frame| (frame, false)));
             }
+            patches_seen = patches;
         }
     }
 
@@ -204,13 +208,13 @@ impl Section {
     pub fn scan<'a>(
         &'a self,
         source: &'a dyn Source,
-        check_trailers: bool,
+        trailers: Trailers,
     ) -> Result<RecordScanner<Box<dyn BufRead + 'a>>> {
         source.expect_reads(std::slice::from_ref(&(self.geometry.origin..self.len)));
         RecordScanner::new(TrailerSkipper::new(
             Box::new(self.over(source).stream_from(self.geometry.origin)),
             self.geometry,
-            check_trailers,
+            trailers,
         ))
     }
 
@@ -231,6 +235,7 @@ impl Section {
 /// From the first to the last of the `right` bytes that `found` lacks, where both start at `offset`.
 fn differing_range(offset: u64, right: &[u8], found: &[u8]) -> Option<Range<u64>> {
     let differs = |index: &usize| found.get(*index) != Some(&right[*index]);
-    let (first, last) = ((0..right.len()).find(differs)?, (0..right.len()).rfind(differs)?);
+    let first = (0..right.len()).find(differs)?;
+    let last = (0..right.len()).rfind(differs)?;
     Some(offset + first as u64..offset + last as u64 + 1)
 }

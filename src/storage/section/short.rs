@@ -27,8 +27,12 @@ impl Section {
 
     /// All records of a short section, if they and its header are intact.
     pub fn short_and_sound(&self, source: &dyn Source) -> Result<Option<Vec<u8>>> {
-        let (mut bytes, mut at) = (Vec::new(), HEADER_BYTES);
-        let Some(end) = self.records_end.filter(|_| self.is_short() && self.header.is_some()) else { return Ok(None) };
+        let mut bytes = Vec::new();
+        let mut at = HEADER_BYTES;
+        let end = match self.records_end {
+            Some(end) if self.is_short() && self.header.is_some() => end,
+            _ => return Ok(None),
+        };
         self.read(source, 0, end as usize, &mut bytes).map_err(Error::Read)?;
         while let Some(rest) = bytes.get(at..)
             && let Ok(Some(frame)) = Frame::read(rest, self.geometry.binding(at as u64))
@@ -41,15 +45,17 @@ impl Section {
 
     /// As it stands, without mending.
     pub fn spare_record(&self, source: &dyn Source) -> Result<Option<SpareRecord>> {
-        let before = |end: u64, len: u64| end.checked_sub(len).filter(|_| self.geometry.origin > 0);
-        let Some(end) = self.records_end.and_then(|end| before(end, End::record_bytes(self.geometry))) else {
+        if self.geometry.origin == 0 {
+            return Ok(None);
+        }
+        let Some(end) = self.records_end.and_then(|end| end.checked_sub(End::record_bytes(self.geometry))) else {
             return Ok(None);
         };
         let mut payload = Vec::new();
         self.read(source, end.saturating_sub(SPARE_LENGTH_BYTES as u64), SPARE_LENGTH_BYTES, &mut payload)
             .map_err(Error::Read)?;
         let len = usize::from(Fields::new(&payload).u16().unwrap_or(0));
-        let Some(offset) = before(end, (SHORT_FRAME + len) as u64) else { return Ok(None) };
+        let Some(offset) = end.checked_sub((SHORT_FRAME + len) as u64) else { return Ok(None) };
         let frame = self.frame_at(source, offset)?;
         let Some(frame) = frame.filter(|frame| (frame.kind, frame.payload_len) == (Kind::Spare, len)) else {
             return Ok(None);

@@ -30,9 +30,12 @@ pub struct Exposed {
 impl Exposed {
     /// What the last sections of an archive leave exposed.
     pub fn find(source: &dyn Source, sections: &Sections) -> Result<Self> {
-        let (mut section, mut copied_until, mut pieces) = (Arc::clone(&sections.last), 0, VecDeque::new());
+        let mut section = Arc::clone(&sections.last);
+        let mut copied_until = 0;
+        let mut pieces = VecDeque::new();
         while section.end() > copied_until.max(sections.last.end().saturating_sub(FARTHEST)) {
-            let (origin, mut copies) = (section.geometry.origin, 0..0);
+            let origin = section.geometry.origin;
+            let mut copies = 0..0;
             if let Some(record) = section.spare_record(source)?.filter(|record| record.frame.matches(&record.payload))
                 && let Ok(spare) = Spare::read(&record.payload, origin)
             {
@@ -41,7 +44,9 @@ impl Exposed {
                 copies = at + spare.copies.start..at + spare.copies.end;
             }
             if let Some(bytes) = section.short_and_sound(source)? {
-                own_pieces(origin, &bytes, copies).rev().for_each(|piece| pieces.push_front(piece));
+                for piece in own_pieces(origin, &bytes, copies).rev() {
+                    pieces.push_front(piece);
+                }
             }
             if origin == 0 {
                 break;
@@ -64,8 +69,12 @@ impl Exposed {
 
     /// The payload for a spare record at this logical offset, if anything is due.
     pub fn take_due(&mut self, geometry: Geometry, offset: u64) -> Option<Vec<u8>> {
-        let (position, len) = (geometry.physical(offset), offset + End::record_bytes(geometry));
-        let is_overdue = self.pieces.front().filter(|_| geometry.has_parity())?.offset + OVERDUE < position;
+        if !geometry.has_parity() {
+            return None;
+        }
+        let position = geometry.physical(offset);
+        let len = offset + End::record_bytes(geometry);
+        let is_overdue = self.pieces.front()?.offset + OVERDUE < position;
         let waiting: usize = self.pieces.iter().map(|piece| piece.bytes.len()).sum();
         let pieces = match (SMALLEST_WITH_PARITY - 1).checked_sub(len).map(|room| room as usize) {
             Some(room) if !is_overdue || waiting <= room => {
@@ -74,7 +83,7 @@ impl Exposed {
             // The section's own parity protects copies that lie near their originals.
             _ => self.take_before(u64::MAX, MAX_SPARE_BYTES - RECORD_OVERHEAD),
         };
-        (!pieces.is_empty()).then(|| Spare::write(&pieces))
+        if pieces.is_empty() { None } else { Some(Spare::write(&pieces)) }
     }
 
     fn take_before(&mut self, limit: u64, mut room: usize) -> Vec<Piece> {

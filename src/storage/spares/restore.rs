@@ -59,7 +59,9 @@ fn gather(file: PatchedSource<'_>) -> Result<()> {
             } else {
                 copy_again(file, &record, &spare)?
             };
-            pieces.into_iter().try_for_each(|piece| lay_over(file, piece))?;
+            for piece in pieces {
+                lay_over(file, piece)?;
+            }
         }
         section = last_before(file, section.previous_end(&file)?)?;
     }

@@ -116,7 +116,8 @@ impl ArchiveKey {
             Ok(file) => file,
             Err(DecryptError::NoMatchingKeys | DecryptError::DecryptionFailed) => return Ok(None),
             Err(DecryptError::ExcessiveWork { required, .. }) => {
-                let (found, limit) = (required.into(), MAX_WORK_FACTOR.into());
+                let found = required.into();
+                let limit = MAX_WORK_FACTOR.into();
                 return Err(Error::OverLimit { what: "the passphrase's work factor", found, limit });
             }
             Err(_) => return Err(malformed()),

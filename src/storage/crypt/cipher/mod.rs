@@ -77,7 +77,8 @@ pub struct Decryptor {
 impl ArchiveKey {
     /// Starts an age file, and returns its header and nonce too.
     pub fn encryptor(&self) -> io::Result<(Encryptor, Vec<u8>)> {
-        let (recipient, window) = (self.identity.to_public(), Window::default());
+        let recipient = self.identity.to_public();
+        let window = Window::default();
         let encryptor = age::Encryptor::with_recipients([&recipient as _].into_iter()).map_err(io::Error::other)?;
         let file = encryptor.wrap_output(window.clone())?;
         let header = std::mem::take(&mut lock(&window.shared).bytes);
@@ -148,7 +149,8 @@ impl Scrambler {
             let mut cipher = ChaCha20::new((&*self.key).into(), &nonce.into());
             cipher.seek(offset % PER_NONCE);
             cipher.apply_keystream(now);
-            (offset, bytes) = (offset + now.len() as u64, later);
+            offset += now.len() as u64;
+            bytes = later;
         }
     }
 }

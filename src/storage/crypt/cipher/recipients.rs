@@ -25,7 +25,10 @@ pub fn check_recipients(recipients: &[String]) -> Result<()> {
     if recipients.is_empty() {
         return Err(Error::Invalid("there is no recipient".to_owned()));
     }
-    recipients.iter().try_for_each(|line| recipient(line).map(drop))
+    for line in recipients {
+        recipient(line)?;
+    }
+    Ok(())
 }
 
 /// The key on one line. As in `authorized_keys`, options may come before an SSH key, and a comment after it.
