@@ -14,7 +14,9 @@ fn repaired(bytes: Vec<u8>) -> eah_archive::Result<Vec<u8>> {
 
 fn inverted(archive: &[u8], start: usize, len: usize) -> Vec<u8> {
     let mut bytes = archive.to_vec();
-    bytes[start..start + len].iter_mut().for_each(|byte| *byte = !*byte);
+    for byte in &mut bytes[start..start + len] {
+        *byte = !*byte;
+    }
     bytes
 }
 
@@ -72,7 +74,9 @@ fn records_that_end_exactly_with_a_group_are_read_and_repaired() {
 
 fn many_files(flags: &str) -> (Scratch, Vec<u8>) {
     let scratch = Scratch::new();
-    (0..100).for_each(|number| scratch.write(format!("t/{number:02}"), data::prose(number, 40_000)));
+    for number in 0..100 {
+        scratch.write(format!("t/{number:02}"), data::prose(number, 40_000));
+    }
     let archive = scratch.ok(&format!("eah pack --fast {flags} t -o -")).stdout;
     (scratch, archive)
 }
@@ -80,7 +84,9 @@ fn many_files(flags: &str) -> (Scratch, Vec<u8>) {
 /// How many files came out, all of them right.
 fn intact_files(scratch: &Scratch) -> usize {
     let names = scratch.names("out/t");
-    names.iter().for_each(|name| scratch.assert_same(&format!("t/{name}"), &format!("out/t/{name}")));
+    for name in &names {
+        scratch.assert_same(&format!("t/{name}"), &format!("out/t/{name}"));
+    }
     scratch.ok("rm -r out");
     names.len()
 }
@@ -135,7 +141,10 @@ fn an_archive_inside_is_not_taken_for_its_host() {
     let inner = archive_of(&[("inner", data::random(1, 50_000))], &options(|_| {}));
     let outer = archive_of(
         &[("a.eah", inner.clone()), ("after", b"text".to_vec())],
-        &options(|options| (options.solid, options.recovery_percent) = (false, 0.0)),
+        &options(|options| {
+            options.solid = false;
+            options.recovery_percent = 0.0;
+        }),
     );
     let inner_start = outer.windows(inner.len()).position(|window| window == inner).unwrap();
     let scratch = Scratch::new();
@@ -202,7 +211,8 @@ impl Seek for BadSector {
 #[test]
 fn an_unreadable_sector_is_mended_too() {
     let archive = archive_of(&[("noise", data::random(1, 1 << 20))], &options(|_| {}));
-    let (mut out, mut said) = (Vec::new(), Vec::new());
+    let mut out = Vec::new();
+    let mut said = Vec::new();
     let on_event = |event: Event<'_>| {
         if let Event::Message(message) = event {
             said.push(message.to_string());
@@ -228,9 +238,9 @@ fn an_archive_written_over_the_start_of_another_is_told_apart_from_damage() {
 fn the_first_piece_of_a_sorted_block_decodes_without_the_second() {
     let scratch = Scratch::new();
     let shared = data::random(0, 1000);
-    (0..100).for_each(|number| {
+    for number in 0..100 {
         scratch.write(format!("t/{number:02}"), [data::prose(number, 100_000), shared.clone()].concat())
-    });
+    }
     let archive = scratch.ok("eah pack --method bwt --block-size 16M t -o - | tee a.eah; for n in 00 49 50 99; do eah cat a.eah t/$n | cmp - t/$n; done").stdout;
     scratch.write("a.eah", &archive[..archive.len() * 9 / 10]);
     scratch.run("eah extract a.eah -C out").exits(1);

@@ -16,7 +16,9 @@ const OTHER_RECIPIENT: &str = "age1z8h58dpmuy82mfs7p7mqjwaze87mqy7qw6ezupfcwlxlm
 /// Has the tree `t`, the identity files `key` and `other`, and the recipients file `to`.
 fn tree() -> Scratch {
     let scratch = Scratch::new();
-    (0..12).for_each(|seed| scratch.write(format!("t/secret-name-{seed}"), data::prose(seed, 20_000)));
+    for seed in 0..12 {
+        scratch.write(format!("t/secret-name-{seed}"), data::prose(seed, 20_000));
+    }
     scratch.write("t/noise", data::random(1, 400_000));
     scratch.write("key", format!("# a comment\n{IDENTITY}\n"));
     scratch.write("other", OTHER_IDENTITY);
@@ -107,7 +109,8 @@ fn versions_stay_encrypted_through_update_remove_and_prune() {
     scratch.ok("cp -a t t1; cp a.eah first.eah; echo more >> t/secret-name-1; mv t/noise t/moved; cp -a t t2");
     scratch.run("setsid eah update a.eah t").exits(2).says("pass -i FILE");
     scratch.ok("eah update a.eah t -i key; echo x > t/new; eah update a.eah t -i key");
-    let (first, all) = (scratch.read("first.eah"), scratch.read("a.eah"));
+    let first = scratch.read("first.eah");
+    let all = scratch.read("a.eah");
     assert!(all.starts_with(&first) && all.len() < first.len() + 8192);
     scratch.ok("eah extract a.eah -i key --at 1 -C one; cat a.eah | eah extract - -i key --at 2 -C two");
     scratch.assert_same("t1", "one/t");
@@ -153,7 +156,8 @@ fn damage_is_found_and_repaired_without_the_key() {
 
 #[test]
 fn a_bad_sector_anywhere_is_mended_with_the_key_and_without() {
-    let (scratch, mut options) = (tree(), ReadOptions::default());
+    let scratch = tree();
+    let mut options = ReadOptions::default();
     options.keys = Keys::default().with_identities("key", IDENTITY).unwrap();
     scratch.write("f", data::random(1, 70_000));
     scratch.ok("eah update a.eah f --recipients-file to");
@@ -162,7 +166,9 @@ fn a_bad_sector_anywhere_is_mended_with_the_key_and_without() {
     scratch.ok("eah update a.eah f -i key");
     let whole = scratch.read("a.eah");
     for start in (0..whole.len()).step_by(509) {
-        let (mut bytes, mut repaired, mut found) = (whole.clone(), Vec::new(), Vec::new());
+        let mut bytes = whole.clone();
+        let mut repaired = Vec::new();
+        let mut found = Vec::new();
         bytes[start..whole.len().min(start + 4096)].fill(0);
         let _ = locked::repair(&&bytes[..], &mut repaired, |_| {}).unwrap();
         let archive = Archive::from_source_with(&bytes[..], &options).unwrap();
@@ -174,7 +180,9 @@ fn a_bad_sector_anywhere_is_mended_with_the_key_and_without() {
 #[test]
 fn a_dead_chunk_costs_only_the_files_in_its_block() {
     let scratch = tree();
-    (0..8).for_each(|seed| scratch.write(format!("many/{seed}"), data::random(seed, 200_000)));
+    for seed in 0..8 {
+        scratch.write(format!("many/{seed}"), data::random(seed, 200_000));
+    }
     scratch.ok("eah pack many -o a.eah --recipients-file to --recovery 0 --block-size 256K");
     let mut archive = scratch.read("a.eah");
     archive[800_000..800_100].fill(0);
@@ -185,7 +193,9 @@ fn a_dead_chunk_costs_only_the_files_in_its_block() {
         scratch.run(extract).exits(1);
         let saved = scratch.names("out/many");
         assert!((4..8).contains(&saved.len()), "{saved:?}");
-        saved.iter().for_each(|name| drop(scratch.ok(&format!("cmp many/{name} out/many/{name}"))));
+        for name in saved {
+            scratch.ok(&format!("cmp many/{name} out/many/{name}"));
+        }
     }
 }
 

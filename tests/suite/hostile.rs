@@ -54,7 +54,8 @@ fn streams_that_are_all_tables_cost_no_more_than_their_output() {
 
 #[test]
 fn many_entries_on_one_block_decode_it_once() {
-    let (files, each) = (50_000, 2000);
+    let files = 50_000;
+    let each = 2000;
     let crc = zeros_crc(each);
     let slices = (0..files).fold(Craft::default(), |craft, number| craft.sized(&format!("{number}"), each, crc));
     let whole = Craft::default().sized("first", files * each, zeros_crc(files * each));
@@ -83,10 +84,14 @@ fn an_attribute_that_claims_much_is_refused_before_it_is_read() {
 
 #[test]
 fn references_to_a_vast_content_cost_no_more_than_their_map() {
-    let (scratch, len, count) = (Scratch::new(), 1 << 20, 200_000);
+    let scratch = Scratch::new();
+    let len = 1 << 20;
+    let count = 200_000;
     let mut whole = crc32fast::Hasher::new();
     let part = crc32fast::Hasher::new_with_initial_len(zeros_crc(len), len as u64);
-    (0..=count).for_each(|_| whole.combine(&part));
+    for _ in 0..=count {
+        whole.combine(&part);
+    }
     let first = Craft::default().sized("vast", len * (count + 1), whole.finalize()).extent(len as u64, None);
     let steps = (0..count).map(|number| if number == 0 { 0 } else { -(len as i64) });
     let craft = steps.fold(first, |craft, step| craft.extent(len as u64, Some(step)));
@@ -99,7 +104,9 @@ fn references_to_a_vast_content_cost_no_more_than_their_map() {
 fn many_versions_without_a_summary_cost_no_more_than_their_bytes() {
     let scratch = Scratch::new();
     let mut archive = Craft::default().file("a", b"abc").extent(3, None).build();
-    (2..=20_000).for_each(|number| push_version(&mut archive, number, 3));
+    for number in 2..=20_000 {
+        push_version(&mut archive, number, 3);
+    }
     scratch.write("a.eah", archive);
     assert_eq!(scratch.ok(&format!("{CAPS}; eah verify -j2; eah cat a.eah a")).text(), "abc");
     assert_eq!(scratch.ok(&format!("{CAPS}; eah history --json a.eah")).lines().len(), 20_000);

@@ -82,7 +82,10 @@ fn a_writer_whose_output_failed_cannot_be_finished() {
     let mut room = [0; 1000];
     let mut writer = Writer::new(
         &mut room[..],
-        &options(|options| (options.block_size, options.threads) = (Some(100_000), 1)),
+        &options(|options| {
+            options.block_size = Some(100_000);
+            options.threads = 1;
+        }),
         |_| {},
     )
     .unwrap();
@@ -189,7 +192,13 @@ fn a_callback_cancels_an_extraction_and_no_part_of_a_file_stays() {
 fn messages_have_kinds() {
     let scratch = Scratch::new();
     let files = [("there", vec![1]), ("damaged", data::random(1, 9000))];
-    let mut bytes = archive_of(&files, &options(|options| (options.recovery_percent, options.solid) = (0.0, false)));
+    let mut bytes = archive_of(
+        &files,
+        &options(|options| {
+            options.recovery_percent = 0.0;
+            options.solid = false;
+        }),
+    );
     bytes[5000] ^= 1;
     scratch.write("out/there", "old");
     let mut kinds = Vec::new();

@@ -7,7 +7,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 /// Files that are each `first` with a few edits, and have other bytes between them.
 fn near_copies(len: usize) -> Vec<(String, Vec<u8>)> {
-    let (first, mut rng) = (data::random(1, len), fastrand::Rng::with_seed(2));
+    let first = data::random(1, len);
+    let mut rng = fastrand::Rng::with_seed(2);
     let mut files = vec![("0".to_owned(), first.clone())];
     for number in 1..4 {
         let mut edited = first.clone();
@@ -26,7 +27,9 @@ fn near_copies(len: usize) -> Vec<(String, Vec<u8>)> {
 #[cfg_attr(windows, ignore = "needs bash")]
 fn near_copies_cost_little_at_every_level_and_from_a_tar_file() {
     let scratch = Scratch::new();
-    near_copies(2_500_000).iter().for_each(|(name, content)| scratch.write(format!("t/{name}"), content));
+    for (name, content) in near_copies(2_500_000) {
+        scratch.write(format!("t/{name}"), content);
+    }
     for arguments in ["t --fast", "t", "t --best", "--from-tar <(tar -c t) --fast"] {
         scratch.ok(&format!("eah pack {arguments} --block-size 300K -o a.eah --force -j 1; eah verify a.eah"));
         assert!(scratch.read("a.eah").len() < 3_000_000, "{arguments}");
@@ -41,7 +44,9 @@ fn near_copies_cost_little_at_every_level_and_from_a_tar_file() {
 #[cfg_attr(windows, ignore = "needs bash")]
 fn an_archive_for_a_pipe_needs_no_temporary_file() {
     let scratch = Scratch::new();
-    near_copies(300_000).iter().for_each(|(name, content)| scratch.write(format!("t/{name}"), content));
+    for (name, content) in near_copies(300_000) {
+        scratch.write(format!("t/{name}"), content);
+    }
     scratch.ok("eah pack t --block-size 100K -o - | TMPDIR=/dev/null/none eah verify -; eah pack t");
     scratch.run("cat t.eah | TMPDIR=/dev/null/none eah verify -").exits(2).says("cannot keep a temporary file there");
 }
@@ -62,11 +67,19 @@ impl Source for Metered<'_> {
 #[test]
 fn each_block_is_read_once_whether_what_is_kept_fits_in_memory_or_not() {
     let files = near_copies(6_000_000);
-    let bytes =
-        archive_of(&files, &options(|options| (options.effort, options.block_size) = (Effort::Fast, Some(100_000))));
+    let bytes = archive_of(
+        &files,
+        &options(|options| {
+            options.effort = Effort::Fast;
+            options.block_size = Some(100_000);
+        }),
+    );
     for memory in [None, Some(21 << 20)] {
-        let (meter, mut reading, mut out) = (AtomicU64::new(0), ExtractOptions::default(), Vec::new());
-        (reading.memory, reading.patterns) = (memory, files.iter().rev().map(|(name, _)| name.into()).collect());
+        let meter = AtomicU64::new(0);
+        let mut reading = ExtractOptions::default();
+        let mut out = Vec::new();
+        reading.memory = memory;
+        reading.patterns = files.iter().rev().map(|(name, _)| name.into()).collect();
         let summary = Archive::from_source(Metered(&bytes, &meter)).unwrap().cat(&mut out, &reading, |_| {}).unwrap();
         assert_eq!(summary.problems, 0);
         assert!(out == files.iter().rev().map(|(_, content)| &content[..]).collect::<Vec<_>>().concat());
@@ -78,10 +91,13 @@ fn each_block_is_read_once_whether_what_is_kept_fits_in_memory_or_not() {
 fn a_file_made_of_references_seeks() {
     let files = near_copies(400_000);
     let bytes = archive_of(&files, &options(|options| options.block_size = Some(30_000)));
-    let (archive, (name, content)) = (Archive::from_slice(&bytes).unwrap(), files.last().unwrap());
-    let (mut reader, mut rng) = (archive.open_entry(name).unwrap(), fastrand::Rng::with_seed(1));
+    let archive = Archive::from_slice(&bytes).unwrap();
+    let (name, content) = files.last().unwrap();
+    let mut reader = archive.open_entry(name).unwrap();
+    let mut rng = fastrand::Rng::with_seed(1);
     for _ in 0..100 {
-        let (start, mut found) = (rng.usize(..content.len() - 50_000), vec![0; rng.usize(..50_000)]);
+        let start = rng.usize(..content.len() - 50_000);
+        let mut found = vec![0; rng.usize(..50_000)];
         reader.seek(SeekFrom::Start(start as u64)).and_then(|_| reader.read_exact(&mut found)).unwrap();
         assert!(content[start..].starts_with(&found));
     }
@@ -92,8 +108,13 @@ fn a_file_made_of_references_seeks() {
 fn a_dead_block_loses_just_the_files_that_need_it() {
     let scratch = Scratch::new();
     let files = near_copies(400_000);
-    let mut bytes =
-        archive_of(&files, &options(|options| (options.block_size, options.recovery_percent) = (Some(30_000), 0.0)));
+    let mut bytes = archive_of(
+        &files,
+        &options(|options| {
+            options.block_size = Some(30_000);
+            options.recovery_percent = 0.0;
+        }),
+    );
     bytes[200_000] ^= 1;
     scratch.write("a.eah", bytes);
     for command in ["verify a.eah", "extract a.eah -C out"] {

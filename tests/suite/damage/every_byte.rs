@@ -18,8 +18,8 @@ struct Subject {
 
 impl Subject {
     fn packed(files: &[(&str, Vec<u8>)], options: &eah_archive::PackOptions) -> Self {
-        let (bytes, files) =
-            (archive_of(files, options), files.iter().cloned().map(|(name, bytes)| (name.into(), bytes)));
+        let bytes = archive_of(files, options);
+        let files = files.iter().cloned().map(|(name, bytes)| (name.into(), bytes));
         Self {
             versions: [(bytes.len(), files.collect())].into(),
             bytes,
@@ -30,13 +30,17 @@ impl Subject {
 
     /// The second version takes most of its bytes from the first, and the third removes a file.
     fn updated(mut options: UpdateOptions) -> Self {
-        let (scratch, noise, mut versions) = (Scratch::new(), data::random(1, 1200), BTreeMap::new());
+        let scratch = Scratch::new();
+        let noise = data::random(1, 1200);
+        let mut versions = BTreeMap::new();
         options.pack.threads = 1;
         let edited = [&noise[..], b"more"].concat();
         for files in [vec![("a", &noise[..]), ("b", b"one")], vec![("a", &edited), ("b", b"two")], vec![("a", &edited)]]
         {
             let _ = fs::remove_dir_all(scratch.path("t"));
-            files.iter().for_each(|(name, content)| scratch.write(format!("t/{name}"), content));
+            for (name, content) in &files {
+                scratch.write(format!("t/{name}"), content);
+            }
             assert!(is_clean(update(scratch.path("a.eah"), &[scratch.path("t")], &options, |_| {})));
             let files = files.into_iter().map(|(name, content)| (format!("t/{name}"), content.to_vec()));
             versions.insert(scratch.read("a.eah").len(), files.collect());
@@ -69,9 +73,13 @@ impl Subject {
     }
 
     fn check_one(&self, scratch: &Scratch, bytes: &[u8], case: &str) {
-        let (mut opening, mut reading) = (ReadOptions::default(), ExtractOptions::default());
-        (opening.keys, reading.keys, reading.threads) = (self.keys.clone(), self.keys.clone(), 1);
-        let (mut archive, out) = (Archive::from_source_with(bytes, &opening), scratch.path("out"));
+        let mut opening = ReadOptions::default();
+        let mut reading = ExtractOptions::default();
+        opening.keys = self.keys.clone();
+        reading.keys = self.keys.clone();
+        reading.threads = 1;
+        let mut archive = Archive::from_source_with(bytes, &opening);
+        let out = scratch.path("out");
         if let Ok(archive) = &mut archive {
             assert!(!is_clean(archive.verify(&reading, |_| {})), "{case}");
             self.check_extraction(scratch, case, |listener| archive.extract(&out, &reading, listener));
@@ -113,7 +121,10 @@ fn in_each_method() {
     for method in [Method::Lz, Method::Bwt, Method::Plain, Method::Paper] {
         Subject::check_both_layouts(
             &files,
-            options(|options| (options.method, options.block_size) = (method, Some(1500))),
+            options(|options| {
+                options.method = method;
+                options.block_size = Some(1500);
+            }),
         );
     }
 }
@@ -136,14 +147,19 @@ mod encrypted {
     #[test]
     fn with_references_and_versions() {
         let mut options = UpdateOptions::default();
-        (options.pack.encryption, options.keys) = (Some(test_key::encryption()), test_key::keys());
+        options.pack.encryption = Some(test_key::encryption());
+        options.keys = test_key::keys();
         Subject::updated(options).check();
     }
 
     #[test]
     fn for_a_pipe() {
-        let (encryption, keys) = (Some(test_key::encryption()), test_key::keys());
-        let options = options(|options| (options.encryption, options.streamable) = (encryption, true));
+        let encryption = Some(test_key::encryption());
+        let keys = test_key::keys();
+        let options = options(|options| {
+            options.encryption = encryption;
+            options.streamable = true;
+        });
         Subject { keys, ..Subject::packed(&[("a", data::prose(1, 20))], &options) }.check();
     }
 }

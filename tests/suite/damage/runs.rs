@@ -41,7 +41,8 @@ struct History {
 
 /// The kind and place of each record in a section that has one group.
 fn records(archive: &[u8], section: &Range<usize>) -> Vec<(u8, Range<usize>)> {
-    let (mut records, mut at) = (Vec::<(u8, Range<usize>)>::new(), section.start + 16);
+    let mut records = Vec::<(u8, Range<usize>)>::new();
+    let mut at = section.start + 16;
     while records.last().is_none_or(|(kind, _)| *kind != b'E') {
         let kind = archive[at + 3];
         let payload_len = u32::from_le_bytes(archive[at + 4..at + 8].try_into().unwrap()) as usize;
@@ -140,7 +141,8 @@ impl History {
 
     /// Damages some runs, of which most start near the border between two versions.
     fn spoil(&self, run_count: usize, rng: &mut fastrand::Rng) -> Spoilt<'_> {
-        let (mut bytes, mut runs) = (self.bytes.clone(), Vec::new());
+        let mut bytes = self.bytes.clone();
+        let mut runs = Vec::new();
         for _ in 0..run_count {
             let power = rng.u32(12..20);
             let len = rng.usize(1 << power..=2 << power);
@@ -224,8 +226,12 @@ impl Spoilt<'_> {
             let listed = archive.entry(path.as_str()).map(|entry| entry.size());
             let size = state.content.as_ref().map(|content| content.len() as u64);
             assert!(!is_known || listed == size, "{path} in version {}", index + 1);
-            if let (Some(content), true) = (&state.content, reads_content && listed.is_some()) {
-                let (mut options, mut read) = (ExtractOptions::default(), Vec::new());
+            if let Some(content) = &state.content
+                && reads_content
+                && listed.is_some()
+            {
+                let mut options = ExtractOptions::default();
+                let mut read = Vec::new();
                 options.threads = 1;
                 options.patterns = vec![path.into()];
                 let is_clean =
@@ -286,7 +292,8 @@ impl Spoilt<'_> {
 
     fn check_update_and_prune(&self) {
         let History { scratch, options, .. } = self.history;
-        let (path, mut options) = (scratch.path("spoilt.eah"), options.clone());
+        let path = scratch.path("spoilt.eah");
+        let mut options = options.clone();
         options.checksum = true;
         scratch.write(&path, &self.bytes);
         if let Err(error) = update(&path, &[scratch.path("t")], &options, |_| {}) {

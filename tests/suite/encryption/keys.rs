@@ -10,7 +10,8 @@ use std::process::Stdio;
 #[test]
 fn a_passphrase_file_means_the_same_however_it_was_saved() {
     let scratch = tree();
-    let (composed, decomposed) = (" caf\u{e9} 1", " cafe\u{301} 1");
+    let composed = " caf\u{e9} 1";
+    let decomposed = " cafe\u{301} 1";
     let utf16 = |order: fn(u16) -> [u8; 2]| format!("\u{feff}{composed}\r\n").encode_utf16().flat_map(order).collect();
     scratch.write("pass", composed);
     scratch.ok("eah pack t -o a.eah --passphrase-file pass");
@@ -95,7 +96,8 @@ fn a_key_record_up_to_its_limit_is_read_at_once_and_a_longer_one_is_refused() {
     scratch.ok("eah pack t -o a.eah --recipients-file to --recovery 0");
     let archive = scratch.read("a.eah");
     for (lines, words) in [(60_000, "not a valid one"), (70_000, "the key record's size")] {
-        let (mut changed, line) = (records(&archive, 0), "A".repeat(64) + "\n");
+        let mut changed = records(&archive, 0);
+        let line = "A".repeat(64) + "\n";
         for (_, payload) in changed.iter_mut().filter(|(kind, _)| *kind == b'K') {
             let first_stanza = "age-encryption.org/v1\n".len();
             payload.splice(first_stanza..first_stanza, format!("-> long\n{}\n", line.repeat(lines)).into_bytes());
@@ -111,7 +113,8 @@ fn a_key_record_up_to_its_limit_is_read_at_once_and_a_longer_one_is_refused() {
 pub fn typed(scratch: &Scratch, command: &str, answers: &[&[u8]]) -> (i32, String) {
     let mut script = scratch.command(&format!("timeout 100 script -qec '{command}' /dev/null"));
     let mut child = script.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-    let (mut keyboard, mut screen) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());
+    let mut keyboard = child.stdin.take().unwrap();
+    let mut screen = child.stdout.take().unwrap();
     let mut shown = Vec::new();
     for answer in answers {
         let start = shown.len();

@@ -7,7 +7,8 @@ pub type Record = (u8, Vec<u8>);
 
 /// Of the section at `origin`, which has no recovery data.
 pub fn records(archive: &[u8], origin: usize) -> Vec<Record> {
-    let (mut rest, mut records) = (&archive[origin + 16..], Vec::<Record>::new());
+    let mut rest = &archive[origin + 16..];
+    let mut records = Vec::<Record>::new();
     while records.last().is_none_or(|(kind, _)| *kind != b'E') {
         let len = u32::from_le_bytes(rest[4..8].try_into().unwrap()) as usize;
         records.push((rest[3], rest[16..16 + len].to_vec()));
@@ -17,7 +18,8 @@ pub fn records(archive: &[u8], origin: usize) -> Vec<Record> {
 }
 
 pub fn section(header: &[u8], records: &[Record], origin: usize) -> Vec<u8> {
-    let (mut bytes, mut chunks_end) = (header.to_vec(), 0u64);
+    let mut bytes = header.to_vec();
+    let mut chunks_end = 0u64;
     for (kind, payload) in records {
         let mut payload = payload.clone();
         if *kind == b'E' {
@@ -56,7 +58,8 @@ fn changed_swapped_and_dropped_chunks_are_refused() {
     let scratch = tree();
     scratch.ok("for name in a b; do eah pack t -o $name.eah --recipients-file to --recovery 0; done");
     let archive = scratch.read("a.eah");
-    let (original, foreign) = (records(&archive, 0), records(&scratch.read("b.eah"), 0));
+    let original = records(&archive, 0);
+    let foreign = records(&scratch.read("b.eah"), 0);
     assert!(section(&archive[..16], &original, 0) == archive);
     let last = original.iter().rposition(|(kind, _)| *kind == b'C').unwrap();
     let check = |what: &str, change: &dyn Fn(&mut Vec<Record>)| {
@@ -73,9 +76,15 @@ fn changed_swapped_and_dropped_chunks_are_refused() {
     check("swapped", &|records| records.swap(3, 4));
     for kind in [b'K', b'A'] {
         let of_kind = |records: &[Record]| (0..records.len()).filter(|&at| records[at].0 == kind).collect::<Vec<_>>();
-        check("foreign", &|records| of_kind(records).into_iter().for_each(|at| records[at] = foreign[at].clone()));
+        check("foreign", &|records| {
+            for at in of_kind(records) {
+                records[at] = foreign[at].clone();
+            }
+        });
         check("flipped", &|records| {
-            of_kind(records).into_iter().for_each(|at| *records[at].1.last_mut().unwrap() ^= 1);
+            for at in of_kind(records) {
+                *records[at].1.last_mut().unwrap() ^= 1;
+            }
         });
     }
 }
