@@ -1,13 +1,16 @@
 //! The frame around everything after the header. It is valid only at the offset it was written for.
 
 use super::limits::{MAX_BLOCK_BYTES, MAX_FILE_BYTES, MAX_PAYLOAD_BYTES};
-use super::version::End;
+
 use crate::bytes::fault::{Decoded, Fault, ensure, within};
 use crate::bytes::wire::Fields;
 
 pub const SYNC: [u8; 3] = [0xea, b'H', 0x9e];
 pub const SHORT_FRAME: usize = 16;
 pub const BLOCK_FRAME: usize = 28;
+/// The length of the end record's payload in the first section, and in an appended one.
+pub const FIRST_END_PAYLOAD: usize = 8;
+pub const APPENDED_END_PAYLOAD: usize = 26;
 
 /// Fuzzing must reach the code behind the checksums.
 pub fn checksum_matches(computed: u32, stored: u32) -> bool {
@@ -153,7 +156,8 @@ impl Frame {
             None if letter == b'B' => Kind::Block(Span::new(fields.u64()?, u64::from(fields.u32()?))?),
             None => return Err(Fault::Malformed("a record is of an unknown kind")),
         };
-        ensure(kind != Kind::End || End::PAYLOAD_BYTES.contains(&payload_len), "the end record has the wrong size")?;
+        let fits_end = matches!(payload_len, FIRST_END_PAYLOAD | APPENDED_END_PAYLOAD);
+        ensure(kind != Kind::End || fits_end, "the end record has the wrong size")?;
         Ok(Some(Self { kind, payload_len, payload_crc }))
     }
 }

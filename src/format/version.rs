@@ -2,7 +2,7 @@
 
 use super::entry::Timestamp;
 use super::limits::{MAX_FILE_BYTES, MAX_VERSIONS};
-use super::record::SHORT_FRAME;
+use super::record::{APPENDED_END_PAYLOAD, FIRST_END_PAYLOAD, SHORT_FRAME};
 use super::recovery::Geometry;
 use super::references::Mark;
 use crate::bytes::fault::{Decoded, ensure};
@@ -128,11 +128,9 @@ pub struct End {
 }
 
 impl End {
-    /// In the first section, and in an appended one.
-    pub const PAYLOAD_BYTES: [usize; 2] = [8, 26];
-
     pub fn record_bytes(geometry: Geometry) -> u64 {
-        (SHORT_FRAME + Self::PAYLOAD_BYTES[usize::from(geometry.origin > 0)]) as u64
+        let payload_len = if geometry.origin == 0 { FIRST_END_PAYLOAD } else { APPENDED_END_PAYLOAD };
+        (SHORT_FRAME + payload_len) as u64
     }
 
     pub fn write(self) -> Vec<u8> {

@@ -1,10 +1,10 @@
 //! Blocks before and after decoding, and the workers that decode them.
 
-use super::transfer::MISSING;
 use crate::bytes::fault::Fault;
 use crate::codec::BlockDecoder;
 use crate::error::Result;
 use crate::format::record::Span;
+use crate::storage::faults::MISSING;
 use crate::threads::pool::{Pool, Worker};
 use crate::threads::resources::Resources;
 use std::ops::{Deref, Range};

@@ -1,73 +1,29 @@
 //! Leads from a version to those before it, by their links and summaries, and round them where they are damaged.
 
-use super::index::Index;
+use super::loader::VersionLoader;
 use super::losses::Losses;
 use super::state::resulting_entries;
-use super::walk::Walk;
+use super::stored::Stored;
+use super::walk::{NOT_EARLIER, OUT_OF_ORDER, Walk};
 use crate::bytes::fault::ensure;
 use crate::codec::BlockDecoder;
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::format::limits::MAX_FILE_BYTES;
 use crate::format::references::Mark;
-use crate::format::version::{Base, Link, Version};
+use crate::format::version::Base;
 use crate::report::Message;
 use crate::storage::crypt::Seal;
 use crate::storage::section::Section;
 use crate::storage::sections::Sections;
 use crate::storage::source::Source;
-use crate::storage::store::Store;
+
 use std::collections::HashMap;
 use std::sync::Arc;
-
-pub const OUT_OF_ORDER: &str = "the versions are out of order, or from different archives";
-pub const NOT_EARLIER: &str = "a version follows one that does not come before it";
 
 /// Room that is left for a version whose content's end is lost, so that the next cannot overlap it even after a
 /// repair. No version stores 16 TiB, nor four times that with its repeats.
 const ROOM_FOR_DAMAGED: Mark = Mark { position: 1 << 46, unique: 1 << 44 };
-
-/// One version as its own section has it.
-pub struct Stored {
-    pub section: Arc<Section>,
-    pub store: Arc<Store>,
-    pub version: Version,
-    pub index: Index,
-    /// Whether the index could be read. If not, what the records still say stands in for it.
-    pub is_whole: bool,
-}
-
-impl Stored {
-    pub fn as_base(&self) -> Base {
-        Base { number: self.version.number, link: Link { end: self.section.end(), id: self.store.id() } }
-    }
-
-    /// Whether nothing is left that describes any of its entries.
-    pub fn is_lost(&self) -> bool {
-        !self.is_whole && !self.index.has_tables
-    }
-
-    /// Whether no damage can explain what it says, or have made a writer abandon it.
-    pub(super) fn is_intact(&self) -> bool {
-        self.is_whole && self.section.header.is_some() && !self.section.is_unfinished()
-    }
-
-    /// Whether the section itself tells its number.
-    pub(super) fn is_numbered(&self) -> bool {
-        self.index.version.is_some() || (self.is_whole && self.section.geometry.origin == 0)
-    }
-
-    /// The version before it, as its version record names it. `None` if that is lost.
-    pub(super) fn previous(&self) -> Option<Base> {
-        let link = self.version.previous;
-        let is_stated = self.is_numbered() && self.index.version.is_none_or(|stated| stated.previous == link);
-        if !is_stated {
-            return None;
-        }
-        let number = if link.end == 0 { 0 } else { self.version.number - 1 };
-        Some(Base { number, link })
-    }
-}
 
 /// The changes that lead from one version to a later one.
 #[derive(Clone)]
@@ -97,20 +53,17 @@ pub enum Fate {
 }
 
 pub struct Chain<'a> {
-    source: &'a dyn Source,
-    sections: &'a Sections,
-    seal: Option<&'a Seal>,
-    decoder: BlockDecoder,
+    loader: VersionLoader<'a>,
 }
 
 impl<'a> Chain<'a> {
     pub fn new(source: &'a dyn Source, sections: &'a Sections, seal: Option<&'a Seal>) -> Self {
-        Self { source, sections, seal, decoder: BlockDecoder::default() }
+        Self { loader: VersionLoader { source, sections, seal, decoder: BlockDecoder::default() } }
     }
 
     /// The last whole section. Its number is still to be [`counted`](Self::counted).
     pub fn last(&mut self) -> Result<Stored> {
-        self.load(Arc::clone(&self.sections.last))
+        self.loader.load(Arc::clone(&self.loader.sections.last))
     }
 
     /// Gives a section that has lost its number one, by counting from the last that has not.
@@ -118,18 +71,18 @@ impl<'a> Chain<'a> {
         if stored.is_numbered() {
             return Ok(stored);
         }
-        Walk::starting_with(stored).next(self)?.ok_or_else(|| Error::Damaged(OUT_OF_ORDER.to_owned()))
+        Walk::starting_with(stored).next(&mut self.loader)?.ok_or_else(|| Error::Damaged(OUT_OF_ORDER.to_owned()))
     }
 
     /// Where that count passes a lost end, and so may miss versions: the physical offset of that end.
     pub fn break_in_count(&mut self, stored: &Stored) -> Result<Option<u64>> {
         let mut end = if stored.is_numbered() { 0 } else { stored.version.previous.end };
         while end > 0 {
-            let section = self.section_ending_at(end)?;
+            let section = self.loader.section_ending_at(end)?;
             if section.records_end().is_none() {
                 return Ok(Some(end));
             }
-            let earlier = self.load(section)?;
+            let earlier = self.loader.load(section)?;
             end = if earlier.is_numbered() { 0 } else { earlier.version.previous.end };
         }
         Ok(None)
@@ -137,8 +90,10 @@ impl<'a> Chain<'a> {
 
     pub fn find(&mut self, newest: Stored, number: u64) -> Result<Fate> {
         if number > newest.version.number {
-            let Some(section) = self.sections.damaged_last(self.source)? else { return Ok(Fate::Unknown) };
-            let walk = Walk::starting_with(self.load(section)?);
+            let Some(section) = self.loader.sections.damaged_last(self.loader.source)? else {
+                return Ok(Fate::Unknown);
+            };
+            let walk = Walk::starting_with(self.loader.load(section)?);
             return self.search(walk, number);
         }
         let mut stored = newest;
@@ -164,7 +119,7 @@ impl<'a> Chain<'a> {
     fn search(&mut self, mut walk: Walk, number: u64) -> Result<Fate> {
         let mut is_passed = false;
         let mut is_first_known = false;
-        while let Some(stored) = walk.next(self)? {
+        while let Some(stored) = walk.next(&mut self.loader)? {
             is_passed |= stored.version.number >= number;
             if !is_passed {
                 return Ok(Fate::Unknown);
@@ -187,7 +142,7 @@ impl<'a> Chain<'a> {
         }
         let mut steps = Vec::new();
         let mut earlier = None;
-        let mut losses = Losses::new(self.sections);
+        let mut losses = Losses::new(self.loader.sections);
         loop {
             let stored = earlier.as_mut().unwrap_or(&mut *version);
             let step = self.take_step(stored)?;
@@ -199,7 +154,7 @@ impl<'a> Chain<'a> {
             earlier = self.follow(stored, step.base)?;
             steps.push(step);
             if earlier.is_none() {
-                let mut again = self.load(Arc::clone(&version.section))?;
+                let mut again = self.loader.load(Arc::clone(&version.section))?;
                 return self.way_round_damage(&mut again);
             }
         }
@@ -210,7 +165,7 @@ impl<'a> Chain<'a> {
     fn way_round_damage(&mut self, version: &mut Stored) -> Result<Way> {
         let mut layers = Vec::new();
         let mut earlier = None;
-        let mut losses = Losses::new(self.sections);
+        let mut losses = Losses::new(self.loader.sections);
         let mut walk = Walk::before(version);
         let mut newest_needed = version.version.number;
         let mut bases = HashMap::new();
@@ -246,10 +201,10 @@ impl<'a> Chain<'a> {
                     break;
                 }
             } else {
-                layers.push(stored.index.summary_remains(&mut self.decoder)?);
+                layers.push(stored.index.summary_remains(&mut self.loader.decoder)?);
                 layers.push(std::mem::take(&mut stored.index.entries));
             }
-            earlier = walk.next(self)?;
+            earlier = walk.next(&mut self.loader)?;
             if earlier.is_none() {
                 break;
             }
@@ -266,7 +221,7 @@ impl<'a> Chain<'a> {
     /// A whole version's summary, or else its changes.
     fn take_step(&mut self, stored: &mut Stored) -> Result<Step> {
         Ok(match stored.index.summary_base()? {
-            Some(base) => Step { base, entries: stored.index.summary_entries(&mut self.decoder)? },
+            Some(base) => Step { base, entries: stored.index.summary_entries(&mut self.loader.decoder)? },
             None => {
                 Step { base: stored.previous().unwrap_or_default(), entries: std::mem::take(&mut stored.index.entries) }
             }
@@ -280,15 +235,15 @@ impl<'a> Chain<'a> {
         number: u64,
         mut visit: impl FnMut(Stored),
     ) -> Result<Vec<Message>> {
-        let mut stored = self.load(Arc::clone(section))?;
+        let mut stored = self.loader.load(Arc::clone(section))?;
         stored.version.number = number;
         let mut walk = Walk::before(&stored);
-        let mut losses = Losses::new(self.sections);
+        let mut losses = Losses::new(self.loader.sections);
         loop {
             let number = stored.version.number;
             losses.note(&stored);
             visit(stored);
-            let Some(earlier) = walk.next(self)? else { return Ok(losses.into_messages()) };
+            let Some(earlier) = walk.next(&mut self.loader)? else { return Ok(losses.into_messages()) };
             losses.note_lost(earlier.version.number + 1..number);
             stored = earlier;
         }
@@ -298,44 +253,12 @@ impl<'a> Chain<'a> {
     fn follow(&mut self, from: &Stored, to: Base) -> Result<Option<Stored>> {
         let is_earlier = to.link.end <= from.section.geometry.origin && (1..from.version.number).contains(&to.number);
         ensure(is_earlier, NOT_EARLIER)?;
-        let section = self.section_ending_at(to.link.end)?;
+        let section = self.loader.section_ending_at(to.link.end)?;
         if section.records_end().is_none() {
             return Ok(None);
         }
-        let stored = self.load(section)?;
+        let stored = self.loader.load(section)?;
         ensure(!stored.is_numbered() || stored.as_base() == to, OUT_OF_ORDER)?;
         Ok(stored.is_whole.then_some(stored))
-    }
-
-    pub(super) fn section_ending_at(&self, end: u64) -> Result<Arc<Section>> {
-        self.sections.ending_at(self.source, end)
-    }
-
-    pub(super) fn load(&mut self, section: Arc<Section>) -> Result<Stored> {
-        let store = Arc::new(Store::open(self.source, Arc::clone(&section), self.seal)?);
-        let read = Index::read(self.source, &store, &mut self.decoder)?;
-        let is_whole = read.is_some();
-        let index = match read {
-            Some(index) => index,
-            None => Index::salvage(self.source, &store)?,
-        };
-        let origin = section.geometry.origin;
-        let is_empty = !is_whole && index.entries.is_empty() && index.blocks.is_empty();
-        let is_all = origin == 0 && section.end() == self.sections.last.end() && self.sections.tail.len == 0;
-        if is_empty && section.header.is_none() && is_all {
-            return Err(section.unreadable(self.source)?);
-        }
-        let mut version = match index.version {
-            Some(version) => version,
-            None if origin == 0 => Version::FIRST,
-            None => Version { previous: Link { end: section.previous_end(self.source)?, id: None }, ..Version::FIRST },
-        };
-        if version.previous.end > origin || (version.previous.end == 0 && origin > 0) {
-            // Without an end, the origin may be a guess.
-            ensure(section.records_end().is_none(), "a version is not where it belongs")?;
-            version.previous = Link { end: origin, id: None };
-        }
-        store.rest();
-        Ok(Stored { section, store, version, index, is_whole })
     }
 }

@@ -5,10 +5,11 @@ use super::blocks::SharedBytes;
 use super::feed::{BlockFeed, Plan};
 use super::layout::Slice;
 use super::reader::Reader;
-use super::transfer::{Delivery, FileTransfer, MISSING, OutputLimit, Sink, file_count};
+use super::transfer::{Delivery, FileTransfer, OutputLimit, Sink, file_count};
 use crate::error::Result;
 use crate::format::entry::{Content, ContentState, Entry, EntryKind};
 use crate::report::Report;
+use crate::storage::faults::MISSING;
 use crate::threads::resources::Resources;
 use std::collections::{HashMap, HashSet};
 

@@ -2,10 +2,11 @@
 
 use super::blocks::SharedBytes;
 use super::reader::Reader;
-use super::transfer::MISSING;
+
 use crate::error::{Error, Result};
 use crate::format::entry::{ContentState, Entry, Hole};
 use crate::format::holes::HoledCrc;
+use crate::storage::faults::MISSING;
 use std::fmt;
 use std::io::{self, Read, Seek, SeekFrom};
 

@@ -6,7 +6,7 @@
 
 use super::block_reader::BlockReader;
 use super::blocks::{CodedBlock, SpareBuffers, cause_of_loss, decoding_pool};
-use super::transfer::{FAILS_CRC, MISSING};
+
 use crate::bytes::fault::Fault;
 use crate::codec::BlockDecoder;
 use crate::error::Result;
@@ -14,6 +14,7 @@ use crate::format::entry::{Content, ContentState, Hole};
 use crate::format::holes::{joined_crc, with_zeros};
 use crate::format::record::checksum_matches;
 use crate::report::Report;
+use crate::storage::faults::{FAILS_CRC, MISSING};
 use crate::threads::pool::{Pool, Worker};
 use crate::threads::resources::Resources;
 use std::collections::HashMap;

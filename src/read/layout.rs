@@ -1,6 +1,6 @@
 //! Where each byte of content lies.
 
-use super::chain::Stored;
+use super::stored::Stored;
 use crate::bytes::fault::{Decoded, ensure};
 use crate::format::index::BlockPlace;
 use crate::format::references::{ContentMap, Extent, Mark};

@@ -1,6 +1,6 @@
 //! Says which versions are lost or damaged.
 
-use super::chain::Stored;
+use super::stored::Stored;
 use crate::report::{Message, MessageKind, Severity};
 use crate::storage::faults::CUT_OFF;
 use crate::storage::sections::Sections;

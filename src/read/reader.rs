@@ -2,9 +2,10 @@
 
 use super::block_reader::BlockReader;
 use super::cache::BlockCache;
-use super::chain::{Chain, Fate, Step, Stored, Way};
+use super::chain::{Chain, Fate, Step, Way};
 use super::layout::Layout;
 use super::state::resulting_entries;
+use super::stored::Stored;
 use crate::bytes::ranges::{Packed, RangeSet};
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;

@@ -2,7 +2,7 @@
 
 use super::blocks::{Block, SharedBytes};
 use super::index::NOT_STREAMABLE;
-use super::transfer::{Delivery, FileTransfer, MISSING};
+use super::transfer::{Delivery, FileTransfer};
 use crate::bytes::fault::ensure;
 use crate::codec::BlockDecoder;
 use crate::error::Result;
@@ -10,6 +10,7 @@ use crate::format::entry::{Content, ContentState, Entry, EntryKind};
 use crate::format::join::TableJoiner;
 use crate::format::table::{Table, table_number};
 use crate::report::{MessageKind, Severity};
+use crate::storage::faults::MISSING;
 use std::collections::VecDeque;
 use std::ops::Range;
 

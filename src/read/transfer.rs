@@ -6,6 +6,7 @@ use crate::format::entry::{Content, ContentState, Entry};
 use crate::format::holes::{HoleCursor, HoledCrc, Piece};
 use crate::format::record::checksum_matches;
 use crate::report::{MessageKind, Report};
+use crate::storage::faults::FAILS_CRC;
 use std::collections::HashSet;
 use std::path::PathBuf;
 
@@ -88,9 +89,6 @@ impl Delivery<'_, '_> {
         Ok(())
     }
 }
-
-pub const FAILS_CRC: &str = "its content fails its CRC";
-pub const MISSING: &str = "the part of the archive that holds it is damaged or missing";
 
 /// One content on its way to a sink.
 pub struct FileTransfer {

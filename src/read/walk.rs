@@ -1,11 +1,15 @@
 //! Goes back through all versions, and past any damage between them.
 
-use super::chain::{Chain, NOT_EARLIER, OUT_OF_ORDER, Stored};
+use super::loader::VersionLoader;
+use super::stored::Stored;
 use crate::bytes::fault::ensure;
 use crate::error::Result;
 use crate::format::references::Mark;
 use crate::format::version::Base;
 use std::collections::VecDeque;
+
+pub const OUT_OF_ORDER: &str = "the versions are out of order, or from different archives";
+pub const NOT_EARLIER: &str = "a version follows one that does not come before it";
 
 /// Yields what is left of each version, newest first. Their numbers descend, and skip only versions that are lost.
 /// What a writer abandoned, and what never counted, is left out.
@@ -37,19 +41,19 @@ impl Walk {
         Self { first: Some(stored), ..Self::default() }
     }
 
-    pub fn next(&mut self, chain: &mut Chain<'_>) -> Result<Option<Stored>> {
+    pub fn next(&mut self, loader: &mut VersionLoader<'_>) -> Result<Option<Stored>> {
         if self.numbered.is_empty() {
-            self.read_to_number(chain)?;
+            self.read_to_number(loader)?;
         }
         Ok(self.numbered.pop_front())
     }
 
     /// Reads sections until one tells its number, which gives those on the way theirs.
-    fn read_to_number(&mut self, chain: &mut Chain<'_>) -> Result<()> {
+    fn read_to_number(&mut self, loader: &mut VersionLoader<'_>) -> Result<()> {
         let mut unnumbered = Vec::new();
         let mut anchor = None;
         while anchor.is_none()
-            && let Some(stored) = self.read_section(chain)?
+            && let Some(stored) = self.read_section(loader)?
         {
             if !self.counts(&stored)? {
                 continue;
@@ -67,11 +71,11 @@ impl Walk {
         Ok(())
     }
 
-    fn read_section(&mut self, chain: &mut Chain<'_>) -> Result<Option<Stored>> {
+    fn read_section(&mut self, loader: &mut VersionLoader<'_>) -> Result<Option<Stored>> {
         let stored = match self.first.take() {
             Some(first) => first,
             None if self.next_end == 0 => return Ok(None),
-            None => chain.load(chain.section_ending_at(self.next_end)?)?,
+            None => loader.load(loader.section_ending_at(self.next_end)?)?,
         };
         self.next_end = stored.version.previous.end;
         Ok(Some(stored))

@@ -6,6 +6,10 @@ use crate::report::{Message, MessageKind, Severity};
 pub const CUT_OFF: &str =
     "the archive is cut off, or its end is damaged; there may have been more entries than can be named";
 
+/// Why a file is lost.
+pub const FAILS_CRC: &str = "its content fails its CRC";
+pub const MISSING: &str = "the part of the archive that holds it is damaged or missing";
+
 pub fn damaged_record(kind: Kind, offset: u64) -> String {
     let name = match kind {
         Kind::Table => "table of entries",

@@ -6,7 +6,7 @@ pub mod faults;
 pub mod http;
 mod parity;
 mod patched;
-mod remains;
+
 pub mod scan;
 pub mod scratch;
 pub mod section;

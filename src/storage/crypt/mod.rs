@@ -3,6 +3,7 @@
 #[cfg_attr(not(feature = "encryption"), path = "without_cipher.rs")]
 mod cipher;
 mod envelope;
+mod key_input;
 #[cfg_attr(not(feature = "encryption"), allow(dead_code, reason = "only the cipher looks at keys"))]
 mod keys;
 mod sealer;
@@ -10,7 +11,8 @@ mod unsealer;
 
 pub use cipher::Scrambler;
 pub use envelope::{Envelope, Seal, not_encrypted, unlock};
-pub use keys::{Audience, Encryption, Keys};
+pub use key_input::Audience;
+pub use keys::{Encryption, Keys};
 pub use sealer::Sealer;
 pub use unsealer::Unsealer;
 

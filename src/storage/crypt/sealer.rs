@@ -4,8 +4,8 @@ use super::cipher::Encryptor;
 use super::envelope::{Envelope, Seal};
 use super::{CHUNK_RECORD, PLAIN_CHUNK, SEALED_CHUNK};
 use crate::format::header::Header;
-use crate::format::record::{Frame, Kind};
-use crate::format::version::End;
+use crate::format::record::{APPENDED_END_PAYLOAD, Frame, Kind};
+
 use crate::storage::trailer_writer::TrailerWriter;
 use std::io::{self, Write};
 
@@ -59,7 +59,7 @@ impl Sealer {
         plain
             + plain.div_ceil(PLAIN_CHUNK as u64) * per_chunk
             + 2 * self.envelope.chunks_start()
-            + End::PAYLOAD_BYTES[1] as u64
+            + APPENDED_END_PAYLOAD as u64
     }
 
     /// Writes all but the end record, and returns the offset that that is to name.

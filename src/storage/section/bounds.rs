@@ -4,7 +4,7 @@ use super::Section;
 use crate::bytes::wire::Fields;
 use crate::error::{Error, Result};
 use crate::format::header::{HEADER_BYTES, Header};
-use crate::format::record::{Frame, Kind, SHORT_FRAME, SYNC};
+use crate::format::record::{APPENDED_END_PAYLOAD, Frame, Kind, SHORT_FRAME, SYNC};
 use crate::format::recovery::{GROUP_BYTES, Geometry, Marker};
 use crate::format::version::End;
 use crate::storage::source::Source;
@@ -13,7 +13,7 @@ use crate::storage::source::Source;
 const FARTHEST_MARKER: u64 = 3 * GROUP_BYTES;
 /// The search reads this much first. It holds the end record or marker that closes a sound section.
 const FIRST_STEP: u64 = 256;
-const LONGEST_END_RECORD: usize = SHORT_FRAME + End::PAYLOAD_BYTES[1];
+const LONGEST_END_RECORD: usize = SHORT_FRAME + APPENDED_END_PAYLOAD;
 
 impl Section {
     /// The header at this physical offset, as it stands.

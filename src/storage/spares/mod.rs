@@ -2,8 +2,6 @@
 
 mod check;
 mod exposed;
-mod restore;
 
 pub use check::check_copies;
 pub use exposed::Exposed;
-pub(super) use restore::Restorer;

@@ -3,11 +3,11 @@
 //! In a section's first group a frame's checksum covers just its physical offset. So such frames can be found
 //! without knowing their section, and those of an archive that is stored as a file are never taken for them.
 
-use super::patched::PatchedSource;
 use crate::error::{Error, Result};
 use crate::format::header::{HEADER_BYTES, Header};
 use crate::format::record::{BLOCK_FRAME, Frame, Kind, SYNC};
 use crate::format::recovery::GROUP_BYTES;
+use crate::storage::patched::PatchedSource;
 use std::ops::{ControlFlow, Range};
 
 /// How much is searched at a time.

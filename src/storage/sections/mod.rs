@@ -1,22 +1,25 @@
 //! Finds the sections of a file, from the last to the first.
 
+mod remains;
+mod spare_mender;
+
 use super::patched::PatchedSource;
-use super::remains::{holds_records, later_origins};
 use super::section::Section;
 use super::source::Source;
-use super::spares::Restorer;
 use super::tail::{Tail, TailKind};
 use crate::bytes::fault::ensure;
 use crate::error::{Error, Result};
 use crate::format::header::{HEADER_BYTES, Header};
-use crate::format::record::SHORT_FRAME;
-use crate::format::version::End;
+use crate::format::record::{APPENDED_END_PAYLOAD, SHORT_FRAME};
+use remains::{holds_records, later_origins};
+use spare_mender::Restorer;
+
 use crate::threads::sync::lock;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 /// Every appended section has a header, two version records and an end record.
-const SMALLEST_APPENDED_SECTION: u64 = (HEADER_BYTES + 3 * SHORT_FRAME + End::PAYLOAD_BYTES[1]) as u64;
+const SMALLEST_APPENDED_SECTION: u64 = (HEADER_BYTES + 3 * SHORT_FRAME + APPENDED_END_PAYLOAD) as u64;
 
 pub struct Sections {
     /// The file's first header, as it stands.

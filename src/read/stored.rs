@@ -1,0 +1,49 @@
+//! What one section says of its version.
+
+use super::index::Index;
+use crate::format::version::{Base, Link, Version};
+use crate::storage::section::Section;
+use crate::storage::store::Store;
+use std::sync::Arc;
+
+/// One version as its own section has it.
+pub struct Stored {
+    pub section: Arc<Section>,
+    pub store: Arc<Store>,
+    pub version: Version,
+    pub index: Index,
+    /// Whether the index could be read. If not, what the records still say stands in for it.
+    pub is_whole: bool,
+}
+
+impl Stored {
+    pub fn as_base(&self) -> Base {
+        Base { number: self.version.number, link: Link { end: self.section.end(), id: self.store.id() } }
+    }
+
+    /// Whether nothing is left that describes any of its entries.
+    pub fn is_lost(&self) -> bool {
+        !self.is_whole && !self.index.has_tables
+    }
+
+    /// Whether no damage can explain what it says, or have made a writer abandon it.
+    pub(super) fn is_intact(&self) -> bool {
+        self.is_whole && self.section.header.is_some() && !self.section.is_unfinished()
+    }
+
+    /// Whether the section itself tells its number.
+    pub(super) fn is_numbered(&self) -> bool {
+        self.index.version.is_some() || (self.is_whole && self.section.geometry.origin == 0)
+    }
+
+    /// The version before it, as its version record names it. `None` if that is lost.
+    pub(super) fn previous(&self) -> Option<Base> {
+        let link = self.version.previous;
+        let is_stated = self.is_numbered() && self.index.version.is_none_or(|stated| stated.previous == link);
+        if !is_stated {
+            return None;
+        }
+        let number = if link.end == 0 { 0 } else { self.version.number - 1 };
+        Some(Base { number, link })
+    }
+}
