@@ -1,47 +1,27 @@
-//! Records in, entries out: by the index, from a pipe, or by salvage.
+//! Records in, entries out.
+//!
+//! There are three ways of reading: `seeking` by the index, `piped` from front to back, and `verify`, which checks all
+//! and puts no file together. `chain` finds a version's sections, and `index` reads or salvages what each holds.
+//! The other files serve all three ways.
 
-mod block_reader;
 mod blocks;
-mod cache;
 mod chain;
 mod concatenate;
-mod deliver;
-mod entry_reader;
-mod feed;
-mod file_check;
 mod index;
-mod inspect;
-mod layout;
-mod loader;
-mod losses;
-mod pull;
-mod reader;
+mod piped;
 mod record_check;
-mod salvage;
+mod seeking;
 pub mod state;
-mod stored;
-mod stream;
-mod stream_input;
-mod stream_router;
 mod transfer;
 mod verify;
-mod walk;
 
 pub use crate::storage::faults::{FAILS_CRC, MISSING};
-pub use block_reader::BlockReader;
 pub use blocks::{Block, SharedBytes, SpareBuffers};
-pub use cache::BlockCache;
-pub use chain::Step;
+pub use chain::{Step, Stored};
 pub use concatenate::Concatenation;
-pub use deliver::group_by_content;
-pub use entry_reader::EntryReader;
-pub use feed::BlockFeed;
-pub use inspect::BlockInfo;
-pub use layout::Slice;
-pub use pull::PullReader;
-pub use reader::{Access, Opened, Reader};
-pub use stored::Stored;
-pub use stream::StreamReader;
-pub use stream_input::Piped;
+pub use piped::{Piped, PullReader, StreamReader};
+pub use seeking::{
+    Access, BlockCache, BlockFeed, BlockInfo, BlockReader, EntryReader, Opened, Reader, Slice, group_by_content,
+};
 pub use transfer::{Delivery, Ending, OutputLimit, Sink};
 pub use verify::{check_section, repair_locked, verify_locked, verify_locked_stream, verify_stream};

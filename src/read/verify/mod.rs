@@ -1,5 +1,6 @@
 //! Checks every byte of every version.
 
+mod file_check;
 mod repair;
 mod sections;
 mod stream;
@@ -8,12 +9,10 @@ mod summaries;
 pub use sections::{check_section, repair_locked, verify_locked};
 pub use stream::{verify_locked_stream, verify_stream};
 
-use super::block_reader::BlockReader;
-use super::deliver::group_by_content;
-use super::reader::Reader;
 use crate::bytes::ranges::RangeSet;
 use crate::error::Result;
 use crate::format::entry::Entry;
+use crate::read::seeking::{BlockReader, Reader, group_by_content};
 use crate::report::{MessageKind, Report, Severity};
 use crate::threads::resources::Resources;
 use sections::{check_records, check_sections, conclude, mended_runs};

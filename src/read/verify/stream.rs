@@ -3,7 +3,9 @@
 use super::sections::{check_records, say_what_is_unchecked};
 use crate::error::Result;
 use crate::format::entry::Entry;
-use crate::read::{Delivery, Ending, OutputLimit, Piped, SharedBytes, Sink, StreamReader};
+use crate::read::blocks::SharedBytes;
+use crate::read::piped::{Piped, StreamReader};
+use crate::read::transfer::{Delivery, Ending, OutputLimit, Sink};
 use crate::report::{MessageKind, Report, Severity};
 use crate::storage::trailer_skipper::Trailers;
 use std::io::Read;

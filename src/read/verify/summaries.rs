@@ -4,7 +4,7 @@ use crate::bytes::fault::ensure;
 use crate::codec::BlockDecoder;
 use crate::error::Result;
 use crate::format::entry::Role;
-use crate::read::Stored;
+use crate::read::chain::Stored;
 use crate::read::state::{same_entry, unlink};
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;

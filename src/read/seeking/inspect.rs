@@ -1,10 +1,10 @@
 //! How an archive's blocks were coded.
 
-use super::blocks::SpareBuffers;
 use super::reader::Reader;
 use crate::codec::{BlockDecoder, BlockDescription};
 use crate::eah::StreamInfo;
 use crate::error::Result;
+use crate::read::blocks::SpareBuffers;
 use crate::report::Report;
 
 /// One block of an archive.

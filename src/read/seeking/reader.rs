@@ -2,15 +2,14 @@
 
 use super::block_reader::BlockReader;
 use super::cache::BlockCache;
-use super::chain::{Chain, Fate, Step, Way};
 use super::layout::Layout;
-use super::state::resulting_entries;
-use super::stored::Stored;
 use crate::bytes::ranges::{Packed, RangeSet};
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::format::references::Mark;
 use crate::format::version::{Base, Version};
+use crate::read::chain::{Chain, Fate, Step, Stored, Way};
+use crate::read::state::resulting_entries;
 use crate::report::{Message, MessageKind, Severity};
 use crate::storage::crypt::{Keys, Seal, unlock};
 use crate::storage::section::Section;

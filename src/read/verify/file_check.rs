@@ -4,8 +4,8 @@
 //! follows from the CRCs of all that lies before its two ends. So each block is decoded once, only
 //! those are kept, and the time is in proportion to the blocks and the index.
 
-use super::block_reader::BlockReader;
-use super::blocks::{CodedBlock, SpareBuffers, cause_of_loss, decoding_pool};
+use crate::read::blocks::{CodedBlock, SpareBuffers, cause_of_loss, decoding_pool};
+use crate::read::seeking::BlockReader;
 
 use crate::bytes::fault::Fault;
 use crate::codec::BlockDecoder;

@@ -1,14 +1,14 @@
 //! Matches the entries of a pipe with the blocks that follow them, and sends both on.
 
-use super::blocks::{Block, SharedBytes};
-use super::index::NOT_STREAMABLE;
-use super::transfer::{Delivery, FileTransfer};
 use crate::bytes::fault::ensure;
 use crate::codec::BlockDecoder;
 use crate::error::Result;
 use crate::format::entry::{Content, ContentState, Entry, EntryKind};
 use crate::format::join::TableJoiner;
 use crate::format::table::{Table, table_number};
+use crate::read::blocks::{Block, SharedBytes};
+use crate::read::index::NOT_STREAMABLE;
+use crate::read::transfer::{Delivery, FileTransfer};
 use crate::report::{MessageKind, Severity};
 use crate::storage::faults::MISSING;
 use std::collections::VecDeque;

@@ -4,10 +4,10 @@
 //! over, what is still needed of the last is put aside: in memory up to a budget, and then in a file.
 
 use super::block_reader::BlockReader;
-use super::blocks::{Block, DecodeWorker, SharedBytes, SpareBuffers, decoding_pool};
 use super::layout::Slice;
 use crate::bytes::ranges::{Packed, RangeSet};
 use crate::error::Result;
+use crate::read::blocks::{Block, DecodeWorker, SharedBytes, SpareBuffers, decoding_pool};
 use crate::storage::scratch::Scratch;
 use crate::threads::pool::Pool;
 use crate::threads::resources::Resources;

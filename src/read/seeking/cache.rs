@@ -1,9 +1,9 @@
 //! Decoded blocks that threads share, within a bound.
 
-use super::blocks::Block;
 use crate::codec::BlockDecoder;
 use crate::error::Result;
 use crate::platform::memory::usable_bytes;
+use crate::read::blocks::Block;
 use crate::threads::sync::lock;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex, OnceLock};

@@ -1,11 +1,11 @@
 //! Reads the version in one section: from its index, or else by salvage.
 
-use super::index::Index;
 use super::stored::Stored;
 use crate::bytes::fault::ensure;
 use crate::codec::BlockDecoder;
 use crate::error::Result;
 use crate::format::version::{Link, Version};
+use crate::read::index::Index;
 use crate::storage::crypt::Seal;
 use crate::storage::section::Section;
 use crate::storage::sections::Sections;

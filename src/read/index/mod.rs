@@ -1,5 +1,7 @@
 //! Learns one section's entries and blocks from its index.
 
+mod salvage;
+
 use crate::bytes::fault::{ensure, within};
 use crate::codec::BlockDecoder;
 use crate::error::{Error, Result};
@@ -34,7 +36,7 @@ pub struct Index {
     /// Whether any table is left, of its changes or its summary.
     pub has_tables: bool,
     /// The payloads of its summary records.
-    pub(super) summary: Vec<Vec<u8>>,
+    pub summary: Vec<Vec<u8>>,
 }
 
 impl Index {
@@ -84,7 +86,7 @@ impl Index {
         Ok(Some(Self { mapped, ..Self::new(version, joiner, blocks, summary) }))
     }
 
-    pub(super) fn new(
+    pub fn new(
         version: Option<Version>,
         mut joiner: TableJoiner,
         blocks: Vec<BlockPlace>,

@@ -1,9 +1,9 @@
 //! Where each byte of content lies.
 
-use super::stored::Stored;
 use crate::bytes::fault::{Decoded, ensure};
 use crate::format::index::BlockPlace;
 use crate::format::references::{ContentMap, Extent, Mark};
+use crate::read::chain::Stored;
 use crate::storage::store::Store;
 use std::ops::Range;
 use std::sync::Arc;

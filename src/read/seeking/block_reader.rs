@@ -1,10 +1,10 @@
 //! The one way to the blocks of an archive that can seek.
 
-use super::blocks::{Block, CodedBlock, SpareBuffers};
 use super::cache::BlockCache;
 use super::layout::Layout;
 use crate::error::Result;
 use crate::format::record::Kind;
+use crate::read::blocks::{Block, CodedBlock, SpareBuffers};
 use crate::report::{MessageKind, Report, Severity};
 use crate::storage::faults::damaged_record;
 use crate::storage::source::Source;

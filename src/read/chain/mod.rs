@@ -1,10 +1,12 @@
 //! Leads from a version to those before it, by their links and summaries, and round them where they are damaged.
 
-use super::loader::VersionLoader;
-use super::losses::Losses;
-use super::state::resulting_entries;
-use super::stored::Stored;
-use super::walk::{NOT_EARLIER, OUT_OF_ORDER, Walk};
+mod loader;
+mod losses;
+mod stored;
+mod walk;
+
+pub use stored::Stored;
+
 use crate::bytes::fault::ensure;
 use crate::codec::BlockDecoder;
 use crate::error::{Error, Result};
@@ -12,11 +14,15 @@ use crate::format::entry::Entry;
 use crate::format::limits::MAX_FILE_BYTES;
 use crate::format::references::Mark;
 use crate::format::version::Base;
+use crate::read::state::resulting_entries;
 use crate::report::Message;
 use crate::storage::crypt::Seal;
 use crate::storage::section::Section;
 use crate::storage::sections::Sections;
 use crate::storage::source::Source;
+use loader::VersionLoader;
+use losses::Losses;
+use walk::{NOT_EARLIER, OUT_OF_ORDER, Walk};
 
 use std::collections::HashMap;
 use std::sync::Arc;

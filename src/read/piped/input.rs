@@ -1,11 +1,11 @@
 //! The bytes of an archive on a pipe, decrypted if need be.
 
-use super::record_check::RecordChecker;
 use crate::bytes::fault::ensure;
 use crate::error::{Error, Result};
 use crate::format::header::{HEADER_BYTES, Header, unreadable};
 use crate::format::record::Kind;
 use crate::format::recovery::Geometry;
+use crate::read::record_check::RecordChecker;
 use crate::report::{Event, Message, Report, Reporter, Severity};
 use crate::storage::crypt::{CHUNK_RECORD, Envelope, Keys, Seal, Unsealer, not_encrypted};
 use crate::storage::scan::{Record, RecordScanner};

@@ -1,10 +1,10 @@
 //! Turns the pipe reader, which pushes entries to a sink, into one that is asked for them.
 
-use super::blocks::SharedBytes;
-use super::stream::StreamReader;
-use super::transfer::{Delivery, Ending, OutputLimit, Sink};
+use super::reader::StreamReader;
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
+use crate::read::blocks::SharedBytes;
+use crate::read::transfer::{Delivery, Ending, OutputLimit, Sink};
 use crate::report::{Event, Report, Reporter, Severity};
 use crate::storage::scratch::Scratch;
 use std::collections::VecDeque;

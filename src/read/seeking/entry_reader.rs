@@ -1,7 +1,7 @@
 //! One file of an archive as `Read + Seek`.
 
-use super::blocks::SharedBytes;
 use super::reader::Reader;
+use crate::read::blocks::SharedBytes;
 
 use crate::error::{Error, Result};
 use crate::format::entry::{ContentState, Entry, Hole};

@@ -1,13 +1,13 @@
 //! Reads chosen entries from an archive that can seek, decoding only the blocks they need.
 
 use super::block_reader::BlockReader;
-use super::blocks::SharedBytes;
 use super::feed::{BlockFeed, Plan};
 use super::layout::Slice;
 use super::reader::Reader;
-use super::transfer::{Delivery, FileTransfer, OutputLimit, Sink, file_count};
 use crate::error::Result;
 use crate::format::entry::{Content, ContentState, Entry, EntryKind};
+use crate::read::blocks::SharedBytes;
+use crate::read::transfer::{Delivery, FileTransfer, OutputLimit, Sink, file_count};
 use crate::report::Report;
 use crate::storage::faults::MISSING;
 use crate::threads::resources::Resources;

@@ -1,6 +1,6 @@
 //! Learns a section's entries and blocks from its records, where there is no index to read.
 
-use super::index::Index;
+use super::Index;
 use crate::bytes::fault::{Decoded, ensure};
 use crate::codec::BlockDecoder;
 use crate::error::Result;

@@ -1,7 +1,7 @@
 //! What one section says of its version.
 
-use super::index::Index;
 use crate::format::version::{Base, Link, Version};
+use crate::read::index::Index;
 use crate::storage::section::Section;
 use crate::storage::store::Store;
 use std::sync::Arc;
@@ -27,17 +27,17 @@ impl Stored {
     }
 
     /// Whether no damage can explain what it says, or have made a writer abandon it.
-    pub(super) fn is_intact(&self) -> bool {
+    pub fn is_intact(&self) -> bool {
         self.is_whole && self.section.header.is_some() && !self.section.is_unfinished()
     }
 
     /// Whether the section itself tells its number.
-    pub(super) fn is_numbered(&self) -> bool {
+    pub fn is_numbered(&self) -> bool {
         self.index.version.is_some() || (self.is_whole && self.section.geometry.origin == 0)
     }
 
     /// The version before it, as its version record names it. `None` if that is lost.
-    pub(super) fn previous(&self) -> Option<Base> {
+    pub fn previous(&self) -> Option<Base> {
         let link = self.version.previous;
         let is_stated = self.is_numbered() && self.index.version.is_none_or(|stated| stated.previous == link);
         if !is_stated {

@@ -1,13 +1,13 @@
-//! Reads an archive from a pipe: once, front to back, without its index.
+//! Takes the records of a pipe in turn, and has its blocks decoded on other threads.
 
-use super::blocks::{CodedBlock, DecodeWorker, SpareBuffers, decoding_pool};
-use super::index::Index;
-use super::stream_input::{Piped, PipedRecords};
-use super::stream_router::StreamRouter;
-use super::transfer::Delivery;
+use super::input::{Piped, PipedRecords};
+use super::router::StreamRouter;
 use crate::error::Result;
 use crate::format::entry::Entry;
 use crate::format::record::Kind;
+use crate::read::blocks::{CodedBlock, DecodeWorker, SpareBuffers, decoding_pool};
+use crate::read::index::Index;
+use crate::read::transfer::Delivery;
 use crate::report::Report;
 use crate::storage::crypt::Keys;
 use crate::storage::trailer_skipper::Trailers;
