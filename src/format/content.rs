@@ -17,7 +17,7 @@ pub enum ContentState {
     Absent,
     /// Its length and CRC are still to come.
     Open,
-    Sealed,
+    Closed,
     /// The writer could not finish it, and its names do not count.
     Withdrawn,
     /// The table that describes it is lost.

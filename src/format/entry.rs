@@ -234,7 +234,7 @@ impl Entry {
 
     /// The CRC-32 of a file's content, as zip and zlib compute it.
     pub fn crc32(&self) -> Option<u32> {
-        (self.content.state == ContentState::Sealed).then_some(self.content.crc32)
+        (self.content.state == ContentState::Closed).then_some(self.content.crc32)
     }
 
     /// The permission, set-id and sticky bits.

@@ -4,7 +4,7 @@ use super::entry::Hole;
 use crc32fast::Hasher;
 use std::sync::Arc;
 
-pub enum Piece<'a> {
+pub enum BytesOrHole<'a> {
     Bytes(&'a [u8]),
     Hole(u64),
 }
@@ -22,18 +22,18 @@ impl HoleCursor {
     }
 
     /// Takes the next piece off `bytes`. Holes right after them are pieces too.
-    pub fn next<'a>(&mut self, bytes: &mut &'a [u8]) -> Option<Piece<'a>> {
+    pub fn next<'a>(&mut self, bytes: &mut &'a [u8]) -> Option<BytesOrHole<'a>> {
         let hole = self.holes.as_ref().and_then(|holes| holes.get(self.next).copied());
         let until_hole = hole.map_or(u64::MAX, |hole| hole.at - self.stored);
         if let Some(hole) = hole
             && until_hole == 0
         {
             self.next += 1;
-            return Some(Piece::Hole(hole.len));
+            return Some(BytesOrHole::Hole(hole.len));
         }
         let piece = bytes.split_off(..until_hole.min(bytes.len() as u64) as usize)?;
         self.stored += piece.len() as u64;
-        (!piece.is_empty()).then_some(Piece::Bytes(piece))
+        (!piece.is_empty()).then_some(BytesOrHole::Bytes(piece))
     }
 }
 
@@ -64,11 +64,11 @@ impl HoledCrc {
     pub fn update(&mut self, mut bytes: &[u8]) {
         while let Some(piece) = self.cursor.next(&mut bytes) {
             match piece {
-                Piece::Bytes(bytes) => {
+                BytesOrHole::Bytes(bytes) => {
                     self.hasher.update(bytes);
                     self.size += bytes.len() as u64;
                 }
-                Piece::Hole(len) => {
+                BytesOrHole::Hole(len) => {
                     self.hasher = Hasher::new_with_initial(with_zeros(self.hasher.clone().finalize(), len));
                     self.size = self.size.saturating_add(len);
                 }

@@ -3,7 +3,7 @@
 use super::entry::{Content, ContentState, Entry, EntryKind, Role};
 use super::limits::MAX_FILE_BYTES;
 use super::references::{ContentMap, Mapping, Mark};
-use super::table::{Seal, Table};
+use super::table::{Closing, Table};
 use crate::bytes::fault::{Decoded, Fault, ensure};
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
@@ -56,9 +56,9 @@ impl TableJoiner {
             Some(mapping) => self.add_mapping(mapping, table.number)?,
             None => ensure(self.map.is_none(), MIXED_TABLES)?,
         }
-        match table.seal {
-            Some(seal) if self.is_open() => self.seal(seal)?,
-            Some(_) => ensure(self.lost_tables > 0, "a table seals a file that is not open")?,
+        match table.closing {
+            Some(closing) if self.is_open() => self.close(closing)?,
+            Some(_) => ensure(self.lost_tables > 0, "a table closes a file that is not open")?,
             None => (),
         }
         let continues =
@@ -103,17 +103,17 @@ impl TableJoiner {
         if entry.role == Role::Follower {
             self.join_leader(&mut entry)?;
         } else {
-            ensure(!self.is_open(), "an entry comes before the file ahead of it is sealed")?;
+            ensure(!self.is_open(), "an entry comes before the file ahead of it is closed")?;
             self.leader = None;
             if entry.kind == EntryKind::File {
                 entry.content.owner = entry.inode;
-                let is_sealed = entry.content.state == ContentState::Sealed;
+                let is_closed = entry.content.state == ContentState::Closed;
                 if entry.role == Role::Placed {
-                    ensure(is_sealed, "a file that says where it lies is open")?;
+                    ensure(is_closed, "a file that says where it lies is open")?;
                     self.placed_end = self.placed_end.max(measure(&mut entry.content)?);
                 } else {
                     entry.content.start = self.content_end;
-                    if is_sealed {
+                    if is_closed {
                         self.content_end = measure(&mut entry.content)?;
                     }
                 }
@@ -145,11 +145,11 @@ impl TableJoiner {
         self.leader.as_ref().is_some_and(|leader| leader.content.state == ContentState::Open)
     }
 
-    fn seal(&mut self, seal: Seal) -> Decoded<()> {
+    fn close(&mut self, closing: Closing) -> Decoded<()> {
         let mut content = self.leader.take().ok_or(Fault::Malformed("no file is open"))?.content;
-        content.stored = seal.stored;
-        content.state = if seal.crc32.is_some() { ContentState::Sealed } else { ContentState::Withdrawn };
-        content.crc32 = seal.crc32.unwrap_or(0);
+        content.stored = closing.stored;
+        content.state = if closing.crc32.is_some() { ContentState::Closed } else { ContentState::Withdrawn };
+        content.crc32 = closing.crc32.unwrap_or(0);
         self.content_end = measure(&mut content)?;
         for entry in self.open_entries() {
             entry.content = content.clone();
@@ -157,7 +157,7 @@ impl TableJoiner {
         Ok(())
     }
 
-    /// Gives up on the open file, whose seal is lost.
+    /// Gives up on the open file, whose closing is lost.
     pub fn abandon_open(&mut self) {
         for entry in self.open_entries() {
             entry.content.state = ContentState::Unknown;

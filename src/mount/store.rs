@@ -10,7 +10,7 @@ use super::tree::NodeTree;
 use crate::codec::BlockDecoder;
 use crate::error::{Error, Result};
 use crate::format::entry::Content;
-use crate::read::{Block, BlockCache, BlockReader, MISSING, Opened, Reader, SharedBytes, SpareBuffers};
+use crate::read::{Block, BlockCache, BlockReader, IdleBuffers, MISSING, Opened, Reader, SharedBytes};
 use crate::report::Message;
 use crate::storage::source::Source;
 use crate::threads::resources::Resources;
@@ -156,11 +156,10 @@ impl ContentStore {
     fn decode(&self, number: usize, reader_at: FilePosition, decoder: &mut BlockDecoder) -> Result<Block> {
         let blocks = self.reader().own_blocks()?;
         let len = blocks.layout.blocks[number].span.len;
-        let mut spares =
-            SpareBuffers { buffers: Vec::from_iter(blocks.cache.make_room(len)), ..SpareBuffers::default() };
+        let mut idle = IdleBuffers { buffers: Vec::from_iter(blocks.cache.make_room(len)), ..IdleBuffers::default() };
         blocks.expect([number]);
-        let (block, _) = blocks.read_block(number, len, &mut spares)?.decode(decoder);
-        if let Some(warning) = blocks.layout.store_of(number).section.mended_warning() {
+        let (block, _) = blocks.read_block(number, len, &mut idle)?.decode(decoder);
+        if let Some(warning) = blocks.layout.plain_section_of(number).section.mended_warning() {
             self.mending.get_or_init(|| warning);
         }
         if block.sound && self.budget.for_pieces > 0 {

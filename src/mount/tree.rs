@@ -138,5 +138,5 @@ impl NodeTree {
 /// Whether the index alone shows that the content cannot be had. No read would show it, as the size may be 0.
 pub fn is_lost(entry: &Entry) -> bool {
     entry.has_content()
-        && (entry.content.state != ContentState::Sealed || entry.size() == 0 && entry.content.crc32 != 0)
+        && (entry.content.state != ContentState::Closed || entry.size() == 0 && entry.content.crc32 != 0)
 }

@@ -8,7 +8,7 @@ use crate::format::header::Header;
 use crate::format::limits::MAX_BLOCK_BYTES;
 use crate::format::recovery::Geometry;
 use crate::report::Cancel;
-use crate::storage::crypt::{Encryption, Seal};
+use crate::storage::crypt::{Encryption, KeyAndRecord};
 use crate::threads::resources::Resources;
 use crate::write::Settings;
 use std::path::PathBuf;
@@ -117,7 +117,7 @@ impl PackOptions {
             resources: self.resources(),
             fixed_time: self.reproducible,
             landmarks: None,
-            seal: self.encryption.as_ref().map(Seal::generate).transpose()?,
+            archive_key: self.encryption.as_ref().map(KeyAndRecord::generate).transpose()?,
         })
     }
 

@@ -4,7 +4,7 @@ use crate::bytes::fault::Fault;
 use crate::codec::BlockDecoder;
 use crate::error::Result;
 use crate::format::record::Span;
-use crate::storage::faults::MISSING;
+use crate::storage::damage_messages::MISSING;
 use crate::threads::pool::{Pool, Worker};
 use crate::threads::resources::Resources;
 use std::ops::{Deref, Range};
@@ -115,7 +115,7 @@ pub fn decoding_pool<W: Worker>(resources: Resources, largest: usize, kept: usiz
 
 /// The memory of used blocks, which the next ones take over.
 #[derive(Default)]
-pub struct SpareBuffers {
+pub struct IdleBuffers {
     pub payloads: Vec<Vec<u8>>,
     pub buffers: Vec<Vec<u8>>,
 }

@@ -1,7 +1,7 @@
 //! A sink that writes files one after another.
 
 use super::blocks::SharedBytes;
-use super::transfer::{Ending, Sink};
+use super::transfer::{Sink, TransferEnd};
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::report::Report;
@@ -32,8 +32,8 @@ impl Sink for Concatenation<'_> {
             .map_err(Error::Write)
     }
 
-    fn end(&mut self, names: &[Entry], ending: Ending, _: &mut Report<'_>) -> Result<()> {
-        if ending == Ending::Intact {
+    fn end(&mut self, names: &[Entry], ending: TransferEnd, _: &mut Report<'_>) -> Result<()> {
+        if ending == TransferEnd::Intact {
             self.files += 1;
             self.bytes = self.bytes.saturating_add(names[0].size());
         }

@@ -15,13 +15,13 @@ pub mod state;
 mod transfer;
 mod verify;
 
-pub use crate::storage::faults::{FAILS_CRC, MISSING};
-pub use blocks::{Block, SharedBytes, SpareBuffers};
-pub use chain::{Step, Stored};
+pub use crate::storage::damage_messages::{FAILS_CRC, MISSING};
+pub use blocks::{Block, IdleBuffers, SharedBytes};
+pub use chain::{StoredVersion, VersionChanges};
 pub use concatenate::Concatenation;
 pub use piped::{Piped, PullReader, StreamReader};
 pub use seeking::{
     Access, BlockCache, BlockFeed, BlockInfo, BlockReader, EntryReader, Opened, Reader, Slice, group_by_content,
 };
-pub use transfer::{Delivery, Ending, OutputLimit, Sink};
+pub use transfer::{Delivery, OutputLimit, Sink, TransferEnd};
 pub use verify::{check_section, repair_locked, verify_locked, verify_locked_stream, verify_stream};

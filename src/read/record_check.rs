@@ -4,9 +4,9 @@ use crate::bytes::fault::ensure;
 use crate::error::{Error, Result};
 use crate::format::index::{BlockListCursor, BlockPlace};
 use crate::format::record::Kind;
-use crate::format::recovery::Spare;
+use crate::format::recovery::SpareLayout;
 use crate::report::{MessageKind, Report, Severity};
-use crate::storage::faults::{CUT_OFF, cut_trailer, damaged_record, wrong_trailer};
+use crate::storage::damage_messages::{CUT_OFF, cut_trailer, damaged_record, wrong_trailer};
 use crate::storage::scan::{Record, RecordScanner};
 use std::io::BufRead;
 
@@ -125,7 +125,7 @@ impl<R: BufRead> RecordChecker<R> {
             Kind::Spare => {
                 self.has_spare = true;
                 if record.intact {
-                    Spare::read(&record.payload, origin)?;
+                    SpareLayout::read(&record.payload, origin)?;
                 }
             }
             Kind::End => (),
@@ -148,8 +148,8 @@ impl<R: BufRead> RecordChecker<R> {
         let points_at_index = self.index_offset.is_some_and(|offset| end.payload.starts_with(&offset.to_le_bytes()));
         ensure(points_at_index && self.expected.matches(&self.indexed), "the index does not match the records")?;
         let wrong_trailers = self.scanner.input.wrong_trailers.iter().map(|&offset| wrong_trailer(self.minor, offset));
-        for fault in wrong_trailers.chain(cut_trailer(self.minor, missing)) {
-            report.send(&fault);
+        for finding in wrong_trailers.chain(cut_trailer(self.minor, missing)) {
+            report.send(&finding);
         }
         Ok(())
     }

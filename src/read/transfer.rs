@@ -3,15 +3,15 @@
 use super::blocks::SharedBytes;
 use crate::error::{Error, Result};
 use crate::format::entry::{Content, ContentState, Entry};
-use crate::format::holes::{HoleCursor, HoledCrc, Piece};
+use crate::format::holes::{BytesOrHole, HoleCursor, HoledCrc};
 use crate::format::record::checksum_matches;
 use crate::report::{MessageKind, Report};
-use crate::storage::faults::FAILS_CRC;
+use crate::storage::damage_messages::FAILS_CRC;
 use std::collections::HashSet;
 use std::path::PathBuf;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Ending {
+pub enum TransferEnd {
     Intact,
     /// Lost or withdrawn: what was written must not be kept.
     Void,
@@ -40,7 +40,7 @@ pub trait Sink {
         Ok(())
     }
     /// Follows each `begin`.
-    fn end(&mut self, names: &[Entry], ending: Ending, report: &mut Report<'_>) -> Result<()>;
+    fn end(&mut self, names: &[Entry], ending: TransferEnd, report: &mut Report<'_>) -> Result<()>;
 }
 
 /// A cap on the bytes that a job writes. Holes and copies count, hard links do not.
@@ -125,14 +125,14 @@ impl FileTransfer {
             return self.fail(names, FAILS_CRC, delivery);
         }
         self.send(names, bytes, delivery)?;
-        delivery.sink.end(names, Ending::Intact, delivery.report)
+        delivery.sink.end(names, TransferEnd::Intact, delivery.report)
     }
 
     pub fn fail(self, names: &[Entry], cause: &str, delivery: &mut Delivery<'_, '_>) -> Result<()> {
         if names[0].content.state != ContentState::Withdrawn {
             delivery.report_lost(names, cause)?;
         }
-        if self.begun { delivery.sink.end(names, Ending::Void, delivery.report) } else { Ok(()) }
+        if self.begun { delivery.sink.end(names, TransferEnd::Void, delivery.report) } else { Ok(()) }
     }
 
     fn send(&mut self, names: &[Entry], bytes: &SharedBytes, delivery: &mut Delivery<'_, '_>) -> Result<()> {
@@ -142,12 +142,12 @@ impl FileTransfer {
         let mut rest = &bytes[..];
         while let Some(piece) = self.cursor.next(&mut rest) {
             match piece {
-                Piece::Bytes(piece) => {
+                BytesOrHole::Bytes(piece) => {
                     delivery.output_limit.spend(self.copies.saturating_mul(piece.len() as u64))?;
                     let end = bytes.len() - rest.len();
                     delivery.sink.write(bytes.part(end - piece.len()..end).expect("the piece was cut from them"))?;
                 }
-                Piece::Hole(len) => {
+                BytesOrHole::Hole(len) => {
                     delivery.output_limit.spend(self.copies.saturating_mul(len))?;
                     delivery.sink.skip_hole(len)?;
                 }

@@ -1,19 +1,19 @@
 //! What lies under the records: the source of the bytes, the recovery data between them, and encryption.
 
 pub mod crypt;
-pub mod faults;
+pub mod damage_messages;
 #[cfg(feature = "http")]
 pub mod http;
 mod parity;
 mod patched;
 
+pub mod plain_section;
 pub mod scan;
 pub mod scratch;
 pub mod section;
 pub mod sections;
 pub mod source;
 pub mod spares;
-pub mod store;
 pub mod tail;
 pub mod trailer_skipper;
 pub mod trailer_writer;

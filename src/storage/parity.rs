@@ -12,7 +12,7 @@ const UNIT: usize = 64;
 type Units = Vec<[u8; UNIT]>;
 
 /// Consecutive data shards, in whole chunks of as many shards as the code has parity.
-struct Batch {
+struct ShardBatch {
     units: Units,
     len: usize,
     shard_bytes: usize,
@@ -21,16 +21,16 @@ struct Batch {
 }
 
 /// A batch with its part of the sum in its first chunk, and its shards' checksums.
-type Summed = (Batch, Vec<u8>);
+type SummedBatch = (ShardBatch, Vec<u8>);
 
 #[derive(Default)]
 struct ParityWorker;
 
 impl Worker for ParityWorker {
-    type Job = Batch;
-    type Output = Summed;
+    type Job = ShardBatch;
+    type Output = SummedBatch;
 
-    fn run(&mut self, mut batch: Batch) -> Self::Output {
+    fn run(&mut self, mut batch: ShardBatch) -> Self::Output {
         let shards = batch.chunk_shards;
         let shard_units = batch.shard_bytes / UNIT;
         let used = &mut batch.units[..batch.len.div_ceil(UNIT).next_multiple_of(shards * shard_units)];
@@ -63,7 +63,7 @@ pub struct ParityEncoder {
     pool: Pool<ParityWorker>,
     pending: Units,
     pending_bytes: usize,
-    spares: Vec<Units>,
+    idle_buffers: Vec<Units>,
     shards_sent: usize,
     sum: Units,
     checksums: Vec<u8>,
@@ -83,7 +83,7 @@ impl ParityEncoder {
             pool,
             pending: Vec::new(),
             pending_bytes: 0,
-            spares: Vec::new(),
+            idle_buffers: Vec::new(),
             shards_sent: 0,
             sum: Vec::new(),
             checksums: Vec::new(),
@@ -94,7 +94,7 @@ impl ParityEncoder {
     pub fn absorb(&mut self, mut bytes: &[u8]) {
         while !bytes.is_empty() && self.batch_bytes > 0 {
             if self.pending.is_empty() {
-                self.pending = self.spares.pop().unwrap_or_else(|| vec![[0; UNIT]; self.batch_bytes / UNIT]);
+                self.pending = self.idle_buffers.pop().unwrap_or_else(|| vec![[0; UNIT]; self.batch_bytes / UNIT]);
             }
             let room = &mut self.pending.as_flattened_mut()[self.pending_bytes..];
             let count = room.len().min(bytes.len());
@@ -111,7 +111,7 @@ impl ParityEncoder {
     fn send_pending(&mut self, shard_bytes: usize) {
         let units = std::mem::take(&mut self.pending);
         let len = std::mem::take(&mut self.pending_bytes);
-        self.pool.submit(Batch {
+        self.pool.submit(ShardBatch {
             units,
             len,
             shard_bytes,
@@ -121,13 +121,13 @@ impl ParityEncoder {
         self.shards_sent += len / shard_bytes;
     }
 
-    fn collect(&mut self, next: fn(&mut Pool<ParityWorker>) -> Option<Summed>) {
+    fn collect(&mut self, next: fn(&mut Pool<ParityWorker>) -> Option<SummedBatch>) {
         while let Some((batch, checksums)) = next(&mut self.pool) {
             let chunk_units = self.chunk_shards * batch.shard_bytes / UNIT;
             self.sum.resize(chunk_units, [0; UNIT]);
             xor(&mut self.sum, &batch.units[..chunk_units]);
             self.checksums.extend(checksums);
-            self.spares.push(batch.units);
+            self.idle_buffers.push(batch.units);
         }
     }
 

@@ -69,7 +69,7 @@ impl<'a> PatchedSource<'a> {
     pub fn stream_from(self, offset: u64) -> impl io::BufRead + 'a {
         io::BufReader::with_capacity(
             self.len.saturating_sub(offset).min(64 << 10) as usize,
-            Stream { source: self, offset },
+            PatchedReader { source: self, offset },
         )
     }
 }
@@ -84,12 +84,12 @@ impl Source for PatchedSource<'_> {
     }
 }
 
-struct Stream<'a> {
+struct PatchedReader<'a> {
     source: PatchedSource<'a>,
     offset: u64,
 }
 
-impl Read for Stream<'_> {
+impl Read for PatchedReader<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let count = self.source.len.saturating_sub(self.offset).min(out.len() as u64) as usize;
         self.source.fill(self.offset, &mut out[..count])?;

@@ -9,7 +9,7 @@ use super::sparse::write_map;
 use super::{BLOCK, padding};
 use crate::error::{Error, Result};
 use crate::format::entry::{Entry, EntryKind, components};
-use crate::read::{Concatenation, Ending, OutputLimit, Reader, SharedBytes, Sink, group_by_content};
+use crate::read::{Concatenation, OutputLimit, Reader, SharedBytes, Sink, TransferEnd, group_by_content};
 use crate::report::{MessageKind, Report};
 use crate::storage::scratch::Scratch;
 use crate::text::escape;
@@ -57,9 +57,9 @@ impl Sink for ExportSpool {
         self.scratch.append(&bytes).map(drop)
     }
 
-    fn end(&mut self, names: &[Entry], ending: Ending, _: &mut Report<'_>) -> Result<()> {
+    fn end(&mut self, names: &[Entry], ending: TransferEnd, _: &mut Report<'_>) -> Result<()> {
         let start = std::mem::replace(&mut self.current_start, self.scratch.len());
-        if ending == Ending::Intact {
+        if ending == TransferEnd::Intact {
             self.starts.insert(names[0].content.owner, start);
         }
         Ok(())
@@ -148,7 +148,7 @@ fn spool_small_files(
     let entries = reader.entries();
     let small = chosen.iter().copied().filter(|&index| is_spooled(&entries[index])).collect();
     let small = group_by_content(entries, small);
-    let mut spool = ExportSpool::new(reader.opened.seal.is_some());
+    let mut spool = ExportSpool::new(reader.opened.archive_key.is_some());
     let joins_identical_files = true;
     reader.deliver(&small, joins_identical_files, resources, OutputLimit::new(None), &mut spool, report)?;
     Ok(spool)

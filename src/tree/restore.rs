@@ -14,7 +14,7 @@ use crate::error::{Error, Result, cause_of};
 use crate::format::entry::{ContentState, Entry, EntryKind, components};
 use crate::options::{Existing, ExtractOptions};
 use crate::platform::folders::open_folder;
-use crate::read::{Ending, OutputLimit, SharedBytes, Sink};
+use crate::read::{OutputLimit, SharedBytes, Sink, TransferEnd};
 use crate::report::{MessageKind, Report, Severity};
 use crate::text::escape;
 use files::{NewFile, Original};
@@ -304,7 +304,7 @@ impl Sink for Restorer {
 
     fn write(&mut self, bytes: SharedBytes) -> Result<()> {
         let content = &self.names[0].content;
-        let is_whole = content.state == ContentState::Sealed
+        let is_whole = content.state == ContentState::Closed
             && content.size == content.stored
             && content.size == bytes.len() as u64;
         match self.progress {
@@ -319,12 +319,12 @@ impl Sink for Restorer {
         Ok(())
     }
 
-    fn end(&mut self, sealed: &[Entry], ending: Ending, report: &mut Report<'_>) -> Result<()> {
+    fn end(&mut self, closed: &[Entry], ending: TransferEnd, report: &mut Report<'_>) -> Result<()> {
         let mut names = std::mem::take(&mut self.names);
         // On a pipe, the size may have become known only now.
-        names.iter_mut().for_each(|entry| entry.content = sealed[0].content.clone());
+        names.iter_mut().for_each(|entry| entry.content = closed[0].content.clone());
         match std::mem::take(&mut self.progress) {
-            _ if ending == Ending::Void => (),
+            _ if ending == TransferEnd::Void => (),
             ContentProgress::Nothing => (),
             ContentProgress::Announced => {
                 self.restore_names(&names, &Original::Bytes(SharedBytes::default()), None, report)?
@@ -332,7 +332,7 @@ impl Sink for Restorer {
             ContentProgress::Whole(bytes) => self.restore_names(&names, &Original::Bytes(bytes), None, report)?,
             ContentProgress::Growing(growing) => self.finish_growing(*growing, &names, report)?,
         }
-        self.placer.pool.move_to(sealed[0].content.end());
+        self.placer.pool.move_to(closed[0].content.end());
         self.names = names;
         self.announce(report)
     }

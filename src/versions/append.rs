@@ -25,7 +25,7 @@ pub fn is_disposable(tail: Tail) -> bool {
 /// `is_last_sound` says that the last section's records are whole, so that its recovery data can be made again.
 pub fn prepare_end(file: &File, reader: Reader<'_>, is_last_sound: bool, report: &mut Report<'_>) -> Result<u64> {
     let (last, tail) = (&reader.opened.sections.last, reader.opened.sections.tail);
-    if is_last_sound && last.trailer_fault().is_some() {
+    if is_last_sound && last.trailer_finding().is_some() {
         let trailer = last.compute_last_trailer(reader.source).map_err(Error::Read)?;
         write_all_at(file, &trailer, last.end() - trailer.len() as u64).map_err(Error::Write)?;
     }

@@ -3,7 +3,7 @@
 use super::append::is_disposable;
 use crate::error::{Error, Result};
 use crate::format::entry::Content;
-use crate::read::{BlockReader, Opened, Reader, SpareBuffers, check_section};
+use crate::read::{BlockReader, IdleBuffers, Opened, Reader, check_section};
 use crate::report::{Message, MessageKind, Report, Reporter, Severity};
 use crate::storage::tail::TailKind;
 use std::collections::HashSet;
@@ -14,7 +14,7 @@ const LARGEST_ALWAYS_CHECKED: u64 = 64 << 20;
 
 /// Reports what is wrong with the archive's end. Returns whether the last section's records are whole.
 pub fn check_last_section(reader: Reader<'_>, report: &mut Report<'_>) -> Result<bool> {
-    let Opened { section, sections, faults, is_whole, newest, .. } = reader.opened;
+    let Opened { section, sections, section_findings, is_whole, newest, .. } = reader.opened;
     if sections.tail.kind == TailKind::OtherArchive {
         return Err(Error::Invalid("another archive follows this one in the file; split the file first".to_owned()));
     }
@@ -25,11 +25,11 @@ pub fn check_last_section(reader: Reader<'_>, report: &mut Report<'_>) -> Result
     }
     let mut quiet = Reporter::new(Some(&report.cancel), |_| ());
     let is_small = section.end() - section.geometry.origin <= LARGEST_ALWAYS_CHECKED;
-    let is_checked = is_small || section.trailer_fault().is_some();
+    let is_checked = is_small || section.trailer_finding().is_some();
     let is_sound = *is_whole && (!is_checked || check_section(reader.source, section, Severity::Warning, &mut quiet)?);
 
     // These are only warnings, since the new version does not rest on what is damaged.
-    let mut messages = faults.clone();
+    let mut messages = section_findings.clone();
     messages.extend(section.mended_warning());
     if is_disposable(sections.tail) {
         messages.extend(sections.tail.finding(Severity::Warning, Some(*newest)));
@@ -57,7 +57,7 @@ impl KnownDamage {
     pub fn check_blocks_from(&mut self, offset: u64, reader: Reader<'_>, report: &mut Report<'_>) -> Result<()> {
         self.was_sought = true;
         let blocks = reader.blocks()?;
-        let mut buffers = SpareBuffers::default();
+        let mut buffers = IdleBuffers::default();
         for number in 0..blocks.layout.blocks.len() {
             if blocks.layout.physical_range(number).end <= offset {
                 continue;

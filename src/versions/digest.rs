@@ -2,8 +2,8 @@
 
 use crate::error::Result;
 use crate::format::entry::{Entry, Hole};
-use crate::format::holes::{HoleCursor, HoledCrc, Piece};
-use crate::read::{Ending, SharedBytes, Sink};
+use crate::format::holes::{BytesOrHole, HoleCursor, HoledCrc};
+use crate::read::{SharedBytes, Sink, TransferEnd};
 use crate::report::{Cancel, Report};
 use crate::tree::{FileSurvey, SourceFile};
 use crate::write::read_piece;
@@ -37,8 +37,8 @@ impl Digest {
     pub fn update(&mut self, mut stored: &[u8]) {
         while let Some(piece) = self.cursor.next(&mut stored) {
             match piece {
-                Piece::Bytes(bytes) => self.take(bytes),
-                Piece::Hole(len) => {
+                BytesOrHole::Bytes(bytes) => self.take(bytes),
+                BytesOrHole::Hole(len) => {
                     let head = len.min((PAGE - self.page.len()) as u64);
                     self.take(&[0; PAGE][..head as usize]);
                     self.zero_pages += (len - head) / PAGE as u64;
@@ -138,8 +138,8 @@ impl Sink for StoredDigests {
         Ok(())
     }
 
-    fn end(&mut self, names: &[Entry], ending: Ending, _: &mut Report<'_>) -> Result<()> {
-        let digest = self.current.take().filter(|_| ending == Ending::Intact);
+    fn end(&mut self, names: &[Entry], ending: TransferEnd, _: &mut Report<'_>) -> Result<()> {
+        let digest = self.current.take().filter(|_| ending == TransferEnd::Intact);
         self.digests.extend(digest.map(|digest| (names[0].content.owner, digest.finish())));
         Ok(())
     }

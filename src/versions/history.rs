@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::format::entry::{Entry, Role, Timestamp};
-use crate::read::{Reader, Stored};
+use crate::read::{Reader, StoredVersion};
 use crate::report::{Report, Severity};
 use crate::select::Selection;
 use std::collections::HashMap;
@@ -47,7 +47,7 @@ pub enum ChangeKind {
 }
 
 /// Takes the entries that match out of each version's. Each pattern must match in some version.
-pub fn choose_in_all(versions: &mut [Stored], patterns: &[OsString]) -> Result<Vec<Vec<Entry>>> {
+pub fn choose_in_all(versions: &mut [StoredVersion], patterns: &[OsString]) -> Result<Vec<Vec<Entry>>> {
     let all: Vec<_> =
         versions.iter().flat_map(|stored| &stored.index.entries).filter(|_| !patterns.is_empty()).cloned().collect();
     let mut selection = Selection::new(patterns, &all)?;
@@ -59,8 +59,8 @@ pub fn choose_in_all(versions: &mut [Stored], patterns: &[OsString]) -> Result<V
 }
 
 pub fn history(reader: Reader<'_>, patterns: &[OsString], report: &mut Report<'_>) -> Result<Vec<VersionInfo>> {
-    let (mut versions, faults) = reader.all_versions(true)?;
-    faults.iter().for_each(|fault| report.send(fault));
+    let (mut versions, findings) = reader.all_versions()?;
+    findings.iter().for_each(|finding| report.send(finding));
     versions.retain(|stored| !stored.is_lost());
     reader
         .opened
@@ -68,11 +68,12 @@ pub fn history(reader: Reader<'_>, patterns: &[OsString], report: &mut Report<'_
         .tail
         .finding(Severity::Warning, Some(reader.opened.newest))
         .inspect(|finding| report.send(finding));
-    let time_of =
-        |stored: &Stored| stored.version.time.or_else(|| stored.index.entries.iter().map(|entry| entry.modified).max());
+    let time_of = |stored: &StoredVersion| {
+        stored.version.time.or_else(|| stored.index.entries.iter().map(|entry| entry.modified).max())
+    };
     let times: Vec<_> = versions.iter().map(|stored| time_of(stored).unwrap_or_default()).collect();
     let (chosen, mut state) = (choose_in_all(&mut versions, patterns)?, HashMap::new());
-    let describe = |((stored, time), mut entries): ((&Stored, Timestamp), Vec<Entry>)| {
+    let describe = |((stored, time), mut entries): ((&StoredVersion, Timestamp), Vec<Entry>)| {
         // Of two entries with one path, the later counts.
         entries.reverse();
         entries.sort_by(|a, b| a.path.cmp(&b.path));

@@ -14,7 +14,7 @@ use crate::format::limits::MAX_FILE_BYTES;
 use crate::format::references::{ContentMap, Extent, Mark};
 use crate::format::version::{Base, Link, Version};
 use crate::read::state::unlink;
-use crate::read::{BlockReader, Reader, SpareBuffers, Stored};
+use crate::read::{BlockReader, IdleBuffers, Reader, StoredVersion};
 use crate::report::{MessageKind, Report, Severity};
 use crate::storage::spares::Exposed;
 use crate::storage::tail::TailKind;
@@ -32,7 +32,7 @@ const TOLERATED_WASTE: u64 = 32;
 /// What is to stay.
 pub struct Keep {
     /// Oldest first, with unlinked entries. The first has all of its own, and the others their changes.
-    pub versions: Vec<Stored>,
+    pub versions: Vec<StoredVersion>,
     /// The content of removed entries, of which nothing unused may stay.
     pub removed: Option<RangeSet>,
     pub removed_paths: HashSet<Arc<[u8]>>,
@@ -65,7 +65,7 @@ impl Keep {
                 "another archive follows this one in the file; split the file first".to_owned(),
             ));
         }
-        let (mut versions, _) = reader.all_versions(true)?;
+        let (mut versions, _) = reader.all_versions()?;
         let oldest_kept = (reader.opened.newest + 1).saturating_sub(count).max(versions[0].version.number);
         let dropped = versions.drain(..versions.partition_point(|stored| stored.version.number < oldest_kept)).count();
         for (stored, number) in versions.iter().zip(oldest_kept..) {
@@ -184,7 +184,7 @@ impl<'a> Live<'a> {
             if live == 0 {
                 continue;
             }
-            let coded = self.blocks.read_block(number, span.len, &mut SpareBuffers::default())?;
+            let coded = self.blocks.read_block(number, span.len, &mut IdleBuffers::default())?;
             if coded.intact && live == span.len as u64 {
                 batch.store_coded(coded.payload, span.len, report)?;
                 continue;
@@ -239,13 +239,13 @@ pub fn rewrite(
         (Vec::new(), Base::default(), Mark::default(), Mark::default());
     let mut exposed = Exposed::default();
     let mut newest = VersionPlace::of(reader.opened);
-    for Stored { section, version, index, .. } in keep.versions {
+    for StoredVersion { section, version, index, .. } in keep.versions {
         let is_last = version.number == reader.opened.newest;
         let old_end =
             if is_last { Mark { position: MAX_FILE_BYTES, unique: MAX_FILE_BYTES } } else { index.content_end };
         let version = Version { previous: previous.link, start, ..version };
         let settings =
-            settings.for_version(version, section.geometry.at(previous.link.end), reader.opened.seal.as_ref());
+            settings.for_version(version, section.geometry.at(previous.link.end), reader.opened.archive_key.as_ref());
         let threads = settings.threads(0)?;
         let mut batch = Batch::new(
             &mut file,

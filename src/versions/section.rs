@@ -8,7 +8,7 @@ use crate::format::record::SHORT_FRAME;
 use crate::format::references::{Mapping, Mark};
 use crate::format::table::{TABLE_WEIGHT, Table, full_weight};
 use crate::format::version::Base;
-use crate::read::Step;
+use crate::read::VersionChanges;
 use crate::read::state::{merge, relink, unlink};
 use crate::report::Report;
 use crate::storage::spares::Exposed;
@@ -58,13 +58,13 @@ impl<W: Write> Ending<W> {
     /// no earlier index will be needed to list it.
     pub fn finish(
         mut self,
-        steps: &mut Vec<Step>,
+        steps: &mut Vec<VersionChanges>,
         previous: Base,
         stands_alone: bool,
         exposed: &mut Exposed,
         report: &mut Report<'_>,
     ) -> Result<W> {
-        steps.insert(0, Step { base: previous, entries: std::mem::take(&mut self.entries) });
+        steps.insert(0, VersionChanges { base: previous, entries: std::mem::take(&mut self.entries) });
         let mut summary = Vec::new();
         for (count, room) in self.candidates(steps, stands_alone) {
             let base = steps[count - 1].base;
@@ -72,7 +72,7 @@ impl<W: Write> Ending<W> {
             unlink(&mut entries);
             summary = write_summary(base, entries.clone(), self.content_end, self.batch.settings.recipe);
             if summary.iter().map(|payload| (SHORT_FRAME + payload.len()) as u64).sum::<u64>() <= room {
-                steps.splice(..count, [Step { base, entries }]);
+                steps.splice(..count, [VersionChanges { base, entries }]);
                 break;
             }
             summary.clear();
@@ -81,7 +81,7 @@ impl<W: Write> Ending<W> {
     }
 
     /// How many steps to try to sum up, most first, each with the bytes that it may take.
-    fn candidates(&self, steps: &[Step], stands_alone: bool) -> Vec<(usize, u64)> {
+    fn candidates(&self, steps: &[VersionChanges], stands_alone: bool) -> Vec<(usize, u64)> {
         let sizes = steps.iter().map(|step| step.entries.len());
         let (total, largest) = (sizes.clone().sum::<usize>(), sizes.clone().max().unwrap_or(0));
         // A small version stays small. A larger one takes its turn at keeping the way to it short.

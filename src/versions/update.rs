@@ -20,7 +20,7 @@ use crate::format::version::Version;
 use crate::options::{PackOptions, UpdateOptions};
 use crate::read::{Access, Opened, Reader};
 use crate::report::{Event, MessageKind, Report, Severity, Summary};
-use crate::storage::crypt::{Seal, not_encrypted};
+use crate::storage::crypt::{KeyAndRecord, not_encrypted};
 use crate::storage::tail::TailKind;
 use crate::tree::{OutputFile, add_tree, clear_leftovers_beside, reading_threads};
 use crate::write::{EntryWriter, Settings};
@@ -107,7 +107,7 @@ enum Attempt {
     /// The archive is up to date. The cache is for its `newest` version.
     Done { cache: Box<Cache>, newest: VersionPlace },
     /// The archive had to be written anew first. What has been found out need not be asked or walked for again.
-    Converted { seal: Option<Seal>, scan: TreeScan },
+    Converted { archive_key: Option<KeyAndRecord>, scan: TreeScan },
 }
 
 impl Update<'_> {
@@ -122,14 +122,14 @@ impl Update<'_> {
         }
         let overwrite = false;
         let mut file = OutputFile::create(self.archive, overwrite)?;
-        let seal = self.options.pack.encryption.as_ref().map(Seal::generate).transpose()?;
+        let archive_key = self.options.pack.encryption.as_ref().map(KeyAndRecord::generate).transpose()?;
         let mut place = KnownPlace::load(self.archive, self.options, report);
-        place.start_anew(seal.as_ref(), report);
+        place.start_anew(archive_key.as_ref(), report);
         let TreeScan { tree, time } = self.scan(&place, report)?;
         place.origins.record(&tree);
         let version = Version { time: Some(time), ..Version::FIRST };
         let mut cache = Cache::empty(self.cache_files.clone(), place.damage_mark(self.archive));
-        let mut settings = self.settings.for_version(version, self.settings.header.geometry, seal.as_ref());
+        let mut settings = self.settings.for_version(version, self.settings.header.geometry, archive_key.as_ref());
         settings.landmarks = cache.landmarks.for_writer_at(version.start.unique);
         let mut writer = EntryWriter::new(&mut file as &mut dyn Write, settings)?;
         add_tree(&mut writer, &tree, &self.options.pack, report)?;
@@ -157,8 +157,8 @@ impl Update<'_> {
         let mut attempt = self.try_to_append(Access::Keys(&keys), None, report)?;
         loop {
             match attempt {
-                Attempt::Converted { seal, scan } => {
-                    attempt = self.try_to_append(Access::Known(seal), Some(scan), report)?;
+                Attempt::Converted { archive_key, scan } => {
+                    attempt = self.try_to_append(Access::Known(archive_key), Some(scan), report)?;
                 }
                 Attempt::Done { cache, newest } => {
                     cache.save(self.archive, newest, report);
@@ -171,8 +171,8 @@ impl Update<'_> {
     fn try_to_append(&self, access: Access<'_>, scan: Option<TreeScan>, report: &mut Report<'_>) -> Result<Attempt> {
         let archive = LockedArchive::open(self.archive, self.options.lock_policy(), report)?;
         let mut steps = Vec::new();
-        let opened = Opened::open_and_look(&archive.file, None, access, |seen| steps = seen.to_vec())?;
-        if opened.seal.is_none() && (self.options.must_be_encrypted || self.options.pack.encryption.is_some()) {
+        let opened = Opened::open_to_follow(&archive.file, None, access, |seen| steps = seen.to_vec())?;
+        if opened.archive_key.is_none() && (self.options.must_be_encrypted || self.options.pack.encryption.is_some()) {
             return Err(not_encrypted());
         }
         let reader = Reader { source: &archive.file, opened: &opened };
@@ -201,7 +201,7 @@ impl Update<'_> {
         let has_changes = !plan.is_empty() || !scan.tree.piped.is_empty() || is_needed;
         if has_changes && opened.section.header.is_some_and(|header| header.streamable) {
             self.make_appendable(reader, &archive, report)?;
-            return Ok(Attempt::Converted { seal: opened.seal.clone(), scan });
+            return Ok(Attempt::Converted { archive_key: opened.archive_key.clone(), scan });
         }
         SurpriseCheck { reader, tree: &scan.tree, origins: &place.origins }.warn(&plan, report);
         place.origins.record(&scan.tree);
@@ -210,7 +210,7 @@ impl Update<'_> {
         if has_changes {
             let origin = prepare_end(&archive.file, reader, is_last_sound, report)?;
             let geometry = opened.section.geometry.at(origin);
-            let mut settings = self.settings.for_version(version, geometry, opened.seal.as_ref());
+            let mut settings = self.settings.for_version(version, geometry, opened.archive_key.as_ref());
             settings.landmarks = cache.landmarks.for_writer_at(version.start.unique);
             let section = NewSection { archive: &archive, opened: &opened, settings, steps, is_needed };
             if section.write(scan, plan, &mut cache.stamps, &self.options.pack, report)? {

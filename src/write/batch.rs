@@ -41,7 +41,7 @@ pub struct Batch<W: Write> {
     /// The weight of all entries since the last block ended.
     weight_since_block: usize,
     /// Where the next table's content starts: the open file's start, or else all content's end.
-    pub sealed_end: u64,
+    pub closed_end: u64,
 
     block: Vec<u8>,
     pub files_in_block: usize,
@@ -77,7 +77,7 @@ impl<W: Write> Batch<W> {
             table: Table { mapping, content_start: start.position, ..Table::default() },
             table_weight: 0,
             weight_since_block: 0,
-            sealed_end: start.position,
+            closed_end: start.position,
             block: Vec::new(),
             files_in_block: 0,
             block_has_repeats: false,
@@ -209,12 +209,12 @@ impl<W: Write> Batch<W> {
 
     pub fn flush_table(&mut self, report: &mut Report<'_>) -> Result<()> {
         let maps_content = self.table.mapping.as_ref().is_some_and(|mapping| !mapping.extents.is_empty());
-        if self.table.entries.is_empty() && self.table.seal.is_none() && !maps_content {
+        if self.table.entries.is_empty() && self.table.closing.is_none() && !maps_content {
             return Ok(());
         }
         let next = Table {
             number: self.table.number + 1,
-            content_start: self.sealed_end,
+            content_start: self.closed_end,
             mapping: self.table.mapping.as_ref().map(|mapping| Mapping::starting_at(mapping.end)),
             ..Table::default()
         };

@@ -6,7 +6,7 @@ use super::settings::Settings;
 use crate::error::Result;
 use crate::format::entry::{ContentState, Entry, EntryKind, Hole, Role, Timestamp};
 use crate::format::holes::HoledCrc;
-use crate::format::table::Seal;
+use crate::format::table::Closing;
 use crate::report::Report;
 use std::io::{self, Read, Write};
 use std::sync::Arc;
@@ -191,18 +191,18 @@ impl<W: Write> EntryWriter<W> {
                 // A reader on a pipe must know all names of a content before its bytes.
                 self.followable = self.repeats.is_some().then_some(size);
                 let content = &mut self.batch.table.entries[file.index].content;
-                content.state = ContentState::Sealed;
+                content.state = ContentState::Closed;
                 content.stored = stored;
                 content.crc32 = crc32;
             }
             _ => {
-                // A seal comes first in its table, so the file's names must be in earlier ones.
+                // A closing comes first in its table, so the file's names must be in earlier ones.
                 self.batch.flush_table(report)?;
-                self.batch.table.seal = Some(Seal { stored, crc32: whole.map(|(_, crc32)| crc32) });
+                self.batch.table.closing = Some(Closing { stored, crc32: whole.map(|(_, crc32)| crc32) });
                 self.batch.table.content_start += stored;
             }
         }
-        self.batch.sealed_end += stored;
+        self.batch.closed_end += stored;
         if let Some((size, _)) = whole {
             for (path, is_file) in &file.paths {
                 report.count_entry(path, if *is_file { size } else { 0 });

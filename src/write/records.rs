@@ -13,7 +13,7 @@ use crate::format::table::Table;
 use crate::format::version::{End, Version};
 use crate::platform::memory::with_room;
 use crate::report::{MessageKind, Report};
-use crate::storage::crypt::Seal;
+use crate::storage::crypt::KeyAndRecord;
 use crate::storage::spares::Exposed;
 use crate::threads::pool::{Pool, Worker};
 use crate::threads::sync::lock;
@@ -226,7 +226,7 @@ impl<W: Write> RecordWriter<W> {
         };
         let (out, end) = self.out.finish(End { index_offset, appended }, exposed).map_err(Error::Write)?;
         report.summary.archive_bytes = end;
-        report.summary.key_fingerprint = self.settings.seal.as_ref().map(Seal::fingerprint);
+        report.summary.key_fingerprint = self.settings.archive_key.as_ref().map(KeyAndRecord::fingerprint);
         Ok(out)
     }
 }

@@ -7,7 +7,7 @@ use crate::format::header::Header;
 use crate::format::recovery::Geometry;
 use crate::format::references::Mark;
 use crate::format::version::Version;
-use crate::storage::crypt::Seal;
+use crate::storage::crypt::KeyAndRecord;
 use crate::threads::resources::Resources;
 
 /// How one section is written: the options of a job, checked and with their defaults filled in.
@@ -17,7 +17,7 @@ pub struct Settings {
     pub header: Header,
     /// `None` for an archive's only version, where its time is not known.
     pub version: Option<Version>,
-    pub seal: Option<Seal>,
+    pub archive_key: Option<KeyAndRecord>,
     pub largest_block: usize,
     /// Whether blocks may be smaller than that, so that they come out equal.
     pub plans_blocks: bool,
@@ -37,11 +37,11 @@ impl Settings {
     }
 
     /// For one section of an archive that has versions, and may be encrypted.
-    pub fn for_version(&self, version: Version, geometry: Geometry, seal: Option<&Seal>) -> Self {
+    pub fn for_version(&self, version: Version, geometry: Geometry, archive_key: Option<&KeyAndRecord>) -> Self {
         let is_streamable = false;
         let first = Header::first(geometry.made_sturdy(), is_streamable);
-        let header = Header { appended: geometry.origin > 0, encrypted: seal.is_some(), ..first };
-        Self { header, version: Some(version), seal: seal.cloned(), ..self.clone() }
+        let header = Header { appended: geometry.origin > 0, encrypted: archive_key.is_some(), ..first };
+        Self { header, version: Some(version), archive_key: archive_key.cloned(), ..self.clone() }
     }
 
     /// How many threads may code blocks, where `held` bytes are in use besides.

@@ -18,7 +18,7 @@ use std::io::Write;
 use std::path::Path;
 
 /// Which entries the options ask for.
-pub struct Choice<'a> {
+pub struct EntryChoice<'a> {
     selection: Selection<'a>,
     excludes: Excludes,
     stripped: usize,
@@ -29,8 +29,8 @@ pub struct Choice<'a> {
 
 impl ExtractOptions {
     /// A pattern that names one of the `known` entries is not also taken as a glob.
-    pub(crate) fn choice(&self, known: &[Entry]) -> Result<Choice<'_>> {
-        Ok(Choice {
+    pub(crate) fn choice(&self, known: &[Entry]) -> Result<EntryChoice<'_>> {
+        Ok(EntryChoice {
             selection: Selection::new(&self.patterns, known)?,
             excludes: Excludes::new(&self.exclude)?,
             stripped: self.strip_components,
@@ -40,7 +40,7 @@ impl ExtractOptions {
     }
 }
 
-impl Choice<'_> {
+impl EntryChoice<'_> {
     pub fn wants(&mut self, entry: &Entry) -> bool {
         // Both are asked, so that each pattern learns whether it matched.
         let is_excluded = self.excludes.matches_listed(entry.path(), entry.kind() == EntryKind::Directory);

@@ -19,32 +19,32 @@ impl<T: sealed::AsKey + ?Sized> EntryKey for T {}
 
 mod sealed {
     #[derive(Debug)]
-    pub enum Key<'a> {
+    pub enum PathOrIndex<'a> {
         Index(usize),
         Path(&'a [u8]),
     }
 
     pub trait AsKey {
-        fn as_key(&self) -> Key<'_>;
+        fn as_key(&self) -> PathOrIndex<'_>;
     }
 }
 
-use sealed::{AsKey, Key};
+use sealed::{AsKey, PathOrIndex};
 
 impl AsKey for usize {
-    fn as_key(&self) -> Key<'_> {
-        Key::Index(*self)
+    fn as_key(&self) -> PathOrIndex<'_> {
+        PathOrIndex::Index(*self)
     }
 }
 
 impl AsKey for [u8] {
-    fn as_key(&self) -> Key<'_> {
-        Key::Path(self)
+    fn as_key(&self) -> PathOrIndex<'_> {
+        PathOrIndex::Path(self)
     }
 }
 
 impl<T: AsKey + ?Sized> AsKey for &T {
-    fn as_key(&self) -> Key<'_> {
+    fn as_key(&self) -> PathOrIndex<'_> {
         (**self).as_key()
     }
 }
@@ -52,8 +52,8 @@ impl<T: AsKey + ?Sized> AsKey for &T {
 macro_rules! keys_by_path {
     ($($name:ty),*) => {$(
         impl AsKey for $name {
-            fn as_key(&self) -> Key<'_> {
-                Key::Path(bytes_of(self))
+            fn as_key(&self) -> PathOrIndex<'_> {
+                PathOrIndex::Path(bytes_of(self))
             }
         }
     )*};
@@ -61,11 +61,11 @@ macro_rules! keys_by_path {
 
 keys_by_path!(str, String, Path, PathBuf);
 
-fn find(reader: Reader<'_>, key: Key<'_>) -> Result<usize> {
+fn find(reader: Reader<'_>, key: PathOrIndex<'_>) -> Result<usize> {
     match key {
-        Key::Index(index) if index < reader.entries().len() => Ok(index),
-        Key::Index(index) => Err(Error::NoMatch(format!("the index {index}"))),
-        Key::Path(typed) => spellings(typed)
+        PathOrIndex::Index(index) if index < reader.entries().len() => Ok(index),
+        PathOrIndex::Index(index) => Err(Error::NoMatch(format!("the index {index}"))),
+        PathOrIndex::Path(typed) => spellings(typed)
             .find_map(|path| reader.find(&path))
             .or_else(|| reader.find(typed))
             .ok_or_else(|| Error::NoMatch(format!("`{}`", escape(typed)))),
@@ -73,7 +73,7 @@ fn find(reader: Reader<'_>, key: Key<'_>) -> Result<usize> {
 }
 
 pub fn find_file(reader: Reader<'_>, path: &[u8]) -> Result<usize> {
-    let index = find(reader, Key::Path(path))?;
+    let index = find(reader, PathOrIndex::Path(path))?;
     let entry = &reader.entries()[index];
     let instead = match (entry.kind(), entry.link_target()) {
         _ if entry.has_content() => return Ok(index),

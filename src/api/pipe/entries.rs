@@ -1,6 +1,6 @@
 //! Entries one after another, each with its content.
 
-use super::spool::{Incoming, open_spooled};
+use super::spool::{PipeInput, open_spooled};
 use crate::api::archive::Archive;
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
@@ -32,15 +32,15 @@ use std::io::{self, Read};
 /// # Ok::<(), std::io::Error>(())
 /// ```
 pub struct Entries<R> {
-    way: Way<R>,
+    source: EntrySource<R>,
 }
 
-enum Way<R> {
+enum EntrySource<R> {
     Stream(Box<PullReader<R>>),
     Spooled { archive: Box<Archive<File>>, findings_seen: usize, entries_seen: usize },
 }
 
-enum Content<'a, R> {
+enum ContentReader<'a, R> {
     Stream(&'a mut PullReader<R>),
     Spooled(EntryReader<'a>),
 }
@@ -51,7 +51,7 @@ enum Content<'a, R> {
 /// its size and CRC do; its [`Entry`] then has size 0 and no CRC. As in tar, a hard link may come
 /// without content, which is then that of the earlier entry that it names.
 pub struct NextEntry<'a, R> {
-    content: Content<'a, R>,
+    content: ContentReader<'a, R>,
     entry: Entry,
 }
 
@@ -63,26 +63,26 @@ impl<R: Read> Entries<R> {
 
     /// The same, for an archive that may be encrypted.
     pub fn with_keys(input: R, keys: &Keys) -> Result<Self> {
-        let way = match Incoming::open(input, None, None)? {
-            Incoming::Stream(piped) => {
+        let source = match PipeInput::open(input, None, None)? {
+            PipeInput::Stream(piped) => {
                 let stream = StreamReader::open(piped, Trailers::Skip, keys, Resources::default())?;
-                Way::Stream(Box::new(PullReader::new(stream)))
+                EntrySource::Stream(Box::new(PullReader::new(stream)))
             }
-            Incoming::Spooled(file) => {
-                Way::Spooled { archive: Box::new(open_spooled(file, keys)?), findings_seen: 0, entries_seen: 0 }
+            PipeInput::Spooled(file) => {
+                EntrySource::Spooled { archive: Box::new(open_spooled(file, keys)?), findings_seen: 0, entries_seen: 0 }
             }
         };
-        Ok(Self { way })
+        Ok(Self { source })
     }
 
     /// The next entry, or `None` at the end. Damage is an [`Error::Damaged`], here or on reading,
     /// after which the entries that are left can still be read.
     pub fn next_entry(&mut self) -> Result<Option<NextEntry<'_, R>>> {
-        match &mut self.way {
-            Way::Stream(reader) => {
-                Ok(reader.next_entry()?.map(|entry| NextEntry { content: Content::Stream(reader), entry }))
+        match &mut self.source {
+            EntrySource::Stream(reader) => {
+                Ok(reader.next_entry()?.map(|entry| NextEntry { content: ContentReader::Stream(reader), entry }))
             }
-            Way::Spooled { archive, findings_seen, entries_seen } => {
+            EntrySource::Spooled { archive, findings_seen, entries_seen } => {
                 let mut problems = archive.findings().iter().filter(|finding| finding.severity == Severity::Problem);
                 if let Some(problem) = problems.nth(*findings_seen) {
                     *findings_seen += 1;
@@ -90,7 +90,7 @@ impl<R: Read> Entries<R> {
                 }
                 let Some(entry) = archive.entries().get(*entries_seen).cloned() else { return Ok(None) };
                 *entries_seen += 1;
-                Ok(Some(NextEntry { content: Content::Spooled(archive.open_entry(*entries_seen - 1)?), entry }))
+                Ok(Some(NextEntry { content: ContentReader::Spooled(archive.open_entry(*entries_seen - 1)?), entry }))
             }
         }
     }
@@ -107,8 +107,8 @@ impl<R: Read> Read for NextEntry<'_, R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         match &mut self.content {
             _ if out.is_empty() => Ok(0),
-            Content::Stream(reader) => Ok(reader.read(out)?),
-            Content::Spooled(reader) => reader.read(out),
+            ContentReader::Stream(reader) => Ok(reader.read(out)?),
+            ContentReader::Spooled(reader) => reader.read(out),
         }
     }
 }

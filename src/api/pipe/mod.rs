@@ -20,7 +20,7 @@ use crate::select::Selection;
 use crate::storage::crypt::Keys;
 use crate::storage::trailer_skipper::Trailers;
 use crate::threads::resources::Resources;
-use spool::{Incoming, open_spooled};
+use spool::{PipeInput, open_spooled};
 use std::ffi::OsString;
 use std::io::Read;
 use std::path::Path;
@@ -39,11 +39,11 @@ pub fn list_with_keys(
 ) -> Result<(Vec<Entry>, Summary)> {
     let mut entries = Vec::new();
     let summary = Report::run(None, on_event, |report| {
-        entries = match Incoming::open(&mut input as &mut dyn Read, None, None)? {
-            Incoming::Stream(piped) => {
+        entries = match PipeInput::open(&mut input as &mut dyn Read, None, None)? {
+            PipeInput::Stream(piped) => {
                 StreamReader::open(piped, Trailers::Skip, keys, Resources::default())?.list(report)?
             }
-            Incoming::Spooled(file) => {
+            PipeInput::Spooled(file) => {
                 let archive = open_spooled(file, keys)?;
                 for finding in archive.findings() {
                     report.send(finding);
@@ -72,9 +72,9 @@ pub fn extract(
     options: &ExtractOptions,
     on_event: impl FnMut(Event<'_>),
 ) -> Result<Summary> {
-    match Incoming::open(&mut input as &mut dyn Read, Some(destination.as_ref()), options.cancel.as_ref())? {
-        Incoming::Stream(piped) => extract::extract(piped, destination, options, on_event),
-        Incoming::Spooled(file) => open_spooled(file, &options.keys)?.extract(destination, options, on_event),
+    match PipeInput::open(&mut input as &mut dyn Read, Some(destination.as_ref()), options.cancel.as_ref())? {
+        PipeInput::Stream(piped) => extract::extract(piped, destination, options, on_event),
+        PipeInput::Spooled(file) => open_spooled(file, &options.keys)?.extract(destination, options, on_event),
     }
 }
 
@@ -83,14 +83,14 @@ pub fn extract(
 pub fn verify(mut input: impl Read, options: &ExtractOptions, on_event: impl FnMut(Event<'_>)) -> Result<Summary> {
     let keys = &options.keys;
     let cancel = options.cancel.as_ref();
-    match Incoming::open(&mut input as &mut dyn Read, None, cancel)? {
-        Incoming::Stream(piped) if piped.header.encrypted && keys.is_empty() => {
+    match PipeInput::open(&mut input as &mut dyn Read, None, cancel)? {
+        PipeInput::Stream(piped) if piped.header.encrypted && keys.is_empty() => {
             Report::run(cancel, on_event, |report| verify_locked_stream(piped, report))
         }
-        Incoming::Stream(piped) => Report::run(cancel, on_event, |report| {
+        PipeInput::Stream(piped) => Report::run(cancel, on_event, |report| {
             verify_stream(StreamReader::open(piped, Trailers::Check, keys, options.resources())?, report)
         }),
-        Incoming::Spooled(file) => match open_spooled(file.try_clone().map_err(Error::Read)?, keys) {
+        PipeInput::Spooled(file) => match open_spooled(file.try_clone().map_err(Error::Read)?, keys) {
             Err(Error::KeyNeeded { .. }) if keys.is_empty() => locked::verify(&file, on_event),
             opened => opened?.verify(options, on_event),
         },

@@ -11,12 +11,12 @@ use std::fs::{self, File};
 use std::io::{ErrorKind, Read, Write};
 use std::path::Path;
 
-pub enum Incoming<R> {
+pub enum PipeInput<R> {
     Stream(Piped<R>),
     Spooled(File),
 }
 
-impl<R: Read> Incoming<R> {
+impl<R: Read> PipeInput<R> {
     /// An archive that may have references or versions is copied to a nameless file: in `destination`,
     /// which has to hold all of it anyway, or else in the folder for temporary files.
     pub fn open(input: R, destination: Option<&Path>, cancel: Option<&Cancel>) -> Result<Self> {

@@ -13,26 +13,26 @@ pub const PIECE_FIELD_BYTES: usize = 10 + 2;
 
 /// Bytes of the file, and their physical offset.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Piece {
+pub struct SparePiece {
     pub offset: u64,
     pub bytes: Vec<u8>,
 }
 
-impl Piece {
+impl SparePiece {
     pub fn end(&self) -> u64 {
         self.offset + self.bytes.len() as u64
     }
 }
 
 /// What a spare record's payload says, whether or not its copies are intact.
-pub struct Spare {
+pub struct SpareLayout {
     /// Physical and ascending.
     pub places: Vec<Range<u64>>,
     /// Where in the payload their copies lie, one after another.
     pub copies: Range<usize>,
 }
 
-impl Spare {
+impl SpareLayout {
     /// `origin` is that of the record's section.
     pub fn read(payload: &[u8], origin: u64) -> Decoded<Self> {
         let mut fields = Fields::new(payload);
@@ -54,9 +54,9 @@ impl Spare {
         fields.finish().map(|()| Self { places, copies: start..start + total })
     }
 
-    pub fn pieces(&self, payload: &[u8]) -> Vec<Piece> {
+    pub fn pieces(&self, payload: &[u8]) -> Vec<SparePiece> {
         let mut copies = payload[self.copies.clone()].iter();
-        let piece = |place: &Range<u64>| Piece {
+        let piece = |place: &Range<u64>| SparePiece {
             offset: place.start,
             bytes: copies.by_ref().take((place.end - place.start) as usize).map(|byte| !byte).collect(),
         };
@@ -64,7 +64,7 @@ impl Spare {
     }
 
     /// The pieces must ascend.
-    pub fn write(pieces: &[Piece]) -> Vec<u8> {
+    pub fn write(pieces: &[SparePiece]) -> Vec<u8> {
         let mut payload = Vec::new();
         let mut end = 0;
         payload.put_size(pieces.len());
@@ -85,11 +85,11 @@ mod tests {
 
     #[test]
     fn pieces_come_back_if_they_lie_before_the_section() {
-        let pieces = [Piece { offset: 3, bytes: vec![1, 2] }, Piece { offset: 300, bytes: vec![7; 4096] }];
-        let payload = Spare::write(&pieces);
+        let pieces = [SparePiece { offset: 3, bytes: vec![1, 2] }, SparePiece { offset: 300, bytes: vec![7; 4096] }];
+        let payload = SpareLayout::write(&pieces);
         assert_eq!(payload[..10], [2, 3, 2, 0xa7, 2, 0x80, 0x20, 0xfe, 0xfd, 0xf8]);
-        assert_eq!(Spare::read(&payload, 4396).unwrap().pieces(&payload), pieces);
-        assert!(Spare::read(&payload, 4395).is_err());
-        assert!((0..payload.len()).all(|len| Spare::read(&payload[..len], 4396).is_err()));
+        assert_eq!(SpareLayout::read(&payload, 4396).unwrap().pieces(&payload), pieces);
+        assert!(SpareLayout::read(&payload, 4395).is_err());
+        assert!((0..payload.len()).all(|len| SpareLayout::read(&payload[..len], 4396).is_err()));
     }
 }

@@ -15,12 +15,12 @@ pub const TABLE_WEIGHT: usize = 2 << 20;
 const ENTRY_WEIGHT: usize = 64;
 /// For each attribute, hole and extent.
 pub const EXTRA_WEIGHT: usize = 32;
-/// Added to the seal's kind where a table maps content.
+/// Added to the closing's kind where a table maps content.
 const HAS_MAPPING: u8 = 0x80;
 
 /// Closes the file that an earlier table left open.
 #[derive(Clone, Copy)]
-pub struct Seal {
+pub struct Closing {
     pub stored: u64,
     /// `None` withdraws the file.
     pub crc32: Option<u32>,
@@ -31,7 +31,7 @@ pub struct Table {
     pub number: u64,
     /// Where the content of the table's first file starts.
     pub content_start: u64,
-    pub seal: Option<Seal>,
+    pub closing: Option<Closing>,
     /// In every table of an archive that may have references, and in no other.
     pub mapping: Option<Mapping>,
     pub entries: Vec<Entry>,
@@ -70,9 +70,9 @@ impl Table {
             names.push(0);
             write_details(entry, previous, &mut details);
             if brings_content(entry) {
-                let sealed = entry.content.state == ContentState::Sealed;
-                sizes.put_varint(if sealed { entry.content.stored + 1 } else { 0 });
-                if sealed && (entry.content.stored > 0 || entry.content.holes.is_some()) {
+                let is_closed = entry.content.state == ContentState::Closed;
+                sizes.put_varint(if is_closed { entry.content.stored + 1 } else { 0 });
+                if is_closed && (entry.content.stored > 0 || entry.content.holes.is_some()) {
                     checksums.extend(entry.content.crc32.to_le_bytes());
                 }
             }
@@ -86,11 +86,11 @@ impl Table {
         let mut payload = Vec::new();
         payload.put_varint(self.number);
         payload.put_varint(self.content_start);
-        let seal_kind = self.seal.map_or(0, |seal| if seal.crc32.is_some() { 1 } else { 2 });
-        payload.push(seal_kind | if self.mapping.is_some() { HAS_MAPPING } else { 0 });
-        if let Some(seal) = self.seal {
-            payload.put_varint(seal.stored);
-            payload.extend(seal.crc32.into_iter().flat_map(u32::to_le_bytes));
+        let closing_kind = self.closing.map_or(0, |closing| if closing.crc32.is_some() { 1 } else { 2 });
+        payload.push(closing_kind | if self.mapping.is_some() { HAS_MAPPING } else { 0 });
+        if let Some(closing) = self.closing {
+            payload.put_varint(closing.stored);
+            payload.extend(closing.crc32.into_iter().flat_map(u32::to_le_bytes));
         }
         let mut total_weight: usize = self.entries.iter().map(weight).sum();
         if let Some(mapping) = &self.mapping {
@@ -152,18 +152,18 @@ impl<'a> TableReader<'a> {
         let number = self.fields.varint()?;
         let content_start = self.fields.varint()?;
         let kind = self.fields.byte()?;
-        let seal = match kind & !HAS_MAPPING {
+        let closing = match kind & !HAS_MAPPING {
             0 => None,
-            1 => Some(Seal { stored: self.fields.varint()?, crc32: Some(self.fields.u32()?) }),
-            2 => Some(Seal { stored: self.fields.varint()?, crc32: None }),
-            _ => return Err(Fault::Malformed("a table has an unknown kind of seal")),
+            1 => Some(Closing { stored: self.fields.varint()?, crc32: Some(self.fields.u32()?) }),
+            2 => Some(Closing { stored: self.fields.varint()?, crc32: None }),
+            _ => return Err(Fault::Malformed("a table has an unknown kind of closing")),
         };
         let mut mapping = None;
         if kind & HAS_MAPPING != 0 {
             let start = Mark { position: self.fields.varint()?, unique: self.fields.varint()? };
             mapping = Some(Mapping::read_column(start, &self.column()?, || self.weigh(EXTRA_WEIGHT))?);
         }
-        Ok(Table { number, content_start, seal, mapping, entries: Vec::new() })
+        Ok(Table { number, content_start, closing, mapping, entries: Vec::new() })
     }
 
     fn entries(mut self, is_mapped: bool) -> Decoded<Vec<Entry>> {
@@ -204,7 +204,7 @@ fn read_path(names: &mut Fields<'_>, path: &mut Vec<u8>) -> Decoded<()> {
 fn read_size(content: &mut Content, sizes: &mut Fields<'_>, checksums: &mut Fields<'_>) -> Decoded<()> {
     content.state = ContentState::Open;
     if let Some(stored) = sizes.varint()?.checked_sub(1) {
-        content.state = ContentState::Sealed;
+        content.state = ContentState::Closed;
         content.stored = stored;
         if stored > 0 || content.holes.is_some() {
             content.crc32 = checksums.u32()?;

@@ -1,23 +1,23 @@
 //! Reads the version in one section: from its index, or else by salvage.
 
-use super::stored::Stored;
+use super::stored::StoredVersion;
 use crate::bytes::fault::ensure;
 use crate::codec::BlockDecoder;
 use crate::error::Result;
 use crate::format::version::{Link, Version};
 use crate::read::index::Index;
-use crate::storage::crypt::Seal;
+use crate::storage::crypt::KeyAndRecord;
+use crate::storage::plain_section::PlainSection;
 use crate::storage::section::Section;
 use crate::storage::sections::Sections;
 use crate::storage::source::Source;
-use crate::storage::store::Store;
 use std::sync::Arc;
 
 /// All that it takes to read the version in any section of one archive.
 pub struct VersionLoader<'a> {
     pub source: &'a dyn Source,
     pub sections: &'a Sections,
-    pub seal: Option<&'a Seal>,
+    pub archive_key: Option<&'a KeyAndRecord>,
     pub decoder: BlockDecoder,
 }
 
@@ -27,13 +27,13 @@ impl VersionLoader<'_> {
     }
 
     /// A version whose record is lost has the number 1, until a walk gives it its own.
-    pub fn load(&mut self, section: Arc<Section>) -> Result<Stored> {
-        let store = Arc::new(Store::open(self.source, Arc::clone(&section), self.seal)?);
-        let read = Index::read(self.source, &store, &mut self.decoder)?;
+    pub fn load(&mut self, section: Arc<Section>) -> Result<StoredVersion> {
+        let plain = Arc::new(PlainSection::open(self.source, Arc::clone(&section), self.archive_key)?);
+        let read = Index::read(self.source, &plain, &mut self.decoder)?;
         let is_whole = read.is_some();
         let index = match read {
             Some(index) => index,
-            None => Index::salvage(self.source, &store)?,
+            None => Index::salvage(self.source, &plain)?,
         };
         let origin = section.geometry.origin;
         let is_empty = !is_whole && index.entries.is_empty() && index.blocks.is_empty();
@@ -51,7 +51,7 @@ impl VersionLoader<'_> {
             ensure(section.records_end().is_none(), "a version is not where it belongs")?;
             version.previous = Link { end: origin, id: None };
         }
-        store.rest();
-        Ok(Stored { section, store, version, index, is_whole })
+        plain.release_buffers();
+        Ok(StoredVersion { section, plain, version, index, is_whole })
     }
 }

@@ -1,13 +1,13 @@
 //! Says which versions are lost or damaged.
 
-use super::stored::Stored;
+use super::stored::StoredVersion;
 use crate::report::{Message, MessageKind, Severity};
-use crate::storage::faults::CUT_OFF;
+use crate::storage::damage_messages::CUT_OFF;
 use crate::storage::sections::Sections;
 use std::ops::Range;
 
 /// Gathers what is wrong with versions, which must come newest first.
-pub struct Losses<'a> {
+pub struct VersionLosses<'a> {
     sections: &'a Sections,
     messages: Vec<Message>,
     /// The numbers of the run of lost versions that is still to be told.
@@ -16,7 +16,7 @@ pub struct Losses<'a> {
     is_open_ended: bool,
 }
 
-impl<'a> Losses<'a> {
+impl<'a> VersionLosses<'a> {
     pub fn new(sections: &'a Sections) -> Self {
         Self { sections, messages: Vec::new(), lost: 0..0, is_open_ended: false }
     }
@@ -33,7 +33,7 @@ impl<'a> Losses<'a> {
         }
     }
 
-    pub fn note(&mut self, stored: &Stored) {
+    pub fn note(&mut self, stored: &StoredVersion) {
         let section = &stored.section;
         let number = stored.version.number;
         let is_last = section.geometry.origin == self.sections.last.geometry.origin;
@@ -44,21 +44,21 @@ impl<'a> Losses<'a> {
             return;
         }
         self.tell_lost();
-        let mut faults = Vec::new();
+        let mut causes = Vec::new();
         match section.records_end() {
             _ if stored.is_whole => (),
-            _ if !is_alone => faults.push("the index is damaged or cut off; entries may be missing, or out of date"),
-            Some(_) => faults.push("the index is damaged; there may have been more entries than can be named"),
-            None => faults.push(CUT_OFF),
+            _ if !is_alone => causes.push("the index is damaged or cut off; entries may be missing, or out of date"),
+            Some(_) => causes.push("the index is damaged; there may have been more entries than can be named"),
+            None => causes.push(CUT_OFF),
         }
         if section.header.is_none() {
-            faults.push("the header is damaged");
+            causes.push("the header is damaged");
         }
-        for fault in faults {
-            self.problem(if is_alone { fault.to_owned() } else { format!("in version {number}, {fault}") });
+        for cause in causes {
+            self.problem(if is_alone { cause.to_owned() } else { format!("in version {number}, {cause}") });
         }
         if stored.is_whole {
-            self.messages.extend(section.trailer_fault());
+            self.messages.extend(section.trailer_finding());
         }
         self.messages.extend(section.mended_warning());
     }

@@ -5,7 +5,7 @@ mod losses;
 mod stored;
 mod walk;
 
-pub use stored::Stored;
+pub use stored::StoredVersion;
 
 use crate::bytes::fault::ensure;
 use crate::codec::BlockDecoder;
@@ -16,13 +16,13 @@ use crate::format::references::Mark;
 use crate::format::version::Base;
 use crate::read::state::resulting_entries;
 use crate::report::Message;
-use crate::storage::crypt::Seal;
+use crate::storage::crypt::KeyAndRecord;
 use crate::storage::section::Section;
 use crate::storage::sections::Sections;
 use crate::storage::source::Source;
 use loader::VersionLoader;
-use losses::Losses;
-use walk::{NOT_EARLIER, OUT_OF_ORDER, Walk};
+use losses::VersionLosses;
+use walk::{NOT_EARLIER, OUT_OF_ORDER, VersionWalk};
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -33,24 +33,24 @@ const ROOM_FOR_DAMAGED: Mark = Mark { position: 1 << 46, unique: 1 << 44 };
 
 /// The changes that lead from one version to a later one.
 #[derive(Clone)]
-pub struct Step {
+pub struct VersionChanges {
     pub base: Base,
     pub entries: Vec<Entry>,
 }
 
 /// How a version's entries come about.
-pub struct Way {
+pub struct RouteToVersion {
     /// From an empty archive, the last one first.
-    pub steps: Vec<Step>,
+    pub steps: Vec<VersionChanges>,
     /// What is wrong with the sections that it needs.
-    pub faults: Vec<Message>,
+    pub findings: Vec<Message>,
     /// Where the content of a version after it can start.
     pub content_end: Mark,
 }
 
 /// What became of a version that was asked for.
-pub enum Fate {
-    Found(Box<Stored>),
+pub enum VersionLookup {
+    Found(Box<StoredVersion>),
     /// With the number of the last version before it of which something is left.
     Lost(Option<u64>),
     Pruned,
@@ -58,30 +58,32 @@ pub enum Fate {
     Unknown,
 }
 
-pub struct Chain<'a> {
+pub struct VersionChain<'a> {
     loader: VersionLoader<'a>,
 }
 
-impl<'a> Chain<'a> {
-    pub fn new(source: &'a dyn Source, sections: &'a Sections, seal: Option<&'a Seal>) -> Self {
-        Self { loader: VersionLoader { source, sections, seal, decoder: BlockDecoder::default() } }
+impl<'a> VersionChain<'a> {
+    pub fn new(source: &'a dyn Source, sections: &'a Sections, archive_key: Option<&'a KeyAndRecord>) -> Self {
+        Self { loader: VersionLoader { source, sections, archive_key, decoder: BlockDecoder::default() } }
     }
 
     /// The last whole section. Its number is still to be [`counted`](Self::counted).
-    pub fn last(&mut self) -> Result<Stored> {
+    pub fn last(&mut self) -> Result<StoredVersion> {
         self.loader.load(Arc::clone(&self.loader.sections.last))
     }
 
     /// Gives a section that has lost its number one, by counting from the last that has not.
-    pub fn counted(&mut self, stored: Stored) -> Result<Stored> {
+    pub fn counted(&mut self, stored: StoredVersion) -> Result<StoredVersion> {
         if stored.is_numbered() {
             return Ok(stored);
         }
-        Walk::starting_with(stored).next(&mut self.loader)?.ok_or_else(|| Error::Damaged(OUT_OF_ORDER.to_owned()))
+        VersionWalk::starting_with(stored)
+            .next(&mut self.loader)?
+            .ok_or_else(|| Error::Damaged(OUT_OF_ORDER.to_owned()))
     }
 
     /// Where that count passes a lost end, and so may miss versions: the physical offset of that end.
-    pub fn break_in_count(&mut self, stored: &Stored) -> Result<Option<u64>> {
+    pub fn break_in_count(&mut self, stored: &StoredVersion) -> Result<Option<u64>> {
         let mut end = if stored.is_numbered() { 0 } else { stored.version.previous.end };
         while end > 0 {
             let section = self.loader.section_ending_at(end)?;
@@ -94,85 +96,89 @@ impl<'a> Chain<'a> {
         Ok(None)
     }
 
-    pub fn find(&mut self, newest: Stored, number: u64) -> Result<Fate> {
+    pub fn find(&mut self, newest: StoredVersion, number: u64) -> Result<VersionLookup> {
         if number > newest.version.number {
             let Some(section) = self.loader.sections.damaged_last(self.loader.source)? else {
-                return Ok(Fate::Unknown);
+                return Ok(VersionLookup::Unknown);
             };
-            let walk = Walk::starting_with(self.loader.load(section)?);
+            let walk = VersionWalk::starting_with(self.loader.load(section)?);
             return self.search(walk, number);
         }
         let mut stored = newest;
         while stored.version.number > number {
             let shortcut = stored.index.summary_base()?.filter(|base| stored.is_whole && base.number >= number);
             let earlier = match shortcut.or(stored.previous()) {
-                Some(base) if base.link.end == 0 => return Ok(Fate::Pruned),
+                Some(base) if base.link.end == 0 => return Ok(VersionLookup::Pruned),
                 Some(base) => self.follow(&stored, base)?,
                 None => None,
             };
             match earlier {
                 Some(earlier) => stored = earlier,
-                None => return self.search(Walk::starting_with(stored), number),
+                None => return self.search(VersionWalk::starting_with(stored), number),
             }
         }
         if stored.is_lost() && stored.section.geometry.origin > 0 {
-            return self.search(Walk::starting_with(stored), number);
+            return self.search(VersionWalk::starting_with(stored), number);
         }
-        Ok(Fate::Found(Box::new(stored)))
+        Ok(VersionLookup::Found(Box::new(stored)))
     }
 
     /// Looks for a version among all that `walk` comes to.
-    fn search(&mut self, mut walk: Walk, number: u64) -> Result<Fate> {
+    fn search(&mut self, mut walk: VersionWalk, number: u64) -> Result<VersionLookup> {
         let mut is_passed = false;
         let mut is_first_known = false;
         while let Some(stored) = walk.next(&mut self.loader)? {
             is_passed |= stored.version.number >= number;
             if !is_passed {
-                return Ok(Fate::Unknown);
+                return Ok(VersionLookup::Unknown);
             }
             if stored.version.number == number && !stored.is_lost() {
-                return Ok(Fate::Found(Box::new(stored)));
+                return Ok(VersionLookup::Found(Box::new(stored)));
             }
             if stored.version.number < number && !stored.is_lost() {
-                return Ok(Fate::Lost(Some(stored.version.number)));
+                return Ok(VersionLookup::Lost(Some(stored.version.number)));
             }
             is_first_known = stored.version.number > number && stored.previous() == Some(Base::default());
         }
-        Ok(if is_first_known { Fate::Pruned } else { Fate::Lost(None) })
+        Ok(if is_first_known { VersionLookup::Pruned } else { VersionLookup::Lost(None) })
     }
 
     /// It may take the version's entries.
-    pub fn way_to(&mut self, version: &mut Stored) -> Result<Way> {
+    pub fn route_to(&mut self, version: &mut StoredVersion) -> Result<RouteToVersion> {
         if !version.is_whole {
-            return self.way_round_damage(version);
+            return self.route_round_damage(version);
         }
         let mut steps = Vec::new();
         let mut earlier = None;
-        let mut losses = Losses::new(self.loader.sections);
+        let mut losses = VersionLosses::new(self.loader.sections);
         loop {
             let stored = earlier.as_mut().unwrap_or(&mut *version);
             let step = self.take_step(stored)?;
             losses.note(stored);
             if step.base.link.end == 0 {
                 steps.push(step);
-                return Ok(Way { steps, faults: losses.into_messages(), content_end: version.index.content_end });
+                return Ok(RouteToVersion {
+                    steps,
+                    findings: losses.into_messages(),
+                    content_end: version.index.content_end,
+                });
             }
             earlier = self.follow(stored, step.base)?;
             steps.push(step);
             if earlier.is_none() {
                 let mut again = self.loader.load(Arc::clone(&version.section))?;
-                return self.way_round_damage(&mut again);
+                return self.route_round_damage(&mut again);
             }
         }
     }
 
     /// Lays what every section still says over what the ones before it say. Damage counts only in the versions
     /// that no whole summary covers.
-    fn way_round_damage(&mut self, version: &mut Stored) -> Result<Way> {
+    fn route_round_damage(&mut self, version: &mut StoredVersion) -> Result<RouteToVersion> {
         let mut layers = Vec::new();
         let mut earlier = None;
-        let mut losses = Losses::new(self.loader.sections);
-        let mut walk = Walk::before(version);
+        let mut losses = VersionLosses::new(self.loader.sections);
+        let mut walk = VersionWalk::before(version);
         let mut newest_needed = version.version.number;
         let mut bases = HashMap::new();
         let mut known_end = Mark::default();
@@ -215,22 +221,23 @@ impl<'a> Chain<'a> {
                 break;
             }
         }
-        let step = Step { base: Base::default(), entries: resulting_entries(layers.into_iter()) };
+        let step = VersionChanges { base: Base::default(), entries: resulting_entries(layers.into_iter()) };
         let past = |known: u64, room: u64| known.saturating_add(room.saturating_mul(open_ends)).min(MAX_FILE_BYTES);
         let content_end = Mark {
             position: past(known_end.position, ROOM_FOR_DAMAGED.position),
             unique: past(known_end.unique, ROOM_FOR_DAMAGED.unique),
         };
-        Ok(Way { steps: vec![step], faults: losses.into_messages(), content_end })
+        Ok(RouteToVersion { steps: vec![step], findings: losses.into_messages(), content_end })
     }
 
     /// A whole version's summary, or else its changes.
-    fn take_step(&mut self, stored: &mut Stored) -> Result<Step> {
+    fn take_step(&mut self, stored: &mut StoredVersion) -> Result<VersionChanges> {
         Ok(match stored.index.summary_base()? {
-            Some(base) => Step { base, entries: stored.index.summary_entries(&mut self.loader.decoder)? },
-            None => {
-                Step { base: stored.previous().unwrap_or_default(), entries: std::mem::take(&mut stored.index.entries) }
-            }
+            Some(base) => VersionChanges { base, entries: stored.index.summary_entries(&mut self.loader.decoder)? },
+            None => VersionChanges {
+                base: stored.previous().unwrap_or_default(),
+                entries: std::mem::take(&mut stored.index.entries),
+            },
         })
     }
 
@@ -239,12 +246,12 @@ impl<'a> Chain<'a> {
         &mut self,
         section: &Arc<Section>,
         number: u64,
-        mut visit: impl FnMut(Stored),
+        mut visit: impl FnMut(StoredVersion),
     ) -> Result<Vec<Message>> {
         let mut stored = self.loader.load(Arc::clone(section))?;
         stored.version.number = number;
-        let mut walk = Walk::before(&stored);
-        let mut losses = Losses::new(self.loader.sections);
+        let mut walk = VersionWalk::before(&stored);
+        let mut losses = VersionLosses::new(self.loader.sections);
         loop {
             let number = stored.version.number;
             losses.note(&stored);
@@ -256,7 +263,7 @@ impl<'a> Chain<'a> {
     }
 
     /// The version that a link leads to. `None` unless it is whole.
-    fn follow(&mut self, from: &Stored, to: Base) -> Result<Option<Stored>> {
+    fn follow(&mut self, from: &StoredVersion, to: Base) -> Result<Option<StoredVersion>> {
         let is_earlier = to.link.end <= from.section.geometry.origin && (1..from.version.number).contains(&to.number);
         ensure(is_earlier, NOT_EARLIER)?;
         let section = self.loader.section_ending_at(to.link.end)?;

@@ -2,23 +2,23 @@
 
 use crate::format::version::{Base, Link, Version};
 use crate::read::index::Index;
+use crate::storage::plain_section::PlainSection;
 use crate::storage::section::Section;
-use crate::storage::store::Store;
 use std::sync::Arc;
 
 /// One version as its own section has it.
-pub struct Stored {
+pub struct StoredVersion {
     pub section: Arc<Section>,
-    pub store: Arc<Store>,
+    pub plain: Arc<PlainSection>,
     pub version: Version,
     pub index: Index,
     /// Whether the index could be read. If not, what the records still say stands in for it.
     pub is_whole: bool,
 }
 
-impl Stored {
+impl StoredVersion {
     pub fn as_base(&self) -> Base {
-        Base { number: self.version.number, link: Link { end: self.section.end(), id: self.store.id() } }
+        Base { number: self.version.number, link: Link { end: self.section.end(), id: self.plain.id() } }
     }
 
     /// Whether nothing is left that describes any of its entries.

@@ -1,7 +1,7 @@
 //! Goes back through all versions, and past any damage between them.
 
 use super::loader::VersionLoader;
-use super::stored::Stored;
+use super::stored::StoredVersion;
 use crate::bytes::fault::ensure;
 use crate::error::Result;
 use crate::format::references::Mark;
@@ -14,9 +14,9 @@ pub const NOT_EARLIER: &str = "a version follows one that does not come before i
 /// Yields what is left of each version, newest first. Their numbers descend, and skip only versions that are lost.
 /// What a writer abandoned, and what never counted, is left out.
 #[derive(Default)]
-pub struct Walk {
+pub struct VersionWalk {
     /// A section that is loaded already, and comes first.
-    first: Option<Stored>,
+    first: Option<StoredVersion>,
     /// The physical offset at which the next section ends, or 0 if there is none.
     next_end: u64,
     /// The number of the version that was last given one.
@@ -25,23 +25,23 @@ pub struct Walk {
     named: Option<Base>,
     /// Where the content of the later versions starts.
     later_start: Option<Mark>,
-    numbered: VecDeque<Stored>,
+    numbered: VecDeque<StoredVersion>,
 }
 
-impl Walk {
+impl VersionWalk {
     /// Starts with the version before `later`.
-    pub fn before(later: &Stored) -> Self {
+    pub fn before(later: &StoredVersion) -> Self {
         let mut walk = Self { next_end: later.version.previous.end, ..Self::default() };
         walk.pass(later);
         walk
     }
 
     /// Starts with a section whose number may be lost.
-    pub fn starting_with(stored: Stored) -> Self {
+    pub fn starting_with(stored: StoredVersion) -> Self {
         Self { first: Some(stored), ..Self::default() }
     }
 
-    pub fn next(&mut self, loader: &mut VersionLoader<'_>) -> Result<Option<Stored>> {
+    pub fn next(&mut self, loader: &mut VersionLoader<'_>) -> Result<Option<StoredVersion>> {
         if self.numbered.is_empty() {
             self.read_to_number(loader)?;
         }
@@ -71,7 +71,7 @@ impl Walk {
         Ok(())
     }
 
-    fn read_section(&mut self, loader: &mut VersionLoader<'_>) -> Result<Option<Stored>> {
+    fn read_section(&mut self, loader: &mut VersionLoader<'_>) -> Result<Option<StoredVersion>> {
         let stored = match self.first.take() {
             Some(first) => first,
             None if self.next_end == 0 => return Ok(None),
@@ -83,7 +83,7 @@ impl Walk {
 
     /// Whether the section is one of the versions before the last that was passed. It fails where intact sections
     /// contradict each other, which no damage explains.
-    fn counts(&self, stored: &Stored) -> Result<bool> {
+    fn counts(&self, stored: &StoredVersion) -> Result<bool> {
         let section = &stored.section;
         let found = stored.as_base();
         if let Some(named) = self.named {
@@ -107,8 +107,8 @@ impl Walk {
 
     /// Numbers sections that lie after the version `earlier_number`, newest first. Bytes without records may be a
     /// gap, so they get a number only if the others leave one.
-    fn give_numbers(&mut self, sections: Vec<Stored>, earlier_number: u64) {
-        let has_records = |stored: &Stored| {
+    fn give_numbers(&mut self, sections: Vec<StoredVersion>, earlier_number: u64) {
+        let has_records = |stored: &StoredVersion| {
             stored.section.records_end().is_some() || !stored.is_lost() || !stored.index.blocks.is_empty()
         };
         let mut with_records = sections.iter().filter(|stored| has_records(stored)).count() as u64;
@@ -132,7 +132,7 @@ impl Walk {
         }
     }
 
-    fn push(&mut self, mut stored: Stored) {
+    fn push(&mut self, mut stored: StoredVersion) {
         if let Some(later_start) = self.later_start
             && (!stored.is_whole || stored.section.header.is_none())
         {
@@ -143,7 +143,7 @@ impl Walk {
         self.numbered.push_back(stored);
     }
 
-    fn pass(&mut self, stored: &Stored) {
+    fn pass(&mut self, stored: &StoredVersion) {
         self.later_number = Some(stored.version.number);
         self.named = stored.previous();
         self.later_start = stored.index.content_start().or(self.later_start);

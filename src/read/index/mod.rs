@@ -14,8 +14,8 @@ use crate::format::record::Kind;
 use crate::format::references::{ContentMap, Mark};
 use crate::format::table::Table;
 use crate::format::version::{Base, Version};
+use crate::storage::plain_section::PlainSection;
 use crate::storage::source::Source;
-use crate::storage::store::Store;
 use std::ops::Range;
 
 pub const NOT_STREAMABLE: &str = "the header promises that there are no references, but there is a map of them";
@@ -41,13 +41,13 @@ pub struct Index {
 
 impl Index {
     /// `None` if the index is missing, or damaged past mending.
-    pub fn read(source: &dyn Source, store: &Store, decoder: &mut BlockDecoder) -> Result<Option<Self>> {
-        let Some((end, end_offset)) = store.read_end(source)? else { return Ok(None) };
+    pub fn read(source: &dyn Source, plain: &PlainSection, decoder: &mut BlockDecoder) -> Result<Option<Self>> {
+        let Some((end, end_offset)) = plain.read_end(source)? else { return Ok(None) };
         let index_offset = end.index_offset;
         ensure((HEADER_BYTES as u64..=end_offset).contains(&index_offset), "the index lies outside the archive")?;
         within("the index's size", end_offset - index_offset, MAX_INDEX_BYTES)?;
 
-        source.expect_reads(&[store.physical_range(index_offset..end_offset)]);
+        source.expect_reads(&[plain.physical_range(index_offset..end_offset)]);
         let mut joiner = TableJoiner::default();
         let mut cursor = BlockListCursor::default();
         let mut version = None;
@@ -56,7 +56,7 @@ impl Index {
         let mut offset = index_offset;
         let mut payload = Vec::new();
         while offset < end_offset {
-            let Some((frame, true)) = store.read_record(source, offset, &mut payload)? else { return Ok(None) };
+            let Some((frame, true)) = plain.read_record(source, offset, &mut payload)? else { return Ok(None) };
             match frame.kind {
                 Kind::VersionCopy if offset == index_offset => {
                     let start = version.insert(Version::read(&payload)?).start;
@@ -66,7 +66,7 @@ impl Index {
                 Kind::TableCopy => joiner.add(Table::read(&payload, decoder)?)?,
                 Kind::BlockList => cursor.read(&payload, &mut blocks)?,
                 Kind::Summary => summary.push(payload.clone()),
-                Kind::Spare if end.appended.is_some() && !store.is_encrypted() => (),
+                Kind::Spare if end.appended.is_some() && !plain.is_encrypted() => (),
                 _ => return Err(Error::Damaged("the index holds a record that does not belong there".to_owned())),
             }
             offset += frame.record_len();
@@ -78,7 +78,7 @@ impl Index {
         ensure(joiner.lost_tables == 0 && !joiner.is_open(), "the index lacks a table, or leaves a file open")?;
         ensure(joiner.fits_blocks(unique_end), "the blocks do not hold exactly the entries' content")?;
         ensure(end.appended.map_or(0, |(_, end)| end) == previous.end, "a version is not where it belongs")?;
-        if let Some(header) = store.section.header {
+        if let Some(header) = plain.section.header {
             ensure(!header.streamable || joiner.map.is_none(), NOT_STREAMABLE)?;
             ensure(header.streamable || joiner.map.is_some() || joiner.next_table == 0, "a table lacks its map")?;
         }

@@ -11,9 +11,9 @@ use crate::format::record::Kind;
 use crate::format::references::Mark;
 use crate::format::table::{Table, table_number};
 use crate::format::version::{Base, Version};
+use crate::storage::plain_section::PlainSection;
 use crate::storage::scan::Record;
 use crate::storage::source::Source;
-use crate::storage::store::Store;
 use std::collections::BTreeMap;
 
 /// What to do about intact records that do not fit together.
@@ -33,17 +33,17 @@ impl Misfits {
 
 impl Index {
     /// Mends what can be mended of a section, and reads all of it.
-    pub fn salvage(source: &dyn Source, store: &Store) -> Result<Self> {
-        let section = &store.section;
-        if store.is_encrypted() && store.id().is_none() {
+    pub fn salvage(source: &dyn Source, plain: &PlainSection) -> Result<Self> {
+        let section = &plain.section;
+        if plain.is_encrypted() && plain.id().is_none() {
             return Self::from_records(|_| Ok(None));
         }
         section.mend_all(source)?;
         let is_streamable = section.header.is_some_and(|header| header.streamable);
         let misfits =
             if section.records_end().is_some() || is_streamable { Misfits::Refuse } else { Misfits::PassOver };
-        let mut scanner = store.scan(source)?;
-        Self::gather(move |spare| scanner.next(spare), misfits)
+        let mut scanner = plain.scan(source)?;
+        Self::gather(move |buffer| scanner.next(buffer), misfits)
     }
 
     /// Reads the whole section. Of each table's two copies, either will do.
@@ -56,8 +56,8 @@ impl Index {
         let mut tables = BTreeMap::new();
         let mut summary = Vec::new();
         let mut blocks = Vec::<BlockPlace>::new();
-        let mut spare = Vec::new();
-        while let Some(record) = next_record(std::mem::take(&mut spare))? {
+        let mut buffer = Vec::new();
+        while let Some(record) = next_record(std::mem::take(&mut buffer))? {
             match record.frame.kind {
                 Kind::Version | Kind::VersionCopy if record.intact => version = Some(Version::read(&record.payload)?),
                 Kind::Table | Kind::TableCopy if record.intact => {
@@ -73,7 +73,7 @@ impl Index {
                 Kind::End => break,
                 _ => (),
             }
-            spare = record.payload;
+            buffer = record.payload;
         }
 
         let mut joiner = None;

@@ -7,21 +7,21 @@ use crate::format::record::Kind;
 use crate::format::recovery::Geometry;
 use crate::read::record_check::RecordChecker;
 use crate::report::{Event, Message, Report, Reporter, Severity};
-use crate::storage::crypt::{CHUNK_RECORD, Envelope, Keys, Seal, Unsealer, not_encrypted};
+use crate::storage::crypt::{CHUNK_RECORD, Envelope, KeyAndRecord, Keys, SectionDecryptor, not_encrypted};
 use crate::storage::scan::{Record, RecordScanner};
 use crate::storage::trailer_skipper::{TrailerSkipper, Trailers};
 use crate::threads::sync::lock;
 use std::io::{self, BufReader, Chain, Cursor, Read};
 use std::sync::{Arc, Mutex};
 
-type Raw<R> = Chain<Cursor<Vec<u8>>, R>;
+type RawInput<R> = Chain<Cursor<Vec<u8>>, R>;
 /// What is found wrong beneath the decryption, where no report is at hand.
-type Mailbox = Arc<Mutex<Vec<Message>>>;
+type PendingMessages = Arc<Mutex<Vec<Message>>>;
 
 /// An archive on a pipe, of which only the header has been read.
 pub struct Piped<R> {
     pub header: Header,
-    input: Raw<R>,
+    input: RawInput<R>,
 }
 
 impl<R: Read> Piped<R> {
@@ -41,7 +41,7 @@ impl<R: Read> Piped<R> {
     }
 
     /// The records as they are stored.
-    pub fn scanner(self, trailers: Trailers) -> Result<RecordScanner<BufReader<Raw<R>>>> {
+    pub fn scanner(self, trailers: Trailers) -> Result<RecordScanner<BufReader<RawInput<R>>>> {
         scanner(self.input, self.header.geometry, trailers)
     }
 }
@@ -52,37 +52,41 @@ fn scanner<R: Read>(input: R, geometry: Geometry, trailers: Trailers) -> Result<
 
 /// The records as they were before any encryption.
 pub struct PipedRecords<R> {
-    checker: RecordChecker<BufReader<Plain<R>>>,
-    mailbox: Mailbox,
+    checker: RecordChecker<BufReader<PlainInput<R>>>,
+    pending_messages: PendingMessages,
 }
 
-enum Plain<R> {
-    AsStored(Raw<R>),
-    Decrypted(Box<Decrypted<R>>),
+enum PlainInput<R> {
+    AsStored(RawInput<R>),
+    Decrypted(Box<DecryptedInput<R>>),
 }
 
 impl<R: Read> PipedRecords<R> {
     /// Where trailers are checked, even damage that harms no entry is a problem.
     pub fn open(piped: Piped<R>, trailers: Trailers, keys: &Keys) -> Result<Self> {
         let minor = if trailers == Trailers::Check { Severity::Problem } else { Severity::Warning };
-        let mailbox = Mailbox::default();
+        let pending_messages = PendingMessages::default();
         let header = piped.header;
         let scanner = if header.encrypted {
-            let decrypted =
-                Decrypted::open(RecordChecker::new(piped.scanner(trailers)?, minor), header, keys, &mailbox)?;
-            scanner(Plain::Decrypted(Box::new(decrypted)), Geometry::default(), Trailers::Skip)?
+            let decrypted = DecryptedInput::open(
+                RecordChecker::new(piped.scanner(trailers)?, minor),
+                header,
+                keys,
+                &pending_messages,
+            )?;
+            scanner(PlainInput::Decrypted(Box::new(decrypted)), Geometry::default(), Trailers::Skip)?
         } else if keys.is_empty() {
-            scanner(Plain::AsStored(piped.input), header.geometry, trailers)?
+            scanner(PlainInput::AsStored(piped.input), header.geometry, trailers)?
         } else {
             return Err(not_encrypted());
         };
-        Ok(Self { checker: RecordChecker::new(scanner, minor), mailbox })
+        Ok(Self { checker: RecordChecker::new(scanner, minor), pending_messages })
     }
 
     /// The next record before the end record, read into `payload`'s memory.
     pub fn next(&mut self, payload: Vec<u8>, report: &mut Report<'_>) -> Result<Option<Record>> {
         let record = self.checker.next(payload, report);
-        for message in lock(&self.mailbox).drain(..) {
+        for message in lock(&self.pending_messages).drain(..) {
             report.send(&message);
         }
         record
@@ -94,7 +98,7 @@ impl<R: Read> PipedRecords<R> {
     }
 }
 
-impl<R: Read> Read for Plain<R> {
+impl<R: Read> Read for PlainInput<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         match self {
             Self::AsStored(input) => input.read(out),
@@ -103,18 +107,18 @@ impl<R: Read> Read for Plain<R> {
     }
 }
 
-struct Outer<R> {
+struct OuterRecords<R> {
     /// `None` after the end.
-    records: Option<RecordChecker<BufReader<Raw<R>>>>,
-    mailbox: Mailbox,
+    records: Option<RecordChecker<BufReader<RawInput<R>>>>,
+    pending_messages: PendingMessages,
 }
 
-impl<R: Read> Outer<R> {
+impl<R: Read> OuterRecords<R> {
     fn next(&mut self) -> Result<Option<Record>> {
         let Some(mut records) = self.records.take() else { return Ok(None) };
         let mut report = Reporter::new(None, |event| {
             if let Event::Message(message) = event {
-                lock(&self.mailbox).push(message.clone());
+                lock(&self.pending_messages).push(message.clone());
             }
         });
         let record = records.next(Vec::new(), &mut report)?;
@@ -123,18 +127,23 @@ impl<R: Read> Outer<R> {
     }
 }
 
-struct Decrypted<R> {
-    outer: Outer<R>,
-    unsealer: Unsealer,
+struct DecryptedInput<R> {
+    outer: OuterRecords<R>,
+    decryptor: SectionDecryptor,
     chunks_start: u64,
     /// A chunk that waits while noise stands in for those lost before it.
     ahead: Option<Record>,
     used: usize,
 }
 
-impl<R: Read> Decrypted<R> {
-    fn open(records: RecordChecker<BufReader<Raw<R>>>, header: Header, keys: &Keys, mailbox: &Mailbox) -> Result<Self> {
-        let mut outer = Outer { records: Some(records), mailbox: Arc::clone(mailbox) };
+impl<R: Read> DecryptedInput<R> {
+    fn open(
+        records: RecordChecker<BufReader<RawInput<R>>>,
+        header: Header,
+        keys: &Keys,
+        pending_messages: &PendingMessages,
+    ) -> Result<Self> {
+        let mut outer = OuterRecords { records: Some(records), pending_messages: Arc::clone(pending_messages) };
         let mut envelope = Envelope::default();
         while let Some(record) = outer.next()?.filter(|record| record.intact)
             && envelope.take(record.frame.kind, record.payload)?
@@ -146,17 +155,17 @@ impl<R: Read> Decrypted<R> {
                 return Err(Error::Damaged(cause.to_owned()));
             }
         };
-        let unsealer = Unsealer::new(&Seal::open(key_record, keys)?, &envelope);
-        let mut decrypted = Self { outer, unsealer, chunks_start: envelope.chunks_start(), ahead: None, used: 0 };
+        let decryptor = SectionDecryptor::new(&KeyAndRecord::open(key_record, keys)?, &envelope);
+        let mut decrypted = Self { outer, decryptor, chunks_start: envelope.chunks_start(), ahead: None, used: 0 };
         decrypted.next_chunk()?;
-        let is_same = !decrypted.unsealer.is_authentic || decrypted.unsealer.plain.starts_with(&header.write());
+        let is_same = !decrypted.decryptor.is_authentic || decrypted.decryptor.plain.starts_with(&header.write());
         ensure(is_same, "the header was changed after the archive was encrypted")?;
         Ok(decrypted)
     }
 
     /// Leaves nothing to be read if there is none.
     fn next_chunk(&mut self) -> Result<()> {
-        let number = self.unsealer.number.map_or(0, |number| number + 1);
+        let number = self.decryptor.number.map_or(0, |number| number + 1);
         while self.ahead.is_none()
             && let Some(record) = self.outer.next()?
         {
@@ -166,8 +175,8 @@ impl<R: Read> Decrypted<R> {
         // A pipe does not tell which chunk is the last.
         let must_be_last = false;
         match self.ahead.take_if(|record| record.offset <= offset) {
-            Some(mut record) => self.unsealer.unseal(number, &mut record.payload, must_be_last),
-            None if self.ahead.is_some() => self.unsealer.unseal(number, &mut Vec::new(), must_be_last),
+            Some(mut record) => self.decryptor.decrypt(number, &mut record.payload, must_be_last),
+            None if self.ahead.is_some() => self.decryptor.decrypt(number, &mut Vec::new(), must_be_last),
             None => return Ok(()),
         }
         self.used = 0;
@@ -175,12 +184,12 @@ impl<R: Read> Decrypted<R> {
     }
 }
 
-impl<R: Read> Read for Decrypted<R> {
+impl<R: Read> Read for DecryptedInput<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        if self.used == self.unsealer.plain.len() {
+        if self.used == self.decryptor.plain.len() {
             self.next_chunk()?;
         }
-        let count = (&self.unsealer.plain[self.used..]).read(out)?;
+        let count = (&self.decryptor.plain[self.used..]).read(out)?;
         self.used += count;
         Ok(count)
     }

@@ -4,7 +4,7 @@ use super::reader::StreamReader;
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::read::blocks::SharedBytes;
-use crate::read::transfer::{Delivery, Ending, OutputLimit, Sink};
+use crate::read::transfer::{Delivery, OutputLimit, Sink, TransferEnd};
 use crate::report::{Event, Report, Reporter, Severity};
 use crate::storage::scratch::Scratch;
 use std::collections::VecDeque;
@@ -15,43 +15,43 @@ use std::ops::Range;
 const KEPT_IN_MEMORY: usize = 16 << 20;
 
 #[derive(Clone)]
-enum Item {
+enum QueuedItem {
     /// The names of the content that follows, or one entry without any.
     Names(Vec<Entry>),
     Bytes(SharedBytes),
     Kept(Range<u64>),
     Zeros(u64),
-    End(Ending),
+    End(TransferEnd),
 }
 
 #[derive(Default)]
-struct Queue {
-    items: VecDeque<Item>,
+struct ItemQueue {
+    items: VecDeque<QueuedItem>,
 }
 
-impl Sink for Queue {
+impl Sink for ItemQueue {
     fn other(&mut self, entry: &Entry, _: &mut Report<'_>) -> Result<()> {
-        self.items.extend([Item::Names(vec![entry.clone()]), Item::End(Ending::Intact)]);
+        self.items.extend([QueuedItem::Names(vec![entry.clone()]), QueuedItem::End(TransferEnd::Intact)]);
         Ok(())
     }
 
     fn begin(&mut self, names: &[Entry], _: &mut Report<'_>) -> Result<()> {
-        self.items.push_back(Item::Names(names.to_vec()));
+        self.items.push_back(QueuedItem::Names(names.to_vec()));
         Ok(())
     }
 
     fn write(&mut self, bytes: SharedBytes) -> Result<()> {
-        self.items.push_back(Item::Bytes(bytes));
+        self.items.push_back(QueuedItem::Bytes(bytes));
         Ok(())
     }
 
     fn skip_hole(&mut self, len: u64) -> Result<()> {
-        self.items.push_back(Item::Zeros(len));
+        self.items.push_back(QueuedItem::Zeros(len));
         Ok(())
     }
 
-    fn end(&mut self, _: &[Entry], ending: Ending, _: &mut Report<'_>) -> Result<()> {
-        self.items.push_back(Item::End(ending));
+    fn end(&mut self, _: &[Entry], ending: TransferEnd, _: &mut Report<'_>) -> Result<()> {
+        self.items.push_back(QueuedItem::End(ending));
         Ok(())
     }
 }
@@ -59,11 +59,11 @@ impl Sink for Queue {
 pub struct PullReader<R> {
     /// `None` once it has ended or failed.
     stream: Option<StreamReader<R>>,
-    queue: Queue,
+    queue: ItemQueue,
     problems: VecDeque<String>,
     /// The names that are still to come for the kept content, and that content.
     later_names: VecDeque<Entry>,
-    replay: Vec<Item>,
+    replay: Vec<QueuedItem>,
     kept: Scratch,
     is_secret: bool,
 }
@@ -78,14 +78,14 @@ impl<R: Read> PullReader<R> {
             is_secret: stream.is_encrypted,
             kept: empty_scratch(stream.is_encrypted),
             stream: Some(stream),
-            queue: Queue::default(),
+            queue: ItemQueue::default(),
             problems: VecDeque::new(),
             later_names: VecDeque::new(),
             replay: Vec::new(),
         }
     }
 
-    fn next_item(&mut self) -> Result<Option<Item>> {
+    fn next_item(&mut self) -> Result<Option<QueuedItem>> {
         while self.queue.items.is_empty()
             && let Some(mut stream) = self.stream.take()
         {
@@ -116,8 +116,8 @@ impl<R: Read> PullReader<R> {
         }
         loop {
             match self.next_item()? {
-                Some(Item::Names(mut names)) if names.len() == 1 => return Ok(names.pop()),
-                Some(Item::Names(names)) => {
+                Some(QueuedItem::Names(mut names)) if names.len() == 1 => return Ok(names.pop()),
+                Some(QueuedItem::Names(names)) => {
                     self.keep_content()?;
                     self.later_names = names.into();
                     return self.next_entry();
@@ -132,10 +132,10 @@ impl<R: Read> PullReader<R> {
     fn keep_content(&mut self) -> Result<()> {
         self.replay = Vec::new();
         self.kept = empty_scratch(self.is_secret);
-        while !matches!(self.replay.last(), Some(Item::End(_))) {
+        while !matches!(self.replay.last(), Some(QueuedItem::End(_))) {
             let item = match self.next_item()? {
-                Some(Item::Bytes(bytes)) => Item::Kept(self.kept.append(&bytes)?),
-                other => other.unwrap_or(Item::End(Ending::Void)),
+                Some(QueuedItem::Bytes(bytes)) => QueuedItem::Kept(self.kept.append(&bytes)?),
+                other => other.unwrap_or(QueuedItem::End(TransferEnd::Void)),
             };
             self.replay.push(item);
         }
@@ -146,22 +146,25 @@ impl<R: Read> PullReader<R> {
     pub fn read(&mut self, out: &mut [u8]) -> Result<usize> {
         let fitting = |len: u64| len.min(out.len() as u64) as usize;
         let (count, rest) = match self.next_item()? {
-            Some(Item::Bytes(bytes)) => {
+            Some(QueuedItem::Bytes(bytes)) => {
                 let count = fitting(bytes.len() as u64);
                 out[..count].copy_from_slice(&bytes[..count]);
-                (count, bytes.part(count..bytes.len()).filter(|rest| !rest.is_empty()).map(Item::Bytes))
+                (count, bytes.part(count..bytes.len()).filter(|rest| !rest.is_empty()).map(QueuedItem::Bytes))
             }
-            Some(Item::Kept(range)) => {
+            Some(QueuedItem::Kept(range)) => {
                 let count = fitting(range.end - range.start);
                 self.kept.read(range.start, &mut out[..count])?;
-                (count, Some(range.start + count as u64..range.end).filter(|rest| !rest.is_empty()).map(Item::Kept))
+                (
+                    count,
+                    Some(range.start + count as u64..range.end).filter(|rest| !rest.is_empty()).map(QueuedItem::Kept),
+                )
             }
-            Some(Item::Zeros(len)) => {
+            Some(QueuedItem::Zeros(len)) => {
                 let count = fitting(len);
                 out[..count].fill(0);
-                (count, Some(len - count as u64).filter(|&rest| rest > 0).map(Item::Zeros))
+                (count, Some(len - count as u64).filter(|&rest| rest > 0).map(QueuedItem::Zeros))
             }
-            end @ Some(Item::End(Ending::Intact)) => (0, end),
+            end @ Some(QueuedItem::End(TransferEnd::Intact)) => (0, end),
             other => {
                 if let Some(item) = other {
                     self.queue.items.push_front(item);

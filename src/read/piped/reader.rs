@@ -5,7 +5,7 @@ use super::router::StreamRouter;
 use crate::error::Result;
 use crate::format::entry::Entry;
 use crate::format::record::Kind;
-use crate::read::blocks::{CodedBlock, DecodeWorker, SpareBuffers, decoding_pool};
+use crate::read::blocks::{CodedBlock, DecodeWorker, IdleBuffers, decoding_pool};
 use crate::read::index::Index;
 use crate::read::transfer::Delivery;
 use crate::report::Report;
@@ -24,7 +24,7 @@ pub struct StreamReader<R> {
     pool: Option<Pool<DecodeWorker>>,
     /// For each block in the pool, the tables that came between it and the next.
     later_tables: VecDeque<Vec<Vec<u8>>>,
-    spares: SpareBuffers,
+    idle: IdleBuffers,
 }
 
 impl<R: Read> StreamReader<R> {
@@ -37,12 +37,12 @@ impl<R: Read> StreamReader<R> {
             resources,
             pool: None,
             later_tables: VecDeque::new(),
-            spares: SpareBuffers::default(),
+            idle: IdleBuffers::default(),
         })
     }
 
     pub fn list(mut self, report: &mut Report<'_>) -> Result<Vec<Entry>> {
-        Ok(Index::from_records(|spare| self.records.next(spare, report))?.entries)
+        Ok(Index::from_records(|buffer| self.records.next(buffer, report))?.entries)
     }
 
     /// Delivers each entry that is wanted.
@@ -53,7 +53,7 @@ impl<R: Read> StreamReader<R> {
 
     /// Reads one record, and delivers what is ready. Returns whether there is more.
     pub fn step(&mut self, delivery: &mut Delivery<'_, '_>) -> Result<bool> {
-        let record = self.records.next(self.spares.payloads.pop().unwrap_or_default(), delivery.report)?;
+        let record = self.records.next(self.idle.payloads.pop().unwrap_or_default(), delivery.report)?;
         let must_drain =
             !record.as_ref().is_some_and(|record| matches!(record.frame.kind, Kind::Table | Kind::Block(_)));
         while let Some(pool) = &mut self.pool
@@ -63,7 +63,7 @@ impl<R: Read> StreamReader<R> {
             for table in self.later_tables.pop_front().unwrap_or_default() {
                 self.router.take_table(&table, delivery)?;
             }
-            self.spares = SpareBuffers { payloads: vec![payload], buffers: Vec::from_iter(block.bytes.into_buffer()) };
+            self.idle = IdleBuffers { payloads: vec![payload], buffers: Vec::from_iter(block.bytes.into_buffer()) };
         }
         let Some(record) = record else {
             return self.router.finish(self.records.is_damaged(), delivery).map(|()| false);
@@ -74,7 +74,7 @@ impl<R: Read> StreamReader<R> {
                 None => self.router.take_table(&record.payload, delivery)?,
             },
             Kind::Block(span) => {
-                let buffer = self.spares.buffers.pop().unwrap_or_default();
+                let buffer = self.idle.buffers.pop().unwrap_or_default();
                 let block =
                     CodedBlock { span, payload: record.payload, intact: record.intact, wanted: span.len, buffer };
                 let pool = match &mut self.pool {

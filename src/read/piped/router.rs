@@ -10,12 +10,12 @@ use crate::read::blocks::{Block, SharedBytes};
 use crate::read::index::NOT_STREAMABLE;
 use crate::read::transfer::{Delivery, FileTransfer};
 use crate::report::{MessageKind, Severity};
-use crate::storage::faults::MISSING;
+use crate::storage::damage_messages::MISSING;
 use std::collections::VecDeque;
 use std::ops::Range;
 
 /// The content at the front of the queue, once all its names are known.
-struct Active {
+struct ActiveFile {
     /// How many queued entries share it.
     queued: usize,
     wanted: Vec<Entry>,
@@ -26,7 +26,7 @@ struct Active {
 pub struct StreamRouter {
     joiner: TableJoiner,
     decoder: BlockDecoder,
-    active: Option<Active>,
+    active: Option<ActiveFile>,
     missed_tables: VecDeque<Range<u64>>,
     content_end: u64,
 }
@@ -117,7 +117,12 @@ impl StreamRouter {
     }
 
     /// `None` while the next table might bring more names for the content.
-    fn activate(&mut self, content: &Content, at_hand: AtHand<'_>, delivery: &mut Delivery<'_, '_>) -> Option<Active> {
+    fn activate(
+        &mut self,
+        content: &Content,
+        at_hand: AtHand<'_>,
+        delivery: &mut Delivery<'_, '_>,
+    ) -> Option<ActiveFile> {
         let shares = |entry: &&Entry| entry.has_content() && entry.content.owner == content.owner;
         let entries = &self.joiner.entries;
         if matches!(at_hand, AtHand::NotYet) && entries.back().filter(shares).is_some() {
@@ -129,17 +134,17 @@ impl StreamRouter {
             .filter(|entry| content.state != ContentState::Withdrawn && (delivery.wants)(entry))
             .cloned()
             .collect();
-        Some(Active { queued: names.count(), transfer: FileTransfer::new(content, &wanted), wanted })
+        Some(ActiveFile { queued: names.count(), transfer: FileTransfer::new(content, &wanted), wanted })
     }
 
     /// Gives `active` back if it needs more.
     fn feed(
         &mut self,
-        mut active: Active,
+        mut active: ActiveFile,
         content: &Content,
         at_hand: AtHand<'_>,
         delivery: &mut Delivery<'_, '_>,
-    ) -> Result<Option<Active>> {
+    ) -> Result<Option<ActiveFile>> {
         let Some(first) = active.wanted.first() else { return Ok(None) };
         if first.content.state != content.state {
             for entry in &mut active.wanted {
@@ -148,7 +153,7 @@ impl StreamRouter {
         }
         let names = &active.wanted;
         let position = content.start + active.transfer.position();
-        let end = if content.state == ContentState::Sealed { Some(content.end()) } else { None };
+        let end = if content.state == ContentState::Closed { Some(content.end()) } else { None };
         let cause = match at_hand {
             _ if matches!(content.state, ContentState::Withdrawn | ContentState::Unknown) => MISSING.to_owned(),
             _ if end.is_some_and(|end| position >= end) => {

@@ -1,28 +1,28 @@
 //! The one way to the blocks of an archive that can seek.
 
 use super::cache::BlockCache;
-use super::layout::Layout;
+use super::layout::ContentLayout;
 use crate::error::Result;
 use crate::format::record::Kind;
-use crate::read::blocks::{Block, CodedBlock, SpareBuffers};
+use crate::read::blocks::{Block, CodedBlock, IdleBuffers};
 use crate::report::{MessageKind, Report, Severity};
-use crate::storage::faults::damaged_record;
+use crate::storage::damage_messages::damaged_record;
 use crate::storage::source::Source;
 
 #[derive(Clone, Copy)]
 pub struct BlockReader<'a> {
     pub source: &'a dyn Source,
-    pub layout: &'a Layout,
+    pub layout: &'a ContentLayout,
     pub cache: &'a BlockCache,
 }
 
 impl BlockReader<'_> {
     /// Reads as much of a block's payload as there is, mended if need be.
-    pub fn read_block(self, number: usize, wanted: usize, spares: &mut SpareBuffers) -> Result<CodedBlock> {
-        let store = self.layout.store_of(number);
+    pub fn read_block(self, number: usize, wanted: usize, idle: &mut IdleBuffers) -> Result<CodedBlock> {
+        let plain = self.layout.plain_section_of(number);
         let place = self.layout.blocks[number];
-        let mut payload = spares.payloads.pop().unwrap_or_default();
-        let intact = match store.read_record(self.source, place.offset, &mut payload)? {
+        let mut payload = idle.payloads.pop().unwrap_or_default();
+        let intact = match plain.read_record(self.source, place.offset, &mut payload)? {
             Some((frame, intact))
                 if frame.kind == Kind::Block(place.span) && frame.payload_len == place.payload_len =>
             {
@@ -31,14 +31,14 @@ impl BlockReader<'_> {
             _ => {
                 // The index says all that the frame did, but for the checksum.
                 let start = place.record_end() - place.payload_len as u64;
-                store.read(self.source, start, place.payload_len, &mut payload)?;
+                plain.read(self.source, start, place.payload_len, &mut payload)?;
                 false
             }
         };
-        if !std::ptr::eq(store, self.layout.store_of(number + 1)) {
-            store.rest();
+        if !std::ptr::eq(plain, self.layout.plain_section_of(number + 1)) {
+            plain.release_buffers();
         }
-        Ok(CodedBlock { span: place.span, payload, intact, wanted, buffer: spares.buffers.pop().unwrap_or_default() })
+        Ok(CodedBlock { span: place.span, payload, intact, wanted, buffer: idle.buffers.pop().unwrap_or_default() })
     }
 
     /// Tells the source that these blocks come next.
@@ -49,7 +49,7 @@ impl BlockReader<'_> {
     pub fn cached_block(self, number: usize, wanted: usize) -> Result<Block> {
         self.cache.get(number, wanted, |wanted, decoder| {
             self.expect([number]);
-            let (block, _) = self.read_block(number, wanted, &mut SpareBuffers::default())?.decode(decoder);
+            let (block, _) = self.read_block(number, wanted, &mut IdleBuffers::default())?.decode(decoder);
             Ok(block)
         })
     }
@@ -62,8 +62,8 @@ impl BlockReader<'_> {
 
     /// Warns of what has been mended.
     pub fn report_mending(self, report: &mut Report<'_>) {
-        for store in self.layout.stores() {
-            if let Some(warning) = store.section.mended_warning() {
+        for plain in self.layout.plain_sections() {
+            if let Some(warning) = plain.section.mended_warning() {
                 report.send(&warning);
             }
         }

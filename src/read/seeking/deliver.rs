@@ -1,7 +1,7 @@
 //! Reads chosen entries from an archive that can seek, decoding only the blocks they need.
 
 use super::block_reader::BlockReader;
-use super::feed::{BlockFeed, Plan};
+use super::feed::{BlockFeed, FeedOrder};
 use super::layout::Slice;
 use super::reader::Reader;
 use crate::error::Result;
@@ -9,7 +9,7 @@ use crate::format::entry::{Content, ContentState, Entry, EntryKind};
 use crate::read::blocks::SharedBytes;
 use crate::read::transfer::{Delivery, FileTransfer, OutputLimit, Sink, file_count};
 use crate::report::Report;
-use crate::storage::faults::MISSING;
+use crate::storage::damage_messages::MISSING;
 use crate::threads::resources::Resources;
 use std::collections::{HashMap, HashSet};
 
@@ -66,14 +66,14 @@ impl Reader<'_> {
 
         // This takes time in proportion to the output, and so comes after its limit.
         let blocks = self.own_blocks()?;
-        let mut plan = Plan::default();
+        let mut order = FeedOrder::default();
         for group in chosen.chunk_by(share) {
             report.check_cancelled()?;
             for slice in blocks.slices_of(&entries[group[0]].content).into_iter().flatten() {
-                plan.add(slice);
+                order.add(slice);
             }
         }
-        let mut feed = BlockFeed::new(blocks, plan, resources, sink.spill_folder())?;
+        let mut feed = BlockFeed::new(blocks, order, resources, sink.spill_folder())?;
         let mut delivery = Delivery { sink, report, output_limit, wants: &mut |_| true };
         for group in chosen.chunk_by(share) {
             delivery.report.check_cancelled()?;
@@ -98,7 +98,7 @@ impl Reader<'_> {
 impl BlockReader<'_> {
     /// `None` if any of the content is missing.
     fn slices_of(self, content: &Content) -> Option<impl Iterator<Item = Slice>> {
-        let is_whole = content.state == ContentState::Sealed && self.layout.holds(content.range());
+        let is_whole = content.state == ContentState::Closed && self.layout.holds(content.range());
         if is_whole { Some(self.layout.slices(content.range())) } else { None }
     }
 

@@ -6,7 +6,7 @@ use crate::read::blocks::SharedBytes;
 use crate::error::{Error, Result};
 use crate::format::entry::{ContentState, Entry, Hole};
 use crate::format::holes::HoledCrc;
-use crate::storage::faults::MISSING;
+use crate::storage::damage_messages::MISSING;
 use std::fmt;
 use std::io::{self, Read, Seek, SeekFrom};
 
@@ -58,7 +58,7 @@ impl<'a> EntryReader<'a> {
 
     /// Fails if the table that says where the content lies is lost.
     pub(crate) fn check_known(&self) -> Result<()> {
-        let is_known = matches!(self.entry.content.state, ContentState::Sealed | ContentState::Absent);
+        let is_known = matches!(self.entry.content.state, ContentState::Closed | ContentState::Absent);
         if is_known { Ok(()) } else { Err(Error::Damaged(MISSING.to_owned())) }
     }
 

@@ -7,7 +7,7 @@ use super::block_reader::BlockReader;
 use super::layout::Slice;
 use crate::bytes::ranges::{Packed, RangeSet};
 use crate::error::Result;
-use crate::read::blocks::{Block, DecodeWorker, SharedBytes, SpareBuffers, decoding_pool};
+use crate::read::blocks::{Block, DecodeWorker, IdleBuffers, SharedBytes, decoding_pool};
 use crate::storage::scratch::Scratch;
 use crate::threads::pool::Pool;
 use crate::threads::resources::Resources;
@@ -19,14 +19,14 @@ const LEAST_BUDGET: usize = 32 << 20;
 const SPILL_BUFFER: usize = 1 << 20;
 
 #[derive(Default)]
-pub struct Plan {
+pub struct FeedOrder {
     /// The blocks, in the order in which they are first needed.
-    order: VecDeque<usize>,
-    needs: HashMap<usize, Need>,
+    blocks: VecDeque<usize>,
+    needs: HashMap<usize, BlockNeed>,
 }
 
 #[derive(Default)]
-struct Need {
+struct BlockNeed {
     /// How much of the block's start.
     len: usize,
     /// What is asked for after another block has taken over, and in how many slices.
@@ -34,14 +34,14 @@ struct Need {
     later_slices: u64,
 }
 
-impl Plan {
+impl FeedOrder {
     pub fn add(&mut self, Slice { block, range }: Slice) {
         let need = self.needs.entry(block).or_insert_with(|| {
-            self.order.push_back(block);
-            Need::default()
+            self.blocks.push_back(block);
+            BlockNeed::default()
         });
         need.len = need.len.max(range.end);
-        if self.order.back() != Some(&block) {
+        if self.blocks.back() != Some(&block) {
             need.later.add(range.start as u64..range.end as u64);
             need.later_slices += 1;
         }
@@ -49,15 +49,15 @@ impl Plan {
 }
 
 /// What was put aside of a block.
-struct Kept {
+struct KeptBlock {
     /// Its bytes are whatever `place` says is in memory.
     block: Block,
     decoded_len: usize,
-    place: Place,
+    place: KeptPlace,
     slices_left: u64,
 }
 
-enum Place {
+enum KeptPlace {
     WholeInMemory,
     InMemory(Packed),
     /// From this offset on.
@@ -66,11 +66,11 @@ enum Place {
 
 pub struct BlockFeed<'a> {
     reader: BlockReader<'a>,
-    plan: Plan,
+    order: FeedOrder,
     pool: Pool<DecodeWorker>,
-    spares: SpareBuffers,
+    idle: IdleBuffers,
     current: Option<(usize, Block)>,
-    kept: HashMap<usize, Kept>,
+    kept: HashMap<usize, KeptBlock>,
     free_budget: usize,
     spill: Scratch,
 }
@@ -78,32 +78,37 @@ pub struct BlockFeed<'a> {
 impl<'a> BlockReader<'a> {
     /// A feed of these slices, which must all be taken in this order.
     pub fn feed(self, slices: impl Iterator<Item = Slice>, resources: Resources) -> Result<BlockFeed<'a>> {
-        let mut plan = Plan::default();
+        let mut order = FeedOrder::default();
         for slice in slices {
-            plan.add(slice);
+            order.add(slice);
         }
-        BlockFeed::new(self, plan, resources, std::env::temp_dir())
+        BlockFeed::new(self, order, resources, std::env::temp_dir())
     }
 }
 
 impl<'a> BlockFeed<'a> {
-    pub fn new(reader: BlockReader<'a>, plan: Plan, mut resources: Resources, spill_folder: PathBuf) -> Result<Self> {
-        let largest = plan.order.iter().map(|&block| reader.layout.blocks[block].span.len).max().unwrap_or(0);
+    pub fn new(
+        reader: BlockReader<'a>,
+        order: FeedOrder,
+        mut resources: Resources,
+        spill_folder: PathBuf,
+    ) -> Result<Self> {
+        let largest = order.blocks.iter().map(|&block| reader.layout.blocks[block].span.len).max().unwrap_or(0);
         let mut budget = 0;
-        if plan.needs.values().any(|need| need.later_slices > 0) {
+        if order.needs.values().any(|need| need.later_slices > 0) {
             budget = LEAST_BUDGET.max(2 * largest).min(resources.memory.map_or(usize::MAX, |most| most as usize / 8));
             // Small inputs must reach the file too.
             budget = if cfg!(fuzzing) { largest / 2 } else { budget };
         }
-        reader.expect(plan.order.iter().copied());
-        if plan.order.len() <= 1 {
+        reader.expect(order.blocks.iter().copied());
+        if order.blocks.len() <= 1 {
             resources.threads = 1;
         }
         Ok(Self {
             reader,
-            plan,
+            order,
             pool: decoding_pool(resources, largest, budget)?,
-            spares: SpareBuffers::default(),
+            idle: IdleBuffers::default(),
             current: None,
             kept: HashMap::new(),
             free_budget: budget,
@@ -142,17 +147,17 @@ impl<'a> BlockFeed<'a> {
 
     fn decode_next(&mut self) -> Result<Block> {
         while !self.pool.is_full()
-            && let Some(next) = self.plan.order.pop_front()
+            && let Some(next) = self.order.blocks.pop_front()
         {
-            self.pool.submit(self.reader.read_block(next, self.plan.needs[&next].len, &mut self.spares)?);
+            self.pool.submit(self.reader.read_block(next, self.order.needs[&next].len, &mut self.idle)?);
         }
         let (block, payload) = self.pool.wait().expect("every block taken was planned");
-        self.spares.payloads.push(payload);
+        self.idle.payloads.push(payload);
         Ok(block)
     }
 
     fn retire(&mut self, number: usize, mut block: Block) -> Result<()> {
-        let need = self.plan.needs.remove(&number).unwrap_or_default();
+        let need = self.order.needs.remove(&number).unwrap_or_default();
         let whole = std::mem::take(&mut block.bytes);
         let later = need.later.packed();
         if need.later_slices > 0 {
@@ -160,35 +165,36 @@ impl<'a> BlockFeed<'a> {
             let parts = later.ranges.iter().map(|range| &whole[decoded(range.start)..decoded(range.end)]);
             let place = if whole.len() <= self.free_budget.min(2 * later.len as usize) {
                 block.bytes = whole.clone();
-                Place::WholeInMemory
+                KeptPlace::WholeInMemory
             } else if later.len as usize <= self.free_budget {
                 block.bytes = parts.collect::<Vec<_>>().concat().into();
-                Place::InMemory(later)
+                KeptPlace::InMemory(later)
             } else {
                 let offset = self.spill.len();
                 for part in parts {
                     self.spill.append(part)?;
                 }
-                Place::Spilled(later, offset)
+                KeptPlace::Spilled(later, offset)
             };
             self.free_budget -= block.bytes.len();
-            self.kept.insert(number, Kept { block, decoded_len: whole.len(), place, slices_left: need.later_slices });
+            self.kept
+                .insert(number, KeptBlock { block, decoded_len: whole.len(), place, slices_left: need.later_slices });
         }
-        self.spares.buffers.extend(whole.into_buffer());
+        self.idle.buffers.extend(whole.into_buffer());
         Ok(())
     }
 }
 
-impl Kept {
+impl KeptBlock {
     fn bytes(&self, Slice { range, .. }: &Slice, spill: &Scratch) -> Result<Option<SharedBytes>> {
         Ok(match &self.place {
             _ if range.end > self.decoded_len => None,
-            Place::WholeInMemory => self.block.bytes.part(range.clone()),
-            Place::InMemory(packed) => {
+            KeptPlace::WholeInMemory => self.block.bytes.part(range.clone()),
+            KeptPlace::InMemory(packed) => {
                 let start = packed.rank(range.start as u64) as usize;
                 self.block.bytes.part(start..start + range.len())
             }
-            Place::Spilled(packed, offset) => {
+            KeptPlace::Spilled(packed, offset) => {
                 let mut bytes = vec![0; range.len()];
                 spill.read(offset + packed.rank(range.start as u64), &mut bytes)?;
                 Some(bytes.into())

@@ -4,7 +4,7 @@ use super::reader::Reader;
 use crate::codec::{BlockDecoder, BlockDescription};
 use crate::eah::StreamInfo;
 use crate::error::Result;
-use crate::read::blocks::SpareBuffers;
+use crate::read::blocks::IdleBuffers;
 use crate::report::Report;
 
 /// One block of an archive.
@@ -32,7 +32,7 @@ impl Reader<'_> {
         let mut decoder = BlockDecoder::default();
         let blocks = self.blocks()?;
         for (number, place) in blocks.layout.blocks.iter().enumerate() {
-            let block = blocks.read_block(number, place.span.len, &mut SpareBuffers::default())?;
+            let block = blocks.read_block(number, place.span.len, &mut IdleBuffers::default())?;
             if !block.intact {
                 blocks.report_damaged_block(number, report);
                 continue;

@@ -3,13 +3,13 @@
 use crate::bytes::fault::{Decoded, ensure};
 use crate::format::index::BlockPlace;
 use crate::format::references::{ContentMap, Extent, Mark};
-use crate::read::chain::Stored;
-use crate::storage::store::Store;
+use crate::read::chain::StoredVersion;
+use crate::storage::plain_section::PlainSection;
 use std::ops::Range;
 use std::sync::Arc;
 
 #[derive(Default)]
-pub struct Layout {
+pub struct ContentLayout {
     /// Ascending. After damage, there may be gaps between their spans.
     pub blocks: Vec<BlockPlace>,
     pub map: ContentMap,
@@ -17,7 +17,7 @@ pub struct Layout {
     pub unmapped: Vec<Range<Mark>>,
     mapped_end: Mark,
     /// Oldest first, each with the number of its first block.
-    sections: Vec<(usize, Arc<Store>)>,
+    sections: Vec<(usize, Arc<PlainSection>)>,
 }
 
 /// Some bytes of one block.
@@ -27,9 +27,9 @@ pub struct Slice {
     pub range: Range<usize>,
 }
 
-impl Layout {
+impl ContentLayout {
     /// Adds the next version. Its entries are not used.
-    pub fn push(&mut self, Stored { section, store, index, is_whole, version }: Stored) -> Decoded<()> {
+    pub fn push(&mut self, StoredVersion { section, plain, index, is_whole, version }: StoredVersion) -> Decoded<()> {
         let position = self.map.extents.last().map_or(0, |last| last.end()).max(self.mapped_end.position);
         let unique = self.blocks.last().map_or(0, |last| last.span.end());
         // Where the header is lost, tables without a map show it.
@@ -44,7 +44,7 @@ impl Layout {
             && index.blocks.first().is_none_or(|first| first.span.start >= unique)
             && (!is_whole || version.start.position >= position);
         ensure(follows, "a version's content overlaps an earlier one's")?;
-        self.sections.push((self.blocks.len(), store));
+        self.sections.push((self.blocks.len(), plain));
         self.blocks.extend(index.blocks);
         let first_added = self.map.extents.len();
         for stretch in index.mapped {
@@ -74,22 +74,22 @@ impl Layout {
         }
     }
 
-    pub fn stores(&self) -> impl Iterator<Item = &Store> {
-        self.sections.iter().map(|(_, store)| &**store)
+    pub fn plain_sections(&self) -> impl Iterator<Item = &PlainSection> {
+        self.sections.iter().map(|(_, plain)| &**plain)
     }
 
     pub fn is_encrypted(&self) -> bool {
-        self.stores().any(Store::is_encrypted)
+        self.plain_sections().any(PlainSection::is_encrypted)
     }
 
     /// Where a block's record lies in the file.
     pub fn physical_range(&self, block: usize) -> Range<u64> {
-        self.store_of(block).physical_range(self.blocks[block].offset..self.blocks[block].record_end())
+        self.plain_section_of(block).physical_range(self.blocks[block].offset..self.blocks[block].record_end())
     }
 
-    pub fn store_of(&self, block: usize) -> &Store {
-        let (_, store) = &self.sections[self.sections.partition_point(|&(first, _)| first <= block) - 1];
-        store
+    pub fn plain_section_of(&self, block: usize) -> &PlainSection {
+        let (_, plain) = &self.sections[self.sections.partition_point(|&(first, _)| first <= block) - 1];
+        plain
     }
 
     /// The slices that make up `range` of the content, in order. They stop before the first byte that is missing.

@@ -2,16 +2,16 @@
 
 use super::block_reader::BlockReader;
 use super::cache::BlockCache;
-use super::layout::Layout;
+use super::layout::ContentLayout;
 use crate::bytes::ranges::{Packed, RangeSet};
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::format::references::Mark;
 use crate::format::version::{Base, Version};
-use crate::read::chain::{Chain, Fate, Step, Stored, Way};
+use crate::read::chain::{RouteToVersion, StoredVersion, VersionChain, VersionChanges, VersionLookup};
 use crate::read::state::resulting_entries;
 use crate::report::{Message, MessageKind, Severity};
-use crate::storage::crypt::{Keys, Seal, unlock};
+use crate::storage::crypt::{KeyAndRecord, Keys, unlock};
 use crate::storage::section::Section;
 use crate::storage::sections::Sections;
 use crate::storage::source::Source;
@@ -21,7 +21,7 @@ use std::sync::{Arc, OnceLock};
 /// All that is known of a version. It does not hold the source, so that may be of any type.
 pub struct Opened {
     pub sections: Sections,
-    pub seal: Option<Seal>,
+    pub archive_key: Option<KeyAndRecord>,
     /// The number of the last whole version.
     pub newest: u64,
     pub section: Arc<Section>,
@@ -33,14 +33,14 @@ pub struct Opened {
     /// Whether its entries are known to be complete and, if the newest was asked for, up to date.
     pub is_whole: bool,
     /// What opening found wrong, but for the tail.
-    pub faults: Vec<Message>,
+    pub section_findings: Vec<Message>,
     pub findings: Vec<Message>,
     pub cache: BlockCache,
     /// Listing needs none of the earlier versions' blocks, so they are looked up on first use.
-    layout: OnceLock<Layout>,
+    layout: OnceLock<ContentLayout>,
     /// The same, but mapping only the content of this version's entries. The maps of all versions of a much edited
     /// file can be far larger than that.
-    own_layout: OnceLock<Layout>,
+    own_layout: OnceLock<ContentLayout>,
     /// The entries' numbers, sorted by path and then by number.
     by_path: OnceLock<Vec<usize>>,
 }
@@ -48,19 +48,19 @@ pub struct Opened {
 pub enum Access<'a> {
     Keys(&'a Keys),
     /// From an earlier opening.
-    Known(Option<Seal>),
+    Known(Option<KeyAndRecord>),
 }
 
 /// Which version is to be opened.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Target {
+enum WantedVersion {
     Number(u64),
     Newest,
     /// The newest that another can follow, which takes knowing its number for certain.
     NewestToFollow,
 }
 
-impl From<Option<u64>> for Target {
+impl From<Option<u64>> for WantedVersion {
     fn from(wanted: Option<u64>) -> Self {
         wanted.map_or(Self::Newest, Self::Number)
     }
@@ -74,51 +74,52 @@ impl Opened {
 
     /// Opens another version of the same archive.
     pub fn open_other(&self, source: &dyn Source, wanted: Option<u64>) -> Result<Self> {
-        Self::open_target(source, wanted.into(), Access::Known(self.seal.clone()), |_| ())
+        Self::open_target(source, wanted.into(), Access::Known(self.archive_key.clone()), |_| ())
     }
 
     /// Opens a version that another is to follow. Last sections whose numbers damage has made uncertain count as a
     /// damaged tail. `look` sees the steps that lead to the version, the last one first.
-    pub fn open_and_look(
+    pub fn open_to_follow(
         source: &dyn Source,
         wanted: Option<u64>,
         access: Access<'_>,
-        look: impl FnOnce(&[Step]),
+        look: impl FnOnce(&[VersionChanges]),
     ) -> Result<Self> {
-        Self::open_target(source, wanted.map_or(Target::NewestToFollow, Target::Number), access, look)
+        Self::open_target(source, wanted.map_or(WantedVersion::NewestToFollow, WantedVersion::Number), access, look)
     }
 
     fn open_target(
         source: &dyn Source,
-        target: Target,
+        target: WantedVersion,
         access: Access<'_>,
-        look: impl FnOnce(&[Step]),
+        look: impl FnOnce(&[VersionChanges]),
     ) -> Result<Self> {
         let mut sections = Sections::open(source)?;
-        let seal = match access {
+        let archive_key = match access {
             Access::Keys(keys) => unlock(source, &sections, keys)?,
-            Access::Known(seal) => seal,
+            Access::Known(archive_key) => archive_key,
         };
-        let mut last = Chain::new(source, &sections, seal.as_ref()).last()?;
-        while target == Target::NewestToFollow
-            && let Some(lost_end) = Chain::new(source, &sections, seal.as_ref()).break_in_count(&last)?
+        let mut last = VersionChain::new(source, &sections, archive_key.as_ref()).last()?;
+        while target == WantedVersion::NewestToFollow
+            && let Some(lost_end) = VersionChain::new(source, &sections, archive_key.as_ref()).break_in_count(&last)?
         {
             sections.give_up_after(source, lost_end)?;
-            last = Chain::new(source, &sections, seal.as_ref()).last()?;
+            last = VersionChain::new(source, &sections, archive_key.as_ref()).last()?;
         }
-        let mut chain = Chain::new(source, &sections, seal.as_ref());
+        let mut chain = VersionChain::new(source, &sections, archive_key.as_ref());
         let last = chain.counted(last)?;
         let newest = last.version.number;
         let (mut stored, is_named) = match target {
-            Target::Number(number) => (find_version(&mut chain, last, number, sections.tail)?, true),
-            Target::Newest | Target::NewestToFollow => (last, false),
+            WantedVersion::Number(number) => (find_version(&mut chain, last, number, sections.tail)?, true),
+            WantedVersion::Newest | WantedVersion::NewestToFollow => (last, false),
         };
-        let Way { steps, faults, content_end } = chain.way_to(&mut stored)?;
+        let RouteToVersion { steps, findings: section_findings, content_end } = chain.route_to(&mut stored)?;
         look(&steps);
 
-        let is_damaged = |fault: &Message| (fault.severity, fault.kind) == (Severity::Problem, MessageKind::Damage);
+        let is_damaged =
+            |finding: &Message| (finding.severity, finding.kind) == (Severity::Problem, MessageKind::Damage);
         let is_stale = !is_named && sections.tail.may_hold_versions();
-        let mut findings = faults.clone();
+        let mut findings = section_findings.clone();
         if stored.version.number <= newest
             && let Some(mut finding) = sections.tail.finding(Severity::Warning, Some(newest))
         {
@@ -130,15 +131,15 @@ impl Opened {
         }
         let mut opened = Self {
             sections,
-            seal,
+            archive_key,
             newest,
             section: Arc::clone(&stored.section),
             version: stored.version,
             as_base: stored.as_base(),
             content_end,
             entries: resulting_entries(steps.into_iter().map(|step| step.entries)),
-            is_whole: !is_stale && !faults.iter().any(is_damaged),
-            faults,
+            is_whole: !is_stale && !section_findings.iter().any(is_damaged),
+            section_findings,
             findings,
             cache: BlockCache::default(),
             layout: OnceLock::new(),
@@ -146,7 +147,7 @@ impl Opened {
             by_path: OnceLock::new(),
         };
         if opened.is_alone() {
-            let mut layout = Layout::default();
+            let mut layout = ContentLayout::default();
             layout.push(stored)?;
             opened.layout = layout.into();
         }
@@ -159,22 +160,22 @@ impl Opened {
     }
 }
 
-fn find_version(chain: &mut Chain<'_>, last: Stored, number: u64, tail: Tail) -> Result<Stored> {
+fn find_version(chain: &mut VersionChain<'_>, last: StoredVersion, number: u64, tail: Tail) -> Result<StoredVersion> {
     let newest = last.version.number;
     let may_have_more = tail.may_hold_versions() || !last.is_numbered();
-    let fate = if number == 0 { Fate::Unknown } else { chain.find(last, number)? };
+    let lookup = if number == 0 { VersionLookup::Unknown } else { chain.find(last, number)? };
     let missing = |cause: &str| Error::Invalid(format!("there is no version {number}: {cause}"));
-    Err(match fate {
-        Fate::Found(stored) => return Ok(*stored),
-        Fate::Lost(None) => Error::Damaged(format!("version {number} is lost")),
-        Fate::Lost(Some(earlier)) => {
+    Err(match lookup {
+        VersionLookup::Found(stored) => return Ok(*stored),
+        VersionLookup::Lost(None) => Error::Damaged(format!("version {number} is lost")),
+        VersionLookup::Lost(Some(earlier)) => {
             Error::Damaged(format!("version {number} is lost; the last before it that is left is {earlier}"))
         }
-        Fate::Pruned => missing("it was pruned"),
-        Fate::Unknown if may_have_more && number > 0 => {
+        VersionLookup::Pruned => missing("it was pruned"),
+        VersionLookup::Unknown if may_have_more && number > 0 => {
             Error::Damaged(format!("version {number} is lost, if there ever was one: the archive's end is damaged"))
         }
-        Fate::Unknown => missing(&format!("the newest is {newest}")),
+        VersionLookup::Unknown => missing(&format!("the newest is {newest}")),
     })
 }
 
@@ -191,17 +192,12 @@ impl<'a> Reader<'a> {
 
     /// This version and what is left of all before it, oldest first, and what is wrong with their indexes.
     /// Numbers that are passed over are of lost versions.
-    pub fn all_versions(self, keeps_entries: bool) -> Result<(Vec<Stored>, Vec<Message>)> {
-        let mut chain = Chain::new(self.source, &self.opened.sections, self.opened.seal.as_ref());
+    pub fn all_versions(self) -> Result<(Vec<StoredVersion>, Vec<Message>)> {
+        let mut chain = VersionChain::new(self.source, &self.opened.sections, self.opened.archive_key.as_ref());
         let mut all = Vec::new();
-        let faults = chain.walk_back(&self.opened.section, self.opened.version.number, |mut stored| {
-            if !keeps_entries {
-                stored.index.entries = Vec::new();
-            }
-            all.push(stored);
-        })?;
+        let findings = chain.walk_back(&self.opened.section, self.opened.version.number, |stored| all.push(stored))?;
         all.reverse();
-        Ok((all, faults))
+        Ok((all, findings))
     }
 
     /// Reads the content of this version and of all before it.
@@ -234,8 +230,8 @@ impl<'a> Reader<'a> {
     }
 
     /// With `wanted`, each version's map is cut down to that content as soon as it is read.
-    fn read_layout(self, wanted: Option<&Packed>) -> Result<Layout> {
-        let mut chain = Chain::new(self.source, &self.opened.sections, self.opened.seal.as_ref());
+    fn read_layout(self, wanted: Option<&Packed>) -> Result<ContentLayout> {
+        let mut chain = VersionChain::new(self.source, &self.opened.sections, self.opened.archive_key.as_ref());
         let mut newest_first = Vec::new();
         chain.walk_back(&self.opened.section, self.opened.version.number, |mut stored| {
             stored.index.entries = Vec::new();
@@ -247,7 +243,7 @@ impl<'a> Reader<'a> {
             }
             newest_first.push(stored);
         })?;
-        let mut layout = Layout::default();
+        let mut layout = ContentLayout::default();
         for stored in newest_first.into_iter().rev() {
             layout.push(stored)?;
         }

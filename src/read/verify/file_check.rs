@@ -4,7 +4,7 @@
 //! follows from the CRCs of all that lies before its two ends. So each block is decoded once, only
 //! those are kept, and the time is in proportion to the blocks and the index.
 
-use crate::read::blocks::{CodedBlock, SpareBuffers, cause_of_loss, decoding_pool};
+use crate::read::blocks::{CodedBlock, IdleBuffers, cause_of_loss, decoding_pool};
 use crate::read::seeking::BlockReader;
 
 use crate::bytes::fault::Fault;
@@ -14,14 +14,14 @@ use crate::format::entry::{Content, ContentState, Hole};
 use crate::format::holes::{joined_crc, with_zeros};
 use crate::format::record::checksum_matches;
 use crate::report::Report;
-use crate::storage::faults::{FAILS_CRC, MISSING};
+use crate::storage::damage_messages::{FAILS_CRC, MISSING};
 use crate::threads::pool::{Pool, Worker};
 use crate::threads::resources::Resources;
 use std::collections::HashMap;
 use std::ops::Range;
 
 /// The CRC of some bytes. If they are lost, the fault of their block, where that is intact.
-type Checked = std::result::Result<u32, Option<Fault>>;
+type PieceCrc = std::result::Result<u32, Option<Fault>>;
 
 /// Knows the CRC of the range between any two cuts.
 pub struct RangeCrcs {
@@ -46,7 +46,7 @@ impl RangeCrcs {
         self.cuts.get(self.before.len()).map(|&end| self.cuts[self.before.len() - 1]..end)
     }
 
-    fn push(&mut self, piece: Checked) {
+    fn push(&mut self, piece: PieceCrc) {
         let cut = self.before.len();
         let (crc32, last_lost) = self.before[cut - 1];
         self.faults.extend(piece.err().flatten().map(|fault| (cut, fault)));
@@ -64,7 +64,7 @@ impl RangeCrcs {
         self.cuts.partition_point(|&cut| cut < position)
     }
 
-    fn of(&self, range: Range<u64>) -> Checked {
+    fn of(&self, range: Range<u64>) -> PieceCrc {
         let first = self.cut_at(range.start);
         let (before_start, _) = self.before[first];
         let (before_end, last_lost) = self.before[self.cut_at(range.end)];
@@ -76,7 +76,7 @@ impl RangeCrcs {
 
     /// Why a file is lost, if it is.
     pub fn check(&self, content: &Content) -> std::result::Result<(), String> {
-        if content.state != ContentState::Sealed {
+        if content.state != ContentState::Closed {
             return Err(MISSING.to_owned());
         }
         let mut crc32 = 0;
@@ -97,7 +97,7 @@ struct CrcWorker {
 }
 
 struct CheckedBlock {
-    pieces: Vec<Checked>,
+    pieces: Vec<PieceCrc>,
     sound: bool,
     payload: Vec<u8>,
 }
@@ -128,7 +128,7 @@ impl BlockReader<'_> {
         report: &mut Report<'_>,
     ) -> Result<RangeCrcs> {
         let map = &self.layout.map;
-        let of_files = contents.filter(|content| content.state == ContentState::Sealed).flat_map(|content| {
+        let of_files = contents.filter(|content| content.state == ContentState::Closed).flat_map(|content| {
             content.holes().iter().map(|hole| content.start + hole.at).chain([content.start, content.end()])
         });
         let of_map = map.extents.iter().flat_map(|extent| [extent.position, extent.end()]);
@@ -153,7 +153,7 @@ impl BlockReader<'_> {
         let largest = blocks.iter().map(|block| block.span.len).max().unwrap_or(0);
         let mut pool: Pool<CrcWorker> = decoding_pool(resources, largest, 0)?;
         let mut unread = 0..blocks.len();
-        let mut spares = SpareBuffers::default();
+        let mut idle = IdleBuffers::default();
         for (number, place) in blocks.iter().enumerate() {
             while !pool.is_full()
                 && let Some(next) = unread.next()
@@ -161,10 +161,10 @@ impl BlockReader<'_> {
                 let span = blocks[next].span;
                 let cuts = &unique.cuts[unique.cut_at(span.start)..=unique.cut_at(span.end())];
                 let cuts = cuts.iter().map(|&cut| span.len_before(cut)).collect();
-                pool.submit((self.read_block(next, span.len, &mut spares)?, cuts));
+                pool.submit((self.read_block(next, span.len, &mut idle)?, cuts));
             }
             let checked = pool.wait().expect("this block was submitted above, or before");
-            spares.payloads.push(checked.payload);
+            idle.payloads.push(checked.payload);
             unique.lose_up_to(place.span.start);
             for piece in checked.pieces {
                 unique.push(piece);

@@ -24,7 +24,7 @@ impl Reader<'_> {
     pub fn verify(self, resources: Resources, report: &mut Report<'_>) -> Result<()> {
         let repairable = self.check_mended(resources, Severity::Problem, report)?;
         let blocks = self.blocks()?;
-        let runs: Vec<_> = blocks.layout.stores().flat_map(|store| mended_runs(&store.section)).collect();
+        let runs: Vec<_> = blocks.layout.plain_sections().flat_map(|plain| mended_runs(&plain.section)).collect();
         name_entries_at_risk(blocks, self.entries(), &runs, report);
         conclude(runs, repairable, report);
         Ok(())
@@ -35,7 +35,7 @@ impl Reader<'_> {
     pub fn repair(self, out: &mut dyn Write, report: &mut Report<'_>) -> Result<()> {
         let layout = self.blocks()?.layout;
         let tail = self.opened.sections.tail;
-        let sections: Vec<_> = layout.stores().map(|store| &*store.section).collect();
+        let sections: Vec<_> = layout.plain_sections().map(|plain| &*plain.section).collect();
         let check = |report: &mut Report<'_>| self.check_mended(Resources::default(), Severity::Warning, report);
         repair::write_mended(self.source, &sections, tail, check, out, report)
     }
@@ -44,21 +44,21 @@ impl Reader<'_> {
     fn check_mended(self, resources: Resources, minor: Severity, report: &mut Report<'_>) -> Result<bool> {
         let layout = self.blocks()?.layout;
         let tail = self.opened.sections.tail;
-        let sections = layout.stores().map(|store| &*store.section);
+        let sections = layout.plain_sections().map(|plain| &*plain.section);
         let mut is_whole = check_sections(self.source, sections, tail, Some(self.opened.newest), minor, report)?;
-        for store in layout.stores().filter(|store| store.is_encrypted()) {
-            if is_whole && !check_records(store.scan(self.source)?, Severity::Problem, report)? {
+        for plain in layout.plain_sections().filter(|plain| plain.is_encrypted()) {
+            if is_whole && !check_records(plain.scan(self.source)?, Severity::Problem, report)? {
                 let text = "its checksums hold, but some of it does not decrypt: it has been tampered with";
                 report.about_archive(Severity::Problem, MessageKind::Damage, text);
                 is_whole = false;
             }
-            store.rest();
+            plain.release_buffers();
         }
 
-        let (all, faults) =
-            if self.opened.is_alone() { (Vec::new(), self.opened.faults.clone()) } else { self.all_versions(true)? };
-        for fault in faults.iter().filter(|fault| fault.severity == Severity::Problem) {
-            report.send(fault);
+        let (all, findings) =
+            if self.opened.is_alone() { (Vec::new(), self.opened.findings.clone()) } else { self.all_versions()? };
+        for finding in findings.iter().filter(|finding| finding.severity == Severity::Problem) {
+            report.send(finding);
             is_whole = false;
         }
         if is_whole {

@@ -18,9 +18,9 @@ use std::sync::Arc;
 /// Returns whether no record is damaged or missing.
 pub fn check_records(scanner: RecordScanner<impl BufRead>, minor: Severity, report: &mut Report<'_>) -> Result<bool> {
     let mut records = RecordChecker::new(scanner, minor);
-    let mut spare = Vec::new();
-    while let Some(record) = records.next(spare, report)? {
-        spare = record.payload;
+    let mut buffer = Vec::new();
+    while let Some(record) = records.next(buffer, report)? {
+        buffer = record.payload;
     }
     Ok(!records.damaged)
 }

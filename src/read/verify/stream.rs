@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::format::entry::Entry;
 use crate::read::blocks::SharedBytes;
 use crate::read::piped::{Piped, StreamReader};
-use crate::read::transfer::{Delivery, Ending, OutputLimit, Sink};
+use crate::read::transfer::{Delivery, OutputLimit, Sink, TransferEnd};
 use crate::report::{MessageKind, Report, Severity};
 use crate::storage::trailer_skipper::Trailers;
 use std::io::Read;
@@ -18,8 +18,8 @@ impl Sink for EntryCounter {
         Ok(())
     }
 
-    fn end(&mut self, names: &[Entry], ending: Ending, report: &mut Report<'_>) -> Result<()> {
-        if ending == Ending::Intact {
+    fn end(&mut self, names: &[Entry], ending: TransferEnd, report: &mut Report<'_>) -> Result<()> {
+        if ending == TransferEnd::Intact {
             for entry in names {
                 report.count_entry(entry.path(), entry.own_size());
             }

@@ -4,13 +4,13 @@ use crate::bytes::fault::ensure;
 use crate::codec::BlockDecoder;
 use crate::error::Result;
 use crate::format::entry::Role;
-use crate::read::chain::Stored;
+use crate::read::chain::StoredVersion;
 use crate::read::state::{same_entry, unlink};
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 /// `all` are the versions, oldest first.
-pub fn check(all: &[Stored]) -> Result<()> {
+pub fn check(all: &[StoredVersion]) -> Result<()> {
     // For each path its latest entry, and that entry's version; for each version how many of those it has.
     let mut latest = HashMap::new();
     let mut latest_in = vec![0; all.len()];

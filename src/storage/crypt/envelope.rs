@@ -16,12 +16,12 @@ use std::sync::Arc;
 
 /// An archive's key, and the record that keeps it.
 #[derive(Clone)]
-pub struct Seal {
+pub struct KeyAndRecord {
     pub(super) key: Arc<ArchiveKey>,
     pub(super) record: Arc<[u8]>,
 }
 
-impl Seal {
+impl KeyAndRecord {
     pub fn generate(encryption: &Encryption) -> Result<Self> {
         ArchiveKey::generate(encryption).map(|(key, record)| Self { key: Arc::new(key), record: record.into() })
     }
@@ -135,7 +135,7 @@ pub fn not_encrypted() -> Error {
 }
 
 /// `None` if the archive is not encrypted.
-pub fn unlock(source: &dyn Source, sections: &Sections, keys: &Keys) -> Result<Option<Seal>> {
+pub fn unlock(source: &dyn Source, sections: &Sections, keys: &Keys) -> Result<Option<KeyAndRecord>> {
     // A summary could lead a reader past the encrypted versions, and so past the question for a passphrase.
     let is_mixed =
         sections.first.zip(sections.last.header).is_some_and(|(first, last)| first.encrypted != last.encrypted);
@@ -144,7 +144,7 @@ pub fn unlock(source: &dyn Source, sections: &Sections, keys: &Keys) -> Result<O
         return if keys.is_empty() { Ok(None) } else { Err(not_encrypted()) };
     }
     let lost = || Error::Damaged("both copies of the key record are lost".to_owned());
-    Seal::open(&key_record(source, sections)?.ok_or_else(lost)?, keys).map(Some)
+    KeyAndRecord::open(&key_record(source, sections)?.ok_or_else(lost)?, keys).map(Some)
 }
 
 fn is_encrypted(source: &dyn Source, sections: &Sections) -> Result<bool> {

@@ -1,7 +1,7 @@
 //! Takes in identities and recipients as text, once the cipher has found them usable.
 
 use super::cipher;
-use super::keys::{Encryption, Keys, To};
+use super::keys::{EncryptedTo, Encryption, Keys};
 use crate::error::{Error, Result};
 use zeroize::Zeroizing;
 
@@ -33,13 +33,13 @@ impl Encryption {
                 return Err(Error::Invalid("a recipient is empty".to_owned()));
             }
         }
-        cipher::check_recipients(&keys).map(|()| Self { to: To::Recipients(keys) })
+        cipher::check_recipients(&keys).map(|()| Self { to: EncryptedTo::Recipients(keys) })
     }
 
     pub(crate) fn audience(&self) -> Audience {
         let mut keys = match &self.to {
-            To::Passphrase(_) => vec!["passphrase".to_owned()],
-            To::Recipients(lines) => lines.iter().map(|line| cipher::bare_key(line)).collect(),
+            EncryptedTo::Passphrase(_) => vec!["passphrase".to_owned()],
+            EncryptedTo::Recipients(lines) => lines.iter().map(|line| cipher::bare_key(line)).collect(),
         };
         keys.sort_unstable();
         keys.dedup();

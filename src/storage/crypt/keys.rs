@@ -59,7 +59,7 @@ impl Keys {
     /// Adds the passphrase that `encryption` is to, unless there is one already.
     pub(crate) fn with_passphrase_of(&self, encryption: Option<&Encryption>) -> Self {
         let mut keys = self.clone();
-        if let Some(Encryption { to: To::Passphrase(passphrase) }) = encryption {
+        if let Some(Encryption { to: EncryptedTo::Passphrase(passphrase) }) = encryption {
             keys.passphrase.get_or_insert_with(|| passphrase.clone());
         }
         keys
@@ -104,11 +104,11 @@ impl Keys {
 /// ```
 #[derive(Clone)]
 pub struct Encryption {
-    pub(super) to: To,
+    pub(super) to: EncryptedTo,
 }
 
 #[derive(Clone)]
-pub enum To {
+pub enum EncryptedTo {
     Passphrase(Secret),
     Recipients(Vec<String>),
 }
@@ -116,11 +116,11 @@ pub enum To {
 impl Encryption {
     /// To whoever knows the passphrase, which must not be empty.
     pub fn to_passphrase(passphrase: &str) -> Result<Self> {
-        Ok(Self { to: To::Passphrase(normalised(passphrase)?) })
+        Ok(Self { to: EncryptedTo::Passphrase(normalised(passphrase)?) })
     }
 
     pub(crate) fn has_recipients(&self) -> bool {
-        matches!(self.to, To::Recipients(_))
+        matches!(self.to, EncryptedTo::Recipients(_))
     }
 }
 

@@ -2,23 +2,23 @@
 
 #[cfg_attr(not(feature = "encryption"), path = "without_cipher.rs")]
 mod cipher;
+mod decrypt;
+mod encrypt;
 mod envelope;
 mod key_input;
 #[cfg_attr(not(feature = "encryption"), allow(dead_code, reason = "only the cipher looks at keys"))]
 mod keys;
-mod sealer;
-mod unsealer;
 
 pub use cipher::Scrambler;
-pub use envelope::{Envelope, Seal, not_encrypted, unlock};
+pub use decrypt::SectionDecryptor;
+pub use encrypt::SectionEncryptor;
+pub use envelope::{Envelope, KeyAndRecord, not_encrypted, unlock};
 pub use key_input::Audience;
 pub use keys::{Encryption, Keys};
-pub use sealer::Sealer;
-pub use unsealer::Unsealer;
 
 use crate::format::record::SHORT_FRAME;
 
 /// As age cuts them, before and after encryption.
 pub const PLAIN_CHUNK: usize = 64 << 10;
-const SEALED_CHUNK: usize = PLAIN_CHUNK + 16;
-pub const CHUNK_RECORD: u64 = (SHORT_FRAME + SEALED_CHUNK) as u64;
+const ENCRYPTED_CHUNK: usize = PLAIN_CHUNK + 16;
+pub const CHUNK_RECORD: u64 = (SHORT_FRAME + ENCRYPTED_CHUNK) as u64;

@@ -11,7 +11,7 @@ use crate::format::record::{BLOCK_FRAME, Frame, Kind};
 use crate::format::recovery::{GROUP_BYTES, Geometry, Group};
 use crate::format::version::End;
 use crate::report::{Message, MessageKind, Severity};
-use crate::storage::faults::{cut_trailer, wrong_trailer};
+use crate::storage::damage_messages::{cut_trailer, wrong_trailer};
 use crate::storage::parity::{ParityEncoder, mend};
 use crate::storage::patched::{PatchedSource, Patches};
 use crate::storage::scan::RecordScanner;
@@ -78,7 +78,7 @@ impl Section {
     }
 
     /// What is wrong with the last trailer, as far as a glance shows.
-    pub fn trailer_fault(&self) -> Option<Message> {
+    pub fn trailer_finding(&self) -> Option<Message> {
         let last = self.geometry.group_ending(self.records_end?);
         let missing = self.end().saturating_sub(self.len);
         if missing == 0 && last.parity_shards > 0 && !self.last_marker_seen {

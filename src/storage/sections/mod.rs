@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::format::header::{HEADER_BYTES, Header};
 use crate::format::record::{APPENDED_END_PAYLOAD, SHORT_FRAME};
 use remains::{holds_records, later_origins};
-use spare_mender::Restorer;
+use spare_mender::SpareMender;
 
 use crate::threads::sync::lock;
 use std::collections::BTreeMap;
@@ -28,7 +28,7 @@ pub struct Sections {
     pub last: Arc<Section>,
     pub tail: Tail,
     file_len: u64,
-    restorer: Restorer,
+    spare_mender: SpareMender,
     /// By origin, the sections whose ends are lost. They are kept so that no damaged stretch is searched for each.
     without_ends: Mutex<BTreeMap<u64, Arc<Section>>>,
 }
@@ -52,7 +52,7 @@ impl Sections {
             last: Arc::default(),
             tail: Tail { kind: TailKind::Nothing, len: 0, is_appendable: false },
             file_len: len,
-            restorer: Restorer::default(),
+            spare_mender: SpareMender::default(),
             without_ends: Mutex::default(),
         };
         sections.settle_last(source, Section::last_in_file(source, len, first)?)?;
@@ -113,7 +113,7 @@ impl Sections {
         }
         let start = file.bytes_at(self.last.end(), HEADER_BYTES).map_err(Error::Read)?;
         let is_blank = start == [0; HEADER_BYTES] || start == [0xff; HEADER_BYTES];
-        Ok(is_blank || self.last.geometry.is_sturdy() || self.last.trailer_fault().is_some())
+        Ok(is_blank || self.last.geometry.is_sturdy() || self.last.trailer_finding().is_some())
     }
 
     /// The section that is known to end at this physical offset. If its end is lost, this is the last of
@@ -129,7 +129,7 @@ impl Sections {
         {
             return Ok(Arc::new(section));
         }
-        let restored = self.restorer.restored(source, self.file_len)?;
+        let restored = self.spare_mender.restored(source, self.file_len)?;
         let found = Section::last_before(&restored, end, Section::header_at(&restored, 0, self.file_len)?)?;
         let mut sections = if found.reaches(end) { vec![found] } else { self.split_remains(restored, found, end)? };
         for section in &sections {

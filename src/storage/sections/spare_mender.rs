@@ -1,19 +1,19 @@
 //! Restores damaged short sections from the copies in later ones.
 
 use crate::error::{Error, Result};
-use crate::format::recovery::{LARGEST_SHARD, MAX_SPARE_BYTES, Piece, Spare};
+use crate::format::recovery::{LARGEST_SHARD, MAX_SPARE_BYTES, SpareLayout, SparePiece};
 use crate::storage::patched::{PatchedSource, Patches, lay_patch};
 use crate::storage::section::{Section, SpareRecord};
 use crate::storage::source::Source;
 use std::sync::OnceLock;
 
 #[derive(Default)]
-pub struct Restorer {
+pub struct SpareMender {
     /// The copies that differ from the file. Finding them takes a walk through all sections, so it waits for damage.
     patches: OnceLock<Patches>,
 }
 
-impl Restorer {
+impl SpareMender {
     /// The first `len` bytes of the file, with the spare copies laid over them.
     pub fn restored<'a>(&'a self, source: &'a dyn Source, len: u64) -> Result<PatchedSource<'a>> {
         let patches = match self.patches.get() {
@@ -52,7 +52,7 @@ fn gather(file: PatchedSource<'_>) -> Result<()> {
             section.mend_all(&file)?;
         }
         if let Some(record) = section.spare_record(&file)?
-            && let Ok(spare) = Spare::read(&record.payload, section.geometry.origin)
+            && let Ok(spare) = SpareLayout::read(&record.payload, section.geometry.origin)
         {
             let pieces = if record.frame.matches(&record.payload) {
                 spare.pieces(&record.payload)
@@ -69,19 +69,19 @@ fn gather(file: PatchedSource<'_>) -> Result<()> {
 }
 
 /// Copies are not copied in turn, so a damaged record is made again from the originals.
-fn copy_again(file: PatchedSource<'_>, record: &SpareRecord, spare: &Spare) -> Result<Vec<Piece>> {
+fn copy_again(file: PatchedSource<'_>, record: &SpareRecord, spare: &SpareLayout) -> Result<Vec<SparePiece>> {
     let mut originals = Vec::new();
     for place in &spare.places {
         let bytes = file.bytes_at(place.start, (place.end - place.start) as usize).map_err(Error::Read)?;
-        originals.push(Piece { offset: place.start, bytes });
+        originals.push(SparePiece { offset: place.start, bytes });
     }
-    let bytes = Spare::write(&originals);
+    let bytes = SpareLayout::write(&originals);
     // A longer record is in a section with parity.
     let is_right = record.frame.matches(&bytes) && bytes.len() <= LARGEST_SHARD;
-    Ok(Vec::from_iter(is_right.then_some(Piece { offset: record.offset, bytes })))
+    Ok(Vec::from_iter(is_right.then_some(SparePiece { offset: record.offset, bytes })))
 }
 
-fn lay_over(file: PatchedSource<'_>, piece: Piece) -> Result<()> {
+fn lay_over(file: PatchedSource<'_>, piece: SparePiece) -> Result<()> {
     if file.bytes_at(piece.offset, piece.bytes.len()).map_err(Error::Read)? != piece.bytes {
         lay_patch(file.patches, piece.offset, piece.bytes);
     }

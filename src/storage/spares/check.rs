@@ -2,7 +2,7 @@
 
 use crate::bytes::fault::ensure;
 use crate::error::Result;
-use crate::format::recovery::Spare;
+use crate::format::recovery::SpareLayout;
 use crate::storage::section::Section;
 use crate::storage::source::Source;
 
@@ -10,7 +10,7 @@ use crate::storage::source::Source;
 pub fn check_copies(source: &dyn Source, sections: &[&Section]) -> Result<()> {
     for section in sections {
         let Some(record) = section.spare_record(source)? else { continue };
-        for piece in Spare::read(&record.payload, section.geometry.origin)?.pieces(&record.payload) {
+        for piece in SpareLayout::read(&record.payload, section.geometry.origin)?.pieces(&record.payload) {
             let mut found = Vec::new();
             for home in &sections[sections.partition_point(|home| home.end() <= piece.offset)..] {
                 let start = piece.offset + found.len() as u64;

@@ -3,7 +3,8 @@
 use crate::error::Result;
 use crate::format::record::SHORT_FRAME;
 use crate::format::recovery::{
-    Geometry, LARGEST_SHARD, MAX_SPARE_BYTES, PIECE_FIELD_BYTES, Piece, SMALLEST_WITH_PARITY, SPARE_LENGTH_BYTES, Spare,
+    Geometry, LARGEST_SHARD, MAX_SPARE_BYTES, PIECE_FIELD_BYTES, SMALLEST_WITH_PARITY, SPARE_LENGTH_BYTES, SpareLayout,
+    SparePiece,
 };
 use crate::format::version::End;
 use crate::storage::sections::Sections;
@@ -24,7 +25,7 @@ const RECORD_OVERHEAD: usize = SHORT_FRAME + 2 + SPARE_LENGTH_BYTES;
 /// Ascending.
 #[derive(Default)]
 pub struct Exposed {
-    pieces: VecDeque<Piece>,
+    pieces: VecDeque<SparePiece>,
 }
 
 impl Exposed {
@@ -37,7 +38,7 @@ impl Exposed {
             let origin = section.geometry.origin;
             let mut copies = 0..0;
             if let Some(record) = section.spare_record(source)?.filter(|record| record.frame.matches(&record.payload))
-                && let Ok(spare) = Spare::read(&record.payload, origin)
+                && let Ok(spare) = SpareLayout::read(&record.payload, origin)
             {
                 copied_until = copied_until.max(spare.places.last().map_or(0, |place| place.end));
                 let at = (record.offset - origin) as usize;
@@ -62,7 +63,7 @@ impl Exposed {
     pub fn add(&mut self, geometry: Geometry, records: &[u8], spare: Option<&[u8]>) {
         let copies = spare.and_then(|payload| {
             let at = records.len() - End::record_bytes(geometry) as usize - payload.len();
-            Spare::read(payload, geometry.origin).ok().map(|spare| at + spare.copies.start..at + spare.copies.end)
+            SpareLayout::read(payload, geometry.origin).ok().map(|spare| at + spare.copies.start..at + spare.copies.end)
         });
         self.pieces.extend(own_pieces(geometry.origin, records, copies.unwrap_or(0..0)));
     }
@@ -83,14 +84,14 @@ impl Exposed {
             // The section's own parity protects copies that lie near their originals.
             _ => self.take_before(u64::MAX, MAX_SPARE_BYTES - RECORD_OVERHEAD),
         };
-        if pieces.is_empty() { None } else { Some(Spare::write(&pieces)) }
+        if pieces.is_empty() { None } else { Some(SpareLayout::write(&pieces)) }
     }
 
-    fn take_before(&mut self, limit: u64, mut room: usize) -> Vec<Piece> {
+    fn take_before(&mut self, limit: u64, mut room: usize) -> Vec<SparePiece> {
         let mut taken = Vec::new();
         while let Some(mut piece) = self.pieces.pop_front_if(|piece| piece.offset < limit && room > PIECE_FIELD_BYTES) {
             let len = (limit.min(piece.end()) - piece.offset).min((room - PIECE_FIELD_BYTES) as u64);
-            let rest = Piece { offset: piece.offset + len, bytes: piece.bytes.split_off(len as usize) };
+            let rest = SparePiece { offset: piece.offset + len, bytes: piece.bytes.split_off(len as usize) };
             if !rest.bytes.is_empty() {
                 self.pieces.push_front(rest);
             }
@@ -102,7 +103,7 @@ impl Exposed {
 }
 
 /// A section's records without the copies in them, which can be made again.
-fn own_pieces(origin: u64, records: &[u8], copies: Range<usize>) -> impl DoubleEndedIterator<Item = Piece> {
+fn own_pieces(origin: u64, records: &[u8], copies: Range<usize>) -> impl DoubleEndedIterator<Item = SparePiece> {
     let parts = [0..copies.start, copies.end..records.len()].into_iter().filter(|part| !part.is_empty());
-    parts.map(move |part| Piece { offset: origin + part.start as u64, bytes: records[part].to_vec() })
+    parts.map(move |part| SparePiece { offset: origin + part.start as u64, bytes: records[part].to_vec() })
 }

@@ -65,7 +65,7 @@ impl Planner<'_> {
         };
         add(&self.old);
         if !self.reader.opened.is_alone() {
-            let (versions, _) = self.reader.all_versions(true)?;
+            let (versions, _) = self.reader.all_versions()?;
             for version in versions.iter().rev() {
                 add(&version.index.entries);
             }

@@ -8,7 +8,7 @@ use crate::format::entry::Timestamp;
 use crate::options::UpdateOptions;
 use crate::read::Reader;
 use crate::report::{MessageKind, Report, Severity};
-use crate::storage::crypt::{Audience, Encryption, Seal};
+use crate::storage::crypt::{Audience, Encryption, KeyAndRecord};
 use crate::versions::private_folder::PrivateFolder;
 use std::io;
 use std::path::Path;
@@ -72,17 +72,17 @@ impl<'a> KnownPlace<'a> {
     }
 
     /// For an archive that is being created, with this key.
-    pub fn start_anew(&mut self, seal: Option<&Seal>, report: &mut Report<'_>) {
+    pub fn start_anew(&mut self, archive_key: Option<&KeyAndRecord>, report: &mut Report<'_>) {
         let mut warn = |text: String| report.about_archive(Severity::Warning, MessageKind::Version, text);
         if let Some(&PlaceRecord { newest: newest @ 2.., .. }) = self.record() {
             warn(format!("the archive that was here, with versions up to {newest}, is gone; a new one is created"));
         }
-        if seal.is_none() && self.known_keys().next().is_some() {
+        if archive_key.is_none() && self.known_keys().next().is_some() {
             warn("the archive that was here was encrypted, and the new one is not".to_owned());
         }
         self.origins = Origins::default();
         let audience = self.options.pack.encryption.as_ref().map(Encryption::audience);
-        self.key = seal.map(|seal| KnownKey { fingerprint: seal.fingerprint(), audience });
+        self.key = archive_key.map(|archive_key| KnownKey { fingerprint: archive_key.fingerprint(), audience });
         if let (Some(state), Some(key)) = (&self.state, self.key) {
             // Saving tells of any trouble.
             let _ = state.note_made(key);
@@ -91,12 +91,12 @@ impl<'a> KnownPlace<'a> {
 
     /// Refuses an archive that somebody else may have put here, and warns of one that has lost versions.
     pub fn check(&mut self, reader: Reader<'_>, report: &mut Report<'_>) -> Result<()> {
-        self.key = reader.opened.seal.as_ref().map(|seal| self.recognise(seal.fingerprint()));
+        self.key = reader.opened.archive_key.as_ref().map(|archive_key| self.recognise(archive_key.fingerprint()));
         if !self.options.accept_new_key && !self.known_keys().all(|known| self.may_replace(known)) {
             return Err(Error::NewKey { is_encrypted: self.key.is_some() });
         }
-        if let Some(seal) = &reader.opened.seal {
-            self.check_named_recipients(seal, report);
+        if let Some(archive_key) = &reader.opened.archive_key {
+            self.check_named_recipients(archive_key, report);
         }
         if let Some(text) = self.record().and_then(|record| describe_lost_versions(record, reader)) {
             report.about_archive(Severity::Warning, MessageKind::Version, text);
@@ -125,12 +125,12 @@ impl<'a> KnownPlace<'a> {
         key.fingerprint == known.fingerprint || key.audience.is_some_and(is_own)
     }
 
-    fn check_named_recipients(&self, seal: &Seal, report: &mut Report<'_>) {
+    fn check_named_recipients(&self, archive_key: &KeyAndRecord, report: &mut Report<'_>) {
         let Some(named) = self.options.pack.encryption.as_ref().filter(|named| named.has_recipients()) else { return };
         let relation = match self.key.and_then(|key| key.audience) {
             Some(audience) if audience == named.audience() => return,
             Some(_) => "are not",
-            None if seal.seems_to_be_for(named, &self.options.keys) => return,
+            None if archive_key.seems_to_be_for(named, &self.options.keys) => return,
             None => "may not be",
         };
         let text = format!(

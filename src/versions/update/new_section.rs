@@ -4,7 +4,7 @@ use super::scan::{TreeScan, files_read};
 use crate::error::{Error, Result};
 use crate::format::entry::{Entry, Role};
 use crate::options::PackOptions;
-use crate::read::{Opened, Step};
+use crate::read::{Opened, VersionChanges};
 use crate::report::Report;
 use crate::storage::spares::Exposed;
 use crate::tree::add_tree;
@@ -23,7 +23,7 @@ pub struct NewSection<'a> {
     pub opened: &'a Opened,
     pub settings: Settings,
     /// The steps that lead to the newest version, the last one first.
-    pub steps: Vec<Step>,
+    pub steps: Vec<VersionChanges>,
     /// Whether it is written even if it changes nothing, to leave damage behind.
     pub is_needed: bool,
 }

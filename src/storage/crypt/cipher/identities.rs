@@ -36,14 +36,14 @@ pub enum LockedIdentity {
 }
 
 /// The error says what the file holds in place of a key, and what to do about it.
-type Parsed<T> = std::result::Result<T, String>;
+type KeyFileResult<T> = std::result::Result<T, String>;
 
-pub fn check_identities(file: &[u8]) -> Parsed<()> {
+pub fn check_identities(file: &[u8]) -> KeyFileResult<()> {
     identities(file).map(drop)
 }
 
 /// All keys in a file, of which there is at least one. Keys of other kinds may lie between them.
-pub fn identities(file: &[u8]) -> Parsed<Vec<Identity>> {
+pub fn identities(file: &[u8]) -> KeyFileResult<Vec<Identity>> {
     if file.starts_with(AGE_FILE_START) {
         return Ok(vec![locked_file(file.to_vec())?]);
     }
@@ -95,7 +95,7 @@ fn what_else_it_is(text: &str) -> &'static str {
 }
 
 /// `block` starts just after `-----BEGIN `.
-fn pem_identity(block: &str) -> Parsed<Identity> {
+fn pem_identity(block: &str) -> KeyFileResult<Identity> {
     let damaged = || "the key in it is damaged or cut short".to_owned();
     let (label, rest) = block.split_once("-----").ok_or_else(damaged)?;
     let (body, _) = rest.split_once("-----END ").ok_or_else(damaged)?;
@@ -131,7 +131,7 @@ fn decode_base64(body: &str) -> Option<Zeroizing<Vec<u8>>> {
     Some(bytes)
 }
 
-fn ssh_identity(label: &str, encoded: &[u8]) -> Parsed<Identity> {
+fn ssh_identity(label: &str, encoded: &[u8]) -> KeyFileResult<Identity> {
     let digits = Zeroizing::new(BASE64_STANDARD.encode(encoded));
     let text = Zeroizing::new(["-----BEGIN ", label, "-----\n", &digits, "\n-----END ", label, "-----\n"].concat());
     match ssh::Identity::from_buffer(text.as_bytes(), None) {
@@ -154,7 +154,7 @@ fn unsupported_type(kind: &str) -> String {
     format!("this key is of the type {}, but {ONLY_TWO_TYPES}", escape(kind.as_bytes()))
 }
 
-fn locked_file(file: Vec<u8>) -> Parsed<Identity> {
+fn locked_file(file: Vec<u8>) -> KeyFileResult<Identity> {
     match age::Decryptor::new_buffered(WholeHeader(&file)).map(|file| file.is_scrypt()) {
         Ok(true) => Ok(Identity::Locked(LockedIdentity::AgeFile(file))),
         Ok(false) => Err("it is encrypted to another key, not to a passphrase; decrypt it with `age -d`".to_owned()),

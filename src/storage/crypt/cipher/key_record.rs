@@ -10,7 +10,7 @@ use super::whole_header::WholeHeader;
 use crate::bytes::fault::within;
 use crate::error::{Error, Result};
 use crate::format::limits::MAX_KEY_RECORD_BYTES;
-use crate::storage::crypt::keys::{Encryption, Keys, Secret, To};
+use crate::storage::crypt::keys::{EncryptedTo, Encryption, Keys, Secret};
 use age::secrecy::{ExposeSecret, SecretString};
 use age::{DecryptError, EncryptError, scrypt, x25519};
 use std::collections::VecDeque;
@@ -37,12 +37,14 @@ impl ArchiveKey {
     /// Returns its key record too.
     pub fn generate(encryption: &Encryption) -> Result<(Self, Vec<u8>)> {
         let recipients = match &encryption.to {
-            To::Passphrase(passphrase) => {
+            EncryptedTo::Passphrase(passphrase) => {
                 let mut recipient = scrypt::Recipient::new(secret(passphrase));
                 recipient.set_work_factor(WORK_FACTOR);
                 vec![Box::new(recipient) as Box<dyn age::Recipient>]
             }
-            To::Recipients(recipients) => recipients.iter().map(|text| recipient(text)).collect::<Result<_>>()?,
+            EncryptedTo::Recipients(recipients) => {
+                recipients.iter().map(|text| recipient(text)).collect::<Result<_>>()?
+            }
         };
         let encryptor =
             age::Encryptor::with_recipients(recipients.iter().map(AsRef::as_ref)).map_err(|error| match error {

@@ -9,7 +9,7 @@ pub use identities::check_identities;
 pub use key_record::ArchiveKey;
 pub use recipients::{bare_key, check_recipients};
 
-use super::{PLAIN_CHUNK, SEALED_CHUNK};
+use super::{ENCRYPTED_CHUNK, PLAIN_CHUNK};
 use crate::threads::sync::lock;
 use age::stream::{StreamReader, StreamWriter};
 use chacha20::ChaCha20;
@@ -20,18 +20,18 @@ use zeroize::Zeroizing;
 
 /// Stands for the age file, which age wants to own. It holds only the bytes that are needed just now.
 #[derive(Clone, Default)]
-struct Window {
-    shared: Arc<Mutex<WindowState>>,
+struct AgeFileView {
+    shared: Arc<Mutex<AgeFileViewState>>,
 }
 
 #[derive(Default)]
-struct WindowState {
+struct AgeFileViewState {
     bytes: Vec<u8>,
     start: u64,
     position: u64,
 }
 
-impl Write for Window {
+impl Write for AgeFileView {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         lock(&self.shared).bytes.write(bytes)
     }
@@ -41,36 +41,36 @@ impl Write for Window {
     }
 }
 
-impl Read for Window {
+impl Read for AgeFileView {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let window = &mut *lock(&self.shared);
-        let skipped = window.position.checked_sub(window.start).and_then(|skipped| usize::try_from(skipped).ok());
-        let count = skipped.and_then(|skipped| window.bytes.get(skipped..)).unwrap_or_default().read(out)?;
-        window.position += count as u64;
+        let view = &mut *lock(&self.shared);
+        let skipped = view.position.checked_sub(view.start).and_then(|skipped| usize::try_from(skipped).ok());
+        let count = skipped.and_then(|skipped| view.bytes.get(skipped..)).unwrap_or_default().read(out)?;
+        view.position += count as u64;
         Ok(count)
     }
 }
 
-impl Seek for Window {
+impl Seek for AgeFileView {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        let mut window = lock(&self.shared);
+        let mut view = lock(&self.shared);
         match to {
-            SeekFrom::Start(position) => window.position = position,
+            SeekFrom::Start(position) => view.position = position,
             SeekFrom::Current(0) => (),
             _ => return Err(io::ErrorKind::Unsupported.into()),
         }
-        Ok(window.position)
+        Ok(view.position)
     }
 }
 
 pub struct Encryptor {
-    file: StreamWriter<Window>,
-    window: Window,
+    file: StreamWriter<AgeFileView>,
+    view: AgeFileView,
 }
 
 pub struct Decryptor {
-    file: StreamReader<Window>,
-    window: Window,
+    file: StreamReader<AgeFileView>,
+    view: AgeFileView,
     header_len: u64,
 }
 
@@ -78,46 +78,46 @@ impl ArchiveKey {
     /// Starts an age file, and returns its header and nonce too.
     pub fn encryptor(&self) -> io::Result<(Encryptor, Vec<u8>)> {
         let recipient = self.identity.to_public();
-        let window = Window::default();
+        let view = AgeFileView::default();
         let encryptor = age::Encryptor::with_recipients([&recipient as _].into_iter()).map_err(io::Error::other)?;
-        let file = encryptor.wrap_output(window.clone())?;
-        let header = std::mem::take(&mut lock(&window.shared).bytes);
-        Ok((Encryptor { file, window }, header))
+        let file = encryptor.wrap_output(view.clone())?;
+        let header = std::mem::take(&mut lock(&view.shared).bytes);
+        Ok((Encryptor { file, view }, header))
     }
 
     /// `None` unless `header` is exactly the header and nonce of an age file to this key.
     pub fn decryptor(&self, header: &[u8]) -> Option<Decryptor> {
-        let window = Window::default();
-        lock(&window.shared).bytes = header.to_vec();
-        let file = age::Decryptor::new(window.clone()).ok()?.decrypt([&self.identity as _].into_iter()).ok()?;
-        let header_len = lock(&window.shared).position;
-        (header_len == header.len() as u64).then_some(Decryptor { file, window, header_len })
+        let view = AgeFileView::default();
+        lock(&view.shared).bytes = header.to_vec();
+        let file = age::Decryptor::new(view.clone()).ok()?.decrypt([&self.identity as _].into_iter()).ok()?;
+        let header_len = lock(&view.shared).position;
+        (header_len == header.len() as u64).then_some(Decryptor { file, view, header_len })
     }
 }
 
 impl Encryptor {
-    /// Appends to `sealed` the chunks that are complete.
-    pub fn push(&mut self, bytes: &[u8], sealed: &mut Vec<u8>) -> io::Result<()> {
-        self.file.write_all(bytes).map(|()| sealed.append(&mut lock(&self.window.shared).bytes))
+    /// Appends to `encrypted` the chunks that are complete.
+    pub fn push(&mut self, bytes: &[u8], encrypted: &mut Vec<u8>) -> io::Result<()> {
+        self.file.write_all(bytes).map(|()| encrypted.append(&mut lock(&self.view.shared).bytes))
     }
 
-    pub fn finish(self, sealed: &mut Vec<u8>) -> io::Result<()> {
-        self.file.finish().map(|window| sealed.append(&mut lock(&window.shared).bytes))
+    pub fn finish(self, encrypted: &mut Vec<u8>) -> io::Result<()> {
+        self.file.finish().map(|view| encrypted.append(&mut lock(&view.shared).bytes))
     }
 }
 
 impl Decryptor {
     /// Puts chunk `number` in `plain`, and returns whether it is authentic, and the last if it `must_be_last`.
-    /// `sealed` is left with any content.
-    pub fn decrypt(&mut self, number: u64, sealed: &mut Vec<u8>, must_be_last: bool, plain: &mut Vec<u8>) -> bool {
-        if !(SEALED_CHUNK - PLAIN_CHUNK + 1..=SEALED_CHUNK).contains(&sealed.len()) {
+    /// `encrypted` is left with any content.
+    pub fn decrypt(&mut self, number: u64, encrypted: &mut Vec<u8>, must_be_last: bool, plain: &mut Vec<u8>) -> bool {
+        if !(ENCRYPTED_CHUNK - PLAIN_CHUNK + 1..=ENCRYPTED_CHUNK).contains(&encrypted.len()) {
             return false;
         }
-        plain.resize(sealed.len() - (SEALED_CHUNK - PLAIN_CHUNK), 0);
+        plain.resize(encrypted.len() - (ENCRYPTED_CHUNK - PLAIN_CHUNK), 0);
         {
-            let mut window = lock(&self.window.shared);
-            window.start = self.header_len + number * SEALED_CHUNK as u64;
-            std::mem::swap(&mut window.bytes, sealed);
+            let mut view = lock(&self.view.shared);
+            view.start = self.header_len + number * ENCRYPTED_CHUNK as u64;
+            std::mem::swap(&mut view.bytes, encrypted);
         }
         // A seek to a chunk's very start makes age look at the file's end, which may be damaged. One byte in, it does not.
         let start = number * PLAIN_CHUNK as u64;

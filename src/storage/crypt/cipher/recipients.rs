@@ -112,9 +112,9 @@ fn other_kind_of_key(line: &str) -> Option<&'static str> {
 }
 
 /// A recipient, or what is wrong with it, in words that follow its name.
-type Parsed = std::result::Result<Box<dyn age::Recipient>, &'static str>;
+type ParsedRecipient = std::result::Result<Box<dyn age::Recipient>, &'static str>;
 
-fn age_recipient(key: &str) -> Parsed {
+fn age_recipient(key: &str) -> ParsedRecipient {
     let bytes: Vec<_> = CheckedHrpstring::new::<NoChecksum>(key).iter().flat_map(CheckedHrpstring::byte_iter).collect();
     if let Ok(recipient) = key.parse::<x25519::Recipient>() {
         check_x25519(&bytes)?;
@@ -160,7 +160,7 @@ fn check_ssh_options(words: &[&str]) -> std::result::Result<(), &'static str> {
     Ok(())
 }
 
-fn ssh_recipient(key: &str) -> Parsed {
+fn ssh_recipient(key: &str) -> ParsedRecipient {
     let recipient = key.parse::<ssh::Recipient>().map_err(|error| match error {
         ParseRecipientKeyError::RsaModulusTooSmall | ParseRecipientKeyError::RsaModulusTooLarge => {
             "is an RSA key of a size that age does not take"

@@ -1,6 +1,6 @@
 //! A section's records as they were before any encryption.
 
-use super::crypt::{CHUNK_RECORD, Envelope, PLAIN_CHUNK, Seal, Unsealer};
+use super::crypt::{CHUNK_RECORD, Envelope, KeyAndRecord, PLAIN_CHUNK, SectionDecryptor};
 use super::scan::RecordScanner;
 use super::section::Section;
 use super::source::Source;
@@ -16,65 +16,66 @@ use std::io::{self, BufRead, BufReader, Read};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-pub struct Store {
+pub struct PlainSection {
     pub section: Arc<Section>,
-    sealed: Option<Sealed>,
+    encrypted: Option<EncryptedSection>,
 }
 
-struct Sealed {
-    seal: Seal,
+struct EncryptedSection {
+    archive_key: KeyAndRecord,
     envelope: Envelope,
     /// Where the chunks' records end, if the end record says.
     chunks_end: Option<u64>,
     /// It holds two chunks, so it is kept only while the section is in use.
-    unsealer: Mutex<Option<Box<Unsealer>>>,
+    decryptor: Mutex<Option<Box<SectionDecryptor>>>,
 }
 
-impl Store {
-    /// With a seal, whatever does not decrypt counts as damaged.
-    pub fn open(source: &dyn Source, section: Arc<Section>, seal: Option<&Seal>) -> Result<Self> {
-        let Some(seal) = seal else { return Ok(Self { section, sealed: None }) };
+impl PlainSection {
+    /// With a key, whatever does not decrypt counts as damaged.
+    pub fn open(source: &dyn Source, section: Arc<Section>, archive_key: Option<&KeyAndRecord>) -> Result<Self> {
+        let Some(archive_key) = archive_key else { return Ok(Self { section, encrypted: None }) };
         let envelope = Envelope::read(source, &section)?;
         let chunks_end = section.read_end(source)?.map(|(end, offset)| end.index_offset.min(offset));
-        let sealed = Sealed { seal: seal.clone(), envelope, chunks_end, unsealer: Mutex::default() };
+        let encrypted =
+            EncryptedSection { archive_key: archive_key.clone(), envelope, chunks_end, decryptor: Mutex::default() };
         let mut inner_header = Vec::new();
-        let is_authentic = sealed.read(source, &section, 0..HEADER_BYTES as u64, &mut inner_header)?;
+        let is_authentic = encrypted.read(source, &section, 0..HEADER_BYTES as u64, &mut inner_header)?;
         if is_authentic && let Some(outer) = section.header {
             ensure(
                 inner_header.is_empty() || inner_header == outer.write(),
                 "the header was changed after the archive was encrypted",
             )?;
         }
-        Ok(Self { section, sealed: Some(sealed) })
+        Ok(Self { section, encrypted: Some(encrypted) })
     }
 
     pub fn is_encrypted(&self) -> bool {
-        self.sealed.is_some()
+        self.encrypted.is_some()
     }
 
     pub fn id(&self) -> SectionId {
-        self.sealed.as_ref()?.envelope.id()
+        self.encrypted.as_ref()?.envelope.id()
     }
 
     /// Frees what is kept only to make the next read quicker.
-    pub fn rest(&self) {
-        if let Some(sealed) = &self.sealed {
-            *lock(&sealed.unsealer) = None;
+    pub fn release_buffers(&self) {
+        if let Some(encrypted) = &self.encrypted {
+            *lock(&encrypted.decryptor) = None;
         }
     }
 
     /// Where in the file a range of its bytes lies.
     pub fn physical_range(&self, range: Range<u64>) -> Range<u64> {
-        let Some(sealed) = &self.sealed else { return self.section.physical_range(range) };
+        let Some(encrypted) = &self.encrypted else { return self.section.physical_range(range) };
         let [start, end] = [range.start / PLAIN_CHUNK as u64, range.end.div_ceil(PLAIN_CHUNK as u64)]
-            .map(|chunk| sealed.offset_of(chunk));
+            .map(|chunk| encrypted.offset_of(chunk));
         self.section.physical_range(start..end)
     }
 
     /// Replaces `out` with the `len` bytes at `offset`, or as many as there are.
     pub fn read(&self, source: &dyn Source, offset: u64, len: usize, out: &mut Vec<u8>) -> Result<()> {
-        match &self.sealed {
-            Some(sealed) => sealed.read(source, &self.section, offset..offset + len as u64, out).map(drop),
+        match &self.encrypted {
+            Some(encrypted) => encrypted.read(source, &self.section, offset..offset + len as u64, out).map(drop),
             None => self.section.read(source, offset, len, out).map_err(Error::Read),
         }
     }
@@ -100,9 +101,10 @@ impl Store {
 
     /// `None` if the end record is missing, or damaged past mending. Returns its offset too.
     pub fn read_end(&self, source: &dyn Source) -> Result<Option<(End, u64)>> {
-        let Some(sealed) = &self.sealed else { return self.section.read_end(source) };
+        let Some(encrypted) = &self.encrypted else { return self.section.read_end(source) };
         let mut payload = Vec::new();
-        let Some(offset) = sealed.plain_len().and_then(|len| len.checked_sub(End::record_bytes(self.section.geometry)))
+        let Some(offset) =
+            encrypted.plain_len().and_then(|len| len.checked_sub(End::record_bytes(self.section.geometry)))
         else {
             return Ok(None);
         };
@@ -120,7 +122,7 @@ impl Store {
         source.expect_reads(std::slice::from_ref(&(self.section.geometry.origin..self.section.end())));
         let plain = Box::new(BufReader::with_capacity(
             PLAIN_CHUNK,
-            Plaintext { store: self, source, offset: 0, piece: Vec::new() },
+            Plaintext { plain: self, source, offset: 0, piece: Vec::new() },
         ));
         RecordScanner::new(TrailerSkipper::new(
             plain,
@@ -130,7 +132,7 @@ impl Store {
     }
 }
 
-impl Sealed {
+impl EncryptedSection {
     fn offset_of(&self, chunk: u64) -> u64 {
         self.envelope.chunks_start().saturating_add(chunk.saturating_mul(CHUNK_RECORD))
     }
@@ -142,43 +144,44 @@ impl Sealed {
 
     /// Returns whether all of it is authentic.
     fn read(&self, source: &dyn Source, section: &Section, range: Range<u64>, out: &mut Vec<u8>) -> Result<bool> {
-        let mut unsealer = lock(&self.unsealer);
-        let unsealer = unsealer.get_or_insert_with(|| Box::new(Unsealer::new(&self.seal, &self.envelope)));
-        let mut sealed = Vec::new();
+        let mut decryptor = lock(&self.decryptor);
+        let decryptor =
+            decryptor.get_or_insert_with(|| Box::new(SectionDecryptor::new(&self.archive_key, &self.envelope)));
+        let mut chunk = Vec::new();
         let mut is_authentic = true;
         let mut position = range.start;
         out.clear();
         while position < range.end {
             let number = position / PLAIN_CHUNK as u64;
-            if unsealer.number != Some(number) {
+            if decryptor.number != Some(number) {
                 let offset = self.offset_of(number);
                 let end = self.chunks_end.unwrap_or(u64::MAX);
                 if offset >= end || section.geometry.physical(offset) >= section.end() {
                     break;
                 }
                 let len = (end - offset).min(CHUNK_RECORD).saturating_sub(SHORT_FRAME as u64) as usize;
-                match section.read_record(source, offset, &mut sealed)? {
+                match section.read_record(source, offset, &mut chunk)? {
                     Some((Frame { kind: Kind::Chunk, .. }, _)) => (),
                     // Its place says all that the frame did.
-                    _ => section.read(source, offset + SHORT_FRAME as u64, len, &mut sealed).map_err(Error::Read)?,
+                    _ => section.read(source, offset + SHORT_FRAME as u64, len, &mut chunk).map_err(Error::Read)?,
                 }
-                unsealer.unseal(number, &mut sealed, end - offset <= CHUNK_RECORD);
+                decryptor.decrypt(number, &mut chunk, end - offset <= CHUNK_RECORD);
             }
-            let rest = unsealer.plain.get((position % PLAIN_CHUNK as u64) as usize..).unwrap_or_default();
+            let rest = decryptor.plain.get((position % PLAIN_CHUNK as u64) as usize..).unwrap_or_default();
             let piece = &rest[..(range.end - position).min(rest.len() as u64) as usize];
             if piece.is_empty() {
                 break;
             }
             out.extend_from_slice(piece);
             position += piece.len() as u64;
-            is_authentic &= unsealer.is_authentic;
+            is_authentic &= decryptor.is_authentic;
         }
         Ok(is_authentic)
     }
 }
 
 struct Plaintext<'a> {
-    store: &'a Store,
+    plain: &'a PlainSection,
     source: &'a dyn Source,
     offset: u64,
     piece: Vec<u8>,
@@ -186,7 +189,7 @@ struct Plaintext<'a> {
 
 impl Read for Plaintext<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        self.store.read(self.source, self.offset, out.len().min(PLAIN_CHUNK), &mut self.piece)?;
+        self.plain.read(self.source, self.offset, out.len().min(PLAIN_CHUNK), &mut self.piece)?;
         self.offset += self.piece.len() as u64;
         self.piece.as_slice().read(out)
     }

@@ -1,18 +1,18 @@
 //! Encrypts a section's records, and writes the chunks as records.
 
 use super::cipher::Encryptor;
-use super::envelope::{Envelope, Seal};
-use super::{CHUNK_RECORD, PLAIN_CHUNK, SEALED_CHUNK};
+use super::envelope::{Envelope, KeyAndRecord};
+use super::{CHUNK_RECORD, ENCRYPTED_CHUNK, PLAIN_CHUNK};
 use crate::format::header::Header;
 use crate::format::record::{APPENDED_END_PAYLOAD, Frame, Kind};
 
 use crate::storage::trailer_writer::TrailerWriter;
 use std::io::{self, Write};
 
-pub struct Sealer {
-    encryptor: Encryptor,
+pub struct SectionEncryptor {
+    cipher: Encryptor,
     pub envelope: Envelope,
-    sealed: Vec<u8>,
+    encrypted: Vec<u8>,
     /// Of the plaintext.
     pub offset: u64,
 }
@@ -24,31 +24,31 @@ fn write_envelope(envelope: &Envelope, out: &mut TrailerWriter<impl Write>) -> i
     Ok(())
 }
 
-fn write_chunks(sealed: &mut Vec<u8>, out: &mut TrailerWriter<impl Write>) -> io::Result<()> {
-    for chunk in sealed.chunks(SEALED_CHUNK) {
+fn write_chunks(encrypted: &mut Vec<u8>, out: &mut TrailerWriter<impl Write>) -> io::Result<()> {
+    for chunk in encrypted.chunks(ENCRYPTED_CHUNK) {
         out.write_record(Frame::around(Kind::Chunk, chunk), chunk)?;
     }
-    sealed.clear();
+    encrypted.clear();
     Ok(())
 }
 
-impl Sealer {
+impl SectionEncryptor {
     /// `out` must be just past the header.
-    pub fn new(seal: &Seal, header: Header, out: &mut TrailerWriter<impl Write>) -> io::Result<Self> {
-        let (encryptor, age_header) = seal.key.encryptor()?;
-        let key_record = if header.appended { None } else { Some(seal.record.to_vec()) };
+    pub fn new(archive_key: &KeyAndRecord, header: Header, out: &mut TrailerWriter<impl Write>) -> io::Result<Self> {
+        let (cipher, age_header) = archive_key.key.encryptor()?;
+        let key_record = if header.appended { None } else { Some(archive_key.record.to_vec()) };
         let envelope = Envelope { key_record, age_header };
         write_envelope(&envelope, out)?;
-        let mut sealer = Self { encryptor, envelope, sealed: Vec::new(), offset: 0 };
-        sealer.write(&header.write(), out)?;
-        Ok(sealer)
+        let mut encryptor = Self { cipher, envelope, encrypted: Vec::new(), offset: 0 };
+        encryptor.write(&header.write(), out)?;
+        Ok(encryptor)
     }
 
     pub fn write(&mut self, bytes: &[u8], out: &mut TrailerWriter<impl Write>) -> io::Result<()> {
         self.offset += bytes.len() as u64;
         for piece in bytes.chunks(PLAIN_CHUNK) {
-            self.encryptor.push(piece, &mut self.sealed)?;
-            write_chunks(&mut self.sealed, out)?;
+            self.cipher.push(piece, &mut self.encrypted)?;
+            write_chunks(&mut self.encrypted, out)?;
         }
         Ok(())
     }
@@ -64,8 +64,8 @@ impl Sealer {
 
     /// Writes all but the end record, and returns the offset that that is to name.
     pub fn finish(mut self, out: &mut TrailerWriter<impl Write>) -> io::Result<u64> {
-        self.encryptor.finish(&mut self.sealed)?;
-        write_chunks(&mut self.sealed, out)?;
+        self.cipher.finish(&mut self.encrypted)?;
+        write_chunks(&mut self.encrypted, out)?;
         let offset = out.offset();
         write_envelope(&self.envelope, out)?;
         Ok(offset)

@@ -2,10 +2,10 @@
 
 use super::PLAIN_CHUNK;
 use super::cipher::Decryptor;
-use super::envelope::{Envelope, Seal};
+use super::envelope::{Envelope, KeyAndRecord};
 use std::hash::{BuildHasher, RandomState};
 
-pub struct Unsealer {
+pub struct SectionDecryptor {
     /// `None` if the section was not made with this key.
     decryptor: Option<Decryptor>,
     /// The chunk last asked for, and its number.
@@ -14,28 +14,31 @@ pub struct Unsealer {
     pub is_authentic: bool,
 }
 
-impl Unsealer {
-    pub fn new(seal: &Seal, envelope: &Envelope) -> Self {
+impl SectionDecryptor {
+    pub fn new(archive_key: &KeyAndRecord, envelope: &Envelope) -> Self {
         Self {
-            decryptor: seal.key.decryptor(&envelope.age_header),
+            decryptor: archive_key.key.decryptor(&envelope.age_header),
             plain: Vec::new(),
             number: None,
             is_authentic: false,
         }
     }
 
-    /// Makes `plain` the chunk of this number. `sealed` is left with any content.
+    /// Makes `plain` the chunk of this number. `encrypted` is left with any content.
     ///
     /// A chunk that is not authentic becomes noise. The records that it touches then fail their CRCs, as they might not
     /// with zeros, which whoever tampered with it could foresee.
-    pub fn unseal(&mut self, number: u64, sealed: &mut Vec<u8>, must_be_last: bool) {
-        let len =
-            if must_be_last { sealed.len().saturating_sub(super::SEALED_CHUNK - PLAIN_CHUNK) } else { PLAIN_CHUNK };
+    pub fn decrypt(&mut self, number: u64, encrypted: &mut Vec<u8>, must_be_last: bool) {
+        let len = if must_be_last {
+            encrypted.len().saturating_sub(super::ENCRYPTED_CHUNK - PLAIN_CHUNK)
+        } else {
+            PLAIN_CHUNK
+        };
         self.number = Some(number);
         self.is_authentic = self
             .decryptor
             .as_mut()
-            .is_some_and(|decryptor| decryptor.decrypt(number, sealed, must_be_last, &mut self.plain));
+            .is_some_and(|decryptor| decryptor.decrypt(number, encrypted, must_be_last, &mut self.plain));
         if !self.is_authentic {
             self.plain.resize(len.min(PLAIN_CHUNK), 0);
             let seed = RandomState::new().hash_one(number).to_le_bytes();
