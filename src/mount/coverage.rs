@@ -21,7 +21,8 @@ impl Coverage {
     }
 
     pub fn add(&mut self, start: u64, bytes: &[u8]) {
-        let (mut position, end) = (start, start + bytes.len() as u64);
+        let mut position = start;
+        let end = start + bytes.len() as u64;
         loop {
             position = self.seen.range(..=position).next_back().map_or(position, |(_, &(end, _))| end.max(position));
             if position >= end {
@@ -34,12 +35,14 @@ impl Coverage {
 
     fn join(&mut self, mut range: Range<u64>, mut crc32: u32) {
         if let Some((end, after)) = self.seen.remove(&range.end) {
-            (crc32, range.end) = (joined_crc(crc32, after, end - range.end), end);
+            crc32 = joined_crc(crc32, after, end - range.end);
+            range.end = end;
         }
         if let Some((&start, &(end, before))) = self.seen.range(..range.start).next_back()
             && end == range.start
         {
-            (crc32, range.start) = (joined_crc(before, crc32, range.end - range.start), start);
+            crc32 = joined_crc(before, crc32, range.end - range.start);
+            range.start = start;
         }
         self.seen.insert(range.start, (range.end, crc32));
     }
@@ -60,7 +63,8 @@ mod tests {
         for _ in 0..100 {
             let mut file: Vec<_> = (0..500).map(|_| random.u8(..)).collect();
             file[100..180].fill(0);
-            let (mut coverage, mut seen) = (Coverage::default(), [false; 500]);
+            let mut coverage = Coverage::default();
+            let mut seen = [false; 500];
             coverage.add_hole(100..180);
             seen[100..180].fill(true);
             while seen.contains(&false) {

@@ -32,7 +32,8 @@ impl Decoders {
         let (requests, queue) = channel::<DecodeRequest>();
         let queue = Arc::new(Mutex::new(queue));
         for _ in 0..count {
-            let (queue, decode) = (Arc::clone(&queue), decode.clone());
+            let queue = Arc::clone(&queue);
+            let decode = decode.clone();
             // Threads that the system refuses are done without. With none, every job fails.
             let _ = thread::Builder::new().spawn(move || {
                 let mut decoder = BlockDecoder::default();

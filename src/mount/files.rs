@@ -56,7 +56,8 @@ struct ServedFile<'a> {
 
 impl ServedFiles {
     pub fn new(store: Arc<ContentStore>, say: impl Fn(MountEvent) + Send + Sync + 'static) -> Self {
-        let (mut ends, mut stored_bytes) = (HashMap::new(), 0);
+        let mut ends = HashMap::new();
+        let mut stored_bytes = 0;
         for node in 0..store.tree.len() {
             let Some(entry) = store.tree.entry(store.reader().entries(), node) else { continue };
             stored_bytes = entry.content.stored.saturating_add(stored_bytes);
@@ -156,12 +157,14 @@ impl ServedFiles {
 
     /// Goes through the whole file, and fills `out` from `start` on the way.
     fn check_whole(&self, file: ServedFile<'_>, start: u64, out: &mut [u8]) -> Result<()> {
-        let (mut crc32, mut hashed) = (0, 0);
+        let mut crc32 = 0;
+        let mut hashed = 0;
         let skip = |crc32, zeros| if zeros == 0 { crc32 } else { with_zeros(crc32, zeros) };
         let doubt = self.visit(file, 0..file.content.size, |position, bytes| {
             let mut hasher = Hasher::new_with_initial(skip(crc32, position - hashed));
             hasher.update(bytes);
-            (crc32, hashed) = (hasher.finalize(), position + bytes.len() as u64);
+            crc32 = hasher.finalize();
+            hashed = position + bytes.len() as u64;
             copy_overlap(position, bytes, start, out);
         });
         // A failure of the source may pass, so only damage is remembered.
@@ -190,7 +193,9 @@ impl ServedFiles {
         let coverage = coverages.entry(file.node).or_insert_with(|| {
             let mut coverage = Coverage::default();
             let all = runs(file.content, file.hole_ends, 0..file.content.size);
-            all.filter(|run| run.stored.is_none()).for_each(|hole| coverage.add_hole(hole.range));
+            for hole in all.filter(|run| run.stored.is_none()) {
+                coverage.add_hole(hole.range);
+            }
             coverage
         });
         coverage.add(start, bytes);
@@ -218,7 +223,8 @@ impl ServedFiles {
         }
         for run in runs(file.content, file.hole_ends, range) {
             if let Some(stored) = run.stored {
-                let (place, len) = (FilePosition { file: file.node, stored }, run.range.end - run.range.start);
+                let place = FilePosition { file: file.node, stored };
+                let len = run.range.end - run.range.start;
                 self.read_ahead.follow(place, len, self.store.served(file.content, place, len));
             }
         }
@@ -227,12 +233,14 @@ impl ServedFiles {
 }
 
 pub fn lost(entry: &Entry, cause: &str) -> Message {
-    let (path, text) = (Some(entry.path().to_vec()), format!("lost: {cause}"));
+    let path = Some(entry.path().to_vec());
+    let text = format!("lost: {cause}");
     Message { severity: Severity::Problem, kind: MessageKind::Lost, path, text }
 }
 
 fn copy_overlap(from_start: u64, from: &[u8], to_start: u64, to: &mut [u8]) {
-    let (start, end) = (from_start.max(to_start), (from_start + from.len() as u64).min(to_start + to.len() as u64));
+    let start = from_start.max(to_start);
+    let end = (from_start + from.len() as u64).min(to_start + to.len() as u64);
     if start < end {
         let within = |origin: u64| (start - origin) as usize..(end - origin) as usize;
         to[within(to_start)].copy_from_slice(&from[within(from_start)]);

@@ -22,7 +22,8 @@ pub fn hole_ends(content: &Content) -> Vec<u64> {
 
 /// The runs that make up as much of `range` as lies within the file.
 pub fn runs(content: &Content, hole_ends: &[u64], range: Range<u64>) -> impl Iterator<Item = Run> {
-    let (mut position, end) = (range.start, range.end.min(content.size));
+    let mut position = range.start;
+    let end = range.end.min(content.size);
     std::iter::from_fn(move || {
         if position >= end {
             return None;
@@ -33,7 +34,7 @@ pub fn runs(content: &Content, hole_ends: &[u64], range: Range<u64>) -> impl Ite
             Some(hole) => (hole.at, hole_ends[next] - hole.len..hole_ends[next]),
             None => (content.stored, content.size..content.size),
         };
-        let stored = (position < hole.start).then(|| stored_before - (hole.start - position));
+        let stored = if position < hole.start { Some(stored_before - (hole.start - position)) } else { None };
         let range = position..end.min(if stored.is_some() { hole.start } else { hole.end });
         position = range.end;
         Some(Run { range, stored })

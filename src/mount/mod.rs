@@ -36,7 +36,9 @@ pub fn file_system(
     tell: impl Fn(MountEvent) + Send + Sync + 'static,
 ) -> Result<Arc<dyn FileSystem>> {
     let mut say = |message| tell(MountEvent::Message(message));
-    opened.findings.iter().cloned().for_each(&say);
+    for finding in &opened.findings {
+        say(finding.clone());
+    }
     let entries = Reader { source: &*source, opened: &opened }.entries();
     let tree = NodeTree::build(entries, &mut say)?;
     for entry in (0..tree.len()).filter_map(|node| tree.entry(entries, node)).filter(|entry| tree::is_lost(entry)) {

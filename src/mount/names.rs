@@ -38,11 +38,13 @@ impl MountedName {
 /// The first name is the root's. Of two entries with one path the later wins, except over a folder that holds something.
 pub fn resolve(entries: &[Entry], complain: &mut dyn FnMut(Message)) -> Vec<MountedName> {
     let mut leave_out = |entry: &Entry, kind, cause: &str| {
-        let (path, text) = (Some(entry.path().to_vec()), format!("left out: {cause}"));
+        let path = Some(entry.path().to_vec());
+        let text = format!("left out: {cause}");
         complain(Message { severity: Severity::Problem, kind, path, text });
     };
     let mut names = vec![MountedName { holds_names: true, ..MountedName::default() }];
-    let (mut numbers, mut models) = (HashMap::with_capacity(entries.len()), HashMap::with_capacity(entries.len()));
+    let mut numbers = HashMap::with_capacity(entries.len());
+    let mut models = HashMap::with_capacity(entries.len());
     for (index, entry) in (0..).zip(entries) {
         if entry.kind() != EntryKind::HardLink || entry.has_content() {
             models.entry(entry.inode).or_insert(index);
@@ -64,7 +66,8 @@ pub fn resolve(entries: &[Entry], complain: &mut dyn FnMut(Message)) -> Vec<Moun
             }
             folder.holds_names = true;
             let start = (bytes.as_ptr().addr() - entry.path().as_ptr().addr()) as u16;
-            let (parent, component) = (number, PathComponent { entry: index, start, len: bytes.len() as u8 });
+            let parent = number;
+            let component = PathComponent { entry: index, start, len: bytes.len() as u8 };
             number = *numbers.entry((parent, bytes)).or_insert_with(|| {
                 names.push(MountedName { parent, component, ..MountedName::default() });
                 (names.len() - 1) as u32

@@ -55,7 +55,8 @@ impl Pieces {
 
     /// Drops the pieces whose last byte is among the `len` at `place`. The kernel has them now.
     pub fn served(&mut self, place: FilePosition, len: u64) {
-        let (first, end) = (FilePosition { stored: 0, ..place }, FilePosition { stored: place.stored + len, ..place });
+        let first = FilePosition { stored: 0, ..place };
+        let end = FilePosition { stored: place.stored + len, ..place };
         let ends = self.by_place.range(first..end).rev();
         let ends = ends.map(|(&start, (bytes, _))| (start, start.stored + bytes.len() as u64));
         let finished = ends.take_while(|&(_, last)| last > place.stored).filter(|&(_, last)| last <= end.stored);

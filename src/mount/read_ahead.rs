@@ -25,9 +25,14 @@ impl ReadAhead {
     /// Threads that the system refuses are done without.
     pub fn start(store: &Arc<ContentStore>) -> Self {
         let start_one = |_| {
-            let (store, (sender, requests)) = (Arc::clone(store), sync_channel(1));
-            // A reader that needs the block meets the same failure, and reports it.
-            let work = move || requests.iter().for_each(|(place, reach)| _ = store.prepare(place, reach));
+            let store = Arc::clone(store);
+            let (sender, requests) = sync_channel(1);
+            let work = move || {
+                for (place, reach) in requests {
+                    // A reader that needs the block meets the same failure, and reports it.
+                    let _ = store.prepare(place, reach);
+                }
+            };
             thread::Builder::new().spawn(work).ok().map(|_| sender)
         };
         Self { helpers: (0..store.helpers()).filter_map(start_one).collect(), reads: AtomicU64::new(0) }
@@ -41,7 +46,9 @@ impl ReadAhead {
             || served_before % BYTES_PER_LOOK + len >= BYTES_PER_LOOK;
         if is_time && reads >= READS_BEFORE_START {
             let request = (FilePosition { stored: place.stored + len, ..place }, reads.saturating_mul(REACH_PER_READ));
-            self.helpers.iter().for_each(|helper| _ = helper.try_send(request));
+            for helper in &self.helpers {
+                let _ = helper.try_send(request);
+            }
         }
     }
 }

@@ -38,7 +38,8 @@ struct MemoryBudget {
 impl MemoryBudget {
     fn new(capacity: u64, block_lens: impl Iterator<Item = usize> + Clone, cores: usize) -> Self {
         let costs = block_lens.map(BlockCache::cost_of);
-        let (all, largest) = (costs.clone().sum::<u64>(), costs.max().unwrap_or(1));
+        let all = costs.clone().sum::<u64>();
+        let largest = costs.max().unwrap_or(1);
         if all <= capacity {
             return Self { for_blocks: capacity, for_pieces: 0, decoders: cores, blocks_ahead: 2 * cores.max(4) };
         }
@@ -108,11 +109,13 @@ impl ContentStore {
             let bytes = bytes.part(0..most.min(bytes.len() as u64) as usize).ok_or_else(missing)?;
             return Ok(FetchedBytes { bytes, doubt: None });
         }
-        let (blocks, start) = (self.reader().own_blocks()?, content.start + place.stored);
+        let blocks = self.reader().own_blocks()?;
+        let start = content.start + place.stored;
         let slice = blocks.layout.slices(start..start + most).next().ok_or_else(missing)?;
         let block = self.block(blocks, slice.block, place)?;
         let bytes = block.bytes.part(slice.range).ok_or_else(|| Error::Damaged(block.failure()))?;
-        Ok(FetchedBytes { bytes, doubt: (!block.sound).then(|| block.failure()) })
+        let doubt = if block.sound { None } else { Some(block.failure()) };
+        Ok(FetchedBytes { bytes, doubt })
     }
 
     /// Notes that `len` bytes have gone to a reader, and returns how many had before.
@@ -126,7 +129,8 @@ impl ContentStore {
 
     /// Decodes the blocks that the next `reach` bytes after `place` lie in, but for those that others are at.
     pub fn prepare(&self, place: FilePosition, reach: u64) -> Result<()> {
-        let (blocks, mut numbers) = (self.reader().own_blocks()?, Vec::new());
+        let blocks = self.reader().own_blocks()?;
+        let mut numbers = Vec::new();
         for next in self.expected(blocks, place, AHEAD_STEPS) {
             if next.distance >= reach.min(AHEAD_BYTES) || numbers.len() > self.budget.blocks_ahead {
                 break;
@@ -135,8 +139,12 @@ impl ContentStore {
                 numbers.push(next.block);
             }
         }
-        let mut absent = numbers.into_iter().filter(|&number| !blocks.cache.has(number));
-        absent.try_for_each(|number| self.block(blocks, number, place).map(drop))
+        for number in numbers {
+            if !blocks.cache.has(number) {
+                self.block(blocks, number, place)?;
+            }
+        }
+        Ok(())
     }
 
     fn expected<'a>(
@@ -172,7 +180,9 @@ impl ContentStore {
         let now = self.served_bytes.load(Ordering::Relaxed);
         let expected = self.expected(blocks, reader_at, block.span.len / BYTES_PER_STEP);
         for next in expected.take_while(|next| next.distance < 2 * self.budget.for_pieces) {
-            if let Some(bytes) = block.bytes.get(next.range).filter(|_| next.block == number) {
+            if next.block == number
+                && let Some(bytes) = block.bytes.get(next.range)
+            {
                 lock(&self.pieces).offer(next.place, bytes, now + next.distance, now);
             }
         }

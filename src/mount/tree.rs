@@ -55,10 +55,11 @@ impl NodeTree {
                 waiting.pop();
                 continue;
             };
-            let ((number, name), next) = (names[place as usize], tree.nodes.len() as NodeId);
-            let node = match name.model.filter(|_| !name.is_folder(entries)) {
-                Some(model) => *node_of_model[model as usize].get_or_insert(next),
-                None => next,
+            let (number, name) = names[place as usize];
+            let next = tree.nodes.len() as NodeId;
+            let node = match name.model {
+                Some(model) if !name.is_folder(entries) => *node_of_model[model as usize].get_or_insert(next),
+                _ => next,
             };
             tree.children[place as usize].node = node;
             if name.is_folder(entries) {
@@ -75,7 +76,8 @@ impl NodeTree {
     }
 
     fn add(&mut self, name: MountedName, parent: NodeId, children: Range<u32>) -> (NodeId, Range<u32>) {
-        let (entry, is_implied) = (name.model.unwrap_or(name.component.entry), name.model.is_none());
+        let entry = name.model.unwrap_or(name.component.entry);
+        let is_implied = name.model.is_none();
         self.nodes.push(TreeNode { entry, is_implied, links: 2, parent, children: children.clone() });
         (self.len() - 1, children)
     }
@@ -87,7 +89,7 @@ impl NodeTree {
     /// An implied folder has none.
     pub fn entry<'a>(&self, entries: &'a [Entry], node: NodeId) -> Option<&'a Entry> {
         let node = &self.nodes[node as usize];
-        (!node.is_implied).then(|| &entries[node.entry as usize])
+        if node.is_implied { None } else { Some(&entries[node.entry as usize]) }
     }
 
     pub fn parent(&self, folder: NodeId) -> NodeId {
@@ -107,11 +109,13 @@ impl NodeTree {
         let children = self.children(folder);
         let key = |child: &Child| (child.is_folder, child.component.bytes(entries));
         let search = |is_folder| children.binary_search_by(|child| key(child).cmp(&(is_folder, name))).ok();
-        search(false).or_else(|| search(true)).map(|place| children[place].node)
+        // The other names are sorted apart from the folders.
+        [false, true].into_iter().find_map(search).map(|place| children[place].node)
     }
 
     pub fn status(&self, entries: &[Entry], node: NodeId) -> NodeStatus {
-        let (entry, node) = (self.entry(entries, node), &self.nodes[node as usize]);
+        let entry = self.entry(entries, node);
+        let node = &self.nodes[node as usize];
         let kind = match entry.map_or(EntryKind::Directory, Entry::kind) {
             EntryKind::File | EntryKind::HardLink => NodeKind::File,
             EntryKind::Directory => NodeKind::Folder,
@@ -120,7 +124,7 @@ impl NodeTree {
             EntryKind::CharDevice => NodeKind::CharDevice,
             EntryKind::BlockDevice => NodeKind::BlockDevice,
         };
-        let target = entry.and_then(Entry::link_target).filter(|_| kind == NodeKind::Symlink);
+        let target = if kind == NodeKind::Symlink { entry.and_then(Entry::link_target) } else { None };
         NodeStatus {
             kind,
             mode: entry.map_or(0o755, Entry::mode),

@@ -107,8 +107,15 @@ impl Report<'_> {
         if self.cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
     }
 
-    pub fn searching(&mut self, found: u64, is_complete: bool) -> Result<()> {
-        (self.on_event)(Event::Searching { found, is_complete });
+    /// Announces how many entries the walk has found so far.
+    pub fn searching(&mut self, found: u64) -> Result<()> {
+        (self.on_event)(Event::Searching { found, is_complete: false });
+        self.check_cancelled()
+    }
+
+    /// Announces how many entries the walk has found in all.
+    pub fn search_complete(&mut self, found: u64) -> Result<()> {
+        (self.on_event)(Event::Searching { found, is_complete: true });
         self.check_cancelled()
     }
 

@@ -91,7 +91,9 @@ impl Excludes {
         let mut excludes = Self::default();
         for text in patterns {
             if text.ends_with('\n') {
-                Pattern::all_in(text.as_bytes()).for_each(|pattern| excludes.add(pattern, None));
+                for pattern in Pattern::all_in(text.as_bytes()) {
+                    excludes.add(pattern, None);
+                }
             } else {
                 let mut pattern = Pattern::new(&with_slashes(text.as_bytes()));
                 pattern.body = components(&pattern.body).collect::<Vec<_>>().join(&b'/');
@@ -120,11 +122,8 @@ impl Excludes {
             Anchor::Slash => is_absolute.then_some(b"/"),
         };
         for glob in globs {
-            if pattern.is_for_names() { &mut self.names } else { &mut self.paths }.add(
-                &glob,
-                Slashes::Separate,
-                number,
-            );
+            let globs = if pattern.is_for_names() { &mut self.names } else { &mut self.paths };
+            globs.add(&glob, Slashes::Separate, number);
             if is_absolute {
                 self.absolute.add(&join(b"/", &glob), Slashes::Separate, number);
             }
@@ -175,7 +174,8 @@ impl Excludes {
         is_folder: bool,
         has_sibling: impl Fn(&[u8]) -> bool,
     ) -> Option<bool> {
-        let (name, path) = (last_name(inner), composed(inner));
+        let name = last_name(inner);
+        let path = composed(inner);
         let mut plainly: Vec<_> = self.names.matching(last_name(&path)).chain(self.paths.matching(&path)).collect();
         let mut as_tar = Vec::new();
         if !self.paths.is_empty() || !self.absolute.is_empty() {
@@ -224,7 +224,8 @@ impl Excludes {
                 numbers.extend(self.listed(folder).chain(self.as_tar.matching(folder)));
             }
             numbers.retain(|&number| origin.keeps_folders || self.rules[number].typed.is_some());
-            if self.decide(&numbers, &[], true, Vec::new) == Some(true) {
+            let is_folder = true;
+            if self.decide(&numbers, &[], is_folder, Vec::new) == Some(true) {
                 return Some(true);
             }
         }
@@ -256,7 +257,9 @@ impl Excludes {
 
     fn decide(&self, plainly: &[usize], as_tar: &[usize], is_folder: bool, path: impl Fn() -> Vec<u8>) -> Option<bool> {
         let applies = |number: &&usize| is_folder || !self.rules[**number].pattern.only_folders;
-        plainly.iter().filter(applies).for_each(|&number| self.rules[number].has_matched.store(true, Relaxed));
+        for &number in plainly.iter().filter(applies) {
+            self.rules[number].has_matched.store(true, Relaxed);
+        }
         for number in as_tar.iter().filter(applies).filter(|number| !plainly.contains(number)) {
             let mut first = lock(&self.rules[*number].only_as_tar);
             *first = first.take().into_iter().chain([path()]).min();

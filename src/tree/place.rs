@@ -9,7 +9,7 @@ mod folders;
 mod ledger;
 mod restore_pool;
 
-pub use destination::{Destination, Placement, Replaced, Staged};
+pub use destination::{Creation, Destination, Placement, Replaced, Staged};
 pub use folders::PassedFolders;
 
 use super::outcome::refusal;
@@ -146,7 +146,8 @@ impl Placer {
             self.ledger.claims[rival].holder = NameHolder::Unknown;
         }
         let claim = &mut self.ledger.claims[placement.claim];
-        (claim.holder, claim.origin) = (holder, placement.origin);
+        claim.holder = holder;
+        claim.origin = placement.origin;
     }
 
     fn catch_up(&mut self) {

@@ -85,7 +85,7 @@ impl Restorer {
             link_targets: HashMap::new(),
             first_names: HashMap::new(),
             unsettled_symlinks: Vec::new(),
-            link_groups: (options.existing == Existing::Skip).then(LinkGroups::default),
+            link_groups: if options.existing == Existing::Skip { Some(LinkGroups::default()) } else { None },
         })
     }
 
@@ -102,7 +102,7 @@ impl Restorer {
         }
         self.placer.finish_folders();
         let mut first_error = Ok(());
-        while let Some(outcome) = self.placer.pool.next_outcome(true) {
+        while let Some(outcome) = self.placer.pool.next_outcome() {
             first_error = first_error.and(self.announcer.announce(outcome, report));
         }
         self.announcer.sum_up(report);
@@ -134,7 +134,7 @@ impl Restorer {
     }
 
     fn announce(&mut self, report: &mut Report<'_>) -> Result<()> {
-        while let Some(outcome) = self.placer.pool.next_outcome(false) {
+        while let Some(outcome) = self.placer.pool.next_due_outcome() {
             self.announcer.announce(outcome, report)?;
         }
         Ok(())
@@ -203,11 +203,15 @@ impl Restorer {
 
     fn finish_growing(&mut self, growing: GrowingFile, names: &[Entry], report: &mut Report<'_>) -> Result<()> {
         let GrowingFile { new, name, mut remarks, failure } = growing;
-        let (first, others, placement) = (&names[name], &names[name + 1..], new.placement);
+        let first = &names[name];
+        let others = &names[name + 1..];
+        let placement = new.placement;
         self.output_limit.spend(first.size())?;
         let mut original = None;
         let written = failure.map_or(Ok(()), Err).and_then(|()| {
-            original = (!others.is_empty()).then(|| new.file().try_clone()).transpose()?;
+            if !others.is_empty() {
+                original = Some(new.file().try_clone()?);
+            }
             new.commit(&self.placer.destination, first, &mut remarks)
         });
         let failure = written.as_ref().err().map(|error| (error.kind(), cause_of(error)));
@@ -248,7 +252,9 @@ impl Restorer {
                     let is_restored = self.fill_here(entry, placement, |Self { placer, .. }, placement, remarks| {
                         files::write(&placer.destination, &mut placer.folders, entry, placement, original, remarks)
                     });
-                    first_of_inode.extend(is_restored.then_some((entry.inode, entry)));
+                    if is_restored {
+                        first_of_inode.insert(entry.inode, entry);
+                    }
                 }
             }
         }
@@ -258,7 +264,8 @@ impl Restorer {
     fn delegate(&mut self, entry: Entry, placement: Placement, original: Original) {
         // The pool says if it was not.
         self.placer.mark_restored(placement);
-        let (path, bytes) = (Arc::clone(&entry.path), entry.content.start..entry.content.end());
+        let path = Arc::clone(&entry.path);
+        let bytes = entry.content.start..entry.content.end();
         self.placer.pool.fill(path, placement.claim, bytes, move |destination, folders| {
             Outcome::of(&entry.path, |remarks| {
                 files::write(destination, folders, &entry, placement, &original, remarks)
@@ -269,7 +276,7 @@ impl Restorer {
 
 impl Sink for Restorer {
     fn catch_up(&mut self, report: &mut Report<'_>) -> Result<()> {
-        while let Some(outcome) = self.placer.pool.next_outcome(true) {
+        while let Some(outcome) = self.placer.pool.next_outcome() {
             self.announcer.announce(outcome, report)?;
         }
         Ok(())
@@ -322,7 +329,9 @@ impl Sink for Restorer {
     fn end(&mut self, closed: &[Entry], ending: TransferEnd, report: &mut Report<'_>) -> Result<()> {
         let mut names = std::mem::take(&mut self.names);
         // On a pipe, the size may have become known only now.
-        names.iter_mut().for_each(|entry| entry.content = closed[0].content.clone());
+        for entry in &mut names {
+            entry.content = closed[0].content.clone();
+        }
         match std::mem::take(&mut self.progress) {
             _ if ending == TransferEnd::Void => (),
             ContentProgress::Nothing => (),

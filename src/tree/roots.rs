@@ -54,7 +54,7 @@ fn slashed(path: &Path) -> PathBuf {
 impl Root {
     fn new(given: &Path, options: &PackOptions, known: &mut ResolvedFolder) -> Result<Self> {
         let given = &slashed(given);
-        let moved = options.directory.as_ref().filter(|_| !given.as_os_str().is_empty());
+        let moved = if given.as_os_str().is_empty() { None } else { options.directory.as_ref() };
         let mut root = Self {
             given: given.to_owned(),
             moved: moved.map(|directory| slashed(&directory.join(given)).into()),
@@ -88,7 +88,7 @@ impl Root {
             Err(_) if cfg!(windows) && self.on_disk().symlink_metadata().is_ok() => FileType::Unknown,
             status => status?.kind,
         };
-        let behind = self.follows_links.then(|| Status::behind(self.on_disk()).ok()).flatten();
+        let behind = if self.follows_links { Status::behind(self.on_disk()).ok() } else { None };
         let (_, real_parent) = match known.take() {
             Some((typed, real)) if typed == parent => known.insert((typed, real)),
             _ => known.insert((parent.to_owned(), real_path(&Path::new(".").join(parent))?)),
@@ -132,8 +132,9 @@ pub fn resolve(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) 
     let mut known = None;
     let roots = paths.iter().map(|path| report.check_cancelled().and_then(|()| Root::new(path, options, &mut known)));
     let roots = roots.collect::<Result<Vec<_>>>()?;
-    if let Some(link) =
-        roots.first().filter(|_| !options.dereference && roots.iter().all(|root| root.kind == FileType::Symlink))
+    if !options.dereference
+        && roots.iter().all(|root| root.kind == FileType::Symlink)
+        && let Some(link) = roots.first()
     {
         let way = if link.on_disk().is_dir() { "add a / to its name, or " } else { "" };
         let text = format!("only this symbolic link is packed; for what it leads to, {way}have links followed");

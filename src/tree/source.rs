@@ -29,7 +29,7 @@ pub struct SourceFile {
 }
 
 impl SourceFile {
-    pub fn open(locator: &mut Locator<'_>, found: &Found, may_map: bool) -> io::Result<Self> {
+    pub fn open(locator: &mut Locator<'_>, found: &Found) -> io::Result<Self> {
         let (folder, name) = locator.locate(found.root as usize, found.entry.path())?;
         let open = if locator.roots[found.root as usize].follows_links { open_file_behind } else { node::open_file };
         let file = open(&folder, name)?;
@@ -47,15 +47,12 @@ impl SourceFile {
         };
         holes_ahead.reverse();
         let changed = (at_open.size, at_open.modified) != (found.size, found.entry.modified());
-        Ok(Self {
-            file,
-            at_open,
-            holes_ahead,
-            position: 0,
-            may_map: may_map && at_open.size >= SMALLEST_MAPPED,
-            window: None,
-            changed,
-        })
+        Ok(Self { file, at_open, holes_ahead, position: 0, may_map: false, window: None, changed })
+    }
+
+    /// Has a large file read through a memory mapping. Call before reading.
+    pub fn allow_mapping(&mut self) {
+        self.may_map = self.at_open.size >= SMALLEST_MAPPED;
     }
 
     /// Call before reading.
@@ -91,7 +88,8 @@ impl SourceFile {
                 return Ok(Some(count));
             }
         }
-        (self.may_map, self.window) = (false, None);
+        self.may_map = false;
+        self.window = None;
         Ok(None)
     }
 }

@@ -37,7 +37,9 @@ fn safe_spelling(name: &[u8]) -> String {
                 _ => text.push(character),
             }
         }
-        chunk.invalid().iter().for_each(|&byte| push_hex(&mut text, byte));
+        for &byte in chunk.invalid() {
+            push_hex(&mut text, byte);
+        }
     }
     if let Some(&last @ (b'.' | b' ')) = text.as_bytes().last() {
         text.pop();
@@ -107,13 +109,16 @@ impl Speller {
     /// `None` where any name will do. The `known` entries get their spellings in their order, and
     /// so the same ones whichever of them are asked for.
     pub fn for_this_system(known: &[Entry], stripped: usize) -> Option<Self> {
-        cfg!(windows).then(|| Self::new(known, stripped))
+        if cfg!(windows) { Some(Self::new(known, stripped)) } else { None }
     }
 
     pub fn new(known: &[Entry], stripped: usize) -> Self {
         let mut speller = Self { stripped, ..Self::default() };
         for entry in known.iter().filter(|entry| entry.is_confined()) {
-            components(entry.path()).skip(stripped).fold(TOP, |folder, name| speller.number_of(folder, name));
+            let mut folder = TOP;
+            for name in components(entry.path()).skip(stripped) {
+                folder = speller.number_of(folder, name);
+            }
         }
         speller
     }
@@ -184,8 +189,10 @@ impl Speller {
                 let path = &path[..name.as_ptr_range().end.addr() - path.as_ptr().addr()];
                 respelled.extend(cause.map(|cause| Respelled { path: path.to_vec(), name: spelling.clone(), cause }));
             }
-            spelled
-                .extend((!spelled.is_empty()).then_some(b'/').into_iter().chain(self.names[number].spelling.bytes()));
+            if !spelled.is_empty() {
+                spelled.push(b'/');
+            }
+            spelled.extend(self.names[number].spelling.bytes());
             folder = number;
         }
         if spelled.is_empty() { path.to_vec() } else { spelled }
@@ -248,7 +255,8 @@ mod tests {
     fn any_names_come_out_safe_and_apart() {
         let mut rng = fastrand::Rng::with_seed(1);
         let parts = ["con", "CON", ".", " ", ":", "%3A", "\\", " (2)", "_", "\u{e9}", "\u{c9}", &"?".repeat(90)];
-        let (mut speller, mut originals) = (Speller::default(), HashMap::new());
+        let mut speller = Speller::default();
+        let mut originals = HashMap::new();
         for _ in 0..20_000 {
             let name: String = (0..rng.usize(1..5)).map(|_| parts[rng.usize(..parts.len())]).collect();
             if name != "." && name != ".." {

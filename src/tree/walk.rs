@@ -102,7 +102,7 @@ impl WalkResults {
 
 /// The result, and the messages, are the same for any number of threads.
 pub fn find(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) -> Result<DiskTree> {
-    report.searching(0, false)?;
+    report.searching(0)?;
     let (mut piped, paths) = piped::separate(paths);
     let rules = Arc::new(WalkRules {
         roots: roots::resolve(&paths, options, report)?,
@@ -124,10 +124,12 @@ pub fn find(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) -> 
     unreadable.dedup();
     messages.sort_by(|a, b| (&a.path, &a.text).cmp(&(&b.path, &b.text)));
     messages.dedup();
-    messages.iter().for_each(|message| report.send(message));
+    for message in &messages {
+        report.send(message);
+    }
     excludes.report_unmatched(report);
 
-    report.searching(found.len() as u64, true)?;
+    report.search_complete(found.len() as u64)?;
     hard_links::confirm(&mut found, &roots, report)?;
     if options.reproducible.is_none() {
         let piped_entries = piped.iter_mut().map(|piped| &mut piped.entry);
@@ -164,7 +166,7 @@ fn explore(
         let Some((more, mut unfinished)) = pool.wait() else { return Ok(()) };
         results.append(more);
         tasks.append(&mut unfinished);
-        report.searching(results.found.len() as u64, false)?;
+        report.searching(results.found.len() as u64)?;
     }
 }
 

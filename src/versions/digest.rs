@@ -99,7 +99,7 @@ pub struct OnDisk {
 /// Reads these of the found files, on several threads.
 pub fn digests_on_disk(survey: &FileSurvey<'_>, files: &[u32], cancel: &Cancel) -> Vec<io::Result<OnDisk>> {
     survey.each(files, |locator, found| {
-        let mut source = SourceFile::open(locator, found, false)?;
+        let mut source = SourceFile::open(locator, found)?;
         let holes = Some(Arc::new(source.holes()));
         let (mut crc, mut digest) = (HoledCrc::new(holes.clone()), Digest::new(holes));
         let mut buffer = vec![0; found.size.min(READ_STEP) as usize + 1];

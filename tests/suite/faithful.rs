@@ -121,7 +121,8 @@ fn set_id_bits_come_back_only_with_their_owner() {
     if !is_root() {
         return skip("giving a file to another user needs root");
     }
-    let (root, user) = (Scratch::new(), Scratch::unprivileged());
+    let root = Scratch::new();
+    let user = Scratch::unprivileged();
     root.ok("echo x > tool; chown 1234:1234 tool; chmod 6755 tool; eah pack tool; eah extract -C out; eah pack --reproducible tool -o - | eah extract - -C normalised");
     user.write("tool.eah", root.read("tool.eah"));
     user.ok("eah extract");
@@ -195,7 +196,9 @@ fn a_time_that_the_file_system_cannot_hold_is_reported() {
 #[test]
 fn a_deep_tree_is_extracted_with_few_descriptors() {
     let scratch = Scratch::new();
-    (1..100).for_each(|depth| scratch.write(format!("t/{}file", "x/".repeat(depth)), depth.to_string()));
+    for depth in 1..100 {
+        scratch.write(format!("t/{}file", "x/".repeat(depth)), depth.to_string());
+    }
     scratch.ok("eah pack t");
     for limit in [64, 32, 16] {
         scratch.ok(&format!("rm -rf out; ulimit -n {limit}; eah extract -j16 -C out"));

@@ -220,7 +220,8 @@ fn messages_come_in_one_order_at_any_thread_count() {
     let scratch = Scratch::unprivileged();
     scratch.ok("mkdir -p t/{1..40}/{open,closed}; touch t/{1..40}/open/{1..30}; chmod 0 t/*/closed");
     let pack = |threads| scratch.run(&format!("eah pack -q t -j{threads} -o -")).exits(1);
-    let (one, many) = (pack(1), pack(16));
+    let one = pack(1);
+    let many = pack(16);
     assert_eq!(one.stderr.matches("closed: cannot read what is in it: Permission denied").count(), 40);
     assert!(one.stderr.lines().is_sorted());
     assert_eq!((one.stderr, one.stdout), (many.stderr, many.stdout));

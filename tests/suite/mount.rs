@@ -155,14 +155,16 @@ fn many_readers_get_the_right_bytes_with_a_cache_of_any_size() {
     let scratch = scratch_or_skip!(Scratch::new());
     write_project(&scratch);
     scratch.ok("eah pack tree --block-size 256K");
-    let (large, expected) = (scratch.read("tree/repeat"), snapshot::take(&scratch.path("tree")));
+    let large = scratch.read("tree/repeat");
+    let expected = snapshot::take(&scratch.path("tree"));
     for cache in ["0", "300K", "2M", "1G"] {
         let mounted = Mounted::new(&scratch, &format!("tree.eah --cache {cache}"));
         let jump_about = |seed| {
-            let (mut random, file) =
-                (fastrand::Rng::with_seed(seed), File::open(scratch.path("m/tree/repeat")).unwrap());
+            let mut random = fastrand::Rng::with_seed(seed);
+            let file = File::open(scratch.path("m/tree/repeat")).unwrap();
             for _ in 0..50 {
-                let (start, mut bytes) = (random.usize(..large.len() - 9000), vec![0; random.usize(..9000)]);
+                let start = random.usize(..large.len() - 9000);
+                let mut bytes = vec![0; random.usize(..9000)];
                 file.read_exact_at(&mut bytes, start as u64).unwrap();
                 assert!(large[start..].starts_with(&bytes));
             }
@@ -197,7 +199,9 @@ fn open_files_do_not_pin_blocks() {
     scratch.write("a.eah", archive_of(&files, &options(|options| options.block_size = Some(1 << 20))));
     let mounted = Mounted::new(&scratch, "a.eah --cache 8M");
     let open = Vec::from_iter(files.iter().map(|(name, _)| File::open(scratch.path("m").join(name)).unwrap()));
-    open.iter().for_each(|file| file.read_exact_at(&mut [0], 0).unwrap());
+    for file in &open {
+        file.read_exact_at(&mut [0], 0).unwrap();
+    }
     let peak = scratch.ok(&format!("awk '/VmHWM/ {{ print $2 }}' /proc/{}/status", mounted.pid())).text();
     assert!(peak.trim().parse::<u64>().unwrap() < 75 << 10, "{peak} KiB");
     mounted.stop().exits(0);

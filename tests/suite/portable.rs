@@ -13,13 +13,17 @@ fn scratch() -> Scratch {
     let scratch = Scratch::new();
     let contents =
         [(0..=255).chain(*b"\r\n\x1a\n").collect(), b"accents".to_vec(), Vec::new(), data::prose(1, 300_000)];
-    FILES.iter().zip(contents).for_each(|(name, content)| scratch.write(name, content));
+    for (name, content) in FILES.iter().zip(contents) {
+        scratch.write(name, content);
+    }
     scratch
 }
 
 #[track_caller]
 fn assert_restored(scratch: &Scratch, folder: &str) {
-    FILES.iter().for_each(|name| assert!(scratch.read(name) == scratch.read(&format!("{folder}/{name}")), "{name}"));
+    for name in FILES {
+        assert!(scratch.read(name) == scratch.read(&format!("{folder}/{name}")), "{name}");
+    }
 }
 
 fn piped(scratch: &Scratch, arguments: &str, input: &[u8]) -> Ran {
@@ -35,7 +39,8 @@ fn piped(scratch: &Scratch, arguments: &str, input: &[u8]) -> Ran {
 #[test]
 fn a_tree_comes_back_with_its_times_flags_and_hard_links() {
     let scratch = scratch();
-    let (prose, time) = (scratch.path("tree/sub/prose"), UNIX_EPOCH + Duration::new(1_234_567_890, 123_456_700));
+    let prose = scratch.path("tree/sub/prose");
+    let time = UNIX_EPOCH + Duration::new(1_234_567_890, 123_456_700);
     File::options().write(true).open(&prose).unwrap().set_modified(time).unwrap();
     fs::hard_link(&prose, scratch.path("tree/link")).unwrap();
     let mut permissions = prose.metadata().unwrap().permissions();
@@ -44,7 +49,9 @@ fn a_tree_comes_back_with_its_times_flags_and_hard_links() {
 
     scratch.eah("pack tree").exits(0);
     let listed = scratch.eah("list tree.eah").exits(0).lines();
-    FILES.iter().for_each(|name| assert!(listed.contains(&name.to_string()), "{listed:?}"));
+    for name in FILES {
+        assert!(listed.contains(&name.to_string()), "{listed:?}");
+    }
     for arguments in ["extract tree.eah -C out", "extract tree.eah -C out --force"] {
         scratch.eah(arguments).exits(0);
         assert_restored(&scratch, "out");

@@ -27,7 +27,9 @@ fn source(url: &str) -> HttpSource {
 fn packed_tree() -> (Scratch, Vec<u8>) {
     let scratch = Scratch::new();
     scratch.write("tree/note.txt", "a note\n");
-    (0..4).for_each(|seed| scratch.write(format!("tree/{seed}.bin"), data::random(seed, 400_000)));
+    for seed in 0..4 {
+        scratch.write(format!("tree/{seed}.bin"), data::random(seed, 400_000));
+    }
     scratch.ok("eah pack --fast tree -o a.eah");
     let bytes = scratch.read("a.eah");
     (scratch, bytes)

@@ -33,7 +33,9 @@ fn no_name_leads_outside_or_is_lost() {
     write_archive(&scratch, &names.iter().map(|&(name, _)| name).collect::<Vec<_>>());
     for arguments in ["extract a.eah -C out", "extract a.eah -C out --force"] {
         scratch.eah(arguments).exits(0).says("CON: restored as _CON").says("FILE: restored as FILE (2)");
-        names.iter().for_each(|(name, on_disk)| assert_eq!(scratch.read(&format!("out/{on_disk}")), name.as_bytes()));
+        for (name, on_disk) in &names {
+            assert_eq!(scratch.read(&format!("out/{on_disk}")), name.as_bytes());
+        }
         assert_eq!(scratch.names("out").len(), names.len());
         assert_eq!(scratch.names(""), ["a.eah", "out"]);
     }
@@ -74,7 +76,9 @@ fn links_lead_nothing_outside_and_those_left_out_are_summed_up() {
 #[test]
 fn wildcards_are_expanded_in_paths_and_not_in_patterns() {
     let scratch = Scratch::new();
-    ["a.txt", "B.TXT", "c.txt2", "[d]", r"sub\e.txt", r"sub\f.tmp"].iter().for_each(|name| scratch.write(name, name));
+    for name in ["a.txt", "B.TXT", "c.txt2", "[d]", r"sub\e.txt", r"sub\f.tmp"] {
+        scratch.write(name, name);
+    }
     let packed = |paths: &str| {
         scratch.eah(&format!("pack --force -o x.eah {paths}")).exits(0);
         let mut names = scratch.eah("list ?.eah").exits(0).lines();
@@ -97,7 +101,9 @@ fn wildcards_are_expanded_in_paths_and_not_in_patterns() {
 #[test]
 fn a_locked_file_is_named_and_skipped() {
     let scratch = Scratch::new();
-    ["tree/locked", "tree/open"].iter().for_each(|name| scratch.write(name, name));
+    for name in ["tree/locked", "tree/open"] {
+        scratch.write(name, name);
+    }
     let _lock = File::options().write(true).share_mode(0).open(scratch.path("tree/locked")).unwrap();
     scratch.eah("pack tree").exits(1).says("tree/locked: not packed");
     assert_eq!(scratch.eah("list tree.eah").lines(), ["tree", "tree/open"]);
@@ -106,9 +112,11 @@ fn a_locked_file_is_named_and_skipped() {
 #[test]
 fn a_scanner_that_opens_the_new_archive_is_waited_for() {
     let scratch = Scratch::new();
-    let output = OutputFile::create(scratch.path("a.eah"), false).unwrap();
+    let overwrite = false;
+    let output = OutputFile::create(scratch.path("a.eah"), overwrite).unwrap();
     let [temporary] = &scratch.names("")[..] else { panic!() };
-    let (read, write) = (1, 2);
+    let read = 1;
+    let write = 2;
     let scanner = File::options().read(true).share_mode(read | write).open(scratch.path(temporary)).unwrap();
     std::thread::spawn(move || {
         std::thread::sleep(std::time::Duration::from_millis(50));

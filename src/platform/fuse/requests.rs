@@ -41,11 +41,13 @@ impl Requests {
     }
 
     fn describe(&self, node: NodeId, status: &NodeStatus) -> FileAttr {
-        let ((seconds, nanoseconds), (major, minor)) = (status.modified, status.device);
+        let (seconds, nanoseconds) = status.modified;
+        let (major, minor) = status.device;
         let whole = Duration::from_secs(seconds.unsigned_abs());
         let time = if seconds < 0 { UNIX_EPOCH.checked_sub(whole) } else { UNIX_EPOCH.checked_add(whole) };
         let time = time.and_then(|time| time.checked_add(Duration::from_nanos(nanoseconds.into())));
-        let (time, (uid, gid)) = (time.unwrap_or(UNIX_EPOCH), status.owner.unwrap_or(self.user));
+        let time = time.unwrap_or(UNIX_EPOCH);
+        let (uid, gid) = status.owner.unwrap_or(self.user);
         FileAttr {
             ino: INodeNo(u64::from(node) + 1),
             size: status.size,
@@ -209,7 +211,8 @@ impl fuser::Filesystem for Requests {
     }
 
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
-        let (sectors, nodes) = (self.files.stored_bytes().div_ceil(SECTOR_BYTES.into()), self.files.node_count());
+        let sectors = self.files.stored_bytes().div_ceil(SECTOR_BYTES.into());
+        let nodes = self.files.node_count();
         reply.statfs(sectors, 0, 0, nodes.into(), 0, READ_BYTES, MAX_NAME_BYTES as u32, SECTOR_BYTES);
     }
 

@@ -64,7 +64,8 @@ type Handler = extern "C" fn(libc::c_int, *mut libc::siginfo_t, *mut libc::c_voi
 fn install_handler() -> Option<libc::sigaction> {
     // SAFETY: all zeros is a valid `sigaction`, and the handler has the signature that `SA_SIGINFO` calls for.
     unsafe {
-        let (mut ours, mut earlier): (libc::sigaction, libc::sigaction) = std::mem::zeroed();
+        let mut ours: libc::sigaction = std::mem::zeroed();
+        let mut earlier: libc::sigaction = std::mem::zeroed();
         ours.sa_sigaction = on_bus_error as Handler as usize;
         ours.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
         (libc::sigaction(libc::SIGBUS, &ours, &mut earlier) == 0).then_some(earlier)

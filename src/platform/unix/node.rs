@@ -231,7 +231,8 @@ fn set_mode_without_proc(folder: &Folder, name: &[u8], mode: u32) -> io::Result<
         let (user, _) = status.owner;
         user == 0 || user == rustix::process::geteuid().as_raw()
     };
-    let (around, status) = (Status::from(fs::fstat(folder)?), Status::at(folder, name)?);
+    let around = Status::from(fs::fstat(folder)?);
+    let status = Status::at(folder, name)?;
     let is_sticky = around.mode & 0o1000 != 0;
     let is_safe = is_trusted(around) && (around.mode & 0o022 == 0 || is_sticky && is_trusted(status));
     match status.kind {
@@ -248,7 +249,8 @@ impl MetadataTarget<'_> {
         if uid == u32::MAX || gid == u32::MAX {
             return Err(Errno::INVAL.into());
         }
-        let (uid, gid) = (Some(Uid::from_raw(uid)), Some(Gid::from_raw(gid)));
+        let uid = Some(Uid::from_raw(uid));
+        let gid = Some(Gid::from_raw(gid));
         match self {
             Self::Open(file) => Ok(fs::fchown(file, uid, gid)?),
             Self::Named(folder, name) => Ok(fs::chownat(folder, name, uid, gid, AtFlags::SYMLINK_NOFOLLOW)?),

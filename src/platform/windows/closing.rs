@@ -1,7 +1,7 @@
 //! Write errors that a file system reports only at a sync, or when the file is closed.
 #![allow(unsafe_code)]
 
-use super::handle::{open, stream_kind};
+use super::handle::{open_behind, stream_kind};
 use super::{has_code, succeeded};
 use crate::platform::node::{FileType, Folder};
 use std::fs::File;
@@ -33,5 +33,5 @@ pub fn sync(file: &File) -> io::Result<()> {
 
 /// A sync needs the right to write.
 pub fn sync_folder(folder: &Folder) -> io::Result<()> {
-    sync(&open(&folder.join(b".")?, FILE_GENERIC_WRITE, true)?)
+    sync(&open_behind(&folder.join(b".")?, FILE_GENERIC_WRITE)?)
 }

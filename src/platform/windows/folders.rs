@@ -3,7 +3,7 @@
 //! The system's calls take whole paths. So each folder below the one that the user named is held open
 //! against renaming, with all above it, and no link can be put in its place.
 
-use super::handle::{open, status_by_name};
+use super::handle::{open_behind, status_by_name};
 use super::paths::{path_of, verbatim};
 use crate::platform::node::{FileType, Folder};
 use std::fs::File;
@@ -30,7 +30,7 @@ impl OpenFolder {
             return Err(ErrorKind::InvalidFilename.into());
         }
         let way: Vec<_> = std::iter::successors(Some(self), |folder| folder.parent.as_deref()).collect();
-        let last = (name != b".").then(|| path_of(name));
+        let last = if name == b"." { None } else { Some(path_of(name)) };
         let mut path = std::ffi::OsString::new();
         for name in way.iter().rev().map(|folder| &*folder.name).chain(last.as_deref()) {
             if path.as_encoded_bytes().last().is_some_and(|&last| last != b'\\') {
@@ -58,7 +58,7 @@ pub fn open_folder(path: &Path) -> io::Result<Folder> {
     if path.parent().is_some_and(|parent| parent.as_os_str().eq_ignore_ascii_case(r"\\?\GLOBALROOT\Device")) {
         path.as_mut_os_string().push(r"\");
     }
-    if !open(&path, FILE_READ_ATTRIBUTES, true)?.metadata()?.is_dir() {
+    if !open_behind(&path, FILE_READ_ATTRIBUTES)?.metadata()?.is_dir() {
         return Err(ErrorKind::NotADirectory.into());
     }
     Ok(Arc::new(OpenFolder { name: path, parent: None, _hold: None }))

@@ -17,10 +17,17 @@ pub const SECONDS_BEFORE_1970: i64 = 11_644_473_600;
 /// In a reparse tag. Links and junctions have it; files that lie in a cloud or are deduplicated do not.
 const NAME_SURROGATE: u32 = 1 << 29;
 
-/// Others may go on reading, writing and deleting it.
-pub fn open(path: &Path, access: u32, follow: bool) -> io::Result<File> {
-    let flags = FILE_FLAG_BACKUP_SEMANTICS | if follow { 0 } else { FILE_FLAG_OPEN_REPARSE_POINT };
-    File::options().access_mode(access).custom_flags(flags).open(path)
+/// Opens a link itself. Others may go on reading, writing and deleting it.
+pub fn open(path: &Path, access: u32) -> io::Result<File> {
+    File::options()
+        .access_mode(access)
+        .custom_flags(FILE_FLAG_BACKUP_SEMANTICS | FILE_FLAG_OPEN_REPARSE_POINT)
+        .open(path)
+}
+
+/// As [`open`], but opens what a link leads to.
+pub fn open_behind(path: &Path, access: u32) -> io::Result<File> {
+    File::options().access_mode(access).custom_flags(FILE_FLAG_BACKUP_SEMANTICS).open(path)
 }
 
 /// Anything but [`FileType::RegularFile`] is not in a file system.

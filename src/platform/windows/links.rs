@@ -41,7 +41,8 @@ pub fn settle_symlink(folder: &Folder, name: &[u8]) -> io::Result<bool> {
     if !path.symlink_metadata()?.file_type().is_symlink_file() {
         return Ok(false);
     }
-    let (target, time) = (fs::read_link(&path)?, Status::at(folder, name)?.modified);
+    let target = fs::read_link(&path)?;
+    let time = Status::at(folder, name)?.modified;
     if !folder.join(b".")?.join(&target).is_dir() {
         return Ok(false);
     }

@@ -33,7 +33,7 @@ pub fn status_behind(folder: &OpenFolder, name: &[u8]) -> io::Result<Status> {
 }
 
 pub fn open_file_behind(folder: &OpenFolder, name: &[u8]) -> io::Result<File> {
-    handle::open(&folder.join(name)?, FILE_GENERIC_READ, true)
+    handle::open_behind(&folder.join(name)?, FILE_GENERIC_READ)
 }
 
 pub fn open_folder_behind(folder: &Folder, name: &[u8]) -> io::Result<Folder> {

@@ -29,7 +29,7 @@ impl Status {
         if name == b"." {
             return Self::behind(&path);
         }
-        handle::status_by_name(&handle::open(&path, FILE_READ_ATTRIBUTES, false)?, &path)
+        handle::status_by_name(&handle::open(&path, FILE_READ_ATTRIBUTES)?, &path)
     }
 
     pub fn of(file: &File) -> io::Result<Self> {
@@ -45,7 +45,7 @@ impl Status {
         {
             return Ok(handle::bare_status(if name == "pipe" { FileType::Fifo } else { FileType::CharacterDevice }));
         }
-        Self::of(&handle::open(path, FILE_READ_ATTRIBUTES, true)?)
+        Self::of(&handle::open_behind(path, FILE_READ_ATTRIBUTES)?)
     }
 }
 
@@ -67,7 +67,7 @@ pub fn held_time((seconds, nanoseconds): (i64, u32)) -> (i64, u32) {
 
 pub fn open_file(folder: &OpenFolder, name: &[u8]) -> io::Result<File> {
     let path = folder.join(name)?;
-    let file = handle::open(&path, FILE_GENERIC_READ, false)?;
+    let file = handle::open(&path, FILE_GENERIC_READ)?;
     if handle::basic_info(&file)?.FileAttributes & FILE_ATTRIBUTE_REPARSE_POINT == 0 {
         return Ok(file);
     }
@@ -75,13 +75,16 @@ pub fn open_file(folder: &OpenFolder, name: &[u8]) -> io::Result<File> {
         return Err(io::Error::other("it is a symbolic link"));
     }
     // The content of a file that lies in a cloud, or is deduplicated, comes only through its driver.
-    handle::open(&path, FILE_GENERIC_READ, true)
+    handle::open_behind(&path, FILE_GENERIC_READ)
 }
 
 pub fn open_directory(folder: &Folder, name: &[u8]) -> io::Result<File> {
-    let (path, is_itself) = (folder.join(name)?, name == b".");
-    let file = handle::open(&path, CHANGE, is_itself)?;
-    if !is_itself && handle::status_by_name(&file, &path)?.kind != FileType::Directory {
+    let path = folder.join(name)?;
+    if name == b"." {
+        return handle::open_behind(&path, CHANGE);
+    }
+    let file = handle::open(&path, CHANGE)?;
+    if handle::status_by_name(&file, &path)?.kind != FileType::Directory {
         return Err(ErrorKind::NotADirectory.into());
     }
     Ok(file)
@@ -125,7 +128,7 @@ impl MetadataTarget<'_> {
     fn change(self, action: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
         match self {
             Self::Open(file) => action(file),
-            Self::Named(folder, name) => action(&handle::open(&folder.join(name)?, CHANGE, false)?),
+            Self::Named(folder, name) => action(&handle::open(&folder.join(name)?, CHANGE)?),
         }
     }
 

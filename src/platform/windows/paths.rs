@@ -15,7 +15,8 @@ pub fn path_of(bytes: &[u8]) -> Cow<'_, Path> {
     if let Ok(text) = str::from_utf8(bytes) {
         return Path::new(text).into();
     }
-    let (mut units, mut rest) = (Vec::new(), bytes);
+    let mut units = Vec::new();
+    let mut rest = bytes;
     while let Some(chunk) = rest.utf8_chunks().next() {
         units.extend(chunk.valid().encode_utf16());
         let (unit, after) = match &rest[chunk.valid().len()..] {

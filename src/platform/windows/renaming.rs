@@ -28,7 +28,7 @@ pub fn despite_read_only(path: &Path, delete: impl Fn() -> io::Result<()>) -> io
         Err(error) if has_code(&error, &[ERROR_ACCESS_DENIED]) => error,
         outcome => return outcome,
     };
-    match handle::open(path, FILE_READ_ATTRIBUTES | FILE_WRITE_ATTRIBUTES, false) {
+    match handle::open(path, FILE_READ_ATTRIBUTES | FILE_WRITE_ATTRIBUTES) {
         Ok(file) if handle::set_read_only(&file, false).unwrap_or(false) => {
             let outcome = delete();
             let _ = handle::set_read_only(&file, true);
@@ -39,7 +39,8 @@ pub fn despite_read_only(path: &Path, delete: impl Fn() -> io::Result<()>) -> io
 }
 
 pub fn rename_if_free(folder: &Folder, from: &[u8], to: &[u8]) -> io::Result<bool> {
-    let (from, to) = (wide(&folder.join(from)?), wide(&folder.join(to)?));
+    let from = wide(&folder.join(from)?);
+    let to = wide(&folder.join(to)?);
     // SAFETY: both paths end in a zero.
     patiently(|| succeeded(unsafe { MoveFileExW(from.as_ptr(), to.as_ptr(), 0) })).map(|()| false)
 }

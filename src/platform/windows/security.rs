@@ -12,9 +12,12 @@ use windows_sys::Win32::Security::{DACL_SECURITY_INFORMATION, GetFileSecurityW, 
 const DESCRIPTOR_WORDS: usize = 17 << 10;
 
 pub fn copy_system_acl(folder: &Folder, from: &[u8], to: &[u8]) -> io::Result<()> {
-    let (from, to) = (wide(&folder.join(from)?), wide(&folder.join(to)?));
-    let (mut words, mut needed) = (vec![0u32; DESCRIPTOR_WORDS], 0);
-    let (len, descriptor) = (size_of_val(&words[..]) as u32, words.as_mut_ptr().cast());
+    let from = wide(&folder.join(from)?);
+    let to = wide(&folder.join(to)?);
+    let mut words = vec![0u32; DESCRIPTOR_WORDS];
+    let mut needed = 0;
+    let len = size_of_val(&words[..]) as u32;
+    let descriptor = words.as_mut_ptr().cast();
     // SAFETY: both paths end in a zero. The buffer has the size that is given, and is read only once it is filled.
     let copied = unsafe {
         succeeded(GetFileSecurityW(from.as_ptr(), DACL_SECURITY_INFORMATION, descriptor, len, &mut needed))

@@ -21,29 +21,39 @@ fn first_data(file: &File, range: Range<u64>) -> Option<Range<u64>> {
     const BYTES: u32 = size_of::<FILE_ALLOCATED_RANGE_BUFFER>() as u32;
     let asked =
         FILE_ALLOCATED_RANGE_BUFFER { FileOffset: range.start as i64, Length: (range.end - range.start) as i64 };
-    let (mut found, mut filled) = (FILE_ALLOCATED_RANGE_BUFFER::default(), 0);
+    let mut found = FILE_ALLOCATED_RANGE_BUFFER::default();
+    let mut filled = 0;
     // SAFETY: the handle is open, and both buffers have the size that is given.
     let outcome = succeeded(unsafe {
-        let (handle, asked, found) = (file.as_raw_handle(), (&raw const asked).cast(), (&raw mut found).cast());
+        let handle = file.as_raw_handle();
+        let asked = (&raw const asked).cast();
+        let found = (&raw mut found).cast();
         DeviceIoControl(handle, FSCTL_QUERY_ALLOCATED_RANGES, asked, BYTES, found, BYTES, &mut filled, null_mut())
     });
     match outcome {
         Ok(()) if filled == 0 => Some(range.end..range.end),
         Err(error) if !has_code(&error, &[ERROR_MORE_DATA]) => None,
         _ => {
-            let (start, end) = (found.FileOffset as u64, found.FileOffset.saturating_add(found.Length) as u64);
-            (filled == BYTES && end > range.start).then(|| start.clamp(range.start, range.end)..end.min(range.end))
+            let start = found.FileOffset as u64;
+            let end = found.FileOffset.saturating_add(found.Length) as u64;
+            if filled != BYTES || end <= range.start {
+                return None;
+            }
+            Some(start.clamp(range.start, range.end)..end.min(range.end))
         }
     }
 }
 
 pub fn find_holes(file: &File, size: u64, most: usize) -> Vec<Range<u64>> {
-    let (mut holes, mut position) = (Vec::new(), 0);
+    let mut holes = Vec::new();
+    let mut position = 0;
     while holes.len() < most
         && position < size
         && let Some(data) = first_data(file, position..size)
     {
-        holes.extend(Some(position..data.start).filter(|hole| !hole.is_empty()));
+        if position < data.start {
+            holes.push(position..data.start);
+        }
         position = data.end;
     }
     holes

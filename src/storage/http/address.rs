@@ -34,10 +34,11 @@ impl Address {
         if host.is_empty() || (server != host && uri.port_u16().is_none()) {
             return Err(BAD_HOST);
         }
-        let authorization = (!user.is_empty()).then(|| {
+        let mut authorization = None;
+        if !user.is_empty() {
             let pair = if user.contains(':') { user.to_owned() } else { format!("{user}:") };
-            format!("Basic {}", STANDARD.encode(Vec::from_iter(percent_decode_str(&pair))))
-        });
+            authorization = Some(format!("Basic {}", STANDARD.encode(Vec::from_iter(percent_decode_str(&pair)))));
+        }
         Ok(Self { uri, is_secure: scheme == "https", authorization })
     }
 

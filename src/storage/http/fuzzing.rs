@@ -21,7 +21,8 @@ fn checked(status: u16, headers: &[(&str, &[u8])], body: &[u8], asked: &Range<u6
 
 /// How many bytes a reply gives, and whether they are the whole file. `None` if it is refused.
 pub fn read_reply(status: u16, headers: &[(&str, &[u8])], body: &[u8], asked: Range<u64>) -> Option<(u64, bool)> {
-    let (mut reply, mut len) = (checked(status, headers, body, &asked)?, 0);
+    let mut reply = checked(status, headers, body, &asked)?;
+    let mut len = 0;
     while let count @ 1.. = reply.read(&mut [0; 16]).ok()? {
         len += count as u64;
     }

@@ -37,7 +37,8 @@ impl RangePlanner {
 
     /// The range to ask for. It holds the first byte of `wanted`, which is not among the pages.
     pub fn request_for(&mut self, wanted: Range<u64>, size: u64, pages: &PageCache) -> Range<u64> {
-        let (page, last) = (page_start(wanted.start), self.last_request.clone());
+        let page = page_start(wanted.start);
+        let last = self.last_request.clone();
         // The index and the last recovery data each take about 1% of an archive, and should count as near.
         let near = (size / 32).clamp(CHEAP_GAP, WIDEST_GUESS);
         let goes_back = page < last.start && last.start - page <= near;

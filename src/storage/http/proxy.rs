@@ -30,7 +30,8 @@ fn variable(name: &str) -> Option<(String, String)> {
 
 fn exempts(entry: &str, host: &str, port: u16) -> bool {
     let bare = |name: &str| name.trim_matches(['[', ']', '.', '*']).to_ascii_lowercase();
-    let (name, host) = (bare(entry.strip_suffix(&format!(":{port}")).unwrap_or(entry)), bare(host));
+    let name = bare(entry.strip_suffix(&format!(":{port}")).unwrap_or(entry));
+    let host = bare(host);
     match host.parse() {
         _ if entry == "*" => true,
         Ok(address) => is_in_network(address, &name),

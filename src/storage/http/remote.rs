@@ -32,12 +32,11 @@ pub struct RemoteFile {
 
 impl RemoteFile {
     pub fn new(client: Client) -> Self {
-        let (planner, pages) = Default::default();
         Self {
             client,
-            planner,
+            planner: RangePlanner::default(),
             listener: None,
-            pages,
+            pages: PageCache::default(),
             transfers: Vec::new(),
             download: None,
             size: None,
@@ -73,7 +72,8 @@ impl RemoteFile {
             };
             let (now, later) = out.split_at_mut(bytes.len().min(out.len()));
             now.copy_from_slice(&bytes[..now.len()]);
-            (offset, out) = (offset + now.len() as u64, later);
+            offset = offset + now.len() as u64;
+            out = later;
         }
         Ok(())
     }
@@ -128,7 +128,9 @@ impl RemoteFile {
     fn download_all(&mut self, reply: Reply) -> FetchResult<()> {
         // For a file that fits in the first request, all of it is the right answer.
         let is_small = reply.validators.size.is_some_and(|size| size <= PAGE);
-        if let Some(mut listener) = self.listener.take().filter(|_| !is_small) {
+        if let Some(mut listener) = self.listener.take()
+            && !is_small
+        {
             let text = "the server ignores range requests, so the whole archive is downloaded to a temporary file";
             listener(&Message::about_archive(Severity::Notice, MessageKind::Advice, text));
         }

@@ -50,7 +50,8 @@ impl Validators {
         self.size = self.size.or(later.size);
         self.modified = self.modified.take().or_else(|| later.modified.clone());
         if self.tag.is_none() {
-            (self.tag, self.has_weak_tag) = (later.tag.clone(), later.has_weak_tag);
+            self.tag = later.tag.clone();
+            self.has_weak_tag = later.has_weak_tag;
         }
     }
 }

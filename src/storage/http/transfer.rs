@@ -32,7 +32,8 @@ impl Transfer {
 
     /// Each page has its own count of tries, so a long transfer survives any number of breaks.
     pub fn next(&mut self, client: &mut Client, waiting: &mut [Self]) -> FetchResult<Arrival> {
-        let (offset, mut tries) = (self.rest.start, FailedTries::default());
+        let offset = self.rest.start;
+        let mut tries = FailedTries::default();
         let mut bytes = vec![0; PAGE as usize];
         loop {
             let filled = (self.rest.start - offset) as usize;
@@ -47,7 +48,9 @@ impl Transfer {
                 Ok(None) => (),
                 Err(failure) => {
                     // The server may allow no more connections than those that wait have open.
-                    waiting.iter_mut().for_each(|other| other.reply = None);
+                    for other in waiting.iter_mut() {
+                        other.reply = None;
+                    }
                     client.pause_after(failure, &mut tries)?;
                 }
             }
@@ -82,7 +85,8 @@ pub struct Download {
 impl Download {
     /// After a break, it starts again.
     pub fn of(first: Reply, client: &mut Client) -> FetchResult<Self> {
-        let (mut outcome, mut tries) = (Self::copy(first, client), FailedTries::default());
+        let mut outcome = Self::copy(first, client);
+        let mut tries = FailedTries::default();
         while let Err(failure) = outcome {
             client.pause_after(failure, &mut tries)?;
             let whole = 0..client.size().unwrap_or(i64::MAX as u64).max(1);
@@ -93,7 +97,8 @@ impl Download {
 
     fn copy(mut reply: Reply, client: &Client) -> FetchResult<Self> {
         let mut file = tempfile::tempfile().map_err(cannot_keep)?;
-        let (mut buffer, mut size) = (vec![0; 128 << 10], 0);
+        let mut buffer = vec![0; 128 << 10];
+        let mut size = 0;
         loop {
             let count = reply.read(&mut buffer)?;
             size += count as u64;

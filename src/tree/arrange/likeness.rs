@@ -29,7 +29,9 @@ fn extension_key(path: &[u8]) -> u64 {
 fn hash_of_end(path: &[u8], names: usize) -> u64 {
     let mut hasher = DefaultHasher::new();
     for (depth, name) in path.rsplit(|&byte| byte == b'/').take(names).enumerate() {
-        name.split(|byte| depth > 0 && byte.is_ascii_digit()).for_each(|part| hasher.write(part));
+        for part in name.split(|byte| depth > 0 && byte.is_ascii_digit()) {
+            hasher.write(part);
+        }
         hasher.write_u8(b'/');
     }
     hasher.finish()
@@ -42,12 +44,15 @@ pub fn ranks_by_likeness<'a>(count: usize, path_of: impl Fn(usize) -> &'a [u8]) 
         let mut first = HashMap::new();
         Vec::from_iter((0..count).map(|file| *first.entry(hash_of_end(path_of(file), names)).or_insert(file as u32)))
     };
-    let (alike, more_alike) = (firsts(2), firsts(4));
+    let alike = firsts(2);
+    let more_alike = firsts(4);
     let key = |file| (extension_key(path_of(file)), alike[file], more_alike[file], file as u32);
     let mut order: Vec<_> = (0..count).map(key).collect();
     order.sort_unstable();
     let mut ranks = vec![0; count];
-    order.into_iter().enumerate().for_each(|(rank, (.., file))| ranks[file as usize] = rank as u32);
+    for (rank, (.., file)) in order.into_iter().enumerate() {
+        ranks[file as usize] = rank as u32;
+    }
     ranks
 }
 

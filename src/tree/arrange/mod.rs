@@ -57,14 +57,11 @@ impl Arrangement {
 /// For each found entry, the first that is the same inode.
 pub fn first_names(found: &[Found]) -> Vec<u32> {
     let mut first = HashMap::new();
-    (0..)
-        .zip(found)
-        .map(
-            |(number, found)| {
-                if found.has_other_names { *first.entry(found.identity).or_insert(number) } else { number }
-            },
-        )
-        .collect()
+    let mut names = Vec::with_capacity(found.len());
+    for (number, found) in (0..).zip(found) {
+        names.push(if found.has_other_names { *first.entry(found.identity).or_insert(number) } else { number });
+    }
+    names
 }
 
 /// Only files of `smallest_twin` bytes or more are looked at for copies.
@@ -78,7 +75,9 @@ pub fn arrange(found: &[Found], inodes: &[u32], roots: &[Root], smallest_twin: u
     for set in survey.identical(&distinct, smallest_twin).chunk_by(|(a, _), (b, _)| a == b) {
         let (digest, first) = set[0];
         digests.insert(first, digest.into());
-        set.iter().for_each(|&(_, file)| contents[file as usize] = first);
+        for &(_, file) in set {
+            contents[file as usize] = first;
+        }
     }
 
     let leaders: Vec<_> = distinct.into_iter().filter(|&file| contents[file as usize] == file).collect();
@@ -86,7 +85,9 @@ pub fn arrange(found: &[Found], inodes: &[u32], roots: &[Root], smallest_twin: u
     let mut sparse = HashMap::new();
     for (&file, (class, stored)) in leaders.iter().zip(survey.each(&leaders, classify)) {
         classes[file as usize] = class;
-        sparse.extend((stored != found[file as usize].size).then_some((file, stored)));
+        if stored != found[file as usize].size {
+            sparse.insert(file, stored);
+        }
     }
 
     let name = |file| {
@@ -110,7 +111,7 @@ fn classify(locator: &mut Locator<'_>, found: &Found) -> (ContentClass, u64) {
         return (if is_known { ContentClass::Incompressible } else { ContentClass::Ordinary }, found.size);
     }
     // A file that cannot be read is reported when its turn comes.
-    let Ok(source) = SourceFile::open(locator, found, false) else { return (ContentClass::Ordinary, found.size) };
+    let Ok(source) = SourceFile::open(locator, found) else { return (ContentClass::Ordinary, found.size) };
     let mut probe = [0; PROBE_BYTES];
     if read_exact_at(&source.file, &mut probe[..4], 0).is_ok() && starts_program(&probe) {
         return (ContentClass::Program, source.expected_bytes());
@@ -151,13 +152,14 @@ impl FileSurvey<'_> {
 
     fn digests(&self, mut files: Vec<u32>, most: u64) -> Vec<DigestedFile> {
         let digest = |locator: &mut Locator<'_>, found: &Found| {
-            let mut source = SourceFile::open(locator, found, false).ok()?;
+            let mut source = SourceFile::open(locator, found).ok()?;
             let mut hasher = start_digest(found.size, &source.holes());
             let mut limited =
                 io::BufReader::with_capacity(found.size.clamp(1, HEAD_BYTES) as usize, source.by_ref().take(most));
             let read = io::copy(&mut limited, &mut hasher).ok()?;
             // A file longer than it says was not read to its end.
-            (!source.changed && (read < most || found.size >= most)).then(|| hasher.finalize().into())
+            let is_longer = read == most && found.size < most;
+            if source.changed || is_longer { None } else { Some(hasher.finalize().into()) }
         };
         files.sort_unstable();
         self.each(&files, digest).into_iter().zip(files).filter_map(|(digest, file)| Some((digest?, file))).collect()
@@ -174,7 +176,8 @@ impl FileSurvey<'_> {
             all.extend(looks);
             Ok::<_, Infallible>(())
         };
-        let (threads, locator) = (self.threads.min(files.len()), || Locator::new(self.roots));
+        let threads = self.threads.min(files.len());
+        let locator = || Locator::new(self.roots);
         let Ok(()) = run_in_order(threads, 4 * threads, locator, |_| shares.next(), look_at, keep);
         all
     }

@@ -43,13 +43,11 @@ impl Gitignores {
         }
         // To git, `./name` matches nothing.
         let patterns: Vec<_> = Pattern::all_in(&text).filter(|pattern| pattern.anchor != Anchor::Dot).collect();
-        let (mut names, mut paths) = (Globs::default(), Globs::default());
+        let mut names = Globs::default();
+        let mut paths = Globs::default();
         for (number, pattern) in patterns.iter().enumerate() {
-            if pattern.is_for_names() { &mut names } else { &mut paths }.add(
-                &pattern.glob(),
-                Slashes::Separate,
-                number,
-            );
+            let globs = if pattern.is_for_names() { &mut names } else { &mut paths };
+            globs.add(&pattern.glob(), Slashes::Separate, number);
         }
         let folder_len = path.strip_suffix(b"/").unwrap_or(path).len() + 1;
         Ok(Self { innermost: Some(Arc::new(IgnoreFile { folder_len, patterns, names, paths, outer: self.clone() })) })

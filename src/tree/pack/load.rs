@@ -32,8 +32,8 @@ pub struct CheckedFile {
 }
 
 impl CheckedFile {
-    pub fn open(locator: &mut Locator<'_>, wanted: FileToLoad<'_>, may_map: bool) -> io::Result<Self> {
-        let source = SourceFile::open(locator, wanted.found, may_map)?;
+    pub fn open(locator: &mut Locator<'_>, wanted: FileToLoad<'_>) -> io::Result<Self> {
+        let source = SourceFile::open(locator, wanted.found)?;
         let holes = source.holes();
         let check = wanted.digest.map(|digest| (start_digest(wanted.found.size, &holes), digest));
         Ok(Self { expected: source.expected_bytes(), source, holes, check })
@@ -97,13 +97,23 @@ fn piece(range: Range<usize>, is_last: bool) -> LoadEvent {
 }
 
 impl<'a> Loader<'a> {
+    /// Opens a file that may be large enough to be worth mapping.
+    pub fn open_large(&self, locator: &mut Locator<'_>, wanted: FileToLoad<'_>) -> io::Result<CheckedFile> {
+        let mut file = CheckedFile::open(locator, wanted)?;
+        if self.may_map {
+            file.source.allow_mapping();
+        }
+        Ok(file)
+    }
+
     /// `take` gets each step, with the bytes that a piece's range lies in.
     pub fn load(
         &self,
         files: impl Iterator<Item = FileToLoad<'a>> + Send,
         mut take: impl FnMut(LoadEvent, &[u8]) -> Result<()>,
     ) -> Result<()> {
-        let (mut files, mut large) = (files.peekable(), None);
+        let mut files = files.peekable();
+        let mut large = None;
         let spare_buffers = Mutex::new(Vec::new());
         // A large file is read here, one piece at a time, so that it is watched for changes as a whole.
         let next = |locator: &mut Locator<'_>| {
@@ -113,8 +123,12 @@ impl<'a> Loader<'a> {
             let buffer = lock(&spare_buffers).pop().unwrap_or_else(|| vec![0; PIECE_BYTES]);
             let mut load = LoadBatch { buffer, events: Vec::new(), small_files: Vec::new() };
             if let Some(wanted) = files.next_if(|wanted| large.is_none() && !is_small(wanted)) {
-                large = CheckedFile::open(locator, wanted, self.may_map).ok();
-                load.events.push(large.as_mut().map_or(LoadEvent::Unread, |file| start_of(file, false)));
+                large = self.open_large(locator, wanted).ok();
+                load.events.push(large.as_mut().map_or(LoadEvent::Unread, |file| {
+                    // Only small files are compared with the one before them.
+                    let is_copy = false;
+                    start_of(file, is_copy)
+                }));
             }
             if let Some(file) = &mut large {
                 let (len, outcome) = read_piece(file, &mut load.buffer);
@@ -140,7 +154,9 @@ impl<'a> Loader<'a> {
             next,
             work,
             |load: LoadBatch<'_>| {
-                load.events.into_iter().try_for_each(|event| take(event, &load.buffer))?;
+                for event in load.events {
+                    take(event, &load.buffer)?;
+                }
                 lock(&spare_buffers).push(load.buffer);
                 Ok(())
             },
@@ -148,18 +164,24 @@ impl<'a> Loader<'a> {
     }
 
     fn finish(&self, locator: &mut Locator<'_>, mut load: LoadBatch<'a>) -> LoadBatch<'a> {
-        let (mut filled, mut last_plain) = (0, None);
+        let mut filled = 0;
+        let mut last_plain = None;
         for wanted in std::mem::take(&mut load.small_files) {
             // One byte more than it should have shows whether it ends there.
             let room = &mut load.buffer[filled..=filled + wanted.found.size as usize];
-            let read = CheckedFile::open(locator, wanted, false).map(|mut file| (read_piece(&mut file, room), file));
+            let read = CheckedFile::open(locator, wanted).map(|mut file| (read_piece(&mut file, room), file));
             match read {
                 Ok(((len, Ok(())), mut file)) if len < room.len() => {
-                    let (changed, range) = (file.source.changed, filled..filled + len);
-                    let plain = Some(range.clone()).filter(|_| len > 0 && file.holes.is_empty() && !changed);
+                    let changed = file.source.changed;
+                    let range = filled..filled + len;
+                    let is_plain = len > 0 && file.holes.is_empty() && !changed;
+                    let plain = if is_plain { Some(range.clone()) } else { None };
                     let before = std::mem::replace(&mut last_plain, plain.clone());
                     let is_copy = before.zip(plain).is_some_and(|(a, b)| load.buffer[a] == load.buffer[b]);
-                    load.events.extend([start_of(&mut file, is_copy), piece(range, true), LoadEvent::End(Ok(changed))]);
+                    let is_last = true;
+                    load.events.push(start_of(&mut file, is_copy));
+                    load.events.push(piece(range, is_last));
+                    load.events.push(LoadEvent::End(Ok(changed)));
                     filled += len;
                 }
                 _ => {

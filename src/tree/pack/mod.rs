@@ -15,7 +15,7 @@ use crate::options::PackOptions;
 use crate::platform::{bytes_of, descriptors};
 use crate::report::{Event, MessageKind, Report, Summary};
 use crate::write::{EntryWriter, OpenFile, PIECE_BYTES};
-use load::{CheckedFile, FileToLoad, LoadEvent, Loader};
+use load::{FileToLoad, LoadEvent, Loader};
 use std::io::{self, Write};
 use std::path::Path;
 use std::sync::Arc;
@@ -111,9 +111,12 @@ pub fn add_tree(
     }
     let loader = Loader { roots, may_map: options.memory_map, chunker: writer.chunker(), threads };
     let mut packer = Packer { writer, report, loader: &loader, found, arrangement: &arrangement };
-    for kind in <[_; 2]>::from(arrangement.names.split_at(compressible)).into_iter().filter(|kind| !kind.is_empty()) {
-        packer.writer.plan_blocks(bytes_in(kind), packer.report)?;
-        packer.add_all(kind)?;
+    let (first_part, second_part) = arrangement.names.split_at(compressible);
+    for part in [first_part, second_part] {
+        if !part.is_empty() {
+            packer.writer.plan_blocks(bytes_in(part), packer.report)?;
+            packer.add_all(part)?;
+        }
     }
     Ok(())
 }
@@ -129,7 +132,7 @@ struct Packer<'a, 'r, 'o> {
 /// The first of `names`, which have one content. Unless they are one inode, that must still hold.
 fn wanted<'a>(names: &[FileName], found: &'a [Found], arrangement: &Arrangement) -> FileToLoad<'a> {
     let has_copies = names.iter().any(|name| name.inode != names[0].inode);
-    let digest = arrangement.digests.get(&names[0].content).copied().filter(|_| has_copies);
+    let digest = if has_copies { arrangement.digests.get(&names[0].content).copied() } else { None };
     FileToLoad { found: &found[names[0].file as usize], digest }
 }
 
@@ -142,7 +145,8 @@ fn entries<'a>(names: &'a [FileName], found: &'a [Found]) -> impl Iterator<Item 
 
 impl Packer<'_, '_, '_> {
     fn add_all(&mut self, names: &[FileName]) -> Result<()> {
-        let (found, arrangement) = (self.found, self.arrangement);
+        let found = self.found;
+        let arrangement = self.arrangement;
         let mut groups = names.chunk_by(|a, b| a.content == b.content);
         let files = groups.clone().map(|names| wanted(names, found, arrangement));
         let mut open: Option<(&[FileName], OpenFile, HoledCrc)> = None;
@@ -152,8 +156,8 @@ impl Packer<'_, '_, '_> {
                     self.writer.add_copy(entries(groups.next().unwrap_or_default(), found), self.report)?;
                 }
                 (LoadEvent::Start { holes, expected, .. }, _) => {
-                    let (names, holes) =
-                        (groups.next().unwrap_or_default(), (!holes.is_empty()).then(|| Arc::new(holes)));
+                    let names = groups.next().unwrap_or_default();
+                    let holes = if holes.is_empty() { None } else { Some(Arc::new(holes)) };
                     let file =
                         self.writer.open_file(entries(names, found), holes.clone(), Some(expected), self.report)?;
                     open = Some((names, file, HoledCrc::new(holes)));
@@ -164,7 +168,8 @@ impl Packer<'_, '_, '_> {
                     open = Some((names, file, crc));
                 }
                 (LoadEvent::End(outcome), Some((names, file, crc))) => {
-                    self.writer.close_file(file, outcome.is_ok().then(|| crc.finish()), self.report)?;
+                    let checksum = if outcome.is_ok() { Some(crc.finish()) } else { None };
+                    self.writer.close_file(file, checksum, self.report)?;
                     self.settle(names, outcome)?;
                 }
                 // The content of a copy.
@@ -182,10 +187,11 @@ impl Packer<'_, '_, '_> {
     /// Takes the outcome of reading the first of `names`, and tries the others if it failed.
     fn settle(&mut self, mut names: &[FileName], mut outcome: io::Result<bool>) -> Result<()> {
         if outcome.is_err() && names.iter().any(|name| name.inode != names[0].inode) {
-            return names.chunk_by(|a, b| a.inode == b.inode).try_for_each(|links| {
+            for links in names.chunk_by(|a, b| a.inode == b.inode) {
                 let outcome = self.read_here(links)?;
-                self.settle(links, outcome)
-            });
+                self.settle(links, outcome)?;
+            }
+            return Ok(());
         }
         while let Err(error) = outcome {
             self.problem(MessageKind::NotPacked, names[0], format!("not packed: {}", cause_of(&error)));
@@ -203,11 +209,12 @@ impl Packer<'_, '_, '_> {
     /// The inner result says whether the file has changed.
     fn read_here(&mut self, names: &[FileName]) -> Result<io::Result<bool>> {
         let wanted = wanted(names, self.found, self.arrangement);
-        let mut file = match CheckedFile::open(&mut Locator::new(self.loader.roots), wanted, self.loader.may_map) {
+        let mut file = match self.loader.open_large(&mut Locator::new(self.loader.roots), wanted) {
             Ok(file) => file,
             Err(error) => return Ok(Err(error)),
         };
-        let (holes, expected) = (std::mem::take(&mut file.holes), Some(file.expected));
+        let holes = std::mem::take(&mut file.holes);
+        let expected = Some(file.expected);
         let outcome = self.writer.add_content(entries(names, self.found), holes, expected, &mut file, self.report)?;
         Ok(outcome.map(|()| file.source.changed))
     }

@@ -42,6 +42,15 @@ pub enum Replaced {
     UsersFile,
 }
 
+/// How much of an object exists once it has been created.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Creation {
+    /// All of it, as with a link. It may be made under its real name.
+    Whole,
+    /// Not all of it, as with a file that is yet to be written. It is made under a hidden name.
+    Partial,
+}
+
 /// An object that is not final yet.
 pub struct Staged<T> {
     pub object: T,
@@ -84,7 +93,9 @@ impl Destination {
         if path.starts_with(b"/") || names.clone().any(|name| name == b"..") {
             return Err(refusal(MessageKind::NotRestored, "its path leads outside the destination"));
         }
-        names.by_ref().take(self.stripped).for_each(drop);
+        if let Some(last_stripped) = self.stripped.checked_sub(1) {
+            names.nth(last_stripped);
+        }
         let name =
             names.next_back().ok_or_else(|| refusal(MessageKind::NotRestored, "its path is the destination itself"))?;
         Ok((names, name))
@@ -130,7 +141,7 @@ impl Destination {
         &self,
         (folder, name): (Folder, &[u8]),
         placement: Placement,
-        is_whole: bool,
+        creation: Creation,
         remarks: &mut Remarks,
         create: impl Fn(&Folder, &[u8]) -> io::Result<T>,
     ) -> io::Result<Option<Staged<T>>> {
@@ -138,22 +149,25 @@ impl Destination {
         let staged = |(temporary, object), replaces| {
             Some(Staged { object, name: PendingName { temporary, replaces, is_in_new_folder } })
         };
-        if is_whole {
+        if creation == Creation::Whole {
             match Temporary::named(&folder, name, &create) {
                 Err(error) if error.kind() == io::ErrorKind::AlreadyExists => (),
                 created => return Ok(staged(created?, Replaced::Nothing)),
             }
         }
         // Should the name be taken after all, committing fails.
-        let is_surely_free = placement.is_independent && is_in_new_folder && !is_whole;
-        let replaces = match (!is_surely_free).then(|| Status::at(&folder, name)) {
-            None => Replaced::Nothing,
-            Some(Err(error)) if error.kind() == io::ErrorKind::NotFound => Replaced::Nothing,
-            Some(Err(error)) => return Err(error),
-            Some(Ok(occupant)) if !self.may_replace(placement, occupant, remarks)? => return Ok(None),
-            Some(Ok(occupant)) if occupant.kind == FileType::Directory => Replaced::OwnFolder,
-            Some(Ok(_)) if placement.earlier == EarlierEntry::Version => Replaced::OwnFile,
-            Some(Ok(_)) => Replaced::UsersFile,
+        let is_surely_free = placement.is_independent && is_in_new_folder && creation == Creation::Partial;
+        let replaces = if is_surely_free {
+            Replaced::Nothing
+        } else {
+            match Status::at(&folder, name) {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => Replaced::Nothing,
+                Err(error) => return Err(error),
+                Ok(occupant) if !self.may_replace(placement, occupant, remarks)? => return Ok(None),
+                Ok(occupant) if occupant.kind == FileType::Directory => Replaced::OwnFolder,
+                Ok(_) if placement.earlier == EarlierEntry::Version => Replaced::OwnFile,
+                Ok(_) => Replaced::UsersFile,
+            }
         };
         Ok(staged(Temporary::hidden(&folder, create)?, replaces))
     }

@@ -113,7 +113,8 @@ impl Placer {
                 return Ok(None);
             }
             node::remove(&parent, name).and_then(|()| node::create_directory(&parent, name, mode))?;
-            (is_made, status) = (true, Status::at(&parent, name)?);
+            is_made = true;
+            status = Status::at(&parent, name)?;
         }
         let folder = self.enter(placement, entry.path(), (&parent, name), is_made);
         if folder.id != placement.claim {

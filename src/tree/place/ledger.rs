@@ -72,7 +72,9 @@ impl Ledger {
 
     pub fn origin<'a>(&self, folders: impl Iterator<Item = &'a [u8]>) -> u64 {
         let mut hasher = self.hasher.build_hasher();
-        folders.for_each(|name| name.hash(&mut hasher));
+        for name in folders {
+            name.hash(&mut hasher);
+        }
         hasher.finish()
     }
 
@@ -86,7 +88,8 @@ impl Ledger {
     }
 
     pub fn claim(&mut self, folder: ClaimId, name: &[u8], origin: u64) -> ClaimResult {
-        let (likeness, next) = (self.likeness(name), self.claims.len());
+        let likeness = self.likeness(name);
+        let next = self.claims.len();
         let (id, lookalike) = match self.first_spellings.entry((folder, likeness)) {
             Slot::Vacant(slot) => (*slot.insert(next), None),
             Slot::Occupied(first) if *self.claims[*first.get()].name == *name => (*first.get(), None),

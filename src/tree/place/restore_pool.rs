@@ -132,7 +132,8 @@ impl RestorePool {
 
     fn add(&mut self, task: RestoreTask, bytes: Range<u64>) {
         if self.batch.is_empty() {
-            (self.batch_start, self.batch_bytes) = (bytes.start, 0);
+            self.batch_start = bytes.start;
+            self.batch_bytes = 0;
         }
         self.batch_bytes += bytes.end - bytes.start;
         self.batch.push(task);
@@ -166,7 +167,9 @@ impl RestorePool {
     fn collect(&mut self) -> bool {
         let Some(batch) = self.workers.wait() else { return false };
         for FinishedTask { claim, outcome } in batch {
-            self.unfilled.extend(claim.filter(|_| !outcome.is_restored()));
+            if !outcome.is_restored() {
+                self.unfilled.extend(claim);
+            }
             self.finished.push_back(outcome);
         }
         true
@@ -179,14 +182,20 @@ impl RestorePool {
         std::mem::take(&mut self.unfilled)
     }
 
-    /// The oldest outcome, if its time has come or if `all` are wanted.
-    pub fn next_outcome(&mut self, all: bool) -> Option<Outcome> {
+    /// The oldest outcome, if it is at hand or the threads have fallen too far behind.
+    pub fn next_due_outcome(&mut self) -> Option<Outcome> {
         let oldest = self.waiting.front()?;
         let is_behind =
             self.waiting.len() > MOST_WAITING || self.position.abs_diff(oldest.position) > MOST_WAITING_BYTES;
-        if !(all || is_behind || oldest.outcome.is_some() || self.context.failed.is_cancelled()) {
-            return None;
+        if is_behind || oldest.outcome.is_some() || self.context.failed.is_cancelled() {
+            self.next_outcome()
+        } else {
+            None
         }
+    }
+
+    /// Waits for the oldest outcome.
+    pub fn next_outcome(&mut self) -> Option<Outcome> {
         self.waiting.pop_front()?.outcome.or_else(|| {
             if self.finished.is_empty() && !self.collect() {
                 self.start_batch();

@@ -6,7 +6,7 @@ use crate::platform::folders::Folders;
 use crate::platform::node::{self, MetadataTarget};
 use crate::read::SharedBytes;
 use crate::tree::outcome::{Remarks, Written};
-use crate::tree::place::{Destination, Placement, Replaced, Staged};
+use crate::tree::place::{Creation, Destination, Placement, Replaced, Staged};
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
@@ -35,9 +35,12 @@ impl NewFile {
     ) -> io::Result<Option<Self>> {
         let mode = destination.metadata.first_mode(entry, placement.parent.passes_acl);
         let place = destination.locate(folders, entry.path())?;
-        let staged = destination
-            .stage(place, placement, false, remarks, |folder, name| node::create_file(folder, name, mode))?;
-        if let Some(staged) = staged.as_ref().filter(|_| !entry.content.holes().is_empty()) {
+        let staged = destination.stage(place, placement, Creation::Partial, remarks, |folder, name| {
+            node::create_file(folder, name, mode)
+        })?;
+        if let Some(staged) = &staged
+            && !entry.content.holes().is_empty()
+        {
             node::allow_holes(&staged.object);
         }
         Ok(staged.map(|staged| Self { staged, placement }))
@@ -82,7 +85,8 @@ pub fn write(
 
 fn copy_around_holes(entry: &Entry, mut original: &File, mut copy: &File) -> io::Result<()> {
     let (stored, holes) = entry.stored_layout();
-    let (mut copied, mut position) = (0, 0);
+    let mut copied = 0;
+    let mut position = 0;
     for hole in holes.iter().chain([&Hole { at: stored, len: 0 }]) {
         original.seek(SeekFrom::Start(position))?;
         copy.seek(SeekFrom::Start(position))?;

@@ -8,7 +8,7 @@ use crate::platform::node::{self, FileType, Folder, MetadataTarget, Status};
 use crate::platform::xattr;
 use crate::report::{MessageKind, Severity};
 use crate::tree::outcome::{Outcome, Remarks, Written};
-use crate::tree::place::{Placement, Staged};
+use crate::tree::place::{Creation, Placement, Staged};
 use std::cell::Cell;
 use std::io;
 use std::sync::Arc;
@@ -56,14 +56,15 @@ impl Restorer {
             let mode = destination.metadata.first_mode(entry, placement.parent.passes_acl);
             node::create_special(folder, name, kind, mode, entry.device().unwrap_or_default())
         };
-        let Some(Staged { name, .. }) = destination.stage(place, placement, true, remarks, create)? else {
+        let Some(Staged { name, .. }) = destination.stage(place, placement, Creation::Whole, remarks, create)? else {
             return Ok(None);
         };
         let node = MetadataTarget::Named(name.temporary.folder(), name.temporary.name());
         destination.metadata.apply(entry, node, placement.parent.passes_acl, remarks)?;
         name.commit(entry)?;
-        self.unsettled_symlinks
-            .extend((cfg!(windows) && entry.kind() == EntryKind::Symlink).then(|| Arc::clone(&entry.path)));
+        if cfg!(windows) && entry.kind() == EntryKind::Symlink {
+            self.unsettled_symlinks.push(Arc::clone(&entry.path));
+        }
         Ok(Some(0))
     }
 
@@ -93,6 +94,7 @@ impl Restorer {
         };
         // A link that is skipped needs no target, so a missing one is an error only on creating.
         let source = self.placer.locate_restored(target);
+        let creation = if source.is_ok() { Creation::Whole } else { Creation::Partial };
         let is_refused = Cell::new(false);
         let create = |folder: &Folder, name: &[u8]| {
             let (source_folder, source_name) = source.as_ref().map_err(|error| io::Error::other(error.to_string()))?;
@@ -102,10 +104,12 @@ impl Restorer {
         };
         let mut outcome = Outcome::of(&entry.path, |remarks| {
             let place = self.placer.locate(entry.path())?;
-            let staged = self.placer.destination.stage(place, placement, source.is_ok(), remarks, create)?;
+            let staged = self.placer.destination.stage(place, placement, creation, remarks, create)?;
             staged.map(|staged| staged.name.commit(entry).map(|()| 0)).transpose()
         });
-        if let (true, Err(refusal), Ok((folder, name))) = (is_refused.get(), &outcome.written, &source)
+        if is_refused.get()
+            && let Err(refusal) = &outcome.written
+            && let Ok((folder, name)) = &source
             && let Ok(model) = describe(entry, folder, name)
         {
             self.output_limit.spend(model.size())?;
@@ -137,7 +141,8 @@ impl Restorer {
 /// An entry with the path of `link`, for a copy of what is on the disk. On a pipe, the target's own entry has gone by.
 fn describe(link: &Entry, folder: &Folder, name: &[u8]) -> io::Result<Entry> {
     let status = Status::at(folder, name)?;
-    let (path, (major, minor)) = (link.path(), status.device);
+    let path = link.path();
+    let (major, minor) = status.device;
     let entry = match status.kind {
         FileType::RegularFile if link.has_content() => Entry { content: link.content.clone(), ..Entry::file(path) },
         FileType::RegularFile => Entry {
@@ -150,7 +155,8 @@ fn describe(link: &Entry, folder: &Folder, name: &[u8]) -> io::Result<Entry> {
         FileType::BlockDevice => Entry::block_device(path, major, minor),
         _ => return Err(io::ErrorKind::Unsupported.into()),
     };
-    let ((uid, gid), (seconds, nanoseconds)) = (status.owner, status.modified);
+    let (uid, gid) = status.owner;
+    let (seconds, nanoseconds) = status.modified;
     let entry = entry.with_mode(status.mode).with_owner(uid, gid).with_modified(seconds, nanoseconds);
     Ok(xattr::read_all_in(folder, name)?
         .into_iter()

@@ -57,7 +57,8 @@ impl<'a> Locator<'a> {
         let folders = match &mut self.open {
             Some((open, folders)) if has_same_parent(*open) => folders,
             other => {
-                (*other, self.followed) = (None, None);
+                *other = None;
+                self.followed = None;
                 let (_, folders) = other.insert((number, Folders::new(open_folder(parent)?)));
                 folders
             }

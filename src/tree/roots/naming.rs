@@ -57,7 +57,9 @@ pub fn keep_folders(mut roots: Vec<Root>, options: &PackOptions, report: &mut Re
 /// Each root goes under its last name, with as many folders as it takes to tell it from the others.
 pub fn drop_folders(mut all: Vec<Root>, options: &PackOptions, report: &mut Report<'_>) -> Vec<Root> {
     all.sort_by(|a, b| a.real.cmp(&b.real));
-    let (mut roots, mut mounted): (Vec<Root>, Vec<Root>) = (Vec::new(), Vec::new());
+    let mut roots: Vec<Root> = Vec::new();
+    // Roots that lie in another, but on a file system that its walk does not enter.
+    let mut mounted: Vec<Root> = Vec::new();
     for root in all {
         let holds = |outer: &&Root| root.real.starts_with(&outer.real);
         let Some(top) = roots.last().filter(holds) else {
@@ -97,7 +99,9 @@ fn tell_apart(roots: &mut [Root], report: &mut Report<'_>) {
             let clashing;
             (clashing, rest) = rest.split_at_mut(count);
             if count > 1 {
-                clashing.iter_mut().for_each(|root| changed |= keep_one_more_parent(root));
+                for root in clashing {
+                    changed |= keep_one_more_parent(root);
+                }
             }
         }
     }

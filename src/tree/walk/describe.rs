@@ -87,7 +87,9 @@ impl DiskObject<'_> {
 
 /// Looks each number up once, since the answer may come from a server.
 pub fn name_owners<'a>(entries: impl Iterator<Item = &'a mut Entry>) {
-    let (mut users, mut groups, mut pairs) = (HashMap::new(), HashMap::new(), HashMap::new());
+    let mut users = HashMap::new();
+    let mut groups = HashMap::new();
+    let mut pairs = HashMap::new();
     let storable = |name: Option<Vec<u8>>| name.filter(|name| name.len() <= MAX_NAME_BYTES).unwrap_or_default();
     for entry in entries {
         let (uid, gid) = entry.owner();

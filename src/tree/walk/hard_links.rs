@@ -37,7 +37,8 @@ pub fn confirm(found: &mut [Found], roots: &[Root], report: &Report<'_>) -> Resu
 fn fingerprint(name: &Found, locator: &mut Locator<'_>, report: &Report<'_>) -> Option<blake3::Hash> {
     let entry = &name.entry;
     let mut hasher = blake3::Hasher::new();
-    let ((uid, gid), (seconds, nanoseconds)) = (entry.owner(), entry.modified());
+    let (uid, gid) = entry.owner();
+    let (seconds, nanoseconds) = entry.modified();
     let (major, minor) = entry.device().unwrap_or_default();
     let small = [entry.kind() as u32, entry.mode(), uid, gid, nanoseconds, major, minor].map(u64::from);
     for number in small.into_iter().chain([name.size, seconds as u64]) {
@@ -45,7 +46,7 @@ fn fingerprint(name: &Found, locator: &mut Locator<'_>, report: &Report<'_>) -> 
     }
     hasher.update(entry.link_target().unwrap_or_default());
     if name.has_doubtful_identity && entry.kind() == EntryKind::File {
-        let mut source = SourceFile::open(locator, name, false).ok()?;
+        let mut source = SourceFile::open(locator, name).ok()?;
         for hole in source.holes() {
             hasher.update(&hole.at.to_le_bytes()).update(&hole.len.to_le_bytes());
         }
@@ -76,7 +77,9 @@ mod tests {
         let files = &mut found[1..];
         for file in &mut *files {
             file.entry = file.entry.clone().with_modified(0, 0);
-            (file.identity, file.has_other_names, file.has_doubtful_identity) = ((1, 1), true, true);
+            file.identity = (1, 1);
+            file.has_other_names = true;
+            file.has_doubtful_identity = true;
         }
         confirm(files, &roots, &report).unwrap();
         let first_alike = |file: &Found| files.iter().position(|other| other.identity == file.identity).unwrap();

@@ -21,9 +21,11 @@ pub fn first_tasks(rules: &WalkRules, results: &mut WalkResults) -> Result<Vec<W
     for (number, root) in rules.roots.iter().enumerate() {
         refuse_the_archive(rules, root)?;
         let is_folder = root.kind == FileType::Directory;
-        let outer =
-            root.real.parent().filter(|_| rules.options.gitignore).map(|parent| outer_files.of(parent, results));
-        let OuterIgnores { ignores, is_ignored } = outer.flatten().unwrap_or_default();
+        let outer = match root.real.parent() {
+            Some(parent) if rules.options.gitignore => outer_files.of(parent, results),
+            _ => None,
+        };
+        let OuterIgnores { ignores, is_ignored } = outer.unwrap_or_default();
         let is_ignored = is_ignored || ignores.ignores(bytes_of(&root.real), is_folder);
         let is_spared = rules.has_one_root() || root.given.file_name().is_none();
         let verdict = rules.origin(root).and_then(|origin| rules.excludes.verdict_on_root(&origin, is_folder));
@@ -35,7 +37,10 @@ pub fn first_tasks(rules: &WalkRules, results: &mut WalkResults) -> Result<Vec<W
             results.say(Severity::Notice, MessageKind::Skipped, bytes_of(&root.given).to_vec(), text);
         }
     }
-    if let Some(first) = rules.roots.first().filter(|_| tasks.is_empty() && rules.options.relative) {
+    if tasks.is_empty()
+        && rules.options.relative
+        && let Some(first) = rules.roots.first()
+    {
         let text = "left out, as is every path given, so nothing is packed";
         results.say(Severity::Notice, MessageKind::Skipped, bytes_of(&first.given).to_vec(), text);
     }
@@ -49,7 +54,10 @@ impl WalkRules {
 
     /// `None` if there are no patterns.
     pub fn origin(&self, root: &Root) -> Option<Origin> {
-        (!self.excludes.is_empty()).then(|| Origin::new(root, self.has_one_root(), self.options.relative))
+        if self.excludes.is_empty() {
+            return None;
+        }
+        Some(Origin::new(root, self.has_one_root(), self.options.relative))
     }
 }
 
@@ -87,8 +95,9 @@ impl<'a> OuterFiles<'a> {
                 _ if path.ends_with(path_of(REPOSITORY)) => None,
                 parent => parent.and_then(|parent| self.known[parent].clone()),
             };
+            let is_folder = true;
             let here = above.map(|OuterIgnores { ignores, is_ignored }| OuterIgnores {
-                is_ignored: is_ignored || ignores.ignores(bytes_of(path), true),
+                is_ignored: is_ignored || ignores.ignores(bytes_of(path), is_folder),
                 ignores: match open_folder(path) {
                     Ok(open) => read_gitignore(ignores, &open, bytes_of(path), bytes_of(path), results),
                     Err(_) => ignores,

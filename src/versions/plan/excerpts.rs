@@ -58,9 +58,8 @@ impl Planner<'_> {
         let survey = FileSurvey { found: &self.tree.found, roots: &self.tree.roots, threads: self.reading_threads };
         let cancel = &report.cancel;
         let hits = survey.each(files, |locator, found| {
-            let may_map = false;
             // What cannot be read is reported when it is to be packed.
-            let Ok(mut file) = SourceFile::open(locator, found, may_map) else { return Vec::new() };
+            let Ok(mut file) = SourceFile::open(locator, found) else { return Vec::new() };
             hits_in(&mut file, landmarks, known, cancel)
         });
         report.check_cancelled()?;

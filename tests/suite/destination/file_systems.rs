@@ -13,12 +13,14 @@ const SMALL_SSHFS: &str = r#"mkdir -p back; mount -t tmpfs -o size=256k none bac
 /// Runs `script` after `mounts`, which nothing else sees. `None` if they cannot be made here.
 pub fn mounted(scratch: &Scratch, mounts: &str, script: &str) -> Option<Ran> {
     scratch.write("script", format!("PATH=$PATH:/usr/sbin; mkdir -p m\n{mounts}\ntouch mounted\n{script}"));
-    let ran = is_root().then(|| scratch.run("rm -f mounted; unshare -m bash -o pipefail -e script"));
-    let ran = ran.filter(|_| scratch.path("mounted").exists());
-    if ran.is_none() {
-        skip("this needs root, and a file system that cannot be mounted here");
+    if is_root() {
+        let ran = scratch.run("rm -f mounted; unshare -m bash -o pipefail -e script");
+        if scratch.path("mounted").exists() {
+            return Some(ran);
+        }
     }
-    ran
+    skip("this needs root, and a file system that cannot be mounted here");
+    None
 }
 
 #[test]

@@ -13,8 +13,11 @@ fn project() -> Scratch {
 
 fn of_empty_files(entries: impl IntoIterator<Item = Entry>) -> Scratch {
     let mut writer = Writer::new(Vec::new(), &PackOptions::default(), |_| {}).unwrap();
-    entries.into_iter().for_each(|entry| writer.add_file(entry, &b""[..]).unwrap());
-    let (scratch, (archive, _)) = (Scratch::new(), writer.finish().unwrap());
+    for entry in entries {
+        writer.add_file(entry, &b""[..]).unwrap();
+    }
+    let scratch = Scratch::new();
+    let (archive, _) = writer.finish().unwrap();
     scratch.write("a.eah", archive);
     scratch
 }

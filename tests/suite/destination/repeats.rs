@@ -80,9 +80,11 @@ fn many_threads_leave_the_last_of_many_versions() {
     let scratch = Scratch::new();
     for seed in 0..4 {
         let mut random = fastrand::Rng::with_seed(seed);
-        let (mut craft, mut expected) = (Craft::default(), BTreeMap::<String, String>::new());
+        let mut craft = Craft::default();
+        let mut expected = BTreeMap::<String, String>::new();
         for number in 0..600 {
-            let (path, text) = (format!("{}/{}", random.u8(..4), random.u8(..60)), format!("version{number}"));
+            let path = format!("{}/{}", random.u8(..4), random.u8(..60));
+            let text = format!("version{number}");
             let earlier = expected.iter().nth(random.usize(..=expected.len()));
             let shown;
             (craft, shown) = match (random.u8(..8), earlier) {

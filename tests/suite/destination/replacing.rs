@@ -47,7 +47,8 @@ fn an_owner_that_cannot_be_kept_is_named() {
 #[test]
 fn a_file_that_appears_meanwhile_is_not_replaced() {
     let scratch = Scratch::new();
-    let output = OutputFile::create(scratch.path("a.eah"), false).unwrap();
+    let overwrite = false;
+    let output = OutputFile::create(scratch.path("a.eah"), overwrite).unwrap();
     scratch.write("a.eah", "theirs");
     assert!(matches!(output.commit(), Err(Error::Exists(_))));
     assert_eq!(scratch.read("a.eah"), b"theirs");

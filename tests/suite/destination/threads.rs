@@ -64,8 +64,10 @@ fn a_signal_leaves_only_whole_files() {
 #[test]
 fn a_cancelled_job_has_stopped_writing_when_it_returns() {
     let scratch = many_files();
-    let (mut options, cancel) = (ExtractOptions::default(), Cancel::new());
-    (options.threads, options.cancel) = (16, Some(cancel.clone()));
+    let mut options = ExtractOptions::default();
+    let cancel = Cancel::new();
+    options.threads = 16;
+    options.cancel = Some(cancel.clone());
     let mut restored = 0;
     let outcome =
         Archive::open(scratch.path("a.eah")).unwrap().extract(scratch.path("out"), &options, |event| match event {

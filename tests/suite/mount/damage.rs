@@ -51,15 +51,20 @@ fn past_mending_only_the_file_that_was_hit_fails() {
 #[test]
 fn a_wrong_crc_is_caught_in_any_order_of_reading() {
     let scratch = scratch_or_skip!(Scratch::new());
-    let (small, large) = (data::random(1, 1 << 20), data::random(2, 1 << 20).repeat(33));
+    let small = data::random(1, 1 << 20);
+    let large = data::random(2, 1 << 20).repeat(33);
     let wrong = |craft: Craft, name, bytes: &[u8]| craft.sized(name, bytes.len(), 1).block(stored(bytes), bytes.len());
     let craft = wrong(wrong(Craft::default(), "small", &small), "large", &large);
     scratch.write("a.eah", craft.file("sound", &large).build());
     let mounted = Mounted::new(&scratch, "a.eah");
     let read_backwards = |name: &str| {
-        let (file, mut bytes) = (File::open(scratch.path(name)).unwrap(), vec![0; large.len()]);
-        let mut parts = bytes.chunks_mut(1 << 20).enumerate().rev();
-        parts.try_for_each(|(number, part)| file.read_exact_at(part, (number as u64) << 20)).map(|()| bytes)
+        let file = File::open(scratch.path(name)).unwrap();
+        let mut bytes = vec![0; large.len()];
+        let parts = bytes.chunks_mut(1 << 20).enumerate().rev();
+        for (number, part) in parts {
+            file.read_exact_at(part, (number as u64) << 20)?;
+        }
+        io::Result::Ok(bytes)
     };
     assert!(is_eio(File::open(scratch.path("m/small")).unwrap().read_at(&mut [0], 500_000)));
     assert!(is_eio(read_backwards("m/large")));

@@ -40,7 +40,9 @@ fn empty_wide_and_deep_trees_are_served() {
     let wide = Vec::from_iter((0..20_000).map(|number| Entry::fifo(format!("wide/{number}"))));
     for (entries, count) in [(Vec::new(), 1), (wide, 20_002), (vec![Entry::fifo("d/".repeat(4000) + "end")], 4002)] {
         let mut writer = Writer::new(Vec::new(), &PackOptions::default(), |_| {}).unwrap();
-        entries.into_iter().for_each(|entry| writer.add(entry).unwrap());
+        for entry in entries {
+            writer.add(entry).unwrap();
+        }
         let (archive, _) = writer.finish().unwrap();
         scratch.write("a.eah", archive);
         let mounted = Mounted::new(&scratch, "a.eah");

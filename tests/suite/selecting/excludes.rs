@@ -110,7 +110,9 @@ fn pattern_files_mean_what_they_do_to_git() {
     }
     let scratch = Scratch::new();
     for folder in ["t", "t/ba", "t/ba/ba", "t/bb", "t/bb/c"] {
-        NAMES.iter().for_each(|name| scratch.write(format!("{folder}/{name}"), ""));
+        for name in NAMES {
+            scratch.write(format!("{folder}/{name}"), "");
+        }
     }
     scratch.ok("git init -q --separate-git-dir store t");
     let files = |listing: &str| scratch.ok(&format!("{listing} | LC_ALL=C sort")).lines();
@@ -119,7 +121,8 @@ fn pattern_files_mean_what_they_do_to_git() {
         |flags| files(&format!("eah pack t {flags} --exclude .git -o - | eah list - -l | sed -n 's,^-.*  t/,,p'"));
     let mut random = fastrand::Rng::with_seed(1);
     for round in 0..60 {
-        let (outer, inner) = (random_patterns(&mut random), random_patterns(&mut random));
+        let outer = random_patterns(&mut random);
+        let inner = random_patterns(&mut random);
         let is_nested = round % 2 == 1;
         scratch.write("t/.gitignore", &outer);
         scratch.write("t/ba/.gitignore", if is_nested { &inner } else { "" });

@@ -61,7 +61,8 @@ fn no_message_shows_a_password_or_a_query() {
         "/a.eah?sig=SECRET-moved" => Reply::status(302).with("Location", "ftp://me:SECRET@127.0.0.1/?SECRET"),
         _ => Reply::status(403),
     });
-    let (address, url) = (server.listener.address, server.url().replace("//", "//me:SECRET@") + "?sig=SECRET");
+    let address = server.listener.address;
+    let url = server.url().replace("//", "//me:SECRET@") + "?sig=SECRET";
     for (command, code) in [
         ("verify $A", 0),
         ("list $A-wrong", 2),

@@ -94,7 +94,9 @@ fn a_file_that_changes_is_an_error_from_then_on() {
     for fault in faults {
         let server = Server::changing(&file(), fault);
         let source = source(&server.url());
-        (0..2).for_each(|_| assert!(read_all(&source).unwrap_err().to_string().contains("changed on the server")));
+        for _ in 0..2 {
+            assert!(read_all(&source).unwrap_err().to_string().contains("changed on the server"));
+        }
     }
 }
 
@@ -133,9 +135,12 @@ fn a_server_that_ignores_ranges_is_asked_for_one_whole_download() {
         (|request, _| Reply::whole(&file()).chunked().cut_to(150_000 << request.number), 2),
     ];
     for (fault, requests) in faults {
-        let (server, (sender, notices)) = (Server::changing(&file(), fault), mpsc::channel());
+        let server = Server::changing(&file(), fault);
+        let (sender, notices) = mpsc::channel();
         let source = source(&server.url()).on_notice(move |notice| sender.send(notice.clone()).unwrap());
-        (0..2).for_each(|_| assert!(read_all(&source).unwrap() == file()));
+        for _ in 0..2 {
+            assert!(read_all(&source).unwrap() == file());
+        }
         assert_eq!((server.take_requests().len(), notices.try_iter().count()), (requests, 1));
     }
 }
@@ -179,7 +184,8 @@ fn redirects_are_followed_once_and_take_no_credentials_elsewhere() {
     });
     let url = front.url().replace("//", "//me:p%40ss@");
     assert_eq!(run(&scratch, &format!("eah cat '{url}?sig=1' tree/note.txt")).exits(0).text(), "a note\n");
-    let (at_home, away) = (front.take_requests(), mirror.take_requests());
+    let at_home = front.take_requests();
+    let away = mirror.take_requests();
     let sent = Vec::from_iter(at_home.iter().map(|request| request.header("authorization")));
     assert_eq!(sent, [Some("Basic bWU6cEBzcw=="); 2]);
     assert!(away.len() > 1);

@@ -69,7 +69,8 @@ fn nginx_serves_an_archive_with_and_without_tls() {
     }
     let (scratch, _) = packed_tree();
     let nginx = Nginx::start(&scratch);
-    let (plain, secure) = (format!("http://{}", nginx.plain), format!("https://{}", nginx.secure));
+    let plain = format!("http://{}", nginx.plain);
+    let secure = format!("https://{}", nginx.secure);
     let trusting = |script: String| run(&scratch, &format!("export SSL_CERT_FILE=issuer.pem; {script}"));
     for url in [format!("{plain}/a.eah"), format!("{secure}/a.eah"), format!("{plain}/up")] {
         trusting(format!("rm -rf out; eah extract {url} -C out")).exits(0);
@@ -115,7 +116,8 @@ fn a_presigned_url_is_read_from_object_storage() {
     command.env("AWS_EC2_METADATA_DISABLED", "true").args(["-c", SERVE_FROM_S3]).current_dir(scratch.path(""));
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(std::fs::File::create(scratch.path("log")).unwrap());
     let mut child = command.spawn().unwrap();
-    let (output, _moto) = (BufReader::new(child.stdout.take().unwrap()), Running(child));
+    let output = BufReader::new(child.stdout.take().unwrap());
+    let _moto = Running(child);
     let url = output.lines().map(Result::unwrap).find(|line| line.contains("X-Amz-Signature="));
     let url = url.unwrap_or_else(|| panic!("{}", String::from_utf8_lossy(&scratch.read("log"))));
 

@@ -17,7 +17,8 @@ fn commands_fetch_what_they_need() {
     let files = Vec::from_iter((0..2000).map(|seed| (format!("{seed:04}"), data::random(seed, 8000))));
     let bytes =
         archive_of(&files, &options(|options| (options.effort, options.block_size) = (Effort::Fast, Some(1 << 20))));
-    let (scratch, server) = (Scratch::new(), Server::of(&bytes));
+    let scratch = Scratch::new();
+    let server = Server::of(&bytes);
     for (command, most_requests, most_percent) in
         [("list URL", 4, 3), ("cat URL 1000", 6, 12), ("extract URL --to-tar -", 6, 101), ("verify URL", 6, 101)]
     {
@@ -46,9 +47,11 @@ fn small_versions_share_requests() {
 #[test]
 fn small_reads_in_either_direction_share_requests() {
     let file = data::random(1, 8 << 20);
-    let (server, forwards) = (Server::of(&file), Vec::from_iter((0..file.len() - 9).step_by(5000)));
+    let server = Server::of(&file);
+    let forwards = Vec::from_iter((0..file.len() - 9).step_by(5000));
     for offsets in [Vec::from_iter(forwards.iter().copied().rev()), forwards] {
-        let (source, mut out) = (source(&server.url()), [0; 9]);
+        let source = source(&server.url());
+        let mut out = [0; 9];
         for offset in offsets {
             source.read_into(offset as u64, &mut out).unwrap();
             assert_eq!(out, file[offset..offset + 9]);
@@ -74,10 +77,13 @@ fn threads_get_the_right_bytes_of_a_file_larger_than_the_cache_whatever_the_hint
     assert_eq!(server.take_requests().len(), 1, "the start is no longer kept");
     std::thread::scope(|scope| {
         for seed in 0..4 {
-            let (source, size, mut random) = (&source, file.len(), fastrand::Rng::with_seed(seed));
+            let source = &source;
+            let size = file.len();
+            let mut random = fastrand::Rng::with_seed(seed);
             scope.spawn(move || {
                 for _ in 0..40 {
-                    let (start, len) = (random.usize(..size), 1 << random.u32(..21));
+                    let start = random.usize(..size);
+                    let len = 1 << random.u32(..21);
                     let hint_end = random.choice([0, u64::MAX, (start + 2 * len) as u64]).unwrap();
                     source.expect_reads(&[u64::MAX - 1..u64::MAX, start as u64..hint_end]);
                     read(start..size.min(start + len));

@@ -16,7 +16,8 @@ pub struct Listener {
 
 impl Listener {
     pub fn start(serve: impl Fn(TcpStream) -> io::Result<()> + Send + Sync + 'static) -> Self {
-        let (socket, serve) = (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::new(serve));
+        let socket = TcpListener::bind("127.0.0.1:0").unwrap();
+        let serve = Arc::new(serve);
         let listener =
             Self { address: socket.local_addr().unwrap(), is_stopped: Arc::default(), _deadline: Deadline::start() };
         let is_stopped = Arc::clone(&listener.is_stopped);
@@ -87,7 +88,8 @@ impl Reply {
     }
 
     pub fn part(file: &[u8], range: Range<usize>) -> Self {
-        let (start, end) = (range.start, range.end.min(file.len()));
+        let start = range.start;
+        let end = range.end.min(file.len());
         if start >= end {
             return Self::status(416).with("Content-Range", format!("bytes */{}", file.len()));
         }
@@ -139,7 +141,8 @@ impl Server {
         let listener = Listener::start(move |stream| {
             stream.set_nodelay(true)?;
             loop {
-                let (mut request, mut log) = (Request::read(&stream)?, shared.lock().unwrap());
+                let mut request = Request::read(&stream)?;
+                let mut log = shared.lock().unwrap();
                 request.number = log.len();
                 log.push(request.clone());
                 drop(log);

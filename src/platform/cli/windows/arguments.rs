@@ -13,8 +13,11 @@ pub fn path_from(bytes: &[u8]) -> PathBuf {
 fn wildcard(part: Component<'_>) -> Option<WildMatch> {
     let Component::Normal(name) = part else { return None };
     let name = name.to_string_lossy();
-    // Since DOS, this has meant every name, with or without a dot.
-    name.contains(['*', '?']).then(|| WildMatch::new_case_insensitive(if name == "*.*" { "*" } else { &name }))
+    if !name.contains(['*', '?']) {
+        return None;
+    }
+    // Since DOS, `*.*` has meant every name, with or without a dot.
+    Some(WildMatch::new_case_insensitive(if name == "*.*" { "*" } else { &name }))
 }
 
 pub fn expand(typed: &Path, folder: &Path) -> io::Result<Vec<PathBuf>> {
@@ -24,7 +27,9 @@ pub fn expand(typed: &Path, folder: &Path) -> io::Result<Vec<PathBuf>> {
     let mut paths = vec![PathBuf::new()];
     for part in typed.components() {
         let Some(wildcard) = wildcard(part) else {
-            paths.iter_mut().for_each(|path| path.push(part));
+            for path in &mut paths {
+                path.push(part);
+            }
             continue;
         };
         for parent in std::mem::take(&mut paths) {
@@ -35,7 +40,9 @@ pub fn expand(typed: &Path, folder: &Path) -> io::Result<Vec<PathBuf>> {
                 };
                 for entry in on_disk.read_dir().map_err(named)? {
                     let name = entry?.file_name();
-                    paths.extend(wildcard.matches(&name.to_string_lossy()).then(|| parent.join(name)));
+                    if wildcard.matches(&name.to_string_lossy()) {
+                        paths.push(parent.join(name));
+                    }
                 }
             }
         }
