@@ -7,10 +7,9 @@ use super::pieces::FilePosition;
 use crate::codec::BlockDecoder;
 use crate::error::{Error, Result};
 use crate::read::Block;
-use crate::threads::sync::lock;
+use crate::threads::queue::task_queue;
+use std::io;
 use std::sync::mpsc::{Sender, channel};
-use std::sync::{Arc, Mutex};
-use std::{io, thread};
 
 struct DecodeRequest {
     block: usize,
@@ -29,15 +28,13 @@ impl Decoders {
         count: usize,
         decode: impl Fn(usize, FilePosition, &mut BlockDecoder) -> Option<Result<Block>> + Clone + Send + 'static,
     ) -> Self {
-        let (requests, queue) = channel::<DecodeRequest>();
-        let queue = Arc::new(Mutex::new(queue));
+        let (requests, queue) = task_queue::<DecodeRequest>();
         for _ in 0..count {
-            let queue = Arc::clone(&queue);
             let decode = decode.clone();
-            // Threads that the system refuses are done without. With none, every job fails.
-            let _ = thread::Builder::new().spawn(move || {
+            // Threads that the system refuses are done without. With none, every request fails.
+            queue.start_thread(move |requests| {
                 let mut decoder = BlockDecoder::default();
-                for request in std::iter::from_fn(|| lock(&queue).recv().ok()) {
+                for request in requests {
                     let Some(outcome) = decode(request.block, request.reader_at, &mut decoder) else { return };
                     let _ = request.reply.send(outcome);
                 }

@@ -99,7 +99,7 @@ pub struct DecodeWorker {
 }
 
 impl Worker for DecodeWorker {
-    type Job = CodedBlock;
+    type Task = CodedBlock;
     type Output = (Block, Vec<u8>);
 
     fn run(&mut self, job: CodedBlock) -> Self::Output {

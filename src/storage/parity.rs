@@ -27,7 +27,7 @@ type SummedBatch = (ShardBatch, Vec<u8>);
 struct ParityWorker;
 
 impl Worker for ParityWorker {
-    type Job = ShardBatch;
+    type Task = ShardBatch;
     type Output = SummedBatch;
 
     fn run(&mut self, mut batch: ShardBatch) -> Self::Output {

@@ -2,5 +2,6 @@
 
 pub mod pipeline;
 pub mod pool;
+pub mod queue;
 pub mod resources;
 pub mod sync;

@@ -1,33 +1,32 @@
 //! Runs tasks on worker threads and hands the results back in order, with a bound on both.
 
-use crate::threads::sync::lock;
+use super::queue::{TaskQueue, task_queue};
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::mpsc::{Receiver, Sender, channel};
-use std::sync::{Arc, Mutex};
+
 use std::thread;
 
 /// One thread's state, kept from task to task.
 pub trait Worker: Default + 'static {
-    type Job: Send + 'static;
+    type Task: Send + 'static;
     type Output: Send + 'static;
 
-    fn run(&mut self, task: Self::Job) -> Self::Output;
+    fn run(&mut self, task: Self::Task) -> Self::Output;
 }
 
-/// A task or its result, with its place in the order.
+/// A task or its result, with the place of that task among all that were submitted.
 type Numbered<T> = (usize, T);
 
-/// Threads that outlive the call which gave them a task, so that the caller can go on making more.
-/// Tasks must therefore own their data. For tasks that borrow, see [`run_in_order`](super::pipeline::run_in_order).
+/// Threads that do the tasks of one caller, who takes the results in the order of the tasks.
 pub struct Pool<W: Worker> {
     /// Threads that may still be started. With none at all, tasks run on the caller's.
     unstarted: usize,
     started: usize,
     /// Does the tasks while no thread has been started.
     own_worker: W,
-    tasks: Sender<Numbered<W::Job>>,
-    queue: Arc<Mutex<Receiver<Numbered<W::Job>>>>,
+    tasks: Sender<Numbered<W::Task>>,
+    queue: TaskQueue<Numbered<W::Task>>,
     output_sender: Sender<Numbered<thread::Result<W::Output>>>,
     outputs: Receiver<Numbered<thread::Result<W::Output>>>,
     /// A slot for each task not yet handed back, oldest first.
@@ -43,14 +42,14 @@ pub struct Pool<W: Worker> {
 impl<W: Worker> Pool<W> {
     /// Up to `queued` tasks wait for a free thread, and up to `finished` results for an older one.
     pub fn new(threads: usize, queued: usize, finished: usize) -> Self {
-        let (tasks, queue) = channel();
+        let (tasks, queue) = task_queue();
         let (output_sender, outputs) = channel();
         Self {
             unstarted: if threads > 1 { threads } else { 0 },
             started: 0,
             own_worker: W::default(),
             tasks,
-            queue: Arc::new(Mutex::new(queue)),
+            queue,
             output_sender,
             outputs,
             slots: VecDeque::new(),
@@ -66,7 +65,7 @@ impl<W: Worker> Pool<W> {
         self.running >= self.most_running || self.slots.len() >= self.most_slots
     }
 
-    pub fn submit(&mut self, task: W::Job) {
+    pub fn submit(&mut self, task: W::Task) {
         if self.unstarted > 0 && self.running >= self.started {
             self.unstarted -= 1;
             self.started += usize::from(self.start_thread());
@@ -82,18 +81,16 @@ impl<W: Worker> Pool<W> {
     }
 
     fn start_thread(&self) -> bool {
-        let queue = Arc::clone(&self.queue);
         let outputs = self.output_sender.clone();
-        let work = move || {
+        self.queue.start_thread(move |tasks| {
             let mut worker = W::default();
-            let next_task = || lock(&queue).recv().ok();
-            while let Some((number, task)) = next_task() {
-                if outputs.send((number, catch_unwind(AssertUnwindSafe(|| worker.run(task))))).is_err() {
+            for (number, task) in tasks {
+                let output = catch_unwind(AssertUnwindSafe(|| worker.run(task)));
+                if outputs.send((number, output)).is_err() {
                     return;
                 }
             }
-        };
-        thread::Builder::new().spawn(work).is_ok()
+        })
     }
 
     /// Waits for the oldest result. `None` means that no task is left.
@@ -131,7 +128,7 @@ mod tests {
     struct Sleeper;
 
     impl Worker for Sleeper {
-        type Job = u64;
+        type Task = u64;
         type Output = u64;
 
         fn run(&mut self, task: u64) -> u64 {

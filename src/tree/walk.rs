@@ -29,7 +29,7 @@ use std::sync::Arc;
 const DESCRIPTORS_PER_THREAD: usize = 5;
 /// More would only wait for each other in the kernel.
 const MOST_THREADS: usize = 32;
-const MOST_TASKS_PER_JOB: usize = 64;
+const MOST_TASKS_PER_BATCH: usize = 64;
 
 /// What lies on disk below the paths given.
 pub struct DiskTree {
@@ -113,7 +113,7 @@ pub fn find(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) -> 
     let mut results = WalkResults::default();
     let tasks = start::first_tasks(&rules, &mut results)?;
     explore(&rules, tasks, &mut results, report)?;
-    let WalkRules { roots, excludes, .. } = Arc::into_inner(rules).expect("a job drops its rules before it returns");
+    let WalkRules { roots, excludes, .. } = Arc::into_inner(rules).expect("a worker drops its rules before it returns");
 
     sort(&mut results.found);
     parents::add(&roots, &mut results)?;
@@ -160,7 +160,7 @@ fn explore(
     let mut pool = Pool::<WalkWorker>::new(threads, threads, 4 * threads);
     loop {
         while !tasks.is_empty() && !pool.is_full() {
-            let share = (tasks.len() / (2 * threads)).clamp(1, MOST_TASKS_PER_JOB);
+            let share = (tasks.len() / (2 * threads)).clamp(1, MOST_TASKS_PER_BATCH);
             pool.submit((Arc::clone(rules), tasks.split_off(tasks.len() - share)));
         }
         let Some((more, mut unfinished)) = pool.wait() else { return Ok(()) };

@@ -61,10 +61,10 @@ struct EncodeWorker {
 
 impl Worker for EncodeWorker {
     /// With memory for the payload, and where landmarks go.
-    type Job = (EncodeTask, Recipe, Vec<u8>, Option<SharedLandmarks>);
+    type Task = (EncodeTask, Recipe, Vec<u8>, Option<SharedLandmarks>);
     type Output = CodedRecord;
 
-    fn run(&mut self, (task, recipe, mut payload, landmarks): Self::Job) -> CodedRecord {
+    fn run(&mut self, (task, recipe, mut payload, landmarks): Self::Task) -> CodedRecord {
         match task {
             EncodeTask::Table(table) => {
                 let payload = table.write(&mut self.encoder, recipe.for_tables());

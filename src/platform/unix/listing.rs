@@ -17,7 +17,7 @@ const LOOK: OFlags = READ;
 /// Does not block if a FIFO has taken the file's place.
 const READ: OFlags = OFlags::NONBLOCK.union(OFlags::NOCTTY).union(OFlags::CLOEXEC);
 
-/// How many levels one cursor descends. Each holds a descriptor, and few trees have deeper subtrees of a job's size.
+/// How many levels one cursor descends. Each holds a descriptor, and a batch of the walk seldom gets deeper.
 pub const MOST_CURSOR_DEPTH: usize = 8;
 
 /// A cursor that starts at `name` in `parent`. The name `.` stands for a folder that the user gave as `typed`.

@@ -104,10 +104,10 @@ struct CheckedBlock {
 
 impl Worker for CrcWorker {
     /// With the cuts in the block, from its start to its end.
-    type Job = (CodedBlock, Vec<usize>);
+    type Task = (CodedBlock, Vec<usize>);
     type Output = CheckedBlock;
 
-    fn run(&mut self, (coded, cuts): Self::Job) -> CheckedBlock {
+    fn run(&mut self, (coded, cuts): Self::Task) -> CheckedBlock {
         let buffer = std::mem::take(&mut self.buffer);
         let (block, payload) = CodedBlock { buffer, ..coded }.decode(&mut self.decoder);
         let pieces =

@@ -51,10 +51,10 @@ struct FinishedTask {
 struct RestoreWorker;
 
 impl Worker for RestoreWorker {
-    type Job = (RestoreContext, Vec<RestoreTask>);
+    type Task = (RestoreContext, Vec<RestoreTask>);
     type Output = Vec<FinishedTask>;
 
-    fn run(&mut self, (context, tasks): Self::Job) -> Self::Output {
+    fn run(&mut self, (context, tasks): Self::Task) -> Self::Output {
         let mut folders = Folders::new(Arc::clone(&context.destination.root));
         let mut tasks: Vec<_> = tasks.into_iter().enumerate().collect();
         // Copies of one file lie in different folders, which would be opened again and again.

@@ -1,7 +1,7 @@
 //! One thread's part of the walk: walkdir lists folders and descends into them, and each name is examined.
 //!
 //! A task opens a shallow cursor at the parent of its folder, so no path is ever longer than the system allows. What
-//! is too deep for that cursor, or too much for one job, is handed back to the pool as new tasks.
+//! is too deep for that cursor, or too much for one batch, is handed back to the pool as new tasks.
 
 use super::examine::{Examiner, FolderVisit};
 use super::{WalkResults, WalkRules};
@@ -16,28 +16,28 @@ use std::sync::Arc;
 use walkdir::cursor::{Cursor, CursorEntry};
 
 /// About a millisecond of work: enough to outweigh handing it over, and little enough to share well.
-const NAMES_PER_JOB: usize = 256;
+const NAMES_PER_BATCH: usize = 256;
 
 /// A piece of the walk that any thread can do. It holds no descriptor.
 pub enum WalkTask {
     /// Examines a path that was given. `ignores` are the `.gitignore` files above it.
     Root { number: usize, ignores: Gitignores },
-    /// Lists a folder, and as much below it as one job may.
+    /// Lists a folder, and as much below it as one batch may.
     List(Box<FolderVisit>),
-    /// Examines names that another job has listed, so that threads can share a large folder.
+    /// Examines names that another batch has listed, so that threads can share a large folder.
     Examine(Arc<FolderVisit>, Vec<Box<[u8]>>),
 }
 
-/// Does tasks until it has examined [`NAMES_PER_JOB`] names.
+/// Does tasks until it has examined [`NAMES_PER_BATCH`] names.
 #[derive(Default)]
 pub struct WalkWorker;
 
 impl Worker for WalkWorker {
-    type Job = (Arc<WalkRules>, Vec<WalkTask>);
+    type Task = (Arc<WalkRules>, Vec<WalkTask>);
     /// With the tasks that are left.
     type Output = (WalkResults, Vec<WalkTask>);
 
-    fn run(&mut self, (rules, tasks): Self::Job) -> Self::Output {
+    fn run(&mut self, (rules, tasks): Self::Task) -> Self::Output {
         let mut lister = FolderLister {
             rules: &rules,
             locator: Locator::new(&rules.roots),
@@ -45,7 +45,7 @@ impl Worker for WalkWorker {
             tasks,
             examined: 0,
         };
-        while lister.examined < NAMES_PER_JOB
+        while lister.examined < NAMES_PER_BATCH
             && let Some(task) = lister.tasks.pop()
         {
             match task {
@@ -63,7 +63,7 @@ struct CursorLevel {
     visit: FolderVisit,
     /// Whether its first name has come, and with it the chance to read its `.gitignore`.
     is_entered: bool,
-    /// The names that came after the job had done its share.
+    /// The names that came after the batch had done its share.
     deferred: Vec<Box<[u8]>>,
     /// `None` for the top level, whose descriptor is part of each thread's allowance.
     _permit: Option<DescriptorPermit>,
@@ -75,14 +75,14 @@ impl CursorLevel {
     }
 }
 
-/// The state of one job.
+/// The state of one batch.
 struct FolderLister<'a> {
     rules: &'a WalkRules,
     locator: Locator<'a>,
     examiner: Examiner<'a>,
     /// The next one comes last.
     tasks: Vec<WalkTask>,
-    /// How many names the job has examined. Opening a cursor counts as one.
+    /// How many names the batch has examined. Opening a cursor counts as one.
     examined: usize,
 }
 
@@ -157,7 +157,7 @@ impl FolderLister<'_> {
     /// Returns the next level if the cursor is to descend into this entry.
     fn take_entry(&mut self, entry: &CursorEntry<'_>, level: &mut CursorLevel) -> Option<CursorLevel> {
         let name = bytes_of(entry.dir_entry().file_name());
-        if level.is_entered && self.examined >= NAMES_PER_JOB {
+        if level.is_entered && self.examined >= NAMES_PER_BATCH {
             level.deferred.push(name.into());
             return None;
         }
@@ -173,7 +173,7 @@ impl FolderLister<'_> {
         // To the cursor, a link that is followed is no folder.
         if entry.dir_entry().file_type().is_dir()
             && entry.dir_entry().depth() < MOST_CURSOR_DEPTH
-            && self.examined < NAMES_PER_JOB
+            && self.examined < NAMES_PER_BATCH
             && let Some(permit) = DescriptorPermit::take()
         {
             return Some(CursorLevel::new(subfolder, Some(permit)));
@@ -188,7 +188,7 @@ impl FolderLister<'_> {
             let visit = Arc::new(level.visit);
             let mut names = level.deferred.into_iter();
             while names.len() > 0 {
-                let share = names.by_ref().take(NAMES_PER_JOB).collect();
+                let share = names.by_ref().take(NAMES_PER_BATCH).collect();
                 self.tasks.push(WalkTask::Examine(Arc::clone(&visit), share));
             }
         }
