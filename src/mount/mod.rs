@@ -9,6 +9,7 @@ mod holes;
 mod names;
 mod pieces;
 mod read_ahead;
+mod start_error;
 mod store;
 mod tree;
 
@@ -63,7 +64,9 @@ impl Mount {
             move |outcome| _ = sender.send(MountEvent::Ended(outcome))
         };
         let files = file_system(source, opened, move |event| _ = sender.send(event))?;
-        let session = Session::start(files, folder, on_end).map_err(Error::file(folder, "mount there"))?;
+        let session = Session::start(files, folder, on_end)
+            .map_err(start_error::explain)
+            .map_err(Error::file(folder, "mount there"))?;
         Ok(Self { session, folder: folder.to_owned(), events })
     }
 

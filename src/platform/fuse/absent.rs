@@ -1,6 +1,6 @@
 //! Stands in for FUSE where there is none.
 
-use super::FileSystem;
+use super::{FileSystem, StartError};
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
@@ -8,13 +8,13 @@ use std::sync::Arc;
 pub enum Session {}
 
 impl Session {
-    pub fn start(_: Arc<dyn FileSystem>, _: &Path, _: impl FnOnce(io::Result<()>) + Send) -> io::Result<Self> {
+    pub fn start(_: Arc<dyn FileSystem>, _: &Path, _: impl FnOnce(io::Result<()>) + Send) -> Result<Self, StartError> {
         let cause = if cfg!(target_os = "linux") {
             "eah-archive was built without its `mount` feature"
         } else {
             "mounting works on Linux only"
         };
-        Err(io::Error::new(io::ErrorKind::Unsupported, cause))
+        Err(io::Error::new(io::ErrorKind::Unsupported, cause).into())
     }
 
     pub fn unmount(&mut self) -> io::Result<()> {

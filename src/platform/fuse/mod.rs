@@ -10,7 +10,30 @@ mod unmount;
 
 pub use session::Session;
 
+use std::io;
 use std::ops::Range;
+
+/// The device through which the kernel sends its requests.
+pub const DEVICE: &str = "/dev/fuse";
+
+/// Why a [`Session`] could not start.
+pub enum StartError {
+    /// The folder is on a mount whose server has gone.
+    DeadMount,
+    /// Another FUSE mount is at the folder.
+    AlreadyMounted,
+    /// [`DEVICE`] cannot be opened.
+    NoDevice(io::Error),
+    /// The kernel, or `fusermount3`, did not make the mount.
+    Refused(io::Error),
+    Other(io::Error),
+}
+
+impl From<io::Error> for StartError {
+    fn from(error: io::Error) -> Self {
+        Self::Other(error)
+    }
+}
 
 /// Nodes are numbered from 0 without gaps.
 pub type NodeId = u32;

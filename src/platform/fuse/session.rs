@@ -1,19 +1,16 @@
 //! Mounting and unmounting: directly as root, and through `fusermount3` as anybody else.
 
-use super::FileSystem;
 use super::requests::Requests;
 use super::unmount::{device_of, is_dead, unmount_everywhere};
-use crate::error::cause_of;
-use crate::text::escape;
+use super::{DEVICE, FileSystem, StartError};
 use fuser::{Config, MountOption, SessionUnmounter};
 use std::fs::{self, File};
-use std::io::{self, ErrorKind};
+use std::io;
 use std::os::fd::{AsFd, OwnedFd};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::thread;
 
-const DEVICE: &str = "/dev/fuse";
 const FUSE_MAGIC: rustix::fs::FsWord = 0x6573_5546;
 const NAME: &str = "eah-archive";
 
@@ -33,10 +30,10 @@ impl Session {
         files: Arc<dyn FileSystem>,
         folder: &Path,
         on_end: impl FnOnce(io::Result<()>) + Send + 'static,
-    ) -> io::Result<Self> {
+    ) -> Result<Self, StartError> {
         let folder = usable_folder(folder)?;
-        File::options().read(true).write(true).open(DEVICE).map_err(explain_device)?;
-        let mut session = fuser::Session::new(Requests::new(files), &folder, &config()).map_err(explain_mount)?;
+        File::options().read(true).write(true).open(DEVICE).map_err(StartError::NoDevice)?;
+        let mut session = fuser::Session::new(Requests::new(files), &folder, &config()).map_err(StartError::Refused)?;
         let connection = session.as_fd().try_clone_to_owned()?;
         let unmounter = Some(session.unmount_callable());
         thread::Builder::new().spawn(move || on_end(session.run()))?;
@@ -75,36 +72,19 @@ fn config() -> Config {
     config
 }
 
-fn usable_folder(folder: &Path) -> io::Result<PathBuf> {
+fn usable_folder(folder: &Path) -> Result<PathBuf, StartError> {
     if is_dead(folder) {
-        let text = "an earlier mount was left there; remove it with `fusermount3 -u`";
-        return Err(io::Error::new(ErrorKind::NotConnected, text));
+        return Err(StartError::DeadMount);
     }
     fs::read_dir(folder)?;
     // The mount beneath could not be taken away while this one covers it.
     if is_fuse_mount(folder) {
-        return Err(io::Error::other("something is already mounted there"));
+        return Err(StartError::AlreadyMounted);
     }
-    folder.canonicalize()
+    Ok(folder.canonicalize()?)
 }
 
 fn is_fuse_mount(folder: &Path) -> bool {
     rustix::fs::statfs(folder).is_ok_and(|system| system.f_type == FUSE_MAGIC)
         && device_of(folder) != device_of(&folder.join(".."))
-}
-
-fn explain_device(error: io::Error) -> io::Error {
-    let remedy = match error.kind() {
-        ErrorKind::PermissionDenied => "install the fuse3 package, and have the device opened to all users (mode 666)",
-        _ => "install the fuse3 package and run `modprobe fuse`; a container needs `--device /dev/fuse`",
-    };
-    io::Error::new(error.kind(), format!("FUSE is not available ({DEVICE}: {}); {remedy}", cause_of(&error)))
-}
-
-fn explain_mount(error: io::Error) -> io::Error {
-    let text = match error.kind() {
-        ErrorKind::NotFound => "fusermount3 was not found; install the fuse3 package".to_owned(),
-        _ => escape(cause_of(&error).trim().as_bytes()),
-    };
-    io::Error::new(error.kind(), text)
 }

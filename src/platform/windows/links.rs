@@ -1,8 +1,8 @@
 //! Symbolic links. A junction is read as one too.
 
 use super::has_code;
-use super::node::remove;
 use super::paths::{bytes_of, path_of, with_slashes};
+use super::removing::remove;
 use crate::platform::node::{FileType, Folder, MetadataTarget, OpenFolder, Status, Unavailable};
 use std::fs;
 use std::io;

@@ -13,6 +13,7 @@ pub mod owners;
 pub mod paths;
 pub mod privacy;
 pub mod process;
+mod removing;
 pub mod renaming;
 mod security;
 mod sparse;

@@ -1,12 +1,10 @@
 //! Looking at, making and changing one file system object. Nothing here follows a link.
 
 use super::handle::{self, SECONDS_BEFORE_1970, TICKS_PER_SECOND};
-use super::renaming::{despite_read_only, patiently};
 use crate::platform::node::{FileType, MetadataTarget, Status, Unavailable};
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::ops::Range;
-use std::os::windows::fs::FileTypeExt;
 use std::path::{Component, Path, Prefix};
 use std::sync::Arc;
 use windows_sys::Win32::Storage::FileSystem::{
@@ -15,6 +13,7 @@ use windows_sys::Win32::Storage::FileSystem::{
 
 pub use super::folders::OpenFolder;
 pub use super::links::{create_symlink, read_link, settle_symlink};
+pub use super::removing::remove;
 pub use super::security::copy_system_acl;
 pub use super::sparse::{allow_holes, find_holes};
 
@@ -108,14 +107,6 @@ pub fn create_hard_link(
     (source_folder, source_name): (&Folder, &[u8]),
 ) -> io::Result<()> {
     fs::hard_link(source_folder.join(source_name)?, folder.join(name)?)
-}
-
-pub fn remove(folder: &Folder, name: &[u8]) -> io::Result<()> {
-    let path = folder.join(name)?;
-    if path.symlink_metadata()?.file_type().is_symlink_dir() {
-        return fs::remove_dir(path);
-    }
-    despite_read_only(&path, || patiently(|| fs::remove_file(&path)))
 }
 
 pub fn remove_directory(folder: &Folder, name: &[u8]) -> io::Result<()> {

@@ -2,41 +2,12 @@
 #![allow(unsafe_code)]
 
 use super::paths::wide;
-use super::{handle, has_code, node, succeeded};
+use super::removing::{patiently, remove};
+use super::{has_code, succeeded};
 use crate::platform::node::{FileType, Folder, Status};
 use std::io;
-use std::path::Path;
-use std::thread::sleep;
-use std::time::Duration;
 use windows_sys::Win32::Foundation::{ERROR_ACCESS_DENIED, ERROR_SHARING_VIOLATION};
-use windows_sys::Win32::Storage::FileSystem::{FILE_READ_ATTRIBUTES, FILE_WRITE_ATTRIBUTES, MoveFileExW};
-
-/// Virus scanners and indexers open a file for a moment once it is closed.
-pub fn patiently<T>(action: impl Fn() -> io::Result<T>) -> io::Result<T> {
-    for milliseconds in [1, 4, 16, 64, 250, 1000] {
-        match action() {
-            Err(error) if has_code(&error, &[ERROR_SHARING_VIOLATION]) => sleep(Duration::from_millis(milliseconds)),
-            outcome => return outcome,
-        }
-    }
-    action()
-}
-
-/// The flag keeps a file from being deleted. It is set again for the file's other names, or if it stays.
-pub fn despite_read_only(path: &Path, delete: impl Fn() -> io::Result<()>) -> io::Result<()> {
-    let refusal = match delete() {
-        Err(error) if has_code(&error, &[ERROR_ACCESS_DENIED]) => error,
-        outcome => return outcome,
-    };
-    match handle::open(path, FILE_READ_ATTRIBUTES | FILE_WRITE_ATTRIBUTES) {
-        Ok(file) if handle::set_read_only(&file, false).unwrap_or(false) => {
-            let outcome = delete();
-            let _ = handle::set_read_only(&file, true);
-            outcome
-        }
-        _ => Err(refusal),
-    }
-}
+use windows_sys::Win32::Storage::FileSystem::MoveFileExW;
 
 pub fn rename_if_free(folder: &Folder, from: &[u8], to: &[u8]) -> io::Result<bool> {
     let from = wide(&folder.join(from)?);
@@ -57,6 +28,6 @@ pub fn rename_over(folder: &Folder, from: &[u8], to: &[u8]) -> io::Result<bool> 
     rename_if_free(folder, to, &aside)?;
     // A running program cannot be deleted, and then stays as it was.
     let replaced = rename_if_free(folder, from, to)
-        .and_then(|_| node::remove(folder, &aside).inspect_err(|_| _ = rename_if_free(folder, to, from)));
+        .and_then(|_| remove(folder, &aside).inspect_err(|_| _ = rename_if_free(folder, to, from)));
     replaced.map(|()| false).inspect_err(|_| _ = rename_if_free(folder, &aside, to))
 }
