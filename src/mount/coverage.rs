@@ -4,6 +4,7 @@ use crate::format::holes::{joined_crc, with_zeros};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+/// The parts of one file that have been read so far, with their CRCs.
 #[derive(Default)]
 pub struct Coverage {
     /// The end and the CRC of each stretch that has been seen, by its start. No two touch.

@@ -11,13 +11,15 @@ use crate::threads::queue::task_queue;
 use std::io;
 use std::sync::mpsc::{Sender, channel};
 
+/// Asks for one block, on behalf of a reader that waits for the reply.
 struct DecodeRequest {
     block: usize,
+    /// Where the reader is, from which the pieces worth saving are forecast.
     reader_at: FilePosition,
     reply: Sender<Result<Block>>,
 }
 
-/// The threads end when this is dropped.
+/// Decodes blocks for any number of callers. The threads end when this is dropped.
 pub struct Decoders {
     requests: Sender<DecodeRequest>,
 }

@@ -3,6 +3,7 @@
 use crate::report::Message;
 use std::io;
 
+/// Something that happened while a mount was served.
 #[derive(Debug)]
 pub enum MountEvent {
     Message(Message),

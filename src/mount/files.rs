@@ -25,6 +25,7 @@ const CHECKED_FIRST_BYTES: u64 = if cfg!(fuzzing) { 1 << 10 } else { 32 << 20 };
 /// Bounds the memory for checking larger files. One that is read in more scattered places starts over.
 const MOST_STRETCHES: usize = 1 << 16;
 
+/// What is known of a file's content against its CRC.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Verdict {
     Unchecked,
@@ -32,21 +33,27 @@ enum Verdict {
     Lost,
 }
 
+/// The file system that a mount shows.
 pub struct ServedFiles {
     store: Arc<ContentStore>,
     read_ahead: ReadAhead,
     /// By the owner of the content, which copies share.
     hole_ends: HashMap<u64, Vec<u64>>,
+    /// Of all files together, as `df` shows it.
     stored_bytes: u64,
+    /// By node.
     verdicts: Mutex<Vec<Verdict>>,
+    /// For the large files that are being checked as they are read.
     coverages: Mutex<HashMap<NodeId, Coverage>>,
     /// Each file is named once as lost, and once for a failure of the source.
     reported: Mutex<HashSet<(NodeId, MessageKind)>>,
+    /// Mending and salvage are each mentioned once for the whole mount.
     has_reported_mending: AtomicBool,
     has_reported_salvage: AtomicBool,
     say: Box<dyn Fn(MountEvent) + Send + Sync>,
 }
 
+/// One file while a request for it is served.
 #[derive(Clone, Copy)]
 struct ServedFile<'a> {
     node: NodeId,

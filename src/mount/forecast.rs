@@ -14,11 +14,13 @@ const PIECE_BYTES: u64 = 256 << 10;
 pub struct ExpectedRead {
     pub place: FilePosition,
     pub block: usize,
+    /// Within the block.
     pub range: Range<usize>,
     /// How many bytes are expected before these.
     pub distance: u64,
 }
 
+/// Predicts reads, from which files have been read so far.
 pub struct Forecast {
     /// Whether each file has been read to its end. The kernel is then unlikely to ask for it again.
     is_read: Vec<AtomicBool>,

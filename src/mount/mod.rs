@@ -28,7 +28,7 @@ use std::time::Duration;
 use store::ContentStore;
 use tree::NodeTree;
 
-/// How often a [`Cancel`] is looked at.
+/// How often a [`Cancel`] is looked at. It is too short for a person to notice.
 const POLL: Duration = Duration::from_millis(50);
 
 pub fn file_system(

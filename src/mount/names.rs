@@ -9,6 +9,7 @@ use std::collections::HashMap;
 #[derive(Clone, Copy, Default)]
 pub struct PathComponent {
     pub entry: u32,
+    /// Where it starts in that entry's path.
     start: u16,
     len: u8,
 }
@@ -19,6 +20,7 @@ impl PathComponent {
     }
 }
 
+/// One name in one folder of the mount.
 #[derive(Clone, Copy, Default)]
 pub struct MountedName {
     /// The number of its folder's name.
@@ -26,6 +28,7 @@ pub struct MountedName {
     pub component: PathComponent,
     /// The entry that describes it, which hard links share. A folder that paths only imply has none.
     pub model: Option<u32>,
+    /// Whether some path leads through it, which makes it a folder for good.
     holds_names: bool,
 }
 

@@ -6,7 +6,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 /// What a piece costs besides its bytes.
 const OVERHEAD_BYTES: u64 = 192;
-/// With several readers the clock runs faster than each of them, so being late counts for less than being far off.
+/// Being overdue counts this many times less than being far off, since with several readers the clock runs faster than
+/// each of them.
 const PATIENCE: u64 = 4;
 
 /// A file, and how many of its stored bytes come before some place in it.
@@ -16,11 +17,13 @@ pub struct FilePosition {
     pub stored: u64,
 }
 
-/// Time is counted in bytes served. Each piece is due at some time, and those furthest from theirs make room.
+/// A cache of pieces of files. Time is counted in bytes served. Each piece is due at the time when it is expected to be
+/// read, and those furthest from that time make room for new ones.
 #[derive(Default)]
 pub struct Pieces {
     capacity: u64,
     bytes: u64,
+    /// Each piece, and when it is due.
     by_place: BTreeMap<FilePosition, (SharedBytes, u64)>,
     by_due: BTreeSet<(u64, FilePosition)>,
 }

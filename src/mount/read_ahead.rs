@@ -11,12 +11,15 @@ use std::thread;
 const READS_BEFORE_START: u64 = 4;
 /// Each read earns this much reach, so that reading ahead grows with the evidence for it.
 const REACH_PER_READ: u64 = 2 << 20;
-/// Once under way, the threads look ahead again after so many reads, or bytes.
+/// Once under way, the threads look ahead again after so many reads. A look costs a forecast, so not every read gets
+/// one.
 const READS_PER_LOOK: u64 = 512;
+/// They also do after so many bytes, which is less than a block at any level.
 const BYTES_PER_LOOK: u64 = 2 << 20;
 
-/// The threads end when this is dropped.
+/// Has blocks decoded before a reader asks for them. The threads end when this is dropped.
 pub struct ReadAhead {
+    /// Each takes a position, and how many bytes to look ahead of it.
     helpers: Vec<SyncSender<(FilePosition, u64)>>,
     reads: AtomicU64,
 }

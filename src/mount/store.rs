@@ -20,15 +20,21 @@ use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 /// A forecast takes one step for so many bytes of a block, which keeps it cheaper than decoding that.
 const BYTES_PER_STEP: usize = 256;
-/// How far blocks are decoded ahead, in steps of the forecast and in bytes.
+/// How many files, or pieces of files, the read-ahead looks at. It bounds the time for one look.
 const AHEAD_STEPS: usize = 4096;
+/// How far blocks are decoded ahead: one block of the largest size that a level uses.
 const AHEAD_BYTES: u64 = 64 << 20;
-/// Each has memory of its own, outside the budget.
+/// Each decoder has memory of its own, outside the budget.
 const MOST_DECODERS: usize = 8;
+/// Each of these threads only waits for a decoder, and the readers need decoders too.
+const MOST_READ_AHEAD_THREADS: usize = 4;
+/// Where all blocks fit in memory, decoding ahead evicts nothing, so even a small machine goes this far.
+const FEWEST_BLOCKS_AHEAD: usize = 8;
 
 /// How the memory is shared out.
 struct MemoryBudget {
     for_blocks: u64,
+    /// For the pieces that are saved from blocks. It is 0 if all blocks fit.
     for_pieces: u64,
     /// How many blocks may be decoded at once, and ahead of a reader.
     decoders: usize,
@@ -41,7 +47,12 @@ impl MemoryBudget {
         let all = costs.clone().sum::<u64>();
         let largest = costs.max().unwrap_or(1);
         if all <= capacity {
-            return Self { for_blocks: capacity, for_pieces: 0, decoders: cores, blocks_ahead: 2 * cores.max(4) };
+            return Self {
+                for_blocks: capacity,
+                for_pieces: 0,
+                decoders: cores,
+                blocks_ahead: FEWEST_BLOCKS_AHEAD.max(2 * cores),
+            };
         }
         // Half must hold a block and the next. With less, the cache still keeps the newest block.
         let for_blocks = if capacity >= 4 * largest { capacity / 2 } else { 0 };
@@ -50,6 +61,7 @@ impl MemoryBudget {
     }
 }
 
+/// Gives the stored bytes of any file, from the saved pieces, the block cache or the decoders.
 pub struct ContentStore {
     source: Box<dyn Source>,
     opened: Opened,
@@ -57,6 +69,7 @@ pub struct ContentStore {
     forecast: Forecast,
     budget: MemoryBudget,
     pieces: Mutex<Pieces>,
+    /// The clock by which pieces fall due.
     served_bytes: AtomicU64,
     decoders: Decoders,
     /// The first warning that damage was mended.
@@ -99,7 +112,7 @@ impl ContentStore {
 
     /// How many threads are worth having for [`Self::prepare`].
     pub fn helpers(&self) -> usize {
-        self.budget.blocks_ahead.min(self.budget.decoders).min(4)
+        self.budget.blocks_ahead.min(self.budget.decoders).min(MOST_READ_AHEAD_THREADS)
     }
 
     /// At least one byte from `place` on, and `most` at most.
@@ -127,7 +140,7 @@ impl ContentStore {
         self.served_bytes.fetch_add(len, Ordering::Relaxed)
     }
 
-    /// Decodes the blocks that the next `reach` bytes after `place` lie in, but for those that others are at.
+    /// Decodes the blocks that the next `reach` bytes after `place` lie in, unless the cache has them already.
     pub fn prepare(&self, place: FilePosition, reach: u64) -> Result<()> {
         let blocks = self.reader().own_blocks()?;
         let mut numbers = Vec::new();

@@ -14,15 +14,19 @@ pub struct NodeTree {
     children: Vec<Child>,
 }
 
+/// A file, folder or link in the mount. Hard links share one.
 struct TreeNode {
     /// For an implied folder, the first entry beneath it.
     entry: u32,
+    /// Whether it is a folder that has no entry, and only occurs in paths.
     is_implied: bool,
     links: u32,
     parent: NodeId,
+    /// Its part of [`NodeTree::children`].
     children: Range<u32>,
 }
 
+/// One name in a folder, and the node that it leads to.
 struct Child {
     component: PathComponent,
     is_folder: bool,

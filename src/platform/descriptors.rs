@@ -16,7 +16,8 @@ pub fn for_one_job() -> usize {
     *UNRESERVED / 2
 }
 
-/// Leave to hold a descriptor that only saves time. These do not count towards [`for_one_job`].
+/// A permit to keep one more folder open, which only saves time. Dropping it returns the permit. Permits share a
+/// quarter of the descriptors, apart from the half that [`for_one_job`] gives out.
 pub struct DescriptorPermit(());
 
 impl DescriptorPermit {

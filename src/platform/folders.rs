@@ -8,10 +8,11 @@ use std::sync::Arc;
 
 pub use super::system::folders::{descend, open_folder};
 
-/// Of the way to the last folder reached, at most so many levels stay open; fewer if descriptors are scarce.
+/// Of the way to the last folder reached, at most so many levels stay open. Few trees are deeper.
 const OPEN_LEVELS: usize = 16;
 
-/// Needs two descriptors beside the root's, and holds more only while the process can spare them.
+/// Opens folders below one root, and keeps the way to the last one open. It needs two descriptors beside the root's,
+/// and holds more only while it gets permits.
 pub struct Folders {
     root: Folder,
     /// The names that lead to the last folder reached.

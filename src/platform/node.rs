@@ -5,6 +5,12 @@ use std::io;
 
 pub use super::system::node::*;
 
+/// The years 1981 to 2037, which every file system can hold.
+const SECONDS_HELD_EVERYWHERE: std::ops::Range<i64> = 347_155_200..2_145_916_800;
+/// FAT keeps only even seconds.
+const COARSEST_TIME_STEP: u64 = 2;
+
+/// What kind of object a name leads to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FileType {
     RegularFile,
@@ -27,18 +33,23 @@ pub struct Unavailable {
 /// The device and inode number.
 pub type InodeId = (u64, u64);
 
+/// What `stat` says of an object, in the same form on every system.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Status {
     pub kind: FileType,
     pub identity: InodeId,
     pub mode: u32,
+    /// The user and the group.
     pub owner: (u32, u32),
     pub links: u64,
     pub size: u64,
+    /// The bytes that it takes on disk. If that is less than its size, it may have holes.
     pub allocated: u64,
+    /// Seconds from 1970, and nanoseconds.
     pub modified: (i64, u32),
     /// When its content or metadata last changed. Unlike `modified`, no program can set it.
     pub changed: (i64, u32),
+    /// The major and minor number of a device node.
     pub device: (u32, u32),
 }
 
@@ -59,12 +70,12 @@ impl MetadataTarget<'_> {
 
     pub fn set_modified(self, (seconds, nanoseconds): (i64, u32)) -> io::Result<()> {
         self.set_time((seconds, nanoseconds))?;
-        // The system silently clamps a time that the file system cannot hold. All hold 1981 to 2037, to two seconds.
-        if (347_155_200..2_145_916_800).contains(&seconds) {
+        // The system silently clamps a time that the file system cannot hold.
+        if SECONDS_HELD_EVERYWHERE.contains(&seconds) {
             return Ok(());
         }
         let (held, _) = self.status()?.modified;
-        if held.abs_diff(seconds) > 2 {
+        if held.abs_diff(seconds) > COARSEST_TIME_STEP {
             return Err(io::Error::other("the file system cannot hold it"));
         }
         Ok(())

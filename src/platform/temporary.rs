@@ -10,16 +10,20 @@ use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+/// Where a temporary file is.
 struct NameInFolder {
     folder: Folder,
     name: Vec<u8>,
 }
 
-/// `None` once the process is shutting down, after which nothing new may appear.
+/// Temporary files that are neither kept nor deleted yet. `None` once the process is shutting down, after which nothing
+/// new may appear.
 type UnfinishedList = Option<Vec<Arc<NameInFolder>>>;
 
-/// A list stays locked while a file is created, so each thread keeps to one of many.
-static UNFINISHED: [Mutex<UnfinishedList>; 64] = [const { Mutex::new(Some(Vec::new())) }; 64];
+/// A list stays locked while a file is created, so there are enough for each thread to have its own.
+const LIST_COUNT: usize = 64;
+
+static UNFINISHED: [Mutex<UnfinishedList>; LIST_COUNT] = [const { Mutex::new(Some(Vec::new())) }; LIST_COUNT];
 
 fn list_of_this_thread() -> &'static Mutex<UnfinishedList> {
     static THREADS: AtomicUsize = AtomicUsize::new(0);

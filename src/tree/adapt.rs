@@ -9,8 +9,10 @@ use std::collections::HashMap;
 /// The numbers that names have on this system.
 type IdsByName = HashMap<Vec<u8>, Option<u32>>;
 
+/// Applies the options that change an entry: owners by name, and no extended attributes.
 pub struct Adapter {
     drops_attributes: bool,
+    /// Whether owners are looked up by name, and not taken by number.
     goes_by_names: bool,
     users: IdsByName,
     groups: IdsByName,

@@ -22,6 +22,7 @@ use std::path::Path;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+/// One pattern, and what it has matched so far.
 struct ExcludeRule {
     pattern: Pattern,
     /// The text, unless it comes from a file.
@@ -75,13 +76,18 @@ impl ExcludeRule {
     }
 }
 
-/// The numbers in the globs are those of the rules. The last rule that matches decides.
+/// All exclude patterns of a job. The numbers in the globs are those of the rules, and the last rule that matches
+/// decides.
 #[derive(Default)]
 pub struct Excludes {
     rules: Vec<ExcludeRule>,
+    /// Matched against the last name of a path.
     names: Globs,
+    /// Matched against a relative path.
     paths: Globs,
+    /// Matched against an absolute path.
     absolute: Globs,
+    /// The typed patterns as tar reads them: at any depth, and with wildcards that match `/`.
     as_tar: Globs,
 }
 

@@ -15,6 +15,7 @@ const STICKY: u32 = 0o1000;
 
 /// Which of an entry's metadata this job restores.
 pub struct MetadataPolicy {
+    /// Whether the process runs as root.
     pub as_root: bool,
     sets_owners: bool,
     /// Otherwise the system narrows each mode as the object is made, by the umask or a default ACL.

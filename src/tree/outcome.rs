@@ -39,6 +39,7 @@ impl Remarks {
 /// The bytes written for an entry, or `None` if it was skipped.
 pub type Written = io::Result<Option<u64>>;
 
+/// What became of one entry, and what is to be said of it.
 pub struct Outcome {
     pub path: Arc<[u8]>,
     pub remarks: Remarks,

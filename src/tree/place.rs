@@ -38,13 +38,17 @@ pub enum NameState {
     Restored,
 }
 
+/// Decides, in the archive's order, which name each entry gets and what it may replace.
 pub struct Placer {
     pub destination: Arc<Destination>,
     pub pool: RestorePool,
+    /// For the caller's thread. Each worker has its own.
     pub folders: Folders,
     pub passed: PassedFolders,
+    /// The destination itself.
     top_folder: ClaimedFolder,
     ledger: Ledger,
+    /// The folders that get their metadata at the end.
     unfinished: BTreeMap<ClaimId, UnfinishedFolder>,
     /// The names in the folder that was last listed.
     listed: Option<(ClaimId, HashSet<Vec<u8>>)>,

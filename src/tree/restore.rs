@@ -47,6 +47,7 @@ struct GrowingFile {
     failure: Option<io::Error>,
 }
 
+/// The sink that restores entries into a folder.
 pub struct Restorer {
     placer: Placer,
     adapter: Adapter,
@@ -54,8 +55,10 @@ pub struct Restorer {
     announcer: Announcer,
     /// The reader keeps to this limit too, but does not know of the links that become copies.
     output_limit: OutputLimit,
+    /// The entries that share the current content.
     names: Vec<Entry>,
     progress: ContentProgress,
+    /// How many files have been met so far.
     files: u64,
     /// By inode, the entries without content that chosen hard links are names for.
     pub link_targets: HashMap<u64, Entry>,

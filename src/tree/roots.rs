@@ -16,7 +16,9 @@ use crate::text::join;
 use std::io;
 use std::path::{Path, PathBuf};
 
+/// A path that was given to be packed.
 pub struct Root {
+    /// As the user typed it.
     pub given: PathBuf,
     /// Where `given` leads from [`PackOptions::directory`], if that is set.
     moved: Option<Box<Path>>,

@@ -16,8 +16,10 @@ use std::sync::atomic::Ordering;
 /// Below this, mapping and unmapping cost more than a `read` does.
 const SMALLEST_MAPPED: u64 = 1 << 20;
 
+/// An open input file. Reading it gives its stored bytes.
 pub struct SourceFile {
     pub file: File,
+    /// To compare with at the end.
     at_open: Status,
     /// Those still ahead, the next one last.
     holes_ahead: Vec<Range<u64>>,

@@ -12,7 +12,11 @@ use std::fmt::Write;
 const LONGEST_NAME: usize = 255;
 /// In bytes. It leaves room for a number and an ending.
 const LONGEST_STEM: usize = 220;
+/// Anything longer after the last dot is not taken for an extension.
 const LONGEST_ENDING: usize = 16;
+/// Eight characters, a dot, and three more.
+const LONGEST_SHORT_NAME: usize = 12;
+/// Stands for the destination, as the number of a folder.
 const TOP: usize = usize::MAX;
 
 const UNFIT: &str = "Windows cannot hold its name";
@@ -67,7 +71,7 @@ pub fn folded(name: &str) -> String {
 
 /// FAT and NTFS give a long name a second one, such as `LONGNA~1.TXT`.
 pub fn could_be_short_name(name: &[u8]) -> bool {
-    name.len() <= 12 && name.windows(2).any(|pair| pair[0] == b'~' && pair[1].is_ascii_alphanumeric())
+    name.len() <= LONGEST_SHORT_NAME && name.windows(2).any(|pair| pair[0] == b'~' && pair[1].is_ascii_alphanumeric())
 }
 
 fn spell_link_target(target: &[u8]) -> Vec<u8> {
@@ -87,13 +91,16 @@ pub struct Respelled {
     pub cause: &'static str,
 }
 
+/// One name in one folder, as it is to be on disk.
 struct SpelledName {
     spelling: String,
     /// Why it is not spelled as in the archive.
     cause: Option<&'static str>,
+    /// Whether an entry with it has been restored, and any change to it mentioned.
     is_met: bool,
 }
 
+/// Gives each name a spelling that Windows can hold, and the same one each time.
 #[derive(Default)]
 pub struct Speller {
     /// So many names at the start of each path are left as they are, since they will be taken off.

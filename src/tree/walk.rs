@@ -29,6 +29,7 @@ use std::sync::Arc;
 const DESCRIPTORS_PER_THREAD: usize = 5;
 /// More would only wait for each other in the kernel.
 const MOST_THREADS: usize = 32;
+/// A batch ends after a few hundred names, so more tasks than this would mostly come back undone.
 const MOST_TASKS_PER_BATCH: usize = 64;
 
 /// What lies on disk below the paths given.
@@ -72,7 +73,7 @@ impl DiskTree {
     }
 }
 
-/// What all threads of a walk go by.
+/// What all threads of a walk go by: where it starts, and what it leaves out.
 pub struct WalkRules {
     roots: Vec<Root>,
     excludes: Excludes,
@@ -80,7 +81,7 @@ pub struct WalkRules {
     options: PackOptions,
 }
 
-/// What a part of the walk has come upon, in no set order.
+/// What a part of the walk has found, in no set order.
 #[derive(Default)]
 pub struct WalkResults {
     found: Vec<Found>,

@@ -17,8 +17,10 @@ const CLEAN_UP_SECONDS: u32 = 10;
 
 /// Given back at the first refusal, so that other threads can finish a step and release their locks.
 static RESERVE: AtomicPtr<u8> = AtomicPtr::new(std::ptr::null_mut());
+/// Enough for the small allocations that cleaning up needs.
 const RESERVE_LAYOUT: Layout = Layout::new::<[u8; 1 << 20]>();
 
+/// The system's allocator, except that a refusal ends the program in good order.
 pub struct Allocator;
 
 // SAFETY: every call is passed on to the system's allocator as it is.

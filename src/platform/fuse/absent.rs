@@ -5,6 +5,7 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
+/// A mount, of which there can be none here.
 pub enum Session {}
 
 impl Session {

@@ -38,9 +38,12 @@ impl From<io::Error> for StartError {
 /// Nodes are numbered from 0 without gaps.
 pub type NodeId = u32;
 pub const ROOT: NodeId = 0;
+/// Linux's `NAME_MAX`.
 pub const MAX_NAME_BYTES: usize = 255;
+/// Linux's `PATH_MAX`, without the closing zero.
 pub const MAX_TARGET_BYTES: usize = 4095;
 
+/// What a node of a mount is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum NodeKind {
     File,
@@ -51,16 +54,19 @@ pub enum NodeKind {
     BlockDevice,
 }
 
+/// What `stat` shows of a node.
 pub struct NodeStatus {
     pub kind: NodeKind,
     pub mode: u32,
     /// Without one, the node belongs to whoever mounted it.
     pub owner: Option<(u32, u32)>,
+    /// Seconds from 1970, and nanoseconds.
     pub modified: (i64, u32),
     pub size: u64,
     /// The size without holes.
     pub stored: u64,
     pub links: u32,
+    /// The major and minor number of a device node.
     pub device: (u32, u32),
     /// Its name is listed, but any use of it fails.
     pub is_lost: bool,

@@ -13,15 +13,19 @@ use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 use std::time::{Duration, UNIX_EPOCH};
 
+/// How long the kernel may cache an answer. Nothing in a mount ever changes.
 const FOR_EVER: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 /// The unit of `st_blocks`.
 const SECTOR_BYTES: u32 = 512;
 /// What programs are told to read at a time.
 const READ_BYTES: u32 = 128 << 10;
 
+/// Translates between the kernel's requests and a [`FileSystem`].
 pub struct Requests {
     files: Arc<dyn FileSystem>,
+    /// The user and group who mounted.
     user: (u32, u32),
+    /// What the kernel said that it can do.
     offered: InitFlags,
 }
 

@@ -11,10 +11,15 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::thread;
 
+/// The type that `statfs` gives for FUSE.
 const FUSE_MAGIC: rustix::fs::FsWord = 0x6573_5546;
 const NAME: &str = "eah-archive";
+/// Even on one core, names must be served while some threads wait for a block.
+const FEWEST_THREADS: usize = 4;
+/// Each thread has a buffer for requests, and more would only wait for the decoders.
+const MOST_THREADS: usize = 32;
 
-/// Unmounts when it is dropped.
+/// A mount that is being served. It unmounts when it is dropped.
 pub struct Session {
     folder: PathBuf,
     /// Tells this mount from whatever else may be at the folder later.
@@ -68,7 +73,8 @@ fn config() -> Config {
         MountOption::Subtype(NAME.to_owned()),
     ];
     // More than the cores, so that names are still served while some threads wait for a block.
-    config.n_threads = Some((2 * thread::available_parallelism().map_or(1, usize::from)).clamp(4, 32));
+    config.n_threads =
+        Some((2 * thread::available_parallelism().map_or(1, usize::from)).clamp(FEWEST_THREADS, MOST_THREADS));
     config
 }
 

@@ -10,6 +10,7 @@ use std::path::Path;
 use std::sync::Arc;
 use walkdir::cursor::{Cursor, CursorBuilder, CursorEntry, Dir};
 
+/// Opens something only to look at it. On Linux that needs no permission to read it.
 #[cfg(target_os = "linux")]
 const LOOK: OFlags = OFlags::PATH.union(OFlags::CLOEXEC);
 #[cfg(not(target_os = "linux"))]

@@ -19,6 +19,7 @@ thread_local! {
 /// The action that ours replaced. `None` if ours could not be installed.
 static EARLIER_ACTION: OnceLock<Option<libc::sigaction>> = OnceLock::new();
 
+/// A part of a file, mapped into memory.
 pub struct MappedWindow {
     map: MmapRaw,
     pub range: Range<u64>,
@@ -59,6 +60,7 @@ impl MappedWindow {
     }
 }
 
+/// A signal handler of the form that `SA_SIGINFO` calls for.
 type Handler = extern "C" fn(libc::c_int, *mut libc::siginfo_t, *mut libc::c_void);
 
 fn install_handler() -> Option<libc::sigaction> {

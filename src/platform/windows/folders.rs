@@ -16,10 +16,12 @@ use windows_sys::Win32::Storage::FileSystem::{
     FILE_TRAVERSE,
 };
 
+/// A folder in which names can be looked up.
 pub struct OpenFolder {
     /// Its name in `parent`, or else its verbatim path.
     name: PathBuf,
     parent: Option<Folder>,
+    /// Keeps it from being renamed. `None` for the folder that the user named.
     _hold: Option<File>,
 }
 

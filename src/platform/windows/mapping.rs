@@ -9,8 +9,10 @@ use std::ops::Range;
 use windows_sys::Win32::System::Diagnostics::Debug::ReadProcessMemory;
 use windows_sys::Win32::System::Threading::GetCurrentProcess;
 
+/// Only this much is mapped at a time, as on Unix.
 const WINDOW_BYTES: u64 = 4 << 20;
 
+/// A part of a file, mapped into memory.
 pub struct MappedWindow {
     map: MmapRaw,
     pub range: Range<u64>,

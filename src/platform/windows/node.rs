@@ -17,8 +17,10 @@ pub use super::removing::remove;
 pub use super::security::copy_system_acl;
 pub use super::sparse::{allow_holes, find_holes};
 
+/// An open folder that several owners share.
 pub type Folder = Arc<OpenFolder>;
 
+/// The access that setting a time or a flag needs.
 const CHANGE: u32 = FILE_READ_ATTRIBUTES | FILE_WRITE_ATTRIBUTES;
 
 impl Status {

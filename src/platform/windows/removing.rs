@@ -11,6 +11,9 @@ use std::time::Duration;
 use windows_sys::Win32::Foundation::{ERROR_ACCESS_DENIED, ERROR_SHARING_VIOLATION};
 use windows_sys::Win32::Storage::FileSystem::{FILE_READ_ATTRIBUTES, FILE_WRITE_ATTRIBUTES};
 
+/// Most scans end at once, and one that takes over a second is not waited for.
+const PAUSES_IN_MILLISECONDS: [u64; 6] = [1, 4, 16, 64, 250, 1000];
+
 pub fn remove(folder: &OpenFolder, name: &[u8]) -> io::Result<()> {
     let path = folder.join(name)?;
     if path.symlink_metadata()?.file_type().is_symlink_dir() {
@@ -21,7 +24,7 @@ pub fn remove(folder: &OpenFolder, name: &[u8]) -> io::Result<()> {
 
 /// Virus scanners and indexers open a file for a moment once it is closed.
 pub fn patiently<T>(action: impl Fn() -> io::Result<T>) -> io::Result<T> {
-    for milliseconds in [1, 4, 16, 64, 250, 1000] {
+    for milliseconds in PAUSES_IN_MILLISECONDS {
         match action() {
             Err(error) if has_code(&error, &[ERROR_SHARING_VIOLATION]) => sleep(Duration::from_millis(milliseconds)),
             outcome => return outcome,

@@ -9,6 +9,7 @@ use ureq::http::Uri;
 const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'`');
 const BAD_HOST: &str = "its host or port is malformed; in a password, write / ? # as %2F %3F %23";
 
+/// Where to send a request, and the credentials for it.
 #[derive(Clone)]
 pub struct Address {
     pub uri: Uri,

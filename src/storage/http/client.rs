@@ -17,13 +17,22 @@ use ureq::tls::{Certificate, RootCerts, TlsConfig};
 use ureq::unversioned::transport::DefaultConnector;
 use ureq::{Agent, Body, Proxy, ProxyProtocol};
 
+/// Real chains have two or three, so more than this is taken for a loop.
 const MOST_REDIRECTS: usize = 10;
+/// With pauses that double, five tries bridge an outage of about four seconds.
 const MOST_TRIES: u32 = 5;
-/// Each of these has already taken long.
+/// Fewer than the tries, since each of these has already taken long.
 const MOST_TIMEOUTS: u32 = 3;
+/// A server may ask for hours, which would look like a hang.
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
+/// A dead server is then given up within about a minute.
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(20);
+/// Short, since the commonest failure is an idle connection that the server has closed.
+const DEFAULT_FIRST_PAUSE: Duration = Duration::from_millis(250);
 
+/// Makes the requests for one file.
 pub struct Client {
+    /// The URL that the user gave.
     first: Address,
     /// Where the redirects last led, so that they cost requests only once.
     target: Option<Address>,
@@ -33,7 +42,9 @@ pub struct Client {
     validators: Option<Validators>,
     /// Whether the first range has been asked for, successfully or not.
     has_asked: bool,
+    /// How long the server may stay silent.
     pub timeout: Duration,
+    /// Before the first retry. It doubles for each further one.
     pub first_pause: Duration,
     pub uses_proxies: bool,
 }
@@ -45,7 +56,7 @@ enum RequestScope {
     WholeFile,
 }
 
-/// The failures of one piece of work.
+/// The failures so far of one piece of work.
 #[derive(Default)]
 pub struct FailedTries {
     failed: u32,
@@ -60,8 +71,8 @@ impl Client {
             agents: HashMap::new(),
             validators: None,
             has_asked: false,
-            timeout: Duration::from_secs(20),
-            first_pause: Duration::from_millis(250),
+            timeout: DEFAULT_TIMEOUT,
+            first_pause: DEFAULT_FIRST_PAUSE,
             uses_proxies: true,
         }
     }

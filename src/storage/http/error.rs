@@ -7,6 +7,7 @@ use std::io::{self, ErrorKind};
 use std::time::Duration;
 use ureq::http::StatusCode;
 
+/// Whether another try could succeed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RetryOutlook {
     /// Asking again at once would bring the same answer.
@@ -19,6 +20,7 @@ pub enum RetryOutlook {
     Changed,
 }
 
+/// Why a request or its reply failed. Its text never shows the URL.
 #[derive(Clone, Debug)]
 pub struct FetchError {
     pub kind: ErrorKind,
@@ -28,6 +30,7 @@ pub struct FetchError {
     pub may_be_about_range: bool,
 }
 
+/// The result of anything that may need the server.
 pub type FetchResult<T> = Result<T, FetchError>;
 
 impl FetchError {

@@ -25,6 +25,9 @@ use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 use std::{fmt, io};
 
+/// A much longer one could overflow the clock when it is added to the time.
+const LONGEST_TIMEOUT: Duration = Duration::from_secs(24 * 60 * 60);
+
 /// A [`Source`] that fetches what is read from an `http://` or `https://` URL, and keeps up to 32 MiB of it.
 ///
 /// Threads take turns. If the file changes on the server, reads fail from then on. Neither errors nor `Debug`
@@ -52,7 +55,7 @@ impl HttpSource {
 
     /// How long the server may stay silent. The default is 20 seconds, and the most is a day.
     pub fn with_timeout(mut self, timeout: Duration) -> Self {
-        self.remote().client.timeout = timeout.min(Duration::from_secs(24 * 60 * 60));
+        self.remote().client.timeout = timeout.min(LONGEST_TIMEOUT);
         self
     }
 

@@ -2,10 +2,13 @@
 
 use std::collections::{HashMap, VecDeque};
 
-/// Requests start at multiples of this, and end at one or with the file.
+/// Requests start at multiples of this, and end at one or with the file. It is about what a new connection delivers in
+/// one round trip.
 pub const PAGE: u64 = 16 << 10;
+/// As much as one group of the archive, which checking and mending read more than once.
 const MOST_PAGES: usize = (32 << 20) / PAGE as usize;
 
+/// The most recent pages of the file. The oldest make room for new ones.
 #[derive(Default)]
 pub struct PageCache {
     by_offset: HashMap<u64, Vec<u8>>,

@@ -8,9 +8,12 @@ use std::ops::Range;
 pub const CHEAP_GAP: u64 = 256 << 10;
 /// The most that is fetched on a guess. It must stay well below what the pages hold.
 pub const WIDEST_GUESS: u64 = 4 << 20;
-/// Of earlier hints, which other threads may still be following.
+/// How many runs of earlier announcements are kept, since other threads may still be following them.
 const OLD_RUNS_KEPT: usize = 64;
+/// The file's size over this still counts as near. The index and the last recovery data each take about 1% of it.
+const NEAR_DIVISOR: u64 = 32;
 
+/// Chooses the range of each request, from the reads that were announced and from the last request.
 #[derive(Default)]
 pub struct RangePlanner {
     /// The announced ranges that have not been asked for, with neighbours joined.
@@ -39,20 +42,19 @@ impl RangePlanner {
     pub fn request_for(&mut self, wanted: Range<u64>, size: u64, pages: &PageCache) -> Range<u64> {
         let page = page_start(wanted.start);
         let last = self.last_request.clone();
-        // The index and the last recovery data each take about 1% of an archive, and should count as near.
-        let near = (size / 32).clamp(CHEAP_GAP, WIDEST_GUESS);
+        let near = (size / NEAR_DIVISOR).clamp(CHEAP_GAP, WIDEST_GUESS);
         let goes_back = page < last.start && last.start - page <= near;
-        let goes_on = last.end > 0 && (last.end..=last.end + CHEAP_GAP).contains(&page);
-        self.stride = if goes_back || goes_on { (2 * self.stride).min(WIDEST_GUESS) } else { PAGE };
+        let goes_forward = last.end > 0 && (last.end..=last.end + CHEAP_GAP).contains(&page);
+        self.stride = if goes_back || goes_forward { (2 * self.stride).min(WIDEST_GUESS) } else { PAGE };
 
         let run = self.runs.iter().position(|run| run.contains(&wanted.start)).and_then(|at| self.runs.remove(at));
         let mut range = match run {
             Some(run) => page..run.end.max(wanted.end),
-            None if goes_on => page..wanted.end,
+            None if goes_forward => page..wanted.end,
             // Sections are read from their ends, and from the last to the first.
             None => page.saturating_sub(self.stride)..wanted.end.max(if goes_back { last.start } else { 0 }),
         };
-        if goes_on {
+        if goes_forward {
             range.end = range.end.max(page + self.stride);
         }
         range.end = range.end.min(size).next_multiple_of(PAGE);

@@ -14,8 +14,10 @@ use std::ops::Range;
 /// So many readers can take turns without a new request at each.
 const MOST_TRANSFERS: usize = 8;
 
+/// Is told before the whole file is downloaded.
 type NoticeListener = Box<dyn FnMut(&Message) + Send>;
 
+/// A file on a server, and all that has been fetched of it.
 pub struct RemoteFile {
     pub client: Client,
     pub planner: RangePlanner,
@@ -23,6 +25,7 @@ pub struct RemoteFile {
     pages: PageCache,
     /// The last used comes last.
     transfers: Vec<Transfer>,
+    /// The whole file, once the server has shown that it sends no ranges.
     download: Option<Download>,
     /// `None` before the first request. A failure here is the answer to all later reads.
     size: Option<FetchResult<u64>>,
@@ -72,7 +75,7 @@ impl RemoteFile {
             };
             let (now, later) = out.split_at_mut(bytes.len().min(out.len()));
             now.copy_from_slice(&bytes[..now.len()]);
-            offset = offset + now.len() as u64;
+            offset += now.len() as u64;
             out = later;
         }
         Ok(())

@@ -14,7 +14,7 @@ const REAL_CODINGS: [&str; 12] =
 /// A cache may round a range down to the start of its own slice of the file. Those have a few megabytes.
 const MOST_UNWANTED_BYTES: u64 = 16 << 20;
 
-/// What tells one state of a file from another.
+/// What tells one state of a file from another: its size, `ETag` and `Last-Modified`.
 #[derive(Clone)]
 pub struct Validators {
     pub size: Option<u64>,
@@ -56,11 +56,12 @@ impl Validators {
     }
 }
 
+/// A reply that fits its request, and whose body is yet to be read.
 pub struct Reply {
     pub validators: Validators,
     /// Whether the server ignored the range, and is sending the file from its start.
     pub is_whole: bool,
-    /// `None` for a whole file in chunks.
+    /// How many bytes are still to come. `None` for a whole file in chunks.
     left: Option<u64>,
     /// Whether the body goes on past the range that was asked for.
     has_surplus: bool,

@@ -5,6 +5,7 @@ use ureq::http::Uri;
 use ureq::unversioned::resolver::{DefaultResolver, ResolvedSocketAddrs, Resolver};
 use ureq::unversioned::transport::NextTimeout;
 
+/// ureq's own resolver, without its time limit.
 #[derive(Debug)]
 pub struct SameThreadResolver;
 

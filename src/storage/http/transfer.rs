@@ -10,12 +10,18 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::ops::Range;
 
+/// A download is written this much at a time, which is enough to make the system calls cheap.
+const COPY_BYTES: usize = 128 << 10;
+
+/// A range that is being fetched, page by page.
 pub struct Transfer {
     /// What has yet to arrive.
     pub rest: Range<u64>,
+    /// `None` if the rest has yet to be asked for.
     reply: Option<Reply>,
 }
 
+/// What the next step of a transfer has brought.
 pub enum Arrival {
     Page {
         offset: u64,
@@ -97,7 +103,7 @@ impl Download {
 
     fn copy(mut reply: Reply, client: &Client) -> FetchResult<Self> {
         let mut file = tempfile::tempfile().map_err(cannot_keep)?;
-        let mut buffer = vec![0; 128 << 10];
+        let mut buffer = vec![0; COPY_BYTES];
         let mut size = 0;
         loop {
             let count = reply.read(&mut buffer)?;

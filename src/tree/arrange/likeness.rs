@@ -7,6 +7,11 @@
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hasher};
 
+/// A file's name and its folder's. The name alone would gather every `mod.rs` and `index.html`.
+const NAMES_FOR_ALIKE: usize = 2;
+/// Among files that are alike, those that share two more folders come together.
+const NAMES_FOR_MORE_ALIKE: usize = 4;
+
 /// Empty for endings such as `.1` and `.2024-05`, which say nothing of the type.
 pub fn extension(path: &[u8]) -> &[u8] {
     match memchr::memrchr2(b'.', b'/', path) {
@@ -44,8 +49,8 @@ pub fn ranks_by_likeness<'a>(count: usize, path_of: impl Fn(usize) -> &'a [u8]) 
         let mut first = HashMap::new();
         Vec::from_iter((0..count).map(|file| *first.entry(hash_of_end(path_of(file), names)).or_insert(file as u32)))
     };
-    let alike = firsts(2);
-    let more_alike = firsts(4);
+    let alike = firsts(NAMES_FOR_ALIKE);
+    let more_alike = firsts(NAMES_FOR_MORE_ALIKE);
     let key = |file| (extension_key(path_of(file)), alike[file], more_alike[file], file as u32);
     let mut order: Vec<_> = (0..count).map(key).collect();
     order.sort_unstable();

@@ -14,13 +14,20 @@ use std::collections::HashMap;
 use std::convert::Infallible;
 use std::io::{self, Read};
 
-/// Files of one size are first compared by this much of their start.
+/// Files of one size are first compared by this much of their start, which tells most of them apart.
 const HEAD_BYTES: u64 = 64 << 10;
-/// Smaller files are judged by their extension alone.
+/// Smaller files are judged by their extension alone, since opening them again would cost more than it gains.
 const SMALLEST_PROBED: u64 = 32 << 10;
+/// One page, read at each quarter of a file to see whether it looks random.
 const PROBE_BYTES: usize = 4096;
+/// Files differ in size, so each thread gets several shares, and none is left to finish alone.
+const SHARES_PER_THREAD: usize = 8;
+/// Enough that handing a share over costs little.
+const MOST_FILES_PER_SHARE: usize = 256;
+/// Formats that are compressed already.
 const COMPRESSED_EXTENSIONS: &str = "7z avif br bz2 deb docx eah flac gif gz heic jar jpeg jpg lz4 m4a mkv mp3 mp4 odt ogg opus png rpm tgz webm webp whl woff woff2 xlsx xz zip zst";
 
+/// What a file seems to hold. Files are stored in this order, so that each block holds one class.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum ContentClass {
     Ordinary,
@@ -39,11 +46,13 @@ pub struct FileName {
     pub class: ContentClass,
 }
 
+/// The order in which files are stored, and which of them share content.
 pub struct Arrangement {
     /// In the order of storage, so the names of one content, and within it of one inode, are together.
     pub names: Vec<FileName>,
     /// By first name, the digest of each content that several inodes share.
     pub digests: HashMap<u32, blake3::Hash>,
+    /// By file, the stored bytes of each that has holes.
     sparse: HashMap<u32, u64>,
 }
 
@@ -130,8 +139,10 @@ pub fn start_digest(size: u64, holes: &[Hole]) -> blake3::Hasher {
     hasher
 }
 
+/// A file's digest, and its number.
 type DigestedFile = ([u8; 32], u32);
 
+/// Looks into found files before they are packed.
 pub struct FileSurvey<'a> {
     pub found: &'a [Found],
     pub roots: &'a [Root],
@@ -167,7 +178,7 @@ impl FileSurvey<'_> {
 
     /// Looks at each file, on several threads.
     pub fn each<T: Send>(&self, files: &[u32], look: impl Fn(&mut Locator<'_>, &Found) -> T + Sync) -> Vec<T> {
-        let mut shares = files.chunks((files.len() / self.threads / 8).clamp(1, 256));
+        let mut shares = files.chunks((files.len() / self.threads / SHARES_PER_THREAD).clamp(1, MOST_FILES_PER_SHARE));
         let look_at = |locator: &mut Locator<'_>, files: &[u32]| -> Vec<T> {
             files.iter().map(|&file| look(locator, &self.found[file as usize])).collect()
         };

@@ -12,6 +12,7 @@ pub const REPOSITORY: &[u8] = b".git";
 /// Git's own limit.
 const LARGEST_FILE: u64 = 100 << 20;
 
+/// The patterns of one `.gitignore`, and the files in the folders above it.
 struct IgnoreFile {
     /// How much of a path names this file's folder, with the slash after it.
     folder_len: usize,
@@ -21,7 +22,7 @@ struct IgnoreFile {
     outer: Gitignores,
 }
 
-/// All paths given to it are whole real paths.
+/// The `.gitignore` files that hold in one folder. All paths given to it are whole real paths.
 #[derive(Clone, Default)]
 pub struct Gitignores {
     innermost: Option<Arc<IgnoreFile>>,

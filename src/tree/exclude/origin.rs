@@ -5,7 +5,7 @@ use crate::platform::bytes_of;
 use crate::text::{composed, join};
 use crate::tree::roots::Root;
 
-/// All with their accents composed.
+/// The spellings of one root that a pattern may start with. All have their accents composed.
 pub struct Origin {
     pub stored: Vec<u8>,
     /// As typed, with a leading `/` or `./`, but otherwise tidy.
@@ -17,6 +17,7 @@ pub struct Origin {
     pub repeats_name: bool,
     /// Whether it is the only path packed.
     pub is_alone: bool,
+    /// Whether it is stored with the folders that it was typed with.
     pub keeps_folders: bool,
 }
 

@@ -12,6 +12,7 @@ pub enum Anchor {
     Dot,
 }
 
+/// A pattern, taken apart as git does.
 pub struct Pattern {
     /// Without its `!`, its anchor and a last `/`.
     pub body: Vec<u8>,

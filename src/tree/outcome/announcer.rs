@@ -9,6 +9,7 @@ use crate::text::escape;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
+/// Enough examples to recognise the kind, on one line.
 const NAMES_SHOWN: usize = 3;
 
 /// How many entries something happened to, and some names as examples.
@@ -42,10 +43,12 @@ impl Tally {
     }
 }
 
+/// Reports each outcome, and counts those that are summed up at the end.
 pub struct Announcer {
     pub destination: PathBuf,
     foreign_attributes: Tally,
     foreign_modes: Tally,
+    /// The entries that the system cannot make at all, by cause.
     left_out: BTreeMap<Unavailable, Tally>,
 }
 

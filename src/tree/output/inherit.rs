@@ -23,9 +23,9 @@ pub struct FileReplacement<'a> {
 
 /// What the new file could not be given, each as "its owner: the cause".
 #[derive(Default)]
-struct Losses(Vec<String>);
+struct MetadataLosses(Vec<String>);
 
-impl Losses {
+impl MetadataLosses {
     /// Returns whether it was kept.
     fn check(&mut self, what: &str, outcome: io::Result<()>) -> bool {
         if let Err(error) = &outcome {
@@ -41,7 +41,7 @@ impl FileReplacement<'_> {
         let new = MetadataTarget::Open(self.new);
         let (old_user, old_group) = self.old.owner;
         let (user, group) = new.status()?.owner;
-        let mut losses = Losses::default();
+        let mut losses = MetadataLosses::default();
 
         let keeps_group = group == old_group || losses.check("group", new.set_owner((user, old_group)));
         let attributes = xattr::read_all_in(self.folder, self.old_name).unwrap_or_else(|error| {
@@ -78,7 +78,7 @@ impl FileReplacement<'_> {
         Ok(losses.0)
     }
 
-    fn copy_attributes(&self, attributes: &[(Vec<u8>, Vec<u8>)], losses: &mut Losses) {
+    fn copy_attributes(&self, attributes: &[(Vec<u8>, Vec<u8>)], losses: &mut MetadataLosses) {
         let new = MetadataTarget::Open(self.new);
         for (name, value) in attributes {
             // The system gives each file some, such as an SELinux label, which a user may not set.

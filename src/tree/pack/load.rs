@@ -23,11 +23,13 @@ pub struct FileToLoad<'a> {
     pub digest: Option<blake3::Hash>,
 }
 
-/// Fails at the end unless the file still is what its copies were found equal to.
+/// An input file that fails at its end unless it still has the digest that its copies were found to share.
 pub struct CheckedFile {
     pub source: SourceFile,
     pub holes: Vec<Hole>,
+    /// How many stored bytes its size promises.
     pub expected: u64,
+    /// The digest so far, and the one that it must come to.
     check: Option<(blake3::Hasher, blake3::Hash)>,
 }
 
@@ -81,9 +83,11 @@ struct LoadBatch<'a> {
     small_files: Vec<FileToLoad<'a>>,
 }
 
+/// Reads files on several threads, and passes their bytes on in order.
 pub struct Loader<'a> {
     pub roots: &'a [Root],
     pub may_map: bool,
+    /// `None` if the archive has no references.
     pub chunker: Option<Chunker>,
     pub threads: usize,
 }

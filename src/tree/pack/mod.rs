@@ -121,6 +121,7 @@ pub fn add_tree(
     Ok(())
 }
 
+/// Hands the loaded files to the writer, and reports those that fail or change.
 struct Packer<'a, 'r, 'o> {
     writer: &'a mut EntryWriter<&'o mut dyn Write>,
     report: &'a mut Report<'r>,

@@ -27,6 +27,7 @@ pub enum EarlierEntry {
 #[derive(Clone, Copy)]
 pub struct Placement {
     pub claim: ClaimId,
+    /// As [`NameClaim::origin`](super::ledger::NameClaim::origin).
     pub origin: u64,
     pub parent: ClaimedFolder,
     pub earlier: EarlierEntry,
@@ -34,6 +35,7 @@ pub struct Placement {
     pub is_independent: bool,
 }
 
+/// What has the name that an object is about to take. "Own" means that this job restored it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Replaced {
     Nothing,
@@ -57,6 +59,7 @@ pub struct Staged<T> {
     pub name: PendingName,
 }
 
+/// The name that an object has for now, and what committing it will replace.
 pub struct PendingName {
     pub temporary: Temporary,
     pub replaces: Replaced,
@@ -70,6 +73,7 @@ pub struct Destination {
     pub existing: Existing,
     /// How many names each path loses at its start.
     pub stripped: usize,
+    /// The files that the job reads, which it must not replace.
     inputs: Vec<Status>,
 }
 

@@ -30,6 +30,7 @@ pub struct PassedFolders {
     shared: Rc<RefCell<PassedEntries>>,
 }
 
+/// The entries of the folders that were not chosen, by path.
 struct PassedEntries {
     adapter: Adapter,
     by_path: HashMap<Vec<u8>, Entry>,
@@ -238,6 +239,7 @@ impl Placer {
     }
 }
 
+/// What is done to a folder once all in it is restored: it gets its metadata, or the mode that it had before.
 enum LastStep {
     Restore { may_have_acl: bool },
     Lock,

@@ -10,6 +10,7 @@ use unicode_normalization::UnicodeNormalization;
 /// Stands for one name in one folder.
 pub type ClaimId = usize;
 
+/// A folder in the destination that this job has made or entered.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct ClaimedFolder {
     /// What the names in it are claimed under. Two names of one folder share it.
@@ -20,6 +21,7 @@ pub struct ClaimedFolder {
     pub passes_acl: bool,
 }
 
+/// What has a claimed name now.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum NameHolder {
     /// Nothing, or something that was there before the job.
@@ -29,6 +31,7 @@ pub enum NameHolder {
     Folder(ClaimedFolder),
 }
 
+/// One name in one folder, which some entry has asked for.
 pub struct NameClaim {
     pub name: Box<[u8]>,
     /// Tells apart the paths that lead here, by losing their first names or through merged folders.
@@ -36,24 +39,30 @@ pub struct NameClaim {
     pub holder: NameHolder,
 }
 
+/// A claim, and how it relates to the earlier ones.
 pub struct ClaimResult {
     pub id: ClaimId,
+    /// Whether an earlier entry claimed the same name.
     pub is_repeated: bool,
     /// An earlier name in that folder, which some file systems take for the same.
     pub lookalike: Option<ClaimId>,
 }
 
+/// All claims of one job, by folder and name.
 #[derive(Default)]
 pub struct Ledger {
     pub claims: Vec<NameClaim>,
     /// By folder and [`Ledger::likeness`].
     first_spellings: HashMap<(ClaimId, u64), ClaimId>,
+    /// By folder and name, for names that look like an earlier one.
     other_spellings: HashMap<(ClaimId, Box<[u8]>), ClaimId>,
     hasher: RandomState,
+    /// A buffer for [`Ledger::likeness`].
     folded: Vec<u8>,
 }
 
 impl Ledger {
+    /// Stands for the destination itself, which no entry claims.
     pub const DESTINATION: ClaimId = ClaimId::MAX;
 
     /// Equal for names that differ only in case, in Unicode form, or in dots and spaces at the end.

@@ -16,18 +16,21 @@ use std::sync::Arc;
 
 /// Enough that handing a batch over costs little, and that its files share their folders.
 const BATCH_TASKS: usize = 64;
+/// A batch also starts once it has this much to write, so that large files are shared among threads.
 const BATCH_BYTES: u64 = 1 << 20;
-/// How far the pool may fall behind. Bytes count along the archive's content, wanted or not, since
-/// a task keeps its whole block alive.
+/// How many entries the threads may fall behind. It bounds the memory for their outcomes.
 const MOST_WAITING: usize = 8192;
+/// How far they may fall behind in the archive's content, wanted or not, since a task keeps its whole block in memory.
 const MOST_WAITING_BYTES: u64 = 32 << 20;
-/// Under a tighter bound on memory, batches are done at once.
+/// Under a tighter bound on memory, each batch is done at once, so that no task keeps a block.
 const LEAST_MEMORY_FOR_THREADS: u64 = 1 << 30;
 /// Two folders on the way, a file, and one to spare.
 const DESCRIPTORS_PER_THREAD: usize = 4;
 
+/// Writes a file, or finishes a folder.
 type RestoreAction = Box<dyn FnOnce(&Destination, &mut Folders) -> Outcome + Send>;
 
+/// An action, and the entry that it is for.
 struct RestoreTask {
     path: Arc<[u8]>,
     /// The name that it fills. Such a task is dropped once the job has failed or is cancelled.
@@ -35,18 +38,22 @@ struct RestoreTask {
     action: RestoreAction,
 }
 
+/// What all workers of one job share.
 #[derive(Clone)]
 struct RestoreContext {
     destination: Arc<Destination>,
     cancel: Cancel,
+    /// Set once an outcome has ended the job.
     failed: Cancel,
 }
 
+/// The outcome of a task, and the name that it was to fill.
 struct FinishedTask {
     claim: Option<ClaimId>,
     outcome: Outcome,
 }
 
+/// Does one batch of tasks at a time.
 #[derive(Default)]
 struct RestoreWorker;
 
@@ -74,22 +81,28 @@ impl Worker for RestoreWorker {
     }
 }
 
+/// A place in the order of reporting.
 struct QueuedOutcome {
     /// Where its bytes start in the archive's content.
     position: u64,
-    /// `None` if it is the pool's to bring.
+    /// `None` if a worker is to give it.
     outcome: Option<Outcome>,
 }
 
+/// Restores entries on several threads, and gives their outcomes back in the order of the entries.
 pub struct RestorePool {
     context: RestoreContext,
     workers: Pool<RestoreWorker>,
+    /// The tasks that have not been submitted yet.
     batch: Vec<RestoreTask>,
+    /// Where the batch starts in the archive's content.
     batch_start: u64,
     batch_bytes: u64,
     position: u64,
     waiting: VecDeque<QueuedOutcome>,
+    /// The outcomes that the workers have given back, in order.
     finished: VecDeque<Outcome>,
+    /// The claimed names whose tasks failed or were dropped.
     unfilled: Vec<ClaimId>,
 }
 

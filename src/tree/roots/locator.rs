@@ -9,6 +9,7 @@ use crate::platform::node::Folder;
 use std::io;
 use std::sync::Arc;
 
+/// Opens the folders that hold found entries, and keeps the last way open for the next.
 pub struct Locator<'a> {
     pub roots: &'a [Root],
     /// For the root last used: its number, and the folders below its parent.

@@ -11,6 +11,8 @@ use std::io::Read;
 
 /// No real device has this number.
 const MADE_UP_DEVICE: u64 = u64::MAX;
+/// Enough to make the system calls cheap, and little enough for the stack.
+const READ_BYTES: usize = 64 << 10;
 
 /// Names keep a shared identity only if their metadata agrees and, where numbers are in doubt, their content.
 pub fn confirm(found: &mut [Found], roots: &[Root], report: &Report<'_>) -> Result<()> {
@@ -50,7 +52,7 @@ fn fingerprint(name: &Found, locator: &mut Locator<'_>, report: &Report<'_>) -> 
         for hole in source.holes() {
             hasher.update(&hole.at.to_le_bytes()).update(&hole.len.to_le_bytes());
         }
-        let mut buffer = [0; 64 << 10];
+        let mut buffer = [0; READ_BYTES];
         while let count @ 1.. = source.read(&mut buffer).ok()? {
             report.check_cancelled().ok()?;
             hasher.update(&buffer[..count]);

@@ -5,8 +5,11 @@ use crate::platform::node::{FileType, InodeId, Status};
 use crate::platform::temporary::unfinished_identities;
 use std::path::{Path, PathBuf};
 
+/// The files that this process is writing, which the walk must leave out.
 pub struct OwnOutputs {
+    /// Its temporary files.
     unfinished: Vec<InodeId>,
+    /// The paths that the caller asked to leave out.
     named: Vec<(PathBuf, InodeId)>,
 }
 

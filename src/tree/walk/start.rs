@@ -72,6 +72,7 @@ fn refuse_the_archive(rules: &WalkRules, root: &Root) -> Result<()> {
     Ok(())
 }
 
+/// What the `.gitignore` files in and above a folder say.
 #[derive(Clone, Default)]
 struct OuterIgnores {
     ignores: Gitignores,

@@ -10,6 +10,7 @@ use std::sync::mpsc::channel;
 use std::sync::{Once, OnceLock};
 use std::time::{Duration, Instant};
 
+/// The thread that waits for signals needs little, and should start even under a tight limit on memory.
 const SMALL_STACK: usize = 256 << 10;
 
 /// The switch of a job that must end by itself.
