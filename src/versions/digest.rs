@@ -90,14 +90,14 @@ impl Digest {
 }
 
 #[derive(Clone, Copy)]
-pub struct OnDisk {
+pub struct FileDigest {
     pub size: u64,
     pub crc32: u32,
     pub digest: blake3::Hash,
 }
 
 /// Reads these of the found files, on several threads.
-pub fn digests_on_disk(survey: &FileSurvey<'_>, files: &[u32], cancel: &Cancel) -> Vec<io::Result<OnDisk>> {
+pub fn digests_on_disk(survey: &FileSurvey<'_>, files: &[u32], cancel: &Cancel) -> Vec<io::Result<FileDigest>> {
     survey.each(files, |locator, found| {
         let mut source = SourceFile::open(locator, found)?;
         let holes = Some(Arc::new(source.holes()));
@@ -113,7 +113,7 @@ pub fn digests_on_disk(survey: &FileSurvey<'_>, files: &[u32], cancel: &Cancel) 
             }
             if len < buffer.len() {
                 let (size, crc32) = crc.finish();
-                return Ok(OnDisk { size, crc32, digest: digest.finish() });
+                return Ok(FileDigest { size, crc32, digest: digest.finish() });
             }
         }
     })

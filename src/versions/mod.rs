@@ -9,14 +9,14 @@ mod history;
 mod lock;
 mod plan;
 mod private_folder;
+mod removal;
 mod rewrite;
 mod section;
-mod shed;
 mod state;
 mod update;
 
 pub use diff::{Difference, diff};
 pub use history::{Change, ChangeKind, VersionInfo, history};
-pub use shed::{prune, remove};
+pub use removal::{prune, remove};
 pub use state::StateFolder;
 pub use update::update;

@@ -17,7 +17,7 @@ use crate::report::Report;
 use crate::threads::sync::lock;
 use crate::tree::{DiskTree, Found, first_names};
 use crate::write::{RepeatFinder, Settings};
-use claims::Claim;
+use claims::ContentClaim;
 use earlier::EarlierReading;
 use excerpts::SMALLEST_EXCERPT;
 use std::borrow::Cow;
@@ -25,7 +25,7 @@ use std::collections::{HashMap, HashSet};
 
 /// What is to become of something that was found.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Verdict {
+pub enum FileVerdict {
     /// Its stamp shows that it has its old content.
     Trusted,
     /// It was read, and the archive has its content.
@@ -40,7 +40,7 @@ pub enum Verdict {
 #[derive(Default)]
 pub struct UpdatePlan {
     /// One for each found entry.
-    pub verdicts: Vec<Verdict>,
+    pub verdicts: Vec<FileVerdict>,
     /// Unlinked entries that bring no new bytes, removals among them.
     pub placed: Vec<Entry>,
     /// Knows the earlier content that the new files are likely to repeat.
@@ -51,12 +51,12 @@ pub struct UpdatePlan {
 
 impl UpdatePlan {
     pub fn is_empty(&self) -> bool {
-        self.placed.is_empty() && !self.verdicts.contains(&Verdict::New)
+        self.placed.is_empty() && !self.verdicts.contains(&FileVerdict::New)
     }
 }
 
 /// Files are numbered by their place in the tree, and go by their first name.
-pub struct Planner<'a> {
+pub struct UpdatePlanner<'a> {
     reader: Reader<'a>,
     /// The newest version's entries, unlinked.
     old: Cow<'a, [Entry]>,
@@ -105,7 +105,7 @@ fn gone_entries(old: &[Entry], tree: &DiskTree) -> Vec<usize> {
     gone
 }
 
-impl<'a> Planner<'a> {
+impl<'a> UpdatePlanner<'a> {
     pub fn new(
         reader: Reader<'a>,
         tree: &'a DiskTree,
@@ -153,14 +153,14 @@ impl<'a> Planner<'a> {
     ) -> Result<UpdatePlan> {
         let lost = damage.lost_entries(self.reader)?;
         let mut same_bytes = HashMap::new();
-        let mut verdicts = vec![Verdict::NoContent; self.tree.found.len()];
+        let mut verdicts = vec![FileVerdict::NoContent; self.tree.found.len()];
         let mut doubtful = Vec::new();
         for (file, found) in self.distinct_files() {
             match self.reader.find(found.entry.path()) {
                 Some(old)
                     if !lost.contains(&old) && has_size(&self.old[old], found.size) && stamps.vouch_for(found) =>
                 {
-                    verdicts[file as usize] = Verdict::Trusted;
+                    verdicts[file as usize] = FileVerdict::Trusted;
                     same_bytes.insert(file, self.old[old].content.clone());
                 }
                 _ => doubtful.push(file),
@@ -181,7 +181,7 @@ impl<'a> Planner<'a> {
             let digests = reading.run(self.reader, repeats.as_mut(), damage, self.settings.resources, report)?;
             for (file, claim) in claims {
                 if digests.get(&claim.content) == Some(claim.digest) {
-                    verdicts[file as usize] = Verdict::Compared;
+                    verdicts[file as usize] = FileVerdict::Compared;
                     same_bytes.insert(file, claim.content);
                 }
             }
@@ -197,7 +197,7 @@ impl<'a> Planner<'a> {
         &self,
         reading: &mut EarlierReading,
         changed: &[u32],
-        claims: &HashMap<u32, Claim>,
+        claims: &HashMap<u32, ContentClaim>,
         landmarks: &mut LandmarkFile,
         damage: &mut KnownDamage,
         report: &Report<'_>,
@@ -246,7 +246,7 @@ impl<'a> Planner<'a> {
     }
 
     /// Decides for each inode: it stays as it is, it gets new entries, or it is stored anew.
-    fn sort_out(&self, same_bytes: &HashMap<u32, Content>, verdicts: Vec<Verdict>) -> UpdatePlan {
+    fn sort_out(&self, same_bytes: &HashMap<u32, Content>, verdicts: Vec<FileVerdict>) -> UpdatePlan {
         let found = &self.tree.found;
         let mut by_inode: Vec<_> = (0..found.len()).collect();
         by_inode.sort_by_key(|&name| self.first_names[name]);
@@ -256,7 +256,7 @@ impl<'a> Planner<'a> {
             let content = same_bytes.get(&self.first_names[names[0]]);
             if content.is_none() && found[names[0]].entry.kind == EntryKind::File {
                 for &name in names {
-                    plan.verdicts[name] = Verdict::New;
+                    plan.verdicts[name] = FileVerdict::New;
                 }
                 continue;
             }

@@ -5,7 +5,7 @@
 
 use super::cache::VersionPlace;
 use super::lock::{LockedArchive, changed_by_another};
-use super::section::{Ending, placed};
+use super::section::{UnindexedSection, placed};
 use crate::bytes::ranges::{Packed, RangeSet};
 use crate::codec::BlockDecoder;
 use crate::error::{Error, Result};
@@ -30,7 +30,7 @@ use std::sync::Arc;
 const TOLERATED_WASTE: u64 = 32;
 
 /// What is to stay.
-pub struct Keep {
+pub struct Retained {
     /// Oldest first, with unlinked entries. The first has all of its own, and the others their changes.
     pub versions: Vec<StoredVersion>,
     /// The content of removed entries, of which nothing unused may stay.
@@ -49,7 +49,7 @@ fn kept_version_damaged(number: u64) -> Error {
     ))
 }
 
-impl Keep {
+impl Retained {
     pub fn all(reader: Reader<'_>) -> Result<Self> {
         Self::newest(reader, u64::MAX)
     }
@@ -90,7 +90,7 @@ impl Keep {
 }
 
 /// What stays of the content.
-struct Live<'a> {
+struct LiveContent<'a> {
     blocks: BlockReader<'a>,
     /// The content's map, with a place in the content for the blocks whose own map is lost.
     map: Cow<'a, ContentMap>,
@@ -125,8 +125,8 @@ fn with_lost_maps(blocks: BlockReader<'_>) -> Cow<'_, ContentMap> {
     map
 }
 
-impl<'a> Live<'a> {
-    fn new(blocks: BlockReader<'a>, keep: &Keep) -> Result<Self> {
+impl<'a> LiveContent<'a> {
+    fn new(blocks: BlockReader<'a>, keep: &Retained) -> Result<Self> {
         let (layout, mut content) = (blocks.layout, RangeSet::default());
         keep.versions
             .iter()
@@ -217,11 +217,11 @@ pub struct Rewritten {
 pub fn rewrite(
     reader: Reader<'_>,
     archive: &LockedArchive<'_>,
-    keep: Keep,
+    keep: Retained,
     settings: &Settings,
     report: &mut Report<'_>,
 ) -> Result<Rewritten> {
-    let live = Live::new(reader.blocks()?, &keep)?;
+    let live = LiveContent::new(reader.blocks()?, &keep)?;
     if let Some(removed) = keep.removed {
         let sources = sources_of(&live.blocks.layout.map, &removed.packed()).packed();
         let shared: u64 = sources.ranges.into_iter().map(|range| live.unique.count_in(range)).sum();
@@ -258,9 +258,9 @@ pub fn rewrite(
         live.copy_map(old_start.position..old_end.position, &mut batch, report)?;
         placed(index.entries).try_for_each(|entry| batch.push_entry(live.moved(entry), report))?;
         live.copy_blocks(old_start.unique..old_end.unique, files, &mut batch, report)?;
-        let ending = Ending::new(batch, report)?;
-        (start, old_start) = (ending.content_end, old_end);
-        ending.finish(&mut steps, previous, false, &mut exposed, report)?;
+        let unindexed = UnindexedSection::new(batch, report)?;
+        (start, old_start) = (unindexed.content_end, old_end);
+        unindexed.finish(&mut steps, previous, false, &mut exposed, report)?;
         newest = VersionPlace::new(version, previous.link.end..report.summary.archive_bytes);
         previous = Base { number: version.number, link: Link { end: report.summary.archive_bytes, id } };
     }

@@ -36,7 +36,7 @@ pub fn placed(mut entries: Vec<Entry>) -> impl Iterator<Item = Entry> {
 }
 
 /// A section whose content is written, and whose index is still to come.
-pub struct Ending<W: Write> {
+pub struct UnindexedSection<W: Write> {
     batch: Batch<W>,
     bytes: u64,
     pub content_end: Mark,
@@ -44,7 +44,7 @@ pub struct Ending<W: Write> {
     pub entries: Vec<Entry>,
 }
 
-impl<W: Write> Ending<W> {
+impl<W: Write> UnindexedSection<W> {
     pub fn new(mut batch: Batch<W>, report: &mut Report<'_>) -> Result<Self> {
         let bytes = batch.end_content(report)?;
         let (mut joiner, mut decoder) = (TableJoiner::starting_at(batch.settings.start()), BlockDecoder::default());

@@ -8,8 +8,8 @@ use super::append::prepare_end;
 use super::cache::{Cache, CacheFiles, Stamps, VersionPlace};
 use super::damage::check_last_section;
 use super::lock::{LockPolicy, LockedArchive, changed_by_another};
-use super::plan::{Planner, UpdatePlan, Verdict};
-use super::rewrite::{Keep, rewrite};
+use super::plan::{FileVerdict, UpdatePlan, UpdatePlanner};
+use super::rewrite::{Retained, rewrite};
 use super::state::KnownPlace;
 use crate::bytes::fault::within;
 use crate::error::{Error, Result};
@@ -64,7 +64,7 @@ pub fn update(
     Report::run(options.pack.cancel.as_ref(), on_event, |report| {
         let settings = options.settings()?;
         let cache_files = CacheFiles::prepare(options.cache_dir.as_deref(), archive, report);
-        let job = Update { archive, paths: &paths, options: &options, settings, cache_files };
+        let job = UpdateJob { archive, paths: &paths, options: &options, settings, cache_files };
         clear_leftovers_beside(archive, report);
         if !archive.try_exists().map_err(Error::file(archive, "open it"))? {
             match job.create(report) {
@@ -94,7 +94,7 @@ impl UpdateOptions {
     }
 }
 
-struct Update<'a> {
+struct UpdateJob<'a> {
     archive: &'a Path,
     paths: &'a [&'a Path],
     options: &'a UpdateOptions,
@@ -103,14 +103,14 @@ struct Update<'a> {
 }
 
 /// How an attempt to append a version has ended.
-enum Attempt {
+enum AppendOutcome {
     /// The archive is up to date. The cache is for its `newest` version.
     Done { cache: Box<Cache>, newest: VersionPlace },
     /// The archive had to be written anew first. What has been found out need not be asked or walked for again.
     Converted { archive_key: Option<KeyAndRecord>, scan: TreeScan },
 }
 
-impl Update<'_> {
+impl UpdateJob<'_> {
     fn scan(&self, place: &KnownPlace<'_>, report: &mut Report<'_>) -> Result<TreeScan> {
         let own_folders = self.cache_files.iter().map(|files| &files.folder).chain(place.prepare_folder());
         TreeScan::take(self.paths, own_folders, &self.options.pack, report)
@@ -157,10 +157,10 @@ impl Update<'_> {
         let mut attempt = self.try_to_append(Access::Keys(&keys), None, report)?;
         loop {
             match attempt {
-                Attempt::Converted { archive_key, scan } => {
+                AppendOutcome::Converted { archive_key, scan } => {
                     attempt = self.try_to_append(Access::Known(archive_key), Some(scan), report)?;
                 }
-                Attempt::Done { cache, newest } => {
+                AppendOutcome::Done { cache, newest } => {
                     cache.save(self.archive, newest, report);
                     return Ok(());
                 }
@@ -168,7 +168,12 @@ impl Update<'_> {
         }
     }
 
-    fn try_to_append(&self, access: Access<'_>, scan: Option<TreeScan>, report: &mut Report<'_>) -> Result<Attempt> {
+    fn try_to_append(
+        &self,
+        access: Access<'_>,
+        scan: Option<TreeScan>,
+        report: &mut Report<'_>,
+    ) -> Result<AppendOutcome> {
         let archive = LockedArchive::open(self.archive, self.options.lock_policy(), report)?;
         let mut steps = Vec::new();
         let opened = Opened::open_to_follow(&archive.file, None, access, |seen| steps = seen.to_vec())?;
@@ -201,7 +206,7 @@ impl Update<'_> {
         let has_changes = !plan.is_empty() || !scan.tree.piped.is_empty() || is_needed;
         if has_changes && opened.section.header.is_some_and(|header| header.streamable) {
             self.make_appendable(reader, &archive, report)?;
-            return Ok(Attempt::Converted { archive_key: opened.archive_key.clone(), scan });
+            return Ok(AppendOutcome::Converted { archive_key: opened.archive_key.clone(), scan });
         }
         SurpriseCheck { reader, tree: &scan.tree, origins: &place.origins }.warn(&plan, report);
         place.origins.record(&scan.tree);
@@ -222,7 +227,7 @@ impl Update<'_> {
             prepare_end(&archive.file, reader, is_last_sound, report)?;
         }
         place.save(newest.number, newest.time, report);
-        Ok(Attempt::Done { cache: Box::new(cache), newest })
+        Ok(AppendOutcome::Done { cache: Box::new(cache), newest })
     }
 
     /// Compares the archive with the disk, and brings the stamps up to date but for the files that are to be stored.
@@ -234,7 +239,8 @@ impl Update<'_> {
         cache: &mut Cache,
         report: &mut Report<'_>,
     ) -> Result<UpdatePlan> {
-        let planner = Planner::new(reader, &scan.tree, &self.settings, start, reading_threads(&self.options.pack));
+        let planner =
+            UpdatePlanner::new(reader, &scan.tree, &self.settings, start, reading_threads(&self.options.pack));
         let no_stamps = Stamps::default();
         let stamps = if self.options.checksum { &no_stamps } else { &cache.stamps };
         let plan = planner.plan(stamps, &mut cache.landmarks, cache.unchecked_from, report)?;
@@ -249,9 +255,9 @@ impl Update<'_> {
         }
         for (found, verdict) in scan.tree.found.iter().zip(&plan.verdicts) {
             match verdict {
-                Verdict::Trusted => (),
-                Verdict::Compared => cache.stamps.record(found, scan.time),
-                Verdict::New | Verdict::NoContent => cache.stamps.forget(found.entry.path()),
+                FileVerdict::Trusted => (),
+                FileVerdict::Compared => cache.stamps.record(found, scan.time),
+                FileVerdict::New | FileVerdict::NoContent => cache.stamps.forget(found.entry.path()),
             }
         }
         Ok(plan)
@@ -259,7 +265,7 @@ impl Update<'_> {
 
     /// Rewrites an archive of format 1, or one that was written to a pipe.
     fn make_appendable(&self, reader: Reader<'_>, archive: &LockedArchive<'_>, report: &mut Report<'_>) -> Result<()> {
-        rewrite(reader, archive, Keep::all(reader)?, &self.settings, report)?;
+        rewrite(reader, archive, Retained::all(reader)?, &self.settings, report)?;
         let text = "it was written anew in a form that takes versions, which older releases cannot read";
         report.about_archive(Severity::Notice, MessageKind::Version, text);
         report.summary.version = None;

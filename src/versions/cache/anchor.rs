@@ -47,7 +47,7 @@ impl VersionPlace {
 }
 
 /// The newest version when the cache was written.
-pub struct Anchor {
+pub struct CacheAnchor {
     pub version: VersionPlace,
     section_hash: blake3::Hash,
     /// Of the file's size and times.
@@ -64,7 +64,7 @@ fn hash_of(status: &Status) -> blake3::Hash {
     blake3::hash(&seen)
 }
 
-impl Anchor {
+impl CacheAnchor {
     /// The file must be closed, since some drives set its times only then.
     pub fn take(archive: &Path, version: VersionPlace) -> io::Result<Self> {
         let status = current_status(archive)?;

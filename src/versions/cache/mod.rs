@@ -16,7 +16,7 @@ use crate::format::entry::Entry;
 use crate::platform::node::Status;
 use crate::read::Reader;
 use crate::report::{MessageKind, Report, Severity};
-use anchor::Anchor;
+use anchor::CacheAnchor;
 use std::io;
 use std::path::Path;
 use std::time::Duration;
@@ -102,7 +102,7 @@ impl Cache {
 
     fn take_over(&mut self, saved: &CheckedBytes, reader: Reader<'_>, status: &Status) -> Decoded<()> {
         let mut fields = Fields::new(&saved.bytes);
-        let anchor = Anchor::read(&mut fields)?;
+        let anchor = CacheAnchor::read(&mut fields)?;
         let landmarks_checksum = read_optional_hash(&mut fields)?;
         let damage_mark = read_optional_hash(&mut fields)?;
         let mut stamps = Stamps::read(fields)?;
@@ -153,7 +153,7 @@ impl Cache {
     fn write(&self, files: &CacheFiles, archive: &Path, newest: VersionPlace) -> io::Result<()> {
         let landmarks_checksum = self.landmarks.save(files)?;
         let mut bytes = Vec::new();
-        Anchor::take(archive, newest)?.write(&mut bytes);
+        CacheAnchor::take(archive, newest)?.write(&mut bytes);
         for hash in [landmarks_checksum, self.damage_mark] {
             bytes.put_counted(hash.as_ref().map_or(&[], blake3::Hash::as_slice));
         }

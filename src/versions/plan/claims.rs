@@ -1,6 +1,6 @@
 //! Finds, by size and CRC, the stored content that a file on disk may equal. Any version's content will do.
 
-use super::Planner;
+use super::UpdatePlanner;
 use crate::error::Result;
 use crate::format::entry::{Content, Entry};
 use crate::report::Report;
@@ -10,18 +10,18 @@ use crate::versions::digest::digests_on_disk;
 use std::collections::{HashMap, HashSet};
 
 /// A guess that a file has the bytes of some stored content. It holds if that content has the file's digest.
-pub struct Claim {
+pub struct ContentClaim {
     pub content: Content,
     pub digest: blake3::Hash,
 }
 
-impl Planner<'_> {
+impl UpdatePlanner<'_> {
     pub(super) fn claims(
         &self,
         files: &[u32],
         damage: &KnownDamage,
         report: &Report<'_>,
-    ) -> Result<HashMap<u32, Claim>> {
+    ) -> Result<HashMap<u32, ContentClaim>> {
         let blocks = self.reader.blocks()?;
         let by_size_and_crc =
             self.contents_of_sizes(files.iter().map(|&file| self.found(file).size).collect(), damage)?;
@@ -42,7 +42,7 @@ impl Planner<'_> {
             });
             let content = own.map(|old| &old.content).or(by_size_and_crc.get(&(on_disk.size, on_disk.crc32)));
             if let Some(content) = content {
-                claims.insert(file, Claim { content: content.clone(), digest: on_disk.digest });
+                claims.insert(file, ContentClaim { content: content.clone(), digest: on_disk.digest });
             }
         }
         Ok(claims)

@@ -1,7 +1,7 @@
 //! Decodes earlier content once, for two ends: to prove that files are unchanged, and to teach the writer what the
 //! changed ones probably repeat. So whatever a new entry refers to has just been decoded, from a sound block.
 
-use super::claims::Claim;
+use super::claims::ContentClaim;
 use crate::bytes::ranges::{Packed, RangeSet};
 use crate::error::Result;
 use crate::format::entry::{Content, Hole};
@@ -30,7 +30,7 @@ impl ContentKey {
 }
 
 /// Why a content is decoded.
-struct Purposes {
+struct DecodePurposes {
     content: Content,
     is_claimed: bool,
     is_model: bool,
@@ -49,7 +49,7 @@ impl ContentDigests {
 /// All that an update wants decoded.
 #[derive(Default)]
 pub struct EarlierReading {
-    contents: BTreeMap<ContentKey, Purposes>,
+    contents: BTreeMap<ContentKey, DecodePurposes>,
     /// Ascending ranges of the unique content, which serve as models too.
     pub excerpts: Vec<Range<u64>>,
     /// The size of the files that will be matched against the models.
@@ -57,7 +57,7 @@ pub struct EarlierReading {
 }
 
 impl EarlierReading {
-    pub fn of_claims(claims: &HashMap<u32, Claim>) -> Self {
+    pub fn of_claims(claims: &HashMap<u32, ContentClaim>) -> Self {
         let mut reading = Self::default();
         for claim in claims.values() {
             reading.purposes_of(&claim.content).is_claimed = true;
@@ -71,8 +71,8 @@ impl EarlierReading {
         }
     }
 
-    fn purposes_of(&mut self, content: &Content) -> &mut Purposes {
-        let unused = || Purposes { content: content.clone(), is_claimed: false, is_model: false };
+    fn purposes_of(&mut self, content: &Content) -> &mut DecodePurposes {
+        let unused = || DecodePurposes { content: content.clone(), is_claimed: false, is_model: false };
         self.contents.entry(ContentKey::of(content)).or_insert_with(unused)
     }
 
@@ -145,27 +145,27 @@ impl EarlierDecoder<'_> {
         let Some(repeats) = &mut self.repeats else { return Ok(()) };
         let start_of = |slice: &Slice| self.blocks.layout.blocks[slice.block].span.start + slice.range.start as u64;
         for excerpt in slices.chunk_by(|a, b| start_of(a) + a.range.len() as u64 == start_of(b)) {
-            let mut lesson = EarlierBytes::in_unique_content(repeats, start_of(&excerpt[0]));
+            let mut earlier_bytes = EarlierBytes::in_unique_content(repeats, start_of(&excerpt[0]));
             for slice in excerpt {
                 report.check_cancelled()?;
                 match self.feed.take_sound(slice)? {
-                    Some(bytes) => lesson.push(&bytes),
+                    Some(bytes) => earlier_bytes.push(&bytes),
                     None => {
                         self.damage.lost_blocks.insert(slice.block);
-                        lesson.skip(slice.range.len() as u64);
+                        earlier_bytes.skip(slice.range.len() as u64);
                     }
                 }
             }
-            lesson.finish();
+            earlier_bytes.finish();
         }
         Ok(())
     }
 
     /// Returns the digest of a content that is claimed and whole.
-    fn decode_content(&mut self, purposes: &Purposes, report: &Report<'_>) -> Result<Option<blake3::Hash>> {
+    fn decode_content(&mut self, purposes: &DecodePurposes, report: &Report<'_>) -> Result<Option<blake3::Hash>> {
         let content = &purposes.content;
         let mut digest = purposes.is_claimed.then(|| Digest::new(content.holes.clone()));
-        let mut lesson = match &mut self.repeats {
+        let mut earlier_bytes = match &mut self.repeats {
             Some(repeats) if purposes.is_model => Some(EarlierBytes::in_content(repeats, content.start)),
             _ => None,
         };
@@ -174,8 +174,8 @@ impl EarlierDecoder<'_> {
             report.check_cancelled()?;
             let Some(bytes) = self.feed.take_sound(&slice)? else {
                 self.damage.lost_blocks.insert(slice.block);
-                if let Some(lesson) = &mut lesson {
-                    lesson.skip(slice.range.len() as u64);
+                if let Some(earlier_bytes) = &mut earlier_bytes {
+                    earlier_bytes.skip(slice.range.len() as u64);
                 }
                 continue;
             };
@@ -183,12 +183,12 @@ impl EarlierDecoder<'_> {
             if let Some(digest) = &mut digest {
                 digest.update(&bytes);
             }
-            if let Some(lesson) = &mut lesson {
-                lesson.push(&bytes);
+            if let Some(earlier_bytes) = &mut earlier_bytes {
+                earlier_bytes.push(&bytes);
             }
         }
-        if let Some(lesson) = lesson {
-            lesson.finish();
+        if let Some(earlier_bytes) = earlier_bytes {
+            earlier_bytes.finish();
         }
         if sound_bytes < content.stored {
             return Ok(None);

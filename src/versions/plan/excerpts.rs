@@ -1,6 +1,6 @@
 //! Finds, by their landmarks, the parts of any earlier content that changed files repeat.
 
-use super::Planner;
+use super::UpdatePlanner;
 use crate::bytes::ranges::{Packed, RangeSet};
 use crate::error::Result;
 use crate::read::Slice;
@@ -22,7 +22,7 @@ struct Hit {
     shared: u64,
 }
 
-impl Planner<'_> {
+impl UpdatePlanner<'_> {
     /// Adds the blocks that `landmarks` lack.
     pub(super) fn complete_landmarks(
         &self,

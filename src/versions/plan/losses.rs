@@ -1,12 +1,12 @@
 //! Tells the user what damage has cost, and what of it the update heals.
 
-use super::{Planner, lies_in};
+use super::{UpdatePlanner, lies_in};
 use crate::error::Result;
 use crate::report::{MessageKind, Report, Severity};
 use crate::versions::damage::KnownDamage;
 use std::collections::HashSet;
 
-impl Planner<'_> {
+impl UpdatePlanner<'_> {
     /// What the new version heals is a warning. What stays lost in it is a problem. Returns whether there is any such.
     pub(super) fn report_losses(&self, damage: &KnownDamage, report: &mut Report<'_>) -> Result<bool> {
         let gone: HashSet<_> = self.gone.iter().map(|&old| self.old[old].path()).collect();

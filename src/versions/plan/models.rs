@@ -1,7 +1,7 @@
 //! Chooses, by name and size, the old files that changed ones are likely to resemble.
 
-use super::Planner;
-use super::claims::Claim;
+use super::UpdatePlanner;
+use super::claims::ContentClaim;
 use crate::format::entry::Content;
 use crate::text::last_name;
 use std::collections::{HashMap, HashSet};
@@ -13,9 +13,9 @@ const LARGE_FILE: u64 = 1 << 20;
 /// An old entry's size and number.
 type SizedEntry = (u64, usize);
 
-impl Planner<'_> {
+impl UpdatePlanner<'_> {
     /// For each of the `changed` files, the content of its path, or else of the entry that looks most like it.
-    pub(super) fn models_for(&self, changed: &[u32], claims: &HashMap<u32, Claim>) -> Vec<&Content> {
+    pub(super) fn models_for(&self, changed: &[u32], claims: &HashMap<u32, ContentClaim>) -> Vec<&Content> {
         let mut models = Vec::from_iter(self.piped_before());
         let mut new_paths = Vec::new();
         for &file in changed {

@@ -11,8 +11,8 @@ use crate::tree::add_tree;
 use crate::versions::append::Appender;
 use crate::versions::cache::Stamps;
 use crate::versions::lock::LockedArchive;
-use crate::versions::plan::{UpdatePlan, Verdict};
-use crate::versions::section::{Ending, placed};
+use crate::versions::plan::{FileVerdict, UpdatePlan};
+use crate::versions::section::{UnindexedSection, placed};
 use crate::write::{EntryWriter, Settings};
 use std::collections::HashSet;
 use std::io::Write;
@@ -43,7 +43,7 @@ impl NewSection<'_> {
         let mut appender = Appender::new(self.archive, self.settings.header).map_err(Error::Write)?;
         let mut writer = EntryWriter::with_repeats(&mut appender as &mut dyn Write, self.settings, plan.repeats)?;
         let mut verdicts = plan.verdicts.into_iter();
-        tree.found.retain(|_| verdicts.next() == Some(Verdict::New));
+        tree.found.retain(|_| verdicts.next() == Some(FileVerdict::New));
         add_tree(&mut writer, &tree, options, report)?;
         let mut batch = writer.into_batch();
         for entry in placed(plan.placed) {
@@ -54,18 +54,18 @@ impl NewSection<'_> {
             }
             batch.push_entry(entry, report)?;
         }
-        let ending = Ending::new(batch, report)?;
+        let section = UnindexedSection::new(batch, report)?;
         // All that had changed may have been unreadable.
-        if ending.entries.is_empty() && !self.is_needed {
+        if section.entries.is_empty() && !self.is_needed {
             return Ok(false);
         }
         // A file that could not be read keeps its old entry, which no stamp may vouch for.
-        let stored: HashSet<_> = ending.entries.iter().map(Entry::path).collect();
+        let stored: HashSet<_> = section.entries.iter().map(Entry::path).collect();
         for found in files_read(&tree.found).filter(|found| stored.contains(found.entry.path())) {
             stamps.record(found, time);
         }
         let stands_alone = !self.opened.is_whole;
-        ending.finish(&mut self.steps, self.opened.as_base, stands_alone, &mut exposed, report)?;
+        section.finish(&mut self.steps, self.opened.as_base, stands_alone, &mut exposed, report)?;
         appender.commit().map_err(Error::Write)?;
         report.summary.version = Some(self.opened.newest + 1);
         Ok(true)

@@ -13,13 +13,13 @@ use std::collections::HashMap;
 
 /// Counts of the entries below a root.
 #[derive(Clone, Copy, Default)]
-struct Tally {
+struct EntryCounts {
     entries: u64,
     /// Anything but folders.
     files: u64,
 }
 
-impl Tally {
+impl EntryCounts {
     fn add(&mut self, entry: &Entry) {
         self.entries += 1;
         self.files += u64::from(entry.kind() != EntryKind::Directory);
@@ -29,10 +29,10 @@ impl Tally {
 /// What becomes of the entries below one root.
 #[derive(Clone, Copy, Default)]
 struct RootChanges {
-    removed: Tally,
-    present: Tally,
+    removed: EntryCounts,
+    present: EntryCounts,
     /// Those that are present, with the size and time that they had.
-    surviving: Tally,
+    surviving: EntryCounts,
 }
 
 pub struct SurpriseCheck<'a> {

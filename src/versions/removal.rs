@@ -3,7 +3,7 @@
 use super::cache::{Cache, CacheFiles};
 use super::history::choose_in_all;
 use super::lock::LockedArchive;
-use super::rewrite::{Keep, Rewritten, rewrite};
+use super::rewrite::{Retained, Rewritten, rewrite};
 use super::state::StateFolder;
 use crate::bytes::ranges::RangeSet;
 use crate::error::{Error, Result, cause_of};
@@ -18,11 +18,11 @@ use std::path::Path;
 use std::sync::Arc;
 
 /// `choose` says what stays, or that the archive is to be left as it is.
-fn shed(
+fn rewrite_keeping(
     path: &Path,
     options: &UpdateOptions,
     on_event: impl FnMut(Event<'_>),
-    choose: impl FnOnce(Reader<'_>, &mut Report<'_>) -> Result<Option<Keep>>,
+    choose: impl FnOnce(Reader<'_>, &mut Report<'_>) -> Result<Option<Retained>>,
 ) -> Result<Summary> {
     Report::run(options.pack.cancel.as_ref(), on_event, |report| {
         let settings = options.settings()?;
@@ -67,14 +67,14 @@ pub fn remove(
     if patterns.is_empty() {
         return Err(Error::Invalid("name what is to be removed".to_owned()));
     }
-    shed(archive.as_ref(), options, on_event, |reader, report| {
-        let (mut keep, mut content, mut paths) = (Keep::all(reader)?, RangeSet::default(), HashSet::new());
+    rewrite_keeping(archive.as_ref(), options, on_event, |reader, report| {
+        let (mut keep, mut content, mut paths) = (Retained::all(reader)?, RangeSet::default(), HashSet::new());
         for entry in choose_in_all(&mut keep.versions, patterns)?.into_iter().flatten() {
             content.add(entry.content.range());
             paths.extend((entry.role != Role::Removal).then(|| Arc::clone(&entry.path)));
         }
         report.summary.removed = paths.len() as u64;
-        Ok(Some(Keep { removed: Some(content), removed_paths: paths, ..keep }))
+        Ok(Some(Retained { removed: Some(content), removed_paths: paths, ..keep }))
     })
 }
 
@@ -90,8 +90,8 @@ pub fn prune(
     if count == 0 {
         return Err(Error::Invalid("at least one version must be kept".to_owned()));
     }
-    shed(archive.as_ref(), options, on_event, |reader, _| {
-        let keep = Keep::newest(reader, count)?;
+    rewrite_keeping(archive.as_ref(), options, on_event, |reader, _| {
+        let keep = Retained::newest(reader, count)?;
         let kept_bytes: u64 =
             keep.versions.iter().map(|stored| stored.section.end() - stored.section.geometry.origin).sum();
         let sections = &reader.opened.sections;
