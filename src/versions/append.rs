@@ -24,7 +24,8 @@ pub fn is_disposable(tail: Tail) -> bool {
 ///
 /// `is_last_sound` says that the last section's records are whole, so that its recovery data can be made again.
 pub fn prepare_end(file: &File, reader: Reader<'_>, is_last_sound: bool, report: &mut Report<'_>) -> Result<u64> {
-    let (last, tail) = (&reader.opened.sections.last, reader.opened.sections.tail);
+    let last = &reader.opened.sections.last;
+    let tail = reader.opened.sections.tail;
     if is_last_sound && last.trailer_finding().is_some() {
         let trailer = last.compute_last_trailer(reader.source).map_err(Error::Read)?;
         write_all_at(file, &trailer, last.end() - trailer.len() as u64).map_err(Error::Write)?;
@@ -57,6 +58,7 @@ pub struct Appender<'a> {
     state: AppendState,
 }
 
+/// Decides what dropping an [`Appender`] does.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum AppendState {
     Writing,

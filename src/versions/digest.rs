@@ -11,7 +11,9 @@ use std::collections::HashMap;
 use std::io;
 use std::sync::Arc;
 
+/// Holes are whole pages on every file system that has them.
 const PAGE: usize = 4096;
+/// Small enough to stay in the processor's cache between the CRC and the hash.
 const READ_STEP: u64 = 256 << 10;
 
 /// A BLAKE3 hash of a file that is the same whether its zeros are holes or not, and takes no time over holes.
@@ -20,7 +22,9 @@ pub struct Digest {
     /// Of the pages that are not all zeros, and of where the others lie.
     data: blake3::Hasher,
     zero_runs: blake3::Hasher,
+    /// The length of the run of zeros that has not ended yet.
     zero_pages: u64,
+    /// The start of a page that is not complete yet.
     page: Vec<u8>,
 }
 
@@ -30,8 +34,13 @@ fn is_zero(page: &[u8]) -> bool {
 
 impl Digest {
     pub fn new(holes: Option<Arc<Vec<Hole>>>) -> Self {
-        let (data, zero_runs) = Default::default();
-        Self { cursor: HoleCursor::new(holes), data, zero_runs, zero_pages: 0, page: Vec::new() }
+        Self {
+            cursor: HoleCursor::new(holes),
+            data: blake3::Hasher::new(),
+            zero_runs: blake3::Hasher::new(),
+            zero_pages: 0,
+            page: Vec::new(),
+        }
     }
 
     pub fn update(&mut self, mut stored: &[u8]) {
@@ -89,6 +98,7 @@ impl Digest {
     }
 }
 
+/// What reading a file on disk has shown. The size and CRC find a stored content that may equal it.
 #[derive(Clone, Copy)]
 pub struct FileDigest {
     pub size: u64,
@@ -101,7 +111,8 @@ pub fn digests_on_disk(survey: &FileSurvey<'_>, files: &[u32], cancel: &Cancel) 
     survey.each(files, |locator, found| {
         let mut source = SourceFile::open(locator, found)?;
         let holes = Some(Arc::new(source.holes()));
-        let (mut crc, mut digest) = (HoledCrc::new(holes.clone()), Digest::new(holes));
+        let mut crc = HoledCrc::new(holes.clone());
+        let mut digest = Digest::new(holes);
         let mut buffer = vec![0; found.size.min(READ_STEP) as usize + 1];
         loop {
             let (len, outcome) = read_piece(&mut source, &mut buffer);
@@ -134,13 +145,18 @@ impl Sink for StoredDigests {
     }
 
     fn write(&mut self, bytes: SharedBytes) -> Result<()> {
-        self.current.iter_mut().for_each(|digest| digest.update(&bytes));
+        if let Some(digest) = &mut self.current {
+            digest.update(&bytes);
+        }
         Ok(())
     }
 
     fn end(&mut self, names: &[Entry], ending: TransferEnd, _: &mut Report<'_>) -> Result<()> {
-        let digest = self.current.take().filter(|_| ending == TransferEnd::Intact);
-        self.digests.extend(digest.map(|digest| (names[0].content.owner, digest.finish())));
+        if let Some(digest) = self.current.take()
+            && ending == TransferEnd::Intact
+        {
+            self.digests.insert(names[0].content.owner, digest.finish());
+        }
         Ok(())
     }
 }
@@ -151,7 +167,9 @@ mod tests {
 
     fn digest(stored: &[u8], holes: Vec<Hole>, step: usize) -> blake3::Hash {
         let mut digest = Digest::new(Some(Arc::new(holes)));
-        stored.chunks(step).for_each(|piece| digest.update(piece));
+        for piece in stored.chunks(step) {
+            digest.update(piece);
+        }
         digest.finish()
     }
 

@@ -48,8 +48,10 @@ pub enum ChangeKind {
 
 /// Takes the entries that match out of each version's. Each pattern must match in some version.
 pub fn choose_in_all(versions: &mut [StoredVersion], patterns: &[OsString]) -> Result<Vec<Vec<Entry>>> {
-    let all: Vec<_> =
-        versions.iter().flat_map(|stored| &stored.index.entries).filter(|_| !patterns.is_empty()).cloned().collect();
+    let mut all = Vec::new();
+    if !patterns.is_empty() {
+        all.extend(versions.iter().flat_map(|stored| &stored.index.entries).cloned());
+    }
     let mut selection = Selection::new(patterns, &all)?;
     let chosen = versions
         .iter_mut()
@@ -60,37 +62,49 @@ pub fn choose_in_all(versions: &mut [StoredVersion], patterns: &[OsString]) -> R
 
 pub fn history(reader: Reader<'_>, patterns: &[OsString], report: &mut Report<'_>) -> Result<Vec<VersionInfo>> {
     let (mut versions, findings) = reader.all_versions()?;
-    findings.iter().for_each(|finding| report.send(finding));
+    for finding in &findings {
+        report.send(finding);
+    }
     versions.retain(|stored| !stored.is_lost());
-    reader
-        .opened
-        .sections
-        .tail
-        .finding(Severity::Warning, Some(reader.opened.newest))
-        .inspect(|finding| report.send(finding));
-    let time_of = |stored: &StoredVersion| {
-        stored.version.time.or_else(|| stored.index.entries.iter().map(|entry| entry.modified).max())
-    };
-    let times: Vec<_> = versions.iter().map(|stored| time_of(stored).unwrap_or_default()).collect();
-    let (chosen, mut state) = (choose_in_all(&mut versions, patterns)?, HashMap::new());
-    let describe = |((stored, time), mut entries): ((&StoredVersion, Timestamp), Vec<Entry>)| {
-        // Of two entries with one path, the later counts.
-        entries.reverse();
-        entries.sort_by(|a, b| a.path.cmp(&b.path));
-        entries.dedup_by(|a, b| a.path == b.path);
-        let changes = entries.into_iter().filter_map(|entry| {
-            if entry.role == Role::Removal {
-                return state.remove(&entry.path).map(|entry| Change { kind: ChangeKind::Removed, entry });
-            }
-            let before = state.insert(Arc::clone(&entry.path), entry.clone());
-            Some(Change { kind: if before.is_some() { ChangeKind::Changed } else { ChangeKind::Added }, entry })
-        });
-        VersionInfo {
+    if let Some(finding) = reader.opened.sections.tail.finding(Severity::Warning, Some(reader.opened.newest)) {
+        report.send(&finding);
+    }
+    // The times come first, since choosing takes entries out.
+    let times: Vec<_> = versions.iter().map(time_of).collect();
+    let chosen = choose_in_all(&mut versions, patterns)?;
+    let mut current = HashMap::new();
+    let mut infos = Vec::new();
+    for ((stored, time), entries) in versions.iter().zip(times).zip(chosen) {
+        infos.push(VersionInfo {
             number: stored.version.number,
             time: (time.seconds, time.nanoseconds),
             archive_bytes: stored.section.end() - stored.section.geometry.origin,
-            changes: changes.collect(),
+            changes: apply(entries, &mut current),
+        });
+    }
+    Ok(infos)
+}
+
+fn time_of(stored: &StoredVersion) -> Timestamp {
+    let newest_entry = || stored.index.entries.iter().map(|entry| entry.modified).max();
+    stored.version.time.or_else(newest_entry).unwrap_or_default()
+}
+
+/// Applies one version's entries to the `current` ones, and returns what that has changed.
+fn apply(mut entries: Vec<Entry>, current: &mut HashMap<Arc<[u8]>, Entry>) -> Vec<Change> {
+    // Of two entries with one path, the later counts.
+    entries.reverse();
+    entries.sort_by(|a, b| a.path.cmp(&b.path));
+    entries.dedup_by(|a, b| a.path == b.path);
+    let mut changes = Vec::new();
+    for entry in entries {
+        if entry.role != Role::Removal {
+            let before = current.insert(Arc::clone(&entry.path), entry.clone());
+            let kind = if before.is_some() { ChangeKind::Changed } else { ChangeKind::Added };
+            changes.push(Change { kind, entry });
+        } else if let Some(entry) = current.remove(&entry.path) {
+            changes.push(Change { kind: ChangeKind::Removed, entry });
         }
-    };
-    Ok(versions.iter().zip(times).zip(chosen).map(describe).collect())
+    }
+    changes
 }

@@ -21,6 +21,7 @@ const ABANDONED_AFTER: Duration = Duration::from_secs(60 * 60);
 /// No file that is written here comes near this size, which 150 million stamps would take.
 const LARGEST_FILE: u64 = 4 << 30;
 
+/// The cache, or the state folder.
 #[derive(Clone, Debug)]
 pub struct PrivateFolder {
     path: PathBuf,

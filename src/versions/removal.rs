@@ -39,7 +39,9 @@ fn rewrite_keeping(
         for removed in &removed_paths {
             cache.stamps.forget(removed);
         }
-        opened.findings.iter().for_each(|finding| report.send(finding));
+        for finding in &opened.findings {
+            report.send(finding);
+        }
         let Rewritten { newest, kept_unique } = rewrite(reader, &archive, keep, &settings, report)?;
         cache.landmarks.keep_only(&kept_unique);
         cache.save(path, newest, report);
@@ -68,10 +70,14 @@ pub fn remove(
         return Err(Error::Invalid("name what is to be removed".to_owned()));
     }
     rewrite_keeping(archive.as_ref(), options, on_event, |reader, report| {
-        let (mut keep, mut content, mut paths) = (Retained::all(reader)?, RangeSet::default(), HashSet::new());
+        let mut keep = Retained::all(reader)?;
+        let mut content = RangeSet::default();
+        let mut paths = HashSet::new();
         for entry in choose_in_all(&mut keep.versions, patterns)?.into_iter().flatten() {
             content.add(entry.content.range());
-            paths.extend((entry.role != Role::Removal).then(|| Arc::clone(&entry.path)));
+            if entry.role != Role::Removal {
+                paths.insert(Arc::clone(&entry.path));
+            }
         }
         report.summary.removed = paths.len() as u64;
         Ok(Some(Retained { removed: Some(content), removed_paths: paths, ..keep }))

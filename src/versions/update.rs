@@ -58,7 +58,8 @@ pub fn update(
     options: &UpdateOptions,
     on_event: impl FnMut(Event<'_>),
 ) -> Result<Summary> {
-    let (archive, paths) = (archive.as_ref(), paths.iter().map(AsRef::as_ref).collect::<Vec<_>>());
+    let archive = archive.as_ref();
+    let paths: Vec<_> = paths.iter().map(AsRef::as_ref).collect();
     let mut options = options.clone();
     options.pack.leave_out.push(archive.to_owned());
     Report::run(options.pack.cancel.as_ref(), on_event, |report| {
@@ -94,6 +95,7 @@ impl UpdateOptions {
     }
 }
 
+/// What stays the same through one update.
 struct UpdateJob<'a> {
     archive: &'a Path,
     paths: &'a [&'a Path],
@@ -126,7 +128,7 @@ impl UpdateJob<'_> {
         let mut place = KnownPlace::load(self.archive, self.options, report);
         place.start_anew(archive_key.as_ref(), report);
         let TreeScan { tree, time } = self.scan(&place, report)?;
-        place.origins.record(&tree);
+        place.root_places.record(&tree);
         let version = Version { time: Some(time), ..Version::FIRST };
         let mut cache = Cache::empty(self.cache_files.clone(), place.damage_mark(self.archive));
         let mut settings = self.settings.for_version(version, self.settings.header.geometry, archive_key.as_ref());
@@ -208,8 +210,8 @@ impl UpdateJob<'_> {
             self.make_appendable(reader, &archive, report)?;
             return Ok(AppendOutcome::Converted { archive_key: opened.archive_key.clone(), scan });
         }
-        SurpriseCheck { reader, tree: &scan.tree, origins: &place.origins }.warn(&plan, report);
-        place.origins.record(&scan.tree);
+        SurpriseCheck { reader, tree: &scan.tree, root_places: &place.root_places }.warn(&plan, report);
+        place.root_places.record(&scan.tree);
 
         let mut newest = VersionPlace::of(&opened);
         if has_changes {

@@ -16,7 +16,9 @@ use serde_json::{Value, json};
 
 fn tree() -> Scratch {
     let scratch = Scratch::new();
-    (0..20).for_each(|seed| scratch.write(format!("t/d{}/{seed}", seed % 3), data::prose(seed, 20_000)));
+    for seed in 0..20 {
+        scratch.write(format!("t/d{}/{seed}", seed % 3), data::prose(seed, 20_000));
+    }
     scratch.write("t/large", data::random(1, 3_000_000));
     scratch
 }
@@ -42,7 +44,8 @@ fn each_version_costs_about_its_changes_and_no_earlier_byte_changes() {
     ];
     for (number, (edit, counts)) in (2..).zip(edits) {
         scratch.ok(&format!("cp a.eah before.eah; {edit}; eah update a.eah t; eah diff a.eah; cp -a t t{number}"));
-        let (before, after) = (scratch.read("before.eah"), scratch.read("a.eah"));
+        let before = scratch.read("before.eah");
+        let after = scratch.read("a.eah");
         let [version, added, changed, removed, bytes] = history(&scratch, "a.eah").pop().unwrap();
         assert_eq!((version, [added, changed, removed]), (number, counts), "{edit}");
         assert!(
@@ -193,10 +196,9 @@ fn every_golden_archive_is_migrated_whole_on_its_first_update() {
         let before = scratch.ok("eah list --json a.eah").json();
         scratch.ok("cp a.eah old.eah; eah update a.eah added; eah verify a.eah").says("written anew");
         let without_link_targets = |mut entries: Vec<Value>| {
-            entries
-                .iter_mut()
-                .filter(|entry| entry["type"] == "hardlink")
-                .for_each(|entry| entry["target"] = Value::Null);
+            for entry in entries.iter_mut().filter(|entry| entry["type"] == "hardlink") {
+                entry["target"] = Value::Null;
+            }
             entries
         };
         let after = scratch.ok("eah list --json a.eah --at 1").json();
@@ -209,7 +211,8 @@ fn every_golden_archive_is_migrated_whole_on_its_first_update() {
 #[test]
 fn listing_the_newest_of_many_versions_reads_few_of_them() {
     let scratch = tree();
-    let (archive, options) = (scratch.path("a.eah"), eah_archive::UpdateOptions::default());
+    let archive = scratch.path("a.eah");
+    let options = eah_archive::UpdateOptions::default();
     for number in 0..150 {
         scratch.write(format!("t/log/{}", number % 100), format!("{number}"));
         let _ = eah_archive::update(&archive, &[scratch.path("t")], &options, |_| {}).unwrap();

@@ -8,6 +8,7 @@ use crate::write::landmarks::{Landmarks, SharedLandmarks};
 use std::io;
 use std::sync::{Arc, Mutex};
 
+/// Loads an archive's landmarks when they are first needed, and saves them only if they were.
 pub struct LandmarkFile {
     files: Option<CacheFiles>,
     /// The checksum of the file that belongs with the stamps. Any other is from another state of the archive.

@@ -133,6 +133,7 @@ fn slices_of_unique(blocks: BlockReader<'_>, range: &Range<u64>) -> impl Iterato
     })
 }
 
+/// Takes the decoded slices of an [`EarlierReading`] to those who want them.
 struct EarlierDecoder<'a> {
     blocks: BlockReader<'a>,
     feed: BlockFeed<'a>,
@@ -164,7 +165,7 @@ impl EarlierDecoder<'_> {
     /// Returns the digest of a content that is claimed and whole.
     fn decode_content(&mut self, purposes: &DecodePurposes, report: &Report<'_>) -> Result<Option<blake3::Hash>> {
         let content = &purposes.content;
-        let mut digest = purposes.is_claimed.then(|| Digest::new(content.holes.clone()));
+        let mut digest = if purposes.is_claimed { Some(Digest::new(content.holes.clone())) } else { None };
         let mut earlier_bytes = match &mut self.repeats {
             Some(repeats) if purposes.is_model => Some(EarlierBytes::in_content(repeats, content.start)),
             _ => None,

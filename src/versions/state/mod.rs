@@ -1,11 +1,11 @@
 //! What is remembered of archives between jobs, and cannot be worked out again from them.
 
-mod origins;
 mod place;
 mod record;
+mod root_places;
 
-pub use origins::{Origins, PathOrigin};
 pub use place::KnownPlace;
+pub use root_places::{RootPlace, RootPlaces};
 
 use super::private_folder::{CheckedBytes, PrivateFolder, name_for, name_from, real_place};
 use crate::bytes::wire::Fields;
@@ -102,7 +102,7 @@ impl StateFolder {
     pub(super) fn forget_paths(&self, archive: &Path, is_removed: impl Fn(&[u8]) -> bool) -> io::Result<()> {
         for name in record_names(archive)? {
             if let Some(mut record) = self.read_record(&name)? {
-                record.origins.by_stored_path.retain(|stored, _| !is_removed(stored));
+                record.root_places.by_stored_path.retain(|stored, _| !is_removed(stored));
                 self.write_record(&name, &record)?;
             }
         }

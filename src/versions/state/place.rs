@@ -1,7 +1,7 @@
 //! Holds the archive that an update finds to what is remembered of its place.
 
-use super::origins::Origins;
 use super::record::{KnownKey, PlaceRecord};
+use super::root_places::RootPlaces;
 use super::{StateFolder, record_names};
 use crate::error::{Error, Result, cause_of};
 use crate::format::entry::Timestamp;
@@ -21,7 +21,7 @@ pub struct KnownPlace<'a> {
     saved: Vec<(String, Option<PlaceRecord>)>,
     /// Of the archive that is there now.
     key: Option<KnownKey>,
-    pub origins: Origins,
+    pub root_places: RootPlaces,
 }
 
 impl<'a> KnownPlace<'a> {
@@ -38,8 +38,8 @@ impl<'a> KnownPlace<'a> {
                 saved.push((name, record));
             }
         }
-        let mut place = Self { state, options, saved, key: None, origins: Origins::default() };
-        place.origins = place.record().map(|record| record.origins.clone()).unwrap_or_default();
+        let mut place = Self { state, options, saved, key: None, root_places: RootPlaces::default() };
+        place.root_places = place.record().map(|record| record.root_places.clone()).unwrap_or_default();
         place
     }
 
@@ -80,7 +80,7 @@ impl<'a> KnownPlace<'a> {
         if archive_key.is_none() && self.known_keys().next().is_some() {
             warn("the archive that was here was encrypted, and the new one is not".to_owned());
         }
-        self.origins = Origins::default();
+        self.root_places = RootPlaces::default();
         let audience = self.options.pack.encryption.as_ref().map(Encryption::audience);
         self.key = archive_key.map(|archive_key| KnownKey { fingerprint: archive_key.fingerprint(), audience });
         if let (Some(state), Some(key)) = (&self.state, self.key) {
@@ -140,7 +140,7 @@ impl<'a> KnownPlace<'a> {
         report.about_archive(Severity::Warning, MessageKind::Advice, text);
     }
 
-    /// Remembers the key, the origins, and this as the newest version.
+    /// Remembers the key, where the roots are, and this as the newest version.
     pub fn save(self, newest: u64, time: Option<Timestamp>, report: &mut Report<'_>) {
         if let Err(error) = self.write(newest, time) {
             let (severity, risk) = match self.key {
@@ -158,7 +158,7 @@ impl<'a> KnownPlace<'a> {
             return Ok(());
         }
         // A link may lead to each of several archives in turn, so only the key is remembered for it.
-        let whole = PlaceRecord { key: self.key, newest, time, origins: self.origins.clone() };
+        let whole = PlaceRecord { key: self.key, newest, time, root_places: self.root_places.clone() };
         let key_only = PlaceRecord { key: self.key, ..PlaceRecord::default() };
         for ((name, saved), record) in self.saved.iter().zip([whole, key_only]) {
             if saved.as_ref() != Some(&record) {
@@ -187,6 +187,8 @@ fn describe_lost_versions(record: &PlaceRecord, reader: Reader<'_>) -> Option<St
         let earlier = reader.opened.open_other(reader.source, Some(had)).ok().filter(|earlier| earlier.is_whole)?;
         time = earlier.version.time;
     }
-    (time != record.time)
-        .then(|| format!("its version {had} is not the one that it had; another archive has taken its place"))
+    if time == record.time {
+        return None;
+    }
+    Some(format!("its version {had} is not the one that it had; another archive has taken its place"))
 }

@@ -1,6 +1,6 @@
 //! What is remembered of the archive at one place.
 
-use super::origins::Origins;
+use super::root_places::RootPlaces;
 use crate::bytes::fault::Decoded;
 use crate::bytes::wire::{Fields, Put};
 use crate::format::entry::Timestamp;
@@ -14,6 +14,7 @@ pub struct KnownKey {
     pub audience: Option<Audience>,
 }
 
+/// The archive at one place, as its last update left it.
 #[derive(Clone, Default, PartialEq, Eq)]
 pub struct PlaceRecord {
     /// `None` for an archive that is not encrypted.
@@ -21,7 +22,7 @@ pub struct PlaceRecord {
     /// The number of the newest version, or 0 if only the key is remembered.
     pub newest: u64,
     pub time: Option<Timestamp>,
-    pub origins: Origins,
+    pub root_places: RootPlaces,
 }
 
 pub fn write_audience(audience: Audience, out: &mut Vec<u8>) {
@@ -46,7 +47,7 @@ impl PlaceRecord {
         }
         out.put_varint(self.newest);
         Timestamp::write_optional(self.time, &mut out);
-        self.origins.write(&mut out);
+        self.root_places.write(&mut out);
         out
     }
 
@@ -60,6 +61,6 @@ impl PlaceRecord {
         }
         let newest = fields.varint()?;
         let time = Timestamp::read_optional(&mut fields)?;
-        Ok(Self { key, newest, time, origins: Origins::read(fields)? })
+        Ok(Self { key, newest, time, root_places: RootPlaces::read(fields)? })
     }
 }

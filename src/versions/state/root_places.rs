@@ -7,10 +7,11 @@ use crate::tree::{DiskTree, Root};
 use std::collections::BTreeMap;
 
 /// More paths than this come from a list, whose names are chosen with care, and would make the record large.
-const MOST_ORIGINS: usize = 1000;
+const MOST_ROOTS: usize = 1000;
 
+/// Where on disk a root was when it was last stored.
 #[derive(Clone, PartialEq, Eq)]
-pub struct PathOrigin {
+pub struct RootPlace {
     /// Absolute, and without links.
     pub real: Vec<u8>,
     /// Absolute, with any links that it was typed with.
@@ -18,7 +19,7 @@ pub struct PathOrigin {
     pub inode: u64,
 }
 
-impl PathOrigin {
+impl RootPlace {
     pub fn of(root: &Root, tree: &DiskTree) -> Self {
         let typed = std::path::absolute(root.on_disk()).unwrap_or_else(|_| root.real.clone());
         let (_, inode) = tree.found_at(&root.stored).map(|found| found.identity).unwrap_or_default();
@@ -26,28 +27,29 @@ impl PathOrigin {
     }
 }
 
+/// The same for each root that updates of one archive have been given.
 #[derive(Clone, Default, PartialEq, Eq)]
-pub struct Origins {
-    pub by_stored_path: BTreeMap<Vec<u8>, PathOrigin>,
+pub struct RootPlaces {
+    pub by_stored_path: BTreeMap<Vec<u8>, RootPlace>,
 }
 
-impl Origins {
+impl RootPlaces {
     pub fn record(&mut self, tree: &DiskTree) {
         for root in &tree.roots {
             self.by_stored_path.remove(&root.stored);
         }
-        if self.by_stored_path.len() + tree.roots.len() <= MOST_ORIGINS {
-            let origins = tree.roots.iter().map(|root| (root.stored.clone(), PathOrigin::of(root, tree)));
-            self.by_stored_path.extend(origins);
+        if self.by_stored_path.len() + tree.roots.len() <= MOST_ROOTS {
+            let root_places = tree.roots.iter().map(|root| (root.stored.clone(), RootPlace::of(root, tree)));
+            self.by_stored_path.extend(root_places);
         }
     }
 
     pub fn write(&self, out: &mut Vec<u8>) {
-        for (stored, origin) in &self.by_stored_path {
-            for path in [stored, &origin.real, &origin.typed] {
+        for (stored, place) in &self.by_stored_path {
+            for path in [stored, &place.real, &place.typed] {
                 out.put_counted(path);
             }
-            out.put_varint(origin.inode);
+            out.put_varint(place.inode);
         }
     }
 
@@ -59,7 +61,7 @@ impl Origins {
             let stored = path()?;
             let real = path()?;
             let typed = path()?;
-            by_stored_path.insert(stored, PathOrigin { real, typed, inode: fields.varint()? });
+            by_stored_path.insert(stored, RootPlace { real, typed, inode: fields.varint()? });
         }
         Ok(Self { by_stored_path })
     }

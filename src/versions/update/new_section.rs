@@ -12,7 +12,7 @@ use crate::versions::append::Appender;
 use crate::versions::cache::Stamps;
 use crate::versions::lock::LockedArchive;
 use crate::versions::plan::{FileVerdict, UpdatePlan};
-use crate::versions::section::{UnindexedSection, placed};
+use crate::versions::section::{SummaryPolicy, UnindexedSection, placed};
 use crate::write::{EntryWriter, Settings};
 use std::collections::HashSet;
 use std::io::Write;
@@ -64,8 +64,8 @@ impl NewSection<'_> {
         for found in files_read(&tree.found).filter(|found| stored.contains(found.entry.path())) {
             stamps.record(found, time);
         }
-        let stands_alone = !self.opened.is_whole;
-        section.finish(&mut self.steps, self.opened.as_base, stands_alone, &mut exposed, report)?;
+        let policy = if self.opened.is_whole { SummaryPolicy::WhereItPays } else { SummaryPolicy::StandAlone };
+        section.finish(&mut self.steps, self.opened.as_base, policy, &mut exposed, report)?;
         appender.commit().map_err(Error::Write)?;
         report.summary.version = Some(self.opened.newest + 1);
         Ok(true)

@@ -9,6 +9,7 @@ use crate::tree::{DiskTree, Found, find, first_names, now, wait_out_tick};
 use crate::versions::private_folder::PrivateFolder;
 use std::path::Path;
 
+/// The result of an update's walk.
 pub struct TreeScan {
     pub tree: DiskTree,
     /// No file is read before this time.

@@ -8,7 +8,7 @@ use crate::report::{MessageKind, Report};
 use crate::text::escape;
 use crate::tree::{DiskTree, Root};
 use crate::versions::plan::{UpdatePlan, folders_around};
-use crate::versions::state::{Origins, PathOrigin};
+use crate::versions::state::{RootPlace, RootPlaces};
 use std::collections::HashMap;
 
 /// Counts of the entries below a root.
@@ -35,10 +35,11 @@ struct RootChanges {
     surviving: EntryCounts,
 }
 
+/// Compares the roots with what the archive and the state folder know of their names.
 pub struct SurpriseCheck<'a> {
     pub reader: Reader<'a>,
     pub tree: &'a DiskTree,
-    pub origins: &'a Origins,
+    pub root_places: &'a RootPlaces,
 }
 
 impl SurpriseCheck<'_> {
@@ -100,11 +101,11 @@ impl SurpriseCheck<'_> {
 
     fn taken_name(&self, root: &Root, changes: RootChanges) -> Option<String> {
         let name = escape(&root.stored);
-        let known = self.origins.by_stored_path.get(&root.stored);
+        let known = self.root_places.by_stored_path.get(&root.stored);
         if known.is_none() && changes.removed.files == 0 {
             return None;
         }
-        let now = PathOrigin::of(root, self.tree);
+        let now = RootPlace::of(root, self.tree);
         if let Some(known) = known
             && known.real != now.real
             && known.typed != now.typed
@@ -129,13 +130,13 @@ impl SurpriseCheck<'_> {
     /// Names are ends of real paths, and a root gets a longer one where it would clash with another.
     fn shifted_name(&self, root: &Root) -> Option<String> {
         let real = bytes_of(&root.real);
-        let is_known = self.origins.by_stored_path.get(&root.stored).is_some_and(|known| known.real == real);
+        let is_known = self.root_places.by_stored_path.get(&root.stored).is_some_and(|known| known.real == real);
         let is_new_name = self.old_entry(&root.stored).is_none();
         if is_known || root.stored.is_empty() {
             return None;
         }
         let is_left_behind = |name: &[u8]| self.old_entry(name).is_some() && !self.tree.has(name);
-        let mut remembered = self.origins.by_stored_path.iter().filter(|(_, known)| known.real == real);
+        let mut remembered = self.root_places.by_stored_path.iter().filter(|(_, known)| known.real == real);
         let mut old_name = remembered.find(|(name, _)| is_left_behind(name)).map(|(name, _)| name.clone());
         if old_name.is_none() && is_new_name {
             let names: Vec<_> = components(real).collect();
@@ -149,7 +150,8 @@ impl SurpriseCheck<'_> {
 
     /// Whether the entry `name`, which is an end of the root's real path, may be of that root.
     fn may_have_come_from(&self, name: &[u8], root: &Root) -> bool {
-        match folders_around(name).rev().find_map(|folder| Some((folder, self.origins.by_stored_path.get(folder)?))) {
+        match folders_around(name).rev().find_map(|folder| Some((folder, self.root_places.by_stored_path.get(folder)?)))
+        {
             Some((folder, known)) => {
                 let inner = name[folder.len()..].strip_prefix(b"/").unwrap_or(&name[folder.len()..]);
                 path_of(&known.real).join(path_of(inner)) == root.real

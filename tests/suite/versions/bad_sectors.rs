@@ -19,8 +19,11 @@ fn assert_survives(whole: &[u8], limit: usize, lengths: &[usize], options: &Upda
     let mut opening = ReadOptions::default();
     opening.keys = options.keys.clone();
     for (start, len) in (0..limit).step_by(307).zip([4096, 4096, 1].into_iter().cycle()) {
-        let (mut bytes, mut repaired) = (whole.to_vec(), Vec::new());
-        bytes[start..limit.min(start + len)].iter_mut().for_each(|byte| *byte = !*byte);
+        let mut bytes = whole.to_vec();
+        let mut repaired = Vec::new();
+        for byte in &mut bytes[start..limit.min(start + len)] {
+            *byte = !*byte;
+        }
         let _ = locked::repair(&&bytes[..], &mut repaired, |_| {}).unwrap_or_else(|error| panic!("{start}: {error}"));
         assert!(repaired == whole, "at {start}");
 
@@ -43,7 +46,8 @@ fn one_thread() -> UpdateOptions {
 
 #[test]
 fn short_versions_stay_short_and_are_copied_within_two_sectors() {
-    let (scratch, options) = (Scratch::new(), one_thread());
+    let scratch = Scratch::new();
+    let options = one_thread();
     let lengths = [10, 400, 3000, 0, 900, 50].repeat(3);
     let ends = grow(&scratch, &lengths, &options);
     assert!(ends.windows(2).all(|pair| pair[1] - pair[0] < 4096), "{ends:?}");
@@ -52,7 +56,8 @@ fn short_versions_stay_short_and_are_copied_within_two_sectors() {
 
 #[test]
 fn a_long_version_copies_all_before_it_and_pruning_keeps_that() {
-    let (scratch, options) = (Scratch::new(), one_thread());
+    let scratch = Scratch::new();
+    let options = one_thread();
     let lengths = [10, 20, 3900, 700, 30, 40, 3950];
     let ends = grow(&scratch, &lengths, &options);
     assert_survives(&scratch.read("a.eah"), ends[6], &lengths, &options);
@@ -63,7 +68,9 @@ fn a_long_version_copies_all_before_it_and_pruning_keeps_that() {
 
 #[test]
 fn versions_too_full_for_copies_do_not_stay_exposed() {
-    let (scratch, options, lengths) = (Scratch::new(), one_thread(), [3500; 10]);
+    let scratch = Scratch::new();
+    let options = one_thread();
+    let lengths = [3500; 10];
     let ends = grow(&scratch, &lengths, &options);
     assert_survives(&scratch.read("a.eah"), ends[9] - (21 << 10), &lengths, &options);
 }
@@ -72,15 +79,19 @@ fn versions_too_full_for_copies_do_not_stay_exposed() {
 #[test]
 fn encrypted_versions_are_restored_with_the_key_and_without() {
     use crate::support::test_key;
-    let (scratch, mut options, lengths) = (Scratch::new(), one_thread(), [10, 500, 20, 900, 30, 40, 50, 5000]);
-    (options.pack.encryption, options.keys) = (Some(test_key::encryption()), test_key::keys());
+    let scratch = Scratch::new();
+    let mut options = one_thread();
+    let lengths = [10, 500, 20, 900, 30, 40, 50, 5000];
+    options.pack.encryption = Some(test_key::encryption());
+    options.keys = test_key::keys();
     let ends = grow(&scratch, &lengths, &options);
     assert_survives(&scratch.read("a.eah"), ends[7], &lengths, &options);
 }
 
 #[test]
 fn without_recovery_data_nothing_is_copied() {
-    let (scratch, mut options) = (Scratch::new(), one_thread());
+    let scratch = Scratch::new();
+    let mut options = one_thread();
     options.pack.recovery_percent = 0.0;
     let ends = grow(&scratch, &[2000, 2000, 2000, 10], &options);
     assert!(ends[3] - ends[2] < 500, "{ends:?}");

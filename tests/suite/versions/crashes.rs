@@ -7,7 +7,8 @@ use std::io::Read;
 fn read(bytes: &[u8], version: Option<u64>) -> (u64, Option<Vec<u8>>, Vec<Severity>) {
     let mut options = ReadOptions::default();
     options.version = version;
-    let (archive, mut content) = (Archive::from_source_with(bytes, &options).unwrap(), Vec::new());
+    let archive = Archive::from_source_with(bytes, &options).unwrap();
+    let mut content = Vec::new();
     let is_read = archive.open_entry("f").is_ok_and(|mut file| file.read_to_end(&mut content).is_ok());
     (archive.version(), is_read.then_some(content), archive.findings().iter().map(|finding| finding.severity).collect())
 }
@@ -32,7 +33,8 @@ fn an_appended_section_may_be_cut_or_zeroed_at_every_position() {
     for (last_len, step) in [(100, 1), (4000, 23)] {
         let scratch = Scratch::new();
         let (contents, [_, start, end]) = three_versions(&scratch, last_len);
-        let (whole, mut options) = (scratch.read("a.eah"), UpdateOptions::default());
+        let whole = scratch.read("a.eah");
+        let mut options = UpdateOptions::default();
         options.pack.threads = 1;
         for position in (start + 1..end).step_by(step) {
             let zeroed = |until: usize| [&whole[..position], &vec![0; until - position], &whole[until..]].concat();
@@ -66,7 +68,8 @@ fn a_bad_sector_anywhere_in_any_version_is_repaired() {
     three_versions(&scratch, 70_000);
     let whole = scratch.read("a.eah");
     for start in (0..whole.len()).step_by(509) {
-        let (mut bytes, mut repaired) = (whole.clone(), Vec::new());
+        let mut bytes = whole.clone();
+        let mut repaired = Vec::new();
         bytes[start..whole.len().min(start + 4096)].fill(0);
         let _ = Archive::from_slice(&bytes).unwrap().repair(&mut repaired, |_| {}).unwrap();
         assert!(repaired == whole && problems(&bytes) > 0, "at {start}");
@@ -134,7 +137,9 @@ fn writers_take_turns_while_readers_go_on() {
 fn what_is_left_of_a_cut_version_can_be_asked_for() {
     let scratch = Scratch::new();
     scratch.ok("mkdir t; echo 0 > t/0; eah update a.eah t");
-    (1..4).for_each(|number| scratch.write(format!("t/{number}"), data::random(number, 50_000)));
+    for number in 1..4 {
+        scratch.write(format!("t/{number}"), data::random(number, 50_000));
+    }
     scratch.ok("eah update a.eah t --block-size 20K; truncate -s 120000 a.eah");
     assert_eq!(scratch.run("eah list a.eah").exits(1).says("version 2 is cut off").lines(), ["t", "t/0"]);
     scratch.run("eah extract a.eah --at 2 -C out").exits(1).says("t/3: lost");

@@ -52,7 +52,8 @@ fn upset_cache(scratch: &Scratch, rng: &mut Rng) -> &'static str {
 #[test]
 fn every_version_equals_a_copy_of_the_tree() {
     for seed in 0..3 {
-        let (scratch, mut rng) = (Scratch::new(), Rng::with_seed(seed));
+        let scratch = Scratch::new();
+        let mut rng = Rng::with_seed(seed);
         let flags = ["--block-size 20K", "--fast --recovery 0", "--no-solid"][seed as usize];
         scratch.ok(&format!("mkdir -p t/x t/y; eah update a.eah t {flags}; cp -a t v1"));
         let mut versions = vec![1];

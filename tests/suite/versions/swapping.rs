@@ -7,12 +7,12 @@ const BACKUP: &str = "eah -q update a.eah t -i mine --recipients-file mine.pub";
 const PLANT: &str = "mkdir -p empty/t; XDG_STATE_HOME=$PWD/elsewhere eah pack empty/t -o planted";
 
 fn with_keys() -> Option<Scratch> {
+    if !have("ssh-keygen") {
+        return None;
+    }
     let scratch = Scratch::new();
-    have("ssh-keygen").then(|| {
-        scratch
-            .ok("for key in mine theirs; do ssh-keygen -q -t ed25519 -N '' -f $key; done; mkdir t; echo secret > t/f");
-        scratch
-    })
+    scratch.ok("for key in mine theirs; do ssh-keygen -q -t ed25519 -N '' -f $key; done; mkdir t; echo secret > t/f");
+    Some(scratch)
 }
 
 #[test]
