@@ -54,7 +54,7 @@ fn the_examples_that_call_other_programs_work() {
 #[cfg(feature = "encryption")]
 fn the_examples_of_encryption_work() {
     if have("ssh-keygen") && have("age-keygen") {
-        let keys = "ssh-keygen -q -N '' -t ed25519 -f .ssh/id_ed25519; age-keygen -o key; echo word > pass";
+        let keys = "ssh-keygen -q -N '' -t ed25519 -f .ssh/id_ed25519; age-keygen -o key; age-keygen -y key > key.pub; echo word > pass";
         let typed = |commands: String| {
             commands.replace("--encrypt", "--encrypt --passphrase-file pass").replace("age1...", "$(age-keygen -y key)")
         };
