@@ -2,7 +2,7 @@
 
 use super::console::Console;
 use super::failure::Failure;
-use super::input::{Input, Reading};
+use super::input::{Input, ReadArguments};
 use super::other_versions::point_to_version;
 use super::output::binary_output;
 use super::units::parse_size;
@@ -12,7 +12,7 @@ use std::path::PathBuf;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  eah-archive cat project.eah project/README.md | less")]
-pub struct Arguments {
+pub struct CatArguments {
     /// The archive: a file or a URL
     archive: PathBuf,
     /// The files to write, in this order, named as `list` shows them
@@ -22,10 +22,10 @@ pub struct Arguments {
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     max_size: Option<u64>,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadArguments,
 }
 
-pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
+pub fn run(arguments: CatArguments, console: &mut Console) -> Result<(), Failure> {
     let mut options = ExtractOptions::default();
     options.patterns = arguments.paths;
     options.max_size = arguments.max_size;
@@ -35,7 +35,7 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
     match written {
         Ok(_) => Ok(()),
         Err(Error::Write(error)) => Err(error.into()),
-        Err(error @ Error::NoMatch(_)) if options.patterns.iter().any(is_glob) => Err(Failure::Slip {
+        Err(error @ Error::NoMatch(_)) if options.patterns.iter().any(is_glob) => Err(Failure::WithHint {
             text: console.about_input(&error.to_string()),
             hint: "cat takes whole paths, not globs; `list` shows what a glob matches".to_owned(),
         }),

@@ -1,26 +1,26 @@
 //! All that goes to standard error: progress, messages, summaries, and with them the exit code.
 
 mod progress;
-mod repeats;
+mod repeated;
 
 pub use progress::without_progress;
 
 use super::failure::{Failure, advice, describe};
-use super::input::shown;
-use super::misleading_names::explain_missing;
 use super::option_hints;
+use super::paths::shown;
+use super::remote_names::explain_missing;
 use super::secrets;
 use super::units::counted;
 use eah_archive::{Error, Event, Message, Severity, escape};
 use progress::Progress;
-use repeats::Repeats;
+use repeated::RepeatedMessages;
 use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
 /// Where entries are named as they pass.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Listing {
+enum NameOutput {
     Nowhere,
     StandardOutput,
     StandardError,
@@ -30,8 +30,8 @@ pub struct Console {
     quiet: bool,
     progress: Option<Progress>,
     /// Only on a terminal: a log gets every message.
-    repeats: Option<Repeats>,
-    listing: Listing,
+    repeated: Option<RepeatedMessages>,
+    name_output: NameOutput,
     /// Since the last summary.
     problems: u64,
     exit_code: u8,
@@ -45,8 +45,8 @@ impl Console {
         Self {
             quiet,
             progress: None,
-            repeats: io::stderr().is_terminal().then(Repeats::default),
-            listing: Listing::Nowhere,
+            repeated: io::stderr().is_terminal().then(RepeatedMessages::default),
+            name_output: NameOutput::Nowhere,
             problems: 0,
             exit_code: 0,
             input_name: None,
@@ -54,12 +54,17 @@ impl Console {
         }
     }
 
+    #[cfg(feature = "http")]
+    pub fn is_quiet(&self) -> bool {
+        self.quiet
+    }
+
     /// Names that run down the terminal are progress enough.
     pub fn show_progress(&mut self, activity: &'static str) {
-        let lists_to_terminal = match self.listing {
-            Listing::Nowhere => false,
-            Listing::StandardOutput => io::stdout().is_terminal(),
-            Listing::StandardError => true,
+        let lists_to_terminal = match self.name_output {
+            NameOutput::Nowhere => false,
+            NameOutput::StandardOutput => io::stdout().is_terminal(),
+            NameOutput::StandardError => true,
         };
         if !self.quiet && !lists_to_terminal && io::stderr().is_terminal() {
             self.progress = Some(Progress::start(activity));
@@ -68,17 +73,17 @@ impl Console {
 
     /// Names each entry as it passes. Standard error is for when the data goes to standard output.
     pub fn list_entries(&mut self, to_standard_error: bool) {
-        self.listing = if to_standard_error { Listing::StandardError } else { Listing::StandardOutput };
+        self.name_output = if to_standard_error { NameOutput::StandardError } else { NameOutput::StandardOutput };
     }
 
     /// The job goes on if the names cannot be written.
     fn name_entry(&mut self, path: &[u8]) {
-        match self.listing {
-            Listing::Nowhere => (),
-            Listing::StandardError => self.print(&escape(path)),
-            Listing::StandardOutput => {
+        match self.name_output {
+            NameOutput::Nowhere => (),
+            NameOutput::StandardError => self.print(&escape(path)),
+            NameOutput::StandardOutput => {
                 let Err(error) = writeln!(io::stdout(), "{}", escape(path)) else { return };
-                self.listing = Listing::Nowhere;
+                self.name_output = NameOutput::Nowhere;
                 if let Failure::Library(error) = error.into() {
                     self.print(&format!("eah-archive: error: standard output: {error}"));
                     self.exit_code = 2;
@@ -106,7 +111,7 @@ impl Console {
         message.text = option_hints::for_message(&message);
         if message.path.is_none() {
             self.say(message.severity, &self.about_input(&message.text));
-        } else if self.repeats.as_mut().is_none_or(|repeats| repeats.admits(&message)) {
+        } else if self.repeated.as_mut().is_none_or(|repeated| repeated.admits(&message)) {
             self.say(message.severity, &message.to_string());
         }
     }
@@ -156,7 +161,7 @@ impl Console {
     /// Returns how many problems it had.
     fn end_job(&mut self) -> u64 {
         self.end_progress();
-        let summaries = self.repeats.as_mut().map(Repeats::take_summaries).unwrap_or_default();
+        let summaries = self.repeated.as_mut().map(RepeatedMessages::take_summaries).unwrap_or_default();
         summaries.iter().for_each(|(severity, text)| self.say(*severity, text));
         if !summaries.is_empty() {
             self.note("to have each one named, send the messages to a file, as with 2> FILE");
@@ -190,7 +195,7 @@ impl Console {
         let (text, hint) = match failure {
             Failure::ReaderLeft => return,
             Failure::Usage(text) => (text.clone(), None),
-            Failure::Slip { text, hint } => (text.clone(), Some(hint.as_str())),
+            Failure::WithHint { text, hint } => (text.clone(), Some(hint.as_str())),
             Failure::Library(error @ (Error::File { .. } | Error::Exists(_))) => (error.to_string(), advice(error)),
             Failure::Library(error @ Error::Write(_)) => (format!("{}: {error}", self.output_name), advice(error)),
             Failure::Library(error) => (self.about_input(&describe(error)), advice(error)),

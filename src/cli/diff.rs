@@ -2,7 +2,7 @@
 
 use super::console::Console;
 use super::failure::Failure;
-use super::input::{Input, Reading};
+use super::input::{Input, ReadArguments};
 use super::other_versions::point_to_version;
 use super::output::{put_name, standard_output, write_json_line};
 use super::units;
@@ -16,7 +16,7 @@ use std::path::PathBuf;
 #[command(
     after_help = "Examples:\n  eah-archive diff photos.eah && rm -r photos\n  eah-archive diff backup.eah --at 3 -C ~ documents/taxes"
 )]
-pub struct Arguments {
+pub struct DiffArguments {
     /// The archive: a file, a URL, or - for standard input [default: the only .eah file here]
     archive: Option<PathBuf>,
     /// Only these paths, folders or globs
@@ -32,10 +32,10 @@ pub struct Arguments {
     #[arg(short = 'j', long, value_name = "N")]
     threads: Option<usize>,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadArguments,
 }
 
-pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
+pub fn run(arguments: DiffArguments, console: &mut Console) -> Result<(), Failure> {
     let archive = Input::open(arguments.archive, &arguments.reading, console)?.seekable()?;
     let mut options = ExtractOptions::default();
     (options.patterns, options.threads) = (arguments.patterns, arguments.threads.unwrap_or(0));

@@ -2,10 +2,11 @@
 
 use super::console::Console;
 use super::failure::Failure;
-use super::input::{Input, Reading, shown};
+use super::input::{Input, ReadArguments};
 use super::misleading_names::{check_output_file, check_output_folder, check_tar_ending};
 use super::other_versions::{check_replaced, point_to_history, point_to_version};
 use super::output::{is_standard_output, write_binary};
+use super::paths::shown;
 use super::units::{self, parse_size};
 use crate::platform::inputs;
 use crate::platform::signals::clean_up_on_signals;
@@ -24,7 +25,7 @@ Examples:
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Arguments {
+pub struct ExtractArguments {
     /// The archive: a file, a URL, or - for standard input [default: the only .eah file here]
     archive: Option<PathBuf>,
     /// Only these paths, folders or globs
@@ -73,10 +74,10 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE", conflicts_with_all = ["directory", "skip_existing", "no_same_owner", "owner_names", "no_same_permissions"])]
     to_tar: Option<PathBuf>,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadArguments,
 }
 
-impl Arguments {
+impl ExtractArguments {
     fn options(&self) -> ExtractOptions {
         let mut options = ExtractOptions::default();
         options.patterns = self.patterns.clone();
@@ -109,7 +110,7 @@ impl Arguments {
     }
 }
 
-pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
+pub fn run(arguments: ExtractArguments, console: &mut Console) -> Result<(), Failure> {
     let outcome = extract(&arguments, console);
     if let Err(Failure::Library(error @ Error::NoMatch(unmatched))) = &outcome
         && let Some(folder) = arguments.likely_destination(unmatched)
@@ -117,12 +118,12 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
         let archive = console.input_name.as_deref().unwrap_or_default();
         let hint =
             format!("names after the archive choose entries; to extract into a folder, use -C {}", shown(folder));
-        return Err(Failure::Slip { text: format!("{archive}: {error}"), hint });
+        return Err(Failure::WithHint { text: format!("{archive}: {error}"), hint });
     }
     outcome
 }
 
-fn extract(arguments: &Arguments, console: &mut Console) -> Result<(), Failure> {
+fn extract(arguments: &ExtractArguments, console: &mut Console) -> Result<(), Failure> {
     if let Some(tar) = &arguments.to_tar {
         check_output_file(tar, console)?;
         check_tar_ending(tar, console);

@@ -11,7 +11,7 @@ pub enum Failure {
     /// A whole message.
     Usage(String),
     /// A whole message, and what was probably meant.
-    Slip {
+    WithHint {
         text: String,
         hint: String,
     },

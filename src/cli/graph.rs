@@ -12,7 +12,7 @@ const LARGEST_INPUT: u64 = 64 << 20;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  printf abccdbbab | eah-archive graph - | dot -Tsvg > graph.svg")]
-pub struct Arguments {
+pub struct GraphArguments {
     /// The input string, or - for standard input
     file: PathBuf,
     /// The context length
@@ -20,7 +20,7 @@ pub struct Arguments {
     order: usize,
 }
 
-pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
+pub fn run(arguments: GraphArguments, console: &mut Console) -> Result<(), Failure> {
     let mut input = Vec::new();
     // While it is open, it is refused as the output.
     let file = open_file(&arguments.file, console)?;

@@ -2,8 +2,8 @@
 
 use super::console::Console;
 use super::failure::Failure;
-use super::input::Bytes;
-use super::keys::Unlocking;
+use super::input::ArchiveBytes;
+use super::keys::DecryptArguments;
 use super::list::as_json;
 use super::output::{standard_output, write_json_line};
 use super::units;
@@ -18,7 +18,7 @@ use std::path::PathBuf;
 #[command(
     after_help = "Examples:\n  eah-archive history backup.eah\n  eah-archive history backup.eah documents/notes.txt"
 )]
-pub struct Arguments {
+pub struct HistoryArguments {
     /// The archive: a file, a URL, or - for standard input [default: the only .eah file here]
     archive: Option<PathBuf>,
     /// Show what happened to these paths, folders or globs
@@ -28,11 +28,11 @@ pub struct Arguments {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    unlocking: Unlocking,
+    decrypting: DecryptArguments,
 }
 
-pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
-    let archive = Bytes::open(arguments.archive, console)?.archive(&arguments.unlocking.options()?)?;
+pub fn run(arguments: HistoryArguments, console: &mut Console) -> Result<(), Failure> {
+    let archive = ArchiveBytes::open(arguments.archive, console)?.archive(&arguments.decrypting.options()?)?;
     let versions = archive.history(&arguments.patterns, console.listener())?;
     let (mut out, has_patterns) = (standard_output()?, !arguments.patterns.is_empty());
     if arguments.json {

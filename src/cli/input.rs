@@ -2,36 +2,24 @@
 
 use super::console::Console;
 use super::failure::Failure;
-use super::keys::Unlocking;
-use super::misleading_names::{check_output_file, explain_missing};
+use super::keys::DecryptArguments;
+use super::misleading_names::check_output_file;
+use super::paths::{is_dash, is_url, shown};
+use super::remote_names::cannot_read;
 use super::url;
 use crate::platform::signals::clean_up_on_signals;
 use crate::platform::{arguments, inputs, streams};
-use eah_archive::{Archive, Error, ReadOptions, Source, escape};
+use eah_archive::{Archive, Error, ReadOptions, Source};
 use std::fs::{self, File};
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-pub fn shown(path: &Path) -> String {
-    escape(path.as_os_str().as_encoded_bytes())
-}
-
-pub fn is_dash(path: &Path) -> bool {
-    path.as_os_str() == "-"
-}
-
-pub fn cannot_read(path: &Path) -> impl FnOnce(io::Error) -> Failure {
-    move |error| {
-        explain_missing(path).unwrap_or_else(|| Failure::Usage(format!("{}: {}", shown(path), Error::Read(error))))
-    }
-}
-
 /// Expands wildcards from `folder`, where the system leaves that to programs.
 pub fn expand_all(typed: &[PathBuf], folder: &Path) -> Result<Vec<PathBuf>, Failure> {
     let mut paths = Vec::new();
     for path in typed {
-        if url::is_url(path) {
+        if is_url(path) {
             paths.push(path.clone());
         } else {
             paths.extend(arguments::expand(path, folder).map_err(cannot_read(path))?);
@@ -68,17 +56,17 @@ pub fn open_binary(path: &Path, console: &mut Console) -> Result<File, Failure> 
 
 /// The options of every command that reads entries.
 #[derive(clap::Args)]
-pub struct Reading {
+pub struct ReadArguments {
     /// Read version N, counted from 1 [default: the newest]
     #[arg(long, value_name = "N")]
     at: Option<u64>,
     #[command(flatten)]
-    unlocking: Unlocking,
+    decrypting: DecryptArguments,
 }
 
-impl Reading {
+impl ReadArguments {
     pub fn options(&self) -> Result<ReadOptions, Failure> {
-        let mut options = self.unlocking.options()?;
+        let mut options = self.decrypting.options()?;
         options.version = self.at;
         Ok(options)
     }
@@ -96,15 +84,15 @@ pub enum MaybeLocked {
 }
 
 /// An archive's bytes, of which none has been read.
-pub enum Bytes {
+pub enum ArchiveBytes {
     Seekable(Arc<dyn Source>),
     Pipe(File),
 }
 
-impl Bytes {
+impl ArchiveBytes {
     pub fn open(path: Option<PathBuf>, console: &mut Console) -> Result<Self, Failure> {
         let path = path.map_or_else(only_archive_here, Ok)?;
-        if url::is_url(&path) {
+        if is_url(&path) {
             return Ok(Self::Seekable(url::open(&path, console)?.into()));
         }
         let file = open_binary(&only_match(&path)?, console)?;
@@ -144,10 +132,10 @@ impl Bytes {
 }
 
 impl Input {
-    pub fn open(path: Option<PathBuf>, reading: &Reading, console: &mut Console) -> Result<Self, Failure> {
+    pub fn open(path: Option<PathBuf>, reading: &ReadArguments, console: &mut Console) -> Result<Self, Failure> {
         let options = reading.options()?;
-        match Bytes::open(path, console)? {
-            Bytes::Pipe(pipe) if options.version.is_none() => Ok(Self::Pipe(pipe, options)),
+        match ArchiveBytes::open(path, console)? {
+            ArchiveBytes::Pipe(pipe) if options.version.is_none() => Ok(Self::Pipe(pipe, options)),
             bytes => Ok(Self::Seekable(Box::new(bytes.archive(&options)?))),
         }
     }
@@ -155,7 +143,7 @@ impl Input {
     pub fn seekable(self) -> Result<Archive, Failure> {
         match self {
             Self::Seekable(archive) => Ok(*archive),
-            Self::Pipe(pipe, options) => Bytes::Pipe(pipe).archive(&options),
+            Self::Pipe(pipe, options) => ArchiveBytes::Pipe(pipe).archive(&options),
         }
     }
 }

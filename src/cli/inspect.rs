@@ -2,8 +2,8 @@
 
 use super::console::Console;
 use super::failure::Failure;
-use super::input::Bytes;
-use super::keys::Unlocking;
+use super::input::ArchiveBytes;
+use super::keys::DecryptArguments;
 use super::output::{standard_output, write_json_line};
 use super::units;
 use eah_archive::BlockInfo;
@@ -16,18 +16,18 @@ use std::path::PathBuf;
 #[command(
     after_help = "Examples:\n  eah-archive inspect photos.eah\n  eah-archive inspect photos.eah --json | jq 'select(.layout) | .e_bits'"
 )]
-pub struct Arguments {
+pub struct InspectArguments {
     /// The archive [default: the only .eah file here]
     archive: Option<PathBuf>,
     /// Print one JSON object for each block and each stream
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    unlocking: Unlocking,
+    decrypting: DecryptArguments,
 }
 
-pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
-    let mut archive = Bytes::open(arguments.archive, console)?.archive(&arguments.unlocking.options()?)?;
+pub fn run(arguments: InspectArguments, console: &mut Console) -> Result<(), Failure> {
+    let mut archive = ArchiveBytes::open(arguments.archive, console)?.archive(&arguments.decrypting.options()?)?;
     let mut out = standard_output()?;
     let mut written = if arguments.json { Ok(()) } else { write_row(&mut out, &HEADINGS.map(String::from)) };
     let (mut blocks, mut content, mut coded) = (0, 0, 0);

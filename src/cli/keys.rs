@@ -2,8 +2,8 @@
 
 use super::console::{Console, without_progress};
 use super::failure::Failure;
-use super::input::shown;
 use super::list_file::ListFile;
+use super::paths::shown;
 use super::secrets;
 use crate::platform::terminal::ask_secretly;
 use eah_archive::{Encryption, Keys, ReadOptions};
@@ -21,7 +21,7 @@ const UNREADABLE: char = char::REPLACEMENT_CHARACTER;
 
 fn read_key_file(path: &Path) -> Result<ListFile<'_>, Failure> {
     if secrets::holds_key(&path.to_string_lossy()) && !path.exists() {
-        return Err(Failure::Slip {
+        return Err(Failure::WithHint {
             text: "a secret key was given in place of the name of a file".to_owned(),
             hint: "other users can see a command's arguments; for a key in a variable, use -i <(printenv NAME)"
                 .to_owned(),
@@ -33,7 +33,7 @@ fn read_key_file(path: &Path) -> Result<ListFile<'_>, Failure> {
 
 fn read_passphrase(path: &Path) -> Result<Zeroizing<String>, Failure> {
     if secrets::may_be_passphrase(path) {
-        return Err(Failure::Slip {
+        return Err(Failure::WithHint {
             text: "the file for --passphrase-file is missing; its name is not shown, since it may be the passphrase"
                 .to_owned(),
             hint: "name a file that holds the passphrase, or leave the option out to be asked for it".to_owned(),
@@ -74,7 +74,7 @@ fn ask_to_open(identity: Option<&str>) -> Option<String> {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Encryption")]
-pub struct Unlocking {
+pub struct DecryptArguments {
     /// Decrypt with the age identities, or the SSH key, in this file
     #[arg(short, long, value_name = "FILE")]
     identity: Vec<PathBuf>,
@@ -83,7 +83,7 @@ pub struct Unlocking {
     pub passphrase_file: Option<PathBuf>,
 }
 
-impl Unlocking {
+impl DecryptArguments {
     pub fn options(&self) -> Result<ReadOptions, Failure> {
         let mut options = ReadOptions::default();
         options.keys = self.keys()?;
@@ -113,7 +113,7 @@ impl Unlocking {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Encryption")]
-pub struct Locking {
+pub struct EncryptArguments {
     /// Encrypt the archive, to a passphrase that is asked for unless another option gives a key
     #[arg(long)]
     encrypt: bool,
@@ -125,7 +125,7 @@ pub struct Locking {
     recipients_file: Vec<PathBuf>,
 }
 
-impl Locking {
+impl EncryptArguments {
     pub fn has_recipients(&self) -> bool {
         !self.recipient.is_empty() || !self.recipients_file.is_empty()
     }
@@ -158,7 +158,7 @@ impl Locking {
                 _ => continue,
             };
             let text = format!("the recipient `{}` is not a whole public key", shown(typed.as_ref()));
-            return Err(Failure::Slip { text, hint: hint.to_owned() });
+            return Err(Failure::WithHint { text, hint: hint.to_owned() });
         }
         for path in &self.recipients_file {
             recipients.extend(read_recipients(path)?);
@@ -191,14 +191,14 @@ fn read_recipients(path: &Path) -> Result<Vec<String>, Failure> {
 
 fn ask_twice() -> Result<Zeroizing<String>, Failure> {
     let answer = |question| {
-        ask(question).map(Zeroizing::new).ok_or_else(|| Failure::Slip {
+        ask(question).map(Zeroizing::new).ok_or_else(|| Failure::WithHint {
             text: "there is no terminal to ask for a passphrase on".to_owned(),
             hint: "pass --passphrase-file FILE, --recipient KEY or --recipients-file FILE".to_owned(),
         })
     };
     let first = answer("Passphrase: ")?;
     if first.contains(UNREADABLE) {
-        return Err(Failure::Slip {
+        return Err(Failure::WithHint {
             text: "the passphrase was not typed in UTF-8, so some of its letters would be lost".to_owned(),
             hint: "set the terminal to UTF-8, use only ASCII, or pass --passphrase-file FILE".to_owned(),
         });

@@ -2,7 +2,7 @@
 
 use super::console::Console;
 use super::failure::Failure;
-use super::input::{Input, Reading};
+use super::input::{Input, ReadArguments};
 use super::other_versions::{point_to_history, point_to_version};
 use super::output::{put_name, standard_output, write_json_line};
 use super::units;
@@ -21,7 +21,7 @@ Examples:
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Arguments {
+pub struct ListArguments {
     /// The archive: a file, a URL, or - for standard input [default: the only .eah file here]
     archive: Option<PathBuf>,
     /// Only these paths, folders or globs
@@ -34,10 +34,10 @@ pub struct Arguments {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadArguments,
 }
 
-pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
+pub fn run(arguments: ListArguments, console: &mut Console) -> Result<(), Failure> {
     match Input::open(arguments.archive.clone(), &arguments.reading, console)? {
         Input::Seekable(archive) => {
             archive.findings().iter().for_each(|finding| console.message(finding));
@@ -52,7 +52,7 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
     }
 }
 
-fn print(mut entries: Vec<&Entry>, arguments: &Arguments) -> Result<(), Failure> {
+fn print(mut entries: Vec<&Entry>, arguments: &ListArguments) -> Result<(), Failure> {
     entries.sort_by(|a, b| a.path().cmp(b.path()));
     let mut out = standard_output()?;
     if arguments.json {

@@ -3,7 +3,8 @@
 mod text;
 
 use super::failure::Failure;
-use super::input::{cannot_read, is_dash, shown};
+use super::paths::{is_dash, shown};
+use super::remote_names::cannot_read;
 use super::secrets;
 use crate::platform::arguments::path_from;
 use crate::platform::{inputs, streams};

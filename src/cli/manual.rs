@@ -1,29 +1,28 @@
 //! `completions` and `man`, both made from the arguments' definitions.
 
-use super::Arguments;
 use super::failure::Failure;
 use super::output::print;
-use clap::{Command, CommandFactory};
+use clap::Command;
 use clap_complete::Shell;
 use clap_mangen::Man;
 use std::io;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  source <(eah-archive completions bash)")]
-pub struct Completions {
+pub struct CompletionsArguments {
     /// The shell to complete in
     shell: Shell,
 }
 
-pub fn completions(arguments: Completions) -> Result<(), Failure> {
+pub fn completions(arguments: CompletionsArguments, mut program: Command) -> Result<(), Failure> {
     let mut script = Vec::new();
-    clap_complete::generate(arguments.shell, &mut Arguments::command(), "eah-archive", &mut script);
+    clap_complete::generate(arguments.shell, &mut program, "eah-archive", &mut script);
     print(&script)
 }
 
 /// One page for all commands, where `clap_mangen` would refer to a page for each.
-pub fn page() -> Result<(), Failure> {
-    let mut program = Arguments::command().disable_help_subcommand(true);
+pub fn page(program: Command) -> Result<(), Failure> {
+    let mut program = program.disable_help_subcommand(true);
     program.build();
     let man = Man::new(program.clone());
     let mut page = Vec::new();

@@ -20,9 +20,13 @@ mod option_hints;
 mod other_versions;
 mod output;
 mod pack;
+mod paths;
+mod prune;
+mod remote_names;
+mod remove;
 mod repair;
+mod rewriting;
 mod secrets;
-mod shed;
 mod state;
 mod tar_habits;
 mod tilde;
@@ -54,7 +58,7 @@ Exit status:
 /// Pack directory trees into small, fast archives that repair themselves
 #[derive(Parser)]
 #[command(name = "eah-archive", version, after_help = EXAMPLES, max_term_width = 100)]
-struct Arguments {
+struct CommandLine {
     /// Print only problems
     #[arg(short, long, global = true, display_order = 100, help_heading = None)]
     quiet: bool,
@@ -66,38 +70,38 @@ struct Arguments {
 enum Command {
     /// Pack files and folders, or a tar file, into an archive
     #[command(visible_alias = "create")]
-    Pack(pack::Arguments),
+    Pack(pack::PackArguments),
     /// List an archive's entries
     #[command(visible_alias = "ls")]
-    List(list::Arguments),
+    List(list::ListArguments),
     /// Restore entries, or convert them to a tar file
     #[command(visible_aliases = ["unpack", "x"])]
-    Extract(extract::Arguments),
+    Extract(extract::ExtractArguments),
     /// Write files from an archive to standard output
-    Cat(cat::Arguments),
+    Cat(cat::CatArguments),
     /// Show an archive as a read-only folder, until it is unmounted
-    Mount(mount::Arguments),
+    Mount(mount::MountArguments),
     /// Add a version in which these paths are as they are on disk now
-    Update(update::Arguments),
+    Update(update::UpdateArguments),
     /// List an archive's versions, or what happened to some paths in each
-    History(history::Arguments),
+    History(history::HistoryArguments),
     /// Compare an archive with the disk
-    Diff(diff::Arguments),
+    Diff(diff::DiffArguments),
     /// Take paths out of every version, for good
-    Remove(shed::Remove),
+    Remove(remove::RemoveArguments),
     /// Keep only the newest versions, and free the space of the others
-    Prune(shed::Prune),
+    Prune(prune::PruneArguments),
     /// Check every byte of one or more archives
     #[command(visible_alias = "test")]
-    Verify(verify::Arguments),
+    Verify(verify::VerifyArguments),
     /// Write a sound copy of a damaged archive
-    Repair(repair::Arguments),
+    Repair(repair::RepairArguments),
     /// Show an archive's blocks and EAHn streams
-    Inspect(inspect::Arguments),
+    Inspect(inspect::InspectArguments),
     /// Print a small file's adaptive graph, as in the EAH paper, in Graphviz DOT
-    Graph(graph::Arguments),
+    Graph(graph::GraphArguments),
     /// Print a completion script for a shell
-    Completions(manual::Completions),
+    Completions(manual::CompletionsArguments),
     /// Print the manual page, in roff
     #[command(after_help = "Examples:\n  eah-archive man | man -l -")]
     Man,
@@ -120,21 +124,26 @@ pub fn run() -> ExitCode {
         Command::Update(arguments) => update::run(arguments, &mut console),
         Command::History(arguments) => history::run(arguments, &mut console),
         Command::Diff(arguments) => diff::run(arguments, &mut console),
-        Command::Remove(arguments) => shed::remove(arguments, &mut console),
-        Command::Prune(arguments) => shed::prune(arguments, &mut console),
+        Command::Remove(arguments) => remove::run(arguments, &mut console),
+        Command::Prune(arguments) => prune::run(arguments, &mut console),
         Command::Verify(arguments) => verify::run(arguments, &mut console),
         Command::Repair(arguments) => repair::run(arguments, &mut console),
         Command::Inspect(arguments) => inspect::run(arguments, &mut console),
         Command::Graph(arguments) => graph::run(arguments, &mut console),
-        Command::Completions(arguments) => manual::completions(arguments),
-        Command::Man => manual::page(),
+        Command::Completions(arguments) => manual::completions(arguments, definition()),
+        Command::Man => manual::page(definition()),
     };
     console.finish(outcome)
 }
 
-fn parse(typed: Vec<OsString>) -> Result<Arguments, clap::Error> {
-    let matches = tilde::expand_in_options(Arguments::command()).try_get_matches_from(typed)?;
-    Arguments::from_arg_matches(&matches)
+/// All commands and their options, for parsing and for help.
+fn definition() -> clap::Command {
+    CommandLine::command()
+}
+
+fn parse(typed: Vec<OsString>) -> Result<CommandLine, clap::Error> {
+    let matches = tilde::expand_in_options(definition()).try_get_matches_from(typed)?;
+    CommandLine::from_arg_matches(&matches)
 }
 
 /// To the parser, `--help` and `--version` are errors too.

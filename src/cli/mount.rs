@@ -2,7 +2,8 @@
 
 use super::console::Console;
 use super::failure::Failure;
-use super::input::{Input, Reading, shown};
+use super::input::{Input, ReadArguments};
+use super::paths::shown;
 use super::units::parse_size;
 use crate::platform::signals::cancel_on_signals;
 use std::path::PathBuf;
@@ -14,7 +15,7 @@ Examples:
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Arguments {
+pub struct MountArguments {
     /// The archive: a file or a URL
     archive: PathBuf,
     /// The folder to show it at, which must exist
@@ -24,10 +25,10 @@ pub struct Arguments {
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     cache: Option<u64>,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadArguments,
 }
 
-pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
+pub fn run(arguments: MountArguments, console: &mut Console) -> Result<(), Failure> {
     let mut archive = Input::open(Some(arguments.archive), &arguments.reading, console)?.seekable()?;
     if let Some(bytes) = arguments.cache {
         archive.set_cache_size(bytes);

@@ -2,8 +2,7 @@
 
 use super::console::Console;
 use super::failure::Failure;
-use super::input::{is_dash, shown};
-use super::misleading_names::has_ending;
+use super::paths::{has_ending, is_dash, shown};
 use eah_archive::{Archive, ChangeKind, Error, locked};
 use std::ffi::OsString;
 use std::fs::File;
@@ -28,7 +27,7 @@ pub fn point_to_version(failure: Failure, archive: &Archive, patterns: &[OsStrin
                  `eah-archive history ARCHIVE PATH` shows its other versions",
                 shown(pattern.as_ref())
             );
-            return Failure::Slip { text: console.about_input(&error.to_string()), hint };
+            return Failure::WithHint { text: console.about_input(&error.to_string()), hint };
         }
     }
     failure
@@ -38,7 +37,7 @@ pub fn point_to_version(failure: Failure, archive: &Archive, patterns: &[OsStrin
 pub fn point_to_history(failure: Failure, console: &Console) -> Failure {
     let Failure::Library(error @ Error::NoMatch(_)) = &failure else { return failure };
     let hint = "`eah-archive list` shows the paths, and `eah-archive history ARCHIVE PATH` the versions that have one";
-    Failure::Slip { text: console.about_input(&error.to_string()), hint: hint.to_owned() }
+    Failure::WithHint { text: console.about_input(&error.to_string()), hint: hint.to_owned() }
 }
 
 fn last_version_with(archive: &Archive, pattern: &OsString) -> Option<u64> {
@@ -67,7 +66,7 @@ pub fn check_replaced(output: &Path, force: bool, console: &Console) -> Result<(
         console.warn_about(output, &format!("holds {versions}, and --force replaces them all"));
         return Ok(());
     }
-    Err(Failure::Slip {
+    Err(Failure::WithHint {
         text: format!("{}: already exists, and holds {versions}", shown(output)),
         hint: "add a version with `eah-archive update ARCHIVE PATH...`, or choose another name; \
                --force would destroy them all"

@@ -2,7 +2,7 @@
 
 use super::console::Console;
 use super::failure::Failure;
-use super::input::{is_dash, shown};
+use super::paths::{is_dash, shown};
 use crate::platform::signals::clean_up_on_signals;
 use crate::platform::{inputs, streams};
 use eah_archive::{Error, OutputFile, Summary};

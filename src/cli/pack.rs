@@ -1,19 +1,20 @@
 //! `pack`.
 
 mod choosing;
-mod effort;
-mod slips;
+mod compression;
+mod mistakes;
 
-pub use choosing::Choosing;
-pub use effort::Coding;
+pub use choosing::ChooseArguments;
+pub use compression::CompressArguments;
 
 use super::console::Console;
 use super::failure::Failure;
-use super::input::{is_dash, open_binary, shown};
-use super::keys::Locking;
+use super::input::open_binary;
+use super::keys::EncryptArguments;
 use super::misleading_names::{check_archive_ending, check_output_file};
 use super::other_versions::check_replaced;
 use super::output::write_binary;
+use super::paths::{is_dash, shown};
 use super::state::note_packed;
 use super::units::{self, parse_percent};
 use crate::platform::streams::{STANDARD_OUTPUT_PATH, is_standard_output};
@@ -31,7 +32,7 @@ Examples:
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Arguments {
+pub struct PackArguments {
     /// Files and folders to pack, each under its last name
     #[arg(value_name = "PATH", required_unless_present_any = ["from_tar", "files_from"])]
     paths: Vec<PathBuf>,
@@ -54,17 +55,17 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE", conflicts_with_all = ["paths", "walking"])]
     from_tar: Option<PathBuf>,
     #[command(flatten)]
-    choosing: Choosing,
+    choosing: ChooseArguments,
     #[command(flatten)]
-    coding: Coding,
+    compressing: CompressArguments,
     #[command(flatten)]
-    locking: Locking,
+    encrypting: EncryptArguments,
     /// Encrypt to the passphrase in this file
     #[arg(long, value_name = "FILE", help_heading = "Encryption")]
     passphrase_file: Option<PathBuf>,
 }
 
-impl Arguments {
+impl PackArguments {
     fn output_path(&self) -> Result<PathBuf, Failure> {
         let stem = match (&self.output, &self.from_tar, self.paths.as_slice()) {
             (Some(output), ..) => return Ok(output.clone()),
@@ -91,17 +92,17 @@ fn source_date_epoch() -> Result<i64, Failure> {
     })
 }
 
-pub fn run(mut arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
+pub fn run(mut arguments: PackArguments, console: &mut Console) -> Result<(), Failure> {
     let started = Instant::now();
     arguments.paths = arguments.choosing.expand(&arguments.paths)?;
-    slips::check_paths(&arguments, console)?;
+    mistakes::check_paths(&arguments, console)?;
     let output = arguments.output_path()?;
     if arguments.output.is_some() {
         check_output_file(&output, console)?;
         check_archive_ending(&output, console);
     }
     let mut options = PackOptions::default();
-    arguments.coding.apply(&mut options, console);
+    arguments.compressing.apply(&mut options, console);
     let chosen = arguments.choosing.apply(&arguments.paths, arguments.from_tar.as_deref(), &mut options, console)?;
     options.recovery_percent = arguments.recovery;
     options.reproducible = arguments.reproducible.then(source_date_epoch).transpose()?;
@@ -110,13 +111,13 @@ pub fn run(mut arguments: Arguments, console: &mut Console) -> Result<(), Failur
     options.leave_out.push(if is_dash(&output) { STANDARD_OUTPUT_PATH.into() } else { output.clone() });
     check_replaced(&output, arguments.force, console)?;
     // Before a passphrase is typed in vain.
-    if arguments.locking.is_given() {
+    if arguments.encrypting.is_given() {
         if !arguments.force && output.is_file() {
             return Err(Error::Exists(output).into());
         }
         arguments.choosing.check_present(&arguments.paths)?;
     }
-    options.encryption = arguments.locking.encryption(arguments.passphrase_file.as_deref())?;
+    options.encryption = arguments.encrypting.encryption(arguments.passphrase_file.as_deref())?;
     if arguments.verbose {
         console.list_entries(is_dash(&output) || is_standard_output(&output));
     }
@@ -128,7 +129,7 @@ pub fn run(mut arguments: Arguments, console: &mut Console) -> Result<(), Failur
             None => eah_archive::pack(&chosen.paths, out, &options, console.listener()),
         }
     })
-    .map_err(|failure| slips::explain_compressed(failure, arguments.from_tar.as_deref()))?;
+    .map_err(|failure| mistakes::explain_compressed(failure, arguments.from_tar.as_deref()))?;
     note_packed(&output, &options, &summary, console);
     let share = match summary.content_bytes {
         content if content < summary.archive_bytes / 2 => String::new(),

@@ -2,8 +2,8 @@
 
 use super::console::Console;
 use super::failure::Failure;
-use super::input::{Bytes, MaybeLocked};
-use super::keys::Unlocking;
+use super::input::{ArchiveBytes, MaybeLocked};
+use super::keys::DecryptArguments;
 use super::misleading_names::{check_archive_ending, check_output_file};
 use super::other_versions::check_replaced;
 use super::output::replace_binary;
@@ -14,7 +14,7 @@ use std::path::PathBuf;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  eah-archive repair photos.eah -o mended.eah")]
-pub struct Arguments {
+pub struct RepairArguments {
     /// The damaged archive
     archive: PathBuf,
     /// Where to write the sound one, or - for standard output
@@ -24,14 +24,14 @@ pub struct Arguments {
     #[arg(long)]
     force: bool,
     #[command(flatten)]
-    unlocking: Unlocking,
+    decrypting: DecryptArguments,
 }
 
-pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
+pub fn run(arguments: RepairArguments, console: &mut Console) -> Result<(), Failure> {
     check_output_file(&arguments.output, console)?;
     check_archive_ending(&arguments.output, console);
-    let reading = arguments.unlocking.given_options()?;
-    let mut archive = Bytes::open(Some(arguments.archive), console)?.maybe_locked(reading.as_ref())?;
+    let reading = arguments.decrypting.given_options()?;
+    let mut archive = ArchiveBytes::open(Some(arguments.archive), console)?.maybe_locked(reading.as_ref())?;
     // Mending an archive in its own place keeps its versions.
     if !inputs::include_path(&arguments.output) {
         check_replaced(&arguments.output, arguments.force, console)?;

@@ -25,29 +25,29 @@ const ENCODED_KEY_STARTS: [&str; 4] =
 const SHORTEST_KEY_PART: usize = 12;
 
 /// Some text that must not be printed, and what is printed in its place.
-struct Replacement {
+struct Redaction {
     secret: String,
     placeholder: String,
 }
 
 /// The longest secret comes first, since it may contain others.
-fn replacements() -> MutexGuard<'static, Vec<Replacement>> {
-    static REPLACEMENTS: Mutex<Vec<Replacement>> = Mutex::new(Vec::new());
-    REPLACEMENTS.lock().unwrap_or_else(PoisonError::into_inner)
+fn redactions() -> MutexGuard<'static, Vec<Redaction>> {
+    static REDACTIONS: Mutex<Vec<Redaction>> = Mutex::new(Vec::new());
+    REDACTIONS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// The parser of arguments shows text as it is, and everything else shows it escaped.
 fn remember(secret: &str, placeholder: &str) {
-    let mut known = replacements();
+    let mut known = redactions();
     for secret in [secret.to_owned(), escape(secret.as_bytes())] {
         let place = known.partition_point(|known| Reverse(known.secret.len()) <= Reverse(secret.len()));
-        known.insert(place, Replacement { secret, placeholder: placeholder.to_owned() });
+        known.insert(place, Redaction { secret, placeholder: placeholder.to_owned() });
     }
 }
 
 pub fn hide(message: &str) -> String {
     let mut message = message.to_owned();
-    for Replacement { secret, placeholder } in replacements().iter() {
+    for Redaction { secret, placeholder } in redactions().iter() {
         if message.contains(secret) {
             message = message.replace(secret, placeholder);
         }

@@ -1,8 +1,7 @@
 //! Tells later updates what `pack` and `verify` have done and found.
 
 use super::console::Console;
-use super::input::is_dash;
-use super::url::is_url;
+use super::paths::{is_dash, is_url};
 use crate::platform::user_folders;
 use eah_archive::{PackOptions, StateFolder, Summary};
 use std::path::Path;

@@ -26,7 +26,7 @@ pub fn explain(error: &clap::Error) -> Option<Failure> {
         return None;
     };
     let text = "there is no -f, because tar takes it for the archive's name and gzip for --force";
-    Some(Failure::Slip { text: text.to_owned(), hint: hint.to_owned() })
+    Some(Failure::WithHint { text: text.to_owned(), hint: hint.to_owned() })
 }
 
 /// Such as `-f`, `xvf` or `-czf`.

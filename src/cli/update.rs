@@ -4,9 +4,9 @@ use super::changing::ChangeArguments;
 use super::console::Console;
 use super::failure::Failure;
 use super::input::name_changed_archive;
-use super::keys::{Locking, Unlocking};
+use super::keys::{DecryptArguments, EncryptArguments};
 use super::misleading_names::check_archive_ending;
-use super::pack::{Choosing, Coding};
+use super::pack::{ChooseArguments, CompressArguments};
 use super::units::{self, parse_percent};
 use eah_archive::UpdateOptions;
 use std::path::PathBuf;
@@ -19,7 +19,7 @@ Examples:
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub struct Arguments {
+pub struct UpdateArguments {
     /// The archive, which is created if there is none
     archive: PathBuf,
     /// Files and folders, each under its last name, as for pack
@@ -35,31 +35,31 @@ pub struct Arguments {
     #[arg(long, value_name = "PERCENT", value_parser = parse_percent)]
     recovery: Option<f64>,
     #[command(flatten)]
-    choosing: Choosing,
+    choosing: ChooseArguments,
     #[command(flatten)]
-    coding: Coding,
+    compressing: CompressArguments,
     #[command(flatten)]
     changing: ChangeArguments,
     #[command(flatten)]
-    unlocking: Unlocking,
+    decrypting: DecryptArguments,
     #[command(flatten)]
-    locking: Locking,
+    encrypting: EncryptArguments,
     /// Update the archive even if its key is not the one that it had, and remember the new one
     #[arg(long, help_heading = "Encryption")]
     accept_new_key: bool,
 }
 
-pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
+pub fn run(arguments: UpdateArguments, console: &mut Console) -> Result<(), Failure> {
     name_changed_archive(&arguments.archive, console)?;
     if arguments.archive.is_dir() {
         let text = format!("{}: it is a folder, not an archive", console.output_name);
-        return Err(Failure::Slip { text, hint: "the archive comes first: `update ARCHIVE PATH...`".to_owned() });
+        return Err(Failure::WithHint { text, hint: "the archive comes first: `update ARCHIVE PATH...`".to_owned() });
     }
     let mut options = UpdateOptions::default();
     arguments.changing.apply(&mut options);
     options.checksum = arguments.checksum;
     options.accept_new_key = arguments.accept_new_key;
-    arguments.coding.apply(&mut options.pack, console);
+    arguments.compressing.apply(&mut options.pack, console);
     let paths = arguments.choosing.expand(&arguments.paths)?;
     let chosen = arguments.choosing.apply(&paths, None, &mut options.pack, console)?;
     options.pack.recovery_percent = arguments.recovery.unwrap_or(options.pack.recovery_percent);
@@ -70,16 +70,16 @@ pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
     } else if arguments.recovery.is_some() {
         console.note("an archive keeps the share of recovery data that it was created with");
     }
-    options.must_be_encrypted = arguments.locking.is_given();
-    if arguments.locking.has_recipients() && (!is_new || arguments.unlocking.has_identities()) {
+    options.must_be_encrypted = arguments.encrypting.is_given();
+    if arguments.encrypting.has_recipients() && (!is_new || arguments.decrypting.has_identities()) {
         // A passphrase is then that of an identity file.
-        options.pack.encryption = arguments.locking.encryption(None)?;
+        options.pack.encryption = arguments.encrypting.encryption(None)?;
     } else if is_new {
-        options.pack.encryption = arguments.locking.encryption(arguments.unlocking.passphrase_file.as_deref())?;
+        options.pack.encryption = arguments.encrypting.encryption(arguments.decrypting.passphrase_file.as_deref())?;
     }
     // With identities, the archive can be added to if another job creates it first.
-    if !is_new || options.pack.encryption.is_none() || arguments.locking.has_recipients() {
-        options.keys = arguments.unlocking.keys()?;
+    if !is_new || options.pack.encryption.is_none() || arguments.encrypting.has_recipients() {
+        options.keys = arguments.decrypting.keys()?;
     }
     if arguments.verbose {
         console.list_entries(false);

@@ -5,17 +5,13 @@
 
 use super::console::Console;
 use super::failure::Failure;
+use super::paths::is_url;
 use eah_archive::{Source, escape};
 use std::collections::HashMap;
 use std::ffi::{OsStr, OsString};
 use std::path::Path;
 
 const HIDDEN: &str = "...";
-
-pub fn is_url(path: &Path) -> bool {
-    let text = path.as_os_str().as_encoded_bytes().trim_ascii_start().to_ascii_lowercase();
-    text.starts_with(b"http://") || text.starts_with(b"https://")
-}
 
 /// The program's arguments, without the secrets of URLs. Those that then look alike are numbered.
 pub fn arguments() -> Vec<OsString> {
@@ -53,42 +49,28 @@ fn hide_secrets(typed: &OsStr) -> Option<String> {
     (shown != text).then_some(shown)
 }
 
-pub fn refuse_to_change(path: &Path) -> Result<(), Failure> {
-    if !is_url(path) {
-        return Ok(());
-    }
-    Err(Failure::Slip {
-        text: format!("{}: an archive at a URL can only be read", escape(path.as_os_str().as_encoded_bytes())),
-        hint: "work on a file here, and upload that".to_owned(),
-    })
-}
-
 /// Opens one of the [`arguments`], and makes it the subject of messages.
 pub fn open(shown: &Path, console: &mut Console) -> Result<Box<dyn Source>, Failure> {
     let name = escape(shown.as_os_str().as_encoded_bytes());
     console.input_name = Some(name.clone());
     let typed = std::env::args_os().zip(arguments()).find_map(|(typed, hidden)| (hidden == shown).then_some(typed));
     match typed.unwrap_or_else(|| shown.into()).to_str() {
-        Some(url) => connect(url, name),
+        Some(url) => connect(url, name, console),
         None => Err(Failure::Usage(format!("{name}: a URL must be UTF-8; write other bytes as %XX"))),
     }
 }
 
 #[cfg(feature = "http")]
-fn connect(url: &str, name: String) -> Result<Box<dyn Source>, Failure> {
-    use clap::Parser;
-
+fn connect(url: &str, name: String, console: &Console) -> Result<Box<dyn Source>, Failure> {
     // The notice can come in the middle of a job, which then holds the console.
-    let notify = move |notice: &eah_archive::Message| {
-        let quiet = super::Arguments::try_parse_from(arguments()).is_ok_and(|arguments| arguments.quiet);
-        Console::new(quiet).note(&format!("{name}: {notice}"));
-    };
+    let quiet = console.is_quiet();
+    let notify = move |notice: &eah_archive::Message| Console::new(quiet).note(&format!("{name}: {notice}"));
     Ok(Box::new(eah_archive::HttpSource::new(url)?.on_notice(notify)))
 }
 
 #[cfg(not(feature = "http"))]
-fn connect(_url: &str, name: String) -> Result<Box<dyn Source>, Failure> {
-    Err(Failure::Slip {
+fn connect(_url: &str, name: String, _console: &Console) -> Result<Box<dyn Source>, Failure> {
+    Err(Failure::WithHint {
         text: format!("{name}: this build of eah-archive cannot read URLs"),
         hint: "download the archive, or build with the `http` feature".to_owned(),
     })

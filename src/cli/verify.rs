@@ -2,8 +2,8 @@
 
 use super::console::Console;
 use super::failure::Failure;
-use super::input::{Bytes, MaybeLocked, expand_all, only_archive_here};
-use super::keys::Unlocking;
+use super::input::{ArchiveBytes, MaybeLocked, expand_all, only_archive_here};
+use super::keys::DecryptArguments;
 use super::state::note_damaged;
 use super::units;
 use eah_archive::{ExtractOptions, ReadOptions, locked, pipe};
@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 #[command(
     after_help = "Examples:\n  eah-archive verify backups/*.eah\n  eah-archive verify photos.eah || eah-archive repair photos.eah -o mended.eah"
 )]
-pub struct Arguments {
+pub struct VerifyArguments {
     /// The archives: files, URLs, or - for standard input [default: the only .eah file here]
     #[arg(value_name = "ARCHIVE")]
     archives: Vec<PathBuf>,
@@ -21,13 +21,13 @@ pub struct Arguments {
     #[arg(short = 'j', long, value_name = "N")]
     threads: Option<usize>,
     #[command(flatten)]
-    unlocking: Unlocking,
+    decrypting: DecryptArguments,
 }
 
-pub fn run(arguments: Arguments, console: &mut Console) -> Result<(), Failure> {
+pub fn run(arguments: VerifyArguments, console: &mut Console) -> Result<(), Failure> {
     let mut options = ExtractOptions::default();
     options.threads = arguments.threads.unwrap_or(0);
-    let reading = arguments.unlocking.given_options()?;
+    let reading = arguments.decrypting.given_options()?;
     options.keys = reading.clone().unwrap_or_default().keys;
     if arguments.archives.is_empty() {
         return verify(only_archive_here()?, reading.as_ref(), &options, console);
@@ -47,8 +47,8 @@ fn verify(
     options: &ExtractOptions,
     console: &mut Console,
 ) -> Result<(), Failure> {
-    let summary = match Bytes::open(Some(path.clone()), console)? {
-        Bytes::Pipe(input) => {
+    let summary = match ArchiveBytes::open(Some(path.clone()), console)? {
+        ArchiveBytes::Pipe(input) => {
             console.show_progress("Verifying");
             pipe::verify(input, options, console.listener())?
         }

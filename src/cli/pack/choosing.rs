@@ -2,8 +2,9 @@
 
 use crate::cli::console::Console;
 use crate::cli::failure::Failure;
-use crate::cli::input::{expand_all, is_dash};
+use crate::cli::input::expand_all;
 use crate::cli::list_file::ListFile;
+use crate::cli::paths::is_dash;
 use crate::cli::tilde;
 use eah_archive::PackOptions;
 use std::fs::File;
@@ -12,7 +13,7 @@ use std::path::{Path, PathBuf};
 #[derive(clap::Args)]
 #[command(next_help_heading = "Choosing files")]
 #[command(group = clap::ArgGroup::new("walking").multiple(true))]
-pub struct Choosing {
+pub struct ChooseArguments {
     /// Take the paths to pack from this folder
     #[arg(short = 'C', long, value_name = "DIR", group = "walking")]
     directory: Option<PathBuf>,
@@ -43,13 +44,13 @@ pub struct Choosing {
 }
 
 /// Keep it until the output is open.
-pub struct Chosen {
+pub struct ChosenPaths {
     pub paths: Vec<PathBuf>,
     /// While they are open, they are refused as the output.
     lists: Vec<File>,
 }
 
-impl Choosing {
+impl ChooseArguments {
     pub fn has_list(&self) -> bool {
         !self.files_from.is_empty()
     }
@@ -77,12 +78,12 @@ impl Choosing {
         other_input: Option<&Path>,
         options: &mut PackOptions,
         console: &Console,
-    ) -> Result<Chosen, Failure> {
+    ) -> Result<ChosenPaths, Failure> {
         let inputs = self.files_from.iter().chain(&self.exclude_from).map(PathBuf::as_path).chain(other_input);
         if inputs.filter(|input| is_dash(input)).count() > 1 {
             return Err(Failure::Usage("only one option can read standard input".to_owned()));
         }
-        let mut chosen = Chosen { paths: named.to_vec(), lists: Vec::new() };
+        let mut chosen = ChosenPaths { paths: named.to_vec(), lists: Vec::new() };
         for path in &self.files_from {
             let list = ListFile::read(path, &mut chosen.lists)?;
             let exists = |path: &Path| self.exists(path);

@@ -31,7 +31,7 @@ fn verify_goes_through_all_archives_and_exits_with_the_worst() {
 }
 
 #[test]
-fn likely_slips_get_a_hint() {
+fn likely_mistakes_get_a_hint() {
     let scratch = packed();
     scratch.ok("tar -czf a.tar.gz some; ln -s some current");
     for (arguments, code, words) in [

@@ -17,11 +17,11 @@ struct Complaint {
 }
 
 #[derive(Default)]
-pub struct Repeats {
+pub struct RepeatedMessages {
     complaints: Vec<Complaint>,
 }
 
-impl Repeats {
+impl RepeatedMessages {
     /// Counts the message, and returns whether to show it.
     pub fn admits(&mut self, message: &Message) -> bool {
         let Message { kind, severity, .. } = *message;

@@ -21,7 +21,7 @@ enum MethodName {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Effort")]
-pub struct Coding {
+pub struct CompressArguments {
     /// Pack about as fast as zstd
     #[arg(long, conflicts_with = "best")]
     fast: bool,
@@ -54,7 +54,7 @@ pub struct Coding {
     no_mmap: bool,
 }
 
-impl Coding {
+impl CompressArguments {
     pub fn apply(&self, options: &mut PackOptions, console: &Console) {
         options.method = match self.method {
             MethodName::Auto => Method::Auto,

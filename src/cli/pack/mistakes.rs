@@ -1,15 +1,15 @@
 //! What people type out of habit from other archivers, and what they will have meant.
 
-use super::Arguments;
+use super::PackArguments;
 use crate::cli::console::Console;
 use crate::cli::failure::Failure;
-use crate::cli::input::{is_dash, shown};
-use crate::cli::misleading_names::{has_ending, names_other_format};
+use crate::cli::misleading_names::names_other_format;
+use crate::cli::paths::{has_ending, is_dash, shown};
 use eah_archive::Error;
 use std::path::Path;
 
 /// Tar and zip take the archive's name first, and cp takes it last.
-pub fn check_paths(arguments: &Arguments, console: &Console) -> Result<(), Failure> {
+pub fn check_paths(arguments: &PackArguments, console: &Console) -> Result<(), Failure> {
     let (paths, choosing) = (&arguments.paths, &arguments.choosing);
     if arguments.output.is_some() || paths.len() + usize::from(choosing.has_list()) < 2 {
         return Ok(());
@@ -21,7 +21,7 @@ pub fn check_paths(arguments: &Arguments, console: &Console) -> Result<(), Failu
     let is_archive = |path: &Path| has_ending(path, &["eah"]) || names_other_format(path);
     let mut ends = paths.first().into_iter().chain(paths.last());
     if let Some(name) = ends.find(|path| is_archive(path) && !choosing.exists(path)) {
-        return Err(Failure::Slip {
+        return Err(Failure::WithHint {
             text: format!("{}: cannot pack it: No such file or directory", shown(name)),
             hint: hint(name),
         });
@@ -47,7 +47,7 @@ pub fn explain_compressed(failure: Failure, tar: Option<&Path>) -> Failure {
     } else {
         (shown(tar), format!(" {}", shown(tar)))
     };
-    Failure::Slip {
+    Failure::WithHint {
         text: format!("{name}: {text}"),
         hint: format!("decompress it on the way: `{program} -dc{source} | eah-archive pack --from-tar - -o FILE.eah`"),
     }

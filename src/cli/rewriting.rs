@@ -1,0 +1,34 @@
+//! What `remove` and `prune` share: both write the archive anew.
+
+use super::changing::ChangeArguments;
+use super::console::Console;
+use super::failure::Failure;
+use super::input::name_changed_archive;
+use super::keys::DecryptArguments;
+use super::pack::CompressArguments;
+use eah_archive::UpdateOptions;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub struct RewriteArguments {
+    /// The archive
+    pub archive: PathBuf,
+    #[command(flatten)]
+    compressing: CompressArguments,
+    #[command(flatten)]
+    changing: ChangeArguments,
+    #[command(flatten)]
+    decrypting: DecryptArguments,
+}
+
+impl RewriteArguments {
+    pub fn start(&self, console: &mut Console) -> Result<UpdateOptions, Failure> {
+        name_changed_archive(&self.archive, console)?;
+        let mut options = UpdateOptions::default();
+        self.compressing.apply(&mut options.pack, console);
+        self.changing.apply(&mut options);
+        options.keys = self.decrypting.keys()?;
+        console.show_progress("Rewriting");
+        Ok(options)
+    }
+}
