@@ -10,6 +10,7 @@ use eah_archive::{Error, ExtractOptions};
 use std::ffi::OsString;
 use std::path::PathBuf;
 
+/// What was typed after `cat`.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  eah-archive cat project.eah project/README.md | less")]
 pub struct CatArguments {

@@ -4,6 +4,7 @@ use crate::platform::user_folders;
 use eah_archive::UpdateOptions;
 use std::path::PathBuf;
 
+/// What `update`, `remove` and `prune` all take.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Locking and cache")]
 pub struct ChangeArguments {

@@ -18,26 +18,42 @@ use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
-/// Where entries are named as they pass.
+/// Where `-v` names the entries.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum NameOutput {
+pub enum NameOutput {
     Nowhere,
     StandardOutput,
     StandardError,
 }
 
+impl NameOutput {
+    /// Standard output, unless the data goes there.
+    pub fn avoiding_data(data_is_on_standard_output: bool) -> Self {
+        if data_is_on_standard_output { Self::StandardError } else { Self::StandardOutput }
+    }
+}
+
+/// Prints all that a command says about its work, and keeps the exit code that follows from it.
 pub struct Console {
     quiet: bool,
     progress: Option<Progress>,
     /// Only on a terminal: a log gets every message.
     repeated: Option<RepeatedMessages>,
     name_output: NameOutput,
-    /// Since the last summary.
+    /// How many there were since the last summary.
     problems: u64,
     exit_code: u8,
     /// What messages that name no file are about, escaped.
     pub input_name: Option<String>,
+    /// What messages about writing are about, escaped.
     pub output_name: String,
+}
+
+impl Default for Console {
+    fn default() -> Self {
+        let quiet = false;
+        Self::new(quiet)
+    }
 }
 
 impl Console {
@@ -59,7 +75,7 @@ impl Console {
         self.quiet
     }
 
-    /// Names that run down the terminal are progress enough.
+    /// Shows a progress bar on a terminal, unless entries are being named there.
     pub fn show_progress(&mut self, activity: &'static str) {
         let lists_to_terminal = match self.name_output {
             NameOutput::Nowhere => false,
@@ -71,9 +87,9 @@ impl Console {
         }
     }
 
-    /// Names each entry as it passes. Standard error is for when the data goes to standard output.
-    pub fn list_entries(&mut self, to_standard_error: bool) {
-        self.name_output = if to_standard_error { NameOutput::StandardError } else { NameOutput::StandardOutput };
+    /// Names each entry as it passes.
+    pub fn list_entries(&mut self, output: NameOutput) {
+        self.name_output = output;
     }
 
     /// The job goes on if the names cannot be written.
@@ -144,7 +160,7 @@ impl Console {
         }
     }
 
-    /// Clears the way for results.
+    /// Takes the progress bar off the terminal, so that results can be printed.
     pub fn end_progress(&mut self) {
         self.progress = None;
     }
@@ -162,7 +178,9 @@ impl Console {
     fn end_job(&mut self) -> u64 {
         self.end_progress();
         let summaries = self.repeated.as_mut().map(RepeatedMessages::take_summaries).unwrap_or_default();
-        summaries.iter().for_each(|(severity, text)| self.say(*severity, text));
+        for (severity, text) in &summaries {
+            self.say(*severity, text);
+        }
         if !summaries.is_empty() {
             self.note("to have each one named, send the messages to a file, as with 2> FILE");
         }
@@ -201,7 +219,9 @@ impl Console {
             Failure::Library(error) => (self.about_input(&describe(error)), advice(error)),
         };
         self.print(&format!("eah-archive: error: {text}"));
-        hint.inspect(|hint| self.print(&format!("eah-archive: hint: {hint}")));
+        if let Some(hint) = hint {
+            self.print(&format!("eah-archive: hint: {hint}"));
+        }
         self.exit_code = 2;
     }
 

@@ -12,6 +12,7 @@ use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
+/// What was typed after `diff`.
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  eah-archive diff photos.eah && rm -r photos\n  eah-archive diff backup.eah --at 3 -C ~ documents/taxes"
@@ -38,7 +39,8 @@ pub struct DiffArguments {
 pub fn run(arguments: DiffArguments, console: &mut Console) -> Result<(), Failure> {
     let archive = Input::open(arguments.archive, &arguments.reading, console)?.seekable()?;
     let mut options = ExtractOptions::default();
-    (options.patterns, options.threads) = (arguments.patterns, arguments.threads.unwrap_or(0));
+    options.patterns = arguments.patterns;
+    options.threads = arguments.threads.unwrap_or(0);
     console.show_progress("Comparing");
     let compared = archive.diff(&arguments.directory, &options, console.listener());
     let (differences, summary) =
@@ -48,7 +50,9 @@ pub fn run(arguments: DiffArguments, console: &mut Console) -> Result<(), Failur
         console.mark_unequal();
     }
     let mut out = standard_output()?;
-    differences.iter().try_for_each(|difference| print(difference, arguments.json, &mut out))?;
+    for difference in &differences {
+        print(difference, arguments.json, &mut out)?;
+    }
     out.flush()?;
     let count = units::counted(differences.len() as u64, "difference", "differences");
     console.summarise(&format!(

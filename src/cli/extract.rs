@@ -1,6 +1,6 @@
 //! `extract`.
 
-use super::console::Console;
+use super::console::{Console, NameOutput};
 use super::failure::Failure;
 use super::input::{Input, ReadArguments};
 use super::misleading_names::{check_output_file, check_output_folder, check_tar_ending};
@@ -23,6 +23,7 @@ Examples:
   eah-archive extract upload.eah --max-size 10G
   eah-archive extract photos.eah --to-tar - | tar -tvf -";
 
+/// What was typed after `extract`.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct ExtractArguments {
@@ -131,7 +132,7 @@ fn extract(arguments: &ExtractArguments, console: &mut Console) -> Result<(), Fa
     check_output_folder(&arguments.directory, console);
     let mut options = arguments.options();
     if arguments.verbose {
-        console.list_entries(arguments.to_tar.as_deref().is_some_and(is_standard_output));
+        console.list_entries(NameOutput::avoiding_data(arguments.to_tar.as_deref().is_some_and(is_standard_output)));
     }
     let mut input = Input::open(arguments.archive.clone(), &arguments.reading, console)?;
     options.inputs = inputs::being_read().into_iter().map(Arc::new).collect();

@@ -6,16 +6,17 @@ use std::io;
 
 const MEMORY_NEEDED: &str = "the memory that the job needs with one thread";
 
+/// What ends a command early. All but `ReaderLeft` give exit code 2.
 pub enum Failure {
     Library(Error),
-    /// A whole message.
+    /// A message of the command's own, which is printed as it is.
     Usage(String),
-    /// A whole message, and what was probably meant.
+    /// As `Usage`, with a second line that says what to do.
     WithHint {
         text: String,
         hint: String,
     },
-    /// Whoever read the results has had enough, as `head` does.
+    /// Whoever read the results has closed the pipe, as `head` does.
     ReaderLeft,
 }
 
@@ -47,6 +48,7 @@ pub fn describe(error: &Error) -> String {
     }
 }
 
+/// The hint that is printed after an error, if there is one.
 pub fn advice(error: &Error) -> Option<&'static str> {
     match error {
         Error::Exists(_) => Some("use --force to replace it, or choose another name"),

@@ -8,8 +8,10 @@ use eah_archive::{Error, eahn};
 use std::io::Read;
 use std::path::PathBuf;
 
+/// The input is held in memory. This is far more than any graph that can be drawn needs, and ends an endless pipe.
 const LARGEST_INPUT: u64 = 64 << 20;
 
+/// What was typed after `graph`.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  printf abccdbbab | eah-archive graph - | dot -Tsvg > graph.svg")]
 pub struct GraphArguments {

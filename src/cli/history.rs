@@ -14,6 +14,7 @@ use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
+/// What was typed after `history`.
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  eah-archive history backup.eah\n  eah-archive history backup.eah documents/notes.txt"
@@ -34,9 +35,12 @@ pub struct HistoryArguments {
 pub fn run(arguments: HistoryArguments, console: &mut Console) -> Result<(), Failure> {
     let archive = ArchiveBytes::open(arguments.archive, console)?.archive(&arguments.decrypting.options()?)?;
     let versions = archive.history(&arguments.patterns, console.listener())?;
-    let (mut out, has_patterns) = (standard_output()?, !arguments.patterns.is_empty());
+    let mut out = standard_output()?;
+    let has_patterns = !arguments.patterns.is_empty();
     if arguments.json {
-        versions.iter().try_for_each(|version| write_json_line(&mut out, &version_as_json(version, has_patterns)))?;
+        for version in &versions {
+            write_json_line(&mut out, &version_as_json(version, has_patterns))?;
+        }
     } else if has_patterns {
         print_changes(&versions, &mut out)?;
     } else {
@@ -59,7 +63,8 @@ fn counts(version: &VersionInfo) -> [usize; 3] {
 }
 
 fn version_as_json(version: &VersionInfo, lists_changes: bool) -> Value {
-    let ([added, changed, removed], (seconds, nanoseconds)) = (counts(version), version.time);
+    let [added, changed, removed] = counts(version);
+    let (seconds, nanoseconds) = version.time;
     let mut object = json!({
         "version": version.number, "time": seconds, "time_nsec": nanoseconds,
         "added": added, "changed": changed, "removed": removed, "archive_bytes": version.archive_bytes,
@@ -78,11 +83,14 @@ fn version_as_json(version: &VersionInfo, lists_changes: bool) -> Value {
 fn print_versions(versions: &[VersionInfo], out: &mut impl Write) -> io::Result<()> {
     let zone = TimeZone::system();
     writeln!(out, "version  time                 added   changed   removed       size")?;
-    versions.iter().try_for_each(|version| {
-        let ([added, changed, removed], (seconds, _)) = (counts(version), version.time);
-        let (time, size) = (units::time(seconds, &zone), units::size(version.archive_bytes));
-        writeln!(out, "{:7}  {time:16}  {added:8}  {changed:8}  {removed:8}  {size:>9}", version.number)
-    })
+    for version in versions {
+        let [added, changed, removed] = counts(version);
+        let (seconds, _) = version.time;
+        let time = units::time(seconds, &zone);
+        let size = units::size(version.archive_bytes);
+        writeln!(out, "{:7}  {time:16}  {added:8}  {changed:8}  {removed:8}  {size:>9}", version.number)?;
+    }
+    Ok(())
 }
 
 fn print_changes(versions: &[VersionInfo], out: &mut impl Write) -> io::Result<()> {

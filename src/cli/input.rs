@@ -72,6 +72,7 @@ impl ReadArguments {
     }
 }
 
+/// An archive whose entries are to be read: opened if it can seek, and otherwise still a pipe.
 pub enum Input {
     Seekable(Box<Archive>),
     Pipe(File, ReadOptions),
@@ -154,12 +155,16 @@ pub fn name_changed_archive(path: &Path, console: &mut Console) -> Result<(), Fa
         return Err(Failure::Usage("only an archive in a file can be changed; name one".to_owned()));
     }
     check_output_file(path, console)?;
-    (console.input_name, console.output_name) = (Some(shown(path)), shown(path));
+    console.input_name = Some(shown(path));
+    console.output_name = shown(path);
     clean_up_on_signals();
     Ok(())
 }
 
 pub fn only_archive_here() -> Result<PathBuf, Failure> {
+    /// Enough to recognise the folder by, and few enough for one line.
+    const MOST_NAMED: usize = 5;
+
     let names =
         fs::read_dir(".").map_err(cannot_read(Path::new(".")))?.flatten().map(|entry| PathBuf::from(entry.file_name()));
     let mut archives: Vec<_> = names
@@ -172,11 +177,11 @@ pub fn only_archive_here() -> Result<PathBuf, Failure> {
             "there is no .eah file in this folder; name an archive, or - for standard input".to_owned(),
         )),
         several => {
-            let names: Vec<_> = several.iter().take(5).map(|name| shown(name)).collect();
+            let names: Vec<_> = several.iter().take(MOST_NAMED).map(|name| shown(name)).collect();
             Err(Failure::Usage(format!(
                 "there are several .eah files in this folder ({}{}); name one",
                 names.join(", "),
-                if several.len() > 5 { ", ..." } else { "" }
+                if several.len() > MOST_NAMED { ", ..." } else { "" }
             )))
         }
     }

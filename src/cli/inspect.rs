@@ -12,6 +12,7 @@ use serde_json::json;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
+/// What was typed after `inspect`.
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  eah-archive inspect photos.eah\n  eah-archive inspect photos.eah --json | jq 'select(.layout) | .e_bits'"
@@ -30,9 +31,13 @@ pub fn run(arguments: InspectArguments, console: &mut Console) -> Result<(), Fai
     let mut archive = ArchiveBytes::open(arguments.archive, console)?.archive(&arguments.decrypting.options()?)?;
     let mut out = standard_output()?;
     let mut written = if arguments.json { Ok(()) } else { write_row(&mut out, &HEADINGS.map(String::from)) };
-    let (mut blocks, mut content, mut coded) = (0, 0, 0);
+    let mut blocks = 0;
+    let mut content = 0;
+    let mut coded = 0;
     let on_block = |block: BlockInfo| {
-        (blocks, content, coded) = (blocks + 1, content + block.content_bytes as u64, coded + block.coded_bytes as u64);
+        blocks += 1;
+        content += block.content_bytes as u64;
+        coded += block.coded_bytes as u64;
         if written.is_ok() {
             written = if arguments.json { write_json(&mut out, &block) } else { write_rows(&mut out, &block) };
         }
@@ -74,13 +79,14 @@ fn write_rows(out: &mut impl Write, block: &BlockInfo) -> io::Result<()> {
     if block.streams.is_empty() {
         return write_row(out, &lead);
     }
-    block.streams.iter().try_for_each(|stream| {
+    for stream in &block.streams {
         let numbers = [stream.symbols, stream.m, stream.n]
             .into_iter()
             .chain(stream.section_bits)
             .map(|number| number.to_string());
-        write_row(out, &std::mem::take(&mut lead).into_iter().chain(numbers).collect::<Vec<_>>())
-    })
+        write_row(out, &std::mem::take(&mut lead).into_iter().chain(numbers).collect::<Vec<_>>())?;
+    }
+    Ok(())
 }
 
 fn write_json(out: &mut impl Write, block: &BlockInfo) -> io::Result<()> {
@@ -91,11 +97,15 @@ fn write_json(out: &mut impl Write, block: &BlockInfo) -> io::Result<()> {
             "content_bytes": block.content_bytes, "coded_bytes": block.coded_bytes,
         }),
     )?;
-    block.streams.iter().try_for_each(|stream| {
+    for stream in &block.streams {
         let [a, b, c, d, e] = stream.section_bits;
-        write_json_line(out, &json!({
-            "type": "stream", "block": block.number, "layout": if stream.layout == Layout::Paper { "paper" } else { "compact" },
-            "symbols": stream.symbols, "m": stream.m, "n": stream.n, "a_bits": a, "b_bits": b, "c_bits": c, "d_bits": d, "e_bits": e,
-        }))
-    })
+        write_json_line(
+            out,
+            &json!({
+                "type": "stream", "block": block.number, "layout": if stream.layout == Layout::Paper { "paper" } else { "compact" },
+                "symbols": stream.symbols, "m": stream.m, "n": stream.n, "a_bits": a, "b_bits": b, "c_bits": c, "d_bits": d, "e_bits": e,
+            }),
+        )?;
+    }
+    Ok(())
 }

@@ -63,7 +63,7 @@ fn ask_to_open(identity: Option<&str>) -> Option<String> {
     // An older release may have locked the archive with this answer, so it is still tried.
     if answer.contains(UNREADABLE) {
         without_progress(|| {
-            Console::new(false).warn(
+            Console::default().warn(
                 "the passphrase was not typed in UTF-8, so some of its letters are lost; \
                  if it opens the archive, others do too, and you should pack that again",
             );
@@ -72,6 +72,7 @@ fn ask_to_open(identity: Option<&str>) -> Option<String> {
     Some(answer)
 }
 
+/// The options that open an encrypted archive.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Encryption")]
 pub struct DecryptArguments {
@@ -96,7 +97,10 @@ impl DecryptArguments {
 
     /// `None` if no key is named.
     pub fn given_options(&self) -> Result<Option<ReadOptions>, Failure> {
-        (!self.identity.is_empty() || self.passphrase_file.is_some()).then(|| self.options()).transpose()
+        if self.identity.is_empty() && self.passphrase_file.is_none() {
+            return Ok(None);
+        }
+        self.options().map(Some)
     }
 
     pub fn keys(&self) -> Result<Keys, Failure> {
@@ -111,6 +115,7 @@ impl DecryptArguments {
     }
 }
 
+/// The options that encrypt a new archive.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Encryption")]
 pub struct EncryptArguments {
@@ -189,6 +194,7 @@ fn read_recipients(path: &Path) -> Result<Vec<String>, Failure> {
     Ok(keys)
 }
 
+/// For a new passphrase, which a typing mistake would make unknown to everyone.
 fn ask_twice() -> Result<Zeroizing<String>, Failure> {
     let answer = |question| {
         ask(question).map(Zeroizing::new).ok_or_else(|| Failure::WithHint {

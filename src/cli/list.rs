@@ -19,6 +19,7 @@ Examples:
   eah-archive list photos.eah photos/2024 '*.txt'
   eah-archive list photos.eah --json | jq .size";
 
+/// What was typed after `list`.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct ListArguments {
@@ -40,7 +41,9 @@ pub struct ListArguments {
 pub fn run(arguments: ListArguments, console: &mut Console) -> Result<(), Failure> {
     match Input::open(arguments.archive.clone(), &arguments.reading, console)? {
         Input::Seekable(archive) => {
-            archive.findings().iter().for_each(|finding| console.message(finding));
+            for finding in archive.findings() {
+                console.message(finding);
+            }
             let explain = |error: Error| point_to_version(error.into(), &archive, &arguments.patterns, console);
             print(archive.select(&arguments.patterns).map_err(explain)?, &arguments)
         }
@@ -56,11 +59,15 @@ fn print(mut entries: Vec<&Entry>, arguments: &ListArguments) -> Result<(), Fail
     entries.sort_by(|a, b| a.path().cmp(b.path()));
     let mut out = standard_output()?;
     if arguments.json {
-        entries.iter().try_for_each(|entry| write_json_line(&mut out, &as_json(entry)))?;
+        for entry in &entries {
+            write_json_line(&mut out, &as_json(entry))?;
+        }
     } else if arguments.long {
         print_long(&entries, &mut out)?;
     } else {
-        entries.iter().try_for_each(|entry| writeln!(out, "{}", escape(entry.path())))?;
+        for entry in &entries {
+            writeln!(out, "{}", escape(entry.path()))?;
+        }
     }
     Ok(out.flush()?)
 }
@@ -82,12 +89,18 @@ fn type_names(entry: &Entry) -> (char, &'static str) {
 pub fn as_json(entry: &Entry) -> Value {
     let mut object = Map::new();
     put_name(&mut object, "path", entry.path());
-    entry.link_target().into_iter().for_each(|target| put_name(&mut object, "target", target));
+    if let Some(target) = entry.link_target() {
+        put_name(&mut object, "target", target);
+    }
     let mut put = |key: &str, value| _ = object.insert(key.to_owned(), value);
-    let ((_, type_name), (uid, gid), (seconds, nanoseconds)) = (type_names(entry), entry.owner(), entry.modified());
+    let (_, type_name) = type_names(entry);
+    let (uid, gid) = entry.owner();
+    let (seconds, nanoseconds) = entry.modified();
     put("type", type_name.into());
     put("size", entry.size().into());
-    entry.crc32().inspect(|crc32| put("crc32", format!("{crc32:08x}").into()));
+    if let Some(crc32) = entry.crc32() {
+        put("crc32", format!("{crc32:08x}").into());
+    }
     put("mode", format!("{:04o}", entry.mode()).into());
     put("uid", uid.into());
     put("gid", gid.into());
@@ -121,8 +134,10 @@ fn print_long(entries: &[&Entry], out: &mut impl Write) -> io::Result<()> {
         entry.device().map_or_else(|| entry.size().to_string(), |(major, minor)| format!("{major},{minor}"))
     };
     let width = |column: &dyn Fn(&Entry) -> String| entries.iter().map(|entry| column(entry).len()).max().unwrap_or(0);
-    let (owner_width, size_width) = (width(&owner), width(&size));
-    let (mut files, mut bytes) = (0, 0_u64);
+    let owner_width = width(&owner);
+    let size_width = width(&size);
+    let mut files = 0;
+    let mut bytes = 0_u64;
     for entry in entries {
         let (seconds, _) = entry.modified();
         let time = units::time(seconds, &zone);
@@ -138,7 +153,8 @@ fn print_long(entries: &[&Entry], out: &mut impl Write) -> io::Result<()> {
             escape(entry.path())
         )?;
         if entry.kind() == EntryKind::File {
-            (files, bytes) = (files + 1, bytes.saturating_add(entry.size()));
+            files += 1;
+            bytes = bytes.saturating_add(entry.size());
         }
     }
     writeln!(

@@ -19,6 +19,7 @@ const BAD_UTF16: &str = "it is not valid UTF-16; save the file as UTF-8";
 /// Room for ten million paths, and an end to reading a device.
 const LARGEST_LIST: u64 = 1 << 30;
 
+/// The bytes of a text file that an option names: paths, patterns, keys or a passphrase.
 pub struct ListFile<'a> {
     path: &'a Path,
     bytes: Vec<u8>,
@@ -59,25 +60,26 @@ impl<'a> ListFile<'a> {
         let text = self.as_text("if they end the names, add --null")?;
         secrets::find_in_text(&String::from_utf8_lossy(&text));
         let ends_lines_with_return = lines(&text).rev().skip(1).all(|line| line.ends_with(b"\r"));
-        let path = |(number, line): (usize, &[u8])| {
+        let mut paths = Vec::new();
+        for (number, line) in (1..).zip(lines(&text)) {
             let without_return = line.strip_suffix(b"\r").unwrap_or(line);
-            let (whole, trimmed) = (if ends_lines_with_return { without_return } else { line }, line.trim_ascii());
-            let readings = [whole, without_return, line.trim_ascii_end(), trimmed];
+            let whole = if ends_lines_with_return { without_return } else { line };
+            let trimmed = line.trim_ascii();
+            // Such a line has only one reading, so the disk need not be asked.
             let is_plain = whole == trimmed && str::from_utf8(whole).is_ok();
-            match readings
-                .into_iter()
-                .filter(|name| !name.is_empty())
-                .map(path_from)
-                .find(|path| is_plain || exists(path))
-            {
-                None if trimmed.is_empty() => None,
-                None if str::from_utf8(line).is_err() => Some(Err(self.unusable(&format!(
-                    "line {number} is not valid UTF-8, and names no file; save the list as UTF-8"
-                )))),
-                found => Some(Ok(found.unwrap_or_else(|| path_from(without_return)))),
+            let readings = [whole, without_return, line.trim_ascii_end(), trimmed];
+            let mut candidates = readings.into_iter().filter(|name| !name.is_empty()).map(path_from);
+            match candidates.find(|path| is_plain || exists(path)) {
+                Some(path) => paths.push(path),
+                None if trimmed.is_empty() => (),
+                None if str::from_utf8(line).is_err() => {
+                    let cause = format!("line {number} is not valid UTF-8, and names no file; save the list as UTF-8");
+                    return Err(self.unusable(&cause));
+                }
+                None => paths.push(path_from(without_return)),
             }
-        };
-        (1..).zip(lines(&text)).filter_map(path).collect()
+        }
+        Ok(paths)
     }
 
     pub fn paths_between_zeros(&self) -> Result<Vec<PathBuf>, Failure> {

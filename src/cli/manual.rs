@@ -7,6 +7,7 @@ use clap_complete::Shell;
 use clap_mangen::Man;
 use std::io;
 
+/// What was typed after `completions`.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  source <(eah-archive completions bash)")]
 pub struct CompletionsArguments {

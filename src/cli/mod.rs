@@ -149,11 +149,11 @@ fn parse(typed: Vec<OsString>) -> Result<CommandLine, clap::Error> {
 /// To the parser, `--help` and `--version` are errors too.
 fn refuse_arguments(error: &clap::Error) -> ExitCode {
     if let Some(failure) = tar_habits::explain(error) {
-        return Console::new(false).finish(Err(failure));
+        return Console::default().finish(Err(failure));
     }
     let message = error.render().to_string();
     if !error.use_stderr() || secrets::hide(&message) == message {
         error.exit();
     }
-    Console::new(false).finish(Err(Failure::Usage(message.trim_start_matches("error: ").trim_end().to_owned())))
+    Console::default().finish(Err(Failure::Usage(message.trim_start_matches("error: ").trim_end().to_owned())))
 }

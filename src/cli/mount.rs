@@ -13,6 +13,7 @@ Examples:
   eah-archive mount photos.eah view/           Serve it until Ctrl-C, or `fusermount3 -u view`
   eah-archive mount photos.eah view/ --at 2    Serve its second version";
 
+/// What was typed after `mount`.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct MountArguments {

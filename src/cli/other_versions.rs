@@ -87,8 +87,8 @@ fn versions_in(path: &Path) -> Option<String> {
         return None;
     }
     match locked::count_versions(&file) {
-        Ok(count) => (count > 1).then(|| format!("{count} versions")),
+        Ok(count @ 2..) => Some(format!("{count} versions")),
         Err(Error::Damaged(_) | Error::Unsupported(_)) => Some("versions that cannot be counted".to_owned()),
-        Err(_) => None,
+        _ => None,
     }
 }

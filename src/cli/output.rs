@@ -10,6 +10,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::Path;
 
+/// The capacity of a pipe on Linux, so that one write can fill it.
 const BUFFER_BYTES: usize = 64 << 10;
 const IS_THE_INPUT: &str = "it is also the input; choose another output";
 
@@ -108,7 +109,9 @@ pub fn write_json_line(out: &mut impl Write, value: &serde_json::Value) -> io::R
         let special = part.chars().next_back().filter(|&last| last > '~');
         out.write_all(&part.as_bytes()[..part.len() - special.map_or(0, char::len_utf8)])?;
         if let Some(special) = special {
-            special.encode_utf16(&mut [0; 2]).iter().try_for_each(|unit| write!(out, "\\u{unit:04x}"))?;
+            for unit in special.encode_utf16(&mut [0; 2]) {
+                write!(out, "\\u{unit:04x}")?;
+            }
         }
     }
     out.write_all(b"\n")

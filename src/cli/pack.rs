@@ -7,7 +7,7 @@ mod mistakes;
 pub use choosing::ChooseArguments;
 pub use compression::CompressArguments;
 
-use super::console::Console;
+use super::console::{Console, NameOutput};
 use super::failure::Failure;
 use super::input::open_binary;
 use super::keys::EncryptArguments;
@@ -30,6 +30,7 @@ Examples:
   git ls-files -z | eah-archive pack --files-from - --null -o source.eah
   zcat old.tar.gz | eah-archive pack --from-tar - -o old.eah";
 
+/// What was typed after `pack`.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct PackArguments {
@@ -119,7 +120,7 @@ pub fn run(mut arguments: PackArguments, console: &mut Console) -> Result<(), Fa
     }
     options.encryption = arguments.encrypting.encryption(arguments.passphrase_file.as_deref())?;
     if arguments.verbose {
-        console.list_entries(is_dash(&output) || is_standard_output(&output));
+        console.list_entries(NameOutput::avoiding_data(is_dash(&output) || is_standard_output(&output)));
     }
     let tar = arguments.from_tar.as_ref().map(|path| open_binary(path, console)).transpose()?;
     let summary = write_binary(&output, arguments.force, console, |out, console| {

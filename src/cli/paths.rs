@@ -3,10 +3,12 @@
 use eah_archive::escape;
 use std::path::Path;
 
+/// The path as it is printed, with all that could harm a terminal escaped.
 pub fn shown(path: &Path) -> String {
     escape(path.as_os_str().as_encoded_bytes())
 }
 
+/// Whether it stands for standard input or output.
 pub fn is_dash(path: &Path) -> bool {
     path.as_os_str() == "-"
 }

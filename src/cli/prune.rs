@@ -5,6 +5,7 @@ use super::failure::Failure;
 use super::rewriting::RewriteArguments;
 use super::units;
 
+/// What was typed after `prune`.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  eah-archive prune backup.eah --keep 30")]
 pub struct PruneArguments {

@@ -73,10 +73,12 @@ pub fn explain_missing(path: &Path) -> Option<Failure> {
     RemoteForm::of(path).map(|form| form.refusal(path))
 }
 
+/// Whether the folder that would hold `path` exists.
 pub fn has_folder(path: &Path) -> bool {
     path.parent().is_some_and(|folder| folder.as_os_str().is_empty() || folder.is_dir())
 }
 
+/// Turns the error from opening or reading `path` into a message that names it.
 pub fn cannot_read(path: &Path) -> impl FnOnce(io::Error) -> Failure {
     move |error| {
         explain_missing(path).unwrap_or_else(|| Failure::Usage(format!("{}: {}", shown(path), Error::Read(error))))

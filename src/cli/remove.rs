@@ -6,6 +6,7 @@ use super::rewriting::RewriteArguments;
 use super::units;
 use std::ffi::OsString;
 
+/// What was typed after `remove`.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  eah-archive remove backup.eah documents/secrets '*.key'")]
 pub struct RemoveArguments {
@@ -19,7 +20,8 @@ pub struct RemoveArguments {
 pub fn run(RemoveArguments { rewriting, patterns }: RemoveArguments, console: &mut Console) -> Result<(), Failure> {
     let options = rewriting.start(console)?;
     let summary = eah_archive::remove(&rewriting.archive, &patterns, &options, console.listener())?;
-    let (removed, size) = (units::counted(summary.removed, "path", "paths"), units::size(summary.archive_bytes));
+    let removed = units::counted(summary.removed, "path", "paths");
+    let size = units::size(summary.archive_bytes);
     console.summarise(&format!("{}: removed {removed} from every version; now {size}", console.output_name));
     Ok(())
 }

@@ -12,6 +12,7 @@ use crate::platform::inputs;
 use eah_archive::locked;
 use std::path::PathBuf;
 
+/// What was typed after `repair`.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  eah-archive repair photos.eah -o mended.eah")]
 pub struct RepairArguments {

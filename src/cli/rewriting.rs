@@ -9,6 +9,7 @@ use super::pack::CompressArguments;
 use eah_archive::UpdateOptions;
 use std::path::PathBuf;
 
+/// The archive, and the options for writing it anew.
 #[derive(clap::Args)]
 pub struct RewriteArguments {
     /// The archive

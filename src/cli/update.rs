@@ -1,7 +1,7 @@
 //! `update`.
 
 use super::changing::ChangeArguments;
-use super::console::Console;
+use super::console::{Console, NameOutput};
 use super::failure::Failure;
 use super::input::name_changed_archive;
 use super::keys::{DecryptArguments, EncryptArguments};
@@ -17,6 +17,7 @@ Examples:
   eah-archive update backup.eah --relative documents/notes.txt
   eah-archive update backup.eah ~/documents --checksum";
 
+/// What was typed after `update`.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct UpdateArguments {
@@ -82,12 +83,13 @@ pub fn run(arguments: UpdateArguments, console: &mut Console) -> Result<(), Fail
         options.keys = arguments.decrypting.keys()?;
     }
     if arguments.verbose {
-        console.list_entries(false);
+        console.list_entries(NameOutput::StandardOutput);
     }
     console.show_progress("Updating");
     let summary = eah_archive::update(&arguments.archive, &chosen.paths, &options, console.listener())?;
     let outcome = summary.version.map_or("nothing has changed".to_owned(), |version| {
-        let (stored, size) = (units::entries(summary.entries), units::size(summary.archive_bytes));
+        let stored = units::entries(summary.entries);
+        let size = units::size(summary.archive_bytes);
         if is_new {
             return format!("created, with {stored} as version {version}; now {size}");
         }

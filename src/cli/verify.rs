@@ -9,6 +9,7 @@ use super::units;
 use eah_archive::{ExtractOptions, ReadOptions, locked, pipe};
 use std::path::{Path, PathBuf};
 
+/// What was typed after `verify`.
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  eah-archive verify backups/*.eah\n  eah-archive verify photos.eah || eah-archive repair photos.eah -o mended.eah"

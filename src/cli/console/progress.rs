@@ -11,6 +11,8 @@ const WITH_TOTAL: &str = "{prefix} [{wide_bar}] {decimal_bytes} of {decimal_tota
 const WITHOUT_TOTAL: &str = "{prefix} {spinner} {decimal_bytes}, {pace}";
 /// At first, bytes only fill buffers, and say nothing of the speed.
 const SETTLING_TIME: Duration = Duration::from_secs(1);
+/// Often enough for the spinner to show life, and seldom enough for the figures to be read.
+const REDRAW_INTERVAL: Duration = Duration::from_millis(200);
 
 /// A job asks for a passphrase from deep within, where the console is out of reach.
 static SHOWN: Mutex<Option<WeakProgressBar>> = Mutex::new(None);
@@ -21,8 +23,10 @@ pub fn without_progress<T>(ask: impl FnOnce() -> T) -> T {
     shown.unwrap_or_else(ProgressBar::hidden).suspend(ask)
 }
 
+/// A progress bar, which is cleared when it is dropped.
 pub struct Progress {
     bar: ProgressBar,
+    /// Whether the search for files is over.
     shows_bytes: bool,
 }
 
@@ -51,7 +55,7 @@ impl Progress {
     pub fn start(activity: &'static str) -> Self {
         let bar =
             ProgressBar::no_length().with_style(style(BEFORE_BYTES)).with_prefix(activity).with_message("starting");
-        bar.enable_steady_tick(Duration::from_millis(200));
+        bar.enable_steady_tick(REDRAW_INTERVAL);
         *SHOWN.lock().unwrap_or_else(PoisonError::into_inner) = Some(bar.downgrade());
         Self { bar, shows_bytes: false }
     }
@@ -68,7 +72,9 @@ impl Progress {
     pub fn show_bytes(&mut self, done: u64, total: Option<u64>) {
         if !self.shows_bytes || total != self.bar.length() {
             self.shows_bytes = true;
-            total.inspect(|&total| self.bar.set_length(total));
+            if let Some(total) = total {
+                self.bar.set_length(total);
+            }
             self.bar.reset_elapsed();
             self.bar.reset_eta();
             self.bar.set_style(style(if total.is_some() { WITH_TOTAL } else { WITHOUT_TOTAL }));
@@ -94,7 +100,8 @@ mod tests {
 
     #[test]
     fn no_time_is_promised_before_it_is_known() {
-        let (soon, later) = (Duration::from_millis(100), Duration::from_secs(5));
+        let soon = Duration::from_millis(100);
+        let later = Duration::from_secs(5);
         assert_eq!(pace(0, Some(9000), later, 0.0), "starting");
         assert_eq!(pace(4000, Some(9000), soon, 4e9), "starting");
         assert_eq!(pace(4000, Some(9000), later, 1000.0), "1.00 kB/s, 5s left");

@@ -3,10 +3,12 @@
 use crate::cli::units::counted;
 use eah_archive::{Message, MessageKind, Severity};
 
-/// So many files are named with one text, and so many texts are told apart for one kind of message.
+/// How many files are named with one text. A few show the pattern, and more would scroll other messages away.
 const MOST_FILES: u64 = 5;
+/// How many texts are told apart for one kind of message. With `MOST_FILES`, that is about one screen.
 const MOST_TEXTS: usize = 10;
 
+/// One text that was said of several files, and how often it was shown and held back.
 struct Complaint {
     kind: MessageKind,
     severity: Severity,
@@ -16,6 +18,7 @@ struct Complaint {
     hidden: u64,
 }
 
+/// Counts the messages that are alike, and holds back all but the first few.
 #[derive(Default)]
 pub struct RepeatedMessages {
     complaints: Vec<Complaint>,
@@ -32,7 +35,7 @@ impl RepeatedMessages {
             self.complaints.push(Complaint {
                 kind,
                 severity,
-                text: has_room.then(|| message.text.clone()),
+                text: if has_room { Some(message.text.clone()) } else { None },
                 shown: 0,
                 hidden: 0,
             });
@@ -40,7 +43,11 @@ impl RepeatedMessages {
         });
         let complaint = &mut self.complaints[at];
         let is_shown = complaint.text.is_some() && complaint.shown < MOST_FILES;
-        *if is_shown { &mut complaint.shown } else { &mut complaint.hidden } += 1;
+        if is_shown {
+            complaint.shown += 1;
+        } else {
+            complaint.hidden += 1;
+        }
         is_shown
     }
 

@@ -2,6 +2,7 @@
 
 pub const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
+/// Why bytes cannot be read as lines.
 #[derive(Debug, PartialEq, Eq)]
 pub enum NotText {
     BadUtf16,
@@ -37,8 +38,11 @@ pub fn decode(bytes: &[u8]) -> Result<Vec<u8>, NotText> {
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<Vec<u8>, NotText> {
     let (pairs, odd) = bytes.as_chunks();
+    if !odd.is_empty() {
+        return Err(NotText::BadUtf16);
+    }
     let text: Option<String> = char::decode_utf16(pairs.iter().copied().map(unit)).map(Result::ok).collect();
-    text.filter(|_| odd.is_empty()).map(String::into_bytes).ok_or(NotText::BadUtf16)
+    text.map(String::into_bytes).ok_or(NotText::BadUtf16)
 }
 
 /// A carriage return may be part of a name, so it ends lines only where no line feed comes before the end.

@@ -10,6 +10,7 @@ use eah_archive::PackOptions;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
+/// Which files `pack` and `update` take. The group `walking` holds the options that make no sense for a tar file.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Choosing files")]
 #[command(group = clap::ArgGroup::new("walking").multiple(true))]
@@ -43,10 +44,10 @@ pub struct ChooseArguments {
     dereference: bool,
 }
 
-/// Keep it until the output is open.
+/// The paths that were named or listed. Keep it until the output is open.
 pub struct ChosenPaths {
     pub paths: Vec<PathBuf>,
-    /// While they are open, they are refused as the output.
+    /// The list files. While they are open, they are refused as the output.
     lists: Vec<File>,
 }
 
@@ -67,8 +68,12 @@ impl ChooseArguments {
         self.on_disk(path).symlink_metadata().is_ok()
     }
 
+    /// Fails if one of the paths is missing.
     pub fn check_present(&self, paths: &[PathBuf]) -> Result<(), Failure> {
-        Ok(paths.iter().try_for_each(|path| eah_archive::stored_name(&self.on_disk(path)).map(drop))?)
+        for path in paths {
+            eah_archive::stored_name(&self.on_disk(path))?;
+        }
+        Ok(())
     }
 
     /// Sets `options`, and adds the listed paths to the `named` ones. The command may have an `other_input`.

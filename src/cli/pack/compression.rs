@@ -5,6 +5,7 @@ use crate::cli::units::parse_size;
 use clap::ValueEnum;
 use eah_archive::{Effort, Method, PackOptions};
 
+/// The library's [`Method`], as it is typed.
 #[derive(Clone, Copy, ValueEnum)]
 enum MethodName {
     /// LZ77 or BWT, chosen for each block
@@ -19,6 +20,7 @@ enum MethodName {
     Paper,
 }
 
+/// How the commands that write blocks compress them.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Effort")]
 pub struct CompressArguments {

@@ -10,7 +10,8 @@ use std::path::Path;
 
 /// Tar and zip take the archive's name first, and cp takes it last.
 pub fn check_paths(arguments: &PackArguments, console: &Console) -> Result<(), Failure> {
-    let (paths, choosing) = (&arguments.paths, &arguments.choosing);
+    let paths = &arguments.paths;
+    let choosing = &arguments.choosing;
     if arguments.output.is_some() || paths.len() + usize::from(choosing.has_list()) < 2 {
         return Ok(());
     }
