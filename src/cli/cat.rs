@@ -14,12 +14,12 @@ use std::path::PathBuf;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  eah-archive cat project.eah project/README.md | less")]
 pub struct CatArguments {
-    /// The archive: a file or a URL
+    /// The archive: a file, a URL, or - for standard input
     archive: PathBuf,
-    /// The files to write, in this order, named as `list` shows them
+    /// The files to print, in this order: whole paths as `list` shows them, not folders or globs
     #[arg(value_name = "PATH", required = true)]
     paths: Vec<OsString>,
-    /// Refuse to write more than this in all, such as 500M
+    /// Fail if the files are larger than this in total, such as 500M
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     max_size: Option<u64>,
     #[command(flatten)]

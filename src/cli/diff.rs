@@ -23,7 +23,7 @@ pub struct DiffArguments {
     /// Only these paths, folders or globs
     #[arg(value_name = "PATTERN")]
     patterns: Vec<OsString>,
-    /// Look for the entries in this folder
+    /// Compare with the files in this folder
     #[arg(short = 'C', long, value_name = "DIR", default_value = ".")]
     directory: PathBuf,
     /// Print one JSON object for each difference

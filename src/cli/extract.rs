@@ -38,10 +38,10 @@ pub struct ExtractArguments {
     /// Name each entry as it is restored
     #[arg(short, long)]
     verbose: bool,
-    /// Leave out what matches this pattern, written as in .gitignore
+    /// Skip entries that match this glob, written as in .gitignore
     #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
     exclude: Vec<String>,
-    /// Take so many names from the start of each path
+    /// Remove the first N names from each path, as tar does
     #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
     strip_components: usize,
     /// Replace files that exist
@@ -50,19 +50,19 @@ pub struct ExtractArguments {
     /// Keep files that exist, without reporting them
     #[arg(long)]
     skip_existing: bool,
-    /// Own all that is restored, even as root
+    /// Make the current user the owner of all restored files, even when run as root
     #[arg(long)]
     no_same_owner: bool,
-    /// Go by the names of owners and groups, where this system knows them, rather than by their numbers
+    /// Restore owners and groups by name where this system knows the name, and not by number
     #[arg(long)]
     owner_names: bool,
-    /// Apply the umask, and restore no set-id bits
+    /// Apply the umask, and drop the setuid and setgid bits
     #[arg(long)]
     no_same_permissions: bool,
     /// Leave out extended attributes and ACLs
     #[arg(long)]
     no_xattrs: bool,
-    /// Stop rather than write more than this in all, such as 500M
+    /// Fail rather than write more than this in total, such as 500M
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     max_size: Option<u64>,
     /// Worker threads [default: one per core, as far as memory allows]
@@ -71,7 +71,7 @@ pub struct ExtractArguments {
     /// Use at most about this much memory, such as 500M, by running fewer threads
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     memory: Option<u64>,
-    /// Write a tar file instead, or - for standard output
+    /// Write the entries to this tar file and not to a folder, or - for standard output
     #[arg(long, value_name = "FILE", conflicts_with_all = ["directory", "skip_existing", "no_same_owner", "owner_names", "no_same_permissions"])]
     to_tar: Option<PathBuf>,
     #[command(flatten)]

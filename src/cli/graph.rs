@@ -15,9 +15,9 @@ const LARGEST_INPUT: u64 = 64 << 20;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  printf abccdbbab | eah-archive graph - | dot -Tsvg > graph.svg")]
 pub struct GraphArguments {
-    /// The input string, or - for standard input
+    /// The file to draw, or - for standard input
     file: PathBuf,
-    /// The context length
+    /// The order: how many symbols make a context
     #[arg(short = 'n', long, value_name = "N", default_value = "1")]
     order: usize,
 }

@@ -119,7 +119,7 @@ impl DecryptArguments {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Encryption")]
 pub struct EncryptArguments {
-    /// Encrypt the archive, to a passphrase that is asked for unless another option gives a key
+    /// Encrypt the archive; asks for a passphrase unless another option gives a key
     #[arg(long)]
     encrypt: bool,
     /// Encrypt to this age or SSH public key

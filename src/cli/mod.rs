@@ -35,7 +35,7 @@ mod update;
 mod url;
 mod verify;
 
-use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use clap::{Arg, ArgAction, CommandFactory, FromArgMatches, Parser, Subcommand};
 use console::Console;
 use failure::Failure;
 use std::ffi::OsString;
@@ -51,7 +51,7 @@ Examples:
   eah-archive verify photos.eah             Check every byte
 
 Exit status:
-  0  Everything asked for was done, and is right
+  0  Everything was done, with no problems
   1  Finished, but something was skipped, lost or found damaged
   2  Wrong usage, or the job could not be done";
 
@@ -59,7 +59,7 @@ Exit status:
 #[derive(Parser)]
 #[command(name = "eah-archive", version, after_help = EXAMPLES, max_term_width = 100)]
 struct CommandLine {
-    /// Print only problems
+    /// Hide progress, notes and the summary; warnings, problems and errors are still shown
     #[arg(short, long, global = true, display_order = 100, help_heading = None)]
     quiet: bool,
     #[command(subcommand)]
@@ -77,24 +77,24 @@ enum Command {
     /// Restore entries, or convert them to a tar file
     #[command(visible_aliases = ["unpack", "x"])]
     Extract(extract::ExtractArguments),
-    /// Write files from an archive to standard output
+    /// Print the content of files in an archive
     Cat(cat::CatArguments),
-    /// Show an archive as a read-only folder, until it is unmounted
+    /// Mount an archive as a read-only folder
     Mount(mount::MountArguments),
-    /// Add a version in which these paths are as they are on disk now
+    /// Add a new version of files and folders to an archive
     Update(update::UpdateArguments),
     /// List an archive's versions, or what happened to some paths in each
     History(history::HistoryArguments),
     /// Compare an archive with the disk
     Diff(diff::DiffArguments),
-    /// Take paths out of every version, for good
+    /// Delete paths from every version, permanently
     Remove(remove::RemoveArguments),
     /// Keep only the newest versions, and free the space of the others
     Prune(prune::PruneArguments),
     /// Check every byte of one or more archives
     #[command(visible_alias = "test")]
     Verify(verify::VerifyArguments),
-    /// Write a sound copy of a damaged archive
+    /// Write a repaired copy of a damaged archive
     Repair(repair::RepairArguments),
     /// Show an archive's blocks and EAHn streams
     Inspect(inspect::InspectArguments),
@@ -138,7 +138,13 @@ pub fn run() -> ExitCode {
 
 /// All commands and their options, for parsing and for help.
 fn definition() -> clap::Command {
-    CommandLine::command()
+    let mut program = CommandLine::command();
+    // These commands print no notes, so `-q` is accepted but not shown.
+    for name in ["graph", "completions", "man"] {
+        let quiet = Arg::new("quiet").short('q').long("quiet").action(ArgAction::SetTrue).hide(true);
+        program = program.mut_subcommand(name, |command| command.arg(quiet));
+    }
+    program
 }
 
 fn parse(typed: Vec<OsString>) -> Result<CommandLine, clap::Error> {

@@ -10,16 +10,16 @@ use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
 Examples:
-  eah-archive mount photos.eah view/           Serve it until Ctrl-C, or `fusermount3 -u view`
-  eah-archive mount photos.eah view/ --at 2    Serve its second version";
+  eah-archive mount photos.eah view/           Mount it until Ctrl-C, or `fusermount3 -u view`
+  eah-archive mount photos.eah view/ --at 2    Mount its second version";
 
 /// What was typed after `mount`.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct MountArguments {
-    /// The archive: a file or a URL
+    /// The archive: a file, a URL, or - for standard input
     archive: PathBuf,
-    /// The folder to show it at, which must exist
+    /// The folder to mount it on, which must exist
     #[arg(value_name = "DIR")]
     folder: PathBuf,
     /// The most decoded content to keep in memory [default: 512M, or a quarter of the memory]

@@ -34,7 +34,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct PackArguments {
-    /// Files and folders to pack, each under its last name
+    /// Files and folders to pack; a/b is stored as b, unless --relative is given
     #[arg(value_name = "PATH", required_unless_present_any = ["from_tar", "files_from"])]
     paths: Vec<PathBuf>,
     /// The archive to write, or - for standard output [default: NAME.eah, or archive.eah for several paths]
@@ -46,13 +46,13 @@ pub struct PackArguments {
     /// Name each entry as it is packed
     #[arg(short, long)]
     verbose: bool,
-    /// Recovery data, as a share of the archive; 0 turns it off
+    /// Recovery data (parity) to add, as a percentage of the archive; 0 turns it off
     #[arg(long, value_name = "PERCENT", default_value = "1", value_parser = parse_percent)]
     recovery: f64,
-    /// Store root as every owner, and SOURCE_DATE_EPOCH (or 1970) as every time
+    /// Make the archive reproducible: set all owners to root, and all times to SOURCE_DATE_EPOCH or 1970
     #[arg(long)]
     reproducible: bool,
-    /// Convert a tar file, or - for standard input
+    /// Take the entries from this tar file, or - for standard input
     #[arg(long, value_name = "FILE", conflicts_with_all = ["paths", "walking"])]
     from_tar: Option<PathBuf>,
     #[command(flatten)]

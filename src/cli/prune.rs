@@ -5,9 +5,15 @@ use super::failure::Failure;
 use super::rewriting::RewriteArguments;
 use super::units;
 
+const AFTER_HELP: &str = "\
+The compression options apply only to blocks that lose content. Other blocks are copied as they are.
+
+Examples:
+  eah-archive prune backup.eah --keep 30";
+
 /// What was typed after `prune`.
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  eah-archive prune backup.eah --keep 30")]
+#[command(after_help = AFTER_HELP)]
 pub struct PruneArguments {
     /// How many versions to keep
     #[arg(long, value_name = "N")]

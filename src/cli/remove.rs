@@ -6,9 +6,15 @@ use super::rewriting::RewriteArguments;
 use super::units;
 use std::ffi::OsString;
 
+const AFTER_HELP: &str = "\
+The compression options apply only to blocks that lose content. Other blocks are copied as they are.
+
+Examples:
+  eah-archive remove backup.eah documents/secrets '*.key'";
+
 /// What was typed after `remove`.
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  eah-archive remove backup.eah documents/secrets '*.key'")]
+#[command(after_help = AFTER_HELP)]
 pub struct RemoveArguments {
     #[command(flatten)]
     rewriting: RewriteArguments,

@@ -16,9 +16,9 @@ use std::path::PathBuf;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  eah-archive repair photos.eah -o mended.eah")]
 pub struct RepairArguments {
-    /// The damaged archive
+    /// The damaged archive: a file, a URL, or - for standard input
     archive: PathBuf,
-    /// Where to write the sound one, or - for standard output
+    /// Where to write the repaired archive, or - for standard output
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
     /// Replace that file if it exists, even if it is the damaged archive

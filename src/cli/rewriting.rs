@@ -11,6 +11,8 @@ use std::path::PathBuf;
 
 /// The archive, and the options for writing it anew.
 #[derive(clap::Args)]
+// These two concern only input files, of which there are none. They are still accepted, for scripts that give them.
+#[command(mut_arg("no_solid", |option| option.hide(true)), mut_arg("no_mmap", |option| option.hide(true)))]
 pub struct RewriteArguments {
     /// The archive
     pub archive: PathBuf,

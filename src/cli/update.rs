@@ -23,7 +23,7 @@ Examples:
 pub struct UpdateArguments {
     /// The archive, which is created if there is none
     archive: PathBuf,
-    /// Files and folders, each under its last name, as for pack
+    /// Files and folders to store; a/b is stored as b, unless --relative is given
     #[arg(value_name = "PATH", required_unless_present = "files_from")]
     paths: Vec<PathBuf>,
     /// Compare every file's content and check the whole archive for damage, whatever the cache says
@@ -32,7 +32,7 @@ pub struct UpdateArguments {
     /// Name each entry that is added or changed
     #[arg(short, long)]
     verbose: bool,
-    /// Recovery data for a new archive, as a share of it [default: 1]
+    /// Recovery data (parity) for a new archive, as a percentage of it [default: 1]
     #[arg(long, value_name = "PERCENT", value_parser = parse_percent)]
     recovery: Option<f64>,
     #[command(flatten)]

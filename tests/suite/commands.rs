@@ -172,6 +172,38 @@ fn help_completions_and_the_manual_cover_the_options() {
 }
 
 #[test]
+fn options_that_a_command_ignores_are_hidden_but_still_accepted() {
+    let scratch = packed();
+    let help = |command: &str| scratch.ok(&format!("eah {command} --help")).text();
+    for (command, arguments, ignored) in [
+        ("remove", "dir.eah dir/link", "--no-solid --no-mmap"),
+        ("prune", "dir.eah --keep 1", "--no-solid --no-mmap"),
+        ("graph", "some/dir/a.txt", "--quiet"),
+        ("completions", "bash", "--quiet"),
+        ("man", "", "--quiet"),
+    ] {
+        for option in ignored.split(' ') {
+            assert!(help("pack").contains(option) && !help(command).contains(option), "{command} {option}");
+        }
+        scratch.ok(&format!("eah {command} {arguments} {ignored}"));
+    }
+    scratch.ok("eah -q man; eah man -q");
+    assert!(help("prune").contains("--level"));
+}
+
+#[test]
+fn each_command_has_its_own_description() {
+    let scratch = Scratch::new();
+    let overview = scratch.ok("eah --help").lines();
+    let commands = overview.iter().skip_while(|line| *line != "Commands:").skip(1);
+    for line in commands.take_while(|line| !line.starts_with("  help")).filter(|line| !line.starts_with("   ")) {
+        let (command, description) = line.trim().split_once(' ').unwrap();
+        let first_line = scratch.ok(&format!("eah {command} --help")).lines().remove(0);
+        assert!(description.trim().starts_with(&first_line) && !first_line.contains('`'), "{command}: {first_line}");
+    }
+}
+
+#[test]
 fn the_specifications_example_is_what_pack_writes() {
     let page = std::fs::read_to_string(project("spec/example.md")).unwrap();
     let digits = page.lines().filter_map(|line| line.split_once('|')).flat_map(|(bytes, _)| bytes.split_whitespace());

@@ -15,31 +15,31 @@ use std::path::{Path, PathBuf};
 #[command(next_help_heading = "Choosing files")]
 #[command(group = clap::ArgGroup::new("walking").multiple(true))]
 pub struct ChooseArguments {
-    /// Take the paths to pack from this folder
+    /// Look for the given paths in this folder
     #[arg(short = 'C', long, value_name = "DIR", group = "walking")]
     directory: Option<PathBuf>,
-    /// Also pack the paths in this file, one on each line, or - for standard input; implies --relative
+    /// Also pack the paths listed in this file, one on each line, or - for standard input; implies --relative
     #[arg(short = 'T', long, value_name = "FILE", group = "walking")]
     files_from: Vec<PathBuf>,
-    /// Those paths end with zero bytes, as from find -print0
+    /// The paths in --files-from end with zero bytes, as from find -print0
     #[arg(long, requires = "files_from")]
     null: bool,
-    /// Store each path with its folders, not only under its last name
+    /// Keep the leading folders of each path: store a/b as a/b, and not as b
     #[arg(long, group = "walking")]
     relative: bool,
-    /// Leave out what matches this pattern, written as in .gitignore or for tar
+    /// Skip files that match this glob, written as in .gitignore or for tar
     #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
     exclude: Vec<String>,
-    /// Read patterns from a file, as git reads a .gitignore
+    /// Skip files that match the globs in this file, which is read like a .gitignore
     #[arg(short = 'X', long, value_name = "FILE")]
     exclude_from: Vec<PathBuf>,
-    /// Leave out what the .gitignore files in the tree match
+    /// Skip files that the .gitignore files in the tree ignore
     #[arg(long, group = "walking")]
     gitignore: bool,
-    /// Pack folders on other file systems empty
+    /// Do not enter other file systems; their mount points are stored as empty folders
     #[arg(long, group = "walking")]
     one_file_system: bool,
-    /// Pack what symbolic links lead to, in their place
+    /// Follow symbolic links, and store what they point to
     #[arg(long, group = "walking")]
     dereference: bool,
 }

@@ -22,15 +22,15 @@ enum MethodName {
 
 /// How the commands that write blocks compress them.
 #[derive(clap::Args)]
-#[command(next_help_heading = "Effort")]
+#[command(next_help_heading = "Compression")]
 pub struct CompressArguments {
-    /// Pack about as fast as zstd
+    /// Compress about as fast as zstd
     #[arg(long, conflicts_with = "best")]
     fast: bool,
-    /// Pack as small as possible
+    /// Compress as much as possible
     #[arg(long)]
     best: bool,
-    /// From 1 (as --fast) to 9 (as --best) [default: 5]
+    /// The compression level, from 1 (as --fast) to 9 (as --best) [default: 5]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=9), conflicts_with_all = ["fast", "best"])]
     level: Option<u8>,
     /// Worker threads [default: one per core, as far as memory allows]
@@ -39,13 +39,13 @@ pub struct CompressArguments {
     /// Use at most about this much memory, such as 2G, by running fewer threads
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     memory: Option<u64>,
-    /// How to code the content
+    /// The compression method
     #[arg(long, value_enum, default_value = "auto")]
     method: MethodName,
     /// The context length of the plain (1 to 3) and paper (1 to 24) methods [default: 1]
     #[arg(short = 'n', long, value_name = "N")]
     order: Option<usize>,
-    /// Give each file its own blocks: larger, but quicker to read one by one
+    /// Compress each file on its own: the archive is larger, but single files are read faster
     #[arg(long)]
     no_solid: bool,
     /// The most content in one block, from 1K to 128M [default: 6M with --fast, 24M, 64M with --best]
