@@ -48,6 +48,16 @@ fn read_passphrase(path: &Path) -> Result<Zeroizing<String>, Failure> {
     }
 }
 
+/// Warns of spaces that an editor does not show. On Windows, `echo word > FILE` writes one.
+fn read_new_passphrase(path: &Path) -> Result<Zeroizing<String>, Failure> {
+    let passphrase = read_passphrase(path)?;
+    if passphrase.trim().len() < passphrase.len() {
+        let text = "has a space at the start or end of its line, which counts as part of the passphrase";
+        Console::default().warn_about(path, text);
+    }
+    Ok(passphrase)
+}
+
 /// `None` if there is no terminal.
 fn ask(question: &str) -> Option<String> {
     without_progress(|| match ask_secretly(question) {
@@ -147,7 +157,7 @@ impl EncryptArguments {
                 ));
             }
             (true, None) => return self.recipients().map(Some),
-            (false, Some(path)) => read_passphrase(path)?,
+            (false, Some(path)) => read_new_passphrase(path)?,
             (false, None) if self.encrypt => ask_twice()?,
             (false, None) => return Ok(None),
         };

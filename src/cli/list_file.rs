@@ -109,7 +109,7 @@ impl<'a> ListFile<'a> {
         tidy
     }
 
-    /// The text of a passphrase file, with plain line feeds and without the last.
+    /// The text of a passphrase file, with plain line feeds, and without its last line's ending or blank lines after it.
     pub fn secret_text(self) -> Result<Zeroizing<String>, Failure> {
         let text = self.as_text("save the file as UTF-8").map(Zeroizing::new);
         let secret = text.and_then(|text| {
@@ -119,7 +119,8 @@ impl<'a> ListFile<'a> {
                     str::from_utf8(line).map_err(|_| self.unusable("it is not valid UTF-8; save the file as UTF-8"))?;
                 secret.extend([line.strip_suffix('\r').unwrap_or(line), "\n"]);
             }
-            let len = secret.trim_end_matches('\n').len();
+            let last_word_end = secret.trim_end().len();
+            let len = last_word_end + secret[last_word_end..].find('\n').unwrap_or(0);
             secret.truncate(len);
             Ok(secret)
         });

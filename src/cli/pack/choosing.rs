@@ -100,7 +100,7 @@ impl ChooseArguments {
             chosen.paths.extend(listed.into_iter().map(|path| tilde::expand(path, exists)));
         }
         if self.has_list() && chosen.paths.is_empty() {
-            console.note("the list of files is empty, so nothing is packed");
+            console.warn("the list of files is empty, so nothing is packed");
         }
         for path in &self.exclude_from {
             options.exclude.push(ListFile::read(path, &mut chosen.lists)?.patterns()?);

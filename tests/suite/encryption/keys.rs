@@ -14,8 +14,9 @@ fn a_passphrase_file_means_the_same_however_it_was_saved() {
     let decomposed = " cafe\u{301} 1";
     let utf16 = |order: fn(u16) -> [u8; 2]| format!("\u{feff}{composed}\r\n").encode_utf16().flat_map(order).collect();
     scratch.write("pass", composed);
-    scratch.ok("eah pack t -o a.eah --passphrase-file pass");
-    let forms: [Vec<u8>; 4] = [
+    scratch.ok("eah pack -q t -o a.eah --passphrase-file pass").says("pass has a space at the start or end");
+    let forms: [Vec<u8>; 5] = [
+        format!("{composed}\n  \n\n").into(),
         format!("{decomposed}\n").into(),
         format!("\u{feff}{composed}\r\n").into(),
         utf16(u16::to_le_bytes),

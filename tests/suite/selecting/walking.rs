@@ -63,7 +63,7 @@ fn a_list_of_files_may_come_from_any_editor_or_program() {
     scratch.run("find top -print0 | eah pack --files-from - -o -").exits(2).says("add --null");
     scratch.run("echo gone | eah pack --files-from - -o -").exits(2).says("gone: cannot pack it");
     scratch.run("eah pack -C top --files-from list -o list --force").exits(2).says("it is also the input");
-    scratch.ok("eah pack --files-from /dev/null -o none.eah").says("the list of files is empty");
+    scratch.ok("eah pack -q --files-from /dev/null -o none.eah").says("the list of files is empty");
 }
 
 #[test]
