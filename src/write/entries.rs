@@ -1,7 +1,7 @@
 //! Takes entries and their content, one after another.
 
 use super::batch::Batch;
-use super::repeats::{Chunk, Chunker, Part, RepeatFinder};
+use super::repeats::{Chunk, Chunker, FilePart, RepeatFinder};
 use super::settings::Settings;
 use crate::error::Result;
 use crate::format::entry::{ContentState, Entry, EntryKind, Hole, Role, Timestamp};
@@ -175,8 +175,8 @@ impl<W: Write> EntryWriter<W> {
         file.stored += bytes.len() as u64;
         let Some(repeats) = &mut self.repeats else { return self.batch.push_fresh(bytes, report) };
         repeats.push(bytes, chunks, is_last, self.batch.block_start, &mut |part| match part {
-            Part::Fresh(bytes) => self.batch.push_fresh(bytes, report),
-            Part::Repeat(source) => {
+            FilePart::Fresh(bytes) => self.batch.push_fresh(bytes, report),
+            FilePart::Repeat(source) => {
                 self.batch.push_reference(source.start, source.end - source.start, report)?;
                 report.advance(source.end - source.start)
             }

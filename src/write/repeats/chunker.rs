@@ -2,30 +2,35 @@
 
 use fastcdc::v2020::{Normalization, cut, select_masks};
 
+/// Bounds the bytes that are carried from one piece of a file to the next.
 const LONGEST_CHUNK: usize = 64 << 10;
-/// Chunks there are about twice this on average.
+/// The shortest chunk in bytes that look random. Chunks there are about twice this on average.
 const LEAST_IN_NOISE: usize = 4 << 10;
+/// Bounds on the average length of a chunk. Below the first, a reference would cost more than it saves.
 pub const SHORTEST_AVERAGE: usize = 256;
 pub const LONGEST_AVERAGE: usize = 16 << 10;
 
-/// The first 192 bits of a BLAKE3 hash. Chunks with one key count as equal.
-pub type Key = [u64; 3];
+/// The first 192 bits of a BLAKE3 hash. Chunks with one hash count as equal.
+pub type ChunkHash = [u64; 3];
 
-pub fn key_from(hash: blake3::Hash) -> Key {
+pub fn shortened(hash: blake3::Hash) -> ChunkHash {
     let (words, _) = hash.as_bytes().as_chunks();
     std::array::from_fn(|index| u64::from_le_bytes(words[index]))
 }
 
+/// A chunk's place in the bytes that were cut, and its hash.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Chunk {
     pub start: usize,
     pub len: usize,
-    pub key: Key,
+    pub hash: ChunkHash,
 }
 
+/// Cuts bytes into chunks, with FastCDC.
 #[derive(Clone, Copy)]
 pub struct Chunker {
     average: usize,
+    /// What decides a cut before the average length, and after it.
     masks: (u64, u64),
     hurries_through_noise: bool,
 }
@@ -55,7 +60,7 @@ impl Chunker {
                 (self.average / 4, self.average, self.masks)
             };
         let (_, len) = cut(rest, least, average, LONGEST_CHUNK, strict, lax, strict << 1, lax << 1);
-        Some(Chunk { start, len, key: key_from(blake3::hash(&rest[..len])) })
+        Some(Chunk { start, len, hash: shortened(blake3::hash(&rest[..len])) })
     }
 
     /// The chunks of one piece of a file, as if a chunk started with it.
@@ -68,12 +73,19 @@ impl Chunker {
 
 /// Whether four short samples are all as varied as random bytes. It goes by the content alone, as cuts must.
 fn is_noise(bytes: &[u8]) -> bool {
+    // So many random bytes have about 11 different values in each quarter of the range, and 44 in all. The two
+    // bounds leave room for chance.
+    const SAMPLE_BYTES: usize = 48;
+    const LEAST_VALUES_PER_QUARTER: u32 = 4;
+    const LEAST_VALUES: u32 = 37;
+
     bytes.chunks(bytes.len() / 4).all(|part| {
         let mut seen = [0u64; 4];
-        part[..48].iter().for_each(|&byte| seen[usize::from(byte >> 6)] |= 1 << (byte & 63));
-        // 48 random bytes have about 11 values in each quarter of the range.
+        for &byte in &part[..SAMPLE_BYTES] {
+            seen[usize::from(byte >> 6)] |= 1 << (byte & 63);
+        }
         let counts = seen.map(u64::count_ones);
-        counts.iter().all(|&count| count >= 4) && counts.iter().sum::<u32>() >= 37
+        counts.iter().all(|&count| count >= LEAST_VALUES_PER_QUARTER) && counts.iter().sum::<u32>() >= LEAST_VALUES
     })
 }
 
@@ -82,21 +94,24 @@ fn is_noise(bytes: &[u8]) -> bool {
 pub struct Stitcher {
     /// The bytes after the last whole chunk.
     undecided: Vec<u8>,
+    /// Those bytes of the last piece, joined to the start of this one.
     seam: Vec<u8>,
 }
 
 impl Stitcher {
-    /// `known` are some of the piece's own chunks, or none. The true cuts soon fall in with them.
+    /// `known` are some of the piece's own chunks, or none. They save hashing, since the file's cuts soon coincide with theirs.
     pub fn push<'a>(
         &'a mut self,
         chunker: Chunker,
         piece: &'a [u8],
         mut known: &[Chunk],
         is_last: bool,
-    ) -> Vec<(&'a [u8], Key)> {
+    ) -> Vec<(&'a [u8], ChunkHash)> {
         std::mem::swap(&mut self.undecided, &mut self.seam);
         self.undecided.clear();
-        let (carried, mut chunks, mut start) = (self.seam.len(), Vec::with_capacity(known.len() + 1), 0);
+        let carried = self.seam.len();
+        let mut chunks = Vec::with_capacity(known.len() + 1);
+        let mut start = 0;
         if carried > 0 {
             self.seam.extend_from_slice(&piece[..piece.len().min(LONGEST_CHUNK)]);
         }
@@ -105,7 +120,7 @@ impl Stitcher {
                 self.undecided.extend_from_slice(&self.seam[start..]);
                 return chunks;
             };
-            chunks.push((&self.seam[start..start + chunk.len], chunk.key));
+            chunks.push((&self.seam[start..start + chunk.len], chunk.hash));
             start += chunk.len;
         }
         start -= carried;
@@ -113,7 +128,7 @@ impl Stitcher {
             known = &known[known.iter().take_while(|chunk| chunk.start < start).count()..];
             let ready = known.first().copied().filter(|chunk| chunk.start == start);
             let Some(chunk) = ready.or_else(|| chunker.chunk_at(piece, start, is_last)) else { break };
-            chunks.push((&piece[start..start + chunk.len], chunk.key));
+            chunks.push((&piece[start..start + chunk.len], chunk.hash));
             start += chunk.len;
         }
         self.undecided.extend_from_slice(&piece[start..]);
@@ -132,14 +147,18 @@ mod tests {
         rng.fill(&mut file[..400_000]);
         rng.fill(&mut file[700_000..]);
         let chunker = Chunker::new(2048).hurrying_through_noise();
-        let whole: Vec<_> = chunker.chunks(&file, true).map(|chunk| (chunk.len, chunk.key)).collect();
+        let is_last = true;
+        let whole: Vec<_> = chunker.chunks(&file, is_last).map(|chunk| (chunk.len, chunk.hash)).collect();
         for longest_piece in [5000, 100_000, 300_000] {
-            let (mut stitcher, mut found, mut rest) = (Stitcher::default(), Vec::new(), &file[..]);
+            let mut stitcher = Stitcher::default();
+            let mut found = Vec::new();
+            let mut rest = &file[..];
             while !rest.is_empty() {
                 let piece = rest.split_off(..rng.usize(..longest_piece).min(rest.len())).unwrap();
-                let known: Vec<_> = chunker.chunks(piece, rest.is_empty()).filter(|_| rng.bool()).collect();
+                let mut known: Vec<_> = chunker.chunks(piece, rest.is_empty()).collect();
+                known.retain(|_| rng.bool());
                 let chunks = stitcher.push(chunker, piece, &known, rest.is_empty());
-                found.extend(chunks.into_iter().map(|(bytes, key)| (bytes.len(), key)));
+                found.extend(chunks.into_iter().map(|(bytes, hash)| (bytes.len(), hash)));
             }
             assert!(found == whole);
         }

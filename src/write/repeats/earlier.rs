@@ -1,6 +1,6 @@
 //! Teaches a [`RepeatFinder`] bytes that earlier versions hold.
 
-use super::{EARLIER, RepeatFinder, ends_group, group_key};
+use super::{EARLIER, RepeatFinder, ends_group, group_hash};
 
 /// Bytes are gathered up to this many before they are cut, since each call to the stitcher copies a seam.
 const GATHERED_BYTES: usize = 1 << 20;
@@ -49,11 +49,11 @@ impl<'a> EarlierBytes<'a> {
         let RepeatFinder { chunker, stitcher, runs } = self.finder;
         let chunks = stitcher.push(*chunker, &self.gathered, &[], is_last);
         for group in chunks.split_inclusive(ends_group) {
-            if let Some(key) = group_key(group) {
-                runs.seen.insert(key, self.source);
+            if let Some(hash) = group_hash(group) {
+                runs.seen.insert(hash, self.source);
             }
-            for (bytes, key) in group {
-                runs.seen.insert(*key, self.source);
+            for (bytes, hash) in group {
+                runs.seen.insert(*hash, self.source);
                 self.source += bytes.len() as u64;
             }
         }

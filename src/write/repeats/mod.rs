@@ -10,7 +10,7 @@ pub use earlier::EarlierBytes;
 use crate::codec::Level;
 use crate::error::Result;
 use crate::format::references::ContentMap;
-use chunker::{Key, LONGEST_AVERAGE, SHORTEST_AVERAGE, Stitcher, key_from};
+use chunker::{ChunkHash, LONGEST_AVERAGE, SHORTEST_AVERAGE, Stitcher, shortened};
 use seen::{SeenChunks, as_group};
 use std::ops::Range;
 
@@ -18,38 +18,56 @@ use std::ops::Range;
 const ALWAYS_WORTH: u64 = 16 << 10;
 /// A reference, stored twice, costs about as much as this many bytes of ordinary content.
 const NEVER_WORTH: u64 = 256;
-/// A chunk ends a group where its key has this many zero bits. Once the chunks are too many to remember,
+/// Consecutive chunks form a chunk group, which is remembered as one too.
+/// A chunk ends a group where its hash has this many zero bits. Once the chunks are too many to remember,
 /// long repeats are still found whole, by their groups.
 const GROUP_BITS: u32 = 4;
+
+/// The average length of a chunk. Chunks of 2 KiB find an eighth more in disk images than those of 8 KiB, and take
+/// longer to hash.
+const AVERAGE_CHUNK: usize = 2 << 10;
+const FAST_AVERAGE_CHUNK: usize = 8 << 10;
+/// How many hashes are remembered. With either length of chunk, that covers about 2 GiB before the first thinning.
+const SEEN_SLOTS: usize = 1 << 20;
+const FAST_SEEN_SLOTS: usize = 1 << 18;
+/// The fastest level's small hash table seldom finds a repeat from further back than this.
+const FAST_CODEC_REACH: u64 = 256 << 10;
 
 /// Marks a source as a position in the content of earlier versions, where it need not be stored in one piece.
 const EARLIER: u64 = 1 << 63;
 
-pub enum Part<'a> {
+/// The next bytes of a file: new ones, or a repeat.
+pub enum FilePart<'a> {
     Fresh(&'a [u8]),
     /// The same bytes as this range of the unique content.
     Repeat(Range<u64>),
 }
 
-type Emit<'a> = dyn FnMut(Part<'_>) -> Result<()> + 'a;
+/// Takes a file's parts in order.
+type Emit<'a> = dyn FnMut(FilePart<'_>) -> Result<()> + 'a;
 
+/// Deduplicates the files of one section, against each other and against the earlier content that it was taught.
 pub struct RepeatFinder {
     pub chunker: Chunker,
     stitcher: Stitcher,
-    runs: Runs,
+    runs: RunJoiner,
 }
 
 /// Joins the chunks whose sources follow each other.
-struct Runs {
+struct RunJoiner {
     seen: SeenChunks,
+    /// Leads from sources that are marked [`EARLIER`] to the unique content.
     earlier: ContentMap,
+    /// Where the next fresh byte will lie in the unique content.
     unique_end: u64,
     /// The source of the run so far, and its bytes while it is too short to be sure of.
     source: Range<u64>,
     held: Vec<u8>,
+    /// The source of the run before.
     last_source: Range<u64>,
     /// How far back within a block the codec finds repeats.
     codec_reach: u64,
+    /// Where the block that is being filled starts in the unique content.
     block_start: u64,
     /// What a run must reach in this file. Small files are not scattered over blocks for small gains.
     least_run: Option<u64>,
@@ -57,22 +75,20 @@ struct Runs {
 
 impl RepeatFinder {
     /// For content that will be stored from `unique_start` on.
-    ///
-    /// Chunks of 2 KiB find an eighth more in disk images than those of 8 KiB, and take longer to hash.
     pub fn new(level: Level, unique_start: u64) -> Self {
         let is_fast = level == Level::FAST;
-        let runs = Runs {
-            seen: SeenChunks::new(if is_fast { 1 << 18 } else { 1 << 20 }),
+        let runs = RunJoiner {
+            seen: SeenChunks::new(if is_fast { FAST_SEEN_SLOTS } else { SEEN_SLOTS }),
             earlier: ContentMap::default(),
             unique_end: unique_start,
             source: 0..0,
             held: Vec::new(),
             last_source: 0..0,
-            codec_reach: if is_fast { 256 << 10 } else { u64::MAX },
+            codec_reach: if is_fast { FAST_CODEC_REACH } else { u64::MAX },
             block_start: 0,
             least_run: None,
         };
-        let chunker = Chunker::new(if is_fast { 8 << 10 } else { 2 << 10 }).hurrying_through_noise();
+        let chunker = Chunker::new(if is_fast { FAST_AVERAGE_CHUNK } else { AVERAGE_CHUNK }).hurrying_through_noise();
         Self { chunker, stitcher: Stitcher::default(), runs }
     }
 
@@ -112,41 +128,52 @@ impl RepeatFinder {
     }
 }
 
-fn ends_group((_, key): &(&[u8], Key)) -> bool {
-    key[1].trailing_zeros() >= GROUP_BITS
+fn ends_group((_, hash): &(&[u8], ChunkHash)) -> bool {
+    hash[1].trailing_zeros() >= GROUP_BITS
 }
 
-fn group_key(group: &[(&[u8], Key)]) -> Option<Key> {
-    let keys: Vec<_> = group.iter().flat_map(|(_, key)| key).flat_map(|word| word.to_le_bytes()).collect();
-    // Keyed, so that no chunk's bytes can pass for a list of keys.
-    (group.len() > 1).then(|| as_group(key_from(blake3::keyed_hash(&[0; 32], &keys))))
+fn group_hash(group: &[(&[u8], ChunkHash)]) -> Option<ChunkHash> {
+    if group.len() < 2 {
+        return None;
+    }
+    let hashes: Vec<_> = group.iter().flat_map(|(_, hash)| hash).flat_map(|word| word.to_le_bytes()).collect();
+    // Keyed, so that no chunk's bytes can pass for a list of hashes.
+    Some(as_group(shortened(blake3::keyed_hash(&[0; 32], &hashes))))
 }
 
-impl Runs {
-    fn push_group(&mut self, group: &[(&[u8], Key)], emit: &mut Emit<'_>) -> Result<()> {
-        let key = group_key(group);
-        if let Some(mut source) = key.filter(|_| self.seen.zero_bits > 0).and_then(|key| self.seen.get(&key)) {
+impl RunJoiner {
+    fn push_group(&mut self, group: &[(&[u8], ChunkHash)], emit: &mut Emit<'_>) -> Result<()> {
+        let hash = group_hash(group);
+        // Until the table is thinned, every chunk is found on its own.
+        if self.seen.zero_bits > 0
+            && let Some(hash) = &hash
+            && let Some(mut source) = self.seen.get(hash)
+        {
             for (bytes, _) in group {
                 self.push_repeated(bytes, source, emit)?;
                 source += bytes.len() as u64;
             }
             return Ok(());
         }
-        let (mut start, mut is_all_fresh) = (None, true);
-        for (bytes, key) in group {
-            if let Some(source) = self.seen.get(key) {
+        let mut start = None;
+        let mut is_all_fresh = true;
+        for (bytes, hash) in group {
+            if let Some(source) = self.seen.get(hash) {
                 is_all_fresh = false;
                 self.push_repeated(bytes, source, emit)?;
                 continue;
             }
             self.end_run(emit)?;
             start.get_or_insert(self.unique_end);
-            self.seen.insert(*key, self.unique_end);
+            self.seen.insert(*hash, self.unique_end);
             self.unique_end += bytes.len() as u64;
-            emit(Part::Fresh(bytes))?;
+            emit(FilePart::Fresh(bytes))?;
         }
-        if let (Some(key), Some(start), true) = (key, start, is_all_fresh) {
-            self.seen.insert(key, start);
+        if is_all_fresh
+            && let Some(hash) = hash
+            && let Some(start) = start
+        {
+            self.seen.insert(hash, start);
         }
         Ok(())
     }
@@ -176,13 +203,14 @@ impl Runs {
         let is_worth =
             len >= ALWAYS_WORTH || (!is_periodic && (is_earlier || (Some(len) >= self.least_run && !codec_sees_it)));
         if is_worth && is_earlier {
-            let mut extents = self.earlier.within(source.start - EARLIER..source.end - EARLIER);
-            extents.try_for_each(|extent| emit(Part::Repeat(extent.source_range())))?;
+            for extent in self.earlier.within(source.start - EARLIER..source.end - EARLIER) {
+                emit(FilePart::Repeat(extent.source_range()))?;
+            }
         } else if is_worth {
-            emit(Part::Repeat(source))?;
+            emit(FilePart::Repeat(source))?;
         } else {
             self.unique_end += len;
-            emit(Part::Fresh(&self.held))?;
+            emit(FilePart::Fresh(&self.held))?;
         }
         self.held.clear();
         Ok(())
@@ -197,13 +225,19 @@ mod tests {
     fn unique_len(mut finder: RepeatFinder, files: &[&[u8]]) -> usize {
         let mut unique = Vec::<u8>::new();
         for file in files {
-            let (mut restored, count) = (Vec::<u8>::new(), file.len().div_ceil(1 << 20));
+            let mut restored = Vec::<u8>::new();
+            let count = file.len().div_ceil(1 << 20);
             for (number, piece) in file.chunks(1 << 20).enumerate() {
                 let block_start = unique.len() as u64;
-                let mut emit = |part: Part<'_>| {
+                let mut emit = |part: FilePart<'_>| {
                     match part {
-                        Part::Fresh(bytes) => [&mut unique, &mut restored].iter_mut().for_each(|out| out.extend(bytes)),
-                        Part::Repeat(source) => restored.extend(&unique[source.start as usize..source.end as usize]),
+                        FilePart::Fresh(bytes) => {
+                            unique.extend(bytes);
+                            restored.extend(bytes);
+                        }
+                        FilePart::Repeat(source) => {
+                            restored.extend(&unique[source.start as usize..source.end as usize])
+                        }
                     }
                     Ok(())
                 };
@@ -242,7 +276,8 @@ mod tests {
 
     #[test]
     fn a_small_file_is_not_scattered_for_a_small_gain() {
-        let (first, other) = (random(100_000), random(90_000));
+        let first = random(100_000);
+        let other = random(90_000);
         let second = [&other[..], &first[..12_000]].concat();
         assert_eq!(unique_len(RepeatFinder::new(Level::DEFAULT, 0), &[&first, &second]), 202_000);
     }
