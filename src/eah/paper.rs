@@ -121,7 +121,10 @@ impl<'a> ContextRows<'a> {
 
     fn row(&self, context: usize) -> Option<usize> {
         let through = self.bitmap[context / 8] >> (7 - context % 8);
-        (through & 1 == 1).then(|| (self.before[context / 8] + through.count_ones() - 1) as usize)
+        if through & 1 == 0 {
+            return None;
+        }
+        Some((self.before[context / 8] + through.count_ones() - 1) as usize)
     }
 }
 

@@ -78,7 +78,7 @@ impl FilterPlan {
 
     /// The filtered bytes, and the plan as completed by any strands to turn, unless nothing changes.
     pub fn apply(self, data: &[u8]) -> Option<(Self, Vec<u8>)> {
-        let unwrapped = (!self.runs().is_empty()).then(|| self.unwrap_lines(data));
+        let unwrapped = if self.runs().is_empty() { None } else { Some(self.unwrap_lines(data)) };
         let turned = strands::find(unwrapped.as_deref().unwrap_or(data));
         if turned.is_empty() {
             return unwrapped.map(|filtered| (self, filtered));

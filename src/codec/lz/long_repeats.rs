@@ -33,7 +33,9 @@ impl LongRepeats<'_> {
             self.ahead = &self.ahead[1..];
         }
         let repeat = self.ahead[0];
-        (repeat.start as usize <= position)
-            .then(|| Match { length: (repeat.end() - position) as u32, offset: repeat.offset })
+        if repeat.start as usize > position {
+            return None;
+        }
+        Some(Match { length: (repeat.end() - position) as u32, offset: repeat.offset })
     }
 }

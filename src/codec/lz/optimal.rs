@@ -338,7 +338,10 @@ impl<const TABLES: usize> OptimalParser<'_, TABLES> {
     fn measure(&self, position: usize, offset: u32) -> u32 {
         let known = self.exit.and_then(|exit| {
             let offer = &self.offers[exit.offer];
-            (offer.offset == offset).then(|| self.start + usize::from(offer.from.at) + exit.length as usize)
+            if offer.offset != offset {
+                return None;
+            }
+            Some(self.start + usize::from(offer.from.at) + exit.length as usize)
         });
         known.map_or_else(|| common_length(self.data, position - offset as usize, position), |end| end - position)
             as u32

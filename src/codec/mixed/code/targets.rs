@@ -94,8 +94,16 @@ impl RoleHistory {
     /// Takes the way that leaves the fewest raw bits.
     #[inline(always)]
     fn spell_out(&mut self, base: u32, target: u32, last_use: usize, raw: &mut RawWriter) -> u8 {
-        let recent = (self.targets.get(last_use) == Some(&target)).then(|| (self.targets.len() - 1 - last_use) as u64);
-        let aligned = target.is_multiple_of(16).then(|| zigzag(i64::from(target.wrapping_sub(base & !15) as i32 >> 4)));
+        let recent = if self.targets.get(last_use) == Some(&target) {
+            Some((self.targets.len() - 1 - last_use) as u64)
+        } else {
+            None
+        };
+        let aligned = if target.is_multiple_of(16) {
+            Some(zigzag(i64::from(target.wrapping_sub(base & !15) as i32 >> 4)))
+        } else {
+            None
+        };
         let mut best = (FROM_BASE, distance(base, target));
         for (first, value) in [(FROM_LAST, Some(distance(self.last_new, target))), (ALIGNED, aligned), (RECENT, recent)]
         {
