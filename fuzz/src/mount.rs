@@ -55,8 +55,9 @@ fn read(files: &dyn FileSystem, file: NodeId) {
     assert_eq!(whole.len() as u64, len);
     assert_eq!(files.read(file, len / 3..len).unwrap(), whole[len as usize / 3..]);
     assert!(files.read(file, status.size..status.size + 9).unwrap().is_empty());
-    if let Some(hole) = files.seek(file, 0, true).unwrap().filter(|&hole| hole < len) {
-        let end = files.seek(file, hole, false).unwrap().unwrap_or(len).min(len);
+    let wants_hole = true;
+    if let Some(hole) = files.seek(file, 0, wants_hole).unwrap().filter(|&hole| hole < len) {
+        let end = files.seek(file, hole, !wants_hole).unwrap().unwrap_or(len).min(len);
         assert!(whole[hole as usize..end as usize].iter().all(|&byte| byte == 0));
     }
 }

@@ -77,7 +77,9 @@ fn every_golden_archive_opens_whole() {
         assert_eq!(listed.len(), expected.len(), "{name}");
         for (listed, expected) in listed.iter().zip(&expected) {
             // Later releases may add fields.
-            expected.as_object().unwrap().iter().for_each(|(key, value)| assert_eq!(&listed[key], value, "{name}"));
+            for (key, value) in expected.as_object().unwrap() {
+                assert_eq!(&listed[key], value, "{name}");
+            }
         }
     }
 }
@@ -148,14 +150,18 @@ fn the_second_decoder_refuses_every_malformed_archive() {
     for format in FORMATS {
         let verdicts = scratch.run(&format!("{SECOND} verify -i {IDENTITY} {format}/malformed/*.eah")).exits(2).lines();
         assert_eq!(verdicts.len() + 1, scratch.names(&format!("{format}/malformed")).len());
-        verdicts.iter().for_each(|verdict| assert!(verdict.starts_with("refused"), "{verdict}"));
+        for verdict in &verdicts {
+            assert!(verdict.starts_with("refused"), "{verdict}");
+        }
     }
 }
 
 /// Small archives from today's encoder, as `fresh/*.eah`.
 fn pack_fresh_archives(scratch: &Scratch) -> Vec<Version> {
     zoo::build(scratch);
-    (0..6).for_each(|seed| scratch.write(format!("mixed/{seed}"), data::mixture(seed, 15_000)));
+    for seed in 0..6 {
+        scratch.write(format!("mixed/{seed}"), data::mixture(seed, 15_000));
+    }
     scratch.write("mixed/code", data::machine_code(1, 20_000));
     scratch.write("mixed/sequence", data::fasta(1, 20_000, "\r\n"));
     scratch.write("kinds/arm64", data::arm64_code(1, 20_000));
@@ -225,7 +231,9 @@ fn the_golden_archives_use_all_that_the_format_has_and_the_encoder_writes() {
     let parts = "method-lz-2 method-bwt-2 stretch-x86 stretch-arm64 stretch-records stretch-numbers map-reference
         map-reference-to-earlier-section entry-removal summary-without-base header-streamable header-encrypted
         spare-copies spare-in-encrypted";
-    parts.split_whitespace().for_each(|part| assert!(fresh.contains(part), "{part}"));
+    for part in parts.split_whitespace() {
+        assert!(fresh.contains(part), "{part}");
+    }
 }
 
 #[test]
@@ -254,7 +262,8 @@ fn the_second_decoder_agrees_with_the_first() {
     versions.push(damage(&scratch, "golden", "recovery", 3000..4500));
     versions.extend(damage_format_2(&scratch));
     for (number, version) in versions.iter().enumerate() {
-        let (name, arguments) = (&version.name, version.arguments());
+        let name = &version.name;
+        let arguments = version.arguments();
         let listings = ["eah list --json", &format!("{SECOND} list")]
             .map(|list| comparable(scratch.ok(&format!("{list} {arguments}")).json()));
         assert_eq!(listings[0], listings[1], "{name}");

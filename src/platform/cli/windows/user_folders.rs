@@ -12,5 +12,5 @@ pub fn cache_folder() -> Option<PathBuf> {
 
 fn own_folder() -> Option<PathBuf> {
     let base = PathBuf::from(std::env::var_os("LOCALAPPDATA")?);
-    base.is_absolute().then(|| base.join("eah-archive"))
+    if base.is_absolute() { Some(base.join("eah-archive")) } else { None }
 }
