@@ -290,3 +290,17 @@ fn versions_that_are_lost_whole_are_named_and_cost_no_others() {
     scratch.ok("eah prune a.eah --keep 1; eah verify a.eah; eah extract a.eah -C out");
     assert_eq!(intact_files(&scratch), 6);
 }
+
+#[test]
+fn versions_after_a_lost_end_are_not_said_never_to_have_been() {
+    let scratch = Scratch::new();
+    scratch.ok("echo 1 > file; eah update a.eah file --recovery 0; echo 22 > file; eah update a.eah file");
+    let mut bytes = scratch.read("a.eah");
+    let last_record = |kind: u8| memchr::memmem::rfind(&bytes, &[0xea, b'H', 0x9e, kind]).unwrap();
+    // Only the index of version 2 is left, without the end record.
+    let left = last_record(b'W')..last_record(b'E');
+    bytes[..left.start].fill(0);
+    bytes[left.end..].fill(0);
+    scratch.write("a.eah", bytes);
+    scratch.run("eah list a.eah --at 3").exits(2).says("version 3 is lost, if there ever was one");
+}

@@ -162,7 +162,7 @@ impl Opened {
 
 fn find_version(chain: &mut VersionChain<'_>, last: StoredVersion, number: u64, tail: Tail) -> Result<StoredVersion> {
     let newest = last.version.number;
-    let may_have_more = tail.may_hold_versions() || !last.is_numbered();
+    let may_have_more = tail.may_hold_versions() || !last.is_numbered() || last.section.records_end().is_none();
     let lookup = if number == 0 { VersionLookup::Unknown } else { chain.find(last, number)? };
     let missing = |cause: &str| Error::Invalid(format!("there is no version {number}: {cause}"));
     Err(match lookup {

@@ -246,6 +246,11 @@ impl Spoilt<'_> {
         is_clean_so_far
     }
 
+    fn compare_content(&self, archive: &mut Archive<&[u8]>, index: usize) -> bool {
+        let reads_content = true;
+        self.compare(archive, index, reads_content)
+    }
+
     fn check_newest(&self) {
         let mut archive = self.history.open(&self.bytes, None).unwrap();
         let index = archive.version() as usize - 1;
@@ -253,7 +258,7 @@ impl Spoilt<'_> {
         assert!(index == VERSIONS - 1 || has_problem, "an older state passes for the newest");
         assert!((index + 1..VERSIONS).all(|later| !self.is_untouched(later)));
         if self.is_described(index) {
-            self.compare(&mut archive, index, true);
+            self.compare_content(&mut archive, index);
         }
         let listed: Vec<_> = archive.history(&[], |_| {}).unwrap().iter().map(|version| version.number).collect();
         assert!((0..VERSIONS).all(|index| !self.is_untouched(index) || listed.contains(&(index as u64 + 1))));
@@ -302,7 +307,7 @@ impl Spoilt<'_> {
         }
         let assert_current = |bytes: &[u8]| {
             let mut archive = self.history.open(bytes, None).unwrap();
-            assert!(self.compare(&mut archive, VERSIONS - 1, true), "{:?}", archive.findings());
+            assert!(self.compare_content(&mut archive, VERSIONS - 1), "{:?}", archive.findings());
         };
         assert_current(&fs::read(&path).unwrap());
         assert!(is_clean(prune(&path, 1, &options, |_| {}).inspect_err(|error| println!("{error}"))));
