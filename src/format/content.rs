@@ -10,6 +10,7 @@ pub struct Hole {
     pub len: u64,
 }
 
+/// How much is known of an entry's bytes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum ContentState {
     /// The entry is not a file.
@@ -17,6 +18,7 @@ pub enum ContentState {
     Absent,
     /// Its length and CRC are still to come.
     Open,
+    /// Its length and CRC are known.
     Closed,
     /// The writer could not finish it, and its names do not count.
     Withdrawn,
@@ -28,9 +30,13 @@ pub enum ContentState {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Content {
     pub state: ContentState,
+    /// Where its stored bytes start in the content.
     pub start: u64,
+    /// How many bytes are stored.
     pub stored: u64,
+    /// Its length with the holes.
     pub size: u64,
+    /// Of the whole file, with the holes as zeros.
     pub crc32: u32,
     pub holes: Option<Arc<Vec<Hole>>>,
     /// The number of the entry that brought this content.

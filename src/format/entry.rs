@@ -25,18 +25,21 @@ pub enum EntryKind {
     BlockDevice,
 }
 
+/// A time since the start of 1970 in UTC. The nanoseconds always count forwards.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Timestamp {
     pub seconds: i64,
     pub nanoseconds: u32,
 }
 
+/// An extended attribute.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Attribute {
     pub name: Vec<u8>,
     pub value: Vec<u8>,
 }
 
+/// The names of an entry's owner and group. An empty one is unknown.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct OwnerNames {
     pub user: Vec<u8>,
@@ -67,6 +70,7 @@ pub enum Role {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Extra {
     pub link_target: Option<Arc<[u8]>>,
+    /// The major and minor number.
     pub device: (u32, u32),
     pub attributes: Vec<Attribute>,
 }

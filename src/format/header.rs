@@ -17,6 +17,7 @@ const UNFINISHED: u32 = 1 << 4;
 /// Format 1 only reserved these bits, so that its readers could refuse them by name.
 const FEATURE_NAMES: [&str; 2] = ["encryption", "appended sections"];
 
+/// What the first bytes of a section say about it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
     pub geometry: Geometry,
@@ -87,6 +88,9 @@ pub fn holds_header(bytes: &[u8]) -> bool {
         .any(|start| Header::read(&bytes[start..]).map_or(true, |header| header.is_some_and(|header| !header.appended)))
 }
 
+/// How much of a file's start it takes to tell other formats by their signatures. Tar's lies furthest in.
+pub const SIGNATURE_BYTES: usize = 512;
+
 /// The error for a file that starts with `start` and has no usable header.
 pub fn unreadable(start: &[u8]) -> Error {
     if !start.is_empty() && start.iter().zip(MAGIC).all(|(&found, expected)| found == expected) {
@@ -95,7 +99,7 @@ pub fn unreadable(start: &[u8]) -> Error {
     Error::NotAnArchive { looks_like: foreign_format(start) }
 }
 
-/// What the first 512 bytes of a file say that it is.
+/// What the first [`SIGNATURE_BYTES`] of a file say that it is.
 pub fn foreign_format(start: &[u8]) -> Option<&'static str> {
     const SIGNATURES: [(usize, &[u8], &str); 11] = [
         (257, b"ustar", "a tar file"),

@@ -4,6 +4,7 @@ use super::entry::Hole;
 use crc32fast::Hasher;
 use std::sync::Arc;
 
+/// The next part of a file: stored bytes, or a hole of this length.
 pub enum BytesOrHole<'a> {
     Bytes(&'a [u8]),
     Hole(u64),
@@ -12,7 +13,9 @@ pub enum BytesOrHole<'a> {
 /// Cuts stored bytes at a file's holes.
 pub struct HoleCursor {
     holes: Option<Arc<Vec<Hole>>>,
+    /// The number of the first hole that has not been passed.
     next: usize,
+    /// How many stored bytes have been passed.
     pub stored: u64,
 }
 

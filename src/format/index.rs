@@ -6,6 +6,7 @@ use super::record::{BLOCK_FRAME, Span};
 use crate::bytes::fault::{Decoded, ensure};
 use crate::bytes::wire::{Fields, Put};
 
+/// Where a block lies in its section, and which unique content it holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BlockPlace {
     /// Where the block's record starts.
@@ -20,7 +21,7 @@ impl BlockPlace {
     }
 }
 
-/// Each block is written relative to the one before, so no two can overlap.
+/// Reads or writes the list of blocks. Each is written relative to the one before, so no two can overlap.
 pub struct BlockListCursor {
     record_end: u64,
     content_end: u64,

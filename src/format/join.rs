@@ -10,19 +10,24 @@ use std::sync::Arc;
 
 const MIXED_TABLES: &str = "some tables map their content, and others do not";
 
+/// Takes a section's tables in order, and gathers their entries and maps.
 #[derive(Default)]
 pub struct TableJoiner {
     /// A reader may take entries from the front, but not those whose content is open.
     pub entries: VecDeque<Entry>,
     /// How many tables never came.
     pub lost_tables: u64,
+    /// The number that the next table should have.
     pub next_table: u64,
     /// `None` unless the tables map their content.
     pub map: Option<ContentMap>,
     /// Where the last table's mapping ended.
     pub mapped_end: Mark,
+    /// The number of the next entry. It serves as the inode of one that is no hard link.
     next_entry: u64,
+    /// Where the bytes of the next file that brings its own will start.
     content_end: u64,
+    /// The furthest end of the files that say where they lie.
     placed_end: u64,
 
     leader: Option<Leader>,

@@ -5,7 +5,9 @@ use super::limits::{MAX_BLOCK_BYTES, MAX_FILE_BYTES, MAX_PAYLOAD_BYTES};
 use crate::bytes::fault::{Decoded, Fault, ensure, within};
 use crate::bytes::wire::Fields;
 
+/// Every frame starts with these bytes, so that a search can find the next one after damage.
 pub const SYNC: [u8; 3] = [0xea, b'H', 0x9e];
+/// The length of every frame but a block's.
 pub const SHORT_FRAME: usize = 16;
 pub const BLOCK_FRAME: usize = 28;
 /// The length of the end record's payload in the first section, and in an appended one.
@@ -17,7 +19,7 @@ pub fn checksum_matches(computed: u32, stored: u32) -> bool {
     computed == stored || (cfg!(fuzzing) && stored != 0)
 }
 
-/// Which bytes of all the content a block holds.
+/// Which bytes of the unique content a block holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Span {
     pub start: u64,
@@ -41,6 +43,7 @@ impl Span {
     }
 }
 
+/// What a record holds. A block's frame also says which unique content that is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Version,
@@ -84,6 +87,7 @@ impl Kind {
     }
 }
 
+/// The start of a record, which says what its payload is and how to check it.
 #[derive(Clone, Copy)]
 pub struct Frame {
     pub kind: Kind,

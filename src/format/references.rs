@@ -48,6 +48,7 @@ pub struct Mapping {
     pub end: Mark,
     /// One whose source is where the unique content had got to is fresh. The others are references.
     pub extents: Vec<Extent>,
+    /// Whether the last extent is fresh, so that more fresh bytes can join it.
     fresh_at_end: bool,
 }
 

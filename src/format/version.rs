@@ -33,6 +33,7 @@ impl Link {
     }
 }
 
+/// The payload of a version record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Version {
     pub number: u64,
@@ -122,6 +123,7 @@ impl Base {
 /// The payload of the record that closes a section.
 #[derive(Clone, Copy)]
 pub struct End {
+    /// The logical offset at which the index starts.
     pub index_offset: u64,
     /// Only in an appended section, which is found from its end: its geometry, and where the section before it ends.
     pub appended: Option<(Geometry, u64)>,

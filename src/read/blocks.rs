@@ -10,6 +10,14 @@ use crate::threads::resources::Resources;
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 
+/// What a decoding thread needs for each byte of a block: four for the inverse BWT, and the rest for payloads and
+/// outputs.
+const MEMORY_PER_BYTE: u64 = 8;
+/// With blocks up to this size, extra ones wait in the pool so that no worker idles. Larger ones would cost too much
+/// memory.
+const LARGEST_QUEUED_BLOCK: usize = 8 << 20;
+
+/// A block as it was read, ready for a worker to decode.
 pub struct CodedBlock {
     pub span: Span,
     pub payload: Vec<u8>,
@@ -35,11 +43,13 @@ impl CodedBlock {
     }
 }
 
+/// A decoded block.
 #[derive(Clone)]
 pub struct Block {
     pub span: Span,
     /// The block's start. Unless the block is sound, only a file's own CRC can vouch for it.
     pub bytes: SharedBytes,
+    /// Whether its payload passed its checksum, and decoded without a fault.
     pub sound: bool,
     /// Why an intact payload would not decode.
     pub fault: Option<Fault>,
@@ -93,6 +103,7 @@ impl Deref for SharedBytes {
     }
 }
 
+/// Decodes blocks on one thread of a pool.
 #[derive(Default)]
 pub struct DecodeWorker {
     decoder: BlockDecoder,
@@ -107,15 +118,17 @@ impl Worker for DecodeWorker {
     }
 }
 
-/// A pool for blocks of up to `largest` bytes, beside `kept` that the caller holds. The inverse BWT takes four bytes for each.
+/// A pool for blocks of up to `largest` bytes, beside `kept` bytes that the caller holds.
 pub fn decoding_pool<W: Worker>(resources: Resources, largest: usize, kept: usize) -> Result<Pool<W>> {
-    let threads = resources.threads_for((largest + kept) as u64, 8 * largest as u64)?;
-    Ok(Pool::new(threads, usize::from(largest <= 8 << 20), 1))
+    let threads = resources.threads_for((largest + kept) as u64, MEMORY_PER_BYTE * largest as u64)?;
+    Ok(Pool::new(threads, usize::from(largest <= LARGEST_QUEUED_BLOCK), 1))
 }
 
 /// The memory of used blocks, which the next ones take over.
 #[derive(Default)]
 pub struct IdleBuffers {
+    /// For coded bytes.
     pub payloads: Vec<Vec<u8>>,
+    /// For decoded bytes.
     pub buffers: Vec<Vec<u8>>,
 }

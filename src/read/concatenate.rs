@@ -7,11 +7,14 @@ use crate::format::entry::Entry;
 use crate::report::Report;
 use std::io::{self, Read, Write};
 
+/// Writes the bytes of each file that it is given to one output.
 pub struct Concatenation<'a> {
     out: &'a mut dyn Write,
+    /// Whether holes are written as zeros. If not, they are left out.
     fills_holes: bool,
-    /// How many were written whole, and their sizes added up.
+    /// How many files were written whole.
     pub files: u64,
+    /// Their sizes, added up.
     pub bytes: u64,
 }
 

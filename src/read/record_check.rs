@@ -10,21 +10,25 @@ use crate::storage::damage_messages::{CUT_OFF, cut_trailer, damaged_record, wron
 use crate::storage::scan::{Record, RecordScanner};
 use std::io::BufRead;
 
+/// Passes on the records of one section, and checks their order, their index and their recovery data on the way.
 pub struct RecordChecker<R> {
     scanner: RecordScanner<R>,
     /// How to report what harms no entry.
     minor: Severity,
     /// Whether a record is damaged or missing.
     pub damaged: bool,
+    /// Where the first record of the index was met.
     index_offset: Option<u64>,
-    /// Whether the records so far are those of an encrypted section, and whether one was a chunk.
+    /// Whether the records so far are those of an encrypted section. `None` before the first.
     is_encrypted: Option<bool>,
     has_chunk: bool,
     has_summary: bool,
     has_spare: bool,
+    /// Lists the blocks that go by, as the index should.
     cursor: BlockListCursor,
-    /// What the index must repeat, and what it does: the tables, then the list of blocks.
+    /// What the index must repeat.
     expected: IndexDigest,
+    /// What it does repeat.
     indexed: IndexDigest,
 }
 

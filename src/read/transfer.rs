@@ -10,6 +10,7 @@ use crate::storage::damage_messages::FAILS_CRC;
 use std::collections::HashSet;
 use std::path::PathBuf;
 
+/// Whether the bytes that a sink was given are a whole, correct file.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum TransferEnd {
     Intact,
@@ -94,7 +95,9 @@ impl Delivery<'_, '_> {
 pub struct FileTransfer {
     crc: HoledCrc,
     cursor: HoleCursor,
+    /// How many separate files the bytes go to. Each counts towards the output limit.
     copies: u64,
+    /// Whether the sink has been told that the file begins.
     begun: bool,
 }
 

@@ -9,20 +9,24 @@ use reed_solomon_simd::rate::{HighRateDecoder, RateDecoder};
 
 /// The crate's unit: 32 field elements.
 const UNIT: usize = 64;
+/// Shards, in the form that the Reed-Solomon crate takes.
 type Units = Vec<[u8; UNIT]>;
 
 /// Consecutive data shards, in whole chunks of as many shards as the code has parity.
 struct ShardBatch {
     units: Units,
+    /// How many of its bytes are used.
     len: usize,
     shard_bytes: usize,
     chunk_shards: usize,
+    /// How many data shards of the group come before it.
     shards_before: usize,
 }
 
 /// A batch with its part of the sum in its first chunk, and its shards' checksums.
 type SummedBatch = (ShardBatch, Vec<u8>);
 
+/// Computes what one batch adds to its group's parity.
 #[derive(Default)]
 struct ParityWorker;
 
@@ -58,14 +62,20 @@ impl Worker for ParityWorker {
 /// The crate's own encoder keeps all data shards. Parity is a sum over chunks of them, so this
 /// one drives its transforms directly, on worker threads, and keeps only that sum.
 pub struct ParityEncoder {
+    /// How many data shards are transformed together: as many as the code has parity shards.
     chunk_shards: usize,
     batch_bytes: usize,
     pool: Pool<ParityWorker>,
+    /// The batch that is being filled.
     pending: Units,
     pending_bytes: usize,
+    /// The memory of finished batches, for the next ones.
     idle_buffers: Vec<Units>,
+    /// How many shards of this group have gone to the workers.
     shards_sent: usize,
+    /// What the finished batches add up to.
     sum: Units,
+    /// Of their shards.
     checksums: Vec<u8>,
 }
 
@@ -73,10 +83,12 @@ impl ParityEncoder {
     pub fn new(geometry: Geometry, threads: usize) -> Self {
         // A few threads keep up with any disk.
         const MOST_THREADS: usize = 4;
+        // Batches wait for them up to about this much, which evens out a writer that works in bursts.
+        const QUEUED_BYTES: usize = 4 << 20;
         let chunk_shards = geometry.code_parity_shards();
         let batch_bytes =
             if geometry.has_parity() { (chunk_shards * LARGEST_SHARD).max(SHARD_SIZE_SETTLED) } else { 0 };
-        let pool = Pool::new(threads.min(MOST_THREADS), (4 << 20) / batch_bytes.max(SHARD_SIZE_SETTLED), 0);
+        let pool = Pool::new(threads.min(MOST_THREADS), QUEUED_BYTES / batch_bytes.max(SHARD_SIZE_SETTLED), 0);
         Self {
             chunk_shards,
             batch_bytes,

@@ -7,6 +7,9 @@ use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::sync::Mutex;
 
+/// Enough to make the reading of small records cheap. Large payloads pass the buffer by.
+const STREAM_BUFFER_BYTES: u64 = 64 << 10;
+/// The unit in which disks fail.
 const SECTOR: usize = 4096;
 
 /// Mended bytes by physical offset. None is longer than a sector.
@@ -19,9 +22,11 @@ pub fn lay_patch(patches: &Patches, offset: u64, bytes: Vec<u8>) {
     patch.splice(..bytes.len().min(patch.len()), bytes);
 }
 
+/// The start of a source, read with its patches in place.
 #[derive(Clone, Copy)]
 pub struct PatchedSource<'a> {
     pub source: &'a dyn Source,
+    /// Nothing is read from this offset on.
     pub len: u64,
     pub patches: &'a Patches,
 }
@@ -68,7 +73,7 @@ impl<'a> PatchedSource<'a> {
 
     pub fn stream_from(self, offset: u64) -> impl io::BufRead + 'a {
         io::BufReader::with_capacity(
-            self.len.saturating_sub(offset).min(64 << 10) as usize,
+            self.len.saturating_sub(offset).min(STREAM_BUFFER_BYTES) as usize,
             PatchedReader { source: self, offset },
         )
     }
@@ -84,6 +89,7 @@ impl Source for PatchedSource<'_> {
     }
 }
 
+/// Reads a patched source from front to back.
 struct PatchedReader<'a> {
     source: PatchedSource<'a>,
     offset: u64,

@@ -16,11 +16,13 @@ use std::io::{self, BufRead, BufReader, Read};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
+/// Reads a section's records by their offsets, and decrypts them if the section is encrypted.
 pub struct PlainSection {
     pub section: Arc<Section>,
     encrypted: Option<EncryptedSection>,
 }
 
+/// What it takes to decrypt any part of one section.
 struct EncryptedSection {
     archive_key: KeyAndRecord,
     envelope: Envelope,
@@ -180,10 +182,12 @@ impl EncryptedSection {
     }
 }
 
+/// Reads the plaintext of an encrypted section from front to back.
 struct Plaintext<'a> {
     plain: &'a PlainSection,
     source: &'a dyn Source,
     offset: u64,
+    /// Memory for each read.
     piece: Vec<u8>,
 }
 

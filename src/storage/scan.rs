@@ -6,18 +6,23 @@ use crate::format::header::HEADER_BYTES;
 use crate::format::record::{Frame, SHORT_FRAME, SYNC};
 use std::io::{BufRead, Read};
 
+/// A record whose frame is intact.
 pub struct Record {
+    /// The logical offset of its frame.
     pub offset: u64,
     pub frame: Frame,
     /// Short if the input ends within it.
     pub payload: Vec<u8>,
+    /// Whether the payload is whole, and passes its checksum.
     pub intact: bool,
     /// How many bytes before this record belong to none.
     pub skipped: u64,
 }
 
+/// Yields each record of a section that has an intact frame.
 pub struct RecordScanner<R> {
     pub input: TrailerSkipper<R>,
+    /// Bytes that were read in search of a frame, and are not used yet.
     window: Vec<u8>,
 }
 

@@ -7,13 +7,17 @@ use std::fs::File;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+/// Takes bytes at its end, and gives any of them back.
 pub struct Scratch {
+    /// Where the file is made, once one is needed.
     folder: PathBuf,
     /// The bytes after those in the file.
     pending: Vec<u8>,
     most_pending: usize,
     file: Option<File>,
+    /// How many bytes the file holds.
     in_file: u64,
+    /// Whether the bytes are encrypted on their way to the file.
     is_secret: bool,
     scrambler: Option<Scrambler>,
 }

@@ -4,6 +4,10 @@ use crate::format::header::{HEADER_BYTES, Header, holds_header};
 use crate::report::{Message, MessageKind, Severity};
 use std::io::{self, Read};
 
+/// How much of a tail is held at a time while it is searched for another archive.
+const WINDOW_BYTES: u64 = 1 << 20;
+
+/// What the bytes after the last whole section seem to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TailKind {
     Nothing,
@@ -13,11 +17,13 @@ pub enum TailKind {
     DamagedVersion,
     /// Unrecognizable bytes where damage may have overwritten versions.
     PossibleVersions,
+    /// Bytes in which another archive starts.
     OtherArchive,
     /// Unrecognizable bytes, with no sign that they ever were a version.
     Unknown,
 }
 
+/// The bytes after the last whole section.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tail {
     pub kind: TailKind,
@@ -42,7 +48,7 @@ impl Tail {
                 kind = TailKind::OtherArchive;
             }
             window.drain(..window.len().saturating_sub(HEADER_BYTES));
-            match bytes.by_ref().take(1 << 20).read_to_end(&mut window)? {
+            match bytes.by_ref().take(WINDOW_BYTES).read_to_end(&mut window)? {
                 0 => break,
                 count => seen += count as u64,
             }

@@ -11,9 +11,11 @@ pub enum Trailers {
     Check,
 }
 
+/// Reads the logical bytes of a section from its physical ones.
 pub struct TrailerSkipper<R> {
     input: R,
     pub geometry: Geometry,
+    /// `None` if trailers are only skipped.
     checker: Option<TrailerCheck>,
     offset: u64,
     /// The logical offset at which the next trailer comes, unless the records end sooner.

@@ -5,9 +5,12 @@ use crate::format::record::Frame;
 use crate::format::recovery::{GROUP_BYTES, Geometry, SMALLEST_WITH_PARITY};
 use std::io::{self, BufWriter, Write};
 
+/// Joins frames and small records into one write. Large payloads pass the buffer by.
+const OUTPUT_BUFFER_BYTES: usize = 64 << 10;
 /// Parity is computed on steps that are still in the cache when they are written.
 const STEP: usize = 512 << 10;
 
+/// Writes the physical bytes of a section, given its logical ones.
 pub struct TrailerWriter<W: Write> {
     out: BufWriter<W>,
     geometry: Geometry,
@@ -20,7 +23,7 @@ pub struct TrailerWriter<W: Write> {
 impl<W: Write> TrailerWriter<W> {
     pub fn new(out: W, geometry: Geometry, threads: usize) -> Self {
         Self {
-            out: BufWriter::with_capacity(64 << 10, out),
+            out: BufWriter::with_capacity(OUTPUT_BUFFER_BYTES, out),
             geometry,
             encoder: ParityEncoder::new(geometry, threads),
             offset: 0,

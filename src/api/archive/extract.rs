@@ -21,9 +21,11 @@ use std::path::Path;
 pub struct EntryChoice<'a> {
     selection: Selection<'a>,
     excludes: Excludes,
+    /// How many names are taken from the start of each path.
     stripped: usize,
-    /// Whether any were wanted, and any were left out because nothing remains of their paths.
+    /// Whether any entry was wanted.
     has_wanted: bool,
+    /// Whether any entry was left out because nothing remains of its path.
     has_too_short: bool,
 }
 

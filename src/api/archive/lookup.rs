@@ -18,12 +18,14 @@ pub trait EntryKey: sealed::AsKey {}
 impl<T: sealed::AsKey + ?Sized> EntryKey for T {}
 
 mod sealed {
+    /// The two ways to name an entry.
     #[derive(Debug)]
     pub enum PathOrIndex<'a> {
         Index(usize),
         Path(&'a [u8]),
     }
 
+    /// What an `EntryKey` must do. It is private, so that only this crate adds kinds of key.
     pub trait AsKey {
         fn as_key(&self) -> PathOrIndex<'_>;
     }

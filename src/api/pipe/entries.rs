@@ -35,11 +35,15 @@ pub struct Entries<R> {
     source: EntrySource<R>,
 }
 
+/// Where the entries come from.
 enum EntrySource<R> {
+    /// The pipe itself.
     Stream(Box<PullReader<R>>),
+    /// A temporary copy of the archive, with how many of its problems and entries have been handed out.
     Spooled { archive: Box<Archive<File>>, findings_seen: usize, entries_seen: usize },
 }
 
+/// Where the current entry's bytes come from.
 enum ContentReader<'a, R> {
     Stream(&'a mut PullReader<R>),
     Spooled(EntryReader<'a>),

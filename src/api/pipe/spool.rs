@@ -11,8 +11,14 @@ use std::fs::{self, File};
 use std::io::{ErrorKind, Read, Write};
 use std::path::Path;
 
+/// How much is copied at a time: enough for few system calls, and little enough for cancelling to be prompt.
+const COPY_BYTES: usize = 1 << 20;
+
+/// An archive that has come from a pipe, ready to be read.
 pub enum PipeInput<R> {
+    /// It is streamable, and only its header has been read.
     Stream(Piped<R>),
+    /// All of it has been copied to this temporary file.
     Spooled(File),
 }
 
@@ -33,7 +39,7 @@ impl<R: Read> PipeInput<R> {
             Some(Ok(created)) => created,
             _ => create_in(&std::env::temp_dir())?,
         };
-        let mut buffer = vec![0; 1 << 20];
+        let mut buffer = vec![0; COPY_BYTES];
         while !cancel.is_some_and(Cancel::is_cancelled) {
             match input.read(&mut buffer) {
                 Ok(0) => return Ok(Self::Spooled(file)),

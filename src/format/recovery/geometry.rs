@@ -8,7 +8,10 @@ pub const GROUP_BYTES: u64 = 32 << 20;
 pub const LARGEST_SHARD: usize = 4096;
 /// A group this long has the largest shards, whatever follows.
 pub const SHARD_SIZE_SETTLED: usize = 512 << 10;
+/// A short first group has shards that cut it into about this many, so that one parity shard costs about 1%.
+const AIMED_SHARDS: usize = 128;
 const SMALLEST_SHARD: usize = 256;
+/// The share that means 100%.
 const WHOLE_SHARE: u64 = 10_000;
 /// A shard's CRC is stored twice.
 pub const CHECKSUM_BYTES_PER_SHARD: usize = 8;
@@ -23,6 +26,7 @@ pub const SMALLEST_WITH_PARITY: u64 = 4096;
 pub struct Geometry {
     /// Recovery data, in hundredths of a percent.
     share: u16,
+    /// Whether even a small section gets enough parity to survive a bad sector.
     sturdy: bool,
     /// The physical offset of the section's header.
     pub origin: u64,
@@ -79,19 +83,20 @@ impl Geometry {
         let shard_bytes = if start > 0 {
             LARGEST_SHARD
         } else {
-            (len / 128).next_power_of_two().clamp(SMALLEST_SHARD, LARGEST_SHARD)
+            (len / AIMED_SHARDS).next_power_of_two().clamp(SMALLEST_SHARD, LARGEST_SHARD)
         };
         // The share pays for the checksums too.
         let budget = (len as u64 * u64::from(self.share) / WHOLE_SHARE) as usize;
         let affordable = budget.saturating_sub(CHECKSUM_BYTES_PER_SHARD * len.div_ceil(shard_bytes))
             / (shard_bytes + CHECKSUM_BYTES_PER_SHARD);
+        const SETTLED: u64 = SHARD_SIZE_SETTLED as u64;
         let least = match end {
             _ if self.share == 0 => 0,
             ..SMALLEST_WITH_PARITY => 0,
-            SMALLEST_WITH_PARITY..0x8_0000 if self.sturdy => LARGEST_SHARD / shard_bytes + 2,
-            SMALLEST_WITH_PARITY..0x8_0000 => 1,
+            SMALLEST_WITH_PARITY..SETTLED if self.sturdy => LARGEST_SHARD / shard_bytes + 2,
+            SMALLEST_WITH_PARITY..SETTLED => 1,
             // 4 KiB can touch a whole shard, a short last one and a parity shard.
-            0x8_0000..=GROUP_BYTES => 3,
+            SETTLED..=GROUP_BYTES => 3,
             // The index of a large archive may lie in a short last group.
             _ => (self.full_group().parity_shards / 2).max(3),
         };

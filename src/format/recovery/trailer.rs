@@ -7,6 +7,7 @@ use crate::bytes::wire::Fields;
 #[derive(Clone, Copy)]
 pub struct Marker {
     pub group: Group,
+    /// Whether it closes its trailer. If not, it opens it.
     pub is_last: bool,
 }
 
@@ -59,7 +60,9 @@ pub fn write_trailer(group: Group, checksums: &[u8], parity: &[u8]) -> Vec<u8> {
         .concat()
 }
 
+/// The parts of a stored trailer, any of which may be damaged.
 pub struct Trailer<'a> {
+    /// Both copies.
     checksums: [&'a [[u8; 4]]; 2],
     pub parity: &'a [u8],
 }
@@ -88,6 +91,7 @@ pub fn push_checksums(shards: &[u8], shard_bytes: usize, checksums: &mut Vec<u8>
 /// which is several times faster than computing it again.
 #[derive(Default)]
 pub struct TrailerCheck {
+    /// Bytes that have no checksum yet, since the size of their shards may depend on what follows.
     pending: Vec<u8>,
     checksums: Vec<u8>,
 }

@@ -10,8 +10,9 @@ use crate::bytes::wire::{Fields, Put};
 use crate::codec::{BlockDecoder, BlockEncoder, Recipe};
 use details::{brings_content, read_details, write_details};
 
-/// Writers start a new table after this much.
+/// Writers start a new table at this weight. That is enough to compress well, and bounds what is held back in memory.
 pub const TABLE_WEIGHT: usize = 2 << 20;
+/// What each entry adds to a table's weight, which stands for the memory that reading the table takes.
 const ENTRY_WEIGHT: usize = 64;
 /// For each attribute, hole and extent.
 pub const EXTRA_WEIGHT: usize = 32;
@@ -21,16 +22,19 @@ const HAS_MAPPING: u8 = 0x80;
 /// Closes the file that an earlier table left open.
 #[derive(Clone, Copy)]
 pub struct Closing {
+    /// The file's stored length.
     pub stored: u64,
     /// `None` withdraws the file.
     pub crc32: Option<u32>,
 }
 
+/// Describes some entries, and the content that comes with them.
 #[derive(Default)]
 pub struct Table {
     pub number: u64,
     /// Where the content of the table's first file starts.
     pub content_start: u64,
+    /// Acts before the table's own entries.
     pub closing: Option<Closing>,
     /// In every table of an archive that may have references, and in no other.
     pub mapping: Option<Mapping>,
@@ -119,9 +123,11 @@ impl Table {
     }
 }
 
+/// Reads one table, and stops as soon as it would claim more memory than its size allows.
 struct TableReader<'a> {
     fields: Fields<'a>,
     decoder: &'a mut BlockDecoder,
+    /// The weight of what has been read so far.
     weight: usize,
     most_weight: usize,
 }

@@ -38,9 +38,9 @@ pub struct VersionChanges {
     pub entries: Vec<Entry>,
 }
 
-/// How a version's entries come about.
+/// The changes that add up to a version's entries.
 pub struct RouteToVersion {
-    /// From an empty archive, the last one first.
+    /// They start from an empty archive. The last one comes first.
     pub steps: Vec<VersionChanges>,
     /// What is wrong with the sections that it needs.
     pub findings: Vec<Message>,
@@ -54,10 +54,11 @@ pub enum VersionLookup {
     /// With the number of the last version before it of which something is left.
     Lost(Option<u64>),
     Pruned,
-    /// It would come after all that are known.
+    /// It would come after all versions that are known.
     Unknown,
 }
 
+/// Finds the versions of one archive, and the changes that make up each.
 pub struct VersionChain<'a> {
     loader: VersionLoader<'a>,
 }
@@ -72,7 +73,7 @@ impl<'a> VersionChain<'a> {
         self.loader.load(Arc::clone(&self.loader.sections.last))
     }
 
-    /// Gives a section that has lost its number one, by counting from the last that has not.
+    /// Gives a version that has lost its number a new one, by counting on from the last version that has its own.
     pub fn counted(&mut self, stored: StoredVersion) -> Result<StoredVersion> {
         if stored.is_numbered() {
             return Ok(stored);
@@ -82,7 +83,8 @@ impl<'a> VersionChain<'a> {
             .ok_or_else(|| Error::Damaged(OUT_OF_ORDER.to_owned()))
     }
 
-    /// Where that count passes a lost end, and so may miss versions: the physical offset of that end.
+    /// The physical offset of a lost end that such a count would pass. Whole versions may be missing there, so the
+    /// count could be too low.
     pub fn break_in_count(&mut self, stored: &StoredVersion) -> Result<Option<u64>> {
         let mut end = if stored.is_numbered() { 0 } else { stored.version.previous.end };
         while end > 0 {
@@ -96,6 +98,7 @@ impl<'a> VersionChain<'a> {
         Ok(None)
     }
 
+    /// Looks for the version with this number. Where links are damaged, it goes through all sections.
     pub fn find(&mut self, newest: StoredVersion, number: u64) -> Result<VersionLookup> {
         if number > newest.version.number {
             let Some(section) = self.loader.sections.damaged_last(self.loader.source)? else {
@@ -143,7 +146,7 @@ impl<'a> VersionChain<'a> {
         Ok(if is_first_known { VersionLookup::Pruned } else { VersionLookup::Lost(None) })
     }
 
-    /// It may take the version's entries.
+    /// The changes that add up to `version`. Its entries may be moved into them.
     pub fn route_to(&mut self, version: &mut StoredVersion) -> Result<RouteToVersion> {
         if !version.is_whole {
             return self.route_round_damage(version);
@@ -179,8 +182,11 @@ impl<'a> VersionChain<'a> {
         let mut earlier = None;
         let mut losses = VersionLosses::new(self.loader.sections);
         let mut walk = VersionWalk::before(version);
+        // The versions after this one are covered by what has been gathered.
         let mut newest_needed = version.version.number;
+        // What the summaries on the way say of their bases, by number.
         let mut bases = HashMap::new();
+        // How far the content is known to reach, and how many versions since the last whole one may reach further.
         let mut known_end = Mark::default();
         let mut open_ends = 0;
         let mut has_whole = false;

@@ -8,7 +8,9 @@ use std::sync::Arc;
 
 /// One version as its own section has it.
 pub struct StoredVersion {
+    /// The section as it lies in the file.
     pub section: Arc<Section>,
+    /// Its records, decrypted if need be.
     pub plain: Arc<PlainSection>,
     pub version: Version,
     pub index: Index,
@@ -17,6 +19,7 @@ pub struct StoredVersion {
 }
 
 impl StoredVersion {
+    /// How a later version or summary names this one.
     pub fn as_base(&self) -> Base {
         Base { number: self.version.number, link: Link { end: self.section.end(), id: self.plain.id() } }
     }

@@ -20,6 +20,7 @@ use std::ops::Range;
 
 pub const NOT_STREAMABLE: &str = "the header promises that there are no references, but there is a map of them";
 
+/// What one section holds, as its index says or as salvage found it.
 pub struct Index {
     /// `None` if it has no such record, or both copies are lost.
     pub version: Option<Version>,
@@ -31,7 +32,7 @@ pub struct Index {
     pub map: Option<ContentMap>,
     /// The stretches of content that its tables map, ascending. There is one, unless tables are lost.
     pub mapped: Vec<Range<Mark>>,
-    /// After damage, it may have reached further.
+    /// Where its content ends. After damage, it may have reached further.
     pub content_end: Mark,
     /// Whether any table is left, of its changes or its summary.
     pub has_tables: bool,
@@ -98,11 +99,12 @@ impl Index {
         Self { version, entries: joiner.finish(), blocks, map, mapped: Vec::new(), content_end, has_tables, summary }
     }
 
-    /// `None` if that is lost.
+    /// Where its content starts, or `None` if that is lost.
     pub fn content_start(&self) -> Option<Mark> {
         self.version.map(|version| version.start).or(self.mapped.first().map(|stretch| stretch.start))
     }
 
+    /// The version that its summary starts from, or `None` if it has no summary.
     pub fn summary_base(&self) -> Result<Option<Base>> {
         Ok(self.summary.first().map(|payload| Base::read(payload)).transpose()?.map(|(base, _)| base))
     }

@@ -2,7 +2,7 @@
 
 use crate::bytes::fault::ensure;
 use crate::error::{Error, Result};
-use crate::format::header::{HEADER_BYTES, Header, unreadable};
+use crate::format::header::{HEADER_BYTES, Header, SIGNATURE_BYTES, unreadable};
 use crate::format::record::Kind;
 use crate::format::recovery::Geometry;
 use crate::read::record_check::RecordChecker;
@@ -14,8 +14,12 @@ use crate::threads::sync::lock;
 use std::io::{self, BufReader, Chain, Cursor, Read};
 use std::sync::{Arc, Mutex};
 
+/// What a pipe holds on Linux, so that one read can empty it.
+const PIPE_BUFFER_BYTES: usize = 64 << 10;
+
+/// The pipe, with the header that was already read put back in front.
 type RawInput<R> = Chain<Cursor<Vec<u8>>, R>;
-/// What is found wrong beneath the decryption, where no report is at hand.
+/// Messages about the outer records. They arise inside `Read::read`, where no report is at hand, and wait here.
 type PendingMessages = Arc<Mutex<Vec<Message>>>;
 
 /// An archive on a pipe, of which only the header has been read.
@@ -29,7 +33,7 @@ impl<R: Read> Piped<R> {
         let mut start = Vec::new();
         input.by_ref().take(HEADER_BYTES as u64).read_to_end(&mut start).map_err(Error::Read)?;
         let Some(header) = Header::read(&start)? else {
-            input.take(512).read_to_end(&mut start).map_err(Error::Read)?;
+            input.take(SIGNATURE_BYTES as u64).read_to_end(&mut start).map_err(Error::Read)?;
             return Err(unreadable(&start));
         };
         Ok(Self { header, input: Cursor::new(start).chain(input) })
@@ -47,7 +51,7 @@ impl<R: Read> Piped<R> {
 }
 
 fn scanner<R: Read>(input: R, geometry: Geometry, trailers: Trailers) -> Result<RecordScanner<BufReader<R>>> {
-    RecordScanner::new(TrailerSkipper::new(BufReader::with_capacity(64 << 10, input), geometry, trailers))
+    RecordScanner::new(TrailerSkipper::new(BufReader::with_capacity(PIPE_BUFFER_BYTES, input), geometry, trailers))
 }
 
 /// The records as they were before any encryption.
@@ -56,6 +60,7 @@ pub struct PipedRecords<R> {
     pending_messages: PendingMessages,
 }
 
+/// The bytes of the records, decrypted if need be.
 enum PlainInput<R> {
     AsStored(RawInput<R>),
     Decrypted(Box<DecryptedInput<R>>),
@@ -107,6 +112,7 @@ impl<R: Read> Read for PlainInput<R> {
     }
 }
 
+/// The records of an encrypted section as they are stored: the envelope and the encrypted chunks.
 struct OuterRecords<R> {
     /// `None` after the end.
     records: Option<RecordChecker<BufReader<RawInput<R>>>>,
@@ -127,12 +133,15 @@ impl<R: Read> OuterRecords<R> {
     }
 }
 
+/// Decrypts the chunks as they come, and reads as their plaintext.
 struct DecryptedInput<R> {
     outer: OuterRecords<R>,
     decryptor: SectionDecryptor,
+    /// The logical offset of the first chunk's record.
     chunks_start: u64,
     /// A chunk that waits while noise stands in for those lost before it.
     ahead: Option<Record>,
+    /// How much of the current chunk's plaintext has been read.
     used: usize,
 }
 

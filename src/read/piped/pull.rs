@@ -14,16 +14,20 @@ use std::ops::Range;
 /// The content of a file with several names is kept, to be read under each. This much stays in memory.
 const KEPT_IN_MEMORY: usize = 16 << 20;
 
+/// One call of the sink, kept until the caller asks for it.
 #[derive(Clone)]
 enum QueuedItem {
     /// The names of the content that follows, or one entry without any.
     Names(Vec<Entry>),
     Bytes(SharedBytes),
+    /// Bytes at this place in the scratch space.
     Kept(Range<u64>),
+    /// A hole of this length.
     Zeros(u64),
     End(TransferEnd),
 }
 
+/// The sink that keeps what one step of the stream delivers.
 #[derive(Default)]
 struct ItemQueue {
     items: VecDeque<QueuedItem>,
@@ -56,15 +60,20 @@ impl Sink for ItemQueue {
     }
 }
 
+/// Hands out the entries of a pipe one at a time, and reads the bytes of the current one.
 pub struct PullReader<R> {
     /// `None` once it has ended or failed.
     stream: Option<StreamReader<R>>,
     queue: ItemQueue,
+    /// Those that were met and have not been returned as errors yet.
     problems: VecDeque<String>,
-    /// The names that are still to come for the kept content, and that content.
+    /// The names that are still to come for the kept content.
     later_names: VecDeque<Entry>,
+    /// That content, to be queued again for each name.
     replay: Vec<QueuedItem>,
+    /// The bytes that `replay` points to.
     kept: Scratch,
+    /// Whether the archive is encrypted, so that no plain byte may reach a temporary file.
     is_secret: bool,
 }
 

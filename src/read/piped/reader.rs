@@ -16,11 +16,13 @@ use crate::threads::resources::Resources;
 use std::collections::VecDeque;
 use std::io::Read;
 
+/// Lists or delivers the entries of a streamable archive on a pipe.
 pub struct StreamReader<R> {
     pub is_encrypted: bool,
     records: PipedRecords<R>,
     router: StreamRouter,
     resources: Resources,
+    /// It is made at the first block, whose size decides how many threads fit in memory.
     pool: Option<Pool<DecodeWorker>>,
     /// For each block in the pool, the tables that came between it and the next.
     later_tables: VecDeque<Vec<Vec<u8>>>,

@@ -18,16 +18,20 @@ use std::ops::Range;
 struct ActiveFile {
     /// How many queued entries share it.
     queued: usize,
+    /// Those of its names that are to be delivered.
     wanted: Vec<Entry>,
     transfer: FileTransfer,
 }
 
+/// Queues the entries of each table, and gives each file its bytes as the blocks arrive.
 #[derive(Default)]
 pub struct StreamRouter {
     joiner: TableJoiner,
     decoder: BlockDecoder,
     active: Option<ActiveFile>,
+    /// The numbers of the tables that were lost, ascending. Their copies in the index can still name the entries.
     missed_tables: VecDeque<Range<u64>>,
+    /// Where the last block ended.
     content_end: u64,
 }
 
@@ -35,7 +39,9 @@ pub struct StreamRouter {
 #[derive(Clone, Copy)]
 enum AtHand<'a> {
     Block(&'a Block),
+    /// A table has come, and its blocks are still to follow.
     NotYet,
+    /// The archive has ended.
     NoMore,
 }
 

@@ -9,6 +9,7 @@ use crate::report::{MessageKind, Report, Severity};
 use crate::storage::damage_messages::damaged_record;
 use crate::storage::source::Source;
 
+/// Reads blocks by their numbers in a layout.
 #[derive(Clone, Copy)]
 pub struct BlockReader<'a> {
     pub source: &'a dyn Source,
@@ -46,6 +47,7 @@ impl BlockReader<'_> {
         self.source.expect_reads(&Vec::from_iter(numbers.into_iter().map(|number| self.layout.physical_range(number))));
     }
 
+    /// The decoded block, with at least its first `wanted` bytes if it is sound.
     pub fn cached_block(self, number: usize, wanted: usize) -> Result<Block> {
         self.cache.get(number, wanted, |wanted, decoder| {
             self.expect([number]);

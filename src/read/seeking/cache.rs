@@ -8,11 +8,15 @@ use crate::threads::sync::lock;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex, OnceLock};
 
+/// A dropped block's memory is used again if it is at most an eighth too large, since the cache does not count the
+/// excess.
+const REUSE_SLACK_DIVISOR: usize = 8;
 /// Holds a tree of ordinary size whole, so that reading it in any order decodes each block once.
 const DEFAULT_CAPACITY: u64 = 512 << 20;
 /// What a slot costs besides its bytes.
 const SLOT_BYTES: u64 = 256;
 
+/// Keeps the decoded blocks that were used last, for readers whose order is not known beforehand.
 #[derive(Default)]
 pub struct BlockCache {
     /// Unknown until it is set or first needed.
@@ -21,20 +25,26 @@ pub struct BlockCache {
     idle_decoders: Mutex<Vec<BlockDecoder>>,
 }
 
+/// The cache's bookkeeping, under one lock that is never held while a block is decoded.
 #[derive(Default)]
 struct Slots {
     by_block: HashMap<usize, Slot>,
     /// The blocks' numbers, by when they were last used.
     by_use: BTreeMap<u64, usize>,
+    /// Counts the uses of all blocks.
     clock: u64,
+    /// The cost of all slots together.
     bytes: u64,
 }
 
+/// The place of one block in the cache.
 #[derive(Default)]
 struct Slot {
     /// Locked while it is decoded, so that other threads wait and do not decode it too.
     block: Arc<Mutex<Option<Block>>>,
+    /// The clock's count when it was last used.
     last_use: u64,
+    /// Its cost, or 0 while it waits for its block.
     bytes: u64,
 }
 
@@ -61,7 +71,10 @@ impl BlockCache {
     pub fn make_room(&self, len: usize) -> Option<Vec<u8>> {
         let dropped = lock(&self.slots).shrink_to(self.capacity().saturating_sub(Self::cost_of(len)), None);
         let buffer_of = |slot: Slot| Arc::into_inner(slot.block)?.into_inner().ok()??.bytes.into_buffer();
-        dropped.into_iter().filter_map(buffer_of).find(|buffer| (len..=len + len / 8).contains(&buffer.capacity()))
+        dropped
+            .into_iter()
+            .filter_map(buffer_of)
+            .find(|buffer| (len..=len + len / REUSE_SLACK_DIVISOR).contains(&buffer.capacity()))
     }
 
     /// Block `number`, with at least its first `wanted` bytes if it is sound.

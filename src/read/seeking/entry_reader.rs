@@ -21,8 +21,9 @@ pub struct EntryReader<'a> {
     /// For each hole, where it ends in the file.
     hole_ends: Vec<u64>,
     position: u64,
-    /// The bytes last fetched, and where in the content they start.
+    /// The bytes that were fetched last.
     held: SharedBytes,
+    /// Where in the content they start.
     held_start: u64,
     /// The CRC of the first so many stored bytes.
     crc: Option<(HoledCrc, u64)>,

@@ -14,10 +14,14 @@ use crate::threads::resources::Resources;
 use std::collections::{HashMap, VecDeque};
 use std::path::PathBuf;
 
-/// The budget is two blocks, so that a file made of two earlier ones needs no disk, or else this.
+/// Under a memory limit, kept parts get an eighth of it. The decoders need the rest.
+const BUDGET_DIVISOR: usize = 8;
+/// The memory for kept parts is two blocks, so that a file made of two earlier ones needs no disk, but at least this.
 const LEAST_BUDGET: usize = 32 << 20;
+/// Spilled parts may be tiny, so this much is gathered for each write.
 const SPILL_BUFFER: usize = 1 << 20;
 
+/// Which blocks a feed will be asked for, and what of each.
 #[derive(Default)]
 pub struct FeedOrder {
     /// The blocks, in the order in which they are first needed.
@@ -25,12 +29,14 @@ pub struct FeedOrder {
     needs: HashMap<usize, BlockNeed>,
 }
 
+/// What is needed of one block.
 #[derive(Default)]
 struct BlockNeed {
-    /// How much of the block's start.
+    /// How much of its start must be decoded.
     len: usize,
-    /// What is asked for after another block has taken over, and in how many slices.
+    /// What is asked for after another block has taken over.
     later: RangeSet,
+    /// In how many slices that is asked for.
     later_slices: u64,
 }
 
@@ -52,26 +58,34 @@ impl FeedOrder {
 struct KeptBlock {
     /// Its bytes are whatever `place` says is in memory.
     block: Block,
+    /// How much of the block could be decoded.
     decoded_len: usize,
     place: KeptPlace,
+    /// It is dropped once this many more slices are taken.
     slices_left: u64,
 }
 
+/// Where the kept parts of a block are. `Packed` says which parts they are.
 enum KeptPlace {
     WholeInMemory,
     InMemory(Packed),
-    /// From this offset on.
+    /// In the temporary file, from this offset on.
     Spilled(Packed, u64),
 }
 
+/// Decodes blocks ahead on a pool, and hands out their slices in the order that was planned.
 pub struct BlockFeed<'a> {
     reader: BlockReader<'a>,
     order: FeedOrder,
     pool: Pool<DecodeWorker>,
     idle: IdleBuffers,
+    /// The block that slices are being taken from, and its number.
     current: Option<(usize, Block)>,
+    /// By number, the earlier blocks that are still needed.
     kept: HashMap<usize, KeptBlock>,
+    /// How many more bytes of those may stay in memory.
     free_budget: usize,
+    /// Holds those that may not.
     spill: Scratch,
 }
 
@@ -96,7 +110,9 @@ impl<'a> BlockFeed<'a> {
         let largest = order.blocks.iter().map(|&block| reader.layout.blocks[block].span.len).max().unwrap_or(0);
         let mut budget = 0;
         if order.needs.values().any(|need| need.later_slices > 0) {
-            budget = LEAST_BUDGET.max(2 * largest).min(resources.memory.map_or(usize::MAX, |most| most as usize / 8));
+            budget = LEAST_BUDGET
+                .max(2 * largest)
+                .min(resources.memory.map_or(usize::MAX, |most| most as usize / BUDGET_DIVISOR));
             // Small inputs must reach the file too.
             budget = if cfg!(fuzzing) { largest / 2 } else { budget };
         }

@@ -8,6 +8,7 @@ use crate::storage::plain_section::PlainSection;
 use std::ops::Range;
 use std::sync::Arc;
 
+/// The blocks and maps of a version and all before it, which lead from a place in the content to a block.
 #[derive(Default)]
 pub struct ContentLayout {
     /// Ascending. After damage, there may be gaps between their spans.
@@ -15,6 +16,7 @@ pub struct ContentLayout {
     pub map: ContentMap,
     /// The stretches of content that no table maps, ascending. Their tables are lost, or a writer passed over them.
     pub unmapped: Vec<Range<Mark>>,
+    /// Where the last map ended.
     mapped_end: Mark,
     /// Oldest first, each with the number of its first block.
     sections: Vec<(usize, Arc<PlainSection>)>,
@@ -23,7 +25,9 @@ pub struct ContentLayout {
 /// Some bytes of one block.
 #[derive(Clone)]
 pub struct Slice {
+    /// The block's number in the layout.
     pub block: usize,
+    /// Within the decoded block.
     pub range: Range<usize>,
 }
 

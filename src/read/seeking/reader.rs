@@ -20,20 +20,25 @@ use std::sync::{Arc, OnceLock};
 
 /// All that is known of a version. It does not hold the source, so that may be of any type.
 pub struct Opened {
+    /// The sections of the whole file.
     pub sections: Sections,
+    /// `None` if it is not encrypted.
     pub archive_key: Option<KeyAndRecord>,
     /// The number of the last whole version.
     pub newest: u64,
+    /// The section of this version.
     pub section: Arc<Section>,
     pub version: Version,
+    /// How a later version names this one.
     pub as_base: Base,
     /// Where the content of a version after it can start. After damage, that is past all that may have been there.
     pub content_end: Mark,
     entries: Vec<Entry>,
     /// Whether its entries are known to be complete and, if the newest was asked for, up to date.
     pub is_whole: bool,
-    /// What opening found wrong, but for the tail.
+    /// What opening found wrong with the sections that this version needs.
     pub section_findings: Vec<Message>,
+    /// The same, and what it found in the tail.
     pub findings: Vec<Message>,
     pub cache: BlockCache,
     /// Listing needs none of the earlier versions' blocks, so they are looked up on first use.
@@ -45,9 +50,11 @@ pub struct Opened {
     by_path: OnceLock<Vec<usize>>,
 }
 
+/// How an archive is to be decrypted, if it is encrypted.
 pub enum Access<'a> {
+    /// With the caller's keys, which may mean asking for a passphrase.
     Keys(&'a Keys),
-    /// From an earlier opening.
+    /// With the archive key from an earlier opening, or `None` if that found no encryption.
     Known(Option<KeyAndRecord>),
 }
 
@@ -179,6 +186,7 @@ fn find_version(chain: &mut VersionChain<'_>, last: StoredVersion, number: u64, 
     })
 }
 
+/// An opened version together with its bytes. Every job that reads by position starts from one.
 #[derive(Clone, Copy)]
 pub struct Reader<'a> {
     pub source: &'a dyn Source,

@@ -29,6 +29,7 @@ pub struct RangeCrcs {
     cuts: Vec<u64>,
     /// For each cut reached so far, the CRC of all before it, and the last cut up to it that ends lost bytes.
     before: Vec<(u32, usize)>,
+    /// By the cut that ends a lost piece, why its intact block did not decode.
     faults: HashMap<usize, Fault>,
 }
 
@@ -90,15 +91,19 @@ impl RangeCrcs {
     }
 }
 
+/// Decodes a block, and keeps only the CRCs of its pieces.
 #[derive(Default)]
 struct CrcWorker {
     decoder: BlockDecoder,
     buffer: Vec<u8>,
 }
 
+/// What a worker found in one block.
 struct CheckedBlock {
+    /// From each cut to the next.
     pieces: Vec<PieceCrc>,
     sound: bool,
+    /// Its memory can be used again.
     payload: Vec<u8>,
 }
 

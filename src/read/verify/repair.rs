@@ -10,6 +10,7 @@ use crate::threads::resources::Resources;
 use std::io::Write;
 use std::ops::Range;
 
+/// How much is copied at a time. A section no longer than this is not worth starting threads for.
 const STEP: u64 = 1 << 20;
 
 fn steps(range: Range<u64>) -> impl Iterator<Item = (u64, usize)> {

@@ -15,6 +15,9 @@ use std::io::{BufRead, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
+/// Mended runs this close are reported as one. Damaged bytes that happen to be right would otherwise split a run.
+const JOINED_DISTANCE: u64 = 64;
+
 /// Returns whether no record is damaged or missing.
 pub fn check_records(scanner: RecordScanner<impl BufRead>, minor: Severity, report: &mut Report<'_>) -> Result<bool> {
     let mut records = RecordChecker::new(scanner, minor);
@@ -45,7 +48,7 @@ pub fn mended_runs(section: &Section) -> Vec<Range<u64>> {
     }
     mended.sort_by_key(|run| run.start);
     mended
-        .chunk_by(|a, b| b.start.saturating_sub(a.end) < 64)
+        .chunk_by(|a, b| b.start.saturating_sub(a.end) < JOINED_DISTANCE)
         .map(|runs| runs[0].start..runs[runs.len() - 1].end)
         .collect()
 }

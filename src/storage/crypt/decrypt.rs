@@ -5,12 +5,15 @@ use super::cipher::Decryptor;
 use super::envelope::{Envelope, KeyAndRecord};
 use std::hash::{BuildHasher, RandomState};
 
+/// Holds the plaintext of one encrypted chunk of a section at a time.
 pub struct SectionDecryptor {
     /// `None` if the section was not made with this key.
     decryptor: Option<Decryptor>,
-    /// The chunk last asked for, and its number.
+    /// The plaintext of the chunk that was last asked for.
     pub plain: Vec<u8>,
+    /// That chunk's number.
     pub number: Option<u64>,
+    /// Whether it decrypted. If not, `plain` is noise.
     pub is_authentic: bool,
 }
 

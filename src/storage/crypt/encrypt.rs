@@ -9,11 +9,13 @@ use crate::format::record::{APPENDED_END_PAYLOAD, Frame, Kind};
 use crate::storage::trailer_writer::TrailerWriter;
 use std::io::{self, Write};
 
+/// Takes the bytes of a section's records, and writes them as encrypted chunks between two copies of the envelope.
 pub struct SectionEncryptor {
     cipher: Encryptor,
     pub envelope: Envelope,
+    /// Chunks on their way to the output.
     encrypted: Vec<u8>,
-    /// Of the plaintext.
+    /// How many bytes of plaintext it has taken.
     pub offset: u64,
 }
 

@@ -51,10 +51,12 @@ fn recipient_count(key_record: &[u8]) -> usize {
     kinds.filter(|kind| !kind.ends_with(b"-grease")).count()
 }
 
+/// What it takes to decrypt a section, besides the user's keys. It is stored before the chunks, and again after them.
 #[derive(Clone, Default)]
 pub struct Envelope {
     /// Only in the first section.
     pub key_record: Option<Vec<u8>>,
+    /// With the payload's nonce. It is empty if both copies are lost.
     pub age_header: Vec<u8>,
 }
 
@@ -134,7 +136,7 @@ pub fn not_encrypted() -> Error {
     Error::Invalid("a key was given, but the archive is not encrypted".to_owned())
 }
 
-/// `None` if the archive is not encrypted.
+/// Opens the archive's key with the user's `keys`. `None` if the archive is not encrypted.
 pub fn unlock(source: &dyn Source, sections: &Sections, keys: &Keys) -> Result<Option<KeyAndRecord>> {
     // A summary could lead a reader past the encrypted versions, and so past the question for a passphrase.
     let is_mixed =

@@ -7,7 +7,9 @@ use std::sync::Arc;
 use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
+/// Text that is wiped from memory when it is dropped.
 pub type Secret = Zeroizing<String>;
+/// Asks the user for the passphrase of the named identity file, or else for the archive's.
 type Ask = dyn Fn(Option<&str>) -> Option<String> + Send + Sync + RefUnwindSafe;
 
 fn check_not_empty(passphrase: &str) -> Result<()> {
@@ -107,9 +109,11 @@ pub struct Encryption {
     pub(super) to: EncryptedTo,
 }
 
+/// Who can open a new archive.
 #[derive(Clone)]
 pub enum EncryptedTo {
     Passphrase(Secret),
+    /// A valid public key in each.
     Recipients(Vec<String>),
 }
 

@@ -18,9 +18,13 @@ pub fn bare_key(line: &str) -> String {
     line.to_owned()
 }
 
+/// Has no values in this build.
 pub enum ArchiveKey {}
+/// Has no values in this build.
 pub enum Encryptor {}
+/// Has no values in this build.
 pub enum Decryptor {}
+/// Has no values in this build.
 pub enum Scrambler {}
 
 impl ArchiveKey {

@@ -13,6 +13,9 @@ use crate::storage::source::Source;
 const FARTHEST_MARKER: u64 = 3 * GROUP_BYTES;
 /// The search reads this much first. It holds the end record or marker that closes a sound section.
 const FIRST_STEP: u64 = 256;
+/// Later steps grow fast, since each may be a request to a server, up to a size that costs little memory.
+const STEP_GROWTH: u64 = 16;
+const LONGEST_STEP: u64 = 1 << 20;
 const LONGEST_END_RECORD: usize = SHORT_FRAME + APPENDED_END_PAYLOAD;
 
 impl Section {
@@ -137,7 +140,7 @@ impl Section {
                 }
             }
             end = start;
-            step = (step * 16).min(1 << 20);
+            step = (step * STEP_GROWTH).min(LONGEST_STEP);
         }
         Ok(false)
     }

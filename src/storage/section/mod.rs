@@ -6,7 +6,7 @@ mod short;
 pub use short::SpareRecord;
 
 use crate::error::{Error, Result};
-use crate::format::header::{Header, unreadable};
+use crate::format::header::{Header, SIGNATURE_BYTES, unreadable};
 use crate::format::record::{BLOCK_FRAME, Frame, Kind};
 use crate::format::recovery::{GROUP_BYTES, Geometry, Group};
 use crate::format::version::End;
@@ -23,6 +23,7 @@ use std::io::{self, BufRead};
 use std::ops::Range;
 use std::sync::Mutex;
 
+/// Where one section lies in the file, and what has been mended of it. It knows nothing of encryption.
 #[derive(Default)]
 pub struct Section {
     /// Nothing is read from this physical offset on.
@@ -31,7 +32,9 @@ pub struct Section {
     pub geometry: Geometry,
     /// `None` if it is damaged past mending.
     pub header: Option<Header>,
+    /// The logical offset after the end record. `None` if the section's end is lost.
     records_end: Option<u64>,
+    /// Whether the marker that closes the last trailer was intact.
     last_marker_seen: bool,
     /// Whether a marker was met that belongs with another header.
     foreign_marker_seen: bool,
@@ -40,8 +43,10 @@ pub struct Section {
     repairs: Mutex<Repairs>,
 }
 
+/// What mending has done to a section so far.
 #[derive(Default)]
 struct Repairs {
+    /// The numbers of the groups that mending has been tried on.
     examined_groups: BTreeSet<u64>,
     /// Logical, in the order found.
     mended: Vec<Range<u64>>,
@@ -54,7 +59,7 @@ impl Section {
 
     /// The error for a file in which nothing of an archive was found.
     pub fn unreadable(&self, source: &dyn Source) -> Result<Error> {
-        Ok(unreadable(&self.raw_bytes(source, 0, 512)?))
+        Ok(unreadable(&self.raw_bytes(source, 0, SIGNATURE_BYTES)?))
     }
 
     /// The bytes at a physical offset, which may lie before the section.

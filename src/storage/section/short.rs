@@ -20,7 +20,7 @@ pub struct SpareRecord {
 }
 
 impl Section {
-    /// Whether it is whole or not, it may have no other protection than spare copies.
+    /// Whether it is too short to survive a bad sector by its own parity, and so relies on spare copies.
     pub fn is_short(&self) -> bool {
         self.records_end.is_some_and(|end| end < SMALLEST_WITH_PARITY)
     }

@@ -21,6 +21,7 @@ use std::sync::{Arc, Mutex};
 /// Every appended section has a header, two version records and an end record.
 const SMALLEST_APPENDED_SECTION: u64 = (HEADER_BYTES + 3 * SHORT_FRAME + APPENDED_END_PAYLOAD) as u64;
 
+/// The sections of one file. The last is found at once, and the others when they are asked for.
 pub struct Sections {
     /// The file's first header, as it stands.
     pub first: Option<Header>,

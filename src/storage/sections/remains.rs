@@ -40,6 +40,7 @@ pub fn later_origins(file: PatchedSource<'_>, stretch: Range<u64>, has_trailers:
 /// What has been seen of one section.
 struct SectionSoFar {
     origin: u64,
+    /// The frame of its version record, which a copy of that record must match.
     version: Option<Frame>,
     /// The [`stage`] of its latest record.
     stage: u8,

@@ -7,6 +7,7 @@ use crate::storage::section::{Section, SpareRecord};
 use crate::storage::source::Source;
 use std::sync::OnceLock;
 
+/// Gathers the spare copies of a file, the first time that they are needed.
 #[derive(Default)]
 pub struct SpareMender {
     /// The copies that differ from the file. Finding them takes a walk through all sections, so it waits for damage.

@@ -22,9 +22,10 @@ const FARTHEST: u64 = 2 * OVERDUE;
 /// The frame, the count of pieces, and the length at the end.
 const RECORD_OVERHEAD: usize = SHORT_FRAME + 2 + SPARE_LENGTH_BYTES;
 
-/// Ascending.
+/// The bytes of short sections that no later section has a copy of yet.
 #[derive(Default)]
 pub struct Exposed {
+    /// Ascending.
     pieces: VecDeque<SparePiece>,
 }
 

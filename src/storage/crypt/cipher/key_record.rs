@@ -19,8 +19,12 @@ use zeroize::Zeroizing;
 
 /// About a second and 256 MiB. It is fixed, so that a fast machine writes nothing that a slow one refuses.
 const WORK_FACTOR: u8 = 18;
+/// The most that an archive may ask of a reader, which takes 1 GiB.
 const MAX_WORK_FACTOR: u8 = 20;
+/// Well above the 75 bytes of an identity's line. The buffer has twice that, so that growing leaves no copy behind.
+const LONGEST_KEY_LINE: usize = 128;
 
+/// The secret key that all sections of one archive are encrypted to.
 pub struct ArchiveKey {
     pub(super) identity: x25519::Identity,
 }
@@ -124,8 +128,8 @@ impl ArchiveKey {
             }
             Err(_) => return Err(malformed()),
         };
-        let mut line = Zeroizing::new(String::with_capacity(256));
-        file.take(128).read_to_string(&mut line).map_err(|_| malformed())?;
+        let mut line = Zeroizing::new(String::with_capacity(2 * LONGEST_KEY_LINE));
+        file.take(LONGEST_KEY_LINE as u64).read_to_string(&mut line).map_err(|_| malformed())?;
         Ok(Some(Self { identity: line.trim_end().parse().map_err(|_| malformed())? }))
     }
 }

@@ -24,10 +24,13 @@ struct AgeFileView {
     shared: Arc<Mutex<AgeFileViewState>>,
 }
 
+/// The part of the age file that is at hand.
 #[derive(Default)]
 struct AgeFileViewState {
     bytes: Vec<u8>,
+    /// The offset of `bytes` in the age file.
     start: u64,
+    /// Where age is reading.
     position: u64,
 }
 
@@ -63,14 +66,17 @@ impl Seek for AgeFileView {
     }
 }
 
+/// Turns plaintext into the chunks of one age file.
 pub struct Encryptor {
     file: StreamWriter<AgeFileView>,
     view: AgeFileView,
 }
 
+/// Decrypts any one chunk of an age file.
 pub struct Decryptor {
     file: StreamReader<AgeFileView>,
     view: AgeFileView,
+    /// Where the first chunk starts in the age file.
     header_len: u64,
 }
 
