@@ -16,7 +16,7 @@ ALL: frozenset[str] = frozenset(
     entry-file entry-copy entry-hardlink-to-latest entry-directory entry-symlink entry-hardlink-by-path
     entry-fifo entry-chardev entry-blockdev
     entry-holes entry-attributes entry-owner-names
-    table-open-file table-seal table-withdrawal table-padding table-coded-column
+    table-open-file table-completion table-withdrawal table-padding table-coded-column
     several-tables several-blocks
     recovery-trailer recovery-several-groups
 
@@ -24,7 +24,7 @@ ALL: frozenset[str] = frozenset(
     recovery-sturdy encrypted-several-chunks encrypted-several-versions
     spare-copies spare-in-encrypted spare-in-long-section spare-splits-section
     map-reference map-reference-backwards map-reference-to-earlier-section several-maps
-    table-seal-with-map table-withdrawal-with-map entry-placed-file entry-removal
+    table-completion-with-map table-withdrawal-with-map entry-placed-file entry-removal
     version-with-time version-without-time version-pruned version-after-gap version-skips-content
     version-replaces-link-target tail-unfinished
     summary-with-base summary-without-base summary-several-tables

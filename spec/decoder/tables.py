@@ -7,8 +7,8 @@ from entries import Entry, File, Kind
 from features import seen
 from wire import ByteReader, Malformed, require
 
-NO_SEAL: int = 0
-SEAL: int = 1
+NO_CLOSING: int = 0
+COMPLETION: int = 1
 WITHDRAWAL: int = 2
 HAS_MAP: int = 0x80
 LARGEST_SIZE: int = 2**63 - 1
@@ -33,9 +33,9 @@ class TableReader:
         self.table_count += 1
         seen("several-maps" if self.has_maps else "several-tables", self.table_count > 1)
         content_start = source.varint()
-        seal_kind = source.unsigned(1)
-        require((seal_kind >= HAS_MAP) == self.has_maps, "a table must have a map just if its section is appendable")
-        self.read_seal(source, seal_kind % HAS_MAP)
+        closing_kind = source.unsigned(1)
+        require((closing_kind >= HAS_MAP) == self.has_maps, "a table must have a map just if its section is appendable")
+        self.read_closing(source, closing_kind % HAS_MAP)
         require(content_start == self.content_end, "a table has the wrong content start")
 
         weight = self.read_map(source) if self.has_maps else 0
@@ -60,18 +60,18 @@ class TableReader:
         """Whether a reader on a pipe hears of this place in the content before it meets the block."""
         return self.has_maps or position >= self.content.blocks_end
 
-    def read_seal(self, source: ByteReader, seal_kind: int) -> None:
-        if seal_kind == NO_SEAL:
+    def read_closing(self, source: ByteReader, closing_kind: int) -> None:
+        if closing_kind == NO_CLOSING:
             return
-        require(seal_kind in (SEAL, WITHDRAWAL), "unknown seal kind")
+        require(closing_kind in (COMPLETION, WITHDRAWAL), "unknown closing kind")
         if self.open_file is None:
-            raise Malformed("a seal has no open file")
+            raise Malformed("a closing has no open file")
         self.open_file.stored_length = source.varint()
         self.content_end += self.open_file.stored_length
-        require(self.is_in_time(self.content_end), "a seal comes after a later file's bytes")
-        name = "table-seal" if seal_kind == SEAL else "table-withdrawal"
+        require(self.is_in_time(self.content_end), "a closing comes after a later file's bytes")
+        name = "table-completion" if closing_kind == COMPLETION else "table-withdrawal"
         seen(name + "-with-map" if self.has_maps else name)
-        if seal_kind == SEAL:
+        if closing_kind == COMPLETION:
             self.open_file.crc = source.unsigned(4)
         else:
             self.open_file.is_withdrawn = True
