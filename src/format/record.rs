@@ -1,7 +1,6 @@
 //! The frame around everything after the header. It is valid only at the offset it was written for.
 
 use super::limits::{MAX_BLOCK_BYTES, MAX_FILE_BYTES, MAX_PAYLOAD_BYTES};
-
 use crate::bytes::fault::{Decoded, Fault, ensure, within};
 use crate::bytes::wire::Fields;
 

@@ -22,10 +22,9 @@ use crate::storage::sections::Sections;
 use crate::storage::source::Source;
 use loader::VersionLoader;
 use losses::VersionLosses;
-use walk::{NOT_EARLIER, OUT_OF_ORDER, VersionWalk};
-
 use std::collections::HashMap;
 use std::sync::Arc;
+use walk::{NOT_EARLIER, OUT_OF_ORDER, VersionWalk};
 
 /// Room that is left for a version whose content's end is lost, so that the next cannot overlap it even after a
 /// repair. No version stores 16 TiB, nor four times that with its repeats.

@@ -1,11 +1,10 @@
 //! One file of an archive as `Read + Seek`.
 
 use super::reader::Reader;
-use crate::read::blocks::SharedBytes;
-
 use crate::error::{Error, Result};
 use crate::format::entry::{ContentState, Entry, Hole};
 use crate::format::holes::HoledCrc;
+use crate::read::blocks::SharedBytes;
 use crate::storage::damage_messages::MISSING;
 use std::fmt;
 use std::io::{self, Read, Seek, SeekFrom};

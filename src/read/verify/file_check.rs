@@ -4,15 +4,14 @@
 //! follows from the CRCs of all that lies before its two ends. So each block is decoded once, only
 //! those are kept, and the time is in proportion to the blocks and the index.
 
-use crate::read::blocks::{CodedBlock, IdleBuffers, cause_of_loss, decoding_pool};
-use crate::read::seeking::BlockReader;
-
 use crate::bytes::fault::Fault;
 use crate::codec::BlockDecoder;
 use crate::error::Result;
 use crate::format::entry::{Content, ContentState, Hole};
 use crate::format::holes::{joined_crc, with_zeros};
 use crate::format::record::checksum_matches;
+use crate::read::blocks::{CodedBlock, IdleBuffers, cause_of_loss, decoding_pool};
+use crate::read::seeking::BlockReader;
 use crate::report::Report;
 use crate::storage::damage_messages::{FAILS_CRC, MISSING};
 use crate::threads::pool::{Pool, Worker};

@@ -5,7 +5,6 @@ use super::envelope::{Envelope, KeyAndRecord};
 use super::{CHUNK_RECORD, ENCRYPTED_CHUNK, PLAIN_CHUNK};
 use crate::format::header::Header;
 use crate::format::record::{APPENDED_END_PAYLOAD, Frame, Kind};
-
 use crate::storage::trailer_writer::TrailerWriter;
 use std::io::{self, Write};
 

@@ -11,10 +11,9 @@ use crate::bytes::fault::ensure;
 use crate::error::{Error, Result};
 use crate::format::header::{HEADER_BYTES, Header};
 use crate::format::record::{APPENDED_END_PAYLOAD, SHORT_FRAME};
+use crate::threads::sync::lock;
 use remains::{holds_records, later_origins};
 use spare_mender::SpareMender;
-
-use crate::threads::sync::lock;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
