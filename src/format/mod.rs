@@ -10,5 +10,6 @@ pub mod limits;
 pub mod record;
 pub mod recovery;
 pub mod references;
+pub mod runs;
 pub mod table;
 pub mod version;

@@ -2,13 +2,13 @@
 
 use super::coverage::Coverage;
 use super::event::MountEvent;
-use super::holes::{hole_ends, runs};
 use super::pieces::FilePosition;
 use super::read_ahead::ReadAhead;
 use super::store::ContentStore;
 use crate::error::{Error, Result};
 use crate::format::entry::{Content, Entry};
 use crate::format::holes::with_zeros;
+use crate::format::runs::{hole_ends, runs};
 use crate::platform::fuse::{FileSystem, NodeId, NodeStatus, Unreadable};
 use crate::read::FAILS_CRC;
 use crate::report::{Message, MessageKind, Severity};

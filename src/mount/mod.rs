@@ -5,7 +5,6 @@ mod decoders;
 mod event;
 mod files;
 mod forecast;
-mod holes;
 mod names;
 mod pieces;
 mod read_ahead;

@@ -2,8 +2,9 @@
 
 use super::reader::Reader;
 use crate::error::{Error, Result};
-use crate::format::entry::{ContentState, Entry, Hole};
+use crate::format::entry::{ContentState, Entry};
 use crate::format::holes::HoledCrc;
+use crate::format::runs::{hole_ends, runs};
 use crate::read::blocks::SharedBytes;
 use crate::storage::damage_messages::MISSING;
 use std::fmt;
@@ -32,15 +33,10 @@ pub struct EntryReader<'a> {
 impl<'a> Reader<'a> {
     pub fn open_entry(self, index: usize) -> EntryReader<'a> {
         let entry = &self.entries()[index];
-        let mut in_holes = 0;
-        let hole_ends = entry.content.holes().iter().map(|hole| {
-            in_holes += hole.len;
-            hole.at + in_holes
-        });
         EntryReader {
             reader: self,
             entry,
-            hole_ends: hole_ends.collect(),
+            hole_ends: hole_ends(&entry.content),
             position: 0,
             held: SharedBytes::default(),
             held_start: 0,
@@ -117,26 +113,15 @@ impl fmt::Debug for EntryReader<'_> {
 impl Read for EntryReader<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         self.check_known()?;
-        if self.position >= self.entry.content.size || out.is_empty() {
-            return Ok(0);
-        }
-        let next = self.hole_ends.partition_point(|&end| end <= self.position);
-        let size = self.entry.content.size;
-        // The end of the file serves as one last, empty hole.
-        let (hole, hole_end) = self
-            .entry
-            .content
-            .holes()
-            .get(next)
-            .map_or((Hole { at: self.entry.content.stored, len: 0 }, size), |&hole| (hole, self.hole_ends[next]));
-        let before_hole = (hole_end - hole.len).saturating_sub(self.position);
-        let most =
-            (if before_hole > 0 { before_hole } else { hole_end - self.position }).min(out.len() as u64) as usize;
-        let count = if before_hole > 0 {
-            self.read_stored(hole.at - before_hole, &mut out[..most]).map_err(as_io_error)?
-        } else {
-            out[..most].fill(0);
-            most
+        let wanted = self.position..self.position.saturating_add(out.len() as u64);
+        let Some(run) = runs(&self.entry.content, &self.hole_ends, wanted).next() else { return Ok(0) };
+        let out = &mut out[..(run.range.end - run.range.start) as usize];
+        let count = match run.stored {
+            Some(stored) => self.read_stored(stored, out).map_err(as_io_error)?,
+            None => {
+                out.fill(0);
+                out.len()
+            }
         };
         self.check_crc_if_complete()?;
         self.position += count as u64;

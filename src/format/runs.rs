@@ -1,6 +1,6 @@
-//! Which parts of a file are stored, and which are holes.
+//! Which parts of a file are stored and which are holes, for readers that go to any position in it.
 
-use crate::format::entry::Content;
+use super::entry::Content;
 use std::ops::Range;
 
 /// A part of a file that is all hole, or all stored.
