@@ -1,6 +1,7 @@
 //! A file's stored bytes with its holes put back, and the CRC of the whole.
 
-use super::entry::Hole;
+use super::entry::{Content, Hole};
+use super::record::checksum_matches;
 use crc32fast::Hasher;
 use std::sync::Arc;
 
@@ -88,6 +89,12 @@ impl HoledCrc {
             if self.size == 0 { crc32 } else { joined_crc(self.hasher.clone().finalize(), crc32, bytes.len() as u64) };
         self.hasher = Hasher::new_with_initial(joined);
         self.size += bytes.len() as u64;
+    }
+
+    /// Whether the bytes that it was given are all of this file, and have its CRC.
+    pub fn matches(self, content: &Content) -> bool {
+        let (size, crc32) = self.finish();
+        size == content.size && checksum_matches(crc32, content.crc32)
     }
 
     /// The file's size and CRC.

@@ -7,13 +7,12 @@ use super::read_ahead::ReadAhead;
 use super::store::ContentStore;
 use crate::error::{Error, Result};
 use crate::format::entry::{Content, Entry};
-use crate::format::holes::with_zeros;
+use crate::format::holes::HoledCrc;
 use crate::format::runs::{hole_ends, runs};
 use crate::platform::fuse::{FileSystem, NodeId, NodeStatus, Unreadable};
 use crate::read::FAILS_CRC;
 use crate::report::{Message, MessageKind, Severity};
 use crate::threads::sync::lock;
-use crc32fast::Hasher;
 use std::collections::{HashMap, HashSet};
 use std::io::ErrorKind;
 use std::ops::Range;
@@ -164,14 +163,9 @@ impl ServedFiles {
 
     /// Goes through the whole file, and fills `out` from `start` on the way.
     fn check_whole(&self, file: ServedFile<'_>, start: u64, out: &mut [u8]) -> Result<()> {
-        let mut crc32 = 0;
-        let mut hashed = 0;
-        let skip = |crc32, zeros| if zeros == 0 { crc32 } else { with_zeros(crc32, zeros) };
+        let mut crc = HoledCrc::new(file.content.holes.clone());
         let doubt = self.visit(file, 0..file.content.size, |position, bytes| {
-            let mut hasher = Hasher::new_with_initial(skip(crc32, position - hashed));
-            hasher.update(bytes);
-            crc32 = hasher.finalize();
-            hashed = position + bytes.len() as u64;
+            crc.update(bytes);
             copy_overlap(position, bytes, start, out);
         });
         // A failure of the source may pass, so only damage is remembered.
@@ -180,7 +174,7 @@ impl ServedFiles {
                 self.judge(file, Verdict::Lost);
             }
         })?;
-        if skip(crc32, file.content.size - hashed) != file.content.crc32 {
+        if !crc.matches(file.content) {
             self.judge(file, Verdict::Lost);
             return Err(Error::Damaged(doubt.unwrap_or_else(|| FAILS_CRC.to_owned())));
         }

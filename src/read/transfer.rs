@@ -4,7 +4,6 @@ use super::blocks::SharedBytes;
 use crate::error::{Error, Result};
 use crate::format::entry::{Content, ContentState, Entry};
 use crate::format::holes::{BytesOrHole, HoleCursor, HoledCrc};
-use crate::format::record::checksum_matches;
 use crate::report::{MessageKind, Report};
 use crate::storage::damage_messages::FAILS_CRC;
 use std::collections::HashSet;
@@ -123,8 +122,7 @@ impl FileTransfer {
         let content = &names[0].content;
         let mut crc = std::mem::replace(&mut self.crc, HoledCrc::new(None));
         crc.update(bytes);
-        let (size, crc32) = crc.finish();
-        if size != content.size || !checksum_matches(crc32, content.crc32) {
+        if !crc.matches(content) {
             return self.fail(names, FAILS_CRC, delivery);
         }
         self.send(names, bytes, delivery)?;

@@ -86,8 +86,7 @@ impl<'a> EntryReader<'a> {
 
     fn check_crc_if_complete(&mut self) -> Result<()> {
         if let Some((crc, _)) = self.crc.take_if(|(_, checked)| *checked == self.entry.content.stored) {
-            let (_, crc32) = crc.finish();
-            self.failed_crc = crc32 != self.entry.content.crc32;
+            self.failed_crc = !crc.matches(&self.entry.content);
         }
         if self.failed_crc { Err(Error::Damaged("the content fails its CRC".to_owned())) } else { Ok(()) }
     }
