@@ -1,17 +1,50 @@
 //! Processor features, chosen at run time. Every path computes the same bytes.
 #![allow(unsafe_code)]
 
-/// Runs `kernel`, compiled for AVX2 and BMI2 where the processor has them.
+/// Evaluates an expression, compiled for AVX2 and BMI2 where the processor has them.
 ///
-/// Only code that is inlined into the closure gains, so mark it `#[inline(always)]`.
-#[inline(always)]
-pub fn accelerated<T>(kernel: impl FnOnce() -> T) -> T {
-    #[cfg(target_arch = "x86_64")]
-    if x86::is_modern() {
-        // SAFETY: `is_modern` found every feature that `run_modern` enables.
-        return unsafe { x86::run_modern(kernel) };
-    }
-    kernel()
+/// Only code that is inlined into it gains, so mark what it calls `#[inline(always)]`. It runs as a closure, which `?`
+/// leaves. This is a macro so that a profile names each use after the function around it, as `encode::avx2`.
+macro_rules! accelerated {
+    ($kernel:expr) => {{
+        #[cfg(target_arch = "x86_64")]
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,movbe")]
+        fn avx2<T>(kernel: impl FnOnce() -> T) -> T {
+            kernel()
+        }
+
+        #[inline(always)]
+        #[allow(unsafe_code)]
+        fn dispatch<T>(kernel: impl FnOnce() -> T) -> T {
+            #[cfg(target_arch = "x86_64")]
+            if $crate::platform::cpu::has_avx2() {
+                // SAFETY: `has_avx2` found every feature that `avx2` enables.
+                return unsafe { avx2(kernel) };
+            }
+            kernel()
+        }
+
+        dispatch(
+            #[inline(always)]
+            || $kernel,
+        )
+    }};
+}
+
+pub(crate) use accelerated;
+
+/// Whether the processor has all that [`accelerated`] uses.
+#[cfg(target_arch = "x86_64")]
+pub fn has_avx2() -> bool {
+    static HAS_ALL: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| {
+        std::env::var_os("EAH_PORTABLE").is_none()
+            && is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("bmi1")
+            && is_x86_feature_detected!("bmi2")
+            && is_x86_feature_detected!("lzcnt")
+            && is_x86_feature_detected!("movbe")
+    });
+    *HAS_ALL
 }
 
 /// Hints that `items[index]` is read soon. An index out of range is harmless.
@@ -44,28 +77,6 @@ pub fn positions_of(bytes: &[u8; 16], wanted: u8) -> u16 {
 #[cfg(any(test, not(target_arch = "x86_64")))]
 fn portable_positions_of(bytes: &[u8; 16], wanted: u8) -> u16 {
     (0..16).fold(0, |mask, index| mask | u16::from(bytes[index] == wanted) << index)
-}
-
-#[cfg(target_arch = "x86_64")]
-mod x86 {
-    use std::sync::LazyLock;
-
-    pub fn is_modern() -> bool {
-        static MODERN: LazyLock<bool> = LazyLock::new(|| {
-            std::env::var_os("EAH_PORTABLE").is_none()
-                && is_x86_feature_detected!("avx2")
-                && is_x86_feature_detected!("bmi1")
-                && is_x86_feature_detected!("bmi2")
-                && is_x86_feature_detected!("lzcnt")
-                && is_x86_feature_detected!("movbe")
-        });
-        *MODERN
-    }
-
-    #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,movbe")]
-    pub fn run_modern<T>(kernel: impl FnOnce() -> T) -> T {
-        kernel()
-    }
 }
 
 #[cfg(test)]

@@ -74,10 +74,7 @@ pub fn decode(
     while done < sorted.len() {
         streams.take(input, MAX_STREAM_SYMBOLS.min(2 * (sorted.len() - done)), symbols)?;
         ensure(!symbols.is_empty(), "a rank stream is empty")?;
-        done += accelerated(
-            #[inline(always)]
-            || unrank_part(symbols, &mut ranking, &mut sorted[done..]),
-        )?;
+        done += accelerated!(unrank_part(symbols, &mut ranking, &mut sorted[done..]))?;
     }
     Ok(())
 }

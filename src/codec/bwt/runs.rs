@@ -74,14 +74,11 @@ pub fn encode(sorted: &[u8], streams: &mut ByteStringWriter<'_>) {
     let mut runs = Vec::new();
     let mut rest = sorted;
     while !rest.is_empty() {
-        accelerated(
-            #[inline(always)]
-            || {
-                find_run_ends(rest, runs_per_part, &mut runs);
-                let part = rest.split_off(..runs[runs.len() - 1] as usize).expect("runs end inside their bytes");
-                encode_part(part, &mut runs, streams);
-            },
-        );
+        accelerated!({
+            find_run_ends(rest, runs_per_part, &mut runs);
+            let part = rest.split_off(..runs[runs.len() - 1] as usize).expect("runs end inside their bytes");
+            encode_part(part, &mut runs, streams);
+        });
     }
 }
 
@@ -161,10 +158,7 @@ impl RunDecoder {
             ensure(runs.symbols() > 0, "a part has no runs")?;
             let lengths = streams.open_guided(input, runs.symbols(), &mut self.length_tables)?;
             let extra = BitReader::whole(input.counted("the size of the extra bits", 4 * runs.symbols())?);
-            done += accelerated(
-                #[inline(always)]
-                || decode_part(queue, runs, lengths, extra, &mut sorted[done..]),
-            )?;
+            done += accelerated!(decode_part(queue, runs, lengths, extra, &mut sorted[done..]))?;
         }
         Ok(())
     }

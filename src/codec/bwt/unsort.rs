@@ -49,26 +49,23 @@ pub fn restore(piece: &mut [u8], starts: &[u32], next_rows: &mut Vec<u32>) {
     let stride = chain_len(piece.len());
     let mut rows = starts.to_vec();
     let mut tiles = [[0; TILE]; MAX_CHAINS];
-    accelerated(
-        #[inline(always)]
-        || {
-            for done in (0..stride.min(piece.len())).step_by(TILE) {
-                for step in 0..TILE {
-                    for (row, tile) in rows.iter_mut().zip(&mut tiles) {
-                        tile[step] = first.byte_in(*row);
-                        *row = next_rows[*row as usize];
-                        prefetch(next_rows, *row as usize);
-                    }
-                }
-                for (chain, tile) in piece.chunks_mut(stride).zip(&tiles) {
-                    if let Some(rest) = chain.get_mut(done..) {
-                        let count = rest.len().min(TILE);
-                        rest[..count].copy_from_slice(&tile[..count]);
-                    }
+    accelerated!({
+        for done in (0..stride.min(piece.len())).step_by(TILE) {
+            for step in 0..TILE {
+                for (row, tile) in rows.iter_mut().zip(&mut tiles) {
+                    tile[step] = first.byte_in(*row);
+                    *row = next_rows[*row as usize];
+                    prefetch(next_rows, *row as usize);
                 }
             }
-        },
-    );
+            for (chain, tile) in piece.chunks_mut(stride).zip(&tiles) {
+                if let Some(rest) = chain.get_mut(done..) {
+                    let count = rest.len().min(TILE);
+                    rest[..count].copy_from_slice(&tile[..count]);
+                }
+            }
+        }
+    });
 }
 
 /// Links each row to the row of the suffix one byte later. Returns where each byte's rows end.

@@ -54,10 +54,7 @@ pub fn find(data: &[u8]) -> Vec<Range<usize>> {
         return Vec::new();
     }
     let mut aligner = StrandAligner::new(data.len());
-    let anchors = accelerated(
-        #[inline(always)]
-        || anchors(data),
-    );
+    let anchors = accelerated!(anchors(data));
     for anchor in anchors {
         aligner.visit(anchor);
     }

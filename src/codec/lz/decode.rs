@@ -73,13 +73,10 @@ impl LzDecoder {
             streams.take(input, most_literals, &mut self.literals)?;
         }
         let last_offset = recent.offsets[0];
-        let literal_count = accelerated(
-            #[inline(always)]
-            || {
-                self.sequences.read(form, streams, input, segment.len())?;
-                self.sequences.resolve(recent, segment.clone())
-            },
-        )?;
+        let literal_count = accelerated!({
+            self.sequences.read(form, streams, input, segment.len())?;
+            self.sequences.resolve(recent, segment.clone())
+        })?;
         if form == TransformForm::Second {
             let modes = input.byte()?;
             if modes != UNGUIDED {
@@ -91,10 +88,7 @@ impl LzDecoder {
                 let mut kinds = [open(modes & 15, replacing)?, open(modes >> 4, new)?];
                 let stated: usize = kinds.iter().map(|kind| kind.symbols.symbols()).sum();
                 ensure(stated == literal_count, "a segment does not add up to its length")?;
-                accelerated(
-                    #[inline(always)]
-                    || copy_guided(&self.sequences, &mut kinds, last_offset, segment, out),
-                );
+                accelerated!(copy_guided(&self.sequences, &mut kinds, last_offset, segment, out));
                 for kind in &kinds {
                     kind.symbols.finish(kind.count)?;
                 }
@@ -104,10 +98,7 @@ impl LzDecoder {
         }
         ensure(self.literals.len() == literal_count, "a segment does not add up to its length")?;
         self.literals.extend_from_slice(&[0; STEP]);
-        accelerated(
-            #[inline(always)]
-            || copy_unguided(&self.sequences.resolved, &self.literals, segment, out),
-        );
+        accelerated!(copy_unguided(&self.sequences.resolved, &self.literals, segment, out));
         Ok(())
     }
 }

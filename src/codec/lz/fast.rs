@@ -5,6 +5,7 @@ use super::segment::SegmentWriter;
 use super::symbols::FIRST_MATCH_POSITION;
 use crate::codec::content::ByteStatistics;
 use crate::codec::matching::{HASH_MARGIN, Match, backward_length, common_length, hash_at, word_at};
+use crate::platform::cpu::accelerated;
 use crate::platform::memory::zeroed;
 
 /// The table by the short hash has a quarter of the slots of that by the long one.
@@ -43,20 +44,21 @@ impl PositionTable {
     }
 }
 
-#[inline(always)]
 pub fn parse(data: &[u8], slot_bits: u32, writer: &mut SegmentWriter<'_>) {
-    let mut long = PositionTable::new(slot_bits, data.len());
-    let mut short = PositionTable::new(slot_bits - SHORT_BITS_FEWER, data.len());
-    let limit = data.len().saturating_sub(HASH_MARGIN);
-    let mut position = FIRST_MATCH_POSITION;
-    while position < limit {
-        let end = limit.min(position + REGION);
-        position = if ByteStatistics::of(&data[position..end]).is_narrow() {
-            parse_narrow(data, position, end, &mut long, writer)
-        } else {
-            parse_region(data, position, end, &mut long, &mut short, writer)
-        };
-    }
+    accelerated!({
+        let mut long = PositionTable::new(slot_bits, data.len());
+        let mut short = PositionTable::new(slot_bits - SHORT_BITS_FEWER, data.len());
+        let limit = data.len().saturating_sub(HASH_MARGIN);
+        let mut position = FIRST_MATCH_POSITION;
+        while position < limit {
+            let end = limit.min(position + REGION);
+            position = if ByteStatistics::of(&data[position..end]).is_narrow() {
+                parse_narrow(data, position, end, &mut long, writer)
+            } else {
+                parse_region(data, position, end, &mut long, &mut short, writer)
+            };
+        }
+    });
 }
 
 /// Extends the match backwards and writes it. Returns where it ends.

@@ -8,6 +8,7 @@ use super::symbols::{FIRST_MATCH_POSITION, RecentOffsets, split_offset};
 use crate::codec::content::{ByteStatistics, looks_random};
 use crate::codec::matching::{HASH_MARGIN, Match, backward_length, common_length, word_at};
 use crate::codec::repeats::Repeat;
+use crate::platform::cpu::accelerated;
 
 /// Rough costs, in quarter bits. On programs, source and tables, a third more or less of any costs under 0.5%.
 const NEW_OFFSET_COST: i32 = 48;
@@ -120,7 +121,6 @@ fn likeness(data: &[u8], position: usize, offset: u32) -> i32 {
 }
 
 /// `lookahead` is how many positions after a match's start may offer a better one.
-#[inline(always)]
 pub fn parse(
     data: &[u8],
     repeats: &[Repeat],
@@ -128,53 +128,55 @@ pub fn parse(
     lookahead: usize,
     writer: &mut SegmentWriter<'_>,
 ) {
-    let mut parser = LazyParser {
-        data,
-        finder: MatchFinder::new(data.len(), settings),
-        repeats: LongRepeats { ahead: repeats },
-        literal_cost: 0,
-        byte_worth: 0,
-    };
-    let limit = data.len().saturating_sub(HASH_MARGIN);
-    let mut position = FIRST_MATCH_POSITION;
-    let mut region_end = 0;
-    while position < limit {
-        if position >= region_end {
-            region_end = limit.min(position + REGION);
-            if looks_random(&data[position..region_end]) {
-                position = parser.repeats.take_all(position..region_end, writer);
-                continue;
-            }
-            let statistics = ByteStatistics::of(&data[position..region_end]);
-            parser.finder.set_narrow(statistics.is_narrow());
-            parser.literal_cost = if statistics.is_narrow() {
-                NARROW_LITERAL_COST
-            } else {
-                (BIT_COST as f32 * statistics.bits_per_byte()).max(LEAST_LITERAL_COST) as i32
-            };
-            parser.byte_worth = parser.literal_cost.min(BYTE_WORTH);
-        }
-        let Some(mut best) = parser.best_at(position, writer.recent) else {
-            position += 1 + ((position - writer.position) >> SKIP_GROWTH_BITS).min(LONGEST_SKIP);
-            continue;
+    accelerated!({
+        let mut parser = LazyParser {
+            data,
+            finder: MatchFinder::new(data.len(), settings),
+            repeats: LongRepeats { ahead: repeats },
+            literal_cost: 0,
+            byte_worth: 0,
         };
-        let mut start = position;
-        while position < start + lookahead
-            && position + 1 < limit
-            && position + 1 < start + best.found.length as usize
-            && best.found.length < GOOD_ENOUGH
-        {
-            position += 1;
-            let delay = (position - start) as i32;
-            if let Some(later) =
-                parser.best_at(position, writer.recent).filter(|later| later.gain > best.gain + DELAY_COST * delay)
-            {
-                best = later;
-                start = position;
+        let limit = data.len().saturating_sub(HASH_MARGIN);
+        let mut position = FIRST_MATCH_POSITION;
+        let mut region_end = 0;
+        while position < limit {
+            if position >= region_end {
+                region_end = limit.min(position + REGION);
+                if looks_random(&data[position..region_end]) {
+                    position = parser.repeats.take_all(position..region_end, writer);
+                    continue;
+                }
+                let statistics = ByteStatistics::of(&data[position..region_end]);
+                parser.finder.set_narrow(statistics.is_narrow());
+                parser.literal_cost = if statistics.is_narrow() {
+                    NARROW_LITERAL_COST
+                } else {
+                    (BIT_COST as f32 * statistics.bits_per_byte()).max(LEAST_LITERAL_COST) as i32
+                };
+                parser.byte_worth = parser.literal_cost.min(BYTE_WORTH);
             }
+            let Some(mut best) = parser.best_at(position, writer.recent) else {
+                position += 1 + ((position - writer.position) >> SKIP_GROWTH_BITS).min(LONGEST_SKIP);
+                continue;
+            };
+            let mut start = position;
+            while position < start + lookahead
+                && position + 1 < limit
+                && position + 1 < start + best.found.length as usize
+                && best.found.length < GOOD_ENOUGH
+            {
+                position += 1;
+                let delay = (position - start) as i32;
+                if let Some(later) =
+                    parser.best_at(position, writer.recent).filter(|later| later.gain > best.gain + DELAY_COST * delay)
+                {
+                    best = later;
+                    start = position;
+                }
+            }
+            let before = backward_length(data, start, best.found.offset as usize, writer.position);
+            writer.push(start - before, Match { length: best.found.length + before as u32, ..best.found });
+            position = writer.position;
         }
-        let before = backward_length(data, start, best.found.offset as usize, writer.position);
-        writer.push(start - before, Match { length: best.found.length + before as u32, ..best.found });
-        position = writer.position;
-    }
+    });
 }

@@ -20,7 +20,6 @@ use super::content::ByteStatistics;
 use super::recipe::Level;
 use super::repeats::Repeat;
 use super::streams::ByteStringWriter;
-use crate::platform::cpu::accelerated;
 use optimal::Thoroughness;
 use rows::FinderSettings;
 use segment::SegmentWriter;
@@ -92,22 +91,14 @@ pub fn encode(data: &[u8], repeats: &[Repeat], level: Level, streams: ByteString
     };
     let mut writer = SegmentWriter::new(data, literal_sample, streams);
     match ParserChoice::of(level, ByteStatistics::of(data).may_be_text()) {
-        ParserChoice::Fast { slot_bits } => accelerated(
-            #[inline(always)]
-            || fast::parse(data, slot_bits, &mut writer),
-        ),
-        ParserChoice::Lazy { settings, lookahead } => accelerated(
-            #[inline(always)]
-            || lazy::parse(data, repeats, settings, lookahead, &mut writer),
-        ),
-        ParserChoice::Optimal(settings, thoroughness) => accelerated(
-            #[inline(always)]
-            || optimal::parse(data, repeats, settings, thoroughness, &mut writer),
-        ),
-        ParserChoice::FarOptimal(settings, thoroughness) => accelerated(
-            #[inline(always)]
-            || optimal::parse(data, repeats, settings, thoroughness, &mut writer),
-        ),
+        ParserChoice::Fast { slot_bits } => fast::parse(data, slot_bits, &mut writer),
+        ParserChoice::Lazy { settings, lookahead } => lazy::parse(data, repeats, settings, lookahead, &mut writer),
+        ParserChoice::Optimal(settings, thoroughness) => {
+            optimal::parse(data, repeats, settings, thoroughness, &mut writer)
+        }
+        ParserChoice::FarOptimal(settings, thoroughness) => {
+            optimal::parse(data, repeats, settings, thoroughness, &mut writer)
+        }
     }
     writer.finish();
 }

@@ -19,6 +19,7 @@ use super::symbols::{FIRST_MATCH_POSITION, LONG_MATCH, MIN_MATCH, NEW_OFFSET, Re
 use crate::codec::content::{ByteStatistics, looks_random};
 use crate::codec::matching::{HASH_MARGIN, Match, backward_length, common_length, word_at};
 use crate::codec::repeats::Repeat;
+use crate::platform::cpu::accelerated;
 use std::hint::select_unpredictable as select;
 
 /// How much work the parser does, which the level decides.
@@ -148,7 +149,6 @@ struct OptimalParser<'a, const TABLES: usize> {
     path: Vec<(usize, Match)>,
 }
 
-#[inline(always)]
 pub fn parse<const TABLES: usize>(
     data: &[u8],
     repeats: &[Repeat],
@@ -156,50 +156,52 @@ pub fn parse<const TABLES: usize>(
     thoroughness: Thoroughness,
     writer: &mut SegmentWriter<'_>,
 ) {
-    let mut parser = OptimalParser {
-        data,
-        finder: MatchFinder::new(data.len(), settings),
-        repeats: LongRepeats { ahead: repeats },
-        thoroughness,
-        prices: Prices::new(&ByteStatistics::of(&data[..data.len().min(REGION)]).counts),
-        shortest_recent: MIN_MATCH,
-        shortest_new: SHORTEST_NEW,
-        start: FIRST_MATCH_POSITION,
-        arrivals: Box::new([[UNREACHED; POSITIONS]; 2]),
-        to_visit: PositionSet::NONE,
-        covered: 0,
-        offers: Vec::new(),
-        exit: None,
-        matches: Vec::new(),
-        path: Vec::new(),
-    };
-    let limit = data.len().saturating_sub(HASH_MARGIN);
-    let mut region_end = 0;
-    let mut last_command = 0;
-    let mut visited = 0;
-    let mut next_refresh = 0;
-    while parser.start < limit {
-        if parser.start >= region_end {
-            region_end = limit.min(parser.start + REGION);
-            let region = parser.start..region_end;
-            if looks_random(&data[region.clone()]) {
-                parser.start = parser.repeats.take_all(region, writer);
-                continue;
+    accelerated!({
+        let mut parser = OptimalParser {
+            data,
+            finder: MatchFinder::new(data.len(), settings),
+            repeats: LongRepeats { ahead: repeats },
+            thoroughness,
+            prices: Prices::new(&ByteStatistics::of(&data[..data.len().min(REGION)]).counts),
+            shortest_recent: MIN_MATCH,
+            shortest_new: SHORTEST_NEW,
+            start: FIRST_MATCH_POSITION,
+            arrivals: Box::new([[UNREACHED; POSITIONS]; 2]),
+            to_visit: PositionSet::NONE,
+            covered: 0,
+            offers: Vec::new(),
+            exit: None,
+            matches: Vec::new(),
+            path: Vec::new(),
+        };
+        let limit = data.len().saturating_sub(HASH_MARGIN);
+        let mut region_end = 0;
+        let mut last_command = 0;
+        let mut visited = 0;
+        let mut next_refresh = 0;
+        while parser.start < limit {
+            if parser.start >= region_end {
+                region_end = limit.min(parser.start + REGION);
+                let region = parser.start..region_end;
+                if looks_random(&data[region.clone()]) {
+                    parser.start = parser.repeats.take_all(region, writer);
+                    continue;
+                }
+                let narrow = ByteStatistics::of(&data[region]).is_narrow();
+                parser.finder.set_narrow(narrow);
+                parser.shortest_recent = if narrow { NARROW_SHORTEST_RECENT } else { MIN_MATCH };
+                parser.shortest_new = if narrow { NARROW_SHORTEST_NEW } else { SHORTEST_NEW };
             }
-            let narrow = ByteStatistics::of(&data[region]).is_narrow();
-            parser.finder.set_narrow(narrow);
-            parser.shortest_recent = if narrow { NARROW_SHORTEST_RECENT } else { MIN_MATCH };
-            parser.shortest_new = if narrow { NARROW_SHORTEST_NEW } else { SHORTEST_NEW };
+            if visited >= next_refresh {
+                parser.prices.refresh();
+                next_refresh = visited + visited.clamp(FEWEST_VISITS_PER_REFRESH, VISITS_PER_REFRESH);
+            }
+            let run = (parser.start - writer.position) as u32;
+            let first = PathEnd { cost: BASE_COST, recent: writer.recent, run, command: last_command, ..NO_PATH };
+            let last = parser.explore(first, STRETCH.min(limit - parser.start), &mut visited);
+            parser.commit(last, &mut last_command, writer);
         }
-        if visited >= next_refresh {
-            parser.prices.refresh();
-            next_refresh = visited + visited.clamp(FEWEST_VISITS_PER_REFRESH, VISITS_PER_REFRESH);
-        }
-        let run = (parser.start - writer.position) as u32;
-        let first = PathEnd { cost: BASE_COST, recent: writer.recent, run, command: last_command, ..NO_PATH };
-        let last = parser.explore(first, STRETCH.min(limit - parser.start), &mut visited);
-        parser.commit(last, &mut last_command, writer);
-    }
+    });
 }
 
 impl<const TABLES: usize> OptimalParser<'_, TABLES> {

@@ -116,13 +116,10 @@ impl<'a> SegmentWriter<'a> {
         }
         self.push_run(end, self.recent.offsets[0], NEW_OFFSET);
         self.streams.out.put_size(end - self.segment_start);
-        accelerated(
-            #[inline(always)]
-            || {
-                self.write_matches();
-                self.literals.write(self.data, &self.runs, self.literal_count, &mut self.streams);
-            },
-        );
+        accelerated!({
+            self.write_matches();
+            self.literals.write(self.data, &self.runs, self.literal_count, &mut self.streams);
+        });
         self.runs.clear();
         self.segment_start = end;
         self.recent_at_start = self.recent;

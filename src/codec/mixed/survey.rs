@@ -57,14 +57,11 @@ impl LagDistances {
     pub fn of(bytes: &[u8], count: usize) -> Self {
         let mut lags = Self::NONE;
         let windows = bytes.chunks(bytes.len().div_ceil(count).max(WINDOW)).filter_map(<[u8]>::first_chunk);
-        accelerated(
-            #[inline(always)]
-            || {
-                for window in windows {
-                    lags.add(window);
-                }
-            },
-        );
+        accelerated!({
+            for window in windows {
+                lags.add(window);
+            }
+        });
         lags
     }
 
@@ -192,23 +189,20 @@ impl ColumnRoughness {
 
 /// The runs, in order. Each is a whole number of cells, but at the end of `data`.
 pub fn runs(data: &[u8], cell: usize) -> Vec<CellRun> {
-    accelerated(
-        #[inline(always)]
-        || {
-            let mut survey = CellSurvey { runs: Vec::new(), columns: ColumnRoughness { roughness: [0; _] }, cell };
-            for (index, bytes) in data.chunks(cell).enumerate() {
-                let position = index * cell + bytes.len().saturating_sub(WINDOW) / 2;
-                if let Some(window) = data[position..].first_chunk().filter(|window| !is_text(window)) {
-                    survey.visit(index * cell..index * cell + bytes.len(), window, position);
-                }
+    accelerated!({
+        let mut survey = CellSurvey { runs: Vec::new(), columns: ColumnRoughness { roughness: [0; _] }, cell };
+        for (index, bytes) in data.chunks(cell).enumerate() {
+            let position = index * cell + bytes.len().saturating_sub(WINDOW) / 2;
+            if let Some(window) = data[position..].first_chunk().filter(|window| !is_text(window)) {
+                survey.visit(index * cell..index * cell + bytes.len(), window, position);
             }
-            // What is too short to be probed goes with its neighbour.
-            if let Some(last) = survey.runs.last_mut().filter(|last| data.len() - last.range.end < WINDOW) {
-                last.range.end = data.len();
-            }
-            merge(data, survey.runs, cell)
-        },
-    )
+        }
+        // What is too short to be probed goes with its neighbour.
+        if let Some(last) = survey.runs.last_mut().filter(|last| data.len() - last.range.end < WINDOW) {
+            last.range.end = data.len();
+        }
+        merge(data, survey.runs, cell)
+    })
 }
 
 /// One probe often takes a multiple of the stride, or misses it. This measures each periodic run

@@ -62,16 +62,13 @@ impl CompactDecoder {
             phrases::read(codes, self.tables, table_after, coded, &mut lanes);
             lookup.read_rest::<LAST_BYTE_RULE>(&mut lanes, 0);
         } else {
-            accelerated(
-                #[inline(always)]
-                || {
-                    if rule.is_last_byte() {
-                        lookup.read_lanes::<LAST_BYTE_RULE>(&mut lanes)
-                    } else {
-                        lookup.read_lanes::<ANY_RULE>(&mut lanes)
-                    }
-                },
-            );
+            accelerated!({
+                if rule.is_last_byte() {
+                    lookup.read_lanes::<LAST_BYTE_RULE>(&mut lanes)
+                } else {
+                    lookup.read_lanes::<ANY_RULE>(&mut lanes)
+                }
+            });
         }
         ensure(
             lanes.iter().all(|lane| lane.position.div_ceil(8) == lane.end_byte),

@@ -31,16 +31,13 @@ pub struct CompactEncoder {
 impl CompactEncoder {
     /// Appends `input` as one stream. More `tables` give a smaller stream and take longer.
     pub fn encode(&mut self, input: &[u8], rule: &ContextRule, tables: usize, out: &mut Vec<u8>) {
-        accelerated(
-            #[inline(always)]
-            || {
-                if rule.is_last_byte() {
-                    self.encode_with::<LAST_BYTE_RULE>(input, rule, tables, out);
-                } else {
-                    self.encode_with::<ANY_RULE>(input, rule, tables, out);
-                }
-            },
-        );
+        accelerated!({
+            if rule.is_last_byte() {
+                self.encode_with::<LAST_BYTE_RULE>(input, rule, tables, out);
+            } else {
+                self.encode_with::<ANY_RULE>(input, rule, tables, out);
+            }
+        });
     }
 
     #[inline(always)]

@@ -24,18 +24,15 @@ pub fn guided_key(context: u32, symbol: u8) -> u32 {
 impl CompactEncoder {
     /// Appends one or more [`guided_key`]s as a stream.
     pub fn encode_guided(&mut self, keys: &[u32], tables: usize, out: &mut Vec<u8>) {
-        accelerated(
-            #[inline(always)]
-            || {
-                let successors = self.count_keys(keys);
-                let alphabet = Alphabet::of(successors.symbols.iter().copied());
-                let ([map, following, lengths], coded_bits) =
-                    self.make_tables(&successors, None, &alphabet, keys.len(), tables);
-                let coded = Bits { bytes: self.write_keys(keys, coded_bits), len: coded_bits };
-                let sections = [BitWriter::default().finish(), map, following, lengths, coded];
-                write_stream(Layout::Compact, keys.len(), 1, &alphabet, &sections, out);
-            },
-        );
+        accelerated!({
+            let successors = self.count_keys(keys);
+            let alphabet = Alphabet::of(successors.symbols.iter().copied());
+            let ([map, following, lengths], coded_bits) =
+                self.make_tables(&successors, None, &alphabet, keys.len(), tables);
+            let coded = Bits { bytes: self.write_keys(keys, coded_bits), len: coded_bits };
+            let sections = [BitWriter::default().finish(), map, following, lengths, coded];
+            write_stream(Layout::Compact, keys.len(), 1, &alphabet, &sections, out);
+        });
     }
 
     /// How often each symbol comes in each context.

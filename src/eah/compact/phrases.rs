@@ -37,17 +37,14 @@ pub fn read(codes: DecodeTables<'_>, tables: usize, table_after: &[u8; 256], cod
         .collect();
     let phrases_after = &table_after.map(|table| &phrases[usize::from(table)]);
     let lookup = PhraseLookup { codes, table_after, phrases_after, coded };
-    accelerated(
-        #[inline(always)]
-        || {
-            if let Some(all) = lanes.first_chunk_mut::<LANES>() {
-                lookup.read_lanes(all);
-            }
-            for lane in lanes {
-                lookup.read_lanes(std::array::from_mut(lane));
-            }
-        },
-    );
+    accelerated!({
+        if let Some(all) = lanes.first_chunk_mut::<LANES>() {
+            lookup.read_lanes(all);
+        }
+        for lane in lanes {
+            lookup.read_lanes(std::array::from_mut(lane));
+        }
+    });
 }
 
 fn phrase(codes: DecodeTables<'_>, table_after: &[u8; 256], mut table: u8, index: u64) -> u32 {

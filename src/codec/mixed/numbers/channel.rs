@@ -81,16 +81,13 @@ impl ChannelState {
     #[inline(always)]
     pub fn run(&mut self, span: ChannelSpan, predictor: &impl Predictor, coder: &mut impl CountCoder) {
         let is_narrow = span.count_bits < 32 && predictor.weights().iter().all(|&weight| i32::try_from(weight).is_ok());
-        accelerated(
-            #[inline(always)]
-            || {
-                if is_narrow {
-                    self.run_as::<FITS_32_BITS, _>(span, predictor, coder)
-                } else {
-                    self.run_as::<ANY_WIDTH, _>(span, predictor, coder)
-                }
-            },
-        );
+        accelerated!({
+            if is_narrow {
+                self.run_as::<FITS_32_BITS, _>(span, predictor, coder)
+            } else {
+                self.run_as::<ANY_WIDTH, _>(span, predictor, coder)
+            }
+        });
     }
 
     #[inline(always)]

@@ -84,22 +84,19 @@ impl Grid {
             let (_, &mut typical, _) = misses.select_nth_unstable(middle);
             // The last column is the right-hand side.
             let mut equations = [[0.0; 16]; TAPS];
-            accelerated(
-                #[inline(always)]
-                || {
-                    for index in probes.clone() {
-                        let mut terms = [0.0; 16];
-                        terms[..TAPS]
-                            .copy_from_slice(&grid.differences(&values[..index]).map(|difference| difference as f64));
-                        terms[TAPS] = values[index].wrapping_sub(values[index - 1]) as f64;
-                        let spread = miss(index) as f64 + 2.0 * typical as f64;
-                        let trust = 1.0 / (spread * spread);
-                        for (equation, term) in equations.iter_mut().zip(terms) {
-                            *equation = std::array::from_fn(|column| equation[column] + trust * term * terms[column]);
-                        }
+            accelerated!({
+                for index in probes.clone() {
+                    let mut terms = [0.0; 16];
+                    terms[..TAPS]
+                        .copy_from_slice(&grid.differences(&values[..index]).map(|difference| difference as f64));
+                    terms[TAPS] = values[index].wrapping_sub(values[index - 1]) as f64;
+                    let spread = miss(index) as f64 + 2.0 * typical as f64;
+                    let trust = 1.0 / (spread * spread);
+                    for (equation, term) in equations.iter_mut().zip(terms) {
+                        *equation = std::array::from_fn(|column| equation[column] + trust * term * terms[column]);
                     }
-                },
-            );
+                }
+            });
             grid.weights = solve(equations).map(|weight| {
                 let scaled = weight.clamp(-LARGEST_WEIGHT, LARGEST_WEIGHT) * f64::from(1 << WEIGHT_BITS);
                 (scaled + 0.5f64.copysign(scaled)) as i64
@@ -188,19 +185,16 @@ impl RowLengthFinder {
             .chunks(starts.len().div_ceil(Self::WINDOWS))
             .filter_map(|quarter| quarter.iter().max_by_key(liveliness));
         let mut distances = vec![0u32; longest];
-        accelerated(
-            #[inline(always)]
-            || {
-                for &start in starts {
-                    let window: &[u8; Self::WINDOW] = self.steps[start..].first_chunk().expect("starts leave room");
-                    for (distance, later) in
-                        distances.iter_mut().zip(self.steps[start..].array_windows::<{ Self::WINDOW }>())
-                    {
-                        *distance += window.iter().zip(later).map(|(a, b)| u32::from(a.abs_diff(*b))).sum::<u32>();
-                    }
+        accelerated!({
+            for &start in starts {
+                let window: &[u8; Self::WINDOW] = self.steps[start..].first_chunk().expect("starts leave room");
+                for (distance, later) in
+                    distances.iter_mut().zip(self.steps[start..].array_windows::<{ Self::WINDOW }>())
+                {
+                    *distance += window.iter().zip(later).map(|(a, b)| u32::from(a.abs_diff(*b))).sum::<u32>();
                 }
-            },
-        );
+            }
+        });
         // In smooth data the nearest steps are alike too, so look only beyond the first peak.
         let first = (8..longest - 4).find(|&lag| distances[lag + 4] <= distances[lag]).unwrap_or(8);
         (first..longest).min_by_key(|&lag| distances[lag]).unwrap_or(NO_ROW)

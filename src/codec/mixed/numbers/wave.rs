@@ -130,10 +130,7 @@ impl WaveFitter {
         const COEFFICIENT_BITS: f32 = 3.5;
         /// At ±1 the error would become zero, and the next step would divide by it.
         const LARGEST_REFLECTION: f64 = 0.999_999_9;
-        let (correlations, window_energy) = accelerated(
-            #[inline(always)]
-            || self.correlate(values, most_order),
-        );
+        let (correlations, window_energy) = accelerated!(self.correlate(values, most_order));
         let bits_for = |error: f64| 0.5 * values.len() as f32 * log2((error / window_energy).min(1e37) as f32 + 0.1);
         let mut wave = Wave::default();
         let mut weights = [0.0; MAX_ORDER];
