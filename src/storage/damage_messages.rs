@@ -32,6 +32,6 @@ pub fn cut_trailer(severity: Severity, missing: u64) -> Option<Message> {
     if missing == 0 {
         return None;
     }
-    let text = format!("the last {missing} bytes, which held only recovery data, are cut off");
+    let text = format!("the last {missing} bytes of the recovery data are cut off");
     Some(Message::about_archive(severity, MessageKind::Damage, text))
 }

@@ -136,6 +136,11 @@ impl Opened {
             }
             findings.push(finding);
         }
+        // What `pack` wrote seldom has later versions, so there a cut that spares all records is only a warning.
+        if !is_named && sections.last.is_cut_short() && sections.last.geometry.is_sturdy() {
+            let text = format!("the file is cut off in version {newest}, which is whole; any later versions are lost");
+            findings.push(Message::about_archive(Severity::Problem, MessageKind::Version, text));
+        }
         let mut opened = Self {
             sections,
             archive_key,

@@ -82,6 +82,11 @@ impl Section {
         self.records_end.map_or(self.len, |end| self.geometry.group_ending(end).physical_end())
     }
 
+    /// Whether the file ends in its last trailer.
+    pub fn is_cut_short(&self) -> bool {
+        self.end() > self.len
+    }
+
     /// What is wrong with the last trailer, as far as a glance shows.
     pub fn trailer_finding(&self) -> Option<Message> {
         let last = self.geometry.group_ending(self.records_end?);

@@ -147,3 +147,18 @@ fn what_is_left_of_a_cut_version_can_be_asked_for() {
     scratch.run("eah prune a.eah --keep 1").exits(2);
     scratch.run("eah repair a.eah -o b.eah").exits(2);
 }
+
+#[test]
+fn no_cut_gives_an_older_version_without_a_problem_unless_it_is_at_a_versions_end() {
+    let scratch = Scratch::new();
+    let ends = [1, 2, 3].map(|seed| {
+        scratch.write("f", data::random(seed, 6000));
+        scratch.ok("eah update a.eah f");
+        scratch.read("a.eah").len()
+    });
+    let whole = scratch.read("a.eah");
+    for len in (1000..ends[1] + 500).step_by(97).filter(|len| !ends.contains(len)) {
+        let findings = Archive::from_slice(&whole[..len]).unwrap().findings().to_vec();
+        assert!(findings.iter().any(|finding| finding.severity == Severity::Problem), "{len}: {findings:?}");
+    }
+}
