@@ -38,7 +38,7 @@ pub fn check_last_section(reader: Reader<'_>, report: &mut Report<'_>) -> Result
         report.send(&Message { severity: Severity::Warning, ..message });
     }
     if !is_sound {
-        let text = format!("version {newest} is damaged, so the whole archive is checked");
+        let text = format!("version {newest}, or one next to it, is damaged, so the whole archive is checked");
         report.about_archive(Severity::Warning, MessageKind::Damage, text);
     }
     Ok(is_sound)
@@ -53,15 +53,12 @@ pub struct KnownDamage {
 }
 
 impl KnownDamage {
-    /// Holds each block from the physical `offset` on to its checksum, without decoding it.
-    pub fn check_blocks_from(&mut self, offset: u64, reader: Reader<'_>, report: &mut Report<'_>) -> Result<()> {
+    /// Holds each block to its checksum, without decoding it.
+    pub fn check_all_blocks(&mut self, reader: Reader<'_>, report: &mut Report<'_>) -> Result<()> {
         self.was_sought = true;
         let blocks = reader.blocks()?;
         let mut buffers = IdleBuffers::default();
         for number in 0..blocks.layout.blocks.len() {
-            if blocks.layout.physical_range(number).end <= offset {
-                continue;
-            }
             report.check_cancelled()?;
             let block = blocks.read_block(number, 0, &mut buffers)?;
             if !block.intact {

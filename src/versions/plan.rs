@@ -118,25 +118,20 @@ impl<'a> UpdatePlanner<'a> {
         Self { reader, old, tree, first_names: first_names(&tree.found), gone, settings, start, reading_threads }
     }
 
-    /// A file is compared by content unless the `stamps` vouch for it. The archive is checked for
-    /// damage from the physical offset `unchecked_from` on.
+    /// A file is compared by content unless the `stamps` vouch for it.
     pub fn plan(
         &self,
         stamps: &Stamps,
         landmarks: &mut LandmarkFile,
-        unchecked_from: Option<u64>,
+        mut damage: KnownDamage,
         report: &mut Report<'_>,
     ) -> Result<UpdatePlan> {
-        let mut damage = KnownDamage::default();
-        if let Some(offset) = unchecked_from {
-            damage.check_blocks_from(offset, self.reader, report)?;
-        }
         let lost_before = damage.lost_blocks.len();
         let mut plan = self.plan_around(&mut damage, stamps, landmarks, report)?;
         if damage.lost_blocks.len() > lost_before {
             // Files that were not compared may lie in the same block, and damage seldom keeps to one.
             drop(plan);
-            damage.check_blocks_from(0, self.reader, report)?;
+            damage.check_all_blocks(self.reader, report)?;
             plan = self.plan_around(&mut damage, stamps, landmarks, report)?;
         }
         plan.keeps_lost_entries = self.report_losses(&damage, report)?;

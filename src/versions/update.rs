@@ -6,7 +6,7 @@ mod surprises;
 
 use super::append::prepare_end;
 use super::cache::{Cache, CacheFiles, Stamps, VersionPlace};
-use super::damage::check_last_section;
+use super::damage::{KnownDamage, check_last_section};
 use super::lock::{LockPolicy, LockedArchive, changed_by_another};
 use super::plan::{FileVerdict, UpdatePlan, UpdatePlanner};
 use super::rewrite::{Retained, rewrite};
@@ -189,7 +189,7 @@ impl UpdateJob<'_> {
         let mut cache = Cache::empty(self.cache_files.clone(), place.damage_mark(self.archive));
         cache.load(reader, &archive.at_open, report);
         if !is_last_sound || self.options.checksum {
-            cache.unchecked_from = Some(0);
+            cache.is_archive_trusted = false;
         }
         let scan = match scan {
             Some(scan) => scan,
@@ -245,7 +245,11 @@ impl UpdateJob<'_> {
             UpdatePlanner::new(reader, &scan.tree, &self.settings, start, reading_threads(&self.options.pack));
         let no_stamps = Stamps::default();
         let stamps = if self.options.checksum { &no_stamps } else { &cache.stamps };
-        let plan = planner.plan(stamps, &mut cache.landmarks, cache.unchecked_from, report)?;
+        let mut damage = KnownDamage::default();
+        if !cache.is_archive_trusted {
+            damage.check_all_blocks(reader, report)?;
+        }
+        let plan = planner.plan(stamps, &mut cache.landmarks, damage, report)?;
 
         if plan.keeps_lost_entries {
             // The update that reads their files must find the damage again.

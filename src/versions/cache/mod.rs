@@ -65,8 +65,8 @@ pub struct Cache {
     files: Option<CacheFiles>,
     pub stamps: Stamps,
     pub landmarks: LandmarkFile,
-    /// The physical offset from which the archive is not known to be as it was written, if there is one.
-    pub unchecked_from: Option<u64>,
+    /// Whether nothing suggests that the archive's blocks have changed since they were written or checked.
+    pub is_archive_trusted: bool,
     /// The last note of damage that has been taken into account.
     damage_mark: Option<blake3::Hash>,
     /// The checksum of the file that it was loaded from.
@@ -84,7 +84,7 @@ fn read_optional_hash(fields: &mut Fields<'_>) -> Decoded<Option<blake3::Hash>> 
 impl Cache {
     pub fn empty(files: Option<CacheFiles>, damage_mark: Option<blake3::Hash>) -> Self {
         let landmarks = LandmarkFile::new(files.clone());
-        Self { files, landmarks, stamps: Stamps::default(), unchecked_from: Some(0), damage_mark, loaded: None }
+        Self { files, landmarks, stamps: Stamps::default(), is_archive_trusted: false, damage_mark, loaded: None }
     }
 
     /// Takes what the files say, as far as it holds for the reader's version, which is the newest. `status` is the archive's.
@@ -112,9 +112,7 @@ impl Cache {
         if !reader.opened.is_whole || !is_identified || !anchor.holds_in(reader.source) {
             return Ok(());
         }
-        if anchor.version == VersionPlace::of(reader.opened) {
-            self.unchecked_from = if is_untouched { None } else { Some(0) };
-        } else {
+        if anchor.version != VersionPlace::of(reader.opened) {
             // Another machine, or a job without the cache, has added versions.
             let Ok(anchored) = reader.opened.open_other(reader.source, Some(anchor.version.number)) else {
                 return Ok(());
@@ -128,12 +126,10 @@ impl Cache {
                     stamps.forget(entry.path());
                 }
             }
-            self.unchecked_from = Some(anchor.version.section.end);
         }
         if damage_mark == self.damage_mark {
             self.stamps = stamps;
-        } else {
-            self.unchecked_from = Some(0);
+            self.is_archive_trusted = is_untouched;
         }
         self.landmarks.expected = landmarks_checksum;
         self.loaded = Some(saved.checksum);

@@ -51,14 +51,13 @@ fn a_touched_archive_is_checked_and_healed_although_no_file_has_changed() {
 }
 
 #[test]
-fn what_verify_finds_the_next_update_heals() {
+fn an_archive_that_has_grown_elsewhere_is_checked_from_its_start() {
     let scratch = archive_of_old_files();
-    // The cache takes an archive that has grown for one that was only added to, so this damage is as silent as a disk's.
-    scratch.ok(&format!("echo y > t/y; eah update a.eah t --no-cache; {DESTROY}; eah update a.eah t"));
-    scratch.run("eah verify a.eah").exits(1).says("the next `update`");
-    scratch.ok("eah update a.eah t; eah extract a.eah -C out").says("stored again");
+    scratch
+        .ok(&format!("echo y > t/y; eah update a.eah t --no-cache; {DESTROY}; eah update a.eah t"))
+        .says("stored again");
+    scratch.ok("eah extract a.eah -C out");
     scratch.assert_same("t", "out/t");
-    scratch.run("cat a.eah | eah verify -").exits(1).says("`update --checksum`");
 }
 
 #[test]
