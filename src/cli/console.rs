@@ -11,11 +11,11 @@ use super::paths::shown;
 use super::remote_names::explain_missing;
 use super::secrets;
 use super::units::counted;
-use eah_archive::{Error, Event, Message, Severity, escape};
+use eah_archive::{Error, Event, Message, MessageKind, Severity, escape};
 use progress::Progress;
 use repeated::RepeatedMessages;
 use std::io::{self, IsTerminal, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 /// Where `-v` names the entries.
@@ -45,6 +45,10 @@ pub struct Console {
     exit_code: u8,
     /// What messages that name no file are about, escaped.
     pub input_name: Option<String>,
+    /// The archive that is being read, if it is a file here.
+    pub archive_path: Option<PathBuf>,
+    /// Whether the job has met damage that cost it something.
+    pub has_met_damage: bool,
     /// What messages about writing are about, escaped.
     pub output_name: String,
 }
@@ -66,6 +70,8 @@ impl Console {
             problems: 0,
             exit_code: 0,
             input_name: None,
+            archive_path: None,
+            has_met_damage: false,
             output_name: "standard output".to_owned(),
         }
     }
@@ -120,6 +126,7 @@ impl Console {
 
     pub fn message(&mut self, message: &Message) {
         if message.severity == Severity::Problem {
+            self.has_met_damage |= matches!(message.kind, MessageKind::Damage | MessageKind::Lost);
             self.problems += 1;
             self.exit_code = self.exit_code.max(1);
         }
@@ -209,6 +216,7 @@ impl Console {
         {
             return self.fail(&explained);
         }
+        self.has_met_damage |= matches!(failure, Failure::Library(Error::Damaged(_)));
         self.end_job();
         let (text, hint) = match failure {
             Failure::ReaderLeft => return,
@@ -225,7 +233,7 @@ impl Console {
         self.exit_code = 2;
     }
 
-    pub fn finish(mut self, outcome: Result<(), Failure>) -> ExitCode {
+    pub fn finish(&mut self, outcome: Result<(), Failure>) -> ExitCode {
         self.end_job();
         if let Err(failure) = outcome {
             self.fail(&failure);

@@ -96,7 +96,9 @@ impl ArchiveBytes {
         if is_url(&path) {
             return Ok(Self::Seekable(url::open(&path, console)?.into()));
         }
-        let file = open_binary(&only_match(&path)?, console)?;
+        let path = only_match(&path)?;
+        let file = open_binary(&path, console)?;
+        console.archive_path = Some(path);
         // A file redirected to standard input can seek too, and so can be mended.
         Ok(if streams::is_whole_file(&file) { Self::Seekable(Arc::new(file)) } else { Self::Pipe(file) })
     }
@@ -156,6 +158,7 @@ pub fn name_changed_archive(path: &Path, console: &mut Console) -> Result<(), Fa
     }
     check_output_file(path, console)?;
     console.input_name = Some(shown(path));
+    console.archive_path = Some(path.to_owned());
     console.output_name = shown(path);
     clean_up_on_signals();
     Ok(())

@@ -133,7 +133,9 @@ pub fn run() -> ExitCode {
         Command::Completions(arguments) => manual::completions(arguments, definition()),
         Command::Man => manual::page(definition()),
     };
-    console.finish(outcome)
+    let code = console.finish(outcome);
+    state::note_any_damage(&mut console);
+    code
 }
 
 /// All commands and their options, for parsing and for help.

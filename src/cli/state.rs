@@ -1,4 +1,4 @@
-//! Tells later updates what `pack` and `verify` have done and found.
+//! Tells later updates what other commands have done and found.
 
 use super::console::Console;
 use super::paths::{is_dash, is_url};
@@ -21,9 +21,12 @@ pub fn note_packed(output: &Path, options: &PackOptions, summary: &Summary, cons
     }
 }
 
-pub fn note_damaged(archive: &Path, console: &Console) {
+/// If the job has met damage, makes the archive's next update look for it. Returns whether that has worked.
+pub fn note_any_damage(console: &mut Console) -> bool {
+    let has_met_damage = std::mem::take(&mut console.has_met_damage);
+    let Some(archive) = console.archive_path.take() else { return false };
+    // The shell may have opened a file there.
+    let archive = if is_dash(&archive) { Path::new("/dev/stdin") } else { &archive };
     let state = user_folders::state_folder().map(StateFolder::new);
-    let is_noted = state.zip(as_file(archive)).is_some_and(|(state, file)| state.note_damaged(file).is_ok());
-    let update = if is_noted { "the next `update` (from elsewhere, with --checksum)" } else { "`update --checksum`" };
-    console.note(&format!("if files are lost, {update} heals the archive: it stores them again from the disk"));
+    has_met_damage && state.zip(as_file(archive)).is_some_and(|(state, file)| state.note_damaged(file).is_ok())
 }

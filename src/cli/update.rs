@@ -52,6 +52,8 @@ pub struct UpdateArguments {
 
 pub fn run(arguments: UpdateArguments, console: &mut Console) -> Result<(), Failure> {
     name_changed_archive(&arguments.archive, console)?;
+    // An update deals with the damage that it meets itself.
+    console.archive_path = None;
     if arguments.archive.is_dir() {
         let text = format!("{}: it is a folder, not an archive", console.output_name);
         return Err(Failure::WithHint { text, hint: "the archive comes first: `update ARCHIVE PATH...`".to_owned() });

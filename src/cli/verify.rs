@@ -4,7 +4,7 @@ use super::console::Console;
 use super::failure::Failure;
 use super::input::{ArchiveBytes, MaybeLocked, expand_all, only_archive_here};
 use super::keys::DecryptArguments;
-use super::state::note_damaged;
+use super::state::note_any_damage;
 use super::units;
 use eah_archive::{ExtractOptions, ReadOptions, locked, pipe};
 use std::path::{Path, PathBuf};
@@ -37,6 +37,7 @@ pub fn run(arguments: VerifyArguments, console: &mut Console) -> Result<(), Fail
         // One that cannot be read says nothing of the others.
         if let Err(failure) = verify(archive, reading.as_ref(), &options, console) {
             console.fail(&failure);
+            note_any_damage(console);
         }
     }
     Ok(())
@@ -48,7 +49,7 @@ fn verify(
     options: &ExtractOptions,
     console: &mut Console,
 ) -> Result<(), Failure> {
-    let summary = match ArchiveBytes::open(Some(path.clone()), console)? {
+    let summary = match ArchiveBytes::open(Some(path), console)? {
         ArchiveBytes::Pipe(input) => {
             console.show_progress("Verifying");
             pipe::verify(input, options, console.listener())?
@@ -71,7 +72,11 @@ fn verify(
         _ => format!("DAMAGED, but yields {found}"),
     };
     if summary.problems > 0 {
-        note_damaged(&path, console);
+        console.has_met_damage = true;
+        let is_noted = note_any_damage(console);
+        let update =
+            if is_noted { "the next `update` (from elsewhere, with --checksum)" } else { "`update --checksum`" };
+        console.note(&format!("if files are lost, {update} heals the archive: it stores them again from the disk"));
     }
     let name = console.input_name.as_deref().unwrap_or_default();
     console.summarise(&format!("{name}: {verdict}"));

@@ -33,7 +33,9 @@ fn rewrite_keeping(
         let Some(mut keep) = choose(reader, report)? else { return Ok(()) };
         let cache_files = CacheFiles::prepare(options.cache_dir.as_deref(), path, report);
         let state = options.state_dir.as_ref().map(StateFolder::new);
-        let mut cache = Cache::empty(cache_files, state.as_ref().and_then(|state| state.damage_mark(path)));
+        let damage_mark = || state.as_ref().and_then(|state| state.damage_mark(path));
+        let mut cache = Cache::empty(cache_files);
+        cache.damage_mark = damage_mark();
         cache.load(reader, &archive.at_open, report);
         let removed_paths = std::mem::take(&mut keep.removed_paths);
         for removed in &removed_paths {
@@ -44,6 +46,8 @@ fn rewrite_keeping(
         }
         let Rewritten { newest, kept_unique } = rewrite(reader, &archive, keep, &settings, report)?;
         cache.landmarks.keep_only(&kept_unique);
+        // The archive is a new file now.
+        cache.damage_mark = damage_mark();
         cache.save(path, newest, report);
         if let Some(state) = state
             && !removed_paths.is_empty()

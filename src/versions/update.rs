@@ -130,7 +130,7 @@ impl UpdateJob<'_> {
         let TreeScan { tree, time } = self.scan(&place, report)?;
         place.root_places.record(&tree);
         let version = Version { time: Some(time), ..Version::FIRST };
-        let mut cache = Cache::empty(self.cache_files.clone(), place.damage_mark(self.archive));
+        let mut cache = Cache::empty(self.cache_files.clone());
         let mut settings = self.settings.for_version(version, self.settings.header.geometry, archive_key.as_ref());
         settings.landmarks = cache.landmarks.for_writer_at(version.start.unique);
         let mut writer = EntryWriter::new(&mut file as &mut dyn Write, settings)?;
@@ -145,6 +145,7 @@ impl UpdateJob<'_> {
             outcome => outcome?,
         }
         place.save(version.number, version.time, report);
+        cache.damage_mark = place.damage_mark(self.archive);
         // A file that could not be read has no entry, so its stamp vouches for nothing.
         for found in files_read(&tree.found) {
             cache.stamps.record(found, time);
@@ -186,7 +187,8 @@ impl UpdateJob<'_> {
         let mut place = KnownPlace::load(self.archive, self.options, report);
         place.check(reader, report)?;
         let is_last_sound = check_last_section(reader, report)?;
-        let mut cache = Cache::empty(self.cache_files.clone(), place.damage_mark(self.archive));
+        let mut cache = Cache::empty(self.cache_files.clone());
+        cache.damage_mark = place.damage_mark(self.archive);
         cache.load(reader, &archive.at_open, report);
         if !is_last_sound || self.options.checksum {
             cache.is_archive_trusted = false;

@@ -67,8 +67,8 @@ pub struct Cache {
     pub landmarks: LandmarkFile,
     /// Whether nothing suggests that the archive's blocks have changed since they were written or checked.
     pub is_archive_trusted: bool,
-    /// The last note of damage that has been taken into account.
-    damage_mark: Option<blake3::Hash>,
+    /// Stands for the notes of damage. Set it before loading: stamps that were saved with another do not count.
+    pub damage_mark: Option<blake3::Hash>,
     /// The checksum of the file that it was loaded from.
     loaded: Option<blake3::Hash>,
 }
@@ -82,9 +82,9 @@ fn read_optional_hash(fields: &mut Fields<'_>) -> Decoded<Option<blake3::Hash>> 
 }
 
 impl Cache {
-    pub fn empty(files: Option<CacheFiles>, damage_mark: Option<blake3::Hash>) -> Self {
+    pub fn empty(files: Option<CacheFiles>) -> Self {
         let landmarks = LandmarkFile::new(files.clone());
-        Self { files, landmarks, stamps: Stamps::default(), is_archive_trusted: false, damage_mark, loaded: None }
+        Self { files, landmarks, stamps: Stamps::default(), is_archive_trusted: false, damage_mark: None, loaded: None }
     }
 
     /// Takes what the files say, as far as it holds for the reader's version, which is the newest. `status` is the archive's.

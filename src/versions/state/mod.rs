@@ -12,6 +12,7 @@ use crate::bytes::wire::Fields;
 use crate::error::{Error, Result};
 use crate::format::entry::Timestamp;
 use crate::options::PackOptions;
+use crate::platform::node::Status;
 use crate::report::Summary;
 use crate::storage::crypt::Audience;
 use crate::tree::now;
@@ -56,6 +57,12 @@ fn record_names(archive: &Path) -> io::Result<Vec<String>> {
     Ok(names)
 }
 
+/// The names of the notes of damage: by path, and by inode number, since the file may have other names.
+fn damage_names(archive: &Path) -> io::Result<[String; 2]> {
+    let (_, inode) = Status::behind(archive)?.identity;
+    Ok([name_for(&real_place(archive)?, "damage"), name_from(blake3::hash(&inode.to_le_bytes()), "damage")])
+}
+
 impl StateFolder {
     /// `path` is as [`UpdateOptions::state_dir`](crate::UpdateOptions::state_dir). Nothing is created until it is needed.
     pub fn new(path: impl Into<PathBuf>) -> Self {
@@ -86,16 +93,24 @@ impl StateFolder {
     pub fn note_damaged(&self, archive: &Path) -> Result<()> {
         let mut time = Vec::new();
         Timestamp::write_optional(Some(now()), &mut time);
-        let place = real_place(archive).map_err(Error::file(archive, "open it"))?;
-        self.folder.write_durably(&name_for(&place, "damage"), &CheckedBytes::new(time)).map_err(Error::Write)
+        let mark = CheckedBytes::new(time);
+        for name in damage_names(archive).map_err(Error::file(archive, "open it"))? {
+            self.folder.write_durably(&name, &mark).map_err(Error::Write)?;
+        }
+        Ok(())
     }
 
     /// Changes whenever the archive is noted as damaged.
     pub(super) fn damage_mark(&self, archive: &Path) -> Option<blake3::Hash> {
-        match self.folder.read(&name_for(&real_place(archive).ok()?, "damage")) {
-            Ok(mark) => mark.map(|mark| mark.checksum),
-            Err(error) => Some(blake3::hash(error.to_string().as_bytes())),
+        let mut marks = Vec::new();
+        for name in damage_names(archive).ok()? {
+            match self.folder.read(&name) {
+                Ok(Some(mark)) => marks.extend(mark.bytes),
+                Ok(None) => (),
+                Err(error) => marks.extend(error.to_string().into_bytes()),
+            }
         }
+        if marks.is_empty() { None } else { Some(blake3::hash(&marks)) }
     }
 
     /// Forgets where the paths that `is_removed` accepts came from.

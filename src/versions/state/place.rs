@@ -141,7 +141,7 @@ impl<'a> KnownPlace<'a> {
     }
 
     /// Remembers the key, where the roots are, and this as the newest version.
-    pub fn save(self, newest: u64, time: Option<Timestamp>, report: &mut Report<'_>) {
+    pub fn save(&self, newest: u64, time: Option<Timestamp>, report: &mut Report<'_>) {
         if let Err(error) = self.write(newest, time) {
             let (severity, risk) = match self.key {
                 Some(_) => (Severity::Warning, "another key in its place"),

@@ -1,6 +1,6 @@
 //! A new version never rests on damage.
 
-use crate::support::{Scratch, data};
+use crate::support::{Scratch, data, have};
 
 /// An archive of two versions, whose first holds twenty files in blocks of 200 KB.
 fn archive_of_old_files() -> Scratch {
@@ -66,4 +66,41 @@ fn a_lost_file_is_healed_by_the_first_update_that_covers_it() {
     scratch.run(&format!("{DESTROY}; echo y > y; eah update a.eah y")).exits(1).says("lost to damage");
     scratch.ok("eah update a.eah t; eah extract a.eah -C out");
     scratch.assert_same("t", "out/t");
+}
+
+/// Damage that changes none of the file's times, as a disk's does: a page that is already dirty is written through a mapping.
+const DECAY: &str = "
+import mmap, subprocess
+with open('a.eah', 'r+b') as file, mmap.mmap(file.fileno(), 0) as view:
+    run = slice(15 << 16, 16 << 16)
+    view[run] = view[run]
+    subprocess.run(['eah', 'update', 'a.eah', 't'], check=True)
+    view[run] = bytes(1 << 16)
+";
+
+#[test]
+fn silent_damage_that_any_command_has_found_is_healed_by_the_next_update() {
+    if !have("python3") {
+        return;
+    }
+    for (finder, words) in [
+        ("eah verify a.eah", "the next `update`"),
+        ("eah verify - < a.eah", "the next `update`"),
+        ("eah verify link.eah", "the next `update`"),
+        ("eah diff a.eah", "damaged"),
+        ("eah repair a.eah -o b.eah", "damaged"),
+        ("eah prune a.eah --keep 1", "damaged"),
+    ] {
+        let scratch = archive_of_old_files();
+        scratch.write("decay.py", DECAY);
+        scratch.ok("ln a.eah link.eah; python3 decay.py");
+        scratch.ok(&format!("! {finder}")).says(words);
+        scratch.ok("eah update a.eah t; eah extract a.eah -C out").says("stored again");
+        scratch.assert_same("t", "out/t");
+    }
+}
+
+#[test]
+fn verify_names_the_option_that_heals_where_it_cannot_leave_a_note() {
+    archive_of_old_files().run(&format!("{DESTROY}; cat a.eah | eah verify -")).exits(1).says("`update --checksum`");
 }
