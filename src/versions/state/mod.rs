@@ -13,6 +13,7 @@ use crate::error::{Error, Result};
 use crate::format::entry::Timestamp;
 use crate::options::PackOptions;
 use crate::platform::node::Status;
+use crate::platform::paths::real_path;
 use crate::report::Summary;
 use crate::storage::crypt::Audience;
 use crate::tree::now;
@@ -49,12 +50,24 @@ pub struct StateFolder {
 }
 
 /// The names of the records for an archive's path: without links, and then as it was typed if that differs. Otherwise a
-/// link that was put in the archive's place would lead to a place of which nothing is known.
+/// link that was put in the place of the archive, or of a folder above it, would lead to a place of which nothing is known.
 fn record_names(archive: &Path) -> io::Result<Vec<String>> {
-    let typed = std::path::absolute(archive)?;
-    let mut names = vec![name_for(&real_place(archive)?, "place"), name_for(&typed, "place")];
-    names.dedup();
+    let mut places = vec![real_place(archive)?, std::path::absolute(archive)?];
+    places.extend(typed_working_folder().map(|folder| folder.join(archive).components().collect()));
+    let mut names = Vec::new();
+    for name in places.iter().map(|place| name_for(place, "place")) {
+        if !names.contains(&name) {
+            names.push(name);
+        }
+    }
     Ok(names)
+}
+
+/// The path by which a shell has come to the working folder. The system knows only the one without links.
+fn typed_working_folder() -> Option<PathBuf> {
+    let typed = PathBuf::from(std::env::var_os("PWD")?);
+    let is_current = typed.is_absolute() && real_path(&typed).ok()? == real_path(Path::new(".")).ok()?;
+    is_current.then_some(typed)
 }
 
 /// The names of the notes of damage: by path, and by inode number, since the file may have other names.

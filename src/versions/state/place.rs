@@ -160,9 +160,9 @@ impl<'a> KnownPlace<'a> {
         // A link may lead to each of several archives in turn, so only the key is remembered for it.
         let whole = PlaceRecord { key: self.key, newest, time, root_places: self.root_places.clone() };
         let key_only = PlaceRecord { key: self.key, ..PlaceRecord::default() };
-        for ((name, saved), record) in self.saved.iter().zip([whole, key_only]) {
-            if saved.as_ref() != Some(&record) {
-                state.write_record(name, &record)?;
+        for ((name, saved), record) in self.saved.iter().zip([&whole, &key_only, &key_only]) {
+            if saved.as_ref() != Some(record) {
+                state.write_record(name, record)?;
             }
         }
         Ok(())

@@ -75,3 +75,14 @@ fn one_command_line_serves_every_night_and_other_recipients_draw_a_warning() {
     let locked = "eah -q update b.eah t -i mine --recipients-file mine.pub --passphrase-file <(echo horse)";
     scratch.ok(&format!("ssh-keygen -q -p -a 1 -N horse -f mine; {locked}; echo more >> t/f; {locked}"));
 }
+
+#[test]
+fn a_link_in_the_place_of_the_archives_folder_leads_to_no_new_place() {
+    for update in ["eah update drive/a.eah t -i mine", "cd drive; eah update a.eah $OLDPWD/t -i $OLDPWD/mine"] {
+        let Some(scratch) = with_keys() else { return };
+        scratch.ok("mkdir drive other; eah update drive/a.eah t --recipients-file mine.pub");
+        scratch
+            .ok(&format!("{PLANT} --recipients-file mine.pub; mv planted other/a.eah; rm -r drive; ln -s other drive"));
+        scratch.run(update).exits(2).says("its key is not the one");
+    }
+}
