@@ -1,6 +1,6 @@
 //! Tells the user what damage has cost, and what of it the update heals.
 
-use super::{UpdatePlanner, lies_in};
+use super::UpdatePlanner;
 use crate::error::Result;
 use crate::report::{MessageKind, Report, Severity};
 use crate::versions::damage::KnownDamage;
@@ -31,14 +31,6 @@ impl UpdatePlanner<'_> {
             };
             let text = format!("some earlier content is damaged past mending{outcome}; `verify` tells more");
             report.about_archive(Severity::Warning, MessageKind::Damage, text);
-        }
-
-        let covered = self.tree.named_paths().collect();
-        let is_carried_over = |path: &[u8]| !self.tree.has(path) && !lies_in(path, &covered);
-        if !self.reader.opened.is_whole && self.old.iter().any(|entry| is_carried_over(entry.path())) {
-            let text = "entries outside the updated paths may be missing or out of date, since a version is damaged; \
-                        update their paths too";
-            report.about_archive(Severity::Problem, MessageKind::Damage, text);
         }
         Ok(stays_lost)
     }

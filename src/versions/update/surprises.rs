@@ -4,10 +4,10 @@ use crate::format::entry::{Entry, EntryKind, Role, components};
 use crate::platform::node::FileType;
 use crate::platform::{bytes_of, path_of};
 use crate::read::Reader;
-use crate::report::{MessageKind, Report};
+use crate::report::{MessageKind, Report, Severity};
 use crate::text::escape;
 use crate::tree::{DiskTree, Root};
-use crate::versions::plan::{UpdatePlan, folders_around};
+use crate::versions::plan::{UpdatePlan, folders_around, lies_in};
 use crate::versions::state::{RootPlace, RootPlaces};
 use std::collections::HashMap;
 
@@ -44,11 +44,32 @@ pub struct SurpriseCheck<'a> {
 
 impl SurpriseCheck<'_> {
     pub fn warn(&self, plan: &UpdatePlan, report: &mut Report<'_>) {
+        if !self.reader.opened.is_whole {
+            self.tell_of_other_paths(report);
+        }
         for (root, changes) in self.tree.roots.iter().zip(self.changes_by_root(plan)) {
             let replaced = self.emptied(changes).or_else(|| self.taken_name(root, changes));
             for text in replaced.into_iter().chain(self.shifted_name(root)) {
                 report.warning(MessageKind::Version, bytes_of(&root.given), text);
             }
+        }
+    }
+
+    /// After versions are lost, only the paths that are updated are known to be right.
+    fn tell_of_other_paths(&self, report: &mut Report<'_>) {
+        let covered = self.tree.named_paths().collect();
+        let remembered = self.root_places.by_stored_path.keys().map(Vec::as_slice);
+        let mut known_paths = self.reader.entries().iter().map(Entry::path).chain(remembered);
+        if let Some(other) = known_paths.find(|path| !self.tree.has(path) && !lies_in(path, &covered)) {
+            let text = format!(
+                "entries outside the updated paths, such as `{}`, may be missing or out of date, since a version is \
+                 damaged; update their paths too",
+                escape(other)
+            );
+            report.about_archive(Severity::Problem, MessageKind::Damage, text);
+        } else if self.root_places.by_stored_path.is_empty() {
+            let text = "if the damaged versions had paths besides those updated now, update them too";
+            report.about_archive(Severity::Warning, MessageKind::Damage, text);
         }
     }
 

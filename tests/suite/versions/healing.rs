@@ -104,3 +104,17 @@ fn silent_damage_that_any_command_has_found_is_healed_by_the_next_update() {
 fn verify_names_the_option_that_heals_where_it_cannot_leave_a_note() {
     archive_of_old_files().run(&format!("{DESTROY}; cat a.eah | eah verify -")).exits(1).says("`update --checksum`");
 }
+
+#[test]
+fn a_path_that_only_a_lost_version_had_is_missed() {
+    let scratch = Scratch::new();
+    let ends = ["t/1", "other/2", "t/3"].map(|file| {
+        scratch.write(file, data::random(file.len() as u64 + u64::from(file.ends_with('3')), 40_000));
+        scratch.ok(&format!("eah update a.eah $(dirname {file})"));
+        scratch.read("a.eah").len()
+    });
+    let mut bytes = scratch.read("a.eah");
+    bytes[ends[0]..ends[1]].fill(0);
+    scratch.write("a.eah", bytes);
+    scratch.run("eah update a.eah t").exits(1).says("such as `other`");
+}
