@@ -1,6 +1,6 @@
 //! Tells what the bytes after an archive's last whole section are.
 
-use crate::format::header::{HEADER_BYTES, Header, holds_header};
+use crate::format::header::{HEADER_BYTES, Header, MAGIC, holds_header};
 use crate::report::{Message, MessageKind, Severity};
 use std::io::{self, Read};
 
@@ -32,6 +32,10 @@ pub struct Tail {
     pub is_appendable: bool,
 }
 
+fn is_cut_header(bytes: &[u8]) -> bool {
+    bytes.len() < HEADER_BYTES && bytes.iter().zip(MAGIC).all(|(&found, expected)| found == expected)
+}
+
 impl Tail {
     /// `len` is `None` on a pipe, which is then read to its end.
     pub fn examine(mut bytes: impl Read, len: Option<u64>, is_appendable: bool) -> io::Result<Self> {
@@ -41,6 +45,7 @@ impl Tail {
             _ if seen == 0 => TailKind::Nothing,
             Ok(Some(Header { appended: true, unfinished: true, .. })) if is_appendable => TailKind::Unfinished,
             Ok(Some(Header { appended: true, .. })) if is_appendable => TailKind::DamagedVersion,
+            _ if is_appendable && is_cut_header(&window) => TailKind::DamagedVersion,
             _ => TailKind::Unknown,
         };
         while kind == TailKind::Unknown || len.is_none() {

@@ -157,7 +157,7 @@ fn no_cut_gives_an_older_version_without_a_problem_unless_it_is_at_a_versions_en
         scratch.read("a.eah").len()
     });
     let whole = scratch.read("a.eah");
-    for len in (1000..ends[1] + 500).step_by(97).filter(|len| !ends.contains(len)) {
+    for len in (1000..ends[1] + 500).step_by(97).chain(ends[1]..ends[1] + 100).filter(|len| !ends.contains(len)) {
         let findings = Archive::from_slice(&whole[..len]).unwrap().findings().to_vec();
         assert!(findings.iter().any(|finding| finding.severity == Severity::Problem), "{len}: {findings:?}");
     }
