@@ -66,6 +66,7 @@ struct CommandLine {
     command: Command,
 }
 
+/// What the user asks for. Each variant's comment is its help text.
 #[derive(Subcommand)]
 enum Command {
     /// Pack files and folders, or a tar file, into an archive

@@ -124,6 +124,7 @@ impl<W: Worker> Pool<W> {
 mod tests {
     use super::*;
 
+    /// A worker whose tasks take different times.
     #[derive(Default)]
     struct Sleeper;
 

@@ -110,7 +110,15 @@ fn differing_contents<'a>(
     let (files, numbers): (Vec<_>, _) = pairs.iter().copied().unzip();
     let ordered = group_by_content(reader.entries(), numbers);
     let mut stored = StoredDigests::default();
-    reader.deliver(&ordered, true, options.resources(), OutputLimit::new(None), &mut stored, report)?;
+    let joins_identical_files = true;
+    reader.deliver(
+        &ordered,
+        joins_identical_files,
+        options.resources(),
+        OutputLimit::new(None),
+        &mut stored,
+        report,
+    )?;
     let mut differing = Vec::new();
     for (&(file, number), on_disk) in pairs.iter().zip(digests_on_disk(survey, &files, &report.cancel)) {
         report.check_cancelled()?;

@@ -70,6 +70,17 @@ pub fn set_basic_info(file: &File, info: FILE_BASIC_INFO) -> io::Result<()> {
     })
 }
 
+/// Returns whether it was read-only.
+pub fn make_writable(file: &File) -> io::Result<bool> {
+    let is_read_only = false;
+    set_read_only(file, is_read_only)
+}
+
+pub fn make_read_only(file: &File) -> io::Result<()> {
+    let is_read_only = true;
+    set_read_only(file, is_read_only).map(drop)
+}
+
 /// Returns whether that changed anything.
 pub fn set_read_only(file: &File, is_read_only: bool) -> io::Result<bool> {
     let attributes = basic_info(file)?.FileAttributes;

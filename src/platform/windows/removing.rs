@@ -40,9 +40,9 @@ fn despite_read_only(path: &Path, delete: impl Fn() -> io::Result<()>) -> io::Re
         outcome => return outcome,
     };
     match handle::open(path, FILE_READ_ATTRIBUTES | FILE_WRITE_ATTRIBUTES) {
-        Ok(file) if handle::set_read_only(&file, false).unwrap_or(false) => {
+        Ok(file) if handle::make_writable(&file).unwrap_or(false) => {
             let outcome = delete();
-            let _ = handle::set_read_only(&file, true);
+            let _ = handle::make_read_only(&file);
             outcome
         }
         _ => Err(refusal),
