@@ -1,4 +1,4 @@
-"""The record of spare copies (recovery.md)."""
+"""The record of spare copies (recovery.md). A copy of the key record is a piece like any other."""
 
 from dataclasses import dataclass
 

@@ -36,7 +36,11 @@ impl PlainSection {
     /// With a key, whatever does not decrypt counts as damaged.
     pub fn open(source: &dyn Source, section: Arc<Section>, archive_key: Option<&KeyAndRecord>) -> Result<Self> {
         let Some(archive_key) = archive_key else { return Ok(Self { section, encrypted: None }) };
-        let envelope = Envelope::read(source, &section)?;
+        let mut envelope = Envelope::read(source, &section)?;
+        if section.geometry.origin == 0 {
+            // The chunks start after it, even where only a spare copy of it is left.
+            envelope.key_record.get_or_insert_with(|| archive_key.record().to_vec());
+        }
         let chunks_end = section.read_end(source)?.map(|(end, offset)| end.index_offset.min(offset));
         let encrypted =
             EncryptedSection { archive_key: archive_key.clone(), envelope, chunks_end, decryptor: Mutex::default() };

@@ -18,6 +18,7 @@ use crate::format::references::Mark;
 use crate::format::version::{Base, Link, Version};
 use crate::read::{Opened, Reader, StoredVersion, VersionChanges};
 use crate::report::{MessageKind, Report, Severity};
+use crate::storage::crypt::KeyAndRecord;
 use crate::storage::spares::Exposed;
 use crate::tree::OutputFile;
 use crate::write::{Batch, Settings};
@@ -94,7 +95,7 @@ impl<'a> VersionCopier<'a> {
             previous: Base::default(),
             start: Mark::default(),
             old_start: Mark::default(),
-            exposed: Exposed::default(),
+            exposed: Exposed::new(old.archive_key.as_ref().map(KeyAndRecord::record)),
         }
     }
 

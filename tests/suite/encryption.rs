@@ -1,5 +1,6 @@
 //! Encrypted archives: keys, what is hidden, and every command with and without the key.
 
+mod key_copies;
 mod key_forms;
 mod keys;
 mod tampering;

@@ -236,6 +236,16 @@ fn the_golden_archives_use_all_that_the_format_has_and_the_encoder_writes() {
     }
 }
 
+/// Has no recovery data, and has lost the key record at its start.
+fn with_key_record_to_mend(scratch: &Scratch) -> Version {
+    scratch.ok(&format!(
+        "echo 1 > one; eah update encrypted-key.eah one --recipient $(age-keygen -y {IDENTITY}) --recovery 0
+        echo 22 > one; eah update encrypted-key.eah one -i {IDENTITY}
+        dd if=/dev/zero of=encrypted-key.eah bs=1 seek=16 count=100 conv=notrunc"
+    ));
+    Version { name: "encrypted-key".to_owned() }
+}
+
 #[test]
 fn the_second_decoder_agrees_with_the_first() {
     if !have_second_decoder() {
@@ -261,6 +271,7 @@ fn the_second_decoder_agrees_with_the_first() {
     versions.extend(pack_fresh_archives(&scratch));
     versions.push(damage(&scratch, "golden", "recovery", 3000..4500));
     versions.extend(damage_format_2(&scratch));
+    versions.push(with_key_record_to_mend(&scratch));
     for (number, version) in versions.iter().enumerate() {
         let name = &version.name;
         let arguments = version.arguments();

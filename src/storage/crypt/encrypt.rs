@@ -5,6 +5,7 @@ use super::envelope::{Envelope, KeyAndRecord};
 use super::{CHUNK_RECORD, ENCRYPTED_CHUNK, PLAIN_CHUNK};
 use crate::format::header::Header;
 use crate::format::record::{APPENDED_END_PAYLOAD, Frame, Kind};
+use crate::storage::spares::LARGEST_ALWAYS_COPIED;
 use crate::storage::trailer_writer::TrailerWriter;
 use std::io::{self, Write};
 
@@ -16,6 +17,8 @@ pub struct SectionEncryptor {
     encrypted: Vec<u8>,
     /// How many bytes of plaintext it has taken.
     pub offset: u64,
+    /// What the spare copy of the key record adds, if every section has one.
+    key_copy_bytes: u64,
 }
 
 fn write_envelope(envelope: &Envelope, out: &mut TrailerWriter<impl Write>) -> io::Result<()> {
@@ -40,7 +43,9 @@ impl SectionEncryptor {
         let key_record = if header.appended { None } else { Some(archive_key.record.to_vec()) };
         let envelope = Envelope { key_record, age_header };
         write_envelope(&envelope, out)?;
-        let mut encryptor = Self { cipher, envelope, encrypted: Vec::new(), offset: 0 };
+        let is_key_copied = header.appended && archive_key.record.len() <= LARGEST_ALWAYS_COPIED;
+        let key_copy_bytes = if is_key_copied { archive_key.record.len() as u64 } else { 0 };
+        let mut encryptor = Self { cipher, envelope, encrypted: Vec::new(), offset: 0, key_copy_bytes };
         encryptor.write(&header.write(), out)?;
         Ok(encryptor)
     }
@@ -60,6 +65,7 @@ impl SectionEncryptor {
         plain
             + plain.div_ceil(PLAIN_CHUNK as u64) * per_chunk
             + 2 * self.envelope.chunks_start()
+            + self.key_copy_bytes
             + APPENDED_END_PAYLOAD as u64
     }
 

@@ -6,7 +6,7 @@ use crate::bytes::fault::{ensure, within};
 use crate::error::{Error, Result};
 use crate::format::header::HEADER_BYTES;
 use crate::format::limits::MAX_AGE_HEADER_BYTES;
-use crate::format::record::{Kind, SHORT_FRAME};
+use crate::format::record::{Frame, Kind, SHORT_FRAME};
 use crate::format::version::SectionId;
 use crate::storage::section::Section;
 use crate::storage::sections::Sections;
@@ -28,6 +28,10 @@ impl KeyAndRecord {
 
     pub fn open(record: &[u8], keys: &Keys) -> Result<Self> {
         Ok(Self { key: Arc::new(ArchiveKey::open(record, keys)?), record: record.into() })
+    }
+
+    pub fn record(&self) -> &[u8] {
+        &self.record
     }
 
     /// Tells this key from all others, and gives nothing of it away.
@@ -166,6 +170,7 @@ fn is_encrypted(source: &dyn Source, sections: &Sections) -> Result<bool> {
     Ok(false)
 }
 
+/// Only one record is ever opened, so a passphrase is asked for once, and the fingerprint is that of the key in use.
 fn key_record(source: &dyn Source, sections: &Sections) -> Result<Option<Vec<u8>>> {
     // It is at the file's start. Only mending it, or finding its copy, takes a walk through all sections.
     let origin = sections.last.geometry.origin;
@@ -174,5 +179,18 @@ fn key_record(source: &dyn Source, sections: &Sections) -> Result<Option<Vec<u8>
     {
         return Ok(front.key_record);
     }
-    Ok(Envelope::read(source, &sections.all(source)?[0])?.key_record)
+    match Envelope::read(source, &sections.all(source)?[0])?.key_record {
+        Some(record) => Ok(Some(record)),
+        None => spare_key_record(source, sections),
+    }
+}
+
+/// The key record as later sections have copied it.
+fn spare_key_record(source: &dyn Source, sections: &Sections) -> Result<Option<Vec<u8>>> {
+    let file = sections.with_spare_copies(source)?;
+    let offset = HEADER_BYTES as u64;
+    let frame = Frame::read(&file.bytes_at(offset, SHORT_FRAME).map_err(Error::Read)?, offset)?;
+    let Some(frame) = frame.filter(|frame| frame.kind == Kind::Key) else { return Ok(None) };
+    let payload = file.bytes_at(offset + SHORT_FRAME as u64, frame.payload_len).map_err(Error::Read)?;
+    Ok(frame.matches(&payload).then_some(payload))
 }

@@ -129,7 +129,7 @@ impl Sections {
         {
             return Ok(Arc::new(section));
         }
-        let restored = self.spare_mender.restored(source, self.file_len)?;
+        let restored = self.with_spare_copies(source)?;
         let found = Section::last_before(&restored, end, Section::header_at(&restored, 0, self.file_len)?)?;
         let mut sections = if found.reaches(end) { vec![found] } else { self.split_remains(restored, found, end)? };
         for section in &sections {
@@ -141,6 +141,11 @@ impl Sections {
             lock(&self.without_ends).extend(all.map(|section| (section.geometry.origin, section)));
         }
         Ok(last)
+    }
+
+    /// The file with all spare copies laid over it. The first call takes a walk through all sections.
+    pub fn with_spare_copies<'a>(&'a self, source: &'a dyn Source) -> Result<PatchedSource<'a>> {
+        self.spare_mender.restored(source, self.file_len)
     }
 
     /// The sections without an end that fill the file up to `end`, where searching back from there led to `found`.

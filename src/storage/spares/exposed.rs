@@ -1,5 +1,6 @@
 //! Keeps track of the bytes that nothing protects yet, and says which the next section is to copy.
 
+use super::key_copy::KeyCopy;
 use crate::error::Result;
 use crate::format::record::SHORT_FRAME;
 use crate::format::recovery::{
@@ -22,32 +23,48 @@ const FARTHEST: u64 = 2 * OVERDUE;
 /// The frame, the count of pieces, and the length at the end.
 const RECORD_OVERHEAD: usize = SHORT_FRAME + 2 + SPARE_LENGTH_BYTES;
 
-/// The bytes of short sections that no later section has a copy of yet.
+/// The bytes of short sections that no later section has a copy of yet, and the key record if there is one.
 #[derive(Default)]
 pub struct Exposed {
     /// Ascending.
     pieces: VecDeque<SparePiece>,
+    key_copy: Option<KeyCopy>,
 }
 
 impl Exposed {
+    /// For an archive that is yet to be written.
+    pub fn new(key_record: Option<&[u8]>) -> Self {
+        Self { pieces: VecDeque::new(), key_copy: key_record.and_then(KeyCopy::new) }
+    }
+
     /// What the last sections of an archive leave exposed.
-    pub fn find(source: &dyn Source, sections: &Sections) -> Result<Self> {
+    pub fn find(source: &dyn Source, sections: &Sections, key_record: Option<&[u8]>) -> Result<Self> {
+        let mut exposed = Self::new(key_record);
+        let mut key_end = 0;
+        if let Some(key_copy) = &mut exposed.key_copy {
+            let original = sections.last.raw_bytes(source, key_copy.place().start, key_copy.record().len())?;
+            key_copy.is_original_damaged = original != key_copy.record();
+            key_copy.last_origin = sections.last.geometry.origin;
+            key_end = key_copy.place().end;
+        }
         let mut section = Arc::clone(&sections.last);
         let mut copied_until = 0;
-        let mut pieces = VecDeque::new();
         while section.end() > copied_until.max(sections.last.end().saturating_sub(FARTHEST)) {
             let origin = section.geometry.origin;
             let mut copies = 0..0;
             if let Some(record) = section.spare_record(source)?.filter(|record| record.frame.matches(&record.payload))
                 && let Ok(spare) = SpareLayout::read(&record.payload, origin)
             {
-                copied_until = copied_until.max(spare.places.last().map_or(0, |place| place.end));
+                // The key record is copied out of turn, so its copy says nothing of the bytes before it.
+                if let Some(last) = spare.places.last().filter(|place| place.end > key_end) {
+                    copied_until = copied_until.max(last.end);
+                }
                 let at = (record.offset - origin) as usize;
                 copies = at + spare.copies.start..at + spare.copies.end;
             }
             if let Some(bytes) = section.short_and_sound(source)? {
                 for piece in own_pieces(origin, &bytes, copies).rev() {
-                    pieces.push_front(piece);
+                    exposed.pieces.push_front(piece);
                 }
             }
             if origin == 0 {
@@ -55,7 +72,6 @@ impl Exposed {
             }
             section = sections.ending_at(source, section.previous_end(source)?)?;
         }
-        let mut exposed = Self { pieces };
         exposed.take_before(copied_until, usize::MAX);
         Ok(exposed)
     }
@@ -71,21 +87,39 @@ impl Exposed {
 
     /// The payload for a spare record at this logical offset, if anything is due.
     pub fn take_due(&mut self, geometry: Geometry, offset: u64) -> Option<Vec<u8>> {
+        let mut pieces = match &mut self.key_copy {
+            Some(key_copy) if geometry.origin > 0 => key_copy.take_due(geometry.origin, offset),
+            _ => Vec::new(),
+        };
+        if let (Some(first), Some(last)) = (pieces.first(), pieces.last()) {
+            let key_place = first.offset..last.end();
+            let reserved = SHORT_FRAME + SpareLayout::write(&pieces).len();
+            for piece in self.take_waiting(geometry, offset, reserved) {
+                pieces.extend(parts_outside(&piece, &key_place));
+            }
+            pieces.sort_by_key(|piece| piece.offset);
+        } else {
+            pieces = self.take_waiting(geometry, offset, 0);
+        }
+        if pieces.is_empty() { None } else { Some(SpareLayout::write(&pieces)) }
+    }
+
+    /// The bytes of short sections that are due, where the record takes `reserved` bytes without them.
+    fn take_waiting(&mut self, geometry: Geometry, offset: u64, reserved: usize) -> Vec<SparePiece> {
         if !geometry.has_parity() {
-            return None;
+            return Vec::new();
         }
         let position = geometry.physical(offset);
-        let len = offset + End::record_bytes(geometry);
-        let is_overdue = self.pieces.front()?.offset + OVERDUE < position;
+        let len = offset + reserved as u64 + End::record_bytes(geometry);
+        let is_overdue = self.pieces.front().is_some_and(|oldest| oldest.offset + OVERDUE < position);
         let waiting: usize = self.pieces.iter().map(|piece| piece.bytes.len()).sum();
-        let pieces = match (SMALLEST_WITH_PARITY - 1).checked_sub(len).map(|room| room as usize) {
+        match (SMALLEST_WITH_PARITY - 1).checked_sub(len).map(|room| room as usize) {
             Some(room) if !is_overdue || waiting <= room => {
                 self.take_before(position.saturating_sub(DISTANCE), room.saturating_sub(RECORD_OVERHEAD))
             }
             // The section's own parity protects copies that lie near their originals.
-            _ => self.take_before(u64::MAX, MAX_SPARE_BYTES - RECORD_OVERHEAD),
-        };
-        if pieces.is_empty() { None } else { Some(SpareLayout::write(&pieces)) }
+            _ => self.take_before(u64::MAX, MAX_SPARE_BYTES - RECORD_OVERHEAD - reserved),
+        }
     }
 
     fn take_before(&mut self, limit: u64, mut room: usize) -> Vec<SparePiece> {
@@ -101,6 +135,16 @@ impl Exposed {
         }
         taken
     }
+}
+
+/// What lies before `place`, and what lies after it.
+fn parts_outside(piece: &SparePiece, place: &Range<u64>) -> Vec<SparePiece> {
+    let index_of = |offset: u64| (offset.clamp(piece.offset, piece.end()) - piece.offset) as usize;
+    let parts = [0..index_of(place.start), index_of(place.end)..piece.bytes.len()];
+    let parts = parts.into_iter().filter(|part| !part.is_empty());
+    parts
+        .map(|part| SparePiece { offset: piece.offset + part.start as u64, bytes: piece.bytes[part].to_vec() })
+        .collect()
 }
 
 /// A section's records without the copies in them, which can be made again.

@@ -6,6 +6,7 @@ use crate::format::entry::{Entry, Role};
 use crate::options::PackOptions;
 use crate::read::{Opened, VersionChanges};
 use crate::report::Report;
+use crate::storage::crypt::KeyAndRecord;
 use crate::storage::spares::Exposed;
 use crate::tree::add_tree;
 use crate::versions::append::Appender;
@@ -39,7 +40,8 @@ impl NewSection<'_> {
         report: &mut Report<'_>,
     ) -> Result<bool> {
         let TreeScan { mut tree, time } = scan;
-        let mut exposed = Exposed::find(&self.archive.file, &self.opened.sections)?;
+        let key_record = self.opened.archive_key.as_ref().map(KeyAndRecord::record);
+        let mut exposed = Exposed::find(&self.archive.file, &self.opened.sections, key_record)?;
         let mut appender = Appender::new(self.archive, self.settings.header).map_err(Error::Write)?;
         let mut writer = EntryWriter::with_repeats(&mut appender as &mut dyn Write, self.settings, plan.repeats)?;
         let mut verdicts = plan.verdicts.into_iter();

@@ -168,21 +168,18 @@ impl History {
         let cases = std::env::var("EAH_DAMAGE_CASES").map_or(cases, |cases| cases.parse().unwrap());
         let mut rng = fastrand::Rng::with_seed(seed);
         for case in 0..cases {
-            let spoilt = self.spoil([1, 1, 2, 4][case % 4], &mut rng);
-            // Shown if the test fails.
-            println!("case {case}: {:?}", spoilt.runs);
-            if let Err(error) = self.open(&spoilt.bytes, None) {
-                assert!(spoilt.may_be_unreadable(), "{error}");
-                continue;
-            }
-            spoilt.check_newest();
-            for index in 0..VERSIONS {
-                spoilt.check_version(index, index == case * 5 % VERSIONS);
-            }
-            spoilt.check_repair();
-            if case % 5 == 0 {
-                spoilt.check_update_and_prune();
-            }
+            self.spoil([1, 1, 2, 4][case % 4], &mut rng).check(case);
+        }
+    }
+
+    /// Zeroes all that comes before each of these versions.
+    #[cfg(feature = "encryption")]
+    fn check_without_start(&self, first_left: &[usize]) {
+        for &index in first_left {
+            let run = 0..self.versions[index].section.start;
+            let mut bytes = self.bytes.clone();
+            bytes[run.clone()].fill(0);
+            Spoilt { history: self, bytes, runs: vec![run] }.check(0);
         }
     }
 }
@@ -194,6 +191,24 @@ struct Spoilt<'a> {
 }
 
 impl Spoilt<'_> {
+    /// The number of the `case` decides which of the slower checks it gets.
+    fn check(&self, case: usize) {
+        // Shown if the test fails.
+        println!("case {case}: {:?}", self.runs);
+        if let Err(error) = self.history.open(&self.bytes, None) {
+            assert!(self.may_be_unreadable(), "{error}");
+            return;
+        }
+        self.check_newest();
+        for index in 0..VERSIONS {
+            self.check_version(index, index == case * 5 % VERSIONS);
+        }
+        self.check_repair();
+        if case.is_multiple_of(5) {
+            self.check_update_and_prune();
+        }
+    }
+
     fn spares(&self, places: &[Range<usize>]) -> bool {
         places.iter().all(|place| self.runs.iter().all(|run| !overlap(run, place)))
     }
@@ -206,12 +221,8 @@ impl Spoilt<'_> {
         self.spares(std::slice::from_ref(&self.history.versions[index].section))
     }
 
-    /// Whether both copies of the key record are hit, or else every version.
     fn may_be_unreadable(&self) -> bool {
-        let first = records(&self.history.bytes, &self.history.versions[0].section);
-        let mut keys = first.into_iter().filter(|(kind, _)| *kind == b'K').peekable();
-        let has_lost_key = keys.peek().is_some() && keys.all(|(_, place)| !self.spares(&[place]));
-        has_lost_key || !(0..VERSIONS).any(|index| self.is_described(index))
+        !(0..VERSIONS).any(|index| self.is_described(index))
     }
 
     /// Holds the open version to the model. Returns whether no problem was reported.
@@ -340,6 +351,8 @@ fn with_encryption() {
         options.pack.recovery_percent = percent;
         options.pack.encryption = Some(test_key::encryption());
         options.keys = test_key::keys();
-        History::grow(seed, options).check(seed, 8);
+        let history = History::grow(seed, options);
+        history.check(seed, 8);
+        history.check_without_start(&[1, VERSIONS - 1]);
     }
 }
