@@ -6,6 +6,7 @@ use crate::bytes::wire::{Fields, Put};
 use crate::eah::compact::{CompactDecoder, CompactEncoder, ContextRule, GuidedReader};
 use crate::eah::{Layout, ParsedStream, StreamInfo, paper};
 use crate::platform::memory::recycle;
+use crate::threads::sharing::share;
 
 /// The first byte of a string that is not coded. A stream starts with its layout, 1 or 2.
 const VERBATIM: u8 = 0;
@@ -21,6 +22,42 @@ pub struct ByteStringWriter<'a> {
 }
 
 impl ByteStringWriter<'_> {
+    pub fn reborrow(&mut self) -> ByteStringWriter<'_> {
+        ByteStringWriter { encoder: self.encoder, most_tables: self.most_tables, out: self.out }
+    }
+
+    /// Lets `write` code each item, on idle threads too, and returns the codings with whatever else it gives.
+    /// Each thread has a state of its own, and gets its items in ascending order.
+    pub fn code_each<Item: Send, State, Output: Send>(
+        &mut self,
+        items: impl ExactSizeIterator<Item = Item> + Send,
+        new_state: impl Fn() -> State + Sync,
+        write: impl Fn(&mut State, Item, ByteStringWriter<'_>) -> Output + Sync,
+    ) -> Vec<(Vec<u8>, Output)> {
+        let most_tables = self.most_tables;
+        let code = |(encoder, state): &mut (CompactEncoder, State), item| {
+            let mut coded = Vec::new();
+            let output = write(state, item, ByteStringWriter { encoder, most_tables, out: &mut coded });
+            (coded, output)
+        };
+        let mut own = (std::mem::take(self.encoder), new_state());
+        let codings = share(items, &mut own, || (CompactEncoder::default(), new_state()), code);
+        (*self.encoder, _) = own;
+        codings
+    }
+
+    /// The same, but the codings are appended.
+    pub fn put_each<Item: Send, State>(
+        &mut self,
+        items: impl ExactSizeIterator<Item = Item> + Send,
+        new_state: impl Fn() -> State + Sync,
+        write: impl Fn(&mut State, Item, ByteStringWriter<'_>) + Sync,
+    ) {
+        for (coded, ()) in self.code_each(items, new_state, write) {
+            self.out.extend_from_slice(&coded);
+        }
+    }
+
     /// Writes `bytes` with the previous byte as context.
     pub fn put(&mut self, bytes: &[u8]) {
         self.put_with(bytes, &ContextRule::bytes(1));
@@ -54,6 +91,15 @@ impl ByteStringWriter<'_> {
         self.out.put_size(keys.len());
         self.out.extend(keys.iter().map(|&key| key as u8));
     }
+}
+
+/// Passes over a field of either kind that has at most `most` symbols.
+pub fn skip_byte_string(input: &mut Fields<'_>, most: usize) -> Decoded<()> {
+    if input.rest().first() == Some(&VERBATIM) {
+        input.byte()?;
+        return input.counted("a stream's length", most).map(drop);
+    }
+    ParsedStream::parse(input, most).map(drop)
 }
 
 /// Reads the fields that the spec calls `bytes` and `guided` from a block.

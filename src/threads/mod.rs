@@ -4,4 +4,5 @@ pub mod pipeline;
 pub mod pool;
 pub mod queue;
 pub mod resources;
+pub mod sharing;
 pub mod sync;

@@ -1,8 +1,10 @@
 //! Runs tasks on worker threads and hands the results back in order, with a bound on both.
 
 use super::queue::{TaskQueue, task_queue};
+use super::sharing::IdleThreads;
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
 
 use std::thread;
@@ -37,6 +39,8 @@ pub struct Pool<W: Worker> {
     running: usize,
     most_running: usize,
     most_slots: usize,
+    /// For tasks that [`share`](super::sharing::share) their work.
+    idle: Arc<IdleThreads>,
 }
 
 impl<W: Worker> Pool<W> {
@@ -57,6 +61,7 @@ impl<W: Worker> Pool<W> {
             running: 0,
             most_running: threads + queued,
             most_slots: if threads > 1 { threads + queued + finished } else { 1 },
+            idle: IdleThreads::new(threads),
         }
     }
 
@@ -73,6 +78,7 @@ impl<W: Worker> Pool<W> {
         if self.started == 0 {
             self.slots.push_back(Some(self.own_worker.run(task)));
         } else {
+            self.idle.take_one();
             // The pool holds the receiving end too, so sending cannot fail.
             let _ = self.tasks.send((self.first_slot + self.slots.len(), task));
             self.slots.push_back(None);
@@ -82,10 +88,13 @@ impl<W: Worker> Pool<W> {
 
     fn start_thread(&self) -> bool {
         let outputs = self.output_sender.clone();
+        let idle = Arc::clone(&self.idle);
         self.queue.start_thread(move |tasks| {
+            idle.serve_this_thread();
             let mut worker = W::default();
             for (number, task) in tasks {
                 let output = catch_unwind(AssertUnwindSafe(|| worker.run(task)));
+                idle.give_one_back();
                 if outputs.send((number, output)).is_err() {
                     return;
                 }
@@ -110,8 +119,11 @@ impl<W: Worker> Pool<W> {
 
     fn take(&mut self, should_wait: impl Fn(&Self) -> bool) -> Option<W::Output> {
         while !matches!(self.slots.front(), Some(Some(_))) {
-            let (number, output) =
-                if should_wait(self) { self.outputs.recv().ok()? } else { self.outputs.try_recv().ok()? };
+            let (number, output) = if should_wait(self) {
+                self.idle.lend_during(|| self.outputs.recv()).ok()?
+            } else {
+                self.outputs.try_recv().ok()?
+            };
             self.slots[number - self.first_slot] = Some(output.unwrap_or_else(|panic| resume_unwind(panic)));
             self.running -= 1;
         }
