@@ -2,7 +2,7 @@
 
 use super::REGION;
 use super::long_repeats::LongRepeats;
-use super::rows::{FinderSettings, MatchFinder};
+use super::rows::{MatchFinder, SearchReach};
 use super::segment::SegmentWriter;
 use super::symbols::{FIRST_MATCH_POSITION, RecentOffsets, split_offset};
 use crate::codec::content::{ByteStatistics, looks_random};
@@ -30,6 +30,9 @@ const LONGEST_SCORED: u32 = 1 << 20;
 
 /// A match this long is taken without looking further.
 const GOOD_ENOUGH: u32 = 64;
+/// Searching the rows misses the cache. They are searched one position after a match's start only if it is shorter than
+/// this, and never further on. Searching them everywhere gains 0.4%, and takes a fifth longer.
+const SHORTEST_UNCHALLENGED: u32 = 16;
 /// After each 2^this bytes without a match, one more position is skipped. Those are still entered in the tables.
 const SKIP_GROWTH_BITS: u32 = 7;
 /// The skip stops growing here, so that the start of compressible data is not missed by much.
@@ -43,9 +46,9 @@ struct ScoredMatch {
 }
 
 /// Finds and scores the matches at each position.
-struct LazyParser<'a> {
+struct LazyParser<'a, 'block> {
     data: &'a [u8],
-    finder: MatchFinder<1>,
+    finder: &'a mut MatchFinder<'block, 1>,
     repeats: LongRepeats<'a>,
     /// What a literal costs in the present region, in quarter bits.
     literal_cost: i32,
@@ -79,12 +82,15 @@ impl BestMatch<'_> {
     }
 }
 
-impl LazyParser<'_> {
+impl LazyParser<'_, '_> {
     #[inline(always)]
-    fn best_at(&mut self, position: usize, recent: RecentOffsets) -> Option<ScoredMatch> {
+    fn best_at(&mut self, position: usize, recent: RecentOffsets, reach: SearchReach) -> Option<ScoredMatch> {
         let Self { data, literal_cost, byte_worth, .. } = *self;
         let mut candidates = BestMatch { data, position, literal_cost, byte_worth, best: None };
-        self.finder.approach(data, position);
+        self.finder.enter_until(position);
+        if reach != SearchReach::Nearest {
+            self.finder.fetch_candidates(position);
+        }
         let pair = word_at(data, position) as u16;
         for (offset, cost) in recent.offsets.into_iter().zip(RECENT_OFFSET_COSTS) {
             let earlier = position - offset as usize;
@@ -96,6 +102,7 @@ impl LazyParser<'_> {
             data,
             position,
             recent,
+            reach,
             #[inline(always)]
             |found| candidates.offer_new(found, recent),
         );
@@ -124,20 +131,20 @@ fn likeness(data: &[u8], position: usize, offset: u32) -> i32 {
 pub fn parse(
     data: &[u8],
     repeats: &[Repeat],
-    settings: FinderSettings<1>,
+    finder: &mut MatchFinder<'_, 1>,
     lookahead: usize,
     writer: &mut SegmentWriter<'_>,
 ) {
     accelerated!({
         let mut parser = LazyParser {
             data,
-            finder: MatchFinder::new(data.len(), settings),
-            repeats: LongRepeats { ahead: repeats },
+            finder,
+            repeats: LongRepeats::within(repeats, writer.position..data.len()),
             literal_cost: 0,
             byte_worth: 0,
         };
         let limit = data.len().saturating_sub(HASH_MARGIN);
-        let mut position = FIRST_MATCH_POSITION;
+        let mut position = writer.position.max(FIRST_MATCH_POSITION);
         let mut region_end = 0;
         while position < limit {
             if position >= region_end {
@@ -147,7 +154,6 @@ pub fn parse(
                     continue;
                 }
                 let statistics = ByteStatistics::of(&data[position..region_end]);
-                parser.finder.set_narrow(statistics.is_narrow());
                 parser.literal_cost = if statistics.is_narrow() {
                     NARROW_LITERAL_COST
                 } else {
@@ -155,7 +161,7 @@ pub fn parse(
                 };
                 parser.byte_worth = parser.literal_cost.min(BYTE_WORTH);
             }
-            let Some(mut best) = parser.best_at(position, writer.recent) else {
+            let Some(mut best) = parser.best_at(position, writer.recent, SearchReach::RowsPast(0)) else {
                 position += 1 + ((position - writer.position) >> SKIP_GROWTH_BITS).min(LONGEST_SKIP);
                 continue;
             };
@@ -167,8 +173,15 @@ pub fn parse(
             {
                 position += 1;
                 let delay = (position - start) as i32;
-                if let Some(later) =
-                    parser.best_at(position, writer.recent).filter(|later| later.gain > best.gain + DELAY_COST * delay)
+                let is_searched = delay == 1 && best.found.length < SHORTEST_UNCHALLENGED;
+                let reach = if is_searched {
+                    SearchReach::RowsPast(best.found.length as usize - 1)
+                } else {
+                    SearchReach::Nearest
+                };
+                if let Some(later) = parser
+                    .best_at(position, writer.recent, reach)
+                    .filter(|later| later.gain > best.gain + DELAY_COST * delay)
                 {
                     best = later;
                     start = position;

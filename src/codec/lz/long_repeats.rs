@@ -8,17 +8,24 @@ use std::ops::Range;
 /// Walks a block's long repeats alongside a parser.
 pub struct LongRepeats<'a> {
     /// The repeats that the parser has not passed yet.
-    pub ahead: &'a [Repeat],
+    ahead: &'a [Repeat],
+    /// No match may go past this.
+    end: usize,
 }
 
-impl LongRepeats<'_> {
+impl<'a> LongRepeats<'a> {
+    pub fn within(repeats: &'a [Repeat], range: Range<usize>) -> Self {
+        Self { ahead: &repeats[repeats.partition_point(|repeat| repeat.end() <= range.start)..], end: range.end }
+    }
+
     /// Parses a region of compressed data, where searching byte by byte is slow and finds nothing.
     /// Returns where to go on.
     pub fn take_all(&mut self, region: Range<usize>, writer: &mut SegmentWriter<'_>) -> usize {
         for repeat in self.ahead.iter().take_while(|repeat| (repeat.start as usize) < region.end) {
             let start = writer.position.max(repeat.start as usize);
-            if start + WINDOW <= repeat.end() {
-                writer.push(start, Match { length: (repeat.end() - start) as u32, offset: repeat.offset });
+            let end = repeat.end().min(self.end);
+            if start + WINDOW <= end {
+                writer.push(start, Match { length: (end - start) as u32, offset: repeat.offset });
             }
         }
         let next = region.end.max(writer.position);
@@ -36,6 +43,6 @@ impl LongRepeats<'_> {
         if repeat.start as usize > position {
             return None;
         }
-        Some(Match { length: (repeat.end() - position) as u32, offset: repeat.offset })
+        Some(Match { length: (repeat.end().min(self.end) - position) as u32, offset: repeat.offset })
     }
 }

@@ -7,12 +7,14 @@ mod literal_writer;
 mod literals;
 mod long_repeats;
 mod optimal;
+mod portions;
 mod positions;
 mod prices;
 mod rows;
 mod segment;
 mod sequences;
 mod symbols;
+mod zones;
 
 pub use decode::LzDecoder;
 
@@ -21,11 +23,18 @@ use super::recipe::Level;
 use super::repeats::Repeat;
 use super::streams::ByteStringWriter;
 use optimal::Thoroughness;
-use rows::FinderSettings;
+use portions::PortionSettings;
+use rows::{FinderSettings, MatchFinder};
 use segment::SegmentWriter;
+use symbols::RecentOffsets;
 
 /// Parsers look again at what the data is like after this many bytes.
 const REGION: usize = 256 << 10;
+
+/// Each portion ends a segment early, which costs little.
+const SHORTEST_LAZY_PORTION: usize = 1 << 20;
+/// The optimal parser learns its prices anew in each portion. That costs 0.3 to 1% with portions of 1 MiB.
+const SHORTEST_OPTIMAL_PORTION: usize = 3 << 20;
 
 /// A parser and its settings.
 #[derive(Clone, Copy)]
@@ -64,7 +73,7 @@ impl ParserChoice {
             2 => Self::Fast { slot_bits: 20 },
             3 => Self::Lazy { settings: one_table(17, 4), lookahead: 1 },
             4 => Self::Lazy { settings: one_table(17, 4), lookahead: 2 },
-            5 => Self::Lazy { settings: one_table(17, 8), lookahead: 2 },
+            5 => Self::Lazy { settings: one_table(17, 8), lookahead: 3 },
             6 => Self::Optimal(one_table(19, 16), visits(2, 2, 0)),
             7 => Self::Optimal(one_table(20, 16), visits(2, 3, 2)),
             8 => Self::Optimal(FinderSettings { reports_steps: true, ..one_table(21, 16) }, visits(3, 3, 6)),
@@ -89,16 +98,43 @@ pub fn encode(data: &[u8], repeats: &[Repeat], level: Level, streams: ByteString
         6 | 7 => 32 << 10,
         _ => usize::MAX,
     };
-    let mut writer = SegmentWriter::new(data, literal_sample, streams);
-    match ParserChoice::of(level, ByteStatistics::of(data).may_be_text()) {
-        ParserChoice::Fast { slot_bits } => fast::parse(data, slot_bits, &mut writer),
-        ParserChoice::Lazy { settings, lookahead } => lazy::parse(data, repeats, settings, lookahead, &mut writer),
+    let choice = ParserChoice::of(level, ByteStatistics::of(data).may_be_text());
+    let shortest =
+        if matches!(choice, ParserChoice::Lazy { .. }) { SHORTEST_LAZY_PORTION } else { SHORTEST_OPTIMAL_PORTION };
+    let cutting = PortionSettings { shortest, literal_sample };
+    match choice {
+        // Its blocks are small enough to keep all threads busy.
+        ParserChoice::Fast { slot_bits } => {
+            let mut writer = SegmentWriter::new(data, 0, Some(RecentOffsets::INITIAL), literal_sample, streams);
+            fast::parse(data, slot_bits, &mut writer);
+            writer.finish();
+        }
+        ParserChoice::Lazy { settings, lookahead } => {
+            encode_in_portions(data, repeats, settings, cutting, streams, |finder, data, writer| {
+                lazy::parse(data, repeats, finder, lookahead, writer);
+            });
+        }
         ParserChoice::Optimal(settings, thoroughness) => {
-            optimal::parse(data, repeats, settings, thoroughness, &mut writer)
+            encode_in_portions(data, repeats, settings, cutting, streams, |finder, data, writer| {
+                optimal::parse(data, repeats, finder, thoroughness, writer);
+            });
         }
         ParserChoice::FarOptimal(settings, thoroughness) => {
-            optimal::parse(data, repeats, settings, thoroughness, &mut writer)
+            encode_in_portions(data, repeats, settings, cutting, streams, |finder, data, writer| {
+                optimal::parse(data, repeats, finder, thoroughness, writer);
+            });
         }
     }
-    writer.finish();
+}
+
+fn encode_in_portions<const TABLES: usize>(
+    data: &[u8],
+    repeats: &[Repeat],
+    settings: FinderSettings<TABLES>,
+    cutting: PortionSettings,
+    streams: ByteStringWriter<'_>,
+    parse: impl Fn(&mut MatchFinder<'_, TABLES>, &[u8], &mut SegmentWriter<'_>) + Sync,
+) {
+    let zones = zones::find(data, repeats, settings.entered_per_end);
+    portions::encode(data, cutting, streams, || MatchFinder::new(data, &zones, settings), parse);
 }

@@ -13,7 +13,7 @@ use super::literals::LiteralRun;
 use super::long_repeats::LongRepeats;
 use super::positions::{POSITIONS, PositionSet};
 use super::prices::{BIT, LISTED_LENGTHS, LONGEST_REPLACING_RUN, Prices};
-use super::rows::{FinderSettings, MatchFinder};
+use super::rows::{MatchFinder, SearchReach};
 use super::segment::SegmentWriter;
 use super::symbols::{FIRST_MATCH_POSITION, LONG_MATCH, MIN_MATCH, NEW_OFFSET, RecentOffsets, command, split_offset};
 use crate::codec::content::{ByteStatistics, looks_random};
@@ -122,9 +122,9 @@ struct ExitMatch {
 }
 
 /// The state of the search through one stretch after another.
-struct OptimalParser<'a, const TABLES: usize> {
+struct OptimalParser<'a, 'block, const TABLES: usize> {
     data: &'a [u8],
-    finder: MatchFinder<TABLES>,
+    finder: &'a mut MatchFinder<'block, TABLES>,
     repeats: LongRepeats<'a>,
     thoroughness: Thoroughness,
     prices: Prices,
@@ -152,20 +152,22 @@ struct OptimalParser<'a, const TABLES: usize> {
 pub fn parse<const TABLES: usize>(
     data: &[u8],
     repeats: &[Repeat],
-    settings: FinderSettings<TABLES>,
+    finder: &mut MatchFinder<'_, TABLES>,
     thoroughness: Thoroughness,
     writer: &mut SegmentWriter<'_>,
 ) {
     accelerated!({
         let mut parser = OptimalParser {
             data,
-            finder: MatchFinder::new(data.len(), settings),
-            repeats: LongRepeats { ahead: repeats },
+            finder,
+            repeats: LongRepeats::within(repeats, writer.position..data.len()),
             thoroughness,
-            prices: Prices::new(&ByteStatistics::of(&data[..data.len().min(REGION)]).counts),
+            prices: Prices::new(
+                &ByteStatistics::of(&data[writer.position..data.len().min(writer.position + REGION)]).counts,
+            ),
             shortest_recent: MIN_MATCH,
             shortest_new: SHORTEST_NEW,
-            start: FIRST_MATCH_POSITION,
+            start: writer.position.max(FIRST_MATCH_POSITION),
             arrivals: Box::new([[UNREACHED; POSITIONS]; 2]),
             to_visit: PositionSet::NONE,
             covered: 0,
@@ -188,7 +190,6 @@ pub fn parse<const TABLES: usize>(
                     continue;
                 }
                 let narrow = ByteStatistics::of(&data[region]).is_narrow();
-                parser.finder.set_narrow(narrow);
                 parser.shortest_recent = if narrow { NARROW_SHORTEST_RECENT } else { MIN_MATCH };
                 parser.shortest_new = if narrow { NARROW_SHORTEST_NEW } else { SHORTEST_NEW };
             }
@@ -204,7 +205,7 @@ pub fn parse<const TABLES: usize>(
     });
 }
 
-impl<const TABLES: usize> OptimalParser<'_, TABLES> {
+impl<const TABLES: usize> OptimalParser<'_, '_, TABLES> {
     /// Returns the end of the cheapest path through at most `most` bytes, unless there is an exit.
     #[inline(always)]
     fn explore(&mut self, first: PathEnd, most: usize, visited: &mut usize) -> PathEnd {
@@ -229,7 +230,8 @@ impl<const TABLES: usize> OptimalParser<'_, TABLES> {
             }
             *visited += 1;
             let covered_before = self.covered;
-            self.finder.approach(self.data, self.start + at);
+            self.finder.enter_until(self.start + at);
+            self.finder.fetch_candidates(self.start + at);
             let longest_recent = self.offer_recent(best);
             let mut longer = [self.add_literal(best), NO_PATH];
             if self.thoroughness.margin > 0 {
@@ -356,7 +358,7 @@ impl<const TABLES: usize> OptimalParser<'_, TABLES> {
         let position = self.start + at;
         let matches = &mut self.matches;
         matches.clear();
-        self.finder.search(self.data, position, path.recent, |found| matches.push(found));
+        self.finder.search(self.data, position, path.recent, SearchReach::RowsPast(0), |found| matches.push(found));
         let longest = matches.iter().fold(3, |longest, found| found.length.max(longest));
         matches.extend(self.repeats.at(position).filter(|found| found.length > longest));
         for index in 0..self.matches.len() {

@@ -1,9 +1,11 @@
 //! A match finder whose hash buckets are one cache line each: the latest twelve positions.
 
 use super::symbols::RecentOffsets;
+use super::zones::Zone;
 use crate::codec::matching::{Match, common_length, hash_at};
 use crate::platform::cpu::{positions_of, prefetch};
 use crate::platform::memory::with_room;
+use std::ops::Range;
 
 /// The table for near matches takes 256 KiB, so that it stays in the cache.
 const NEAR_BITS: u32 = 16;
@@ -12,7 +14,7 @@ const NARROW_HASH: u32 = 16;
 /// So many positions and their tags fill one cache line.
 const WAYS: usize = 12;
 /// Rows are fetched this many positions before their use.
-const LOOKAHEAD: usize = 16;
+const LOOKAHEAD: usize = 32;
 /// An offset this near a recent one is cheap to code.
 const SHORT_STEP: u32 = 128;
 /// Beside a match this long, a cheaper offset is not worth measuring for.
@@ -25,10 +27,19 @@ pub struct FinderSettings<const TABLES: usize> {
     pub near_hash: u32,
     /// For each table of rows, shortest hash first: the bytes hashed, and the most rows as a power of two.
     pub tables: [(u32, u32); TABLES],
-    /// Of a long match, only this many positions at either end are entered.
+    /// Of a long repeat, only this many positions at either end are entered.
     pub entered_per_end: usize,
     /// Whether to report a match that is not the longest, if its offset is a short step from a recent one.
     pub reports_steps: bool,
+}
+
+/// Where a search looks.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum SearchReach {
+    /// Only at the latest position with the same short hash, which is likely to be in the cache.
+    Nearest,
+    /// In the rows too, for matches of more than so many bytes.
+    RowsPast(usize),
 }
 
 /// The latest positions with one hash, as a ring that fills downwards.
@@ -95,6 +106,12 @@ impl RowTable {
     }
 
     #[inline(always)]
+    fn candidates(&self, data: &[u8], position: usize) -> impl Iterator<Item = usize> {
+        let (row, tag) = self.key(data, position);
+        self.rows[row].candidates(tag)
+    }
+
+    #[inline(always)]
     fn row_at(&mut self, data: &[u8], position: usize) -> (&mut HashRow, u8) {
         let (row, tag) = self.key(data, position);
         (&mut self.rows[row], tag)
@@ -102,85 +119,109 @@ impl RowTable {
 }
 
 /// Finds earlier places that start like a position, for the lazy and the optimal parser.
-pub struct MatchFinder<const TABLES: usize> {
+pub struct MatchFinder<'a, const TABLES: usize> {
+    block: &'a [u8],
     settings: FinderSettings<TABLES>,
     /// The latest position by a short hash, for the near matches that the rows' hashes are too long for.
     near: Box<[u32; 1 << NEAR_BITS]>,
     tables: [RowTable; TABLES],
-    /// Whether the present region has few symbols.
-    narrow: bool,
-    /// The positions before this are in the tables.
-    entered: usize,
-    /// The rows of the positions before this have been prefetched.
-    fetched: usize,
+    /// The rest of the zone that is being entered.
+    zone: Zone,
+    later_zones: &'a [Zone],
 }
 
-impl<const TABLES: usize> MatchFinder<TABLES> {
-    pub fn new(len: usize, settings: FinderSettings<TABLES>) -> Self {
+impl<'a, const TABLES: usize> MatchFinder<'a, TABLES> {
+    pub fn new(block: &'a [u8], zones: &'a [Zone], settings: FinderSettings<TABLES>) -> Self {
         let near = vec![0; 1 << NEAR_BITS].try_into().expect("of that length");
-        let tables = settings.tables.map(|shape| RowTable::new(len, shape));
-        Self { settings, near, tables, narrow: false, entered: 0, fetched: 0 }
+        let tables = settings.tables.map(|shape| RowTable::new(block.len(), shape));
+        Self { block, settings, near, tables, zone: Zone::default(), later_zones: zones }
     }
 
     #[inline(always)]
-    fn near_slot(&mut self, data: &[u8], position: usize) -> &mut u32 {
-        &mut self.near[(hash_at(data, position, self.settings.near_hash) >> (64 - NEAR_BITS)) as usize]
+    fn near_slot(&self, position: usize) -> usize {
+        (hash_at(self.block, position, self.settings.near_hash) >> (64 - NEAR_BITS)) as usize
     }
 
-    /// Data of few symbols needs a longer hash.
-    pub fn set_narrow(&mut self, narrow: bool) {
-        self.narrow = narrow;
+    /// Enters the positions before this one that lie in zones. Positions must not fall.
+    #[inline(always)]
+    pub fn enter_until(&mut self, position: usize) {
+        while position >= self.zone.end as usize {
+            self.enter(self.zone.start as usize..self.zone.end as usize);
+            self.start_next_zone();
+        }
+        if position > self.zone.start as usize {
+            self.enter(self.zone.start as usize..position);
+            self.zone.start = position as u32;
+        }
+    }
+
+    #[inline(always)]
+    fn enter(&mut self, positions: Range<usize>) {
+        let block = self.block;
+        for position in positions {
+            self.near[self.near_slot(position)] = position as u32;
+            for table in &mut self.tables {
+                table.fetch(block, position + LOOKAHEAD);
+                let (row, tag) = table.row_at(block, position);
+                row.enter(tag, position);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn start_next_zone(&mut self) {
+        let Some((&zone, later)) = self.later_zones.split_first() else {
+            self.zone = Zone { start: u32::MAX, end: u32::MAX, ..self.zone };
+            return;
+        };
+        self.zone = zone;
+        self.later_zones = later;
         for (table, (hash_length, _)) in self.tables.iter_mut().zip(self.settings.tables) {
-            table.hash_length = if narrow { NARROW_HASH } else { hash_length };
+            table.hash_length = if zone.is_narrow { NARROW_HASH } else { hash_length };
+            for ahead in 0..LOOKAHEAD {
+                table.fetch(self.block, zone.start as usize + ahead);
+            }
         }
     }
 
-    /// Enters the positions before this one, and starts to fetch its candidates. Positions must rise.
+    /// Starts to fetch the bytes of a position's candidates.
     #[inline(always)]
-    pub fn approach(&mut self, data: &[u8], position: usize) {
-        let head = self.entered..position.min(self.entered + self.settings.entered_per_end);
-        let tail = head.end.max(position.saturating_sub(self.settings.entered_per_end))..position;
-        let unfetched = self.fetched.max(tail.start)..position + LOOKAHEAD;
-        self.entered = position;
-        self.fetched = unfetched.end;
+    pub fn fetch_candidates(&self, position: usize) {
         for table in &self.tables {
-            for ahead in unfetched.clone() {
-                table.fetch(data, ahead);
-            }
-        }
-        for skipped in [head, tail] {
-            for skipped in skipped {
-                *self.near_slot(data, skipped) = skipped as u32;
-                for table in &mut self.tables {
-                    let (row, tag) = table.row_at(data, skipped);
-                    row.enter(tag, skipped);
-                }
-            }
-        }
-        prefetch(data, *self.near_slot(data, position) as usize);
-        for table in &mut self.tables {
-            let (row, tag) = table.row_at(data, position);
-            for earlier in row.candidates(tag) {
-                prefetch(data, earlier + 8);
+            for earlier in table.candidates(self.block, position) {
+                prefetch(self.block, earlier + 8);
             }
         }
     }
 
-    /// Reports matches at the position just approached: each that is the longest so far, or a short step.
+    /// The latest position that may start as this one does.
     #[inline(always)]
-    pub fn search(&mut self, data: &[u8], position: usize, recent: RecentOffsets, mut report: impl FnMut(Match)) {
-        self.entered = position + 1;
+    fn nearest(&self, position: usize) -> Option<usize> {
+        if self.zone.is_narrow { None } else { Some(self.near[self.near_slot(position)] as usize) }
+    }
+
+    /// Reports matches in `data` at the position that was entered up to: each that is the longest so far, or a short step.
+    #[inline(always)]
+    pub fn search(
+        &self,
+        data: &[u8],
+        position: usize,
+        recent: RecentOffsets,
+        reach: SearchReach,
+        mut report: impl FnMut(Match),
+    ) {
         let mut longest = self.settings.near_hash as usize - 1;
-        let nearest = std::mem::replace(self.near_slot(data, position), position as u32) as usize;
-        let length = if self.narrow { 0 } else { common_length(data, nearest, position) };
-        if length > longest {
-            longest = length;
-            report(Match { length: length as u32, offset: (position - nearest) as u32 });
+        if let Some(nearest) = self.nearest(position) {
+            let length = common_length(data, nearest, position);
+            if length > longest {
+                longest = length;
+                report(Match { length: length as u32, offset: (position - nearest) as u32 });
+            }
         }
-        longest = longest.max(3);
-        for table in &mut self.tables {
-            let (row, tag) = table.row_at(data, position);
-            for earlier in row.candidates(tag) {
+        let SearchReach::RowsPast(covered) = reach else { return };
+        longest = longest.max(covered).max(3);
+        for table in &self.tables {
+            for earlier in table.candidates(data, position) {
                 let Some(ending) = data.get(position + longest - 3..position + longest + 1) else { break };
                 let offset = (position - earlier) as u32;
                 let is_step = self.settings.reports_steps
@@ -194,7 +235,6 @@ impl<const TABLES: usize> MatchFinder<TABLES> {
                     }
                 }
             }
-            row.enter(tag, position);
         }
     }
 }

@@ -16,10 +16,35 @@ use crate::platform::cpu::accelerated;
 const LITERALS_PER_SEGMENT: usize = 1 << 20;
 const COMMANDS_PER_SEGMENT: usize = 128 << 10;
 
+/// An opening is looked at again after this many more matches. So few are written without tables.
+const MATCHES_PER_OPENING: usize = 8;
+
+/// The start of a portion, which cannot be coded until the recent offsets before it are known. Once three different
+/// offsets have been used, those no longer matter.
+#[derive(Default)]
+pub struct Opening {
+    /// Each with its position.
+    pub matches: Vec<(u32, Match)>,
+    pub end: usize,
+    /// Up to three of the offsets in it.
+    offsets: Vec<u32>,
+}
+
+/// What it takes to join a portion's segments to those around them.
+pub struct PortionEnds {
+    pub opening: Opening,
+    /// The recent offsets after the last match.
+    pub recent: RecentOffsets,
+}
+
 /// Takes a parser's matches in order, and writes a segment whenever enough have gathered.
 pub struct SegmentWriter<'a> {
     data: &'a [u8],
     streams: ByteStringWriter<'a>,
+    opening: Opening,
+    is_in_opening: bool,
+    /// How many runs may gather.
+    most_runs: usize,
     segment_start: usize,
     /// The recent offsets at `segment_start`.
     recent_at_start: RecentOffsets,
@@ -39,15 +64,25 @@ pub struct SegmentWriter<'a> {
 }
 
 impl<'a> SegmentWriter<'a> {
+    /// Codes `data` from `start` on. Unless the `recent` offsets there are known, it holds an [`Opening`] back.
     /// `literal_sample` is for [`LiteralWriter::new`].
-    pub fn new(data: &'a [u8], literal_sample: usize, streams: ByteStringWriter<'a>) -> Self {
+    pub fn new(
+        data: &'a [u8],
+        start: usize,
+        recent: Option<RecentOffsets>,
+        literal_sample: usize,
+        streams: ByteStringWriter<'a>,
+    ) -> Self {
         Self {
             data,
             streams,
-            segment_start: 0,
-            recent_at_start: RecentOffsets::INITIAL,
-            position: 0,
-            recent: RecentOffsets::INITIAL,
+            opening: Opening { end: start, ..Opening::default() },
+            is_in_opening: recent.is_none(),
+            most_runs: if recent.is_some() { COMMANDS_PER_SEGMENT } else { MATCHES_PER_OPENING },
+            segment_start: start,
+            recent_at_start: recent.unwrap_or(RecentOffsets::INITIAL),
+            position: start,
+            recent: recent.unwrap_or(RecentOffsets::INITIAL),
             runs: Vec::new(),
             literal_count: 0,
             literals: LiteralWriter::new(literal_sample),
@@ -61,9 +96,7 @@ impl<'a> SegmentWriter<'a> {
     /// Codes the bytes up to `start` as literals, and then the match.
     #[inline(always)]
     pub fn push(&mut self, start: usize, found: Match) {
-        if self.runs.len() == COMMANDS_PER_SEGMENT
-            || self.literal_count + (start - self.position) > LITERALS_PER_SEGMENT
-        {
+        if self.runs.len() == self.most_runs || self.literal_count + (start - self.position) > LITERALS_PER_SEGMENT {
             self.make_room(start);
         }
         let source = self.recent.source_of(found.offset);
@@ -96,17 +129,49 @@ impl<'a> SegmentWriter<'a> {
     /// Ends the segment, and gives a very long run of literals segments of its own.
     #[cold]
     fn make_room(&mut self, run_end: usize) {
+        if self.is_in_opening {
+            self.lengthen_opening();
+            if self.is_in_opening {
+                return;
+            }
+        }
         self.flush(self.position);
         while run_end - self.position > LITERALS_PER_SEGMENT {
             self.flush(self.position + LITERALS_PER_SEGMENT);
         }
     }
 
-    pub fn finish(mut self) {
-        if self.literal_count + (self.data.len() - self.position) > LITERALS_PER_SEGMENT {
-            self.make_room(self.data.len());
+    /// Moves the runs to the opening, and ends that if it has three offsets.
+    fn lengthen_opening(&mut self) {
+        let Opening { matches, end, offsets } = &mut self.opening;
+        let match_ends = self.runs.iter().skip(1).map(|run| run.start).chain([self.position as u32]);
+        for (run, match_end) in self.runs.iter().zip(match_ends) {
+            let start = run.start + run.len;
+            matches.push((start, Match { length: match_end - start, offset: run.next_offset }));
+            if offsets.len() < self.recent.offsets.len() && !offsets.contains(&run.next_offset) {
+                offsets.push(run.next_offset);
+            }
         }
-        self.flush(self.data.len());
+        *end = self.position;
+        if offsets.len() == self.recent.offsets.len() {
+            self.is_in_opening = false;
+            self.most_runs = COMMANDS_PER_SEGMENT;
+        }
+        self.start_segment(self.position);
+    }
+
+    pub fn finish(mut self) -> PortionEnds {
+        let end = self.data.len();
+        if self.is_in_opening {
+            self.lengthen_opening();
+            self.opening.end = end;
+        } else {
+            if self.literal_count + (end - self.position) > LITERALS_PER_SEGMENT {
+                self.make_room(end);
+            }
+            self.flush(end);
+        }
+        PortionEnds { opening: self.opening, recent: self.recent }
     }
 
     /// Writes a segment that ends with the literals up to `end`.
@@ -120,8 +185,12 @@ impl<'a> SegmentWriter<'a> {
             self.write_matches();
             self.literals.write(self.data, &self.runs, self.literal_count, &mut self.streams);
         });
+        self.start_segment(end);
+    }
+
+    fn start_segment(&mut self, start: usize) {
         self.runs.clear();
-        self.segment_start = end;
+        self.segment_start = start;
         self.recent_at_start = self.recent;
         self.literal_count = 0;
     }
