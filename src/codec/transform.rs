@@ -31,8 +31,6 @@ const BWT_IS_WORTH_A_TRY: f32 = 1.02;
 const OPTIMAL_BY_LAZY: f32 = 0.9;
 /// Lower levels always take LZ, and save the time of a probe.
 const LOWEST_LEVEL_WITH_BWT: u8 = 4;
-/// Shorter repeats cost more as a list than the BWT pays for them, at least in text.
-const SHORTEST_EXCISED_REPEAT: u32 = 256;
 
 /// What turns a uniform block's filtered bytes into streams. The numbers are the spec's methods, and `First` marks
 /// the forms of format 1.
@@ -226,9 +224,7 @@ fn run(
             Transform::Lz
         }
         TransformSetting::Bwt(_, largest_piece) => {
-            let excised: Vec<_> =
-                repeats.iter().copied().filter(|repeat| repeat.length >= SHORTEST_EXCISED_REPEAT).collect();
-            bwt::encode(data, &excised, largest_piece, streams);
+            bwt::encode(data, repeats, largest_piece, streams);
             Transform::Bwt
         }
     }
@@ -271,6 +267,7 @@ impl TransformDecoder {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::threads::sharing::with_idle_threads;
     use fastrand::Rng;
 
     /// Copies of earlier bytes from near and far, with changed numbers, words and noise between them.
@@ -340,6 +337,63 @@ mod tests {
                 assert!(outcome.is_err() || found.len() == data.len());
             }
         }
+    }
+
+    /// Enough for several portions, pieces or parts, with their edges in long repeats, noise, and bytes of one offset.
+    fn long_inputs() -> [Vec<u8>; 3] {
+        let mut rng = Rng::with_seed(4);
+        let mut noise = vec![0; 1_200_000];
+        rng.fill(&mut noise);
+        let varied = patchwork(&mut rng, 1_100_000);
+        let table: Vec<_> =
+            (0..3_200_000).map(|at| if at % 4000 == 7 { rng.u8(..) } else { (at % 40) as u8 }).collect();
+        [patchwork(&mut rng, 3_300_000), [&varied[..], &noise, &varied, &noise[..99_000]].concat(), table]
+    }
+
+    #[test]
+    fn threads_that_share_a_block_write_and_read_what_one_does() {
+        for data in long_inputs() {
+            let found = repeats::find(&data);
+            let input = TransformInput { data: &data, repeats: &found };
+            let [lazy, optimal] = [Level::DEFAULT, Level::THOROUGH].map(TransformSetting::Lz);
+            let [pieces, parts] = [300_000, data.len()].map(|piece| TransformSetting::Bwt(Level::DEFAULT, piece));
+            for setting in [lazy, optimal, pieces, parts] {
+                let code = || {
+                    let mut coded = Vec::new();
+                    (run(&mut CompactEncoder::default(), input, setting, &mut coded), coded)
+                };
+                let (transform, coded) = code();
+                assert!(with_idle_threads(5, code) == (transform, coded.clone()));
+
+                let mut damaged = coded.clone();
+                damaged[coded.len() * 2 / 3] ^= 1;
+                for (bytes, wanted) in [(&coded[..], data.len()), (&coded, 999), (&damaged, data.len())] {
+                    let decode = || {
+                        let mut out = Vec::new();
+                        let mut input = Fields::new(bytes);
+                        let outcome =
+                            TransformDecoder::default().decode(transform, &mut input, data.len(), wanted, &mut out);
+                        (outcome, input.rest().len(), out)
+                    };
+                    let alone = decode();
+                    assert!(with_idle_threads(5, decode) == alone);
+                    let (outcome, _, out) = alone;
+                    assert!(bytes != coded || (outcome.is_ok() && out.len() >= wanted && data.starts_with(&out)));
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn a_short_repeat_from_another_piece_is_not_sorted_again() {
+        let mut rng = Rng::with_seed(5);
+        let mut phrases: Vec<Vec<u8>> = (0..1000).map(|_| (0..200).map(|_| rng.u8(..64)).collect()).collect();
+        let first = phrases.concat();
+        rng.shuffle(&mut phrases);
+        let data = [first, phrases.concat()].concat();
+        let input = TransformInput { data: &data, repeats: &repeats::find(&data) };
+        let size = TransformEncoder::default().size_of(input, TransformSetting::Bwt(Level::DEFAULT, data.len() / 2));
+        assert!(size < data.len() * 6 / 8 * 2 / 3, "{size}");
     }
 
     #[test]

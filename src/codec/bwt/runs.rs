@@ -6,14 +6,19 @@
 use super::queue::RankQueue;
 use crate::bytes::fault::{Decoded, Fault, ensure};
 use crate::bytes::wire::{Fields, Put};
-use crate::codec::streams::{ByteStringReader, ByteStringWriter};
+use crate::codec::streams::{ByteStringReader, ByteStringWriter, skip_byte_string};
 use crate::eah::bits::{BitReader, BitWriter, join, split};
 use crate::eah::compact::{CompactDecoder, GuidedReader, guided_key};
 use crate::platform::cpu::accelerated;
+use crate::platform::memory::recycle;
 
 /// The statistics drift along a BWT, so each part of this many runs gets its own tables. On text,
 /// markup and JSON a quarter of it costs 0.4%, and four times as many gain nothing.
 const RUNS_PER_PART: usize = 1 << 20;
+/// Parts end at multiples of this.
+const STEP: usize = 4096;
+/// A part starts with a list of the bytes in it.
+pub const MOST_PART_BYTES: usize = 256;
 /// A symbol holds lengths below this. Longer ones continue in their own stream.
 const LONG_RUN: u32 = 3;
 /// The same for ranks, which continue in the extra bits.
@@ -69,35 +74,44 @@ impl RunAverages {
 }
 
 pub fn encode(sorted: &[u8], streams: &mut ByteStringWriter<'_>) {
-    let all_runs = 1 + sorted.iter().zip(&sorted[1..]).filter(|(byte, next)| byte != next).count();
-    let runs_per_part = all_runs.div_ceil(all_runs.div_ceil(RUNS_PER_PART));
-    let mut runs = Vec::new();
-    let mut rest = sorted;
-    while !rest.is_empty() {
+    streams.put_each(cut_into_parts(sorted).into_iter(), Vec::new, |runs, part, mut streams| {
         accelerated!({
-            find_run_ends(rest, runs_per_part, &mut runs);
-            let part = rest.split_off(..runs[runs.len() - 1] as usize).expect("runs end inside their bytes");
-            encode_part(part, &mut runs, streams);
+            find_run_ends(part, runs);
+            encode_part(part, runs, &mut streams);
         });
-    }
+    });
 }
 
-/// Lists where the first `most` runs end.
-#[inline(always)]
-fn find_run_ends(bytes: &[u8], most: usize, ends: &mut Vec<u32>) {
-    const STEP: usize = 4096;
-    ends.resize(most + STEP, 0);
-    let mut count = 0;
-    let mut end = 1;
-    while count < most && end < bytes.len() {
-        for pair in bytes[end - 1..bytes.len().min(end + STEP)].windows(2) {
-            ends[count] = end as u32;
-            count += usize::from(pair[0] != pair[1]);
-            end += 1;
+/// Parts with about equal numbers of runs.
+fn cut_into_parts(sorted: &[u8]) -> Vec<&[u8]> {
+    let changes_in = |step: &[u8]| step.iter().zip(&step[1..]).map(|(byte, next)| u16::from(byte != next)).sum::<u16>();
+    let counts: Vec<_> = sorted.chunks(STEP).map(|step| 1 + usize::from(changes_in(step))).collect();
+    let all_runs: usize = counts.iter().sum();
+    let runs_per_part = all_runs.div_ceil(all_runs.div_ceil(RUNS_PER_PART));
+    let mut parts = Vec::new();
+    let mut start = 0;
+    let mut runs = 0;
+    for (number, count) in counts.into_iter().enumerate() {
+        runs += count;
+        if runs >= runs_per_part * (parts.len() + 1) || runs == all_runs {
+            let end = sorted.len().min((number + 1) * STEP);
+            parts.push(&sorted[start..end]);
+            start = end;
         }
     }
-    ends[count] = end as u32;
-    ends.truncate(most.min(count + 1));
+    parts
+}
+
+#[inline(always)]
+fn find_run_ends(part: &[u8], ends: &mut Vec<u32>) {
+    recycle(ends, part.len().min(RUNS_PER_PART + STEP) + 1);
+    let mut count = 0;
+    for (end, pair) in (1..).zip(part.windows(2)) {
+        ends[count] = end;
+        count += usize::from(pair[0] != pair[1]);
+    }
+    ends[count] = part.len() as u32;
+    ends.truncate(count + 1);
 }
 
 /// `runs` comes with the runs' ends, which turn into their keys.
@@ -153,15 +167,33 @@ impl RunDecoder {
     pub fn decode(&mut self, streams: &mut ByteStringReader, input: &mut Fields<'_>, sorted: &mut [u8]) -> Decoded<()> {
         let mut done = 0;
         while done < sorted.len() {
-            let queue = RankQueue::new(input.counted("the number of a part's bytes", 256)?);
-            let runs = streams.open_guided(input, sorted.len() - done, &mut self.run_tables)?;
-            ensure(runs.symbols() > 0, "a part has no runs")?;
-            let lengths = streams.open_guided(input, runs.symbols(), &mut self.length_tables)?;
-            let extra = BitReader::whole(input.counted("the size of the extra bits", 4 * runs.symbols())?);
-            done += accelerated!(decode_part(queue, runs, lengths, extra, &mut sorted[done..]))?;
+            done += self.decode_next(streams, input, &mut sorted[done..])?;
         }
         Ok(())
     }
+
+    /// Reads one part into the start of `room`, and returns its length.
+    pub fn decode_next(
+        &mut self,
+        streams: &mut ByteStringReader,
+        input: &mut Fields<'_>,
+        room: &mut [u8],
+    ) -> Decoded<usize> {
+        let queue = RankQueue::new(input.counted("the number of a part's bytes", MOST_PART_BYTES)?);
+        let runs = streams.open_guided(input, room.len(), &mut self.run_tables)?;
+        ensure(runs.symbols() > 0, "a part has no runs")?;
+        let lengths = streams.open_guided(input, runs.symbols(), &mut self.length_tables)?;
+        let extra = BitReader::whole(input.counted("the size of the extra bits", 4 * runs.symbols())?);
+        accelerated!(decode_part(queue, runs, lengths, extra, room))
+    }
+}
+
+/// Passes over one part of a piece of `len` bytes, without decoding it.
+pub fn skip_part(input: &mut Fields<'_>, len: usize) -> Decoded<()> {
+    input.counted("the number of a part's bytes", MOST_PART_BYTES)?;
+    skip_byte_string(input, len)?;
+    skip_byte_string(input, len)?;
+    input.counted("the size of the extra bits", 4 * len).map(drop)
 }
 
 /// Returns how many bytes the part has.

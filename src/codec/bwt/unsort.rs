@@ -3,9 +3,12 @@
 use super::{MAX_CHAINS, chain_len};
 use crate::platform::cpu::{accelerated, prefetch};
 use crate::platform::memory::recycle;
+use crate::threads::sharing::share;
 
 /// Chains lie a power of two apart and would fight for one cache set, so they are written in tiles.
 const TILE: usize = 64;
+/// With fewer, a core would not keep enough loads under way.
+const FEWEST_CHAINS_PER_THREAD: usize = 16;
 /// The table for a first guess takes 16 KiB, and so stays in the cache.
 const COARSE_BITS: u32 = 14;
 
@@ -42,15 +45,22 @@ impl FirstColumn {
 }
 
 /// Replaces a BWT with its text. `starts` are rows from 1 to the piece's length; whatever their
-/// values, every step stays in range.
-pub fn restore(piece: &mut [u8], starts: &[u32], next_rows: &mut Vec<u32>) {
+/// values, every step stays in range. The chains are shared among up to so many `threads`.
+pub fn restore(piece: &mut [u8], starts: &[u32], next_rows: &mut Vec<u32>, threads: usize) {
     recycle(next_rows, piece.len() + 1);
     let first = FirstColumn::new(link_rows(piece, starts[0] as usize, next_rows));
     let stride = chain_len(piece.len());
+    let chains_per_thread = starts.len().div_ceil(threads).max(FEWEST_CHAINS_PER_THREAD);
+    let groups = piece.chunks_mut(chains_per_thread * stride).zip(starts.chunks(chains_per_thread));
+    share(groups, &mut (), || (), |(), (text, starts)| walk_chains(text, stride, starts, &first, next_rows));
+}
+
+/// Fills `text` with one chain of `stride` bytes from each of the `starts`.
+fn walk_chains(text: &mut [u8], stride: usize, starts: &[u32], first: &FirstColumn, next_rows: &[u32]) {
     let mut rows = starts.to_vec();
     let mut tiles = [[0; TILE]; MAX_CHAINS];
     accelerated!({
-        for done in (0..stride.min(piece.len())).step_by(TILE) {
+        for done in (0..stride.min(text.len())).step_by(TILE) {
             for step in 0..TILE {
                 for (row, tile) in rows.iter_mut().zip(&mut tiles) {
                     tile[step] = first.byte_in(*row);
@@ -58,7 +68,7 @@ pub fn restore(piece: &mut [u8], starts: &[u32], next_rows: &mut Vec<u32>) {
                     prefetch(next_rows, *row as usize);
                 }
             }
-            for (chain, tile) in piece.chunks_mut(stride).zip(&tiles) {
+            for (chain, tile) in text.chunks_mut(stride).zip(&tiles) {
                 if let Some(rest) = chain.get_mut(done..) {
                     let count = rest.len().min(TILE);
                     rest[..count].copy_from_slice(&tile[..count]);

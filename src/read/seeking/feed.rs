@@ -18,6 +18,8 @@ use std::path::PathBuf;
 const BUDGET_DIVISOR: usize = 8;
 /// The memory for kept parts is two blocks, so that a file made of two earlier ones needs no disk, but at least this.
 const LEAST_BUDGET: usize = 32 << 20;
+/// A lone block of less than this is decoded before threads could share it.
+const SMALLEST_SHARED_BLOCK: usize = 1 << 20;
 /// Spilled parts may be tiny, so this much is gathered for each write.
 const SPILL_BUFFER: usize = 1 << 20;
 
@@ -117,7 +119,7 @@ impl<'a> BlockFeed<'a> {
             budget = if cfg!(fuzzing) { largest / 2 } else { budget };
         }
         reader.expect(order.blocks.iter().copied());
-        if order.blocks.len() <= 1 {
+        if order.blocks.len() <= 1 && largest < SMALLEST_SHARED_BLOCK {
             resources.threads = 1;
         }
         Ok(Self {
