@@ -143,6 +143,7 @@ impl Chooser<'_> {
         if plain * LEAST_LEFT_ONE_IN < len {
             return;
         }
+        let len = foreground_len(sample.bytes).max(plain);
         let goal =
             (plain as f32 * (WORTHWHILE + (WORTHWHILE_IN_NOISE - WORTHWHILE) * plain as f32 / len as f32)) as usize;
         let (records, as_records) = self.best_records(sample.bytes, stride);
@@ -278,6 +279,15 @@ impl Chooser<'_> {
         }
         Some(best)
     }
+}
+
+/// The bytes outside runs of one value. A scan's background, or silence, costs next to nothing with any filter. Counting
+/// it would make the rest look like data that is mostly matches.
+fn foreground_len(sample: &[u8]) -> usize {
+    /// The zero fields of a table's records are shorter.
+    const SHORTEST_BACKGROUND: usize = 32;
+    let (chunks, _) = sample.as_chunks::<SHORTEST_BACKGROUND>();
+    sample.len() - SHORTEST_BACKGROUND * chunks.iter().filter(|chunk| **chunk == [chunk[0]; _]).count()
 }
 
 /// Framings with the samples of `best`, but another number or order of channels. Channels that are much

@@ -4,16 +4,62 @@ use super::choose;
 use super::code::CodeWriter;
 use super::numbers::{self, NumberWriter};
 use super::stretch::{self, Stretch, StretchKind};
+use crate::bytes::ranges::RangeSet;
 use crate::bytes::wire::Put;
-use crate::codec::recipe::Recipe;
+use crate::codec::recipe::{Level, Recipe};
 use crate::codec::streams::ByteStringWriter;
 use crate::codec::tag::MIXED_TAG;
 use crate::codec::uniform::UniformEncoder;
 use crate::platform::memory::with_room;
 
+/// A wrong choice costs up to a quarter of what it concerns, so less than this is not worth two trials.
+const LEAST_DISPUTED_ONE_IN: usize = 40;
+
 /// Appends the coded block, which is a uniform one if no stretch needs a filter.
 pub fn encode(data: &[u8], recipe: Recipe, uniform: &mut UniformEncoder, out: &mut Vec<u8>) {
-    let stretches = choose::stretches(data, recipe, uniform);
+    let mut stretches = choose::stretches(data, recipe, uniform);
+    if recipe.level > Level::DEFAULT {
+        stretches = better_of_two_surveys(data, stretches, recipe, uniform);
+    }
+    write_any(data, stretches, recipe, uniform, out);
+}
+
+/// A closer look at samples is not always a better one: no sample shows how much a signal gains from its rows. So where
+/// `close` and the default level disagree much on what is numbers, both are tried on the whole block.
+fn better_of_two_surveys(
+    data: &[u8],
+    close: Vec<Stretch>,
+    recipe: Recipe,
+    uniform: &mut UniformEncoder,
+) -> Vec<Stretch> {
+    let quick = Recipe { level: Level::DEFAULT, ..recipe };
+    let rough = choose::stretches(data, quick, uniform);
+    if disputed_bytes(&close, &rough) * LEAST_DISPUTED_ONE_IN < data.len() {
+        return close;
+    }
+    let mut size_with = |stretches: &[Stretch]| {
+        let mut trial = Vec::new();
+        write_any(data, stretches.to_vec(), quick, uniform, &mut trial);
+        trial.len()
+    };
+    if size_with(&rough) < size_with(&close) { rough } else { close }
+}
+
+/// How many bytes only one of the lists takes for numbers.
+fn disputed_bytes(first: &[Stretch], second: &[Stretch]) -> usize {
+    let numbers_in = |lists: &[&[Stretch]]| {
+        let mut numbers = RangeSet::default();
+        for Stretch { range, kind } in lists.iter().copied().flatten() {
+            if matches!(kind, StretchKind::Numbers(_)) {
+                numbers.add(range.start as u64..range.end as u64);
+            }
+        }
+        numbers.packed().len as usize
+    };
+    2 * numbers_in(&[first, second]) - numbers_in(&[first]) - numbers_in(&[second])
+}
+
+fn write_any(data: &[u8], stretches: Vec<Stretch>, recipe: Recipe, uniform: &mut UniformEncoder, out: &mut Vec<u8>) {
     if stretches.iter().all(|stretch| matches!(stretch.kind, StretchKind::Plain)) {
         uniform.encode(data, recipe, out);
     } else {

@@ -11,12 +11,14 @@ use std::ops::Range;
 pub const BYTES_PER_STRETCH: usize = 512;
 
 /// A range of a mixed block that has one filter.
+#[derive(Clone)]
 pub struct Stretch {
     pub range: Range<usize>,
     pub kind: StretchKind,
 }
 
 /// A stretch's filter, with its parameters.
+#[derive(Clone)]
 pub enum StretchKind {
     Plain,
     /// With the address of the first byte, and the number of bytes that stay in the main string.

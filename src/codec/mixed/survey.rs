@@ -15,8 +15,11 @@ const PROBE: usize = 512;
 const WINDOW: usize = PROBE + MAX_STRIDE + 1;
 /// A difference counts up to this. Random bytes then average 30, with little spread.
 const CAP: u8 = 32;
-/// A run goes on past this many cells that show nothing, such as silence or a table amid code.
+/// A run of code goes on past this many cells that show nothing, such as a table.
 const LONGEST_GAP_IN_CELLS: usize = 4;
+/// The same for periodic data and its silences, in bytes. Counted in cells, a closer look would cut a signal into runs
+/// that are too short to keep.
+const LONGEST_PERIODIC_GAP: usize = 32 << 10;
 
 /// Neighbouring cells that seem to hold the same kind of data.
 pub struct CellRun {
@@ -222,7 +225,7 @@ fn merge(data: &[u8], runs: Vec<CellRun>, cell: usize) -> Vec<CellRun> {
             run.content = CellContent::Periodic(stride);
             if let Some(last) = merged.last_mut()
                 && let CellContent::Periodic(last_stride) = last.content
-                && is_near(&last.range, &run.range, cell)
+                && is_near(&last.range, &run.range)
                 && strides_agree(last_stride, stride, count)
                 && !last_columns.is_shifted(&ColumnRoughness::across(data, run.range.clone(), last_stride), last_stride)
             {
@@ -236,10 +239,10 @@ fn merge(data: &[u8], runs: Vec<CellRun>, cell: usize) -> Vec<CellRun> {
     merged
 }
 
-/// Whether the gap between two runs is a few cells, or small beside both.
+/// Whether the gap between two runs is short, or small beside both.
 #[inline(always)]
-fn is_near(earlier: &Range<usize>, later: &Range<usize>, cell: usize) -> bool {
-    later.start - earlier.end <= (LONGEST_GAP_IN_CELLS * cell).max(earlier.len().min(later.len()) / 4)
+fn is_near(earlier: &Range<usize>, later: &Range<usize>) -> bool {
+    later.start - earlier.end <= LONGEST_PERIODIC_GAP.max(earlier.len().min(later.len()) / 4)
 }
 
 /// In a later run of only a cell or two, a multiple or a divisor of the earlier stride may be chance.
@@ -285,7 +288,7 @@ impl CellSurvey {
         let mut lags = LagDistances::NONE;
         lags.add(window);
         let Some(mut stride) = lags.stride() else { return };
-        let open = self.runs.last_mut().filter(|run| cell.start - run.range.end <= LONGEST_GAP_IN_CELLS * self.cell);
+        let open = self.runs.last_mut().filter(|run| cell.start - run.range.end <= LONGEST_PERIODIC_GAP);
         if let Some(CellRun { content: CellContent::Periodic(current), range }) = open
             && lags.allows(*current, stride)
         {
