@@ -25,6 +25,7 @@ CASES: dict[str, Callable[[Bench], None]] = {
     "references": damage.references,
     "damage": damage.damage,
     "threads": threads.shares,
+    "blocks": threads.shares_in_blocks,
     "disk": threads.disk,
     "updates": versions.updates,
     "history": versions.many_versions,
@@ -40,7 +41,7 @@ CASES: dict[str, Callable[[Bench], None]] = {
 
 
 def main() -> None:
-    known: list[str] = ["peers", *CASES]
+    known: list[str] = ["peers", "general", *CASES]
     parser: argparse.ArgumentParser = argparse.ArgumentParser(prog="python3 benches/compare", description=__doc__)
     parser.add_argument(
         "parts", nargs="*", default=known, metavar="PART", help=f"any of {', '.join(known)} (default: all)"
@@ -71,14 +72,15 @@ def main() -> None:
         bench: Bench = Bench(arguments.corpus.resolve(), Path(work) / "work", Path(tmpfs), arguments.runs)
         for part in arguments.parts:
             bench.clear()
-            if part != "peers":
+            if part in CASES:
                 CASES[part](bench)
                 continue
             names: set[str] = set(arguments.tools or {tool.name for tool in peers.all_tools()} - peers.ONLY_IF_NAMED)
             tools: list[peers.Tool] = [tool for tool in peers.all_tools() if tool.name in names]
-            peers.compare(bench, arguments.sets or corpus.SETS, tools)
-            peers.print_each_set(arguments.sets or corpus.SETS, tools)
-            if arguments.svg:
+            sets: list[str] = corpus.GENERAL_SETS if part == "general" else arguments.sets or corpus.SETS
+            peers.compare(bench, sets, tools)
+            peers.print_each_set(sets, tools)
+            if arguments.svg and part == "peers":
                 arguments.svg.write_text(plot.draw(tools, peers.yardstick(tools)))
 
 

@@ -1,7 +1,8 @@
-"""Builds the corpus from Debian 12 packages: twelve folders, and three releases of one tree."""
+"""Builds the corpus from Debian 12 packages: twenty folders, and three releases of one tree."""
 
 import gzip
 import os
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -22,6 +23,23 @@ ORIGINS: dict[str, dict[str, str]] = {
     "releases": dict.fromkeys(["libboost1.74-dev", "libboost1.81-dev"], "usr/include/boost"),
 }
 SETS: list[str] = list(ORIGINS)
+# Ordinary data, for which no filter was made.
+GENERAL_ORIGINS: dict[str, dict[str, str]] = {
+    "fonts": dict.fromkeys(
+        ["fonts-dejavu-core", "fonts-dejavu-extra", "fonts-liberation2", "fonts-ipafont-gothic"], "usr/share/fonts"
+    ),
+    "xml": {"unicode-cldr-core": "usr/share/unicode/cldr/common/annotations"},
+    "japanese": {"mecab-ipadic": "usr/share/mecab/dic/ipadic"},
+    "classes": dict.fromkeys(["libguava-java", "libeclipse-jdt-core-java", "libcommons-math3-java"], "usr/share/java"),
+    "tex": {"texlive-latex-base": "usr/share/texlive/texmf-dist/tex"},
+    "riscv": dict.fromkeys(
+        [f"{library}-riscv64-cross" for library in ("libasan8", "libstdc++6", "libc6", "libgfortran5")],
+        "usr/riscv64-linux-gnu/lib",
+    ),
+    "objects": dict.fromkeys(["libssl-dev", "libpython3.11-dev"], "usr/lib"),
+    "icons": {"breeze-icon-theme": "usr/share/icons/breeze"},
+}
+GENERAL_SETS: list[str] = list(GENERAL_ORIGINS)
 
 
 def unpack(package: str, work: Path) -> Path:
@@ -35,6 +53,10 @@ def inflate(source: Path, target: Path) -> None:
     target.write_bytes(gzip.decompress(source.read_bytes()))
 
 
+def regular_files(folder: Path, pattern: str) -> list[Path]:
+    return [path for path in folder.rglob(pattern) if not path.is_symlink()]
+
+
 def add_to_set(name: str, package: str, origin: Path, folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     if name == "text":
@@ -46,6 +68,12 @@ def add_to_set(name: str, package: str, origin: Path, folder: Path) -> None:
             inflate(packed, folder / packed.relative_to(origin).with_suffix(""))
     elif name == "releases":
         origin.rename(folder / f"boost-{package.removeprefix('libboost').removesuffix('-dev')}")
+    elif name in ("fonts", "objects"):
+        for path in regular_files(origin, "*.ttf" if name == "fonts" else "*.a"):
+            path.rename(folder / path.name)
+    elif name == "classes":
+        for jar in regular_files(origin, "*.jar"):
+            shutil.unpack_archive(jar, folder / jar.stem, "zip")
     else:
         for path in origin.iterdir():
             if name != "tables" or path.suffix != ".bz2":
@@ -55,7 +83,7 @@ def add_to_set(name: str, package: str, origin: Path, folder: Path) -> None:
 def build(corpus: Path) -> None:
     """Adds the sets that `corpus` lacks."""
     corpus.mkdir(parents=True, exist_ok=True)
-    for name, origins in ORIGINS.items():
+    for name, origins in (ORIGINS | GENERAL_ORIGINS).items():
         if (corpus / name).exists():
             continue
         with tempfile.TemporaryDirectory(dir=corpus) as scratch:

@@ -30,12 +30,12 @@ def busiest_share(arguments: list[str], folder: Path) -> float:
     return nanoseconds / 1e9 / (usage.ru_utime + usage.ru_stime)
 
 
-def shares(bench: Bench) -> None:
+def print_shares(bench: Bench, names: list[str], preset: str) -> None:
     rows: list[list[str]] = []
-    for name in TREES:
+    for name in names:
         archive: str = str(bench.work / "a.eah")
         steps: list[list[str]] = [
-            ["pack", "--force", "--fast", name, "-o", archive],
+            ["pack", "--force", preset, name, "-o", archive],
             ["pack", "--force", name, "-o", archive],
             ["extract", archive, "-C", str(bench.tmpfs)],
         ]
@@ -47,7 +47,16 @@ def shares(bench: Bench) -> None:
                 found.append(busiest_share(step, bench.corpus))
             row.append(f"{sorted(found)[len(found) // 2]:.0%}")
         rows.append(row)
-    print_table(["Busiest of 16 threads", "pack --fast", "pack", "extract"], rows)
+    print_table(["Busiest of 16 threads", f"pack {preset}", "pack", "extract"], rows)
+
+
+def shares(bench: Bench) -> None:
+    print_shares(bench, TREES, "--fast")
+
+
+def shares_in_blocks(bench: Bench) -> None:
+    """These sets fill only two blocks, so threads must share each."""
+    print_shares(bench, ["text", "xml", "fonts", "objects"], "--best")
 
 
 def drop_caches() -> None:
