@@ -94,6 +94,8 @@ pub struct Recipe {
     pub many_files: bool,
     /// Whether references point into the block. The ends of those repeats, which no whole chunk matched, may be in it too.
     pub has_repeats: bool,
+    /// Whether the input has too few blocks to keep a machine's cores busy.
+    pub is_one_of_few: bool,
 }
 
 impl Recipe {

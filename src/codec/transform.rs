@@ -84,6 +84,8 @@ enum TransformSetting {
 struct TransformInput<'a> {
     data: &'a [u8],
     repeats: &'a [Repeat],
+    /// Whether LZ may give up a little, so that several threads can parse them.
+    may_cut: bool,
 }
 
 /// The shortest coding so far, which lies at the end of `out`.
@@ -99,7 +101,7 @@ impl TransformEncoder {
         let level = recipe.level;
         let repeats =
             if lz::uses_repeats(level) || recipe.method == Method::Bwt { repeats::find(data) } else { Vec::new() };
-        let input = TransformInput { data, repeats: &repeats };
+        let input = TransformInput { data, repeats: &repeats, may_cut: recipe.is_one_of_few };
         // In data of few symbols, the optimal parse takes five times as long for under 1%.
         let is_narrow = (Level::DEFAULT..Level::BEST).contains(&level) && ByteStatistics::of(data).is_narrow();
         let lz = TransformSetting::Lz(if is_narrow { Level::DEFAULT } else { level });
@@ -170,14 +172,14 @@ impl TransformEncoder {
 
     /// The size of `sample` after the quickest transform, for comparing two forms of the same bytes.
     pub fn quick_size(&mut self, sample: &[u8]) -> usize {
-        self.size_of(TransformInput { data: sample, repeats: &[] }, TransformSetting::Lz(Level::FAST))
+        self.size_of(TransformInput { data: sample, repeats: &[], may_cut: false }, TransformSetting::Lz(Level::FAST))
     }
 
     /// The size of a sample after BWT, relative to its size after the lazy parse.
     fn bwt_size_ratio(&mut self, data: &[u8]) -> f32 {
         let piece = PROBE_PIECE_BYTES.min(data.len() / PROBE_PIECES / 4).max(PROBE_PIECE_BYTES / 4);
         let sample = samples(data, PROBE_PIECES, piece).collect::<Vec<_>>().concat();
-        let input = TransformInput { data: &sample, repeats: &repeats::find(&sample) };
+        let input = TransformInput { data: &sample, repeats: &repeats::find(&sample), may_cut: false };
         let sorted = self.size_of(input, TransformSetting::Bwt(Level::DEFAULT, sample.len()));
         sorted as f32 / self.size_of(input, TransformSetting::Lz(Level::DEFAULT)) as f32
     }
@@ -212,7 +214,7 @@ fn largest_piece(recipe: Recipe) -> usize {
 
 fn run(
     encoder: &mut CompactEncoder,
-    TransformInput { data, repeats }: TransformInput<'_>,
+    TransformInput { data, repeats, may_cut }: TransformInput<'_>,
     setting: TransformSetting,
     out: &mut Vec<u8>,
 ) -> Transform {
@@ -220,7 +222,7 @@ fn run(
     let streams = ByteStringWriter { encoder, most_tables: level.most_tables(), out };
     match setting {
         TransformSetting::Lz(_) => {
-            lz::encode(data, repeats, level, streams);
+            lz::encode(data, repeats, level, may_cut, streams);
             Transform::Lz
         }
         TransformSetting::Bwt(_, largest_piece) => {
@@ -296,8 +298,14 @@ mod tests {
     }
 
     fn encode(data: &[u8], method: Method, level: u8) -> (Transform, Vec<u8>) {
-        let recipe =
-            Recipe { method, level: Level::new(level).unwrap(), order: 1, many_files: false, has_repeats: false };
+        let recipe = Recipe {
+            method,
+            level: Level::new(level).unwrap(),
+            order: 1,
+            many_files: false,
+            has_repeats: false,
+            is_one_of_few: false,
+        };
         let mut coded = Vec::new();
         (TransformEncoder::default().encode(data, recipe, &mut coded), coded)
     }
@@ -354,7 +362,7 @@ mod tests {
     fn threads_that_share_a_block_write_and_read_what_one_does() {
         for data in long_inputs() {
             let found = repeats::find(&data);
-            let input = TransformInput { data: &data, repeats: &found };
+            let input = TransformInput { data: &data, repeats: &found, may_cut: true };
             let [lazy, optimal] = [Level::DEFAULT, Level::THOROUGH].map(TransformSetting::Lz);
             let [pieces, parts] = [300_000, data.len()].map(|piece| TransformSetting::Bwt(Level::DEFAULT, piece));
             for setting in [lazy, optimal, pieces, parts] {
@@ -391,7 +399,7 @@ mod tests {
         let first = phrases.concat();
         rng.shuffle(&mut phrases);
         let data = [first, phrases.concat()].concat();
-        let input = TransformInput { data: &data, repeats: &repeats::find(&data) };
+        let input = TransformInput { data: &data, repeats: &repeats::find(&data), may_cut: false };
         let size = TransformEncoder::default().size_of(input, TransformSetting::Bwt(Level::DEFAULT, data.len() / 2));
         assert!(size < data.len() * 6 / 8 * 2 / 3, "{size}");
     }

@@ -144,6 +144,7 @@ impl PackOptions {
             order: self.order,
             many_files: false,
             has_repeats: false,
+            is_one_of_few: false,
         })
     }
 

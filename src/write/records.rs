@@ -110,6 +110,8 @@ pub struct RecordWriter<W: Write> {
     pub out: SectionOutput<W>,
     pool: Pool<EncodeWorker>,
     settings: Settings,
+    /// For the recipe of the blocks that come next.
+    pub has_few_blocks: bool,
     /// The payloads of the tables so far, which the index repeats.
     pub tables: Vec<Vec<u8>>,
     block_lists: Vec<Vec<u8>>,
@@ -132,6 +134,7 @@ impl<W: Write> RecordWriter<W> {
         Ok(Self {
             out,
             settings,
+            has_few_blocks: false,
             pool: Pool::new(threads, queued, threads + 1),
             tables: Vec::new(),
             block_lists: Vec::new(),
@@ -154,7 +157,8 @@ impl<W: Write> RecordWriter<W> {
         } else {
             Vec::new()
         };
-        self.pool.submit((task, self.settings.recipe, payload, self.settings.landmarks.clone()));
+        let recipe = Recipe { is_one_of_few: self.has_few_blocks, ..self.settings.recipe };
+        self.pool.submit((task, recipe, payload, self.settings.landmarks.clone()));
         while let Some(coded) = self.pool.take_ready() {
             self.write_coded(coded, report)?;
         }

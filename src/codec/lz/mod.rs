@@ -55,17 +55,23 @@ enum ParserChoice {
 
 impl ParserChoice {
     /// Chosen on programs, source and tables, so that the time rises by even factors.
-    fn of(level: Level, is_text: bool) -> Self {
+    fn of(level: Level, is_text: bool, skips_matches: bool) -> Self {
         let one_table = |row_bits, entered_per_end| FinderSettings {
             near_hash: 4,
             tables: [(8, row_bits)],
             entered_per_end,
+            skips_matches,
             reports_steps: false,
         };
         // In text, matches of three bytes are mostly chance. Once taken, they look cheap, and crowd out literals.
         let near_hash = if is_text { 4 } else { 3 };
-        let two_tables =
-            FinderSettings { near_hash, tables: [(5, 19), (12, 21)], entered_per_end: 16, reports_steps: true };
+        let two_tables = FinderSettings {
+            near_hash,
+            tables: [(5, 19), (12, 21)],
+            entered_per_end: 16,
+            skips_matches,
+            reports_steps: true,
+        };
         let visits = |before_end, from_end, margin| Thoroughness { after_start: 2, before_end, from_end, margin };
         match level.number() {
             // Both tables together fit a 1 MiB second-level cache.
@@ -87,10 +93,12 @@ impl ParserChoice {
 pub fn uses_repeats(level: Level) -> bool {
     // The kind of parser does not depend on the content.
     let is_text = false;
-    !matches!(ParserChoice::of(level, is_text), ParserChoice::Fast { .. })
+    let skips_matches = true;
+    !matches!(ParserChoice::of(level, is_text, skips_matches), ParserChoice::Fast { .. })
 }
 
-pub fn encode(data: &[u8], repeats: &[Repeat], level: Level, streams: ByteStringWriter<'_>) {
+/// Only if it `may_cut` the block into portions can several threads parse it.
+pub fn encode(data: &[u8], repeats: &[Repeat], level: Level, may_cut: bool, streams: ByteStringWriter<'_>) {
     // How many literals each mode is tried on. Level 1 guides none, and the highest levels try them all.
     let literal_sample = match level.number() {
         1 => 0,
@@ -98,9 +106,12 @@ pub fn encode(data: &[u8], repeats: &[Repeat], level: Level, streams: ByteString
         6 | 7 => 32 << 10,
         _ => usize::MAX,
     };
-    let choice = ParserChoice::of(level, ByteStatistics::of(data).may_be_text());
-    let shortest =
-        if matches!(choice, ParserChoice::Lazy { .. }) { SHORTEST_LAZY_PORTION } else { SHORTEST_OPTIMAL_PORTION };
+    let choice = ParserChoice::of(level, ByteStatistics::of(data).may_be_text(), !may_cut);
+    let shortest = match choice {
+        _ if !may_cut => usize::MAX,
+        ParserChoice::Lazy { .. } => SHORTEST_LAZY_PORTION,
+        _ => SHORTEST_OPTIMAL_PORTION,
+    };
     let cutting = PortionSettings { shortest, literal_sample };
     match choice {
         // Its blocks are small enough to keep all threads busy.
@@ -135,6 +146,7 @@ fn encode_in_portions<const TABLES: usize>(
     streams: ByteStringWriter<'_>,
     parse: impl Fn(&mut MatchFinder<'_, TABLES>, &[u8], &mut SegmentWriter<'_>) + Sync,
 ) {
-    let zones = zones::find(data, repeats, settings.entered_per_end);
+    let skipped = if settings.skips_matches { &[] } else { repeats };
+    let zones = zones::find(data, skipped, settings.entered_per_end);
     portions::encode(data, cutting, streams, || MatchFinder::new(data, &zones, settings), parse);
 }

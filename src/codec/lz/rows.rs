@@ -14,7 +14,7 @@ const NARROW_HASH: u32 = 16;
 /// So many positions and their tags fill one cache line.
 const WAYS: usize = 12;
 /// Rows are fetched this many positions before their use.
-const LOOKAHEAD: usize = 32;
+const LOOKAHEAD: usize = 24;
 /// An offset this near a recent one is cheap to code.
 const SHORT_STEP: u32 = 128;
 /// Beside a match this long, a cheaper offset is not worth measuring for.
@@ -29,6 +29,9 @@ pub struct FinderSettings<const TABLES: usize> {
     pub tables: [(u32, u32); TABLES],
     /// Of a long repeat, only this many positions at either end are entered.
     pub entered_per_end: usize,
+    /// Whether the same holds for every match that the parser takes. That is quicker, but then the tables depend on the
+    /// parse, and the block cannot be cut into portions.
+    pub skips_matches: bool,
     /// Whether to report a match that is not the longest, if its offset is a short step from a recent one.
     pub reports_steps: bool,
 }
@@ -145,11 +148,35 @@ impl<'a, const TABLES: usize> MatchFinder<'a, TABLES> {
     /// Enters the positions before this one that lie in zones. Positions must not fall.
     #[inline(always)]
     pub fn enter_until(&mut self, position: usize) {
+        let FinderSettings { entered_per_end, skips_matches, .. } = self.settings;
+        let next = self.zone.start as usize;
+        if skips_matches && position.saturating_sub(next) > 2 * entered_per_end {
+            self.fetch_rows_from(position - entered_per_end);
+            self.enter_all_until(next + entered_per_end);
+            self.skip_to(position - entered_per_end);
+        }
+        self.enter_all_until(position);
+    }
+
+    #[inline(always)]
+    fn skip_to(&mut self, position: usize) {
+        while position >= self.zone.end as usize {
+            self.start_next_zone();
+        }
+        self.zone.start = self.zone.start.max(position as u32);
+    }
+
+    #[inline(always)]
+    fn enter_all_until(&mut self, position: usize) {
         while position >= self.zone.end as usize {
             self.enter(self.zone.start as usize..self.zone.end as usize);
             self.start_next_zone();
         }
-        if position > self.zone.start as usize {
+        // Most calls come after one literal, and need no loop.
+        if position == self.zone.start as usize + 1 {
+            self.enter(position - 1..position);
+            self.zone.start += 1;
+        } else if position > self.zone.start as usize {
             self.enter(self.zone.start as usize..position);
             self.zone.start = position as u32;
         }
@@ -178,8 +205,16 @@ impl<'a, const TABLES: usize> MatchFinder<'a, TABLES> {
         self.later_zones = later;
         for (table, (hash_length, _)) in self.tables.iter_mut().zip(self.settings.tables) {
             table.hash_length = if zone.is_narrow { NARROW_HASH } else { hash_length };
-            for ahead in 0..LOOKAHEAD {
-                table.fetch(self.block, zone.start as usize + ahead);
+        }
+        self.fetch_rows_from(zone.start as usize);
+    }
+
+    /// For the positions that no earlier one looks ahead to.
+    #[inline(always)]
+    fn fetch_rows_from(&self, start: usize) {
+        for table in &self.tables {
+            for position in start..start + LOOKAHEAD {
+                table.fetch(self.block, position);
             }
         }
     }

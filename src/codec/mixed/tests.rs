@@ -66,7 +66,8 @@ fn any_block(rng: &mut Rng, longest_stretch: usize) -> (Vec<u8>, Vec<u8>) {
     }
     let level = [Level::FAST, Level::DEFAULT, Level::BEST][rng.usize(..3)];
     let mut coded = Vec::new();
-    let recipe = Recipe { method: Method::Lz, level, order: 1, many_files: true, has_repeats: false };
+    let recipe =
+        Recipe { method: Method::Lz, level, order: 1, many_files: true, has_repeats: false, is_one_of_few: false };
     encode::write(&data, stretches, recipe, &mut UniformEncoder::default(), &mut coded);
     (data, coded)
 }
