@@ -93,13 +93,24 @@ def build(corpus: Path) -> None:
             (work / name).rename(corpus / name)
 
 
+def header_packages() -> list[str]:
+    """Of the newest series of Linux of which Debian has three releases or more, oldest first."""
+    for series in (r"6\.12", r"6\.1"):
+        search: str = rf"apt-cache search --names-only '^linux-headers-{series}\.[0-9].*-common$'"
+        packages: list[str] = subprocess.check_output(
+            f"{search} | cut -d' ' -f1 | sort -V", shell=True, text=True
+        ).split()
+        if len(packages) >= 3:
+            return packages
+    raise LookupError("Debian offers no three releases of Linux's headers")
+
+
 def build_versions(corpus: Path) -> Path:
-    """The oldest, middle and newest headers of Linux 6.12, as trees/1 to 3 and as images/1.img to 3.img."""
+    """The oldest, middle and newest headers of one series, as trees/1 to 3 and as images/1.img to 3.img."""
     versions: Path = corpus / "versions"
     if versions.exists():
         return versions
-    search: str = r"apt-cache search --names-only '^linux-headers-6\.12\.[0-9].*-common$' | cut -d' ' -f1 | sort -V"
-    packages: list[str] = subprocess.check_output(search, shell=True, text=True).split()
+    packages: list[str] = header_packages()
     with tempfile.TemporaryDirectory(dir=corpus) as scratch:
         made: Path = Path(scratch) / "versions"
         for kind in ("trees", "images"):
