@@ -11,6 +11,7 @@ use std::thread::{self, Scope};
 
 thread_local! {
     /// Those of the pool that this thread works for.
+    #[cfg_attr(windows, allow(clippy::missing_const_for_thread_local, reason = "it is const, which the lint misses there"))]
     static OWN_POOL: OnceCell<Arc<IdleThreads>> = const { OnceCell::new() };
 }
 
