@@ -206,11 +206,15 @@ mod tests {
     }
 
     #[test]
-    fn an_item_may_share_its_own_work_and_a_panic_reaches_the_caller() {
+    fn an_item_may_share_its_own_work() {
         let sum_below = |(): &mut (), end: usize| share(0..end, &mut (), || (), |(), item| item).into_iter().sum();
         let sums: Vec<usize> = with_idle_threads(4, || share(0..30, &mut (), || (), sum_below));
         assert_eq!(sums, Vec::from_iter((0..30).map(|end| (0..end).sum::<usize>())));
+    }
 
+    #[test]
+    #[cfg(panic = "unwind")]
+    fn a_panic_reaches_the_caller() {
         for threads in [1, 4] {
             let fail = || share(0..30, &mut (), || (), |(), item| assert_ne!(item, 3));
             assert!(with_idle_threads(threads, || std::panic::catch_unwind(fail).is_err()));
