@@ -31,6 +31,8 @@ impl EntryCounts {
 struct RootChanges {
     removed: EntryCounts,
     present: EntryCounts,
+    /// Those that are present, and that the archive had too.
+    kept: EntryCounts,
     /// Those that are present, with the size and time that they had.
     surviving: EntryCounts,
 }
@@ -94,6 +96,9 @@ impl SurpriseCheck<'_> {
             if changes.removed.entries > 0 && found.entry.path().len() > roots[found.root as usize].stored.len() {
                 changes.present.add(&found.entry);
                 let old = self.old_entry(found.entry.path());
+                if old.is_some() {
+                    changes.kept.add(&found.entry);
+                }
                 if old.is_some_and(|old| (old.size(), old.modified()) == (found.size, found.entry.modified())) {
                     changes.surviving.add(&found.entry);
                 }
@@ -139,7 +144,9 @@ impl SurpriseCheck<'_> {
             return Some(format!("it takes the name `{name}` from {other}, whose entries it replaces; {kept}"));
         }
         let may_be_another = known.is_none_or(|known| known.inode != now.inode);
-        if may_be_another && changes.removed.files > 0 && changes.surviving.files == 0 {
+        // A fresh copy of the same folder has new times too, but keeps most of its names.
+        let has_lost_most = changes.removed.files > 0 && changes.removed.files >= changes.kept.files;
+        if may_be_another && has_lost_most && changes.surviving.files == 0 {
             let kept = self.where_they_stay();
             return Some(format!(
                 "it has none of the files that `{name}` had, so it may be another folder of that name; {kept}"

@@ -4,7 +4,7 @@ use crate::support::Scratch;
 
 fn two_folders_of_one_name() -> Scratch {
     let scratch = Scratch::new();
-    scratch.ok("mkdir -p one/docs/sub two/docs; echo 1 | tee one/docs/a one/docs/sub/b; echo 22 > two/docs/c");
+    scratch.ok("mkdir -p one/docs/sub two/docs; echo 1 | tee one/docs/a one/docs/sub/b one/e; echo 22 > two/docs/c");
     scratch
 }
 
@@ -42,6 +42,7 @@ fn ordinary_changes_draw_none() {
     for (first, change, second) in [
         ("one/docs", "rm one/docs/a", "one/docs"),
         ("two/docs", "mv two/docs/c two/docs/d", "two/docs"),
+        ("one", "mv one old; cp -r old one; rm one/docs/a; touch -d @1 one/*/*/b one/e", "one"),
         ("one/docs", "mv one moved", "moved/docs"),
         ("one/docs", "cd one", "docs/"),
         ("one", "true", "two"),
