@@ -25,8 +25,11 @@ pub fn note_packed(output: &Path, options: &PackOptions, summary: &Summary, cons
 pub fn note_any_damage(console: &mut Console) -> bool {
     let has_met_damage = std::mem::take(&mut console.has_met_damage);
     let Some(archive) = console.archive_path.take() else { return false };
+    if !has_met_damage {
+        return false;
+    }
     // The shell may have opened a file there.
     let archive = if is_dash(&archive) { Path::new("/dev/stdin") } else { &archive };
     let state = user_folders::state_folder().map(StateFolder::new);
-    has_met_damage && state.zip(as_file(archive)).is_some_and(|(state, file)| state.note_damaged(file).is_ok())
+    state.zip(as_file(archive)).is_some_and(|(state, file)| state.note_damaged(file).is_ok())
 }
