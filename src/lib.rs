@@ -8,7 +8,7 @@
 //! | keep versions in one archive | [`update`], [`Archive::history`], [`Archive::diff`], [`remove`], [`prune`] |
 //! | use an archive as a folder | [`Archive::mount`] |
 //! | list, extract, read entries or verify without seeking | [`pipe`] |
-//! | encrypt; look after an archive without its key | [`Encryption`], [`Keys`]; [`locked`] |
+//! | encrypt; look after an archive without its key | [`Encryption`], [`Keys`], [`KeyPair`]; [`locked`] |
 //! | code a buffer with EAHn | [`eahn`] |
 //!
 //! Nothing here prints or exits. Progress and trouble with single entries go to a callback as
@@ -72,6 +72,7 @@ mod versions;
 mod write;
 
 pub use api::archive::{Archive, EntryKey};
+pub use api::key_pair::KeyPair;
 pub use api::writer::{SendWriter, Writer};
 pub use api::{eahn, locked, pipe};
 pub use codec::{Effort, Method};

@@ -2,6 +2,7 @@
 
 pub mod archive;
 pub mod eahn;
+pub mod key_pair;
 pub mod locked;
 pub mod pipe;
 pub mod writer;

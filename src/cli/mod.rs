@@ -10,6 +10,7 @@ mod graph;
 mod history;
 mod input;
 mod inspect;
+mod keygen;
 mod keys;
 mod list;
 mod list_file;
@@ -97,6 +98,8 @@ enum Command {
     Verify(verify::VerifyArguments),
     /// Write a repaired copy of a damaged archive
     Repair(repair::RepairArguments),
+    /// Make a key to encrypt archives to
+    Keygen(keygen::KeygenArguments),
     /// Show an archive's blocks and EAHn streams
     Inspect(inspect::InspectArguments),
     /// Print a small file's adaptive graph, as in the EAH paper, in Graphviz DOT
@@ -129,6 +132,7 @@ pub fn run() -> ExitCode {
         Command::Prune(arguments) => prune::run(arguments, &mut console),
         Command::Verify(arguments) => verify::run(arguments, &mut console),
         Command::Repair(arguments) => repair::run(arguments, &mut console),
+        Command::Keygen(arguments) => keygen::run(arguments, &mut console),
         Command::Inspect(arguments) => inspect::run(arguments, &mut console),
         Command::Graph(arguments) => graph::run(arguments, &mut console),
         Command::Completions(arguments) => manual::completions(arguments, definition()),

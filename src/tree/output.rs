@@ -20,6 +20,9 @@ use std::path::{Path, PathBuf};
 
 /// The system is asked to write out this much at a time while the job runs, so that the final sync is short.
 const WRITEBACK_STEP: u64 = 1 << 20;
+/// Leaves it to the umask who may read a new file.
+const OPEN_MODE: u32 = 0o666;
+const PRIVATE_MODE: u32 = 0o600;
 
 /// A temporary file, and the name that it is to get in its folder.
 type PendingOutput = (Temporary, Vec<u8>);
@@ -46,7 +49,24 @@ impl OutputFile {
     ///
     /// It also deletes the temporary files that killed jobs have left in that folder.
     pub fn create(path: impl AsRef<Path>, overwrite: bool) -> Result<Self> {
-        let path = path.as_ref();
+        Self::create_with_mode(path.as_ref(), overwrite, OPEN_MODE)
+    }
+
+    /// For a secret. It never replaces a file.
+    pub(crate) fn create_private(path: &Path) -> Result<Self> {
+        let overwrite = false;
+        let mut output = Self::create_with_mode(path, overwrite, PRIVATE_MODE)?;
+        let is_folder = false;
+        let for_others = !node::held_mode(PRIVATE_MODE, is_folder) & 0o044;
+        if output.temporary.is_some() && Status::of(&output.file).is_ok_and(|status| status.mode & for_others != 0) {
+            let text = format!("other users can read {}, since its drive keeps no permissions", escape_path(path));
+            output.messages.push(Message::about_archive(Severity::Warning, MessageKind::Metadata, text));
+        }
+        Ok(output)
+    }
+
+    /// `mode` is for a file that replaces none.
+    fn create_with_mode(path: &Path, overwrite: bool, mode: u32) -> Result<Self> {
         let existing = match Status::behind(path) {
             // The link may lead to a disk that is not mounted, so neither it nor its target is made.
             Err(error) if path.is_symlink() => {
@@ -69,8 +89,8 @@ impl OutputFile {
             Some(status) if status.kind != FileType::RegularFile => {
                 File::options().write(true).open(path).map(Self::from)
             }
-            Some(status) => real_path(path).and_then(|real| create_beside(&real, Some(status))),
-            None => create_beside(path, None),
+            Some(status) => real_path(path).and_then(|real| create_beside(&real, Some(status), PRIVATE_MODE)),
+            None => create_beside(path, None, mode),
         };
         Ok(Self { path: Some(path.to_owned()), overwrite, ..opened.map_err(Error::file(path, "create it"))? })
     }
@@ -111,7 +131,7 @@ impl From<File> for OutputFile {
     }
 }
 
-fn create_beside(path: &Path, replaced: Option<Status>) -> io::Result<OutputFile> {
+fn create_beside(path: &Path, replaced: Option<Status>, mode: u32) -> io::Result<OutputFile> {
     if with_slashes(bytes_of(path)).ends_with(b"/") {
         return Err(io::ErrorKind::IsADirectory.into());
     }
@@ -119,7 +139,6 @@ fn create_beside(path: &Path, replaced: Option<Status>) -> io::Result<OutputFile
     let parent = path.parent().unwrap_or(Path::new(""));
     let folder = open_folder(parent)?;
     let mut messages = clear_leftovers_in(&folder, parent);
-    let mode = if replaced.is_some() { 0o600 } else { 0o666 };
     let (temporary, file) = Temporary::hidden(&folder, |folder, name| node::create_file(folder, name, mode))?;
     // This only tells other jobs that the file is in use, so a drive without locks will do.
     let _ = try_lock(&file);

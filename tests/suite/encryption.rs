@@ -2,6 +2,7 @@
 
 mod key_copies;
 mod key_forms;
+mod keygen;
 mod keys;
 mod tampering;
 

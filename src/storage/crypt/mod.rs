@@ -9,7 +9,7 @@ mod key_input;
 #[cfg_attr(not(feature = "encryption"), allow(dead_code, reason = "only the cipher looks at keys"))]
 mod keys;
 
-pub use cipher::Scrambler;
+pub use cipher::{Scrambler, generate_identity};
 pub use decrypt::SectionDecryptor;
 pub use encrypt::SectionEncryptor;
 pub use envelope::{Envelope, KeyAndRecord, not_encrypted, unlock};

@@ -1,10 +1,14 @@
 //! Takes the cipher's place in a build without encryption. No key can come to be, so the rest cannot be reached.
 
-use super::keys::{Encryption, Keys};
+use super::keys::{Encryption, Keys, Secret};
 use crate::error::{Error, Result};
 use std::io;
 
 const LEFT_OUT: &str = "this program was built without the `encryption` feature";
+
+pub fn generate_identity() -> Result<(Secret, String)> {
+    Err(Error::Invalid(LEFT_OUT.to_owned()))
+}
 
 pub fn check_identities(_: &[u8]) -> std::result::Result<(), String> {
     Err(LEFT_OUT.to_owned())

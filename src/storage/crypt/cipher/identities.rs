@@ -6,6 +6,7 @@ use super::whole_header::WholeHeader;
 use crate::error::{Error, Result};
 use crate::storage::crypt::keys::Secret;
 use crate::text::escape;
+use age::secrecy::ExposeSecret;
 use age::ssh::{ParseRecipientKeyError, UnsupportedKey};
 use age::{DecryptError, pq, scrypt, ssh, x25519};
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -37,6 +38,12 @@ pub enum LockedIdentity {
 
 /// The error says what the file holds in place of a key, and what to do about it.
 type KeyFileResult<T> = std::result::Result<T, String>;
+
+/// A new secret key, and its public key.
+pub fn generate_identity() -> Result<(Secret, String)> {
+    let identity = x25519::Identity::generate();
+    Ok((Zeroizing::new(identity.to_string().expose_secret().to_owned()), identity.to_public().to_string()))
+}
 
 pub fn check_identities(file: &[u8]) -> KeyFileResult<()> {
     identities(file).map(drop)

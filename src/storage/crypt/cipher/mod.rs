@@ -5,7 +5,7 @@ mod key_record;
 mod recipients;
 mod whole_header;
 
-pub use identities::check_identities;
+pub use identities::{check_identities, generate_identity};
 pub use key_record::ArchiveKey;
 pub use recipients::{bare_key, check_recipients};
 
