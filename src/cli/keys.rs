@@ -18,6 +18,8 @@ static HELD: Mutex<Vec<File>> = Mutex::new(Vec::new());
 
 /// What a byte that is not UTF-8 becomes when it is typed.
 const UNREADABLE: char = char::REPLACEMENT_CHARACTER;
+/// As many as `sudo` and `ssh` allow.
+const PASSPHRASE_TRIES: u32 = 3;
 
 fn read_key_file(path: &Path) -> Result<ListFile<'_>, Failure> {
     if secrets::holds_key(&path.to_string_lossy()) && !path.exists() {
@@ -68,8 +70,14 @@ fn ask(question: &str) -> Option<String> {
 }
 
 /// For the archive, or for the `identity` file of this name.
-fn ask_to_open(identity: Option<&str>) -> Option<String> {
-    let answer = ask(&identity.map_or("Passphrase: ".to_owned(), |name| format!("Passphrase for {name}: ")))?;
+fn ask_to_open(identity: Option<&str>, mistakes: u32) -> Option<String> {
+    let preface = match mistakes {
+        0 => "",
+        PASSPHRASE_TRIES.. => return None,
+        _ => "That is wrong; try again. ",
+    };
+    let subject = identity.map(|name| format!(" for {name}")).unwrap_or_default();
+    let answer = ask(&format!("{preface}Passphrase{subject}: "))?;
     // An older release may have locked the archive with this answer, so it is still tried.
     if answer.contains(UNREADABLE) {
         without_progress(|| {
@@ -121,7 +129,7 @@ impl DecryptArguments {
         if let Some(path) = &self.passphrase_file {
             keys = keys.with_passphrase(&read_passphrase(path)?)?;
         }
-        Ok(keys.with_prompt(ask_to_open))
+        Ok(keys.with_repeating_prompt(ask_to_open))
     }
 }
 

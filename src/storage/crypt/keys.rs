@@ -9,15 +9,16 @@ use zeroize::Zeroizing;
 
 /// Text that is wiped from memory when it is dropped.
 pub type Secret = Zeroizing<String>;
-/// Asks the user for the passphrase of the named identity file, or else for the archive's.
-type Ask = dyn Fn(Option<&str>) -> Option<String> + Send + Sync + RefUnwindSafe;
+/// Asks the user for the passphrase of the named identity file, or else for the archive's. It is told how many
+/// answers were wrong so far.
+type Ask = dyn Fn(Option<&str>, u32) -> Option<String> + Send + Sync + RefUnwindSafe;
 
 fn check_not_empty(passphrase: &str) -> Result<()> {
     if passphrase.is_empty() { Err(Error::Invalid("the passphrase is empty".to_owned())) } else { Ok(()) }
 }
 
 /// Accented letters mean the same however a system composes them.
-fn normalised(passphrase: &str) -> Result<Secret> {
+pub fn normalised(passphrase: &str) -> Result<Secret> {
     check_not_empty(passphrase)?;
     // With room from the start, no copy is left behind by growing.
     let mut secret = Zeroizing::new(String::with_capacity(3 * passphrase.len()));
@@ -51,6 +52,16 @@ impl Keys {
         self,
         ask: impl Fn(Option<&str>) -> Option<String> + Send + Sync + RefUnwindSafe + 'static,
     ) -> Self {
+        self.with_repeating_prompt(move |identity, mistakes| if mistakes == 0 { ask(identity) } else { None })
+    }
+
+    /// The same, but `ask` is called again after a wrong passphrase, until it returns `None` or an empty one.
+    /// Its second argument is the number of wrong answers so far.
+    #[must_use]
+    pub fn with_repeating_prompt(
+        self,
+        ask: impl Fn(Option<&str>, u32) -> Option<String> + Send + Sync + RefUnwindSafe + 'static,
+    ) -> Self {
         Self { ask: Some(Arc::new(ask)), ..self }
     }
 
@@ -71,17 +82,26 @@ impl Keys {
         Self { ask: None, ..self.clone() }
     }
 
-    pub(super) fn archive_passphrase(&self) -> Result<Option<Secret>> {
-        self.passphrase.clone().or_else(|| self.ask_for(None)).map(|given| normalised(&given)).transpose()
-    }
-
-    /// An identity file's passphrase is whatever bytes were typed.
-    pub(super) fn passphrase_of(&self, identity: &str) -> Option<Secret> {
-        self.passphrase.clone().or_else(|| self.ask_for(Some(identity)))
-    }
-
-    fn ask_for(&self, identity: Option<&str>) -> Option<Secret> {
-        self.ask.as_ref()?(identity).map(Zeroizing::new)
+    /// Calls `open` with the passphrase of the `identity` file of this name, or else with the archive's, and again for
+    /// as long as the user corrects it. `None` if there is no passphrase to try.
+    pub(super) fn try_passphrases<T>(
+        &self,
+        identity: Option<&str>,
+        open: impl Fn(&str) -> Result<T>,
+    ) -> Option<Result<T>> {
+        if let Some(given) = &self.passphrase {
+            return Some(open(given));
+        }
+        let ask = self.ask.as_ref()?;
+        let mut outcome = None;
+        for mistakes in 0..u32::MAX {
+            let Some(answer) = ask(identity, mistakes).map(Zeroizing::new) else { break };
+            let is_wrong = matches!(outcome.insert(open(&answer)), Err(Error::WrongKey(_)));
+            if !is_wrong || answer.is_empty() {
+                break;
+            }
+        }
+        outcome
     }
 }
 

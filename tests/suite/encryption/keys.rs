@@ -155,3 +155,21 @@ fn the_terminal_is_asked_twice_and_shows_no_passphrase() {
     assert!(typed("eah pack typo -o b.eah --encrypt", &[]).1.contains("No such file"));
     scratch.assert_same("t", "out/t");
 }
+
+#[test]
+fn a_mistyped_passphrase_may_be_tried_three_times() {
+    if !have("script") || !have("ssh-keygen") {
+        return;
+    }
+    let scratch = tree();
+    scratch.ok("echo sesame > pass; eah pack t/noise -o a.eah --passphrase-file pass");
+    let (code, shown) = typed(&scratch, "eah list a.eah", &[b"barley", b"sesame"]);
+    assert!(code == 0 && shown.contains("try again") && shown.contains("noise"), "{shown}");
+
+    scratch.ok("ssh-keygen -q -t ed25519 -a1 -N sesame -f ssh; eah pack t/noise -o b.eah --recipients-file ssh.pub");
+    assert_eq!(typed(&scratch, "eah list b.eah -i ssh", &[b"barley", b"wheat", b"sesame"]).0, 0);
+    let (code, shown) = typed(&scratch, "eah list b.eah -i ssh", &[b"barley", b"wheat", b"rye"]);
+    assert!(code == 2 && shown.contains("wrong passphrase for ssh"), "{shown}");
+    assert_eq!(shown.matches("Passphrase for ssh: ").count(), 3);
+    assert_eq!(typed(&scratch, "eah list b.eah -i ssh", &[b"\x04"]).0, 2);
+}

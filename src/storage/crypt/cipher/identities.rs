@@ -4,7 +4,7 @@
 use super::recipients::looks_like_public_key;
 use super::whole_header::WholeHeader;
 use crate::error::{Error, Result};
-use crate::storage::crypt::keys::Secret;
+use crate::storage::crypt::keys::{Keys, Secret};
 use crate::text::escape;
 use age::secrecy::ExposeSecret;
 use age::ssh::{ParseRecipientKeyError, UnsupportedKey};
@@ -171,22 +171,33 @@ fn locked_file(file: Vec<u8>) -> KeyFileResult<Identity> {
 
 impl LockedIdentity {
     /// The keys inside. `name` is that of the file. No passphrase is asked for a key that would be of no use.
-    pub fn unlock(&self, name: &str, ask: impl FnOnce() -> Option<Secret>) -> Result<Vec<Identity>> {
+    pub fn unlock(&self, name: &str, keys: &Keys) -> Result<Vec<Identity>> {
         let invalid = |cause: &str| Error::Invalid(format!("{name}: {cause}"));
-        let wrong = || Error::WrongKey(format!("passphrase for {name}"));
-        match self {
+        let need = match self {
             Self::Ssh(identity) => {
                 if let Err(ParseRecipientKeyError::Unsupported(kind)) = ssh::Recipient::try_from((**identity).clone()) {
                     return Err(invalid(&unsupported_type(&kind)));
                 }
+                "this SSH key needs its passphrase"
+            }
+            Self::AgeFile(_) => "this file is encrypted, and needs its passphrase",
+        };
+        let unlocked = keys.try_passphrases(Some(name), |passphrase| self.unlock_with(name, passphrase));
+        unlocked.unwrap_or_else(|| Err(invalid(need)))
+    }
+
+    /// An identity file's passphrase is whatever bytes were typed.
+    fn unlock_with(&self, name: &str, passphrase: &str) -> Result<Vec<Identity>> {
+        let invalid = |cause: &str| Error::Invalid(format!("{name}: {cause}"));
+        let wrong = || Error::WrongKey(format!("passphrase for {name}"));
+        match self {
+            Self::Ssh(identity) => {
                 let ssh::Identity::Encrypted(key) = &**identity else { return Ok(Vec::new()) };
-                let passphrase = ask().ok_or_else(|| invalid("this SSH key needs its passphrase"))?;
-                let key = key.decrypt(passphrase.as_str().into()).map_err(|_| wrong())?;
+                let key = key.decrypt(passphrase.into()).map_err(|_| wrong())?;
                 Ok(vec![Identity::Ready(Box::new(ssh::Identity::from(key)))])
             }
             Self::AgeFile(file) => {
-                let passphrase = ask().ok_or_else(|| invalid("this file is encrypted, and needs its passphrase"))?;
-                let mut key = scrypt::Identity::new(passphrase.as_str().into());
+                let mut key = scrypt::Identity::new(passphrase.into());
                 key.set_max_work_factor(MAX_IDENTITY_WORK_FACTOR);
                 let damaged = || invalid("it is encrypted with age, but damaged");
                 let opened = age::Decryptor::new_buffered(WholeHeader(file))

@@ -10,7 +10,7 @@ use super::whole_header::WholeHeader;
 use crate::bytes::fault::within;
 use crate::error::{Error, Result};
 use crate::format::limits::MAX_KEY_RECORD_BYTES;
-use crate::storage::crypt::keys::{EncryptedTo, Encryption, Keys, Secret};
+use crate::storage::crypt::keys::{EncryptedTo, Encryption, Keys, Secret, normalised};
 use age::secrecy::{ExposeSecret, SecretString};
 use age::{DecryptError, EncryptError, scrypt, x25519};
 use std::collections::VecDeque;
@@ -74,15 +74,19 @@ impl ArchiveKey {
         within("the number of recipients", stanzas.saturating_sub(1) as u64, MAX_RECIPIENTS)?;
         let wants_passphrase = age::Decryptor::new_buffered(WholeHeader(record)).map_err(|_| malformed())?.is_scrypt();
         if wants_passphrase {
-            let passphrase = keys.archive_passphrase()?.ok_or(Error::KeyNeeded { wants_passphrase })?;
-            let mut identity = scrypt::Identity::new(secret(&passphrase));
-            identity.set_max_work_factor(MAX_WORK_FACTOR);
-            return Self::open_with(record, &identity)?.ok_or_else(|| Error::WrongKey("passphrase".to_owned()));
+            let opened = keys.try_passphrases(None, |passphrase| Self::open_with_passphrase(record, passphrase));
+            return opened.unwrap_or(Err(Error::KeyNeeded { wants_passphrase }));
         }
         if keys.identities.is_empty() {
             return Err(Error::KeyNeeded { wants_passphrase });
         }
         Self::open_with_identities(record, keys)
+    }
+
+    fn open_with_passphrase(record: &[u8], passphrase: &str) -> Result<Self> {
+        let mut identity = scrypt::Identity::new(secret(&normalised(passphrase)?));
+        identity.set_max_work_factor(MAX_WORK_FACTOR);
+        Self::open_with(record, &identity)?.ok_or_else(|| Error::WrongKey("passphrase".to_owned()))
     }
 
     /// No passphrase is asked for while there is an identity to try that needs none.
@@ -100,7 +104,7 @@ impl ArchiveKey {
                         return Ok(opened);
                     }
                 }
-                Identity::Locked(locked) => match locked.unlock(name, || keys.passphrase_of(name)) {
+                Identity::Locked(locked) => match locked.unlock(name, keys) {
                     Ok(inside) => {
                         for identity in inside.into_iter().rev() {
                             untried.push_front((name, identity));
