@@ -14,6 +14,8 @@ const APPENDABLE: u32 = 1 << 1;
 const STREAMABLE: u32 = 1 << 2;
 const APPENDED: u32 = 1 << 3;
 const UNFINISHED: u32 = 1 << 4;
+const THINNED: u32 = 1 << 5;
+const RECODED: u32 = 1 << 6;
 /// Format 1 only reserved these bits, so that its readers could refuse them by name.
 const FEATURE_NAMES: [&str; 2] = ["encryption", "appended sections"];
 
@@ -28,18 +30,34 @@ pub struct Header {
     pub appended: bool,
     /// Stands in for the real header until all of an appended section is safely on disk.
     pub unfinished: bool,
+    /// Whether the numbers of the versions up to this one may have gaps. Only a sturdy, appendable section says so.
+    pub thinned: bool,
+    /// Whether this section, or one before it, may hold recoded blocks.
+    pub recoded: bool,
 }
 
 impl Header {
     pub fn first(geometry: Geometry, streamable: bool) -> Self {
-        Self { geometry, streamable, encrypted: false, appended: false, unfinished: false }
+        Self {
+            geometry,
+            streamable,
+            encrypted: false,
+            appended: false,
+            unfinished: false,
+            thinned: false,
+            recoded: false,
+        }
     }
 
     pub fn write(self) -> Vec<u8> {
         let bit = |is_set, bit| if is_set { bit } else { 0 };
         let layout = if self.streamable { STREAMABLE } else { APPENDABLE };
-        let features =
-            layout | bit(self.encrypted, ENCRYPTED) | bit(self.appended, APPENDED) | bit(self.unfinished, UNFINISHED);
+        let features = layout
+            | bit(self.encrypted, ENCRYPTED)
+            | bit(self.appended, APPENDED)
+            | bit(self.unfinished, UNFINISHED)
+            | bit(self.thinned, THINNED)
+            | bit(self.recoded, RECODED);
         let mut header = [&MAGIC[..], &[2], &self.geometry.code().to_le_bytes(), &features.to_le_bytes()].concat();
         header.extend(crc32fast::hash(&header).to_le_bytes());
         header
@@ -58,11 +76,13 @@ impl Header {
         if !checksum_matches(crc32fast::hash(&bytes[..12]), checksum) {
             return Ok(None);
         }
+        let geometry = Geometry::new(share);
+        let thinned = if geometry.is_ok_and(Geometry::is_sturdy) { THINNED } else { 0 };
         let known = match (version, features & (APPENDABLE | STREAMABLE)) {
             (1, _) => 0,
-            (2, STREAMABLE) => STREAMABLE | ENCRYPTED,
-            (2, APPENDABLE) if features & APPENDED == 0 => APPENDABLE | ENCRYPTED,
-            (2, APPENDABLE) => APPENDABLE | ENCRYPTED | APPENDED | UNFINISHED,
+            (2, STREAMABLE) => STREAMABLE | ENCRYPTED | RECODED,
+            (2, APPENDABLE) if features & APPENDED == 0 => APPENDABLE | ENCRYPTED | RECODED | thinned,
+            (2, APPENDABLE) => APPENDABLE | ENCRYPTED | APPENDED | UNFINISHED | RECODED | thinned,
             _ => return Err(Error::Unsupported(format!("format version {version}"))),
         };
         if features & !known != 0 {
@@ -70,7 +90,7 @@ impl Header {
             let names: Vec<_> = (0..32usize).filter(|bit| (features & !known) >> bit & 1 == 1).map(name).collect();
             return Err(Error::Unsupported(names.join(" and ")));
         }
-        let geometry = Geometry::new(share)?;
+        let geometry = geometry?;
         ensure(version > 1 || !geometry.is_sturdy(), "format 1 has no sturdy recovery data")?;
         Ok(Some(Self {
             geometry,
@@ -78,6 +98,8 @@ impl Header {
             encrypted: features & ENCRYPTED != 0,
             appended: features & APPENDED != 0,
             unfinished: features & UNFINISHED != 0,
+            thinned: features & THINNED != 0,
+            recoded: features & RECODED != 0,
         }))
     }
 }
