@@ -82,7 +82,7 @@ pub use mount::Mount;
 pub use options::{Existing, ExtractOptions, PackOptions, ReadOptions, UpdateOptions};
 pub use platform::temporary::discard_unfinished_files;
 pub use read::{BlockInfo, EntryReader};
-pub use report::{Cancel, Event, Message, MessageKind, Severity, Summary};
+pub use report::{Cancel, ChangeKind, Event, Message, MessageKind, Severity, Summary};
 pub use storage::crypt::{Encryption, Keys};
 #[cfg(feature = "http")]
 pub use storage::http::HttpSource;
@@ -90,4 +90,4 @@ pub use storage::source::Source;
 pub use tarball::pack_tar;
 pub use text::escape;
 pub use tree::{OutputFile, pack, stored_name};
-pub use versions::{Change, ChangeKind, Difference, StateFolder, VersionInfo, prune, remove, update};
+pub use versions::{Change, Difference, StateFolder, VersionInfo, prune, remove, update};

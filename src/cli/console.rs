@@ -6,6 +6,7 @@ mod repeated;
 pub use progress::without_progress;
 
 use super::failure::{Failure, advice, describe};
+use super::history::word_for;
 use super::option_hints;
 use super::paths::shown;
 use super::remote_names::explain_missing;
@@ -99,12 +100,12 @@ impl Console {
     }
 
     /// The job goes on if the names cannot be written.
-    fn name_entry(&mut self, path: &[u8]) {
+    fn name_entry(&mut self, prefix: &str, path: &[u8]) {
         match self.name_output {
             NameOutput::Nowhere => (),
-            NameOutput::StandardError => self.print(&escape(path)),
+            NameOutput::StandardError => self.print(&format!("{prefix}{}", escape(path))),
             NameOutput::StandardOutput => {
-                let Err(error) = writeln!(io::stdout(), "{}", escape(path)) else { return };
+                let Err(error) = writeln!(io::stdout(), "{prefix}{}", escape(path)) else { return };
                 self.name_output = NameOutput::Nowhere;
                 if let Failure::Library(error) = error.into() {
                     self.print(&format!("eah-archive: error: standard output: {error}"));
@@ -117,7 +118,8 @@ impl Console {
     pub fn listener(&mut self) -> impl FnMut(Event<'_>) {
         |event| match (event, &mut self.progress) {
             (Event::Message(message), _) => self.message(message),
-            (Event::Entry { path, .. }, _) => self.name_entry(path),
+            (Event::Entry { path, .. }, _) => self.name_entry("", path),
+            (Event::Change { path, kind, .. }, _) => self.name_entry(&format!("{} ", word_for(kind)), path),
             (Event::Searching { found, is_complete, .. }, Some(progress)) => progress.show_search(found, is_complete),
             (Event::Progress { done, total, .. }, Some(progress)) => progress.show_bytes(done, total),
             _ => (),

@@ -49,7 +49,7 @@ pub fn run(arguments: HistoryArguments, console: &mut Console) -> Result<(), Fai
     Ok(out.flush()?)
 }
 
-fn word_for(kind: ChangeKind) -> &'static str {
+pub fn word_for(kind: ChangeKind) -> &'static str {
     match kind {
         ChangeKind::Added => "added",
         ChangeKind::Removed => "removed",

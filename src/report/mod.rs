@@ -37,8 +37,28 @@ pub enum Event<'a> {
         /// Its path in the archive.
         path: &'a [u8],
     },
+    /// A job has removed an entry, or a dry run has found that it would add, change or remove one.
+    #[non_exhaustive]
+    Change {
+        /// Its path in the archive.
+        path: &'a [u8],
+        /// What becomes of it.
+        kind: ChangeKind,
+    },
     /// Something that the user should hear of.
     Message(&'a Message),
+}
+
+/// How a path differs between an earlier state and a later one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ChangeKind {
+    /// Only the later has it.
+    Added,
+    /// Its content or metadata differs.
+    Changed,
+    /// Only the earlier has it.
+    Removed,
 }
 
 /// What a finished job did.
@@ -142,6 +162,10 @@ impl Report<'_> {
         self.summary.entries += 1;
         self.summary.content_bytes = self.summary.content_bytes.saturating_add(bytes);
         (self.on_event)(Event::Entry { path });
+    }
+
+    pub fn announce_change(&mut self, path: &[u8], kind: ChangeKind) {
+        (self.on_event)(Event::Change { path, kind });
     }
 
     pub fn send(&mut self, message: &Message) {

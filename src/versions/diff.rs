@@ -4,13 +4,12 @@ mod metadata;
 mod scope;
 
 use super::digest::{StoredDigests, digests_on_disk};
-use super::history::ChangeKind;
 use super::plan::{lies_in, unlinked};
 use crate::error::{Error, Result, cause_of};
 use crate::format::entry::{Entry, EntryKind};
 use crate::options::ExtractOptions;
 use crate::read::{OutputLimit, Reader, group_by_content};
-use crate::report::{MessageKind, Report};
+use crate::report::{ChangeKind, MessageKind, Report};
 use crate::tree::{DiskTree, FileSurvey};
 use metadata::{LinkCheck, differing_metadata};
 use scope::{ChosenEntries, DiffScope};

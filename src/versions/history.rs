@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::format::entry::{Entry, Role, Timestamp};
 use crate::read::{Reader, StoredVersion};
-use crate::report::{Report, Severity};
+use crate::report::{ChangeKind, Report, Severity};
 use crate::select::Selection;
 use std::collections::HashMap;
 use std::ffi::OsString;
@@ -32,18 +32,6 @@ pub struct Change {
     pub kind: ChangeKind,
     /// The entry as it became, or as it was before its removal.
     pub entry: Entry,
-}
-
-/// How a path differs between an earlier state and a later one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ChangeKind {
-    /// Only the later has it.
-    Added,
-    /// Its content or metadata differs.
-    Changed,
-    /// Only the earlier has it.
-    Removed,
 }
 
 /// Takes the entries that match out of each version's. Each pattern must match in some version.

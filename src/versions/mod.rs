@@ -16,7 +16,7 @@ mod state;
 mod update;
 
 pub use diff::{Difference, diff};
-pub use history::{Change, ChangeKind, VersionInfo, history};
+pub use history::{Change, VersionInfo, history};
 pub use removal::{prune, remove};
 pub use state::StateFolder;
 pub use update::update;

@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 use crate::format::entry::{Entry, Role};
 use crate::options::PackOptions;
 use crate::read::{Opened, VersionChanges};
-use crate::report::Report;
+use crate::report::{ChangeKind, Report};
 use crate::storage::crypt::KeyAndRecord;
 use crate::storage::spares::Exposed;
 use crate::tree::add_tree;
@@ -51,6 +51,7 @@ impl NewSection<'_> {
         for entry in placed(plan.placed) {
             if entry.role == Role::Removal {
                 report.summary.removed += 1;
+                report.announce_change(entry.path(), ChangeKind::Removed);
             } else {
                 report.count_entry(entry.path(), entry.own_size());
             }
