@@ -8,14 +8,15 @@ use super::keys::{DecryptArguments, EncryptArguments};
 use super::misleading_names::check_archive_ending;
 use super::pack::{ChooseArguments, CompressArguments};
 use super::units::{self, parse_percent};
-use eah_archive::UpdateOptions;
+use eah_archive::{Summary, UpdateOptions};
 use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
 Examples:
   eah-archive update backup.eah ~/documents --exclude '*.tmp'
   eah-archive update backup.eah --relative documents/notes.txt
-  eah-archive update backup.eah ~/documents --checksum";
+  eah-archive update backup.eah ~/documents --checksum
+  git ls-files -z | eah-archive update source.eah --files-from - --null --drop-others --dry-run";
 
 /// What was typed after `update`.
 #[derive(clap::Args)]
@@ -29,7 +30,13 @@ pub struct UpdateArguments {
     /// Compare every file's content and check the whole archive for damage, whatever the cache says
     #[arg(long)]
     checksum: bool,
-    /// Name each entry that is added or changed
+    /// Leave the entries outside the given paths out of the new version
+    #[arg(long)]
+    drop_others: bool,
+    /// Name each entry that would be added, changed or removed, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Name each entry that is added, changed or removed
     #[arg(short, long)]
     verbose: bool,
     /// Recovery data (parity) for a new archive, as a percentage of it [default: 1]
@@ -61,6 +68,8 @@ pub fn run(arguments: UpdateArguments, console: &mut Console) -> Result<(), Fail
     let mut options = UpdateOptions::default();
     arguments.changing.apply(&mut options);
     options.checksum = arguments.checksum;
+    options.drop_others = arguments.drop_others;
+    options.dry_run = arguments.dry_run;
     options.accept_new_key = arguments.accept_new_key;
     arguments.compressing.apply(&mut options.pack, console);
     let paths = arguments.choosing.expand(&arguments.paths)?;
@@ -84,19 +93,34 @@ pub fn run(arguments: UpdateArguments, console: &mut Console) -> Result<(), Fail
     if !is_new || options.pack.encryption.is_none() || arguments.encrypting.has_recipients() {
         options.keys = arguments.decrypting.keys()?;
     }
-    if arguments.verbose {
+    if arguments.verbose || arguments.dry_run {
         console.list_entries(NameOutput::StandardOutput);
     }
     console.show_progress("Updating");
     let summary = eah_archive::update(&arguments.archive, &chosen.paths, &options, console.listener())?;
-    let outcome = summary.version.map_or("nothing has changed".to_owned(), |version| {
-        let stored = units::entries(summary.entries);
-        let size = units::size(summary.archive_bytes);
-        if is_new {
-            return format!("created, with {stored} as version {version}; now {size}");
-        }
-        format!("version {version}, with {stored} added or changed and {} removed; now {size}", summary.removed)
-    });
+    let outcome = if arguments.dry_run { describe_dry_run(&summary, is_new) } else { describe(&summary, is_new) };
     console.summarise(&format!("{}: {outcome}", console.output_name));
     Ok(())
+}
+
+fn describe(summary: &Summary, is_new: bool) -> String {
+    let Some(version) = summary.version else { return "nothing has changed".to_owned() };
+    let stored = units::entries(summary.entries);
+    let size = units::size(summary.archive_bytes);
+    if is_new {
+        return format!("created, with {stored} as version {version}; now {size}");
+    }
+    format!("version {version}, with {stored} added or changed and {} removed; now {size}", summary.removed)
+}
+
+fn describe_dry_run(summary: &Summary, is_new: bool) -> String {
+    let stored = units::entries(summary.entries);
+    let outcome = match summary.version {
+        None => "nothing has changed".to_owned(),
+        Some(_) if is_new => format!("it would be created, with {stored}"),
+        Some(version) => {
+            format!("version {version} would have {stored} added or changed and {} removed", summary.removed)
+        }
+    };
+    format!("{outcome}; this was a dry run")
 }

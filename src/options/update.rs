@@ -28,4 +28,9 @@ pub struct UpdateOptions {
     pub state_dir: Option<PathBuf>,
     /// Whether to update an archive even if its key is not the one that is remembered, and to remember the new one.
     pub accept_new_key: bool,
+    /// Whether only to announce each [change](crate::Event::Change), and to make none. The summary is the one that the
+    /// job would have, without the archive's size.
+    pub dry_run: bool,
+    /// Whether an update's version has only the given paths. Otherwise, entries outside them stay.
+    pub drop_others: bool,
 }

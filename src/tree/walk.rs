@@ -41,6 +41,8 @@ pub struct DiskTree {
     pub unreadable: Vec<Vec<u8>>,
     /// Sorted by path. They are not among the roots, nor among what was found.
     pub piped: Vec<PipedFile>,
+    /// Whether it stands for all that an archive is to have, and not only for the paths that were named.
+    pub is_everything: bool,
 }
 
 impl DiskTree {
@@ -66,10 +68,11 @@ impl DiskTree {
         }
     }
 
-    /// The stored paths of all that was named.
-    pub fn named_paths(&self) -> impl Iterator<Item = &[u8]> {
+    /// The stored paths that it stands for. The empty path stands for the whole archive.
+    pub fn covered_paths(&self) -> impl Iterator<Item = &[u8]> {
         let roots = self.roots.iter().map(|root| &root.stored[..]);
-        roots.chain(self.piped.iter().map(|piped| piped.entry.path()))
+        let named = roots.chain(self.piped.iter().map(|piped| piped.entry.path()));
+        named.chain(self.is_everything.then_some(&b""[..]))
     }
 }
 
@@ -136,7 +139,7 @@ pub fn find(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) -> 
         let piped_entries = piped.iter_mut().map(|piped| &mut piped.entry);
         describe::name_owners(found.iter_mut().map(|found| &mut found.entry).chain(piped_entries));
     }
-    let mut tree = DiskTree { roots, found, unreadable, piped: Vec::new() };
+    let mut tree = DiskTree { roots, found, unreadable, piped: Vec::new(), is_everything: false };
     for file in piped {
         if tree.has(file.entry.path()) {
             let given = escape_path(&file.given);

@@ -41,16 +41,18 @@ pub fn changed_by_another() -> io::Error {
     io::Error::other("another job has changed it meanwhile, and the drive's lock did not keep that job out; try again")
 }
 
+pub fn check_regular_file(path: &Path) -> Result<()> {
+    if Status::behind(path).map_err(Error::file(path, "open it"))?.kind == FileType::RegularFile {
+        return Ok(());
+    }
+    Err(Error::Invalid(format!("only an archive in a regular file can be changed, and {} is none", escape_path(path))))
+}
+
 impl<'a> LockedArchive<'a> {
     /// Waits for other writers.
     pub fn open(path: &'a Path, policy: LockPolicy, report: &mut Report<'_>) -> Result<Self> {
         loop {
-            if Status::behind(path).map_err(Error::file(path, "open it"))?.kind != FileType::RegularFile {
-                return Err(Error::Invalid(format!(
-                    "only an archive in a regular file can be changed, and {} is none",
-                    escape_path(path)
-                )));
-            }
+            check_regular_file(path)?;
             let opened = File::options().read(true).write(true).open(path);
             let file = opened.map_err(Error::file(path, "open it to write"))?;
             let locked = match policy {

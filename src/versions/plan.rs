@@ -96,7 +96,7 @@ fn has_size(old: &Entry, size: u64) -> bool {
 }
 
 fn gone_entries(old: &[Entry], tree: &DiskTree) -> Vec<usize> {
-    let covered = tree.named_paths().collect();
+    let covered = tree.covered_paths().collect();
     let unreadable = tree.unreadable.iter().map(Vec::as_slice).collect();
     let is_gone = |path: &[u8]| !tree.has(path) && lies_in(path, &covered) && !lies_in(path, &unreadable);
     let mut gone: Vec<_> = (0..old.len()).filter(|&number| is_gone(&old[number].path)).collect();

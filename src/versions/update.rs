@@ -1,6 +1,7 @@
 //! Appends a version.
 
 mod new_section;
+mod preview;
 mod scan;
 mod surprises;
 
@@ -18,20 +19,22 @@ use crate::format::limits::MAX_VERSIONS;
 use crate::format::references::Mark;
 use crate::format::version::Version;
 use crate::options::{PackOptions, UpdateOptions};
-use crate::read::{Access, Opened, Reader};
+use crate::platform::node::Status;
+use crate::read::{Access, Opened, Reader, VersionChanges};
 use crate::report::{Event, MessageKind, Report, Severity, Summary};
-use crate::storage::crypt::{KeyAndRecord, not_encrypted};
+use crate::storage::crypt::{KeyAndRecord, Keys, not_encrypted};
 use crate::storage::tail::TailKind;
 use crate::tree::{OutputFile, add_tree, clear_leftovers_beside, reading_threads};
 use crate::write::{EntryWriter, Settings};
 use new_section::NewSection;
 use scan::{TreeScan, files_read};
+use std::fs::File;
 use std::io::Write;
 use std::path::Path;
 use surprises::SurpriseCheck;
 
-/// Appends a version to `archive` in which `paths` are as they are on disk now. Other entries stay, and so does
-/// what cannot be read. It creates the archive if there is none, and writes nothing if nothing has changed.
+/// Appends a version to `archive` in which `paths` are as they are on disk now. Other entries stay, unless
+/// [`UpdateOptions::drop_others`] is set, and so does what cannot be read. It creates the archive if there is none, and writes nothing if nothing has changed.
 ///
 /// Paths are named as by [`pack`](crate::pack). The summary counts what was added or changed. Another job that
 /// changes the archive is waited for; readers can go on meanwhile. Set [`UpdateOptions::cache_dir`], or else every
@@ -64,8 +67,14 @@ pub fn update(
     options.pack.leave_out.push(archive.to_owned());
     Report::run(options.pack.cancel.as_ref(), on_event, |report| {
         let settings = options.settings()?;
-        let cache_files = CacheFiles::prepare(options.cache_dir.as_deref(), archive, report);
-        let job = UpdateJob { archive, paths: &paths, options: &options, settings, cache_files };
+        if options.drop_others && paths.is_empty() {
+            return Err(Error::Invalid("no path is given, so every entry would be dropped".to_owned()));
+        }
+        let mut job = UpdateJob { archive, paths: &paths, options: &options, settings, cache_files: None };
+        if options.dry_run {
+            return job.preview(report);
+        }
+        job.cache_files = CacheFiles::prepare(options.cache_dir.as_deref(), archive, report);
         clear_leftovers_beside(archive, report);
         if !archive.try_exists().map_err(Error::file(archive, "open it"))? {
             match job.create(report) {
@@ -104,6 +113,21 @@ struct UpdateJob<'a> {
     cache_files: Option<CacheFiles>,
 }
 
+/// What an update has found out before it writes anything.
+struct Comparison<'a> {
+    opened: Opened,
+    /// The steps that lead to the newest version, the last one first.
+    steps: Vec<VersionChanges>,
+    place: KnownPlace<'a>,
+    cache: Cache,
+    /// Whether the last section's records are whole.
+    is_last_sound: bool,
+    scan: TreeScan,
+    /// The one that is to be added.
+    version: Version,
+    plan: UpdatePlan,
+}
+
 /// How an attempt to append a version has ended.
 enum AppendOutcome {
     /// The archive is up to date. The cache is for its `newest` version.
@@ -112,16 +136,31 @@ enum AppendOutcome {
     Converted { archive_key: Option<KeyAndRecord>, scan: TreeScan },
 }
 
+/// Whether a version is added even if it changes nothing.
+fn must_leave_damage_behind(opened: &Opened) -> bool {
+    !opened.is_whole || opened.sections.tail.may_hold_versions()
+}
+
 impl UpdateJob<'_> {
     fn scan(&self, place: &KnownPlace<'_>, report: &mut Report<'_>) -> Result<TreeScan> {
         let own_folders = self.cache_files.iter().map(|files| &files.folder).chain(place.prepare_folder());
-        TreeScan::take(self.paths, own_folders, &self.options.pack, report)
+        TreeScan::take(self.paths, own_folders, self.options, report)
     }
 
-    fn create(&self, report: &mut Report<'_>) -> Result<()> {
+    fn check_new_key(&self) -> Result<()> {
         if self.options.pack.encryption.is_none() && (self.options.must_be_encrypted || !self.options.keys.is_empty()) {
             return Err(Error::Invalid("a key was given, but not whom to encrypt the new archive to".to_owned()));
         }
+        Ok(())
+    }
+
+    /// Whoever names the passphrase of a new archive can open it too, if another job creates it first.
+    fn keys(&self) -> Keys {
+        self.options.keys.with_passphrase_of(self.options.pack.encryption.as_ref())
+    }
+
+    fn create(&self, report: &mut Report<'_>) -> Result<()> {
+        self.check_new_key()?;
         let overwrite = false;
         let mut file = OutputFile::create(self.archive, overwrite)?;
         let archive_key = self.options.pack.encryption.as_ref().map(KeyAndRecord::generate).transpose()?;
@@ -155,9 +194,7 @@ impl UpdateJob<'_> {
     }
 
     fn append(&self, report: &mut Report<'_>) -> Result<()> {
-        // Whoever names the passphrase of a new archive can open it too, if another job creates it first.
-        let keys = self.options.keys.with_passphrase_of(self.options.pack.encryption.as_ref());
-        let mut attempt = self.try_to_append(Access::Keys(&keys), None, report)?;
+        let mut attempt = self.try_to_append(Access::Keys(&self.keys()), None, report)?;
         loop {
             match attempt {
                 AppendOutcome::Converted { archive_key, scan } => {
@@ -171,25 +208,27 @@ impl UpdateJob<'_> {
         }
     }
 
-    fn try_to_append(
+    /// Reads the archive in `file`, which has this `status`, and compares it with the disk. It changes nothing.
+    fn compare(
         &self,
+        file: &File,
+        status: &Status,
         access: Access<'_>,
         scan: Option<TreeScan>,
         report: &mut Report<'_>,
-    ) -> Result<AppendOutcome> {
-        let archive = LockedArchive::open(self.archive, self.options.lock_policy(), report)?;
+    ) -> Result<Comparison<'_>> {
         let mut steps = Vec::new();
-        let opened = Opened::open_to_follow(&archive.file, None, access, |seen| steps = seen.to_vec())?;
+        let opened = Opened::open_to_follow(file, None, access, |seen| steps = seen.to_vec())?;
         if opened.archive_key.is_none() && (self.options.must_be_encrypted || self.options.pack.encryption.is_some()) {
             return Err(not_encrypted());
         }
-        let reader = Reader { source: &archive.file, opened: &opened };
+        let reader = Reader { source: file, opened: &opened };
         let mut place = KnownPlace::load(self.archive, self.options, report);
         place.check(reader, report)?;
         let is_last_sound = check_last_section(reader, report)?;
         let mut cache = Cache::empty(self.cache_files.clone());
         cache.damage_mark = place.damage_mark(self.archive);
-        cache.load(reader, &archive.at_open, report);
+        cache.load(reader, status, report);
         if !is_last_sound || self.options.checksum {
             cache.is_archive_trusted = false;
         }
@@ -201,12 +240,25 @@ impl UpdateJob<'_> {
         let previous = opened.as_base.link;
         let version = Version { number, time: Some(scan.time), previous, start: opened.content_end };
         let plan = self.plan(reader, &scan, version.start, &mut cache, report)?;
+        Ok(Comparison { opened, steps, place, cache, is_last_sound, scan, version, plan })
+    }
+
+    fn try_to_append(
+        &self,
+        access: Access<'_>,
+        scan: Option<TreeScan>,
+        report: &mut Report<'_>,
+    ) -> Result<AppendOutcome> {
+        let archive = LockedArchive::open(self.archive, self.options.lock_policy(), report)?;
+        let Comparison { opened, steps, mut place, mut cache, is_last_sound, scan, version, plan } =
+            self.compare(&archive.file, &archive.at_open, access, scan, report)?;
+        let reader = Reader { source: &archive.file, opened: &opened };
         if !archive.is_as_opened()? {
             return Err(Error::Write(changed_by_another()));
         }
 
         let tail = opened.sections.tail;
-        let is_needed = !opened.is_whole || tail.may_hold_versions();
+        let is_needed = must_leave_damage_behind(&opened);
         let has_changes = !plan.is_empty() || !scan.tree.piped.is_empty() || is_needed;
         if has_changes && opened.section.header.is_some_and(|header| header.streamable) {
             self.make_appendable(reader, &archive, report)?;

@@ -3,6 +3,8 @@
 mod bad_sectors;
 mod cache;
 mod crashes;
+mod dropping;
+mod dry_runs;
 mod healing;
 mod model;
 mod reuse;

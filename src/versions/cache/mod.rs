@@ -43,20 +43,26 @@ fn report_unusable(error: &io::Error, report: &mut Report<'_>) {
 }
 
 impl CacheFiles {
-    /// Makes the folder. `None` if the job is to go without a cache.
-    pub fn prepare(cache_dir: Option<&Path>, archive: &Path, report: &mut Report<'_>) -> Option<Self> {
+    /// Touches nothing. `None` if the job is to go without a cache.
+    pub fn locate(cache_dir: Option<&Path>, archive: &Path) -> Option<Self> {
         let folder = PrivateFolder::new(cache_dir?.join(FOLDER_NAME));
         // Opening or creating the archive will tell what is wrong with its path.
         let place = real_place(archive).ok()?;
-        let mut prepared = folder.create();
-        if prepared.is_ok() && !folder.path().join(TAG_NAME).exists() {
-            prepared = folder.write_plain(TAG_NAME, TAG.as_bytes());
+        Some(Self { folder, stamps_name: name_for(&place, "stamps"), landmarks_name: name_for(&place, "landmarks") })
+    }
+
+    /// The same, but it makes the folder.
+    pub fn prepare(cache_dir: Option<&Path>, archive: &Path, report: &mut Report<'_>) -> Option<Self> {
+        let files = Self::locate(cache_dir, archive)?;
+        let mut prepared = files.folder.create();
+        if prepared.is_ok() && !files.folder.path().join(TAG_NAME).exists() {
+            prepared = files.folder.write_plain(TAG_NAME, TAG.as_bytes());
         }
         if let Err(error) = prepared {
             report_unusable(&error, report);
             return None;
         }
-        Some(Self { folder, stamps_name: name_for(&place, "stamps"), landmarks_name: name_for(&place, "landmarks") })
+        Some(files)
     }
 }
 

@@ -60,7 +60,7 @@ impl<'a> KnownPlace<'a> {
     /// Makes the folder now, if it will be needed, so that the walk finds all around it as it will stay.
     pub fn prepare_folder(&self) -> Option<&PrivateFolder> {
         let folder = &self.state.as_ref()?.folder;
-        if self.is_to_be_saved() {
+        if self.is_to_be_saved() && !self.options.dry_run {
             // Saving tells of any trouble.
             let _ = folder.create();
         }
@@ -71,15 +71,20 @@ impl<'a> KnownPlace<'a> {
         self.state.as_ref()?.damage_mark(archive)
     }
 
-    /// For an archive that is being created, with this key.
-    pub fn start_anew(&mut self, archive_key: Option<&KeyAndRecord>, report: &mut Report<'_>) {
+    /// For a place where an archive is to be created.
+    pub fn warn_of_missing_archive(&self, report: &mut Report<'_>) {
         let mut warn = |text: String| report.about_archive(Severity::Warning, MessageKind::Version, text);
         if let Some(&PlaceRecord { newest: newest @ 2.., .. }) = self.record() {
             warn(format!("the archive that was here, with versions up to {newest}, is gone; a new one is created"));
         }
-        if archive_key.is_none() && self.known_keys().next().is_some() {
+        if self.options.pack.encryption.is_none() && self.known_keys().next().is_some() {
             warn("the archive that was here was encrypted, and the new one is not".to_owned());
         }
+    }
+
+    /// For an archive that is being created, with this key.
+    pub fn start_anew(&mut self, archive_key: Option<&KeyAndRecord>, report: &mut Report<'_>) {
+        self.warn_of_missing_archive(report);
         self.root_places = RootPlaces::default();
         let audience = self.options.pack.encryption.as_ref().map(Encryption::audience);
         self.key = archive_key.map(|archive_key| KnownKey { fingerprint: archive_key.fingerprint(), audience });

@@ -35,6 +35,9 @@ pub struct RootPlaces {
 
 impl RootPlaces {
     pub fn record(&mut self, tree: &DiskTree) {
+        if tree.is_everything {
+            self.by_stored_path.clear();
+        }
         for root in &tree.roots {
             self.by_stored_path.remove(&root.stored);
         }

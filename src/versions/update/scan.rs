@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::format::entry::{EntryKind, Timestamp};
-use crate::options::PackOptions;
+use crate::options::UpdateOptions;
 use crate::platform::paths::real_path;
 use crate::report::Report;
 use crate::tree::{DiskTree, Found, find, first_names, now, wait_out_tick};
@@ -21,10 +21,11 @@ impl TreeScan {
     pub fn take<'a>(
         paths: &[&Path],
         own_folders: impl Iterator<Item = &'a PrivateFolder>,
-        options: &PackOptions,
+        options: &UpdateOptions,
         report: &mut Report<'_>,
     ) -> Result<Self> {
-        let mut tree = find(paths, options, report)?;
+        let mut tree = find(paths, &options.pack, report)?;
+        tree.is_everything = options.drop_others;
         for real in own_folders.filter_map(|folder| real_path(folder.path()).ok()) {
             tree.leave_out_folder(&real);
         }

@@ -46,7 +46,7 @@ pub struct SurpriseCheck<'a> {
 
 impl SurpriseCheck<'_> {
     pub fn warn(&self, plan: &UpdatePlan, report: &mut Report<'_>) {
-        if !self.reader.opened.is_whole {
+        if !self.reader.opened.is_whole && !self.tree.is_everything {
             self.tell_of_other_paths(report);
         }
         for (root, changes) in self.tree.roots.iter().zip(self.changes_by_root(plan)) {
@@ -59,7 +59,7 @@ impl SurpriseCheck<'_> {
 
     /// After versions are lost, only the paths that are updated are known to be right.
     fn tell_of_other_paths(&self, report: &mut Report<'_>) {
-        let covered = self.tree.named_paths().collect();
+        let covered = self.tree.covered_paths().collect();
         let remembered = self.root_places.by_stored_path.keys().map(Vec::as_slice);
         let mut known_paths = self.reader.entries().iter().map(Entry::path).chain(remembered);
         if let Some(other) = known_paths.find(|path| !self.tree.has(path) && !lies_in(path, &covered)) {
@@ -160,7 +160,7 @@ impl SurpriseCheck<'_> {
         let real = bytes_of(&root.real);
         let is_known = self.root_places.by_stored_path.get(&root.stored).is_some_and(|known| known.real == real);
         let is_new_name = self.old_entry(&root.stored).is_none();
-        if is_known || root.stored.is_empty() {
+        if is_known || root.stored.is_empty() || self.tree.is_everything {
             return None;
         }
         let is_left_behind = |name: &[u8]| self.old_entry(name).is_some() && !self.tree.has(name);

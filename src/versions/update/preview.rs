@@ -1,0 +1,97 @@
+//! Says what an update would change, and changes nothing.
+
+use super::surprises::SurpriseCheck;
+use super::{Comparison, UpdateJob, must_leave_damage_behind};
+use crate::error::{Error, Result};
+use crate::format::entry::{EntryKind, Role};
+use crate::read::{Access, Reader};
+use crate::report::{ChangeKind, Report};
+use crate::tree::{DiskTree, Found, first_names};
+use crate::versions::cache::CacheFiles;
+use crate::versions::lock::{check_regular_file, current_status};
+use crate::versions::plan::FileVerdict;
+use crate::versions::state::KnownPlace;
+use std::fs::File;
+
+/// One line of a dry run.
+struct PlannedChange<'a> {
+    path: &'a [u8],
+    is_removal: bool,
+    /// What it adds to the summary's content. That of a piped file is not known.
+    bytes: u64,
+}
+
+/// The piped files, and the found entries whose numbers `is_stored` accepts.
+fn to_be_stored(tree: &DiskTree, is_stored: impl Fn(usize) -> bool) -> Vec<PlannedChange<'_>> {
+    let first_names = first_names(&tree.found);
+    let mut changes = Vec::new();
+    for (number, Found { entry, size, .. }) in tree.found.iter().enumerate().filter(|&(number, _)| is_stored(number)) {
+        let has_bytes = entry.kind() == EntryKind::File && first_names[number] as usize == number;
+        changes.push(PlannedChange { path: entry.path(), is_removal: false, bytes: if has_bytes { *size } else { 0 } });
+    }
+    changes.extend(tree.piped.iter().map(|piped| PlannedChange {
+        path: piped.entry.path(),
+        is_removal: false,
+        bytes: 0,
+    }));
+    changes
+}
+
+fn announce(mut changes: Vec<PlannedChange<'_>>, was_there: impl Fn(&[u8]) -> bool, report: &mut Report<'_>) {
+    changes.sort_by_key(|change| change.path);
+    for PlannedChange { path, is_removal, bytes } in changes {
+        if is_removal {
+            report.summary.removed += 1;
+            report.announce_change(path, ChangeKind::Removed);
+        } else {
+            report.summary.entries += 1;
+            report.summary.content_bytes = report.summary.content_bytes.saturating_add(bytes);
+            report.announce_change(path, if was_there(path) { ChangeKind::Changed } else { ChangeKind::Added });
+        }
+    }
+}
+
+impl UpdateJob<'_> {
+    /// Like any reader, it takes no lock. Piped files are not read, since that would use them up.
+    pub(super) fn preview(mut self, report: &mut Report<'_>) -> Result<()> {
+        self.cache_files = CacheFiles::locate(self.options.cache_dir.as_deref(), self.archive);
+        // This spares decoding the content in which a writer would look for repeats.
+        self.settings.shares_blocks = false;
+        if self.archive.try_exists().map_err(Error::file(self.archive, "open it"))? {
+            self.preview_version(report)
+        } else {
+            self.preview_creation(report)
+        }
+    }
+
+    fn preview_creation(&self, report: &mut Report<'_>) -> Result<()> {
+        self.check_new_key()?;
+        let place = KnownPlace::load(self.archive, self.options, report);
+        place.warn_of_missing_archive(report);
+        let scan = self.scan(&place, report)?;
+        announce(to_be_stored(&scan.tree, |_| true), |_| false, report);
+        report.summary.version = Some(1);
+        Ok(())
+    }
+
+    fn preview_version(&self, report: &mut Report<'_>) -> Result<()> {
+        check_regular_file(self.archive)?;
+        let file = File::open(self.archive).map_err(Error::file(self.archive, "open it"))?;
+        let status = current_status(self.archive).map_err(Error::Read)?;
+        let Comparison { opened, place, scan, version, plan, .. } =
+            self.compare(&file, &status, Access::Keys(&self.keys()), None, report)?;
+        let reader = Reader { source: &file, opened: &opened };
+        SurpriseCheck { reader, tree: &scan.tree, root_places: &place.root_places }.warn(&plan, report);
+
+        let mut changes = to_be_stored(&scan.tree, |number| plan.verdicts[number] == FileVerdict::New);
+        for entry in &plan.placed {
+            let is_removal = entry.role == Role::Removal;
+            changes.push(PlannedChange { path: entry.path(), is_removal, bytes: entry.own_size() });
+        }
+        if !changes.is_empty() || must_leave_damage_behind(&opened) {
+            report.summary.version = Some(version.number);
+        }
+        announce(changes, |path| reader.find(path).is_some(), report);
+        Ok(())
+    }
+}
