@@ -35,6 +35,8 @@ struct RootChanges {
     kept: EntryCounts,
     /// Those that are present, with the size and time that they had.
     surviving: EntryCounts,
+    /// Those that are present, and have been written or renamed since the newest version was made.
+    recent: EntryCounts,
 }
 
 /// Compares the roots with what the archive and the state folder know of their names.
@@ -95,6 +97,10 @@ impl SurpriseCheck<'_> {
             let changes = &mut changes[found.root as usize];
             if changes.removed.entries > 0 && found.entry.path().len() > roots[found.root as usize].stored.len() {
                 changes.present.add(&found.entry);
+                if self.reader.opened.version.time.is_some_and(|time| found.changed >= (time.seconds, time.nanoseconds))
+                {
+                    changes.recent.add(&found.entry);
+                }
                 let old = self.old_entry(found.entry.path());
                 if old.is_some() {
                     changes.kept.add(&found.entry);
@@ -146,7 +152,9 @@ impl SurpriseCheck<'_> {
         let may_be_another = known.is_none_or(|known| known.inode != now.inode);
         // A fresh copy of the same folder has new times too, but keeps most of its names.
         let has_lost_most = changes.removed.files > 0 && changes.removed.files >= changes.kept.files;
-        if may_be_another && has_lost_most && changes.surviving.files == 0 {
+        // A folder in which each night's dump takes the last one's place has no older file.
+        let is_rotating = changes.recent.files == changes.present.files;
+        if may_be_another && has_lost_most && !is_rotating && changes.surviving.files == 0 {
             let kept = self.where_they_stay();
             return Some(format!(
                 "it has none of the files that `{name}` had, so it may be another folder of that name; {kept}"

@@ -55,6 +55,15 @@ fn ordinary_changes_draw_none() {
 }
 
 #[test]
+fn a_folder_that_holds_one_rotating_dump_draws_none() {
+    for (rotate, flags) in [("rm -f dumps/*", "--no-cache"), ("mv dumps $(mktemp -dp .); mkdir dumps", "")] {
+        // Files are dated by a clock that lags by up to a tick.
+        let night = format!("sleep 0.02; {rotate}; echo $day > dumps/$day.sql; eah -q update a.eah dumps {flags}");
+        assert_eq!(Scratch::new().ok(&format!("mkdir dumps; for day in mon tue wed; do {night}; done")).stderr, "");
+    }
+}
+
+#[test]
 fn lost_versions_draw_a_warning() {
     for (swap, words) in [
         ("cp older a.eah", "fewer versions than it had: the newest was 2, and is 1 now"),
