@@ -3,6 +3,7 @@
 //! | To | Use |
 //! |---|---|
 //! | pack files and folders, or a tar file | [`pack`], [`pack_tar`], [`OutputFile`] |
+//! | pack the output of a command, such as a database dump | [`PipedInput`] |
 //! | add entries from memory or a reader | [`Writer`] |
 //! | list, extract, read entries from any thread, verify, repair | [`Archive`] |
 //! | keep versions in one archive | [`update`], [`Archive::history`], [`Archive::diff`], [`remove`], [`prune`] |
@@ -79,7 +80,7 @@ pub use codec::{Effort, Method};
 pub use error::{Error, Result};
 pub use format::entry::{Entry, EntryKind};
 pub use mount::Mount;
-pub use options::{Existing, ExtractOptions, PackOptions, ReadOptions, UpdateOptions};
+pub use options::{Existing, ExtractOptions, PackOptions, PipedInput, ReadOptions, UpdateOptions};
 pub use platform::temporary::discard_unfinished_files;
 pub use read::{BlockInfo, EntryReader};
 pub use report::{Cancel, ChangeKind, Event, Message, MessageKind, Severity, Summary};

@@ -19,6 +19,7 @@ pub fn for_message(Message { kind, text, .. }: &Message) -> String {
         MessageKind::Advice if text.starts_with("stored as ") && text.contains(", without its folders") => {
             "; --relative keeps them"
         }
+        MessageKind::Advice if text.ends_with("itself is packed, not its content") => "; --read-special stores that",
         MessageKind::Advice if text.starts_with("stripping leading names") => "; lower --strip-components",
         MessageKind::Advice if text.starts_with("without the key") => "; for those, give -i or --passphrase-file",
         MessageKind::Advice => return name_dereference(text),

@@ -2,10 +2,12 @@
 
 mod extract;
 mod pack;
+mod piped;
 mod read;
 mod update;
 
 pub use extract::{Existing, ExtractOptions};
 pub use pack::PackOptions;
+pub use piped::{PipedInput, StartedInput};
 pub use read::ReadOptions;
 pub use update::UpdateOptions;

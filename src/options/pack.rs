@@ -1,5 +1,6 @@
 //! How an archive is to be written.
 
+use super::PipedInput;
 use crate::codec::{Effort, Level, Method, Recipe};
 use crate::eah::compact::MAX_BYTE_ORDER;
 use crate::eah::paper;
@@ -64,6 +65,11 @@ pub struct PackOptions {
     pub one_file_system: bool,
     /// Whether symbolic links are packed as what they lead to. One that is broken, or would loop, stays a link.
     pub dereference: bool,
+    /// Whether the FIFOs and block devices among the paths, and links to them, are read to their end and packed as files.
+    /// Those that are only found in a folder are not.
+    pub read_special: bool,
+    /// More files for [`pack`](crate::pack) and [`update`](crate::update) to store, whose content is not on disk.
+    pub piped: Vec<PipedInput>,
     /// Files never to pack, because the archive is written to them. An [`OutputFile`](crate::OutputFile)'s
     /// temporary file is always left out.
     pub leave_out: Vec<PathBuf>,
@@ -97,6 +103,8 @@ impl Default for PackOptions {
             relative: false,
             one_file_system: false,
             dereference: false,
+            read_special: false,
+            piped: Vec::new(),
             leave_out: Vec::new(),
             reproducible: None,
             memory_map: true,

@@ -1,12 +1,22 @@
-//! Paths such as `/dev/stdin`, which stand for the bytes that arrive on one of this process's descriptors.
+//! Files whose content can be read only once: from a descriptor such as `/dev/stdin`, a command, a FIFO or a disk.
+
+mod process;
+mod special;
+
+pub use special::take_special_files;
 
 use super::clock::now;
-use crate::format::entry::{Entry, Timestamp};
-use crate::platform::bytes_of;
-use crate::platform::file::duplicate_standard_input;
+use crate::error::{Error, Result};
+use crate::format::entry::{Entry, EntryKind, Timestamp, check_path, components};
+use crate::options::{PipedInput, StartedInput};
 use crate::platform::node::{FileType, Status};
+use crate::platform::owners::own_ids;
+use crate::platform::paths::with_slashes;
+use crate::platform::{bytes_of, path_of};
+use crate::text::{escape, escape_path};
+use process::ProcessOutput;
 use std::fs::File;
-use std::io;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 const STANDARD_INPUT: u32 = 0;
@@ -16,31 +26,86 @@ const MODE: u32 = 0o600;
 
 /// A file whose content can be read only once, and whose size is not known before.
 pub struct PipedFile {
+    /// What messages call it.
     pub given: PathBuf,
     pub entry: Entry,
+    source: PipeSource,
+}
+
+/// Where the content of a [`PipedFile`] comes from.
+enum PipeSource {
+    /// Linux cannot open a socket by name, and would start a file again from its beginning.
+    StandardInput,
+    Path(PathBuf),
+    Input(PipedInput),
 }
 
 impl PipedFile {
+    fn new(given: &Path, stored: &[u8], (uid, gid): (u32, u32), source: PipeSource) -> Self {
+        let Timestamp { seconds, nanoseconds } = now();
+        let entry = Entry::file(stored).with_mode(MODE).with_owner(uid, gid).with_modified(seconds, nanoseconds);
+        Self { given: given.to_owned(), entry, source }
+    }
+
     /// `None` if the path is to be walked like any other.
     fn at(path: &Path) -> Option<Self> {
-        descriptor_named(path)?;
+        let source = match descriptor_named(path)? {
+            STANDARD_INPUT => PipeSource::StandardInput,
+            _ => PipeSource::Path(path.to_owned()),
+        };
         let status = Status::behind(path).ok()?;
         if status.kind == FileType::Directory {
             return None;
         }
-        let (uid, gid) = status.owner;
-        let Timestamp { seconds, nanoseconds } = now();
-        let entry = Entry::file(bytes_of(path.file_name()?));
-        let entry = entry.with_mode(MODE).with_owner(uid, gid).with_modified(seconds, nanoseconds);
-        Some(Self { given: path.to_owned(), entry })
+        Some(Self::new(path, bytes_of(path.file_name()?), status.owner, source))
     }
 
-    pub fn open(&self) -> io::Result<File> {
-        // Linux cannot open a socket by name, and would start a file again from its beginning.
-        match descriptor_named(&self.given) {
-            Some(STANDARD_INPUT) => duplicate_standard_input(),
-            _ => File::open(&self.given),
+    /// Like any path, its name loses a leading `/` or `./`.
+    pub fn of_input(input: &PipedInput) -> Result<Self> {
+        let typed = with_slashes(&input.name);
+        let names: Vec<_> = components(&typed).collect();
+        let stored = names.join(&b'/');
+        let refusal =
+            |cause: &str| Error::Invalid(format!("`{}` is no name for a piped file: {cause}", escape(&typed)));
+        check_path(&stored).map_err(|fault| refusal(&fault.to_string()))?;
+        if names.contains(&&b".."[..]) || typed.ends_with(b"/") || typed.contains(&0) {
+            return Err(refusal("it must have no `..` or zero byte in it, and no `/` at its end"));
         }
+        Ok(Self::new(&path_of(&stored), &stored, own_ids(), PipeSource::Input(input.clone())))
+    }
+
+    /// Fails if it could not be restored together with these entries.
+    pub fn check_name_is_free<'a>(&self, others: impl Iterator<Item = &'a Entry>) -> Result<()> {
+        let name = self.entry.path();
+        let is_below = |inner: &[u8], outer: &[u8]| matches!(inner.strip_prefix(outer), Some([b'/', ..]));
+        for other in others {
+            let cause = if other.path() == name || is_below(other.path(), name) {
+                "another path has that name".to_owned()
+            } else if is_below(name, other.path()) && other.kind() != EntryKind::Directory {
+                format!("{} is no folder", escape(other.path()))
+            } else {
+                continue;
+            };
+            let given = if self.is_essential() { "the piped file".to_owned() } else { escape_path(&self.given) };
+            return Err(Error::Invalid(format!("{given} cannot be stored as {}, since {cause}", escape(name))));
+        }
+        Ok(())
+    }
+
+    /// Whether the job fails if it cannot be read. One that was named by its path is left out, like any other file.
+    pub fn is_essential(&self) -> bool {
+        matches!(self.source, PipeSource::Input(_))
+    }
+
+    pub fn open(&self) -> io::Result<Box<dyn Read>> {
+        Ok(match &self.source {
+            PipeSource::StandardInput => Box::new(io::stdin()),
+            PipeSource::Path(path) => Box::new(File::open(path)?),
+            PipeSource::Input(input) => match input.start()? {
+                StartedInput::Reader(reader) => reader,
+                StartedInput::Process(child) => Box::new(ProcessOutput(child)),
+            },
+        })
     }
 }
 

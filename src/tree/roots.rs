@@ -137,18 +137,27 @@ pub fn resolve(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) 
     if !options.dereference
         && roots.iter().all(|root| root.kind == FileType::Symlink)
         && let Some(link) = roots.first()
+        && !(options.read_special
+            && Status::behind(link.on_disk()).is_ok_and(|status| has_content_to_read(status.kind)))
     {
         let way = if link.on_disk().is_dir() { "add a / to its name, or " } else { "" };
         let text = format!("only this symbolic link is packed; for what it leads to, {way}have links followed");
         report.notice(MessageKind::Advice, bytes_of(&link.given), text);
     }
-    mention_unread_content(&roots, report);
+    if !options.read_special {
+        mention_unread_content(&roots, report);
+    }
     Ok(if options.relative { naming::keep_folders } else { naming::drop_folders }(roots, options, report))
+}
+
+/// Whether [`PackOptions::read_special`] applies to it. A character device may never end.
+pub fn has_content_to_read(kind: FileType) -> bool {
+    matches!(kind, FileType::Fifo | FileType::BlockDevice)
 }
 
 /// Whoever names a FIFO or a disk may well mean what is in it.
 fn mention_unread_content(roots: &[Root], report: &mut Report<'_>) {
-    let is_unread = |root: &&Root| matches!(root.kind, FileType::Fifo | FileType::BlockDevice);
+    let is_unread = |root: &&Root| has_content_to_read(root.kind);
     let is_all = roots.iter().all(|root| is_unread(&root));
     for root in roots.iter().filter(is_unread) {
         let kind = if root.kind == FileType::Fifo { "FIFO" } else { "block device" };
@@ -156,10 +165,7 @@ fn mention_unread_content(roots: &[Root], report: &mut Report<'_>) {
             severity: if is_all { Severity::Warning } else { Severity::Notice },
             kind: MessageKind::Advice,
             path: Some(bytes_of(&root.given).to_vec()),
-            text: format!(
-                "only the {kind} itself is packed, not its content; for that, redirect it to standard input and name \
-                 /dev/stdin"
-            ),
+            text: format!("only the {kind} itself is packed, not its content"),
         });
     }
 }

@@ -17,7 +17,7 @@ use crate::format::entry::EntryKind;
 use crate::options::PackOptions;
 use crate::platform::{bytes_of, descriptors};
 use crate::report::{Message, MessageKind, Report, Severity};
-use crate::text::{escape, escape_path, join};
+use crate::text::{escape, join};
 use crate::threads::pool::Pool;
 use lister::{WalkTask, WalkWorker};
 use outputs::OwnOutputs;
@@ -39,7 +39,7 @@ pub struct DiskTree {
     pub found: Vec<Found>,
     /// The stored paths, sorted, of what exists but could not be examined or listed.
     pub unreadable: Vec<Vec<u8>>,
-    /// Sorted by path. They are not among the roots, nor among what was found.
+    /// In the order in which they are to be read. They are not among what was found.
     pub piped: Vec<PipedFile>,
     /// Whether it stands for all that an archive is to have, and not only for the paths that were named.
     pub is_everything: bool,
@@ -108,6 +108,9 @@ impl WalkResults {
 pub fn find(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) -> Result<DiskTree> {
     report.searching(0)?;
     let (mut piped, paths) = piped::separate(paths);
+    for input in &options.piped {
+        piped.push(PipedFile::of_input(input)?);
+    }
     let rules = Arc::new(WalkRules {
         roots: roots::resolve(&paths, options, report)?,
         excludes: Excludes::new(&options.exclude)?.seen_from(options.directory.as_deref().unwrap_or(Path::new("."))),
@@ -135,19 +138,17 @@ pub fn find(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) -> 
 
     report.search_complete(found.len() as u64)?;
     hard_links::confirm(&mut found, &roots, report)?;
+    let mut tree = DiskTree { roots, found, unreadable, piped: Vec::new(), is_everything: false };
+    if options.read_special {
+        piped.extend(piped::take_special_files(&paths, options, &mut tree));
+    }
     if options.reproducible.is_none() {
         let piped_entries = piped.iter_mut().map(|piped| &mut piped.entry);
-        describe::name_owners(found.iter_mut().map(|found| &mut found.entry).chain(piped_entries));
+        describe::name_owners(tree.found.iter_mut().map(|found| &mut found.entry).chain(piped_entries));
     }
-    let mut tree = DiskTree { roots, found, unreadable, piped: Vec::new(), is_everything: false };
     for file in piped {
-        if tree.has(file.entry.path()) {
-            let given = escape_path(&file.given);
-            let name = escape(file.entry.path());
-            return Err(Error::Invalid(format!(
-                "{given} cannot be stored as {name}, since another path has that name"
-            )));
-        }
+        let entries = tree.found.iter().map(|found| &found.entry).chain(tree.piped.iter().map(|piped| &piped.entry));
+        file.check_name_is_free(entries)?;
         tree.piped.push(file);
     }
     Ok(tree)

@@ -4,7 +4,6 @@
 
 use std::fs::{File, TryLockError};
 use std::io;
-use std::os::fd::AsFd;
 use std::os::unix::fs::FileExt;
 
 pub fn read_at(file: &File, out: &mut [u8], offset: u64) -> io::Result<usize> {
@@ -17,11 +16,6 @@ pub fn read_exact_at(file: &File, out: &mut [u8], offset: u64) -> io::Result<()>
 
 pub fn write_all_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
     file.write_all_at(bytes, offset)
-}
-
-/// Standard input as a file, which goes on from where that has got to.
-pub fn duplicate_standard_input() -> io::Result<File> {
-    io::stdin().as_fd().try_clone_to_owned().map(File::from)
 }
 
 /// Keeps out others who ask for this lock, and nobody else. It goes with the file.

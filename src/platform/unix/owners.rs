@@ -5,6 +5,11 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use uzers::os::unix::UserExt;
 
+/// The user and group that this process acts as.
+pub fn own_ids() -> (u32, u32) {
+    (rustix::process::geteuid().as_raw(), rustix::process::getegid().as_raw())
+}
+
 pub fn user_name(uid: u32) -> Option<Vec<u8>> {
     uzers::get_user_by_uid(uid).map(|user| user.name().as_bytes().to_vec())
 }

@@ -50,7 +50,3 @@ pub fn is_bad_sector(error: &io::Error) -> bool {
 
 /// Opening a file on a share already fetches its size.
 pub fn refresh_status(_file: &File) {}
-
-pub fn duplicate_standard_input() -> io::Result<File> {
-    std::os::windows::io::AsHandle::as_handle(&io::stdin()).try_clone_to_owned().map(File::from)
-}

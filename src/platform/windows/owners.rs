@@ -1,5 +1,9 @@
 //! Windows has no numbered users or groups.
 
+pub fn own_ids() -> (u32, u32) {
+    (0, 0)
+}
+
 pub fn user_name(_uid: u32) -> Option<Vec<u8>> {
     None
 }

@@ -8,7 +8,7 @@ use super::found::Found;
 use super::piped::PipedFile;
 use super::roots::Locator;
 use super::walk::{DiskTree, find};
-use crate::error::{Result, cause_of};
+use crate::error::{Error, Result, cause_of};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::holes::HoledCrc;
 use crate::options::PackOptions;
@@ -65,6 +65,7 @@ fn add_piped(writer: &mut EntryWriter<&mut dyn Write>, piped: &PipedFile, report
     };
     let given = bytes_of(&piped.given);
     match outcome {
+        Err(error) if piped.is_essential() => return Err(Error::file(&piped.given, "store it")(error)),
         Err(error) => report.problem(MessageKind::NotPacked, given, format!("not packed: {}", cause_of(&error))),
         Ok(()) if report.summary.content_bytes == bytes_before => {
             report.warning(MessageKind::Advice, given, "nothing came from it, so an empty file is stored");
