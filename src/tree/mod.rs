@@ -25,7 +25,7 @@ pub use exclude::Excludes;
 pub use found::Found;
 pub use leftovers::clear_leftovers_beside;
 pub use output::OutputFile;
-pub use pack::{add_tree, pack, reading_threads};
+pub use pack::{FilePiece, Lookahead, add_tree, pack, reading_threads};
 pub use restore::Restorer;
 pub use roots::{Root, stored_name};
 pub use source::SourceFile;

@@ -5,6 +5,9 @@ mod earlier;
 mod excerpts;
 mod losses;
 mod models;
+mod pipe_matcher;
+
+pub use pipe_matcher::{PipeClues, PipeMatcher};
 
 use super::cache::{LandmarkFile, Stamps};
 use super::damage::KnownDamage;
@@ -45,6 +48,9 @@ pub struct UpdatePlan {
     pub placed: Vec<Entry>,
     /// Knows the earlier content that the new files are likely to repeat.
     pub repeats: Option<RepeatFinder>,
+    /// Lead to any other earlier content, if there are piped files to match.
+    pub pipe_clues: Option<PipeClues>,
+    pub damage: KnownDamage,
     /// Whether the new version keeps entries whose content is lost, since this update does not read their files.
     pub keeps_lost_entries: bool,
 }
@@ -126,6 +132,7 @@ impl<'a> UpdatePlanner<'a> {
         mut damage: KnownDamage,
         report: &mut Report<'_>,
     ) -> Result<UpdatePlan> {
+        self.check_piped_names()?;
         let lost_before = damage.lost_blocks.len();
         let mut plan = self.plan_around(&mut damage, stamps, landmarks, report)?;
         if damage.lost_blocks.len() > lost_before {
@@ -135,6 +142,7 @@ impl<'a> UpdatePlanner<'a> {
             plan = self.plan_around(&mut damage, stamps, landmarks, report)?;
         }
         plan.keeps_lost_entries = self.report_losses(&damage, report)?;
+        plan.damage = damage;
         Ok(plan)
     }
 
@@ -162,6 +170,7 @@ impl<'a> UpdatePlanner<'a> {
             }
         }
 
+        let mut pipe_clues = None;
         let mut repeats = None;
         if self.settings.finds_repeats() {
             repeats = Some(RepeatFinder::new(self.settings.recipe.level, self.start.unique));
@@ -171,7 +180,7 @@ impl<'a> UpdatePlanner<'a> {
             let changed: Vec<_> = doubtful.into_iter().filter(|file| !claims.contains_key(file)).collect();
             let mut reading = EarlierReading::of_claims(&claims);
             if repeats.is_some() && !(changed.is_empty() && self.tree.piped.is_empty()) {
-                self.add_likely_sources(&mut reading, &changed, &claims, landmarks, damage, report)?;
+                pipe_clues = self.add_likely_sources(&mut reading, &changed, &claims, landmarks, damage, report)?;
             }
             let digests = reading.run(self.reader, repeats.as_mut(), damage, self.settings.resources, report)?;
             for (file, claim) in claims {
@@ -183,11 +192,18 @@ impl<'a> UpdatePlanner<'a> {
         }
         let mut plan = self.sort_out(&same_bytes, verdicts);
         plan.placed.extend(self.removals());
+        if let Some(repeats) = &mut repeats
+            && pipe_clues.is_some()
+        {
+            repeats.expect_hints(pipe_matcher::WINDOW_BYTES);
+        }
+        plan.pipe_clues = pipe_clues;
         plan.repeats = repeats;
         Ok(plan)
     }
 
-    /// Adds to `reading` the earlier content that the `changed` and the piped files may repeat.
+    /// Adds to `reading` the earlier content that the `changed` and the piped files may repeat. Returns what
+    /// leads to more of it, if there are piped files.
     fn add_likely_sources(
         &self,
         reading: &mut EarlierReading,
@@ -196,7 +212,7 @@ impl<'a> UpdatePlanner<'a> {
         landmarks: &mut LandmarkFile,
         damage: &mut KnownDamage,
         report: &Report<'_>,
-    ) -> Result<()> {
+    ) -> Result<Option<PipeClues>> {
         reading.add_models(self.models_for(changed, claims));
         // A piped file is likely to be about as large as it was.
         let piped_sizes = self.piped_before().map(|old| self.old[old].size());
@@ -204,23 +220,33 @@ impl<'a> UpdatePlanner<'a> {
         reading.changed_bytes = sizes.fold(0, u64::saturating_add);
 
         let large: Vec<_> = changed.iter().copied().filter(|&file| self.found(file).size >= SMALLEST_EXCERPT).collect();
-        if !large.is_empty() {
-            let landmarks = landmarks.load();
-            let mut landmarks = lock(&landmarks);
-            self.complete_landmarks(&mut landmarks, damage, report)?;
-            let in_models = reading.sources_of_models(self.reader.blocks()?);
-            reading.excerpts = self.excerpts_for(&large, &landmarks, &in_models, report)?.ranges;
+        if large.is_empty() && self.tree.piped.is_empty() {
+            return Ok(None);
+        }
+        let landmarks = landmarks.load();
+        let mut landmarks = lock(&landmarks);
+        self.complete_landmarks(&mut landmarks, damage, report)?;
+        let known = reading.sources_of_models(self.reader.blocks()?);
+        reading.excerpts = self.excerpts_for(&large, &landmarks, &known, report)?.ranges;
+        if self.tree.piped.is_empty() {
+            return Ok(None);
+        }
+        // The writer adds to the landmarks while the piped files are matched, so those get a copy.
+        Ok(Some(PipeClues { landmarks: landmarks.clone(), known }))
+    }
+
+    /// Nothing on disk stands for the folders in a piped file's name, so an old entry may be in their way.
+    fn check_piped_names(&self) -> Result<()> {
+        for piped in &self.tree.piped {
+            let above = folders_around(piped.entry.path()).filter(|folder| !self.tree.has(folder));
+            let staying = above.filter_map(|folder| self.reader.find(folder)).filter(|old| !self.gone.contains(old));
+            piped.check_name_is_free(staying.map(|old| &self.old[old]))?;
         }
         Ok(())
     }
 
     fn found(&self, file: u32) -> &'a Found {
         &self.tree.found[file as usize]
-    }
-
-    /// The old entries that have the paths of piped files.
-    fn piped_before(&self) -> impl Iterator<Item = usize> {
-        self.tree.piped.iter().filter_map(|piped| self.reader.find(piped.entry.path()))
     }
 
     /// Each regular file, once for all its names.

@@ -67,7 +67,7 @@ pub fn update(
     options.pack.leave_out.push(archive.to_owned());
     Report::run(options.pack.cancel.as_ref(), on_event, |report| {
         let settings = options.settings()?;
-        if options.drop_others && paths.is_empty() {
+        if options.drop_others && paths.is_empty() && options.pack.piped.is_empty() {
             return Err(Error::Invalid("no path is given, so every entry would be dropped".to_owned()));
         }
         let mut job = UpdateJob { archive, paths: &paths, options: &options, settings, cache_files: None };
@@ -173,7 +173,7 @@ impl UpdateJob<'_> {
         let mut settings = self.settings.for_version(version, self.settings.header.geometry, archive_key.as_ref());
         settings.landmarks = cache.landmarks.for_writer_at(version.start.unique);
         let mut writer = EntryWriter::new(&mut file as &mut dyn Write, settings)?;
-        add_tree(&mut writer, &tree, &self.options.pack, report)?;
+        add_tree(&mut writer, &tree, None, &self.options.pack, report)?;
         writer.finish(report)?;
         report.summary.version = Some(1);
         match file.commit() {

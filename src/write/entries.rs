@@ -56,6 +56,15 @@ impl<W: Write> EntryWriter<W> {
         self.repeats.as_ref().map(|repeats| repeats.chunker)
     }
 
+    pub fn repeats_mut(&mut self) -> Option<&mut RepeatFinder> {
+        self.repeats.as_mut()
+    }
+
+    /// Where in the content the next file will start. No file may be open.
+    pub fn content_end(&self) -> u64 {
+        self.batch.closed_end
+    }
+
     /// Writes what remains and the index, and gives the output back.
     pub fn finish(self, report: &mut Report<'_>) -> Result<W> {
         let mut batch = self.into_batch();
@@ -104,21 +113,12 @@ impl<W: Write> EntryWriter<W> {
     ) -> Result<io::Result<()>> {
         let holes = if holes.is_empty() { None } else { Some(Arc::new(holes)) };
         let mut file = self.open_file(names, holes.clone(), expected, report)?;
-        let mut crc = HoledCrc::new(holes);
         let mut buffer = std::mem::take(&mut self.buffer);
-        buffer.resize(PIECE_BYTES, 0);
-        let outcome = loop {
-            let (len, outcome) = read_piece(source, &mut buffer);
-            crc.update(&buffer[..len]);
-            self.add_piece(&mut file, &buffer[..len], &[], len < PIECE_BYTES, report)?;
-            if len < PIECE_BYTES {
-                break outcome;
-            }
-        };
+        let add = |bytes: &[u8], is_last| self.add_piece(&mut file, bytes, &[], is_last, report);
+        let outcome = read_in_pieces(source, holes, &mut buffer, add)?;
         self.buffer = buffer;
-        let size_and_crc = if outcome.is_ok() { Some(crc.finish()) } else { None };
-        self.close_file(file, size_and_crc, report)?;
-        Ok(outcome)
+        self.close_file(file, outcome.as_ref().ok().copied(), report)?;
+        Ok(outcome.map(drop))
     }
 
     pub fn can_add_copy(&self) -> bool {
@@ -209,6 +209,26 @@ impl<W: Write> EntryWriter<W> {
             }
         }
         self.batch.end_block_if_due(report)
+    }
+}
+
+/// Gives `take` each piece of a file, and whether it is the last. The inner result is the file's size and CRC, or why
+/// `source` failed.
+pub fn read_in_pieces(
+    source: &mut dyn Read,
+    holes: Option<Arc<Vec<Hole>>>,
+    buffer: &mut Vec<u8>,
+    mut take: impl FnMut(&[u8], bool) -> Result<()>,
+) -> Result<io::Result<(u64, u32)>> {
+    let mut crc = HoledCrc::new(holes);
+    buffer.resize(PIECE_BYTES, 0);
+    loop {
+        let (len, outcome) = read_piece(source, buffer);
+        crc.update(&buffer[..len]);
+        take(&buffer[..len], len < PIECE_BYTES)?;
+        if len < PIECE_BYTES {
+            return Ok(outcome.map(|()| crc.finish()));
+        }
     }
 }
 

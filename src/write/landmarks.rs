@@ -56,7 +56,7 @@ pub fn landmarks_in(mut block: &[u8], mut position: u64) -> Vec<Landmark> {
 
 /// When there are too many, only the keys that end in one more zero bit stay. Those are the same keys wherever their
 /// bytes come again, so long repeats are still found.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Landmarks {
     /// In order of their keys, once [`settle`](Self::settle) has run.
     all: Vec<Landmark>,

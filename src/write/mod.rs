@@ -10,7 +10,7 @@ mod repeats;
 mod settings;
 
 pub use batch::Batch;
-pub use entries::{EntryWriter, OpenFile, PIECE_BYTES, read_piece};
+pub use entries::{EntryWriter, OpenFile, PIECE_BYTES, read_in_pieces, read_piece};
 pub use link_targets::LinkTargets;
-pub use repeats::{Chunk, Chunker, EarlierBytes, RepeatFinder};
+pub use repeats::{Chunk, Chunker, EarlierBytes, LessonLifetime, RepeatFinder};
 pub use settings::Settings;

@@ -1,6 +1,9 @@
 //! Packs files and folders from disk.
 
+mod feeder;
 mod load;
+
+pub use feeder::{FilePiece, Lookahead};
 
 use super::arrange::{Arrangement, ContentClass, FileName, arrange, first_names};
 use super::clock::wait_out_tick;
@@ -15,6 +18,7 @@ use crate::options::PackOptions;
 use crate::platform::{bytes_of, descriptors};
 use crate::report::{Event, MessageKind, Report, Summary};
 use crate::write::{EntryWriter, OpenFile, PIECE_BYTES};
+use feeder::Feeder;
 use load::{FileToLoad, LoadEvent, Loader};
 use std::io::{self, Write};
 use std::path::Path;
@@ -29,8 +33,9 @@ const SMALLEST_SECTION: u64 = 64 << 10;
 
 /// Packs `paths`, and all that is in them, as one archive.
 ///
-/// Each path is stored under its last name. `/dev/stdin` and `/dev/fd/N` are read to their end, and stored as files. What cannot be read is reported and left out, so
-/// check [`Summary::problems`]. To write a file safely, pass an [`OutputFile`](crate::OutputFile).
+/// Each path is stored under its last name. `/dev/stdin` and `/dev/fd/N` are read to their end, and stored as files, as
+/// are [`PackOptions::piped`]. What cannot be read is reported and left out, so check [`Summary::problems`]. To write a
+/// file safely, pass an [`OutputFile`](crate::OutputFile).
 pub fn pack(
     paths: &[impl AsRef<Path>],
     mut out: impl Write,
@@ -45,7 +50,7 @@ fn pack_paths(paths: &[&Path], out: &mut dyn Write, options: &PackOptions, repor
     let mut writer = EntryWriter::new(out, options.settings()?)?;
     let tree = find(paths, options, report)?;
     wait_out_tick(&tree.found);
-    add_tree(&mut writer, &tree, options, report)?;
+    add_tree(&mut writer, &tree, None, options, report)?;
     writer.finish(report).map(drop)
 }
 
@@ -57,10 +62,10 @@ pub fn reading_threads(options: &PackOptions) -> usize {
         .min((descriptors::for_one_job() / DESCRIPTORS_PER_THREAD).max(1))
 }
 
-fn add_piped(writer: &mut EntryWriter<&mut dyn Write>, piped: &PipedFile, report: &mut Report<'_>) -> Result<()> {
+fn add_piped(feeder: &mut Feeder<'_, '_>, piped: &PipedFile, report: &mut Report<'_>) -> Result<()> {
     let bytes_before = report.summary.content_bytes;
     let outcome = match piped.open() {
-        Ok(mut file) => writer.add_content([piped.entry.clone()], Vec::new(), None, &mut file, report)?,
+        Ok(mut file) => feeder.add_content([piped.entry.clone()], Vec::new(), None, &mut file, report)?,
         Err(error) => Err(error),
     };
     let given = bytes_of(&piped.given);
@@ -76,17 +81,21 @@ fn add_piped(writer: &mut EntryWriter<&mut dyn Write>, piped: &PipedFile, report
 }
 
 /// Adds all that was found, in the order that packs best.
-pub fn add_tree(
-    writer: &mut EntryWriter<&mut dyn Write>,
+pub fn add_tree<'a>(
+    writer: &'a mut EntryWriter<&mut dyn Write>,
     tree: &DiskTree,
+    lookahead: Option<&'a mut dyn Lookahead>,
     options: &PackOptions,
     report: &mut Report<'_>,
 ) -> Result<()> {
     let DiskTree { roots, found, piped, .. } = tree;
+    let mut feeder = Feeder::new(writer, lookahead);
     // These come first, since the programs that write to them are waiting.
     for file in piped {
-        add_piped(writer, file, report)?;
+        add_piped(&mut feeder, file, report)?;
     }
+    feeder.end_piped_files();
+    let writer = &mut *feeder.writer;
     let inodes = first_names(found);
     let threads = reading_threads(options);
     // References find small copies without reading them twice.
@@ -111,11 +120,11 @@ pub fn add_tree(
         compressible = arrangement.names.len();
     }
     let loader = Loader { roots, may_map: options.memory_map, chunker: writer.chunker(), threads };
-    let mut packer = Packer { writer, report, loader: &loader, found, arrangement: &arrangement };
+    let mut packer = Packer { feeder, report, loader: &loader, found, arrangement: &arrangement };
     let (first_part, second_part) = arrangement.names.split_at(compressible);
     for part in [first_part, second_part] {
         if !part.is_empty() {
-            packer.writer.plan_blocks(bytes_in(part), packer.report)?;
+            packer.feeder.writer.plan_blocks(bytes_in(part), packer.report)?;
             packer.add_all(part)?;
         }
     }
@@ -123,8 +132,8 @@ pub fn add_tree(
 }
 
 /// Hands the loaded files to the writer, and reports those that fail or change.
-struct Packer<'a, 'r, 'o> {
-    writer: &'a mut EntryWriter<&'o mut dyn Write>,
+struct Packer<'a, 'f, 'r, 'o> {
+    feeder: Feeder<'f, 'o>,
     report: &'a mut Report<'r>,
     loader: &'a Loader<'a>,
     found: &'a [Found],
@@ -145,7 +154,7 @@ fn entries<'a>(names: &'a [FileName], found: &'a [Found]) -> impl Iterator<Item 
     })
 }
 
-impl Packer<'_, '_, '_> {
+impl Packer<'_, '_, '_, '_> {
     fn add_all(&mut self, names: &[FileName]) -> Result<()> {
         let found = self.found;
         let arrangement = self.arrangement;
@@ -154,24 +163,25 @@ impl Packer<'_, '_, '_> {
         let mut open: Option<(&[FileName], OpenFile, HoledCrc)> = None;
         self.loader.load(files, |event, buffer| {
             match (event, open.take()) {
-                (LoadEvent::Start { is_copy: true, .. }, _) if self.writer.can_add_copy() => {
-                    self.writer.add_copy(entries(groups.next().unwrap_or_default(), found), self.report)?;
+                (LoadEvent::Start { is_copy: true, .. }, _) if self.feeder.writer.can_add_copy() => {
+                    self.feeder.writer.add_copy(entries(groups.next().unwrap_or_default(), found), self.report)?;
                 }
                 (LoadEvent::Start { holes, expected, .. }, _) => {
                     let names = groups.next().unwrap_or_default();
                     let holes = if holes.is_empty() { None } else { Some(Arc::new(holes)) };
                     let file =
-                        self.writer.open_file(entries(names, found), holes.clone(), Some(expected), self.report)?;
+                        self.feeder.open_file(entries(names, found), holes.clone(), Some(expected), self.report)?;
                     open = Some((names, file, HoledCrc::new(holes)));
                 }
                 (LoadEvent::Piece { range, is_last, crc32, chunks }, Some((names, mut file, mut crc))) => {
                     crc.update_knowing(&buffer[range.clone()], crc32);
-                    self.writer.add_piece(&mut file, &buffer[range], &chunks, is_last, self.report)?;
+                    let piece = FilePiece { bytes: &buffer[range], chunks: &chunks, is_last };
+                    self.feeder.add_piece(&mut file, piece, self.report)?;
                     open = Some((names, file, crc));
                 }
                 (LoadEvent::End(outcome), Some((names, file, crc))) => {
                     let checksum = if outcome.is_ok() { Some(crc.finish()) } else { None };
-                    self.writer.close_file(file, checksum, self.report)?;
+                    self.feeder.writer.close_file(file, checksum, self.report)?;
                     self.settle(names, outcome)?;
                 }
                 // The content of a copy.
@@ -217,7 +227,7 @@ impl Packer<'_, '_, '_> {
         };
         let holes = std::mem::take(&mut file.holes);
         let expected = Some(file.expected);
-        let outcome = self.writer.add_content(entries(names, self.found), holes, expected, &mut file, self.report)?;
+        let outcome = self.feeder.add_content(entries(names, self.found), holes, expected, &mut file, self.report)?;
         Ok(outcome.map(|()| file.source.changed))
     }
 

@@ -10,7 +10,7 @@ use crate::report::Report;
 use crate::threads::resources::Resources;
 use crate::versions::damage::KnownDamage;
 use crate::versions::digest::Digest;
-use crate::write::{EarlierBytes, RepeatFinder};
+use crate::write::{EarlierBytes, LessonLifetime, RepeatFinder};
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
@@ -116,10 +116,27 @@ impl EarlierReading {
                 digests.0.insert(key, digest);
             }
         }
-        decoding.decode_excerpts(&excerpt_slices, report)?;
+        decoding.decode_excerpts(&excerpt_slices, LessonLifetime::WholeJob, report)?;
         blocks.report_mending(report);
         Ok(digests)
     }
+}
+
+/// Gives `repeats` the chunks in these ascending ranges of the unique content, as hints.
+pub fn decode_excerpts(
+    blocks: BlockReader<'_>,
+    excerpts: &[Range<u64>],
+    repeats: &mut RepeatFinder,
+    damage: &mut KnownDamage,
+    resources: Resources,
+    report: &mut Report<'_>,
+) -> Result<()> {
+    let slices: Vec<_> = excerpts.iter().flat_map(|range| slices_of_unique(blocks, range)).collect();
+    let feed = blocks.feed(slices.iter().cloned(), resources)?;
+    let mut decoding = EarlierDecoder { blocks, feed, repeats: Some(repeats), damage };
+    decoding.decode_excerpts(&slices, LessonLifetime::NextBytes, report)?;
+    blocks.report_mending(report);
+    Ok(())
 }
 
 /// The parts of blocks that a range of the unique content has.
@@ -142,11 +159,11 @@ struct EarlierDecoder<'a> {
 }
 
 impl EarlierDecoder<'_> {
-    fn decode_excerpts(&mut self, slices: &[Slice], report: &Report<'_>) -> Result<()> {
+    fn decode_excerpts(&mut self, slices: &[Slice], lifetime: LessonLifetime, report: &Report<'_>) -> Result<()> {
         let Some(repeats) = &mut self.repeats else { return Ok(()) };
         let start_of = |slice: &Slice| self.blocks.layout.blocks[slice.block].span.start + slice.range.start as u64;
         for excerpt in slices.chunk_by(|a, b| start_of(a) + a.range.len() as u64 == start_of(b)) {
-            let mut earlier_bytes = EarlierBytes::in_unique_content(repeats, start_of(&excerpt[0]));
+            let mut earlier_bytes = EarlierBytes::in_unique_content(repeats, start_of(&excerpt[0]), lifetime);
             for slice in excerpt {
                 report.check_cancelled()?;
                 match self.feed.take_sound(slice)? {

@@ -17,7 +17,7 @@ pub const SMALLEST_EXCERPT: u64 = 4 << 10;
 const MARGIN_IN_SPACINGS: u64 = 16;
 
 /// A range of the unique content from one landmark to another, and about how many of its bytes a file has.
-struct Hit {
+pub struct Hit {
     range: Range<u64>,
     shared: u64,
 }
@@ -63,57 +63,80 @@ impl UpdatePlanner<'_> {
             hits_in(&mut file, landmarks, known, cancel)
         });
         report.check_cancelled()?;
-        let margin = MARGIN_IN_SPACINGS * landmarks.spacing();
-        let mut excerpts = RangeSet::default();
-        for Hit { range, .. } in hits.into_iter().flatten() {
-            excerpts.add(range.start.saturating_sub(margin)..range.end.saturating_add(margin));
-        }
-        Ok(excerpts.packed())
+        Ok(excerpts_around(hits.into_iter().flatten(), landmarks))
     }
 }
 
-fn hits_in(file: &mut SourceFile, landmarks: &Landmarks, known: &Packed, cancel: &Cancel) -> Vec<Hit> {
-    let mut hits = Vec::<Hit>::new();
+pub fn excerpts_around(hits: impl IntoIterator<Item = Hit>, landmarks: &Landmarks) -> Packed {
     let margin = MARGIN_IN_SPACINGS * landmarks.spacing();
-    for_each_key(file, cancel, |key| {
-        let Some(start) = landmarks.position_of(key) else { return };
+    let mut excerpts = RangeSet::default();
+    for Hit { range, .. } in hits {
+        excerpts.add(range.start.saturating_sub(margin)..range.end.saturating_add(margin));
+    }
+    excerpts.packed()
+}
+
+/// Stops early if the file cannot be read, or the job is cancelled.
+fn hits_in(file: &mut SourceFile, landmarks: &Landmarks, known: &Packed, cancel: &Cancel) -> Vec<Hit> {
+    let mut finder = HitFinder::new(landmarks, known);
+    let mut buffer = vec![0; file.expected_bytes().min(PIECE_BYTES as u64) as usize + LONGEST_CHUNK];
+    let mut is_last = false;
+    while !is_last && !cancel.is_cancelled() {
+        let (len, _) = read_piece(file, &mut buffer);
+        is_last = len < buffer.len();
+        finder.push(&buffer[..len], is_last);
+    }
+    finder.take_hits()
+}
+
+/// Looks up the chunks of a file, which comes in pieces, among the landmarks.
+pub struct HitFinder<'a> {
+    landmarks: &'a Landmarks,
+    /// The unique content in which no hits are wanted.
+    known: &'a Packed,
+    /// The bytes after the last whole chunk.
+    undecided: Vec<u8>,
+    hits: Vec<Hit>,
+}
+
+impl<'a> HitFinder<'a> {
+    pub fn new(landmarks: &'a Landmarks, known: &'a Packed) -> Self {
+        Self { landmarks, known, undecided: Vec::new(), hits: Vec::new() }
+    }
+
+    pub fn push(&mut self, piece: &[u8], is_last: bool) {
+        self.undecided.extend_from_slice(piece);
+        let mut start = 0;
+        while self.undecided.len() - start >= if is_last { 1 } else { LONGEST_CHUNK } {
+            let key = LandmarkKey::at_start_of(&self.undecided[start..]);
+            start += key.chunk_len();
+            self.look_up(key);
+        }
+        self.undecided.drain(..start);
+    }
+
+    /// Those since the last call.
+    pub fn take_hits(&mut self) -> Vec<Hit> {
+        self.hits.pop_if(|last| last.shared < SMALLEST_EXCERPT);
+        std::mem::take(&mut self.hits)
+    }
+
+    fn look_up(&mut self, key: LandmarkKey) {
+        let Some(start) = self.landmarks.position_of(key) else { return };
         let range = start..start.saturating_add(key.chunk_len() as u64);
-        if known.count_in(range.clone()) > 0 {
+        if self.known.count_in(range.clone()) > 0 {
             return;
         }
-        let shared = landmarks.spacing();
-        if let Some(last) = hits.last_mut()
+        let shared = self.landmarks.spacing();
+        let margin = MARGIN_IN_SPACINGS * shared;
+        if let Some(last) = self.hits.last_mut()
             && (last.range.start..last.range.end.saturating_add(margin)).contains(&start)
         {
             last.range.end = last.range.end.max(range.end);
             last.shared += shared;
             return;
         }
-        hits.pop_if(|last| last.shared < SMALLEST_EXCERPT);
-        hits.push(Hit { range, shared });
-    });
-    hits.pop_if(|last| last.shared < SMALLEST_EXCERPT);
-    hits
-}
-
-/// Stops early if the file cannot be read, or the job is cancelled.
-fn for_each_key(file: &mut SourceFile, cancel: &Cancel, mut visit: impl FnMut(LandmarkKey)) {
-    let mut buffer = vec![0; file.expected_bytes().min(PIECE_BYTES as u64) as usize + LONGEST_CHUNK];
-    let mut carried = 0;
-    while !cancel.is_cancelled() {
-        let (len, _) = read_piece(file, &mut buffer[carried..]);
-        let filled = carried + len;
-        let is_last = filled < buffer.len();
-        let mut start = 0;
-        while filled - start >= if is_last { 1 } else { LONGEST_CHUNK } {
-            let key = LandmarkKey::at_start_of(&buffer[start..filled]);
-            start += key.chunk_len();
-            visit(key);
-        }
-        if is_last {
-            return;
-        }
-        buffer.copy_within(start..filled, 0);
-        carried = filled - start;
+        self.hits.pop_if(|last| last.shared < SMALLEST_EXCERPT);
+        self.hits.push(Hit { range, shared });
     }
 }

@@ -32,6 +32,18 @@ impl UpdatePlanner<'_> {
         models.into_iter().map(|old| &self.old[old].content).collect()
     }
 
+    /// For each piped file, the old entry of its path. Dumps are often named by their dates, so failing that it is the
+    /// latest whose path differs only in digits.
+    pub(super) fn piped_before(&self) -> impl Iterator<Item = usize> {
+        self.tree.piped.iter().map(|piped| piped.entry.path()).filter_map(|path| {
+            self.reader.find(path).or_else(|| {
+                let namesakes =
+                    (0..self.old.len()).filter(|&old| without_digits(self.old[old].path()).eq(without_digits(path)));
+                namesakes.max_by_key(|&old| self.old[old].modified())
+            })
+        })
+    }
+
     /// For each file, the old entry nearest in size among those of its last name, or else among the large ones.
     fn lookalikes(&self, files: &[u32]) -> Vec<usize> {
         let names: HashSet<_> = files.iter().map(|&file| last_name(self.found(file).entry.path())).collect();
@@ -51,6 +63,10 @@ impl UpdatePlanner<'_> {
         }
         lookalikes
     }
+}
+
+fn without_digits(path: &[u8]) -> impl Iterator<Item = &u8> {
+    path.iter().filter(|byte| !byte.is_ascii_digit())
 }
 
 /// Of entries sorted by size, the one nearest to `size`, if it is within half of it.

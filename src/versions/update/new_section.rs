@@ -4,15 +4,15 @@ use super::scan::{TreeScan, files_read};
 use crate::error::{Error, Result};
 use crate::format::entry::{Entry, Role};
 use crate::options::PackOptions;
-use crate::read::{Opened, VersionChanges};
-use crate::report::{ChangeKind, Report};
+use crate::read::{Opened, Reader, VersionChanges};
+use crate::report::{ChangeKind, MessageKind, Report, Severity};
 use crate::storage::crypt::KeyAndRecord;
 use crate::storage::spares::Exposed;
 use crate::tree::add_tree;
 use crate::versions::append::Appender;
 use crate::versions::cache::Stamps;
 use crate::versions::lock::LockedArchive;
-use crate::versions::plan::{FileVerdict, UpdatePlan};
+use crate::versions::plan::{FileVerdict, PipeMatcher, UpdatePlan};
 use crate::versions::section::{SummaryPolicy, UnindexedSection, placed};
 use crate::write::{EntryWriter, Settings};
 use std::collections::HashSet;
@@ -34,19 +34,33 @@ impl NewSection<'_> {
     pub fn write(
         mut self,
         scan: TreeScan,
-        plan: UpdatePlan,
+        mut plan: UpdatePlan,
         stamps: &mut Stamps,
         options: &PackOptions,
         report: &mut Report<'_>,
     ) -> Result<bool> {
         let TreeScan { mut tree, time } = scan;
+        let resources = self.settings.resources;
         let key_record = self.opened.archive_key.as_ref().map(KeyAndRecord::record);
         let mut exposed = Exposed::find(&self.archive.file, &self.opened.sections, key_record)?;
         let mut appender = Appender::new(self.archive, self.settings.header).map_err(Error::Write)?;
         let mut writer = EntryWriter::with_repeats(&mut appender as &mut dyn Write, self.settings, plan.repeats)?;
         let mut verdicts = plan.verdicts.into_iter();
         tree.found.retain(|_| verdicts.next() == Some(FileVerdict::New));
-        add_tree(&mut writer, &tree, options, report)?;
+        let lost_before = plan.damage.lost_blocks.len();
+        if let Some(clues) = &plan.pipe_clues {
+            let blocks = Reader { source: &self.archive.file, opened: self.opened }.blocks()?;
+            let mut matcher = PipeMatcher::new(clues, blocks, &mut plan.damage, resources);
+            add_tree(&mut writer, &tree, Some(&mut matcher), options, report)?;
+        } else {
+            add_tree(&mut writer, &tree, None, options, report)?;
+        }
+        if plan.damage.lost_blocks.len() > lost_before {
+            let text = "some earlier content is damaged past mending; the next update stores any lost files again";
+            report.about_archive(Severity::Warning, MessageKind::Damage, text);
+            // That update then compares every file, and so meets the damage in time.
+            *stamps = Stamps::default();
+        }
         let mut batch = writer.into_batch();
         for entry in placed(plan.placed) {
             if entry.role == Role::Removal {

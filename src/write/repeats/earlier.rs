@@ -1,5 +1,6 @@
 //! Teaches a [`RepeatFinder`] bytes that earlier versions hold.
 
+use super::chunker::Stitcher;
 use super::{EARLIER, RepeatFinder, ends_group, group_hash};
 
 /// Bytes are gathered up to this many before they are cut, since each call to the stitcher copies a seam.
@@ -11,17 +12,28 @@ pub struct EarlierBytes<'a> {
     /// The source of the first byte that is not yet in a chunk.
     source: u64,
     gathered: Vec<u8>,
+    lifetime: LessonLifetime,
+    /// The finder's own may be in the middle of a file.
+    stitcher: Stitcher,
+}
+
+/// For how long a finder knows what it is taught.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum LessonLifetime {
+    WholeJob,
+    /// As hints, for the bytes that come next.
+    NextBytes,
 }
 
 impl<'a> EarlierBytes<'a> {
     /// For bytes from this position of the content on. [`RepeatFinder::expect_earlier`] must have been called.
     pub fn in_content(finder: &'a mut RepeatFinder, position: u64) -> Self {
-        Self { finder, source: EARLIER | position, gathered: Vec::new() }
+        Self::in_unique_content(finder, EARLIER | position, LessonLifetime::WholeJob)
     }
 
     /// The same for a position of the unique content.
-    pub fn in_unique_content(finder: &'a mut RepeatFinder, position: u64) -> Self {
-        Self { finder, source: position, gathered: Vec::new() }
+    pub fn in_unique_content(finder: &'a mut RepeatFinder, position: u64, lifetime: LessonLifetime) -> Self {
+        Self { finder, source: position, gathered: Vec::new(), lifetime, stitcher: Stitcher::default() }
     }
 
     pub fn push(&mut self, bytes: &[u8]) {
@@ -46,14 +58,19 @@ impl<'a> EarlierBytes<'a> {
     }
 
     fn remember_gathered(&mut self, is_last: bool) {
-        let RepeatFinder { chunker, stitcher, runs } = self.finder;
-        let chunks = stitcher.push(*chunker, &self.gathered, &[], is_last);
+        let RepeatFinder { chunker, runs, .. } = self.finder;
+        let chunks = self.stitcher.push(*chunker, &self.gathered, &[], is_last);
         for group in chunks.split_inclusive(ends_group) {
-            if let Some(hash) = group_hash(group) {
+            if self.lifetime == LessonLifetime::WholeJob
+                && let Some(hash) = group_hash(group)
+            {
                 runs.seen.insert(hash, self.source);
             }
             for (bytes, hash) in group {
-                runs.seen.insert(*hash, self.source);
+                match self.lifetime {
+                    LessonLifetime::WholeJob => runs.seen.insert(*hash, self.source),
+                    LessonLifetime::NextBytes => runs.hints.insert(*hash, self.source),
+                }
                 self.source += bytes.len() as u64;
             }
         }

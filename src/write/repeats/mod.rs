@@ -2,15 +2,17 @@
 
 mod chunker;
 mod earlier;
+mod hints;
 mod seen;
 
 pub use chunker::{Chunk, Chunker};
-pub use earlier::EarlierBytes;
+pub use earlier::{EarlierBytes, LessonLifetime};
 
 use crate::codec::Level;
 use crate::error::Result;
 use crate::format::references::ContentMap;
 use chunker::{ChunkHash, LONGEST_AVERAGE, SHORTEST_AVERAGE, Stitcher, shortened};
+use hints::Hints;
 use seen::{SeenChunks, as_group};
 use std::ops::Range;
 
@@ -51,11 +53,14 @@ pub struct RepeatFinder {
     pub chunker: Chunker,
     stitcher: Stitcher,
     runs: RunJoiner,
+    /// The memory that hints and those who give them may take.
+    lookahead_bytes: usize,
 }
 
 /// Joins the chunks whose sources follow each other.
 struct RunJoiner {
     seen: SeenChunks,
+    hints: Hints,
     /// Leads from sources that are marked [`EARLIER`] to the unique content.
     earlier: ContentMap,
     /// Where the next fresh byte will lie in the unique content.
@@ -79,6 +84,7 @@ impl RepeatFinder {
         let is_fast = level == Level::FAST;
         let runs = RunJoiner {
             seen: SeenChunks::new(if is_fast { FAST_SEEN_SLOTS } else { SEEN_SLOTS }),
+            hints: Hints::default(),
             earlier: ContentMap::default(),
             unique_end: unique_start,
             source: 0..0,
@@ -89,7 +95,7 @@ impl RepeatFinder {
             least_run: None,
         };
         let chunker = Chunker::new(if is_fast { FAST_AVERAGE_CHUNK } else { AVERAGE_CHUNK }).hurrying_through_noise();
-        Self { chunker, stitcher: Stitcher::default(), runs }
+        Self { chunker, stitcher: Stitcher::default(), runs, lookahead_bytes: 0 }
     }
 
     /// Makes ready to learn [`EarlierBytes`] of what `earlier` maps, and match them: `total` bytes in all.
@@ -100,8 +106,13 @@ impl RepeatFinder {
         self.runs.earlier = earlier;
     }
 
+    /// Allows for hints from someone who holds back up to `held_bytes` of the content.
+    pub fn expect_hints(&mut self, held_bytes: usize) {
+        self.lookahead_bytes = held_bytes + Hints::MOST_BYTES;
+    }
+
     pub fn most_bytes(&self) -> usize {
-        self.runs.seen.most_bytes()
+        self.runs.seen.most_bytes() + self.lookahead_bytes
     }
 
     /// Takes the next piece of a file. After its last, all of the file has been emitted.
@@ -158,7 +169,7 @@ impl RunJoiner {
         let mut start = None;
         let mut is_all_fresh = true;
         for (bytes, hash) in group {
-            if let Some(source) = self.seen.get(hash) {
+            if let Some(source) = self.seen.get(hash).or_else(|| self.hints.get(hash)) {
                 is_all_fresh = false;
                 self.push_repeated(bytes, source, emit)?;
                 continue;

@@ -1,0 +1,114 @@
+//! Passes files on to the writer, once an update has told the writer what they repeat.
+
+use crate::error::Result;
+use crate::format::entry::{Entry, Hole};
+use crate::report::Report;
+use crate::write::{Chunk, EntryWriter, OpenFile, RepeatFinder, read_in_pieces};
+use std::collections::VecDeque;
+use std::io::{self, Read, Write};
+use std::sync::Arc;
+
+/// The next bytes of a file.
+#[derive(Clone, Copy)]
+pub struct FilePiece<'a> {
+    pub bytes: &'a [u8],
+    /// What the writer's chunker has made of them, or nothing.
+    pub chunks: &'a [Chunk],
+    pub is_last: bool,
+}
+
+/// Sees content before the writer does.
+pub trait Lookahead {
+    /// The next pieces are of a file that will lie at this position of the content.
+    fn start_file(&mut self, position: u64, holes: Option<&Arc<Vec<Hole>>>);
+
+    /// Gives `repeats` hints. Returns how many of the latest bytes the writer must not get yet: none after a last piece.
+    fn examine(
+        &mut self,
+        piece: FilePiece<'_>,
+        repeats: Option<&mut RepeatFinder>,
+        report: &mut Report<'_>,
+    ) -> Result<usize>;
+
+    /// Whether it wants the files on disk too, and not only the piped ones.
+    fn wants_all_files(&self) -> bool;
+}
+
+/// A copy of a piece that is not the last of its file.
+struct HeldPiece {
+    bytes: Vec<u8>,
+    chunks: Vec<Chunk>,
+}
+
+/// Holds pieces back for as long as a [`Lookahead`] asks. The writer gets the same pieces as it would without one.
+pub struct Feeder<'a, 'o> {
+    pub writer: &'a mut EntryWriter<&'o mut dyn Write>,
+    lookahead: Option<&'a mut dyn Lookahead>,
+    held: VecDeque<HeldPiece>,
+    held_bytes: usize,
+}
+
+impl<'a, 'o> Feeder<'a, 'o> {
+    pub fn new(writer: &'a mut EntryWriter<&'o mut dyn Write>, lookahead: Option<&'a mut dyn Lookahead>) -> Self {
+        Self { writer, lookahead, held: VecDeque::new(), held_bytes: 0 }
+    }
+
+    pub fn end_piped_files(&mut self) {
+        self.lookahead.take_if(|lookahead| !lookahead.wants_all_files());
+    }
+
+    /// As [`EntryWriter::open_file`].
+    pub fn open_file(
+        &mut self,
+        names: impl IntoIterator<Item = Entry>,
+        holes: Option<Arc<Vec<Hole>>>,
+        expected: Option<u64>,
+        report: &mut Report<'_>,
+    ) -> Result<OpenFile> {
+        if let Some(lookahead) = &mut self.lookahead {
+            lookahead.start_file(self.writer.content_end(), holes.as_ref());
+        }
+        self.writer.open_file(names, holes, expected, report)
+    }
+
+    pub fn add_piece(&mut self, file: &mut OpenFile, piece: FilePiece<'_>, report: &mut Report<'_>) -> Result<()> {
+        let FilePiece { bytes, chunks, is_last } = piece;
+        let undecided = match &mut self.lookahead {
+            Some(lookahead) => lookahead.examine(piece, self.writer.repeats_mut(), report)?,
+            None => 0,
+        };
+        while let Some(held) =
+            self.held.pop_front_if(|held| self.held_bytes + bytes.len() - held.bytes.len() >= undecided)
+        {
+            self.held_bytes -= held.bytes.len();
+            let is_last = false;
+            self.writer.add_piece(file, &held.bytes, &held.chunks, is_last, report)?;
+        }
+        if undecided == 0 {
+            return self.writer.add_piece(file, bytes, chunks, is_last, report);
+        }
+        self.held_bytes += bytes.len();
+        self.held.push_back(HeldPiece { bytes: bytes.to_vec(), chunks: chunks.to_vec() });
+        report.check_cancelled()
+    }
+
+    /// As [`EntryWriter::add_content`].
+    pub fn add_content(
+        &mut self,
+        names: impl IntoIterator<Item = Entry>,
+        holes: Vec<Hole>,
+        expected: Option<u64>,
+        source: &mut dyn Read,
+        report: &mut Report<'_>,
+    ) -> Result<io::Result<()>> {
+        if self.lookahead.is_none() {
+            return self.writer.add_content(names, holes, expected, source, report);
+        }
+        let holes = if holes.is_empty() { None } else { Some(Arc::new(holes)) };
+        let mut file = self.open_file(names, holes.clone(), expected, report)?;
+        let add = |bytes: &[u8], is_last| self.add_piece(&mut file, FilePiece { bytes, chunks: &[], is_last }, report);
+        let outcome = read_in_pieces(source, holes, &mut Vec::new(), add)?;
+        self.writer.close_file(file, outcome.as_ref().ok().copied(), report)?;
+        Ok(outcome.map(drop))
+    }
+}
