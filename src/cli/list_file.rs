@@ -11,6 +11,7 @@ use crate::platform::{inputs, streams};
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 use text::{BYTE_ORDER_MARK, NotText, lines};
 use zeroize::Zeroizing;
 
@@ -18,6 +19,15 @@ const AGE_FILE_START: &[u8] = b"age-encryption.org/";
 const BAD_UTF16: &str = "it is not valid UTF-16; save the file as UTF-8";
 /// Room for ten million paths, and an end to reading a device.
 const LARGEST_LIST: u64 = 1 << 30;
+
+const STANDARD_INPUT_PATHS: [&str; 3] = ["/dev/stdin", "/dev/fd/0", "/proc/self/fd/0"];
+
+static IS_STANDARD_INPUT_TAKEN: AtomicBool = AtomicBool::new(false);
+
+/// Whether a list or a key has been read from standard input, so that nothing is left of it.
+pub fn is_standard_input_taken() -> bool {
+    IS_STANDARD_INPUT_TAKEN.load(Ordering::Relaxed)
+}
 
 /// The bytes of a text file that an option names: paths, patterns, keys or a passphrase.
 pub struct ListFile<'a> {
@@ -30,6 +40,9 @@ impl<'a> ListFile<'a> {
     pub fn read(path: &'a Path, held: &mut Vec<File>) -> Result<Self, Failure> {
         let file =
             if is_dash(path) { streams::standard_input() } else { File::open(path) }.map_err(cannot_read(path))?;
+        if is_dash(path) || STANDARD_INPUT_PATHS.iter().any(|name| path == Path::new(name)) {
+            IS_STANDARD_INPUT_TAKEN.store(true, Ordering::Relaxed);
+        }
         // A key fits without growing, which would leave a copy behind.
         let mut list = Self { path, bytes: Vec::with_capacity(64 << 10) };
         if (&file).take(LARGEST_LIST).read_to_end(&mut list.bytes).map_err(cannot_read(path))? as u64 == LARGEST_LIST {

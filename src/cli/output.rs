@@ -55,7 +55,7 @@ pub fn write_binary(
     replace_binary(path, force, console, job)
 }
 
-fn refuse_input(path: &Path) -> Result<(), Failure> {
+pub fn refuse_input(path: &Path) -> Result<(), Failure> {
     if !is_dash(path) && inputs::include_path(path) {
         return Err(Failure::Usage(format!("{}: cannot write: {IS_THE_INPUT}", shown(path))));
     }

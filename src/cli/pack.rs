@@ -3,9 +3,11 @@
 mod choosing;
 mod compression;
 mod mistakes;
+mod piping;
 
 pub use choosing::ChooseArguments;
 pub use compression::CompressArguments;
+pub use piping::PipeArguments;
 
 use super::console::{Console, NameOutput};
 use super::failure::Failure;
@@ -19,7 +21,7 @@ use super::state::note_packed;
 use super::units::{self, parse_percent};
 use crate::platform::streams::{STANDARD_OUTPUT_PATH, is_standard_output};
 use eah_archive::{Error, PackOptions};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 const EXAMPLES: &str = "\
@@ -28,14 +30,15 @@ Examples:
   eah-archive pack --best src/ docs/ -o release.eah --exclude '*.o' --exclude build/
   eah-archive pack --fast data/ -o - | ssh backup 'eah-archive extract - -C /srv'
   git ls-files -z | eah-archive pack --files-from - --null -o source.eah
+  eah-archive pack --stdin-command 'pg_dump shop' --stdin-name shop.sql
   zcat old.tar.gz | eah-archive pack --from-tar - -o old.eah";
 
 /// What was typed after `pack`.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct PackArguments {
-    /// Files and folders to pack; a/b is stored as b, unless --relative is given
-    #[arg(value_name = "PATH", required_unless_present_any = ["from_tar", "files_from"])]
+    /// Files and folders to pack, or - for standard input; a/b is stored as b, unless --relative is given
+    #[arg(value_name = "PATH", required_unless_present_any = ["from_tar", "files_from", "stdin_command"])]
     paths: Vec<PathBuf>,
     /// The archive to write, or - for standard output [default: NAME.eah, or archive.eah for several paths]
     #[arg(short, long, value_name = "FILE")]
@@ -58,6 +61,8 @@ pub struct PackArguments {
     #[command(flatten)]
     choosing: ChooseArguments,
     #[command(flatten)]
+    piping: PipeArguments,
+    #[command(flatten)]
     compressing: CompressArguments,
     #[command(flatten)]
     encrypting: EncryptArguments,
@@ -76,7 +81,10 @@ impl PackArguments {
                     "a tar file on standard input has no name; give one with -o FILE".to_owned(),
                 ));
             }
-            (None, None, [only]) if !self.choosing.has_list() => {
+            (None, None, []) if let Some(name) = self.piping.name() => {
+                Path::new(name).file_name().unwrap_or(name).into()
+            }
+            (None, None, [only]) if !self.choosing.has_list() && self.piping.name().is_none() => {
                 eah_archive::stored_name(&self.choosing.on_disk(only))?
             }
             (None, None, _) => "archive".into(),
@@ -95,6 +103,7 @@ fn source_date_epoch() -> Result<i64, Failure> {
 
 pub fn run(mut arguments: PackArguments, console: &mut Console) -> Result<(), Failure> {
     let started = Instant::now();
+    arguments.piping.take_dash(&mut arguments.paths, &arguments.choosing.on_disk("-".as_ref()), console)?;
     arguments.paths = arguments.choosing.expand(&arguments.paths)?;
     mistakes::check_paths(&arguments, console)?;
     let output = arguments.output_path()?;
@@ -119,6 +128,7 @@ pub fn run(mut arguments: PackArguments, console: &mut Console) -> Result<(), Fa
         arguments.choosing.check_present(&arguments.paths)?;
     }
     options.encryption = arguments.encrypting.encryption(arguments.passphrase_file.as_deref())?;
+    arguments.piping.apply(&mut options)?;
     if arguments.verbose {
         console.list_entries(NameOutput::avoiding_data(is_dash(&output) || is_standard_output(&output)));
     }

@@ -6,7 +6,8 @@ use super::failure::Failure;
 use super::input::name_changed_archive;
 use super::keys::{DecryptArguments, EncryptArguments};
 use super::misleading_names::check_archive_ending;
-use super::pack::{ChooseArguments, CompressArguments};
+use super::output::refuse_input;
+use super::pack::{ChooseArguments, CompressArguments, PipeArguments};
 use super::units::{self, parse_percent};
 use eah_archive::{Summary, UpdateOptions};
 use std::path::PathBuf;
@@ -16,6 +17,7 @@ Examples:
   eah-archive update backup.eah ~/documents --exclude '*.tmp'
   eah-archive update backup.eah --relative documents/notes.txt
   eah-archive update backup.eah ~/documents --checksum
+  eah-archive update backup.eah --stdin-command 'pg_dump shop' --stdin-name shop.sql
   git ls-files -z | eah-archive update source.eah --files-from - --null --drop-others --dry-run";
 
 /// What was typed after `update`.
@@ -24,8 +26,8 @@ Examples:
 pub struct UpdateArguments {
     /// The archive, which is created if there is none
     archive: PathBuf,
-    /// Files and folders to store; a/b is stored as b, unless --relative is given
-    #[arg(value_name = "PATH", required_unless_present = "files_from")]
+    /// Files and folders to store, or - for standard input; a/b is stored as b, unless --relative is given
+    #[arg(value_name = "PATH", required_unless_present_any = ["files_from", "stdin_command"])]
     paths: Vec<PathBuf>,
     /// Compare every file's content and check the whole archive for damage, whatever the cache says
     #[arg(long)]
@@ -45,6 +47,8 @@ pub struct UpdateArguments {
     #[command(flatten)]
     choosing: ChooseArguments,
     #[command(flatten)]
+    piping: PipeArguments,
+    #[command(flatten)]
     compressing: CompressArguments,
     #[command(flatten)]
     changing: ChangeArguments,
@@ -57,7 +61,7 @@ pub struct UpdateArguments {
     accept_new_key: bool,
 }
 
-pub fn run(arguments: UpdateArguments, console: &mut Console) -> Result<(), Failure> {
+pub fn run(mut arguments: UpdateArguments, console: &mut Console) -> Result<(), Failure> {
     name_changed_archive(&arguments.archive, console)?;
     // An update deals with the damage that it meets itself.
     console.archive_path = None;
@@ -72,6 +76,7 @@ pub fn run(arguments: UpdateArguments, console: &mut Console) -> Result<(), Fail
     options.dry_run = arguments.dry_run;
     options.accept_new_key = arguments.accept_new_key;
     arguments.compressing.apply(&mut options.pack, console);
+    arguments.piping.take_dash(&mut arguments.paths, &arguments.choosing.on_disk("-".as_ref()), console)?;
     let paths = arguments.choosing.expand(&arguments.paths)?;
     let chosen = arguments.choosing.apply(&paths, None, &mut options.pack, console)?;
     options.pack.recovery_percent = arguments.recovery.unwrap_or(options.pack.recovery_percent);
@@ -92,6 +97,10 @@ pub fn run(arguments: UpdateArguments, console: &mut Console) -> Result<(), Fail
     // With identities, the archive can be added to if another job creates it first.
     if !is_new || options.pack.encryption.is_none() || arguments.encrypting.has_recipients() {
         options.keys = arguments.decrypting.keys()?;
+    }
+    arguments.piping.apply(&mut options.pack)?;
+    if !options.pack.piped.is_empty() {
+        refuse_input(&arguments.archive)?;
     }
     if arguments.verbose || arguments.dry_run {
         console.list_entries(NameOutput::StandardOutput);

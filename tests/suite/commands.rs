@@ -1,5 +1,6 @@
 //! What a user sees of each command.
 
+mod dumps;
 mod habits;
 mod names;
 mod option_hints;
@@ -7,6 +8,7 @@ mod other_versions;
 mod piped_files;
 #[cfg(feature = "encryption")]
 mod secrets;
+mod special_files;
 
 use crate::support::{Scratch, data, have, project};
 

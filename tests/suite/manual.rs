@@ -10,7 +10,7 @@ const SETTING: &str = r#"
     for file in some/dir/a src/a docs/a data/a documents/{notes,secret}.txt photos/{a.jpg,notes.txt,2024/b.jpg} \
         project/{README.md,.gitignore,a.o,src/a,docs/a,build/a}; do echo $file > $file; done
     ssh() { bash -c "$2"; }
-    pg_dump() { echo "a dump of $1"; }
+    printf '#!/bin/sh\necho "a dump of $1"\n' > pg_dump; chmod +x pg_dump
     ln -s "$(command -v eah)" eah-archive; PATH=$PWD:$PATH
 "#;
 

@@ -12,7 +12,9 @@ use std::path::Path;
 pub fn check_paths(arguments: &PackArguments, console: &Console) -> Result<(), Failure> {
     let paths = &arguments.paths;
     let choosing = &arguments.choosing;
-    if arguments.output.is_some() || paths.len() + usize::from(choosing.has_list()) < 2 {
+    if arguments.output.is_some()
+        || paths.len() + usize::from(choosing.has_list() || arguments.piping.name().is_some()) < 2
+    {
         return Ok(());
     }
     let hint = |name: &Path| {
