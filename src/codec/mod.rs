@@ -10,6 +10,7 @@ mod lz;
 mod matching;
 mod mixed;
 mod recipe;
+mod recode;
 mod repeats;
 mod streams;
 mod tag;

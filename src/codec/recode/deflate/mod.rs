@@ -1,0 +1,8 @@
+//! Turns a deflate stream into its plain text and a few corrections, from which it is rebuilt bit for bit.
+//!
+//! The reader compresses the text again, as the stream's maker probably did. The writer makes the same guesses, and
+//! stores a correction for each that is wrong. `spec/deflate.md` has the format.
+
+mod codes;
+mod emit;
+mod token;
