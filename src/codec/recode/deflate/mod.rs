@@ -5,4 +5,6 @@
 
 mod codes;
 mod emit;
+mod inflate;
+mod piece;
 mod token;
