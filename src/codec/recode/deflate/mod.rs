@@ -4,7 +4,9 @@
 //! stores a correction for each that is wrong. `spec/deflate.md` has the format.
 
 mod codes;
+mod corrections;
 mod emit;
+mod huffman;
 mod inflate;
 mod piece;
 mod token;
