@@ -3,10 +3,15 @@
 //! The reader compresses the text again, as the stream's maker probably did. The writer makes the same guesses, and
 //! stores a correction for each that is wrong. `spec/deflate.md` has the format.
 
+mod chains;
 mod codes;
+mod contexts;
 mod corrections;
 mod emit;
+mod header;
 mod huffman;
 mod inflate;
+mod matcher;
 mod piece;
+mod settings;
 mod token;
