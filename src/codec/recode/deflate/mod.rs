@@ -8,6 +8,7 @@ mod codes;
 mod contexts;
 mod corrections;
 mod emit;
+mod estimate;
 mod header;
 mod huffman;
 mod inflate;
