@@ -14,5 +14,15 @@ mod huffman;
 mod inflate;
 mod matcher;
 mod piece;
+mod reader;
 mod settings;
+#[cfg(test)]
+pub(super) mod tests;
 mod token;
+mod writer;
+
+pub(super) use corrections::{CorrectionReader, CorrectionWriter};
+pub use inflate::Inflater;
+pub use piece::{Piece, PieceEnd, PieceStart};
+pub use reader::DeflateReader;
+pub use writer::{CorrectionMark, DeflateWriter, RecodedPiece};
