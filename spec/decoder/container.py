@@ -12,6 +12,8 @@ from search import Place
 from spares import LENGTH_FIELD, SHORT_BELOW, Piece, read_pieces
 from wire import ByteReader, Malformed, require
 
+MOST_PRUNED_RUNS: int = 32
+
 
 @dataclass
 class Link:
@@ -28,6 +30,7 @@ class VersionRecord:
     previous: Link
     content_start: int
     unique_start: int
+    pruned: list[range] | None = None  # highest first
 
 
 @dataclass
@@ -141,9 +144,21 @@ def is_split(section: Section, piece_ends: set[int]) -> bool:
     return len(inside) > 0
 
 
+def read_pruned(source: ByteReader, number: int) -> list[range]:
+    runs = []
+    top = number
+    for _ in range(source.varint(0, MOST_PRUNED_RUNS)):
+        stop = top - source.varint()
+        runs.append(range(stop - source.varint(1), stop))
+        require(runs[-1].start >= 1, "a run of pruned versions reaches below the first")
+        top = runs[-1].start - 1
+    return runs
+
+
 def read_version_record(section: Section) -> VersionRecord:
     if section.records[0].kind != "V":
         require(section.place.origin == 0, "an appended section has no version record")
+        require(Feature.THINNED not in section.header.features, "a thinned section has no version record")
         return VersionRecord(1, Link(), 0, 0)
     source = ByteReader(section.records[0].payload)
     number = source.varint(1, 2**32 - 1)
@@ -154,5 +169,9 @@ def read_version_record(section: Section) -> VersionRecord:
     previous = Link(number - 1, source.varint(), source.counted())
     require(previous.end == section.previous_end, "the version record has the wrong previous end")
     record = VersionRecord(number, previous, source.varint(0, 2**63 - 1), source.varint(0, 2**63 - 1))
+    if Feature.THINNED in section.header.features:
+        record.pruned = read_pruned(source, number)
+        if record.pruned and previous.number in record.pruned[0]:
+            previous.number = record.pruned[0].start - 1
     source.finish("the version record")
     return record

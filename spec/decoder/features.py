@@ -26,7 +26,7 @@ ALL: frozenset[str] = frozenset(
     map-reference map-reference-backwards map-reference-to-earlier-section several-maps
     table-completion-with-map table-withdrawal-with-map entry-placed-file entry-removal
     version-with-time version-without-time version-pruned version-after-gap version-skips-content
-    version-replaces-link-target tail-unfinished
+    header-thinned version-replaces-link-target tail-unfinished
     summary-with-base summary-without-base summary-several-tables
     guided-verbatim guided-one-table guided-many-tables
     method-lz-2 lz-2-several-segments lz-offset-step-0 lz-offset-step-1 lz-offset-step-2 lz-plain-literals

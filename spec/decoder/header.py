@@ -17,6 +17,7 @@ class Feature(IntFlag):
     STREAMABLE = 4
     APPENDED = 8
     UNFINISHED = 16
+    THINNED = 32
 
 
 @dataclass
@@ -47,7 +48,7 @@ def read_header(data: bytes) -> Header:
     require(version in (1, 2), f"unknown version {version}")
     share = read_share(source)
     bits = source.unsigned(4)
-    require(bits < (1 if version == 1 else 32), f"unknown feature bits {bits:#x}")
+    require(bits < (1 if version == 1 else 64), f"unknown feature bits {bits:#x}")
     if version == 1:
         require(not share.is_sturdy, "an archive of format 1 is sturdy")
         return Header(version, share, Feature.STREAMABLE)
@@ -56,4 +57,5 @@ def read_header(data: bytes) -> Header:
     require(is_appendable != (Feature.STREAMABLE in features), "a section must be either appendable or streamable")
     require(is_appendable or not is_appended, "a streamable section is appended")
     require(is_appended or Feature.UNFINISHED not in features, "a first section is unfinished")
+    require((is_appendable and share.is_sturdy) or Feature.THINNED not in features, "this section cannot be thinned")
     return Header(version, share, features)

@@ -1,9 +1,19 @@
 """An archive as the sum of its sections (versions.md)."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from changes import apply_changes, essence, relink
-from container import Link, Section, decrypt_section, is_split, read_section, read_spares, read_version_record
+from container import (
+    MOST_PRUNED_RUNS,
+    Link,
+    Section,
+    decrypt_section,
+    is_split,
+    read_section,
+    read_spares,
+    read_version_record,
+)
 from content import Content
 from encryption import open_key_record
 from entries import Entry, Kind
@@ -52,6 +62,10 @@ class Archive:
         else:
             require(record.previous.section_id == b"", "the first version names one before it")
             seen("version-pruned", record.number > 1)
+        if record.pruned is not None:
+            numbers = [0, *(version.link.number for version in self.versions), record.number]
+            runs = [range(low + 1, high) for low, high in pairwise(numbers) if high > low + 1]
+            require(record.pruned == runs[::-1][:MOST_PRUNED_RUNS], "a version lists the wrong pruned numbers")
         self.content.start_section(record.content_start, record.unique_start)
         tables = TableReader(self.content, has_maps=Feature.APPENDABLE in section.header.features)
         for table_or_block in section.records:

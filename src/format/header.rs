@@ -30,7 +30,7 @@ pub struct Header {
     pub appended: bool,
     /// Stands in for the real header until all of an appended section is safely on disk.
     pub unfinished: bool,
-    /// Whether the numbers of the versions up to this one may have gaps. Only a sturdy, appendable section says so.
+    /// Whether the versions' numbers pass over pruned ones. Only a sturdy, appendable section says so.
     pub thinned: bool,
     /// Whether this section, or one before it, may hold recoded blocks.
     pub recoded: bool,

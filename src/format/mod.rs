@@ -7,6 +7,7 @@ pub mod holes;
 pub mod index;
 pub mod join;
 pub mod limits;
+pub mod pruned;
 pub mod record;
 pub mod recovery;
 pub mod references;

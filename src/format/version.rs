@@ -2,6 +2,7 @@
 
 use super::entry::Timestamp;
 use super::limits::{MAX_FILE_BYTES, MAX_VERSIONS};
+use super::pruned::PrunedNumbers;
 use super::record::{APPENDED_END_PAYLOAD, FIRST_END_PAYLOAD, SHORT_FRAME};
 use super::recovery::Geometry;
 use super::references::Mark;
@@ -42,6 +43,8 @@ pub struct Version {
     pub previous: Link,
     /// Where its content starts.
     pub start: Mark,
+    /// Only in a thinned archive. A version that is added takes it over from the one before.
+    pub pruned: Option<PrunedNumbers>,
 }
 
 impl Timestamp {
@@ -66,8 +69,18 @@ fn read_number(fields: &mut Fields<'_>) -> Decoded<u64> {
 
 impl Version {
     /// What a section without a version record is.
-    pub const FIRST: Self =
-        Self { number: 1, time: None, previous: Link { end: 0, id: None }, start: Mark { position: 0, unique: 0 } };
+    pub const FIRST: Self = Self {
+        number: 1,
+        time: None,
+        previous: Link { end: 0, id: None },
+        start: Mark { position: 0, unique: 0 },
+        pruned: None,
+    };
+
+    /// What its record says of the numbers before its own. Without a list, it says that none is pruned.
+    pub fn pruned_numbers(&self) -> PrunedNumbers {
+        self.pruned.unwrap_or_default()
+    }
 
     pub fn write(self) -> Vec<u8> {
         let mut payload = Vec::new();
@@ -76,6 +89,9 @@ impl Version {
         self.previous.write(&mut payload);
         payload.put_varint(self.start.position);
         payload.put_varint(self.start.unique);
+        if let Some(pruned) = &self.pruned {
+            pruned.write(self.number, &mut payload);
+        }
         payload
     }
 
@@ -90,7 +106,8 @@ impl Version {
             start.unique <= start.position && start.position <= MAX_FILE_BYTES,
             "a version starts outside the content",
         )?;
-        fields.finish().map(|()| Self { number, time, previous, start })
+        let pruned = if fields.rest().is_empty() { None } else { Some(PrunedNumbers::read(number, &mut fields)?) };
+        fields.finish().map(|()| Self { number, time, previous, start, pruned })
     }
 }
 

@@ -30,6 +30,8 @@ pub struct Tail {
     pub len: u64,
     /// Whether the archive can have later versions.
     pub is_appendable: bool,
+    /// Whether the archive is known to be thinned, so that a version here may have any higher number.
+    pub is_thinned: bool,
 }
 
 fn is_cut_header(bytes: &[u8]) -> bool {
@@ -41,7 +43,9 @@ impl Tail {
     pub fn examine(mut bytes: impl Read, len: Option<u64>, is_appendable: bool) -> io::Result<Self> {
         let mut window = Vec::new();
         let mut seen = bytes.by_ref().take(HEADER_BYTES as u64).read_to_end(&mut window)? as u64;
-        let mut kind = match Header::read(&window) {
+        let header = Header::read(&window);
+        let is_thinned = matches!(header, Ok(Some(Header { thinned: true, .. })));
+        let mut kind = match header {
             _ if seen == 0 => TailKind::Nothing,
             Ok(Some(Header { appended: true, unfinished: true, .. })) if is_appendable => TailKind::Unfinished,
             Ok(Some(Header { appended: true, .. })) if is_appendable => TailKind::DamagedVersion,
@@ -58,7 +62,7 @@ impl Tail {
                 count => seen += count as u64,
             }
         }
-        Ok(Self { kind, len: len.unwrap_or(seen), is_appendable })
+        Ok(Self { kind, len: len.unwrap_or(seen), is_appendable, is_thinned })
     }
 
     /// Whether it may be what is left of versions that were whole.
@@ -70,6 +74,7 @@ impl Tail {
     pub fn finding(self, minor: Severity, newest: Option<u64>) -> Option<Message> {
         let trailing = format!("{} trailing bytes follow the end of the archive", self.len);
         let fallback = newest.map(|newest| format!("; the newest whole version is {newest}")).unwrap_or_default();
+        let next = if self.is_thinned { None } else { newest.map(|newest| newest + 1) };
         let (severity, kind, text) = match self.kind {
             TailKind::Nothing => return None,
             TailKind::Unfinished => {
@@ -79,7 +84,7 @@ impl Tail {
             TailKind::DamagedVersion => (
                 Severity::Problem,
                 MessageKind::Version,
-                newest.map(|newest| newest + 1).map_or("the last version is cut off or damaged".to_owned(), |cut| {
+                next.map_or(format!("the last version is cut off or damaged{fallback}"), |cut| {
                     format!("version {cut} is cut off or damaged, like any after it, and asking for it by number reads what is left of it{fallback}")
                 }),
             ),
@@ -89,7 +94,7 @@ impl Tail {
                 format!("{trailing}, and hold another archive, which was not read; split the file to get at it"),
             ),
             TailKind::PossibleVersions => {
-                let next = newest.map_or("a version".to_owned(), |newest| format!("version {}", newest + 1));
+                let next = next.map_or("a version".to_owned(), |next| format!("version {next}"));
                 let text = format!("{trailing}; if they once held {next}, it is lost, like any after it{fallback}");
                 (Severity::Problem, MessageKind::TrailingData, text)
             }

@@ -238,7 +238,7 @@ impl UpdateJob<'_> {
         };
         let number = within("a version's number", opened.newest + 1, MAX_VERSIONS)? as u64;
         let previous = opened.as_base.link;
-        let version = Version { number, time: Some(scan.time), previous, start: opened.content_end };
+        let version = Version { number, time: Some(scan.time), previous, start: opened.content_end, ..opened.version };
         let plan = self.plan(reader, &scan, version.start, &mut cache, report)?;
         Ok(Comparison { opened, steps, place, cache, is_last_sound, scan, version, plan })
     }

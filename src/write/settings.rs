@@ -40,7 +40,12 @@ impl Settings {
     pub fn for_version(&self, version: Version, geometry: Geometry, archive_key: Option<&KeyAndRecord>) -> Self {
         let is_streamable = false;
         let first = Header::first(geometry.made_sturdy(), is_streamable);
-        let header = Header { appended: geometry.origin > 0, encrypted: archive_key.is_some(), ..first };
+        let header = Header {
+            appended: geometry.origin > 0,
+            encrypted: archive_key.is_some(),
+            thinned: version.pruned.is_some(),
+            ..first
+        };
         Self { header, version: Some(version), archive_key: archive_key.cloned(), ..self.clone() }
     }
 

@@ -46,6 +46,9 @@ impl VersionLoader<'_> {
             None if origin == 0 => Version::FIRST,
             None => Version { previous: Link { end: section.previous_end(self.source)?, id: None }, ..Version::FIRST },
         };
+        if section.header.is_some_and(|header| header.thinned) {
+            version.pruned.get_or_insert_default();
+        }
         if version.previous.end > origin || (version.previous.end == 0 && origin > 0) {
             // Without an end, the origin may be a guess.
             ensure(section.records_end().is_none(), "a version is not where it belongs")?;

@@ -1,6 +1,7 @@
 //! Says which versions are lost or damaged.
 
 use super::stored::StoredVersion;
+use crate::format::pruned::PrunedNumbers;
 use crate::report::{Message, MessageKind, Severity};
 use crate::storage::damage_messages::CUT_OFF;
 use crate::storage::sections::Sections;
@@ -21,10 +22,24 @@ impl<'a> VersionLosses<'a> {
         Self { sections, messages: Vec::new(), lost: 0..0, is_open_ended: false }
     }
 
-    pub fn note_lost(&mut self, numbers: Range<u64>) {
-        if numbers.is_empty() {
-            return;
+    /// Notes that nothing is left between two versions. `pruned` is what the later one says.
+    pub fn note_missing(&mut self, numbers: Range<u64>, pruned: PrunedNumbers) {
+        let known_from = pruned.known_from();
+        for run in pruned.kept_in(numbers) {
+            if run.start >= known_from {
+                self.note_lost(run);
+            } else {
+                self.tell_lost();
+                self.problem(format!(
+                    "any versions from {} to {} that were not pruned are lost",
+                    run.start,
+                    run.end - 1
+                ));
+            }
         }
+    }
+
+    fn note_lost(&mut self, numbers: Range<u64>) {
         if numbers.end == self.lost.start {
             self.lost.start = numbers.start;
         } else {
@@ -38,6 +53,13 @@ impl<'a> VersionLosses<'a> {
         let number = stored.version.number;
         let is_last = section.geometry.origin == self.sections.last.geometry.origin;
         let is_alone = is_last && section.geometry.origin == 0;
+        if is_last && stored.has_guessed_number() {
+            self.problem(
+                "the newest version is damaged, and has lost its number; entries may be missing, or out of date"
+                    .to_owned(),
+            );
+            return;
+        }
         if stored.is_lost() && !is_alone {
             self.note_lost(number..number + 1);
             self.is_open_ended |= is_last && !stored.is_numbered();

@@ -12,8 +12,9 @@ use crate::codec::BlockDecoder;
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::format::limits::MAX_FILE_BYTES;
+use crate::format::pruned::PrunedNumbers;
 use crate::format::references::Mark;
-use crate::format::version::Base;
+use crate::format::version::{Base, Version};
 use crate::read::state::resulting_entries;
 use crate::report::Message;
 use crate::storage::crypt::KeyAndRecord;
@@ -53,6 +54,8 @@ pub enum VersionLookup {
     /// With the number of the last version before it of which something is left.
     Lost(Option<u64>),
     Pruned,
+    /// It is not there, and so many after it are lost that none tells why.
+    LostOrPruned,
     /// It would come after all versions that are known.
     Unknown,
 }
@@ -82,16 +85,21 @@ impl<'a> VersionChain<'a> {
             .ok_or_else(|| Error::Damaged(OUT_OF_ORDER.to_owned()))
     }
 
-    /// The physical offset of a lost end that such a count would pass. Whole versions may be missing there, so the
-    /// count could be too low.
+    /// The physical offset of a lost end that such a count would pass, or in a thinned archive that of the last known
+    /// number. Whole versions may be missing there, or pruned, so the count could be too low.
     pub fn break_in_count(&mut self, stored: &StoredVersion) -> Result<Option<u64>> {
         let mut end = if stored.is_numbered() { 0 } else { stored.version.previous.end };
+        let mut is_thinned = stored.version.pruned.is_some();
         while end > 0 {
             let section = self.loader.section_ending_at(end)?;
             if section.records_end().is_none() {
                 return Ok(Some(end));
             }
             let earlier = self.loader.load(section)?;
+            is_thinned |= earlier.version.pruned.is_some();
+            if is_thinned && earlier.is_numbered() {
+                return Ok(Some(end));
+            }
             end = if earlier.is_numbered() { 0 } else { earlier.version.previous.end };
         }
         Ok(None)
@@ -108,6 +116,9 @@ impl<'a> VersionChain<'a> {
         }
         let mut stored = newest;
         while stored.version.number > number {
+            if stored.version.pruned_numbers().contains(number) {
+                return Ok(VersionLookup::Pruned);
+            }
             let shortcut = stored.index.summary_base()?.filter(|base| stored.is_whole && base.number >= number);
             let earlier = match shortcut.or(stored.previous()) {
                 Some(base) if base.link.end == 0 => return Ok(VersionLookup::Pruned),
@@ -129,6 +140,7 @@ impl<'a> VersionChain<'a> {
     fn search(&mut self, mut walk: VersionWalk, number: u64) -> Result<VersionLookup> {
         let mut is_passed = false;
         let mut is_first_known = false;
+        let mut is_known_kept = true;
         while let Some(stored) = walk.next(&mut self.loader)? {
             is_passed |= stored.version.number >= number;
             if !is_passed {
@@ -137,7 +149,15 @@ impl<'a> VersionChain<'a> {
             if stored.version.number == number && !stored.is_lost() {
                 return Ok(VersionLookup::Found(Box::new(stored)));
             }
-            if stored.version.number < number && !stored.is_lost() {
+            if stored.version.number > number {
+                let pruned = stored.version.pruned_numbers();
+                if pruned.contains(number) {
+                    return Ok(VersionLookup::Pruned);
+                }
+                is_known_kept = number >= pruned.known_from();
+            } else if !is_known_kept {
+                return Ok(VersionLookup::LostOrPruned);
+            } else if !stored.is_lost() {
                 return Ok(VersionLookup::Lost(Some(stored.version.number)));
             }
             is_first_known = stored.version.number > number && stored.previous() == Some(Base::default());
@@ -189,6 +209,7 @@ impl<'a> VersionChain<'a> {
         let mut known_end = Mark::default();
         let mut open_ends = 0;
         let mut has_whole = false;
+        let mut pruned = PrunedNumbers::default();
         loop {
             let stored = earlier.as_mut().unwrap_or(&mut *version);
             let number = stored.version.number;
@@ -197,7 +218,8 @@ impl<'a> VersionChain<'a> {
             {
                 ensure(stored.as_base() == base, OUT_OF_ORDER)?;
             }
-            losses.note_lost(number + 1..newest_needed + 1);
+            losses.note_missing(number + 1..newest_needed + 1, pruned);
+            pruned = stored.version.pruned_numbers();
             if number <= newest_needed {
                 losses.note(stored);
                 newest_needed = number - 1;
@@ -250,19 +272,19 @@ impl<'a> VersionChain<'a> {
     pub fn walk_back(
         &mut self,
         section: &Arc<Section>,
-        number: u64,
+        version: Version,
         mut visit: impl FnMut(StoredVersion),
     ) -> Result<Vec<Message>> {
         let mut stored = self.loader.load(Arc::clone(section))?;
-        stored.version.number = number;
+        stored.version = version;
         let mut walk = VersionWalk::before(&stored);
         let mut losses = VersionLosses::new(self.loader.sections);
         loop {
-            let number = stored.version.number;
+            let later = stored.version;
             losses.note(&stored);
             visit(stored);
             let Some(earlier) = walk.next(&mut self.loader)? else { return Ok(losses.into_messages()) };
-            losses.note_lost(earlier.version.number + 1..number);
+            losses.note_missing(earlier.version.number + 1..later.number, later.pruned_numbers());
             stored = earlier;
         }
     }

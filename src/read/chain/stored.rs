@@ -39,6 +39,11 @@ impl StoredVersion {
         self.index.version.is_some() || (self.is_whole && self.section.geometry.origin == 0)
     }
 
+    /// Whether its number is lost, where counting on from an earlier one could land on a pruned number.
+    pub fn has_guessed_number(&self) -> bool {
+        !self.is_numbered() && self.version.pruned.is_some()
+    }
+
     /// The version before it, as its version record names it. `None` if that is lost.
     pub fn previous(&self) -> Option<Base> {
         let link = self.version.previous;
@@ -46,7 +51,7 @@ impl StoredVersion {
         if !is_stated {
             return None;
         }
-        let number = if link.end == 0 { 0 } else { self.version.number - 1 };
+        let number = if link.end == 0 { 0 } else { self.version.pruned_numbers().kept_before(self.version.number) };
         Some(Base { number, link })
     }
 }

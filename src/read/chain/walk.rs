@@ -4,6 +4,7 @@ use super::loader::VersionLoader;
 use super::stored::StoredVersion;
 use crate::bytes::fault::ensure;
 use crate::error::Result;
+use crate::format::pruned::PrunedNumbers;
 use crate::format::references::Mark;
 use crate::format::version::Base;
 use std::collections::VecDeque;
@@ -11,7 +12,7 @@ use std::collections::VecDeque;
 pub const OUT_OF_ORDER: &str = "the versions are out of order, or from different archives";
 pub const NOT_EARLIER: &str = "a version follows one that does not come before it";
 
-/// Yields what is left of each version, newest first. Their numbers descend, and skip only versions that are lost.
+/// Yields what is left of each version, newest first. Their numbers descend, and skip only versions that are pruned or lost.
 /// What a writer abandoned, and what never counted, is left out.
 #[derive(Default)]
 pub struct VersionWalk {
@@ -23,6 +24,8 @@ pub struct VersionWalk {
     later_number: Option<u64>,
     /// What that version says of the one before it.
     named: Option<Base>,
+    /// What it says of pruned ones.
+    pruned: Option<PrunedNumbers>,
     /// Where the content of the later versions starts.
     later_start: Option<Mark>,
     numbered: VecDeque<StoredVersion>,
@@ -63,6 +66,9 @@ impl VersionWalk {
             } else {
                 unnumbered.push(stored);
             }
+        }
+        if self.later_number.is_none() {
+            self.pruned = anchor.as_ref().and_then(|anchor| anchor.version.pruned);
         }
         self.give_numbers(unnumbered, anchor.as_ref().map_or(0, |anchor| anchor.version.number));
         if let Some(anchor) = anchor {
@@ -114,8 +120,10 @@ impl VersionWalk {
         let mut with_records = sections.iter().filter(|stored| has_records(stored)).count() as u64;
         let mut later_number = self.later_number.unwrap_or(earlier_number + sections.len() as u64 + 1);
         let mut is_count_exact = true;
+        let pruned = self.pruned.unwrap_or_default();
         for mut stored in sections {
-            let free_numbers = later_number.saturating_sub(earlier_number + 1);
+            let free = pruned.kept_in(earlier_number + 1..later_number);
+            let free_numbers: u64 = free.iter().map(|run| run.end - run.start).sum();
             let is_kept = if has_records(&stored) {
                 with_records -= 1;
                 free_numbers > 0
@@ -125,8 +133,12 @@ impl VersionWalk {
             is_count_exact &= stored.section.records_end().is_some();
             if is_kept {
                 let is_likely_first = stored.section.geometry.origin == 0 && !is_count_exact;
-                later_number = if is_likely_first { 1 } else { later_number - 1 };
+                later_number = match free.last() {
+                    Some(lowest) if is_likely_first => lowest.start,
+                    _ => pruned.kept_before(later_number),
+                };
                 stored.version.number = later_number;
+                stored.version.pruned = self.pruned.or(stored.version.pruned);
                 self.push(stored);
             }
         }
@@ -146,6 +158,7 @@ impl VersionWalk {
     fn pass(&mut self, stored: &StoredVersion) {
         self.later_number = Some(stored.version.number);
         self.named = stored.previous();
+        self.pruned = stored.version.pruned;
         self.later_start = stored.index.content_start().or(self.later_start);
     }
 }

@@ -80,6 +80,9 @@ impl Index {
         ensure(joiner.fits_blocks(unique_end), "the blocks do not hold exactly the entries' content")?;
         ensure(end.appended.map_or(0, |(_, end)| end) == previous.end, "a version is not where it belongs")?;
         if let Some(header) = plain.section.header {
+            let lists_pruned = version.is_some_and(|version| version.pruned.is_some());
+            ensure(header.thinned || !lists_pruned, "unused bytes follow the last field")?;
+            ensure(!header.thinned || lists_pruned, "a version does not say which before it were pruned")?;
             ensure(!header.streamable || joiner.map.is_none(), NOT_STREAMABLE)?;
             ensure(header.streamable || joiner.map.is_some() || joiner.next_table == 0, "a table lacks its map")?;
         }

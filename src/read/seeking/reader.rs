@@ -183,6 +183,7 @@ fn find_version(chain: &mut VersionChain<'_>, last: StoredVersion, number: u64, 
         VersionLookup::Lost(Some(earlier)) => {
             Error::Damaged(format!("version {number} is lost; the last before it that is left is {earlier}"))
         }
+        VersionLookup::LostOrPruned => Error::Damaged(format!("version {number} is lost, unless it was pruned")),
         VersionLookup::Pruned => missing("it was pruned"),
         VersionLookup::Unknown if may_have_more && number > 0 => {
             Error::Damaged(format!("version {number} is lost, if there ever was one: the archive's end is damaged"))
@@ -204,11 +205,11 @@ impl<'a> Reader<'a> {
     }
 
     /// This version and what is left of all before it, oldest first, and what is wrong with their indexes.
-    /// Numbers that are passed over are of lost versions.
+    /// Numbers that are passed over are of pruned or lost versions.
     pub fn all_versions(self) -> Result<(Vec<StoredVersion>, Vec<Message>)> {
         let mut chain = VersionChain::new(self.source, &self.opened.sections, self.opened.archive_key.as_ref());
         let mut all = Vec::new();
-        let findings = chain.walk_back(&self.opened.section, self.opened.version.number, |stored| all.push(stored))?;
+        let findings = chain.walk_back(&self.opened.section, self.opened.version, |stored| all.push(stored))?;
         all.reverse();
         Ok((all, findings))
     }
@@ -246,7 +247,7 @@ impl<'a> Reader<'a> {
     fn read_layout(self, wanted: Option<&Packed>) -> Result<ContentLayout> {
         let mut chain = VersionChain::new(self.source, &self.opened.sections, self.opened.archive_key.as_ref());
         let mut newest_first = Vec::new();
-        chain.walk_back(&self.opened.section, self.opened.version.number, |mut stored| {
+        chain.walk_back(&self.opened.section, self.opened.version, |mut stored| {
             stored.index.entries = Vec::new();
             stored.index.summary = Vec::new();
             if let Some(wanted) = wanted

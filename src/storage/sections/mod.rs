@@ -50,7 +50,7 @@ impl Sections {
         let mut sections = Self {
             first,
             last: Arc::default(),
-            tail: Tail { kind: TailKind::Nothing, len: 0, is_appendable: false },
+            tail: Tail { kind: TailKind::Nothing, len: 0, is_appendable: false, is_thinned: false },
             file_len: len,
             spare_mender: SpareMender::default(),
             without_ends: Mutex::default(),
@@ -93,6 +93,7 @@ impl Sections {
         let tail_len = self.file_len.saturating_sub(self.last.end());
         self.tail =
             Tail::examine(file.stream_from(self.last.end()), Some(tail_len), is_appendable).map_err(Error::Read)?;
+        self.tail.is_thinned |= self.last.header.is_some_and(|header| header.thinned);
         // Even another archive may be a file in a version whose header is lost.
         if matches!(self.tail.kind, TailKind::Unknown | TailKind::OtherArchive) && is_appendable {
             let stretch = self.last.end()..self.file_len;
