@@ -52,6 +52,7 @@
 
 mod api;
 mod bytes;
+mod calendar;
 mod codec;
 mod eah;
 mod error;
@@ -76,6 +77,7 @@ pub use api::archive::{Archive, EntryKey};
 pub use api::key_pair::KeyPair;
 pub use api::writer::{SendWriter, Writer};
 pub use api::{eahn, locked, pipe};
+pub use calendar::{Age, VersionChoice};
 pub use codec::{Effort, Method};
 pub use error::{Error, Result};
 pub use format::entry::{Entry, EntryKind};

@@ -3,7 +3,7 @@
 use crate::craft::{Craft, FOLDER};
 use crate::{list_text, open, reading, writing};
 use eah_archive::fuzzing::{are_of_one_file, read_reply, redirect, spelled_for_windows};
-use eah_archive::{Encryption, Entry, Keys, Writer};
+use eah_archive::{Age, Archive, Encryption, Entry, Keys, ReadOptions, Writer};
 use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::io;
@@ -13,6 +13,7 @@ pub fn check(input: &[u8]) {
     let [choice, text @ ..] = input else { return };
     let lines: Vec<_> = text.split(|&byte| byte == b'\n').take(8).collect();
     match choice & 3 {
+        _ if choice & 32 != 0 => times(&String::from_utf8_lossy(text)),
         _ if choice & 16 != 0 => keys(&String::from_utf8_lossy(text)),
         _ if choice & 8 != 0 => list_file(text),
         0 => patterns(&lines, choice & 4 != 0),
@@ -32,6 +33,14 @@ fn list_file(bytes: &[u8]) {
     for unit in [u16::to_le_bytes, u16::to_be_bytes] {
         assert_eq!(lines_of(&text.encode_utf16().flat_map(unit).collect::<Vec<_>>()), lines_of(text.as_bytes()));
     }
+}
+
+/// Whatever passes for a version can be asked of an archive.
+fn times(text: &str) {
+    let _ = text.parse::<Age>();
+    let mut options = ReadOptions::default();
+    options.at = text.parse().ok();
+    let _ = Archive::from_source_with(&Craft::default().entry(FOLDER, "a", &[]).build()[..], &options);
 }
 
 /// An archive can be written to whatever passes for a recipient.

@@ -9,7 +9,7 @@ use super::remote_names::cannot_read;
 use super::url;
 use crate::platform::signals::clean_up_on_signals;
 use crate::platform::{arguments, inputs, streams};
-use eah_archive::{Archive, Error, ReadOptions, Source};
+use eah_archive::{Archive, Error, ReadOptions, Source, VersionChoice};
 use std::fs::{self, File};
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
@@ -57,9 +57,9 @@ pub fn open_binary(path: &Path, console: &mut Console) -> Result<File, Failure> 
 /// The options of every command that reads entries.
 #[derive(clap::Args)]
 pub struct ReadArguments {
-    /// Read version N, counted from 1 [default: the newest]
-    #[arg(long, value_name = "N")]
-    at: Option<u64>,
+    /// Read this version: a number, a date or time (2026-12-15, '2026-12-15 18:00'), or an age (3d) [default: the newest]
+    #[arg(long, value_name = "VERSION")]
+    at: Option<VersionChoice>,
     #[command(flatten)]
     decrypting: DecryptArguments,
 }
@@ -67,7 +67,7 @@ pub struct ReadArguments {
 impl ReadArguments {
     pub fn options(&self) -> Result<ReadOptions, Failure> {
         let mut options = self.decrypting.options()?;
-        options.version = self.at;
+        options.at = self.at;
         Ok(options)
     }
 }
@@ -138,8 +138,14 @@ impl Input {
     pub fn open(path: Option<PathBuf>, reading: &ReadArguments, console: &mut Console) -> Result<Self, Failure> {
         let options = reading.options()?;
         match ArchiveBytes::open(path, console)? {
-            ArchiveBytes::Pipe(pipe) if options.version.is_none() => Ok(Self::Pipe(pipe, options)),
-            bytes => Ok(Self::Seekable(Box::new(bytes.archive(&options)?))),
+            ArchiveBytes::Pipe(pipe) if options.at.is_none() => Ok(Self::Pipe(pipe, options)),
+            bytes => {
+                let archive = bytes.archive(&options)?;
+                if matches!(options.at, Some(VersionChoice::AsOf(_))) {
+                    console.note(&console.about_input(&format!("version {} was the newest then", archive.version())));
+                }
+                Ok(Self::Seekable(Box::new(archive)))
+            }
         }
     }
 

@@ -1,5 +1,6 @@
 //! How an archive is to be opened.
 
+use crate::calendar::VersionChoice;
 use crate::storage::crypt::Keys;
 
 /// Options for opening an archive. Start from the default and set what you need.
@@ -8,6 +9,8 @@ use crate::storage::crypt::Keys;
 pub struct ReadOptions {
     /// The version to read, counted from 1. By default it is the newest.
     pub version: Option<u64>,
+    /// The version to read, by its number or by a time. If this is set, `version` does not count.
+    pub at: Option<VersionChoice>,
     /// What opens it, if it is encrypted.
     pub keys: Keys,
 }

@@ -66,7 +66,7 @@ pub fn history(reader: Reader<'_>, patterns: &[OsString], report: &mut Report<'_
         infos.push(VersionInfo {
             number: stored.version.number,
             time: (time.seconds, time.nanoseconds),
-            archive_bytes: stored.section.end() - stored.section.geometry.origin,
+            archive_bytes: stored.section_bytes(),
             changes: apply(entries, &mut current),
         });
     }

@@ -78,7 +78,11 @@ impl<S: Source> Archive<S> {
 
     /// The same, with options.
     pub fn from_source_with(source: S, options: &ReadOptions) -> Result<Self> {
-        Ok(Self { opened: Opened::open(&source, options.version, &options.keys)?, source })
+        let opened = match options.at {
+            Some(choice) => Opened::open_at(&source, choice, &options.keys)?,
+            None => Opened::open(&source, options.version, &options.keys)?,
+        };
+        Ok(Self { source, opened })
     }
 
     /// The number of the version that is open.

@@ -1,5 +1,6 @@
 //! Leads from a version to those before it, by their links and summaries, and round them where they are damaged.
 
+mod dated;
 mod loader;
 mod losses;
 mod stored;

@@ -1,5 +1,6 @@
 //! What one section says of its version.
 
+use crate::format::entry::Timestamp;
 use crate::format::version::{Base, Link, Version};
 use crate::read::index::Index;
 use crate::storage::plain_section::PlainSection;
@@ -22,6 +23,21 @@ impl StoredVersion {
     /// How a later version or summary names this one.
     pub fn as_base(&self) -> Base {
         Base { number: self.version.number, link: Link { end: self.section.end(), id: self.plain.id() } }
+    }
+
+    /// When it was made. `pack` stores no time, so its newest entry's stands in. `None` if damage has taken it.
+    pub fn time(&self) -> Option<Timestamp> {
+        let is_lost = !self.is_numbered() && (self.section.geometry.origin > 0 || self.is_lost());
+        if is_lost {
+            return None;
+        }
+        let newest_entry = || self.index.entries.iter().map(|entry| entry.modified).max().unwrap_or_default();
+        Some(self.version.time.unwrap_or_else(newest_entry))
+    }
+
+    /// The bytes that it added to the archive.
+    pub fn section_bytes(&self) -> u64 {
+        self.section.end() - self.section.geometry.origin
     }
 
     /// Whether nothing is left that describes any of its entries.

@@ -4,6 +4,7 @@ use super::block_reader::BlockReader;
 use super::cache::BlockCache;
 use super::layout::ContentLayout;
 use crate::bytes::ranges::{Packed, RangeSet};
+use crate::calendar::VersionChoice;
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::format::references::Mark;
@@ -16,7 +17,9 @@ use crate::storage::section::Section;
 use crate::storage::sections::Sections;
 use crate::storage::source::Source;
 use crate::storage::tail::Tail;
+use jiff::Timestamp;
 use std::sync::{Arc, OnceLock};
+use std::time::UNIX_EPOCH;
 
 /// All that is known of a version. It does not hold the source, so that may be of any type.
 pub struct Opened {
@@ -40,6 +43,8 @@ pub struct Opened {
     pub section_findings: Vec<Message>,
     /// The same, and what it found in the tail.
     pub findings: Vec<Message>,
+    /// The finding, if it was chosen by a time, that a damaged version may have been meant.
+    pub doubt_about_time: Option<Message>,
     pub cache: BlockCache,
     /// Listing needs none of the earlier versions' blocks, so they are looked up on first use.
     layout: OnceLock<ContentLayout>,
@@ -62,6 +67,7 @@ pub enum Access<'a> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum WantedVersion {
     Number(u64),
+    AsOf(Timestamp),
     Newest,
     /// The newest that another can follow, which takes knowing its number for certain.
     NewestToFollow,
@@ -70,6 +76,18 @@ enum WantedVersion {
 impl From<Option<u64>> for WantedVersion {
     fn from(wanted: Option<u64>) -> Self {
         wanted.map_or(Self::Newest, Self::Number)
+    }
+}
+
+impl From<VersionChoice> for WantedVersion {
+    fn from(choice: VersionChoice) -> Self {
+        match choice {
+            VersionChoice::Number(number) => Self::Number(number),
+            VersionChoice::AsOf(time) => {
+                let nearest = if time < UNIX_EPOCH { Timestamp::MIN } else { Timestamp::MAX };
+                Self::AsOf(time.try_into().unwrap_or(nearest))
+            }
+        }
     }
 }
 
@@ -82,6 +100,16 @@ impl Opened {
     /// Opens another version of the same archive.
     pub fn open_other(&self, source: &dyn Source, wanted: Option<u64>) -> Result<Self> {
         Self::open_target(source, wanted.into(), Access::Known(self.archive_key.clone()), |_| ())
+    }
+
+    /// Opens a version by its number or its time.
+    pub fn open_at(source: &dyn Source, choice: VersionChoice, keys: &Keys) -> Result<Self> {
+        Self::open_target(source, choice.into(), Access::Keys(keys), |_| ())
+    }
+
+    /// The same for another version of the same archive.
+    pub fn open_chosen(&self, source: &dyn Source, choice: VersionChoice) -> Result<Self> {
+        Self::open_target(source, choice.into(), Access::Known(self.archive_key.clone()), |_| ())
     }
 
     /// Opens a version that another is to follow. Last sections whose numbers damage has made uncertain count as a
@@ -116,7 +144,15 @@ impl Opened {
         let mut chain = VersionChain::new(source, &sections, archive_key.as_ref());
         let last = chain.counted(last)?;
         let newest = last.version.number;
+        let mut doubt_about_time = None;
         let (mut stored, is_named) = match target {
+            WantedVersion::AsOf(time) => {
+                let again = chain.last()?;
+                let (number, doubt) = chain.number_as_of(again, time)?;
+                doubt_about_time = doubt;
+                // A damaged tail may hold a later version that is early enough too.
+                (find_version(&mut chain, last, number, sections.tail)?, number < newest)
+            }
             WantedVersion::Number(number) => (find_version(&mut chain, last, number, sections.tail)?, true),
             WantedVersion::Newest | WantedVersion::NewestToFollow => (last, false),
         };
@@ -127,6 +163,7 @@ impl Opened {
             |finding: &Message| (finding.severity, finding.kind) == (Severity::Problem, MessageKind::Damage);
         let is_stale = !is_named && sections.tail.may_hold_versions();
         let mut findings = section_findings.clone();
+        findings.extend(doubt_about_time.clone());
         if stored.version.number <= newest
             && let Some(mut finding) = sections.tail.finding(Severity::Warning, Some(newest))
         {
@@ -153,6 +190,7 @@ impl Opened {
             is_whole: !is_stale && !section_findings.iter().any(is_damaged),
             section_findings,
             findings,
+            doubt_about_time,
             cache: BlockCache::default(),
             layout: OnceLock::new(),
             own_layout: OnceLock::new(),
@@ -164,6 +202,12 @@ impl Opened {
             opened.layout = layout.into();
         }
         Ok(opened)
+    }
+
+    /// Leaves it without entries.
+    pub fn take_entries(&mut self) -> Vec<Entry> {
+        self.by_path = OnceLock::new();
+        std::mem::take(&mut self.entries)
     }
 
     /// Whether no version comes before this one.
