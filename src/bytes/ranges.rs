@@ -44,17 +44,30 @@ impl RangeSet {
             packed_starts.push(len);
             len += range.end - range.start;
         }
-        Packed { ranges: self.ranges, packed_starts, len }
+        Packed { ranges: self.ranges, packed_starts, len, first_rank: 0 }
+    }
+}
+
+impl FromIterator<Range<u64>> for RangeSet {
+    fn from_iter<I: IntoIterator<Item = Range<u64>>>(ranges: I) -> Self {
+        let mut set = Self::default();
+        for range in ranges {
+            set.add(range);
+        }
+        set
     }
 }
 
 /// Ascending ranges that do not touch, and where each lies once the gaps between them are closed.
+#[derive(Default)]
 pub struct Packed {
     pub ranges: Vec<Range<u64>>,
     /// For each range, how many members lie before it.
     packed_starts: Vec<u64>,
     /// How many positions the ranges hold in all.
     pub len: u64,
+    /// Where the first member lies once the gaps are closed.
+    pub first_rank: u64,
 }
 
 impl Packed {
@@ -70,10 +83,20 @@ impl Packed {
         parts.take_while(|part| !part.is_empty())
     }
 
-    /// How many members lie before `position`.
+    /// The parts of `range` that have no members.
+    pub fn missing_from(&self, range: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+        let mut start = range.start;
+        let members = self.within(range.clone()).chain(std::iter::once(range.end..range.end));
+        members
+            .map(move |member| std::mem::replace(&mut start, member.end)..member.start)
+            .filter(|part| !part.is_empty())
+    }
+
+    /// Where `position` lies once the gaps are closed: `first_rank`, plus the number of members before it.
     pub fn rank(&self, position: u64) -> u64 {
         let next = self.ranges.partition_point(|range| range.end <= position);
-        self.ranges.get(next).map_or(self.len, |range| self.packed_starts[next] + position.saturating_sub(range.start))
+        let before_in = |range: &Range<u64>| self.packed_starts[next] + position.saturating_sub(range.start);
+        self.first_rank + self.ranges.get(next).map_or(self.len, before_in)
     }
 }
 

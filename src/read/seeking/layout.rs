@@ -16,6 +16,8 @@ pub struct ContentLayout {
     pub map: ContentMap,
     /// The stretches of content that no table maps, ascending. Their tables are lost, or a writer passed over them.
     pub unmapped: Vec<Range<Mark>>,
+    /// Where the first section's content starts. Files that were lost when it was written point before that.
+    pub first_start: Mark,
     /// Where the last map ended.
     mapped_end: Mark,
     /// Oldest first, each with the number of its first block.
@@ -48,6 +50,9 @@ impl ContentLayout {
             && index.blocks.first().is_none_or(|first| first.span.start >= unique)
             && (!is_whole || version.start.position >= position);
         ensure(follows, "a version's content overlaps an earlier one's")?;
+        if self.sections.is_empty() {
+            self.first_start = version.start;
+        }
         self.sections.push((self.blocks.len(), plain));
         self.blocks.extend(index.blocks);
         let first_added = self.map.extents.len();

@@ -30,6 +30,8 @@ pub struct RangeCrcs {
     before: Vec<(u32, usize)>,
     /// By the cut that ends a lost piece, why its intact block did not decode.
     faults: HashMap<usize, Fault>,
+    /// The numbers of the blocks that failed their checksums or did not decode, ascending.
+    pub damaged_blocks: Vec<usize>,
 }
 
 impl RangeCrcs {
@@ -38,7 +40,7 @@ impl RangeCrcs {
         cuts.sort_unstable();
         cuts.dedup();
         cuts.shrink_to_fit();
-        Self { cuts, before: vec![(0, 0)], faults: HashMap::new() }
+        Self { cuts, before: vec![(0, 0)], faults: HashMap::new(), damaged_blocks: Vec::new() }
     }
 
     /// The range whose CRC is to be pushed next.
@@ -125,7 +127,7 @@ impl Worker for CrcWorker {
 impl BlockReader<'_> {
     /// Decodes all blocks and reports the damaged ones. The result can check any of `contents`, each of
     /// which should come once.
-    pub(super) fn content_crcs<'c>(
+    pub fn content_crcs<'c>(
         self,
         contents: impl Iterator<Item = &'c Content>,
         resources: Resources,
@@ -147,6 +149,7 @@ impl BlockReader<'_> {
         while let Some(piece) = content.next_piece() {
             content.push(source_of(piece).map_or(Err(None), |source| unique.of(source)));
         }
+        content.damaged_blocks = unique.damaged_blocks;
         Ok(content)
     }
 
@@ -174,6 +177,7 @@ impl BlockReader<'_> {
                 unique.push(piece);
             }
             if !checked.sound {
+                unique.damaged_blocks.push(number);
                 self.report_damaged_block(number, report);
             }
             report.advance(place.span.len as u64)?;
