@@ -7,6 +7,7 @@
 //! | add entries from memory or a reader | [`Writer`] |
 //! | list, extract, read entries from any thread, verify, repair | [`Archive`] |
 //! | keep versions in one archive | [`update`], [`Archive::history`], [`Archive::diff`], [`remove`], [`prune`] |
+//! | read a version by its date; keep versions by rules | [`VersionChoice`]; [`prune_with`], [`Retention`] |
 //! | use an archive as a folder | [`Archive::mount`] |
 //! | list, extract, read entries or verify without seeking | [`pipe`] |
 //! | encrypt; look after an archive without its key | [`Encryption`], [`Keys`], [`KeyPair`]; [`locked`] |
@@ -82,7 +83,7 @@ pub use codec::{Effort, Method};
 pub use error::{Error, Result};
 pub use format::entry::{Entry, EntryKind};
 pub use mount::Mount;
-pub use options::{Existing, ExtractOptions, PackOptions, PipedInput, ReadOptions, UpdateOptions};
+pub use options::{Existing, ExtractOptions, PackOptions, PipedInput, ReadOptions, Retention, UpdateOptions};
 pub use platform::temporary::discard_unfinished_files;
 pub use read::{BlockInfo, EntryReader};
 pub use report::{Cancel, ChangeKind, Event, Message, MessageKind, Severity, Summary};
@@ -94,3 +95,4 @@ pub use tarball::pack_tar;
 pub use text::escape;
 pub use tree::{OutputFile, pack, stored_name};
 pub use versions::{Change, Difference, StateFolder, VersionInfo, prune, remove, update};
+pub use versions::{DatedVersion, RemovalPlan, prune_with, remove_with};

@@ -4,10 +4,12 @@ mod extract;
 mod pack;
 mod piped;
 mod read;
+mod retention;
 mod update;
 
 pub use extract::{Existing, ExtractOptions};
 pub use pack::PackOptions;
 pub use piped::{PipedInput, StartedInput};
 pub use read::ReadOptions;
+pub use retention::Retention;
 pub use update::UpdateOptions;

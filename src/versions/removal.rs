@@ -1,79 +1,155 @@
-//! Takes entries or versions out of an archive for good.
+//! Takes entries out of an archive for good, and does what that shares with taking versions out.
 
-use super::cache::{Cache, CacheFiles};
+use super::cache::{Cache, CacheFiles, Stamps};
 use super::history::choose_in_all;
-use super::lock::LockedArchive;
-use super::rewrite::{Retained, Rewritten, rewrite};
+use super::lock::{LockedArchive, check_regular_file};
+use super::rewrite::{Retained, Rewritten, foresee_freed_bytes, rewrite};
 use super::state::StateFolder;
+use super::timeline::DatedVersion;
 use crate::bytes::ranges::RangeSet;
 use crate::error::{Error, Result, cause_of};
 use crate::format::entry::Role;
 use crate::options::UpdateOptions;
 use crate::read::{Opened, Reader};
-use crate::report::{Event, MessageKind, Report, Severity, Summary};
+use crate::report::{ChangeKind, Event, MessageKind, Report, Severity, Summary};
 use crate::tree::clear_leftovers_beside;
 use std::collections::HashSet;
 use std::ffi::OsString;
+use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 
-/// `choose` says what stays, or that the archive is to be left as it is.
-fn rewrite_keeping(
+/// What [`remove_with`] or [`prune_with`](crate::prune_with) is about to take out of an archive for good.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct RemovalPlan {
+    /// The versions that go, oldest first. Those that damage has taken already are not among them.
+    pub dropped: Vec<DatedVersion>,
+    /// The paths that go from every version, sorted.
+    pub paths: Vec<Vec<u8>>,
+    /// How many bytes the files at those paths have stored, in all versions together.
+    pub content_bytes: u64,
+    /// The size of the archive as it is.
+    pub archive_bytes: u64,
+    /// About how many of its bytes hold content that goes.
+    pub freed_bytes: u64,
+}
+
+/// `choose` says what stays, or that the archive is to be left as it is. Returns whether the job was done, or in a dry
+/// run would be.
+pub(super) fn rewrite_keeping(
     path: &Path,
     options: &UpdateOptions,
-    on_event: impl FnMut(Event<'_>),
-    choose: impl FnOnce(Reader<'_>, &mut Report<'_>) -> Result<Option<Retained>>,
-) -> Result<Summary> {
-    Report::run(options.pack.cancel.as_ref(), on_event, |report| {
-        let settings = options.settings()?;
+    choose: impl FnOnce(Reader<'_>) -> Result<Option<(Retained, RemovalPlan)>>,
+    review: impl FnOnce(&RemovalPlan) -> bool,
+    report: &mut Report<'_>,
+) -> Result<bool> {
+    let settings = options.settings()?;
+    let decide = |reader: Reader<'_>, report: &mut Report<'_>| -> Result<Option<(Retained, RemovalPlan)>> {
+        let Some((keep, mut plan)) = choose(reader)? else { return Ok(None) };
+        for finding in &reader.opened.findings {
+            report.send(finding);
+        }
+        plan.archive_bytes = reader.source.size().map_err(Error::Read)?;
+        plan.freed_bytes = foresee_freed_bytes(reader, &keep, report)?;
+        Ok(if review(&plan) { Some((keep, plan)) } else { None })
+    };
+
+    let plan = if options.dry_run {
+        check_regular_file(path)?;
+        let file = File::open(path).map_err(Error::file(path, "open it"))?;
+        let opened = Opened::open(&file, None, &options.keys)?;
+        let Some((keep, plan)) = decide(Reader { source: &file, opened: &opened }, report)? else { return Ok(false) };
+        report.summary.version = keep.versions.last().map(|newest| newest.version.number);
+        plan
+    } else {
         let archive = LockedArchive::open(path, options.lock_policy(), report)?;
         clear_leftovers_beside(path, report);
         let opened = Opened::open(&archive.file, None, &options.keys)?;
         let reader = Reader { source: &archive.file, opened: &opened };
-        let Some(mut keep) = choose(reader, report)? else { return Ok(()) };
-        let cache_files = CacheFiles::prepare(options.cache_dir.as_deref(), path, report);
+        let Some((keep, plan)) = decide(reader, report)? else { return Ok(false) };
+        let memory = UpdateMemory::load(reader, &archive, options, report);
+        let rewritten = rewrite(reader, &archive, keep, &settings, report)?;
+        memory.follow(rewritten, &plan, report);
+        plan
+    };
+    report.summary.removed = plan.paths.len() as u64;
+    for path in &plan.paths {
+        report.announce_change(path, ChangeKind::Removed);
+    }
+    Ok(true)
+}
+
+/// What updates remember of an archive that is being written anew.
+struct UpdateMemory<'a> {
+    archive: &'a Path,
+    cache: Cache,
+    state: Option<StateFolder>,
+    /// The number of the newest version before that.
+    newest: u64,
+}
+
+impl<'a> UpdateMemory<'a> {
+    fn load(reader: Reader<'_>, archive: &LockedArchive<'a>, options: &UpdateOptions, report: &mut Report<'_>) -> Self {
         let state = options.state_dir.as_ref().map(StateFolder::new);
-        let damage_mark = || state.as_ref().and_then(|state| state.damage_mark(path));
-        let mut cache = Cache::empty(cache_files);
-        cache.damage_mark = damage_mark();
+        let mut cache = Cache::empty(CacheFiles::prepare(options.cache_dir.as_deref(), archive.path, report));
+        cache.damage_mark = state.as_ref().and_then(|state| state.damage_mark(archive.path));
         cache.load(reader, &archive.at_open, report);
-        let removed_paths = std::mem::take(&mut keep.removed_paths);
-        for removed in &removed_paths {
-            cache.stamps.forget(removed);
+        Self { archive: archive.path, cache, state, newest: reader.opened.newest }
+    }
+
+    fn follow(self, rewritten: Rewritten, plan: &RemovalPlan, report: &mut Report<'_>) {
+        let Self { archive, mut cache, state, newest } = self;
+        for path in &plan.paths {
+            cache.stamps.forget(path);
         }
-        for finding in &opened.findings {
-            report.send(finding);
+        if rewritten.newest.number != newest {
+            // They vouch for the entries of a version that is gone.
+            cache.stamps = Stamps::default();
         }
-        let Rewritten { newest, kept_unique } = rewrite(reader, &archive, keep, &settings, report)?;
-        cache.landmarks.keep_only(&kept_unique);
+        cache.landmarks.keep_only(&rewritten.kept_unique);
         // The archive is a new file now.
-        cache.damage_mark = damage_mark();
-        cache.save(path, newest, report);
+        cache.damage_mark = state.as_ref().and_then(|state| state.damage_mark(archive));
+        if rewritten.has_lost_files {
+            cache.distrust_archive();
+        }
+        cache.save(archive, rewritten.newest.clone(), report);
         if let Some(state) = state
-            && !removed_paths.is_empty()
-            && let Err(error) = state.forget_paths(path, |stored| removed_paths.contains(stored))
+            && let Err(error) = state.follow_removal(archive, plan, &rewritten.newest)
         {
-            let text = format!("the state folder may still name removed paths: {}", cause_of(&error));
+            let text = format!("the state folder may still name what was taken out: {}", cause_of(&error));
             report.about_archive(Severity::Warning, MessageKind::Advice, text);
         }
-        Ok(())
-    })
+    }
 }
 
 /// Takes the entries that match out of every version, with their names and their bytes. Patterns are as for
 /// [`ExtractOptions::patterns`](crate::ExtractOptions::patterns), and each must match in some version.
 ///
-/// The archive is written anew beside the old one, and then takes its place.
+/// The archive is written anew beside the old one, and then takes its place. A file that damage has taken stays in it
+/// as a lost one.
 pub fn remove(
     archive: impl AsRef<Path>,
     patterns: &[OsString],
     options: &UpdateOptions,
     on_event: impl FnMut(Event<'_>),
 ) -> Result<Summary> {
+    remove_with(archive, patterns, options, |_| true, on_event)
+}
+
+/// As [`remove`], but `review` first sees what would go, and returns whether to go on. Other writers wait meanwhile.
+/// If it declines, the summary has no [`version`](Summary::version).
+pub fn remove_with(
+    archive: impl AsRef<Path>,
+    patterns: &[OsString],
+    options: &UpdateOptions,
+    review: impl FnOnce(&RemovalPlan) -> bool,
+    on_event: impl FnMut(Event<'_>),
+) -> Result<Summary> {
     if patterns.is_empty() {
         return Err(Error::Invalid("name what is to be removed".to_owned()));
     }
-    rewrite_keeping(archive.as_ref(), options, on_event, |reader, report| {
+    let choose = |reader: Reader<'_>| {
         let mut keep = Retained::all(reader)?;
         let mut content = RangeSet::default();
         let mut paths = HashSet::new();
@@ -83,28 +159,12 @@ pub fn remove(
                 paths.insert(Arc::clone(&entry.path));
             }
         }
-        report.summary.removed = paths.len() as u64;
-        Ok(Some(Retained { removed: Some(content), removed_paths: paths, ..keep }))
-    })
-}
-
-/// Keeps the newest `count` versions, under their numbers, and frees the space of the others.
-///
-/// The archive is written anew beside the old one, and then takes its place, unless there is nothing to free.
-pub fn prune(
-    archive: impl AsRef<Path>,
-    count: u64,
-    options: &UpdateOptions,
-    on_event: impl FnMut(Event<'_>),
-) -> Result<Summary> {
-    if count == 0 {
-        return Err(Error::Invalid("at least one version must be kept".to_owned()));
-    }
-    rewrite_keeping(archive.as_ref(), options, on_event, |reader, _| {
-        let keep = Retained::newest(reader, count)?;
-        let kept_bytes: u64 =
-            keep.versions.iter().map(|stored| stored.section.end() - stored.section.geometry.origin).sum();
-        let sections = &reader.opened.sections;
-        Ok((kept_bytes < sections.last.end() + sections.tail.len).then_some(keep))
+        let mut plan = RemovalPlan { content_bytes: content.clone().packed().len, ..RemovalPlan::default() };
+        plan.paths = paths.iter().map(|path| path.to_vec()).collect();
+        plan.paths.sort_unstable();
+        Ok(Some((Retained { removed: Some(content), ..keep }, plan)))
+    };
+    Report::run(options.pack.cancel.as_ref(), on_event, |report| {
+        rewrite_keeping(archive.as_ref(), options, choose, review, report).map(drop)
     })
 }

@@ -3,10 +3,12 @@
 //! What they do not need is cut out of the content and of the unique content alike, so every reference
 //! keeps its meaning. Blocks that lose nothing are copied without being decoded.
 
+mod changes;
 mod live;
+mod losses;
 mod retained;
 
-pub use retained::Retained;
+pub use retained::{Retained, all_before_rewriting};
 
 use super::cache::VersionPlace;
 use super::lock::{LockedArchive, changed_by_another};
@@ -14,6 +16,7 @@ use super::section::{SummaryPolicy, UnindexedSection, placed};
 use crate::bytes::ranges::Packed;
 use crate::error::{Error, Result};
 use crate::format::limits::MAX_FILE_BYTES;
+use crate::format::pruned::PrunedNumbers;
 use crate::format::references::Mark;
 use crate::format::version::{Base, Link, Version};
 use crate::read::{Opened, Reader, StoredVersion, VersionChanges};
@@ -23,6 +26,7 @@ use crate::storage::spares::Exposed;
 use crate::tree::OutputFile;
 use crate::write::{Batch, Settings};
 use live::LiveContent;
+use losses::{DamagedBlocks, name_lost_files};
 
 /// For a version with no more unique content than this, starting threads would take longer than the work.
 const LARGEST_FOR_ONE_THREAD: u64 = 1 << 20;
@@ -32,6 +36,20 @@ pub struct Rewritten {
     pub newest: VersionPlace,
     /// What stays of the old unique content.
     pub kept_unique: Packed,
+    /// Whether its newest version lists files that damage has taken.
+    pub has_lost_files: bool,
+}
+
+/// About how many bytes of blocks would be freed. It reads none, and says what would stay of removed files.
+pub fn foresee_freed_bytes(reader: Reader<'_>, keep: &Retained, report: &mut Report<'_>) -> Result<u64> {
+    let damaged = DamagedBlocks::default();
+    let live = LiveContent::new(reader.blocks()?, keep, &damaged)?;
+    let shared = keep.removed.as_ref().map_or(0, |removed| live.shared_with(removed));
+    if shared > 0 {
+        let text = format!("{shared} bytes of the removed files stay, because other files have the same bytes");
+        report.about_archive(Severity::Notice, MessageKind::Version, text);
+    }
+    Ok(live.freed_bytes())
 }
 
 pub fn rewrite(
@@ -41,12 +59,28 @@ pub fn rewrite(
     settings: &Settings,
     report: &mut Report<'_>,
 ) -> Result<Rewritten> {
-    let live = LiveContent::new(reader.blocks()?, &keep)?;
-    let shared = keep.removed.map_or(0, |removed| live.shared_with(removed));
-    if shared > 0 {
-        let text = format!("{shared} bytes of the removed files stay, because other files have the same bytes");
-        report.about_archive(Severity::Notice, MessageKind::Version, text);
+    // A map is written before its blocks, so it must know all losses. Only a damaged archive is read twice for that.
+    match rewrite_around(&DamagedBlocks::default(), reader, archive, &keep, settings, report) {
+        Err(Error::Damaged(_)) => {
+            let text = "some of what is to be kept is damaged past mending, so all blocks are checked";
+            report.about_archive(Severity::Warning, MessageKind::Damage, text);
+            report.restart_progress();
+            let damaged = DamagedBlocks::survey(reader.blocks()?, &keep, settings.resources, report)?;
+            rewrite_around(&damaged, reader, archive, &keep, settings, report)
+        }
+        outcome => outcome,
     }
+}
+
+fn rewrite_around(
+    damaged: &DamagedBlocks,
+    reader: Reader<'_>,
+    archive: &LockedArchive<'_>,
+    keep: &Retained,
+    settings: &Settings,
+    report: &mut Report<'_>,
+) -> Result<Rewritten> {
+    let live = LiveContent::new(reader.blocks()?, keep, damaged)?;
     report.expect(live.unique.len)?;
     let overwrite = true;
     let mut file = OutputFile::create(archive.path, overwrite)?;
@@ -55,8 +89,11 @@ pub fn rewrite(
     }
 
     let mut copier = VersionCopier::new(reader.opened, &live, settings);
+    if keep.is_thinned() {
+        copier.pruned = Some(PrunedNumbers::default());
+    }
     let mut newest = VersionPlace::of(reader.opened);
-    for stored in keep.versions {
+    for stored in &keep.versions {
         newest = copier.copy(stored, &mut file, report)?;
     }
     live.blocks.report_mending(report);
@@ -68,7 +105,8 @@ pub fn rewrite(
         return Err(Error::Write(changed_by_another()));
     }
     file.commit()?;
-    Ok(Rewritten { newest, kept_unique: live.unique })
+    let has_lost_files = name_lost_files(keep, &live, report);
+    Ok(Rewritten { newest, kept_unique: live.unique, has_lost_files })
 }
 
 /// Writes the retained versions to the new file, oldest first.
@@ -79,6 +117,8 @@ struct VersionCopier<'a> {
     /// The steps that lead to the version written last, the last one first.
     steps: Vec<VersionChanges>,
     previous: Base,
+    /// The numbers that have been passed over, if the new archive is thinned.
+    pruned: Option<PrunedNumbers>,
     /// Where the next version's content starts, in the new archive and in the old one.
     start: Mark,
     old_start: Mark,
@@ -93,20 +133,24 @@ impl<'a> VersionCopier<'a> {
             settings,
             steps: Vec::new(),
             previous: Base::default(),
-            start: Mark::default(),
+            pruned: None,
+            start: live.start(),
             old_start: Mark::default(),
             exposed: Exposed::new(old.archive_key.as_ref().map(KeyAndRecord::record)),
         }
     }
 
-    fn copy(&mut self, stored: StoredVersion, file: &mut OutputFile, report: &mut Report<'_>) -> Result<VersionPlace> {
+    fn copy(&mut self, stored: &StoredVersion, file: &mut OutputFile, report: &mut Report<'_>) -> Result<VersionPlace> {
         let StoredVersion { section, version, index, .. } = stored;
         let is_last = version.number == self.old.newest;
         let old_end =
             if is_last { Mark { position: MAX_FILE_BYTES, unique: MAX_FILE_BYTES } } else { index.content_end };
         let old_unique = self.old_start.unique..old_end.unique;
         let origin = self.previous.link.end;
-        let version = Version { previous: self.previous.link, start: self.start, ..version };
+        if let Some(pruned) = &mut self.pruned {
+            pruned.add(self.previous.number + 1..version.number);
+        }
+        let version = Version { previous: self.previous.link, start: self.start, pruned: self.pruned, ..*version };
         let settings = self.settings.for_version(version, section.geometry.at(origin), self.old.archive_key.as_ref());
         let mut threads = settings.threads(0)?;
         if self.live.unique.count_in(old_unique.clone()) <= LARGEST_FOR_ONE_THREAD {
@@ -117,7 +161,7 @@ impl<'a> VersionCopier<'a> {
         let id = batch.records.out.id();
         let files = index.entries.len();
         self.live.copy_map(self.old_start.position..old_end.position, &mut batch, report)?;
-        for entry in placed(index.entries) {
+        for entry in placed(index.entries.clone()) {
             batch.push_entry(self.live.moved(entry), report)?;
         }
         self.live.copy_blocks(old_unique, files, &mut batch, report)?;

@@ -142,6 +142,11 @@ impl Cache {
         Ok(())
     }
 
+    /// Makes the next update check the whole archive and read every file, as it does after a note of damage.
+    pub fn distrust_archive(&mut self) {
+        self.damage_mark = Some(blake3::hash(b"no note of damage has this mark"));
+    }
+
     /// Ties it to the `newest` version of the archive, which must be closed.
     pub fn save(self, archive: &Path, newest: VersionPlace, report: &mut Report<'_>) {
         if let Some(files) = &self.files {

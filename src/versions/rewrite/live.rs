@@ -1,11 +1,17 @@
 //! Which bytes the retained entries need, and where those lie once the rest is cut out.
+//!
+//! Where damage has taken some of those bytes, the new archive starts with content that no block holds, and the lost
+//! bytes become references to that. So their files keep their names and all else that is left, and still read as lost.
 
+use super::losses::DamagedBlocks;
 use super::retained::{Retained, too_damaged};
 use crate::bytes::ranges::{Packed, RangeSet};
 use crate::codec::BlockDecoder;
 use crate::error::Result;
-use crate::format::entry::Entry;
-use crate::format::references::{ContentMap, Extent};
+use crate::format::entry::{Content, Entry};
+use crate::format::index::BlockPlace;
+use crate::format::limits::MAX_FILE_BYTES;
+use crate::format::references::{ContentMap, Extent, Mark};
 use crate::read::{BlockReader, IdleBuffers};
 use crate::report::Report;
 use crate::write::Batch;
@@ -26,9 +32,16 @@ pub struct LiveContent<'a> {
     /// The ranges that stay, of the content and of the unique content.
     content: Packed,
     pub unique: Packed,
+    damaged: &'a DamagedBlocks,
+    /// The content that is needed, and whose bytes are lost.
+    lost: Packed,
+    /// The content that is needed, and whose map is lost. Nothing stays of a file that has any.
+    unmapped: Packed,
+    /// Whether any of that has been lost since the archive was last written anew.
+    pub has_new_losses: bool,
 }
 
-fn sources_of(map: &ContentMap, content: &Packed) -> RangeSet {
+pub fn sources_of(map: &ContentMap, content: &Packed) -> RangeSet {
     let mut unique = RangeSet::default();
     for extent in content.ranges.iter().flat_map(|range| map.within(range.clone())) {
         unique.add(extent.source_range());
@@ -51,25 +64,35 @@ fn with_lost_maps(blocks: BlockReader<'_>) -> Cow<'_, ContentMap> {
     map
 }
 
+/// The parts of `wanted` that are in none of the `ranges`.
+fn not_among(wanted: &Packed, ranges: impl Iterator<Item = Range<u64>>) -> RangeSet {
+    let present = RangeSet::from_iter(ranges).packed();
+    wanted.ranges.iter().flat_map(|range| present.missing_from(range.clone())).collect()
+}
+
 impl<'a> LiveContent<'a> {
-    pub fn new(blocks: BlockReader<'a>, keep: &Retained) -> Result<Self> {
+    pub fn new(blocks: BlockReader<'a>, keep: &Retained, damaged: &'a DamagedBlocks) -> Result<Self> {
         let layout = blocks.layout;
-        let mut content = RangeSet::default();
-        for entry in keep.versions.iter().flat_map(|stored| &stored.index.entries) {
-            content.add(entry.content.range());
-        }
+        let needed = || keep.entries().map(|entry| entry.content.range());
+        let mapped = layout.map.extents.iter().map(|extent| extent.position..extent.end());
+        let unmapped = not_among(&RangeSet::from_iter(needed()).packed(), mapped).packed();
+        let mut content: RangeSet = needed().filter(|range| unmapped.count_in(range.clone()) == 0).collect();
         let used = content.clone().packed();
-        let mut unique = sources_of(&layout.map, &used);
+
+        let sources = sources_of(&layout.map, &used).packed();
+        let spans = || layout.blocks.iter().map(|block| block.span.start..block.span.end());
+        let missing = not_among(&sources, spans().flat_map(|span| damaged.unreadable.missing_from(span))).packed();
+        let mut unique = not_among(&sources, missing.ranges.iter().cloned());
         if keep.removed.is_none() {
-            let exact = unique.clone().packed();
-            for span in layout.blocks.iter().map(|block| block.span) {
-                let len = span.len as u64;
-                if exact.count_in(span.start..span.end()) >= len - len / TOLERATED_WASTE {
-                    unique.add(span.start..span.end());
+            for (number, span) in spans().enumerate() {
+                let len = span.end - span.start;
+                let is_sound = damaged.numbers.binary_search(&number).is_err();
+                if is_sound && sources.count_in(span.clone()) >= len - len / TOLERATED_WASTE {
+                    unique.add(span);
                 }
             }
         }
-        let unique = unique.packed();
+        let mut unique = unique.packed();
         let map = with_lost_maps(blocks);
         let mut fresh = ContentMap::clone(&map);
         let mut unique_end = 0;
@@ -80,28 +103,71 @@ impl<'a> LiveContent<'a> {
         });
         // Bytes that only references still use keep the place in the content that brought them.
         let homes = fresh.content_of(&unique);
-        if homes.len != unique.len || !used.ranges.into_iter().all(|range| layout.holds(range)) {
+        if homes.len != unique.len {
             return Err(too_damaged());
         }
         for range in homes.ranges {
             content.add(range);
         }
-        Ok(Self { blocks, map, fresh, content: content.packed(), unique })
+        let mut content = content.packed();
+        if missing.len > 0 || unmapped.len > 0 {
+            // No run of lost bytes, and no lost file, is longer than this.
+            let skipped = needed().map(|range| range.end - range.start).fold(used.len, u64::max);
+            if skipped > MAX_FILE_BYTES - content.len {
+                return Err(too_damaged());
+            }
+            content.first_rank = skipped;
+            unique.first_rank = skipped;
+        }
+        let skipped_before = layout.first_start.unique;
+        let has_new_losses = unmapped.len > 0 || missing.ranges.last().is_some_and(|last| last.end > skipped_before);
+        let lost = layout.map.content_of(&missing);
+        Ok(Self { blocks, map, fresh, content, unique, damaged, lost, unmapped, has_new_losses })
+    }
+
+    /// Where the new archive's content starts.
+    pub fn start(&self) -> Mark {
+        Mark { position: self.content.first_rank, unique: self.unique.first_rank }
+    }
+
+    pub fn has_losses(&self) -> bool {
+        self.start() != Mark::default()
+    }
+
+    pub fn is_lost(&self, content: &Content) -> bool {
+        self.lost.count_in(content.range()) > 0 || self.unmapped.count_in(content.range()) > 0
+    }
+
+    /// About how many bytes of the old blocks hold content that does not stay.
+    pub fn freed_bytes(&self) -> u64 {
+        let freed_in = |block: &BlockPlace| {
+            let len = block.span.len as u64;
+            block.payload_len as u64 * (len - self.unique.count_in(block.span.start..block.span.end())) / len
+        };
+        self.blocks.layout.blocks.iter().map(freed_in).sum()
     }
 
     /// How many bytes of the `removed` content stay, because other entries have them too.
-    pub fn shared_with(&self, removed: RangeSet) -> u64 {
-        let sources = sources_of(&self.blocks.layout.map, &removed.packed()).packed();
+    pub fn shared_with(&self, removed: &RangeSet) -> u64 {
+        let sources = sources_of(&self.blocks.layout.map, &removed.clone().packed()).packed();
         sources.ranges.into_iter().map(|range| self.unique.count_in(range)).sum()
     }
 
     /// Maps what stays of this range of the `old` content.
     pub fn copy_map(&self, old: Range<u64>, batch: &mut Batch<impl Write>, report: &mut Report<'_>) -> Result<()> {
         for extent in self.content.within(old).flat_map(|range| self.map.within(range)) {
-            if self.fresh.within(extent.position..extent.end()).next().is_some() {
-                batch.map_fresh(extent.len);
-            } else {
-                batch.push_reference(self.unique.rank(extent.source), extent.len, report)?;
+            let is_fresh = self.fresh.within(extent.position..extent.end()).next().is_some();
+            let Range { start: mut reached, end } = extent.source_range();
+            for part in self.unique.within(reached..end).chain(std::iter::once(end..end)) {
+                if part.start > reached {
+                    batch.push_reference(0, part.start - reached, report)?;
+                }
+                reached = part.end;
+                match part.end - part.start {
+                    0 => (),
+                    len if is_fresh => batch.map_fresh(len),
+                    len => batch.push_reference(self.unique.rank(part.start), len, report)?,
+                }
             }
         }
         Ok(())
@@ -130,12 +196,13 @@ impl<'a> LiveContent<'a> {
                 continue;
             }
             let (block, _) = coded.decode(&mut decoder);
-            if !block.sound {
+            if !block.sound && self.damaged.numbers.binary_search(&number).is_err() {
                 return Err(too_damaged());
             }
             for part in self.unique.within(span.start..span.end()) {
                 batch.files_in_block = files;
-                batch.store_mapped(&block.bytes[span.len_before(part.start)..span.len_before(part.end)], report)?;
+                let bytes = block.bytes.get(span.len_before(part.start)..span.len_before(part.end));
+                batch.store_mapped(bytes.ok_or_else(too_damaged)?, report)?;
             }
         }
         Ok(())
@@ -143,7 +210,8 @@ impl<'a> LiveContent<'a> {
 
     /// The entry, pointing to where its content is now.
     pub fn moved(&self, mut entry: Entry) -> Entry {
-        entry.content.start = self.content.rank(entry.content.start);
+        let is_unmapped = self.unmapped.count_in(entry.content.range()) > 0;
+        entry.content.start = if is_unmapped { 0 } else { self.content.rank(entry.content.start) };
         entry
     }
 }

@@ -7,7 +7,10 @@ mod root_places;
 pub use place::KnownPlace;
 pub use root_places::{RootPlace, RootPlaces};
 
+use super::cache::VersionPlace;
 use super::private_folder::{CheckedBytes, PrivateFolder, name_for, name_from, real_place};
+use super::removal::RemovalPlan;
+use super::timeline::DatedVersion;
 use crate::bytes::wire::Fields;
 use crate::error::{Error, Result};
 use crate::format::entry::Timestamp;
@@ -126,13 +129,26 @@ impl StateFolder {
         if marks.is_empty() { None } else { Some(blake3::hash(&marks)) }
     }
 
-    /// Forgets where the paths that `is_removed` accepts came from.
-    pub(super) fn forget_paths(&self, archive: &Path, is_removed: impl Fn(&[u8]) -> bool) -> io::Result<()> {
+    /// Forgets what this user has taken out of the archive, so that the next update does not miss it. A version that
+    /// had gone before stays known.
+    pub(super) fn follow_removal(&self, archive: &Path, plan: &RemovalPlan, newest: &VersionPlace) -> io::Result<()> {
+        let drops_newest = plan.dropped.last().is_some_and(|last| last.number > newest.number);
+        if plan.paths.is_empty() && !drops_newest {
+            return Ok(());
+        }
         for name in record_names(archive)? {
-            if let Some(mut record) = self.read_record(&name)? {
-                record.root_places.by_stored_path.retain(|stored, _| !is_removed(stored));
-                self.write_record(&name, &record)?;
+            let Some(mut record) = self.read_record(&name)? else { continue };
+            let is_removed = |stored: &[u8]| plan.paths.binary_search_by(|path| path[..].cmp(stored)).is_ok();
+            record.root_places.by_stored_path.retain(|stored, _| !is_removed(stored));
+            let is_remembered = |version: &DatedVersion| {
+                let has_time = record.time.is_none_or(|time| (time.seconds, time.nanoseconds) == version.time);
+                version.number == record.newest && has_time
+            };
+            if record.newest > newest.number && plan.dropped.iter().any(is_remembered) {
+                record.newest = newest.number;
+                record.time = newest.time;
             }
+            self.write_record(&name, &record)?;
         }
         Ok(())
     }

@@ -1,0 +1,159 @@
+//! Takes versions out of an archive for good.
+
+use super::removal::{RemovalPlan, rewrite_keeping};
+use super::rewrite::{Retained, all_before_rewriting};
+use super::timeline::{DatedVersion, Timeline, name_versions};
+use crate::bytes::ranges::RangeSet;
+use crate::calendar::VersionChoice;
+use crate::error::{Error, Result};
+use crate::options::{Retention, UpdateOptions};
+use crate::read::{Reader, StoredVersion};
+use crate::report::{Event, MessageKind, Report, Severity, Summary};
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+use std::collections::BTreeSet;
+use std::ops::Range;
+use std::path::Path;
+
+/// Keeps the newest `count` versions, under their numbers, and frees the space of the others.
+///
+/// The archive is written anew beside the old one, and then takes its place, unless there is nothing to free.
+pub fn prune(
+    archive: impl AsRef<Path>,
+    count: u64,
+    options: &UpdateOptions,
+    on_event: impl FnMut(Event<'_>),
+) -> Result<Summary> {
+    prune_with(archive, &Retention { last: count, ..Retention::default() }, options, |_| true, on_event)
+}
+
+/// As [`prune`], but it keeps the versions that `retention` says. If there is anything to free, `review` first sees what
+/// would go, and returns whether to go on.
+///
+/// Dropping a version from between two others gives an archive of format 3, which earlier releases refuse.
+///
+/// ```
+/// use eah_archive::{RemovalPlan, Retention, UpdateOptions, prune_with, update};
+///
+/// # let scratch = tempfile::tempdir()?;
+/// # let (diary, backup) = (scratch.path().join("diary"), scratch.path().join("backup.eah"));
+/// let options = UpdateOptions::default();
+/// for text in ["Monday", "a mistake", "Monday, Tuesday"] {
+///     std::fs::write(&diary, text)?;
+///     let _ = update(&backup, &[&diary], &options, |_| {})?;
+/// }
+/// let mut retention = Retention::default();
+/// retention.within = Some("30d".parse()?);
+/// retention.monthly = 12;
+/// retention.drop = vec!["2".parse()?];
+/// let is_modest = |plan: &RemovalPlan| plan.dropped.len() == 1;
+/// assert_eq!(prune_with(&backup, &retention, &options, is_modest, |_| {})?.version, Some(3));
+/// # Ok::<(), std::io::Error>(())
+/// ```
+pub fn prune_with(
+    archive: impl AsRef<Path>,
+    retention: &Retention,
+    options: &UpdateOptions,
+    review: impl FnOnce(&RemovalPlan) -> bool,
+    on_event: impl FnMut(Event<'_>),
+) -> Result<Summary> {
+    if !retention.has_rules() && retention.drop.is_empty() {
+        return Err(none_kept());
+    }
+    let zone = retention.zone()?;
+    Report::run(options.pack.cancel.as_ref(), on_event, |report| {
+        let mut verdict = None;
+        let choose = |reader: Reader<'_>| {
+            let versions = all_before_rewriting(reader)?;
+            let verdict = verdict.insert(RetentionVerdict::reach(reader, &versions, retention, &zone)?);
+            let keep = Retained::some(reader, versions, &verdict.kept, &verdict.kept_lost)?;
+            let kept_bytes: u64 = keep.versions.iter().map(StoredVersion::section_bytes).sum();
+            let sections = &reader.opened.sections;
+            let frees_any = kept_bytes < sections.last.end() + sections.tail.len;
+            let plan = RemovalPlan { dropped: verdict.dropped.clone(), ..RemovalPlan::default() };
+            Ok(if frees_any { Some((keep, plan)) } else { None })
+        };
+        if rewrite_keeping(archive.as_ref(), options, choose, review, report)?
+            && let Some(verdict) = verdict
+        {
+            verdict.tell(if options.dry_run { ["would drop", "keep"] } else { ["dropped", "kept"] }, report);
+        }
+        Ok(())
+    })
+}
+
+fn none_kept() -> Error {
+    Error::Invalid("at least one version must be kept".to_owned())
+}
+
+/// What the rules make of each version, oldest first.
+struct RetentionVerdict {
+    kept: BTreeSet<u64>,
+    dropped: Vec<DatedVersion>,
+    /// The lost versions that would have to stay, which cannot be done.
+    kept_lost: Vec<Range<u64>>,
+    /// All lost versions.
+    lost: Vec<Range<u64>>,
+}
+
+impl RetentionVerdict {
+    fn reach(reader: Reader<'_>, versions: &[StoredVersion], retention: &Retention, zone: &TimeZone) -> Result<Self> {
+        let timeline = Timeline::of(versions);
+        let mut named = RangeSet::default();
+        for &choice in &retention.drop {
+            let number = number_of(choice, reader, &timeline)?;
+            named.add(number..number + 1);
+        }
+        let named = named.packed();
+        let Timeline { mut dated, lost } = timeline;
+        let mut candidates = dated.clone();
+        candidates.retain(|version| named.count_in(version.number..version.number + 1) == 0);
+        // What `pack` wrote is dated by its entries, whose times may lie in the future.
+        if let [first, second, ..] = &mut candidates[..]
+            && versions.iter().any(|stored| stored.version.number == first.number && stored.version.time.is_none())
+        {
+            first.time = first.time.min(second.time);
+        }
+        let kept = retention.kept_of(&candidates, zone, Timestamp::now());
+        dated.retain(|version| !kept.contains(&version.number));
+
+        // A lost version has no time that a rule could go by, but it is still one of the last so many.
+        let is_among_last = |run: &Range<u64>| {
+            let later = candidates.len() - candidates.partition_point(|version| version.number < run.end);
+            !retention.has_rules() || (later as u64) < retention.last.max(1)
+        };
+        let unnamed = lost.iter().flat_map(|run| named.missing_from(run.clone()));
+        let kept_lost: Vec<_> = unnamed.filter(is_among_last).collect();
+        if kept.is_empty() && kept_lost.is_empty() {
+            return Err(none_kept());
+        }
+        Ok(Self { kept, dropped: dated, kept_lost, lost })
+    }
+
+    fn tell(&self, [dropped, kept]: [&str; 2], report: &mut Report<'_>) {
+        if !self.lost.is_empty() {
+            let text = format!("{dropped} what damage has left of {}", name_versions(self.lost.iter().cloned()));
+            report.about_archive(Severity::Warning, MessageKind::Version, text);
+        }
+        if !self.dropped.is_empty() {
+            let gone = name_versions(self.dropped.iter().map(|version| version.number..version.number + 1));
+            let left = name_versions(self.kept.iter().map(|&number| number..number + 1));
+            report.about_archive(Severity::Notice, MessageKind::Version, format!("{dropped} {gone}; {kept} {left}"));
+        }
+    }
+}
+
+/// A version that is lost can be named too, but only by its number.
+fn number_of(choice: VersionChoice, reader: Reader<'_>, timeline: &Timeline) -> Result<u64> {
+    if let VersionChoice::Number(number) = choice
+        && (timeline.dated.iter().any(|version| version.number == number)
+            || timeline.lost.iter().any(|run| run.contains(&number)))
+    {
+        return Ok(number);
+    }
+    let chosen = reader.opened.open_chosen(reader.source, choice)?;
+    match chosen.doubt_about_time {
+        Some(doubt) => Err(Error::Damaged(doubt.text)),
+        None => Ok(chosen.version.number),
+    }
+}
