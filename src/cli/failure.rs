@@ -70,6 +70,9 @@ pub fn advice(error: &Error) -> Option<&'static str> {
         Error::File { action: "lock it", .. } => {
             Some("if the drive has no locks, and no other job changes the archive meanwhile, use --no-lock")
         }
+        Error::Damaged(cause) if cause.contains("can drop the damaged versions") => {
+            Some("give `prune` a --drop for each of them, or keep only later versions with --keep")
+        }
         Error::Unsupported(_) => Some("install a newer eah-archive"),
         Error::NoMatch(_) => Some("`eah-archive list` shows the paths; most start with the packed folder's name"),
         Error::OverLimit { what: "the number of bytes to write", .. } => {

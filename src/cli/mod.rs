@@ -91,7 +91,7 @@ enum Command {
     Diff(diff::DiffArguments),
     /// Delete paths from every version, permanently
     Remove(remove::RemoveArguments),
-    /// Keep only the newest versions, and free the space of the others
+    /// Keep only some versions, by their number or age, and free the space of the others
     Prune(prune::PruneArguments),
     /// Check every byte of one or more archives
     #[command(visible_alias = "test")]

@@ -16,6 +16,9 @@ use std::path::PathBuf;
 pub struct RewriteArguments {
     /// The archive
     pub archive: PathBuf,
+    /// Name what would go, and change nothing
+    #[arg(long, help_heading = None::<&str>)]
+    dry_run: bool,
     #[command(flatten)]
     compressing: CompressArguments,
     #[command(flatten)]
@@ -31,7 +34,7 @@ impl RewriteArguments {
         self.compressing.apply(&mut options.pack, console);
         self.changing.apply(&mut options);
         options.keys = self.decrypting.keys()?;
-        console.show_progress("Rewriting");
+        options.dry_run = self.dry_run;
         Ok(options)
     }
 }

@@ -6,11 +6,14 @@ mod crashes;
 mod dropping;
 mod dry_runs;
 mod healing;
+mod lost_files;
 mod model;
+mod retention;
 mod reuse;
 mod surprises;
 #[cfg(feature = "encryption")]
 mod swapping;
+mod thinned;
 mod writers;
 
 use crate::support::{Scratch, data, have, project};

@@ -86,6 +86,11 @@ fn every_version_equals_a_copy_of_the_tree() {
                     scratch.assert_same(&format!("v{version}"), "out/t");
                 }
             }
+            if step % 4 == 2 && versions.len() > 2 {
+                // Its own numbers leave the other choices as they are.
+                let dropped = versions.remove(Rng::with_seed(seed * 100 + step).usize(1..versions.len() - 1));
+                scratch.ok(&format!("eah prune a.eah --drop {dropped}"));
+            }
             if step % 10 == 9 {
                 let keep = rng.usize(1..=versions.len());
                 scratch.ok(&format!("eah prune a.eah --keep {keep}"));
