@@ -9,8 +9,8 @@ use std::ops::Range;
 /// It runs many times, so its bytecode is kept, but in the scratch folder.
 const SECOND: &str = "env -u PYTHONDONTWRITEBYTECODE python3 -X pycache_prefix=bytecode decoder";
 const IDENTITY: &str = "golden/format-2/valid/test-identity.txt";
-/// The folders of format 1 and format 2.
-const FORMATS: [&str; 2] = ["golden", "golden/format-2"];
+/// The folders of the formats.
+const FORMATS: [&str; 3] = ["golden", "golden/format-2", "golden/format-3"];
 
 /// The golden files are in `golden`, and the second decoder in `decoder`.
 fn scratch() -> Scratch {
@@ -222,7 +222,7 @@ fn the_golden_archives_use_all_that_the_format_has_and_the_encoder_writes() {
     let features = |arguments: &str| {
         scratch.ok(&format!("{SECOND} features -i {IDENTITY} {arguments}")).lines().into_iter().collect::<BTreeSet<_>>()
     };
-    let golden = features("golden/valid/*.eah golden/format-2/valid/*.eah two-groups.eah");
+    let golden = features("golden/valid/*.eah golden/format-[23]/valid/*.eah two-groups.eah");
     assert_eq!(golden, features("--all"));
     // The second decoder refuses what the specification does not describe, so anything new fails here.
     let fresh = features("fresh/*.eah");
