@@ -7,6 +7,7 @@ use crate::text::join;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry as Slot;
 use std::fmt::Write;
+use unicode_normalization::UnicodeNormalization;
 
 /// In UTF-16 units.
 const LONGEST_NAME: usize = 255;
@@ -67,6 +68,20 @@ fn marked(name: &str, mark: &str) -> String {
 pub fn folded(name: &str) -> String {
     let upper = |character: char| Some(character.to_uppercase()).filter(|upper| upper.len() == 1)?.next();
     name.chars().map(|character| upper(character).unwrap_or(character)).collect()
+}
+
+/// Makes `folded` equal for names that differ only in case, in Unicode form, or in dots and spaces at the end.
+pub fn fold_loosely(name: &[u8], folded: &mut Vec<u8>) {
+    folded.clear();
+    if name.is_ascii() {
+        folded.extend(name.iter().map(u8::to_ascii_lowercase));
+    } else {
+        let text = String::from_utf8_lossy(name);
+        let cased = text.nfkd().flat_map(char::to_lowercase).flat_map(char::to_uppercase);
+        folded.extend(cased.flat_map(char::to_lowercase).nfkd().collect::<String>().bytes());
+    }
+    let padding = folded.iter().rev().take_while(|byte| b". ".contains(byte)).count();
+    folded.truncate(folded.len() - padding);
 }
 
 /// FAT and NTFS give a long name a second one, such as `LONGNA~1.TXT`.

@@ -30,26 +30,30 @@ impl<R: Read> PipeInput<R> {
         if piped.header.streamable {
             return Ok(Self::Stream(piped));
         }
-        let mut input = piped.into_input();
-        let create_in = |folder: &Path| {
-            let file = fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder));
-            file.map(|file| (file, folder.to_owned())).map_err(cannot_keep(folder))
-        };
-        let (mut file, folder) = match destination.map(create_in) {
-            Some(Ok(created)) => created,
-            _ => create_in(&std::env::temp_dir())?,
-        };
-        let mut buffer = vec![0; COPY_BYTES];
-        while !cancel.is_some_and(Cancel::is_cancelled) {
-            match input.read(&mut buffer) {
-                Ok(0) => return Ok(Self::Spooled(file)),
-                Ok(count) => file.write_all(&buffer[..count]).map_err(cannot_keep(&folder))?,
-                Err(error) if error.kind() == ErrorKind::Interrupted => (),
-                Err(error) => return Err(Error::Read(error)),
-            }
-        }
-        Err(Error::Cancelled)
+        spool(piped.into_input(), destination, cancel).map(Self::Spooled)
     }
+}
+
+/// Copies all of `input` to a nameless file, in `destination` if it can.
+pub fn spool(mut input: impl Read, destination: Option<&Path>, cancel: Option<&Cancel>) -> Result<File> {
+    let create_in = |folder: &Path| {
+        let file = fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder));
+        file.map(|file| (file, folder.to_owned())).map_err(cannot_keep(folder))
+    };
+    let (mut file, folder) = match destination.map(create_in) {
+        Some(Ok(created)) => created,
+        _ => create_in(&std::env::temp_dir())?,
+    };
+    let mut buffer = vec![0; COPY_BYTES];
+    while !cancel.is_some_and(Cancel::is_cancelled) {
+        match input.read(&mut buffer) {
+            Ok(0) => return Ok(file),
+            Ok(count) => file.write_all(&buffer[..count]).map_err(cannot_keep(&folder))?,
+            Err(error) if error.kind() == ErrorKind::Interrupted => (),
+            Err(error) => return Err(Error::Read(error)),
+        }
+    }
+    Err(Error::Cancelled)
 }
 
 pub fn open_spooled(file: File, keys: &Keys) -> Result<Archive<File>> {

@@ -2,10 +2,10 @@
 //!
 //! It goes by names alone, because some file systems make up their inode numbers.
 
+use crate::tree::spelling::fold_loosely;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry as Slot;
 use std::hash::{BuildHasher, Hash, Hasher, RandomState};
-use unicode_normalization::UnicodeNormalization;
 
 /// Stands for one name in one folder.
 pub type ClaimId = usize;
@@ -65,18 +65,10 @@ impl Ledger {
     /// Stands for the destination itself, which no entry claims.
     pub const DESTINATION: ClaimId = ClaimId::MAX;
 
-    /// Equal for names that differ only in case, in Unicode form, or in dots and spaces at the end.
+    /// Equal for names that a file system may take for one.
     fn likeness(&mut self, name: &[u8]) -> u64 {
-        self.folded.clear();
-        if name.is_ascii() {
-            self.folded.extend(name.iter().map(u8::to_ascii_lowercase));
-        } else {
-            let text = String::from_utf8_lossy(name);
-            let cased = text.nfkd().flat_map(char::to_lowercase).flat_map(char::to_uppercase);
-            self.folded.extend(cased.flat_map(char::to_lowercase).nfkd().collect::<String>().bytes());
-        }
-        let padding = self.folded.iter().rev().take_while(|byte| b". ".contains(byte)).count();
-        self.hasher.hash_one(&self.folded[..self.folded.len() - padding])
+        fold_loosely(name, &mut self.folded);
+        self.hasher.hash_one(&self.folded)
     }
 
     pub fn origin<'a>(&self, folders: impl Iterator<Item = &'a [u8]>) -> u64 {
