@@ -20,6 +20,7 @@ Examples:
   eah-archive extract photos.eah
   eah-archive extract photos.eah photos/2024 '*.txt' -C /tmp/some
   eah-archive extract tool-1.2.eah --strip-components 1 --exclude tests/ -C tool
+  eah-archive extract backup.eah --at 3 -C /srv --delete --dry-run
   eah-archive extract upload.eah --max-size 10G
   eah-archive extract photos.eah --to-tar - | tar -tvf -";
 
@@ -35,7 +36,7 @@ pub struct ExtractArguments {
     /// Restore into this folder, creating it if need be
     #[arg(short = 'C', long, value_name = "DIR", default_value = ".")]
     directory: PathBuf,
-    /// Name each entry as it is restored
+    /// Name each entry as it is restored or deleted
     #[arg(short, long)]
     verbose: bool,
     /// Skip entries that match this glob, written as in .gitignore
@@ -50,6 +51,12 @@ pub struct ExtractArguments {
     /// Keep files that exist, without reporting them
     #[arg(long)]
     skip_existing: bool,
+    /// Make the restored folders equal to the archive's: replace files that exist, and delete what it lacks
+    #[arg(long, conflicts_with_all = ["skip_existing", "to_tar"])]
+    delete: bool,
+    /// Name each change on standard output, and make none
+    #[arg(long, conflicts_with = "to_tar")]
+    dry_run: bool,
     /// Make the current user the owner of all restored files, even when run as root
     #[arg(long)]
     no_same_owner: bool,
@@ -89,6 +96,8 @@ impl ExtractArguments {
             (_, true) => Existing::Skip,
             _ => Existing::Report,
         };
+        options.delete = self.delete;
+        options.dry_run = self.dry_run;
         options.no_same_owner = self.no_same_owner;
         options.owner_names = self.owner_names;
         options.no_same_permissions = self.no_same_permissions;
@@ -131,7 +140,7 @@ fn extract(arguments: &ExtractArguments, console: &mut Console) -> Result<(), Fa
     }
     check_output_folder(&arguments.directory, console);
     let mut options = arguments.options();
-    if arguments.verbose {
+    if arguments.verbose || arguments.dry_run {
         console.list_entries(NameOutput::avoiding_data(arguments.to_tar.as_deref().is_some_and(is_standard_output)));
     }
     let mut input = Input::open(arguments.archive.clone(), &arguments.reading, console)?;
@@ -168,10 +177,11 @@ fn extract(arguments: &ExtractArguments, console: &mut Console) -> Result<(), Fa
             }
         }
     };
-    console.summarise(&format!(
-        "extracted {}, {}",
-        units::entries(summary.entries),
-        units::size(summary.content_bytes)
-    ));
+    let (extracted, deleted) = if arguments.dry_run { ("would extract", "delete") } else { ("extracted", "deleted") };
+    let mut text = format!("{extracted} {}, {}", units::entries(summary.entries), units::size(summary.content_bytes));
+    if arguments.delete {
+        text += &format!(", and {deleted} {}", units::entries(summary.removed));
+    }
+    console.summarise(&text);
     Ok(())
 }

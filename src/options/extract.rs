@@ -34,7 +34,16 @@ pub struct ExtractOptions {
     pub strip_components: usize,
     /// What to do where a file is already there.
     pub existing: Existing,
-    /// Open files that no entry may replace, such as the archive itself.
+    /// Makes the restored folders equal to the archive's: files that exist are replaced, and what the archive lacks is
+    /// deleted and counted in [`Summary::removed`](crate::Summary::removed). It cannot go with [`Existing::Skip`].
+    ///
+    /// It deletes only inside the archive's folders, and only what the patterns choose and do not exclude. It follows no
+    /// link, and enters no other file system. If the index is damaged, or an entry cannot be restored, it deletes nothing.
+    pub delete: bool,
+    /// Makes extracting to a folder change nothing, and send an [`Event::Change`](crate::Event::Change) for each change
+    /// that it would make. A file that would be written over counts as changed, even if it is equal.
+    pub dry_run: bool,
+    /// Open files that may be neither replaced nor deleted, such as the archive itself.
     pub inputs: Vec<Arc<File>>,
     /// Makes the current user the owner of all that is restored, even if that user is root.
     pub no_same_owner: bool,

@@ -47,6 +47,8 @@ pub enum MessageKind {
     Version,
     /// What the user might do next, or might have meant.
     Advice,
+    /// Something that the archive lacks was not deleted from the disk.
+    NotDeleted,
 }
 
 /// A notice, warning or problem. It displays as one line, with the path escaped.

@@ -16,6 +16,7 @@ mod restore;
 mod roots;
 mod source;
 mod spelling;
+mod surplus;
 mod walk;
 
 pub use adapt::Adapter;
@@ -26,8 +27,10 @@ pub use found::Found;
 pub use leftovers::clear_leftovers_beside;
 pub use output::OutputFile;
 pub use pack::{FilePiece, Lookahead, add_tree, pack, reading_threads};
+pub use place::Preview;
 pub use restore::Restorer;
 pub use roots::{Root, stored_name};
 pub use source::SourceFile;
 pub use spelling::Speller;
+pub use surplus::{DeletionScope, Surplus, SurplusSurvey};
 pub use walk::{DiskTree, find};

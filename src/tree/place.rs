@@ -7,10 +7,12 @@
 mod destination;
 mod folders;
 mod ledger;
+mod preview;
 mod restore_pool;
 
-pub use destination::{Creation, Destination, Placement, Replaced, Staged};
+pub use destination::{Creation, Destination, InputFiles, Placement, Replaced, Staged};
 pub use folders::PassedFolders;
+pub use preview::Preview;
 
 use super::outcome::refusal;
 use super::spelling::{could_be_short_name, folded};

@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::format::entry::{Entry, EntryKind, components};
 use crate::options::ExtractOptions;
 use crate::platform::bytes_of;
-use crate::read::{Concatenation, OutputLimit, group_by_content};
+use crate::read::{Concatenation, OutputLimit, Reader, Sink, group_by_content};
 use crate::report::{Event, MessageKind, Report, Severity, Summary};
 use crate::select::Selection;
 use crate::storage::source::Source;
@@ -20,7 +20,7 @@ use std::path::Path;
 /// Which entries the options ask for.
 pub struct EntryChoice<'a> {
     selection: Selection<'a>,
-    excludes: Excludes,
+    pub(super) excludes: Excludes,
     /// How many names are taken from the start of each path.
     stripped: usize,
     /// Whether any entry was wanted.
@@ -92,7 +92,7 @@ fn strip(mut entry: Entry, count: usize) -> Entry {
 
 /// Where a path occurs twice the later entry wins, which the order of the blocks would not ensure.
 /// A folder stays, for the sake of what is in it.
-fn drop_superseded(chosen: &mut Vec<usize>, entries: &[Entry]) {
+pub(super) fn drop_superseded(chosen: &mut Vec<usize>, entries: &[Entry]) {
     let mut later = HashSet::with_capacity(chosen.len());
     chosen.reverse();
     chosen.retain(|&index| {
@@ -105,6 +105,41 @@ fn drop_superseded(chosen: &mut Vec<usize>, entries: &[Entry]) {
     chosen.reverse();
 }
 
+/// Takes the entries that later ones replace out of `chosen`.
+pub(super) fn start_restoring(
+    reader: Reader<'_>,
+    destination: &Path,
+    chosen: &mut Vec<usize>,
+    options: &ExtractOptions,
+    report: &Report<'_>,
+) -> Result<Restorer> {
+    let entries = reader.entries();
+    let mut restorer = Restorer::new(destination, entries, options, report)?;
+    let passed = restorer.passed_folders();
+    for (index, entry) in entries.iter().enumerate() {
+        if chosen.binary_search(&index).is_err() {
+            passed.note(entry);
+        }
+    }
+    drop_superseded(chosen, entries);
+    restorer.link_targets = reader.special_link_targets(chosen);
+    Ok(restorer)
+}
+
+/// In the order that reads each block once.
+pub(super) fn deliver_to(
+    sink: &mut dyn Sink,
+    reader: Reader<'_>,
+    chosen: Vec<usize>,
+    options: &ExtractOptions,
+    report: &mut Report<'_>,
+) -> Result<()> {
+    let ordered = group_by_content(reader.entries(), chosen);
+    let joins_identical_files = true;
+    let limit = OutputLimit::new(options.max_size);
+    reader.deliver(&ordered, joins_identical_files, options.resources(), limit, sink, report)
+}
+
 impl<S: Source> Archive<S> {
     /// Restores entries into `destination`, which is created if need be. Nothing outside it is touched.
     pub fn extract(
@@ -113,28 +148,16 @@ impl<S: Source> Archive<S> {
         options: &ExtractOptions,
         on_event: impl FnMut(Event<'_>),
     ) -> Result<Summary> {
+        if options.dry_run {
+            return self.preview_extraction(destination.as_ref(), options, on_event);
+        }
+        if options.delete {
+            return self.extract_and_delete(destination.as_ref(), options, on_event);
+        }
         self.run(options.cancel.as_ref(), on_event, |reader, report| {
-            let entries = reader.entries();
-            let mut chosen = choose(options, entries, report)?;
-            let mut restorer = Restorer::new(destination.as_ref(), entries, options, report)?;
-            let passed = restorer.passed_folders();
-            for (index, entry) in entries.iter().enumerate() {
-                if chosen.binary_search(&index).is_err() {
-                    passed.note(entry);
-                }
-            }
-            drop_superseded(&mut chosen, entries);
-            restorer.link_targets = reader.special_link_targets(&chosen);
-            let ordered = group_by_content(entries, chosen);
-            let joins_identical_files = true;
-            let outcome = reader.deliver(
-                &ordered,
-                joins_identical_files,
-                options.resources(),
-                OutputLimit::new(options.max_size),
-                &mut restorer,
-                report,
-            );
+            let mut chosen = choose(options, reader.entries(), report)?;
+            let mut restorer = start_restoring(reader, destination.as_ref(), &mut chosen, options, report)?;
+            let outcome = deliver_to(&mut restorer, reader, chosen, options, report);
             outcome.and(restorer.finish(report))
         })
     }

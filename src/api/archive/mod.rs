@@ -1,5 +1,6 @@
 //! The public face of an archive that can seek.
 
+mod deleting;
 mod extract;
 mod lookup;
 mod mount;
@@ -17,6 +18,7 @@ use std::fmt;
 use std::fs::File;
 use std::io::{self, Read, Seek, Write};
 use std::path::Path;
+use std::sync::Arc;
 
 /// One version of an archive, open for reading. Damage is mended from the recovery data as it is met; the archive itself is
 /// never written to.
@@ -42,6 +44,8 @@ use std::path::Path;
 pub struct Archive<S = Box<dyn Source>> {
     source: S,
     opened: Opened,
+    /// The same file as `source`, if it was opened by its path.
+    own_file: Option<Arc<File>>,
 }
 
 impl Archive {
@@ -54,7 +58,8 @@ impl Archive {
     pub fn open_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = path.as_ref();
         let file = if path.is_dir() { Err(io::ErrorKind::IsADirectory.into()) } else { File::open(path) };
-        Self::from_source_with(Box::new(file.map_err(Error::file(path, "open it"))?), options)
+        let file = Arc::new(file.map_err(Error::file(path, "open it"))?);
+        Ok(Self { own_file: Some(Arc::clone(&file)), ..Self::from_source_with(Box::new(file), options)? })
     }
 
     /// Reads the index of the archive that fills `source`.
@@ -82,7 +87,7 @@ impl<S: Source> Archive<S> {
             Some(choice) => Opened::open_at(&source, choice, &options.keys)?,
             None => Opened::open(&source, options.version, &options.keys)?,
         };
-        Ok(Self { source, opened })
+        Ok(Self { source, opened, own_file: None })
     }
 
     /// The number of the version that is open.

@@ -14,13 +14,13 @@ use crate::api::locked;
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::options::ExtractOptions;
-use crate::read::{StreamReader, verify_locked_stream, verify_stream};
+use crate::read::{Piped, StreamReader, verify_locked_stream, verify_stream};
 use crate::report::{Event, Report, Summary};
 use crate::select::Selection;
 use crate::storage::crypt::Keys;
 use crate::storage::trailer_skipper::Trailers;
 use crate::threads::resources::Resources;
-use spool::{PipeInput, open_spooled};
+use spool::{PipeInput, open_spooled, spool};
 use std::ffi::OsString;
 use std::io::Read;
 use std::path::Path;
@@ -72,6 +72,12 @@ pub fn extract(
     options: &ExtractOptions,
     on_event: impl FnMut(Event<'_>),
 ) -> Result<Summary> {
+    // These need the whole index before they start.
+    if options.delete || options.dry_run {
+        let folder = if options.dry_run { None } else { Some(destination.as_ref()) };
+        let file = spool(Piped::open(input)?.into_input(), folder, options.cancel.as_ref())?;
+        return open_spooled(file, &options.keys)?.extract(destination, options, on_event);
+    }
     match PipeInput::open(&mut input as &mut dyn Read, Some(destination.as_ref()), options.cancel.as_ref())? {
         PipeInput::Stream(piped) => extract::extract(piped, destination, options, on_event),
         PipeInput::Spooled(file) => open_spooled(file, &options.keys)?.extract(destination, options, on_event),

@@ -80,3 +80,16 @@ pub fn has_true_inode_numbers(folder: &OpenFolder) -> bool {
 pub fn has_true_inode_numbers(_folder: &OpenFolder) -> bool {
     false
 }
+
+/// Whether something is known to be mounted there. A device number does not show a part of the same file system.
+#[cfg(target_os = "linux")]
+pub fn is_mount_point(folder: &OpenFolder, name: &[u8]) -> bool {
+    let flags = fs::AtFlags::SYMLINK_NOFOLLOW | fs::AtFlags::NO_AUTOMOUNT;
+    fs::statx(folder, name, flags, fs::StatxFlags::empty())
+        .is_ok_and(|status| status.stx_attributes.contains(fs::StatxAttributes::MOUNT_ROOT))
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn is_mount_point(_folder: &OpenFolder, _name: &[u8]) -> bool {
+    false
+}

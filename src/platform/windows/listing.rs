@@ -52,3 +52,8 @@ pub fn status_of_output(path: &Path) -> io::Result<Status> {
 pub fn has_true_inode_numbers(_folder: &OpenFolder) -> bool {
     false
 }
+
+/// A mounted volume counts as a link here, and is never entered.
+pub fn is_mount_point(_folder: &OpenFolder, _name: &[u8]) -> bool {
+    false
+}

@@ -11,7 +11,7 @@ use crate::tree::metadata::MetadataPolicy;
 use crate::tree::outcome::{Remarks, refusal};
 use std::io;
 
-const COLLIDES: &str = "its name collides with an earlier entry's";
+pub const COLLIDES: &str = "its name collides with an earlier entry's";
 
 /// What an earlier entry has to do with a name.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -66,6 +66,34 @@ pub struct PendingName {
     is_in_new_folder: bool,
 }
 
+/// The files that a job reads, which it must neither replace nor delete.
+pub struct InputFiles(Vec<Status>);
+
+impl InputFiles {
+    pub fn of(options: &ExtractOptions) -> Self {
+        Self(options.inputs.iter().flat_map(|file| Status::of(file)).collect())
+    }
+
+    pub fn include(&self, found: Status) -> bool {
+        // The size tells files apart where inode numbers are made up.
+        self.0.iter().any(|input| (input.identity, input.size) == (found.identity, found.size))
+    }
+}
+
+/// The names of the folders on the way to `path` once it has lost `stripped` names, and the last name.
+pub fn split_path(path: &[u8], stripped: usize) -> io::Result<(impl Iterator<Item = &[u8]> + Clone, &[u8])> {
+    let mut names = components(path);
+    if path.starts_with(b"/") || names.clone().any(|name| name == b"..") {
+        return Err(refusal(MessageKind::NotRestored, "its path leads outside the destination"));
+    }
+    if let Some(last_stripped) = stripped.checked_sub(1) {
+        names.nth(last_stripped);
+    }
+    let name =
+        names.next_back().ok_or_else(|| refusal(MessageKind::NotRestored, "its path is the destination itself"))?;
+    Ok((names, name))
+}
+
 /// The destination, and the rules for it.
 pub struct Destination {
     pub root: Folder,
@@ -73,8 +101,9 @@ pub struct Destination {
     pub existing: Existing,
     /// How many names each path loses at its start.
     pub stripped: usize,
-    /// The files that the job reads, which it must not replace.
-    inputs: Vec<Status>,
+    /// Whether a folder that was there loses the user's attributes that its entry lacks.
+    pub clears_attributes: bool,
+    inputs: InputFiles,
 }
 
 impl Destination {
@@ -84,7 +113,8 @@ impl Destination {
             metadata: MetadataPolicy::new(options),
             existing: options.existing,
             stripped: options.strip_components,
-            inputs: options.inputs.iter().flat_map(|file| Status::of(file)).collect(),
+            clears_attributes: options.delete && !options.no_xattrs,
+            inputs: InputFiles::of(options),
         }
     }
 
@@ -93,16 +123,7 @@ impl Destination {
         &self,
         path: &'a [u8],
     ) -> io::Result<(impl Iterator<Item = &'a [u8]> + Clone + use<'a>, &'a [u8])> {
-        let mut names = components(path);
-        if path.starts_with(b"/") || names.clone().any(|name| name == b"..") {
-            return Err(refusal(MessageKind::NotRestored, "its path leads outside the destination"));
-        }
-        if let Some(last_stripped) = self.stripped.checked_sub(1) {
-            names.nth(last_stripped);
-        }
-        let name =
-            names.next_back().ok_or_else(|| refusal(MessageKind::NotRestored, "its path is the destination itself"))?;
-        Ok((names, name))
+        split_path(path, self.stripped)
     }
 
     /// The folder that holds `path`, and the last name.
@@ -112,11 +133,8 @@ impl Destination {
     }
 
     /// Whether an entry may replace what has its name. `Ok(false)` skips it silently.
-    pub fn may_replace(&self, placement: Placement, occupant: Status, remarks: &mut Remarks) -> io::Result<bool> {
-        // The size tells files apart where inode numbers are made up.
-        let is_input =
-            self.inputs.iter().any(|input| (input.identity, input.size) == (occupant.identity, occupant.size));
-        match (placement.earlier, self.existing) {
+    pub fn may_replace(&self, earlier: EarlierEntry, occupant: Status, remarks: &mut Remarks) -> io::Result<bool> {
+        match (earlier, self.existing) {
             (EarlierEntry::Version, _) => Ok(true),
             (EarlierEntry::Rival(_), Existing::Report | Existing::Skip) => {
                 Err(refusal(MessageKind::Collision, COLLIDES))
@@ -124,7 +142,7 @@ impl Destination {
             // Windows leaves so few collisions after the speller that none is ever meant.
             (EarlierEntry::Rival(_), _) if cfg!(windows) => Err(refusal(MessageKind::Collision, COLLIDES)),
             (_, Existing::Skip) => Ok(false),
-            _ if is_input => {
+            _ if self.inputs.include(occupant) => {
                 Err(refusal(MessageKind::AlreadyExists, "it would replace the archive that is being read"))
             }
             (_, Existing::Report) => Err(refusal(MessageKind::AlreadyExists, "it already exists, and was kept")),
@@ -167,7 +185,7 @@ impl Destination {
             match Status::at(&folder, name) {
                 Err(error) if error.kind() == io::ErrorKind::NotFound => Replaced::Nothing,
                 Err(error) => return Err(error),
-                Ok(occupant) if !self.may_replace(placement, occupant, remarks)? => return Ok(None),
+                Ok(occupant) if !self.may_replace(placement.earlier, occupant, remarks)? => return Ok(None),
                 Ok(occupant) if occupant.kind == FileType::Directory => Replaced::OwnFolder,
                 Ok(_) if placement.earlier == EarlierEntry::Version => Replaced::OwnFile,
                 Ok(_) => Replaced::UsersFile,

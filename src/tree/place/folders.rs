@@ -16,6 +16,7 @@ use crate::tree::outcome::{Outcome, Remarks, Written};
 use std::cell::RefCell;
 use std::cmp::Reverse;
 use std::collections::HashMap;
+use std::fs::File;
 use std::io;
 use std::path::Path;
 use std::rc::Rc;
@@ -110,7 +111,7 @@ impl Placer {
         let mode = self.destination.metadata.first_mode(entry, placement.parent.passes_acl);
         let (mut is_made, mut status) = make_or_find(&parent, name, mode)?;
         if status.kind != FileType::Directory {
-            if !self.destination.may_replace(placement, status, remarks)? {
+            if !self.destination.may_replace(placement.earlier, status, remarks)? {
                 return Ok(None);
             }
             node::remove(&parent, name).and_then(|()| node::create_directory(&parent, name, mode))?;
@@ -257,9 +258,24 @@ impl LastStep {
         let folder = node::open_directory(&parent, name)?;
         match self {
             Self::Restore { may_have_acl } => {
+                if destination.clears_attributes
+                    && let Err(error) = clear_other_attributes(entry, &parent, name, &folder)
+                {
+                    complain(remarks, "remove the attributes that the archive lacks", &error);
+                }
                 destination.metadata.apply(entry, MetadataTarget::Open(&folder), may_have_acl, remarks)
             }
             Self::Lock => MetadataTarget::Open(&folder).set_mode(entry.mode()),
         }
     }
+}
+
+/// The system's own attributes, such as security labels, stay.
+fn clear_other_attributes(entry: &Entry, parent: &Folder, name: &[u8], folder: &File) -> io::Result<()> {
+    for (found, _) in xattr::read_all_in(parent, name)? {
+        if found.starts_with(b"user.") && entry.attributes().all(|(stored, _)| stored != found) {
+            xattr::remove(MetadataTarget::Open(folder), &found)?;
+        }
+    }
+    Ok(())
 }
