@@ -1,5 +1,7 @@
 //! Extraction harms nothing: not outside the destination, and not what is already in it.
 
+mod deleting;
+mod dry_run;
 pub mod file_systems;
 mod leftovers;
 mod options;

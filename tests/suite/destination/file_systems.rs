@@ -3,7 +3,7 @@
 use super::BOTH_WAYS;
 use crate::support::{Ran, Scratch, have, is_root, skip};
 
-const EXFAT: &str = "truncate -s 8M image; mkfs.exfat image > /dev/null; device=$(losetup -f --show image)
+pub const EXFAT: &str = "truncate -s 8M image; mkfs.exfat image > /dev/null; device=$(losetup -f --show image)
     trap 'umount m; losetup -d $device' EXIT; mount.exfat-fuse $device m > /dev/null";
 /// The server is a child process, and there is no network.
 const SMALL_SSHFS: &str = r#"mkdir -p back; mount -t tmpfs -o size=256k none back

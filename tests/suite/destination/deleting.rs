@@ -1,0 +1,144 @@
+//! `extract --delete` makes folders equal to a version, and deletes nothing else.
+
+use super::BOTH_WAYS;
+use super::file_systems::{EXFAT, mounted};
+use crate::support::{Scratch, data};
+use eah_archive::{Archive, ExtractOptions};
+
+/// `a.eah` holds `t`, and `out/t` is a copy of that.
+fn restored() -> Scratch {
+    let scratch = Scratch::unprivileged();
+    scratch.ok("mkdir -p t/db/empty t/other; echo one > t/db/data; echo two > t/other/f; echo three > t/plain
+        ln t/plain t/twin; ln -s db t/link; eah pack t -o a.eah; eah extract a.eah -C out");
+    scratch
+}
+
+fn listing(scratch: &Scratch, folder: &str) -> String {
+    scratch.ok(&format!("cd {folder}; find . -mindepth 1 -printf '%P\\n' | sort | xargs")).text().trim().to_owned()
+}
+
+#[test]
+fn a_changed_tree_becomes_equal_to_the_version() {
+    let scratch = restored();
+    scratch.ok("mkdir outside; echo safe > outside/f; echo mine > out/beside");
+    let streamed = "eah pack t -o - | eah extract -";
+    for way in BOTH_WAYS.into_iter().chain([streamed]) {
+        scratch.ok("cd out/t; echo later > db/data; echo later > db/journal; mkfifo db/fifo; ln -s ../../outside way
+            mkdir -p new/deep; touch new/deep/f; chmod 555 new/deep new; rm plain link; mkdir -p plain/in link
+            rm -r other; ln -s ../../outside other");
+        let ran = scratch.ok(&format!("{way} -C out --delete -v")).says("deleted 9 entries");
+        assert!(ran.lines().contains(&"removed t/db/journal".to_owned()), "{}", ran.text());
+        scratch.assert_same("t", "out/t");
+        assert_eq!(listing(&scratch, "outside"), "f");
+        assert_eq!(scratch.read("out/beside"), b"mine\n");
+    }
+    scratch.run("eah extract a.eah -C out --delete --skip-existing").exits(2);
+    scratch.ok("eah extract a.eah -C fresh --delete").says("deleted 0 entries");
+}
+
+#[test]
+fn an_older_version_loses_what_came_later() {
+    let scratch = restored();
+    scratch.ok("touch t/db/journal; eah update a.eah t; eah extract a.eah --delete; test -e t/db/journal");
+    scratch.ok("eah extract a.eah --at 1 --delete");
+    scratch.assert_same("out/t", "t");
+}
+
+#[test]
+fn what_is_excluded_or_not_chosen_stays() {
+    let scratch = restored();
+    scratch.ok("cd out/t; mkdir db/new; touch x db/x db/a.log db/new/{x,b.log} other/{x,y.txt}");
+    let ran = scratch.ok("eah extract a.eah t/db -C out --delete --exclude '*.log'");
+    assert!(!ran.stderr.contains("matched nothing"), "{}", ran.stderr);
+    assert_eq!(listing(&scratch, "out/t/db"), "a.log data empty new new/b.log");
+    assert_eq!(listing(&scratch, "out/t/other"), "f x y.txt");
+    scratch.ok("eah extract a.eah '*/other/[fx]' -C out --delete; test -e out/t/x");
+    assert_eq!(listing(&scratch, "out/t/other"), "f y.txt");
+    scratch.ok("eah extract a.eah -C out --delete --exclude other; test ! -e out/t/x; test -e out/t/other/y.txt");
+    scratch.run("touch out/t/x; eah extract a.eah t/x t/db -C out --delete").exits(2).says("no entry matches");
+    scratch.ok("test -e out/t/x; rm out/t/plain; mkdir out/t/plain; touch out/t/plain/a.log");
+    scratch.run("eah extract a.eah -C out --delete --exclude '*.log'").exits(1).says("a folder is in its place");
+    assert_eq!(listing(&scratch, "out/t/plain"), "a.log");
+}
+
+#[test]
+fn the_destination_is_made_equal_only_to_a_folder_that_is_named() {
+    let scratch = restored();
+    scratch.ok("touch out/t/x out/t/db/x; tar -C t -cf t.tar .; eah pack --from-tar t.tar -o dot.eah");
+    for arguments in ["a.eah --strip-components 1", "dot.eah", "dot.eah ."] {
+        scratch.ok(&format!("eah extract {arguments} -C out/t --delete")).says("destination itself, which also has x");
+        scratch.ok("test -e out/t/x; test ! -e out/t/db/x; touch out/t/db/x");
+    }
+    scratch.ok("eah extract a.eah t --strip-components 1 -C out/t --delete; diff -r t out/t");
+}
+
+#[test]
+fn folders_that_stripping_merges_keep_each_others_files() {
+    let scratch = Scratch::new();
+    scratch.ok("mkdir -p {a,b,out}/d; touch a/d/one b/d/two out/d/{one,two,three}; eah pack a b -o a.eah");
+    scratch.ok("eah extract a.eah --strip-components 1 -C out --delete");
+    assert_eq!(listing(&scratch, "out"), "d d/one d/two");
+    scratch.ok("eah extract a.eah a --strip-components 1 -C out --delete");
+    assert_eq!(listing(&scratch, "out"), "d d/one");
+}
+
+#[test]
+fn the_archive_that_is_read_stays() {
+    let scratch = restored();
+    scratch.ok("mkdir out/t/new; cp a.eah out/t/new; touch out/t/new/x");
+    for arguments in ["out/t/new/a.eah", "- < out/t/new/a.eah"] {
+        scratch.ok(&format!("eah extract -C out --delete {arguments}")).says("this job is reading it");
+    }
+    let mut options = ExtractOptions::default();
+    options.delete = true;
+    let mut archive = Archive::open(scratch.path("out/t/new/a.eah")).unwrap();
+    assert_eq!(archive.extract(scratch.path("out"), &options, |_| {}).unwrap().removed, 0);
+    assert_eq!(listing(&scratch, "out/t/new"), "a.eah");
+}
+
+#[test]
+fn damage_keeps_everything() {
+    let scratch = Scratch::new();
+    scratch.write("t/a", data::random(1, 100_000));
+    scratch
+        .ok("eah pack t -o a.eah --recovery 0; echo new > t/b; cp a.eah two.eah; eah update two.eah t; touch t/later");
+    let sound = scratch.read("a.eah");
+    let two = scratch.read("two.eah");
+    let mut lost_file = sound.clone();
+    lost_file[50_000] ^= 1;
+    for (bytes, cause) in
+        [(&sound[..sound.len() - 30], "index"), (&two[..two.len() - 30], "index"), (&lost_file[..], "not every entry")]
+    {
+        scratch.write("bad.eah", bytes);
+        scratch.run("eah extract bad.eah --delete").exits(1).says("nothing is deleted").says(cause);
+        assert_eq!(scratch.names("t"), ["a", "b", "later"]);
+    }
+    scratch.run("rm t/a; mkdir t/a; touch t/a/x; eah extract bad.eah --delete").exits(1).says("nothing is deleted");
+    scratch.ok("eah extract bad.eah --delete --exclude t/a");
+    assert_eq!(listing(&scratch, "t"), "a a/x");
+    scratch.run("eah extract a.eah --delete --max-size 1K").exits(2);
+    assert_eq!(listing(&scratch, "t"), "a a/x");
+}
+
+#[test]
+fn other_file_systems_are_left_alone() {
+    let scratch = Scratch::new();
+    scratch
+        .ok("mkdir -p t/known elsewhere; eah pack t -o a.eah; mkdir -p t/new/disk t/bound; touch elsewhere/x t/new/x");
+    let mounts = "mount -t tmpfs none t/known; mount -t tmpfs none t/new/disk; mount --bind elsewhere t/bound";
+    let script = "touch t/known/x t/new/disk/x; eah extract a.eah --delete; find t -name x | sort";
+    let Some(ran) = mounted(&scratch, mounts, script) else { return };
+    assert_eq!(ran.exits(0).says("another file system").lines(), ["t/bound/x", "t/known/x", "t/new/disk/x"]);
+}
+
+#[test]
+fn a_name_in_another_case_is_deleted_only_where_it_is_another_file() {
+    let scratch = Scratch::new();
+    scratch.ok("mkdir -p t/sub; echo new > t/readme; echo new > t/sub/f; echo new > t/secret; eah pack t -o a.eah");
+    let script = "mkdir -p m/t/SUB; for name in README SECRET SUB/F SUB/x; do echo old > m/t/$name; done
+        eah extract a.eah -C m --delete --exclude secret --no-same-permissions --no-same-owner; cat $(find m -type f | sort -f)";
+    assert_eq!(scratch.ok(script).text(), "new\nnew\n");
+    scratch.ok("rm -r m");
+    let Some(ran) = mounted(&scratch, EXFAT, script) else { return };
+    assert_eq!(ran.exits(0).text(), "new\nold\nnew\n");
+}
