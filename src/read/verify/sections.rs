@@ -2,13 +2,15 @@
 
 use super::repair::write_mended;
 use crate::error::Result;
+use crate::format::record::Kind;
 use crate::read::record_check::RecordChecker;
 use crate::report::{MessageKind, Report, Reporter, Severity};
+use crate::storage::damage_messages::damaged_record;
 use crate::storage::scan::RecordScanner;
 use crate::storage::section::Section;
 use crate::storage::sections::Sections;
 use crate::storage::source::Source;
-use crate::storage::spares::check_copies;
+use crate::storage::spares::{check_copies, mend_key_records};
 use crate::storage::tail::{Tail, TailKind};
 use crate::storage::trailer_skipper::Trailers;
 use std::io::{BufRead, Write};
@@ -65,6 +67,10 @@ pub fn check_sections<'a>(
     let mut is_whole = !tail.may_hold_versions() && tail.kind != TailKind::OtherArchive;
     let mut end = 0;
     let sections = Vec::from_iter(sections);
+    for offset in mend_key_records(source, &sections)? {
+        let text = format!("{}, and a copy of it mends it", damaged_record(Kind::Key, offset));
+        report.about_archive(minor, MessageKind::Mended, text);
+    }
     for section in &sections {
         let gap = section.geometry.origin.saturating_sub(end);
         end = section.end();

@@ -8,12 +8,12 @@ pub use short::SpareRecord;
 use crate::error::{Error, Result};
 use crate::format::header::{Header, SIGNATURE_BYTES, unreadable};
 use crate::format::record::{BLOCK_FRAME, Frame, Kind};
-use crate::format::recovery::{GROUP_BYTES, Geometry, Group};
+use crate::format::recovery::{GROUP_BYTES, Geometry, Group, LARGEST_SHARD};
 use crate::format::version::End;
 use crate::report::{Message, MessageKind, Severity};
 use crate::storage::damage_messages::{cut_trailer, wrong_trailer};
 use crate::storage::parity::{ParityEncoder, mend};
-use crate::storage::patched::{PatchedSource, Patches};
+use crate::storage::patched::{PatchedSource, Patches, lay_patch};
 use crate::storage::scan::RecordScanner;
 use crate::storage::source::Source;
 use crate::storage::trailer_skipper::{TrailerSkipper, Trailers};
@@ -204,8 +204,26 @@ impl Section {
             shard.truncate(group.len - at);
             if let Some(wrong) = differing_range(group.start + at as u64, &shard, &data[at..]) {
                 mended.push(wrong);
-                lock(&self.patches).insert(self.geometry.physical(group.start + at as u64), shard);
+                lay_patch(&self.patches, self.geometry.physical(group.start + at as u64), shard);
             }
+        }
+        Ok(())
+    }
+
+    /// Mends bytes at a logical offset that are known from elsewhere. The parity may then suffice for the rest.
+    pub fn overwrite(&self, source: &dyn Source, mut offset: u64, mut right: &[u8]) -> Result<()> {
+        let mut found = Vec::new();
+        while !right.is_empty() {
+            let piece;
+            (piece, right) = right.split_at(right.len().min(LARGEST_SHARD - (offset % LARGEST_SHARD as u64) as usize));
+            self.read(source, offset, piece.len(), &mut found).map_err(Error::Read)?;
+            if let Some(wrong) = differing_range(offset, piece, &found) {
+                lay_patch(&self.patches, self.geometry.physical(offset), piece.to_vec());
+                let mut repairs = lock(&self.repairs);
+                repairs.mended.push(wrong);
+                repairs.examined_groups.remove(&(offset / GROUP_BYTES));
+            }
+            offset += piece.len() as u64;
         }
         Ok(())
     }

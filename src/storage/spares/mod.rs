@@ -4,7 +4,9 @@
 mod check;
 mod exposed;
 mod key_copy;
+mod key_mending;
 
 pub use check::check_copies;
 pub use exposed::Exposed;
 pub use key_copy::LARGEST_ALWAYS_COPIED;
+pub use key_mending::mend_key_records;

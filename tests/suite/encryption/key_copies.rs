@@ -97,6 +97,25 @@ fn a_first_version_that_lost_only_its_key_records_is_read() {
 }
 
 #[test]
+fn repair_restores_the_key_records_of_a_long_first_version() {
+    let scratch = tree();
+    scratch.ok("eah pack t -o a.eah --recipients-file to --recovery 0");
+    let first = scratch.read("a.eah");
+    let back = first.windows(4).rposition(|window| window == b"\xeaH\x9eK").unwrap();
+    scratch.ok("echo more > t/more; eah update a.eah t -i key");
+    let original = scratch.read("a.eah");
+    for places in [&[16][..], &[back], &[16, back]] {
+        let mut damaged = original.clone();
+        for &place in places {
+            damaged[place..place + 150].fill(0);
+        }
+        scratch.write("bad.eah", damaged);
+        scratch.run("eah verify bad.eah").exits(1).says("can be repaired");
+        scratch.ok("eah repair bad.eah -o - | cmp - a.eah; eah repair bad.eah -i key -o - | cmp - a.eah");
+    }
+}
+
+#[test]
 fn the_passphrase_is_asked_for_once() {
     let scratch = tree();
     scratch.write("pass", "open sesame");
