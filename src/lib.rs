@@ -8,6 +8,7 @@
 //! | list, extract, read entries from any thread, verify, repair | [`Archive`] |
 //! | keep versions in one archive | [`update`], [`Archive::history`], [`Archive::diff`], [`remove`], [`prune`] |
 //! | read a version by its date; keep versions by rules | [`VersionChoice`]; [`prune_with`], [`Retention`] |
+//! | make one archive out of several damaged copies | [`merge_copies`] |
 //! | use an archive as a folder | [`Archive::mount`] |
 //! | list, extract, read entries or verify without seeking | [`pipe`] |
 //! | encrypt; look after an archive without its key | [`Encryption`], [`Keys`], [`KeyPair`]; [`locked`] |
@@ -76,6 +77,7 @@ mod write;
 
 pub use api::archive::{Archive, EntryKey};
 pub use api::key_pair::KeyPair;
+pub use api::merge::merge_copies;
 pub use api::writer::{SendWriter, Writer};
 pub use api::{eahn, locked, pipe};
 pub use calendar::{Age, VersionChoice};
@@ -90,6 +92,7 @@ pub use report::{Cancel, ChangeKind, Event, Message, MessageKind, Severity, Summ
 pub use storage::crypt::{Encryption, Keys};
 #[cfg(feature = "http")]
 pub use storage::http::HttpSource;
+pub use storage::merge::MergedCopies;
 pub use storage::source::Source;
 pub use tarball::pack_tar;
 pub use text::escape;

@@ -4,5 +4,6 @@ pub mod archive;
 pub mod eahn;
 pub mod key_pair;
 pub mod locked;
+pub mod merge;
 pub mod pipe;
 pub mod writer;

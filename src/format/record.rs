@@ -119,6 +119,10 @@ impl Frame {
         (self.len() + self.payload_len) as u64
     }
 
+    pub fn payload_crc(&self) -> u32 {
+        self.payload_crc
+    }
+
     pub fn has_payload_of(&self, other: &Self) -> bool {
         (self.payload_len, self.payload_crc) == (other.payload_len, other.payload_crc)
     }

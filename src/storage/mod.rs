@@ -4,6 +4,7 @@ pub mod crypt;
 pub mod damage_messages;
 #[cfg(feature = "http")]
 pub mod http;
+pub mod merge;
 mod parity;
 mod patched;
 
