@@ -104,7 +104,7 @@ impl ArchiveBytes {
     }
 
     /// For jobs that must seek, a pipe is first copied to a temporary file.
-    fn seekable(self) -> Result<Arc<dyn Source>, Failure> {
+    pub fn seekable(self) -> Result<Arc<dyn Source>, Failure> {
         match self {
             Self::Seekable(source) => Ok(source),
             Self::Pipe(mut pipe) => {

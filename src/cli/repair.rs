@@ -7,20 +7,30 @@ use super::keys::DecryptArguments;
 use super::misleading_names::{check_archive_ending, check_output_file};
 use super::other_versions::check_replaced;
 use super::output::replace_binary;
+use super::paths::is_dash;
 use super::units;
 use crate::platform::inputs;
-use eah_archive::locked;
+use eah_archive::{Source, locked, merge_copies};
 use std::path::PathBuf;
+use std::sync::Arc;
+
+const EXAMPLES: &str = "\
+Examples:
+  eah-archive repair photos.eah -o mended.eah
+  eah-archive repair photos.eah --from /mnt/usb/photos.eah -o mended.eah";
 
 /// What was typed after `repair`.
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  eah-archive repair photos.eah -o mended.eah")]
+#[command(after_help = EXAMPLES)]
 pub struct RepairArguments {
     /// The damaged archive: a file, a URL, or - for standard input
     archive: PathBuf,
     /// Where to write the repaired archive, or - for standard output
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
+    /// Take what is damaged or missing from this other copy, which may be damaged too; may be repeated
+    #[arg(long, value_name = "COPY")]
+    from: Vec<PathBuf>,
     /// Replace that file if it exists, even if it is the damaged archive
     #[arg(long)]
     force: bool,
@@ -32,7 +42,7 @@ pub fn run(arguments: RepairArguments, console: &mut Console) -> Result<(), Fail
     check_output_file(&arguments.output, console)?;
     check_archive_ending(&arguments.output, console);
     let reading = arguments.decrypting.given_options()?;
-    let mut archive = ArchiveBytes::open(Some(arguments.archive), console)?.maybe_locked(reading.as_ref())?;
+    let mut archive = open_all(arguments.archive, arguments.from, console)?.maybe_locked(reading.as_ref())?;
     // Mending an archive in its own place keeps its versions.
     if !inputs::include_path(&arguments.output) {
         check_replaced(&arguments.output, arguments.force, console)?;
@@ -52,4 +62,26 @@ pub fn run(arguments: RepairArguments, console: &mut Console) -> Result<(), Fail
         units::size(summary.archive_bytes)
     ));
     Ok(())
+}
+
+/// The archive, with what it lacks taken from its `copies`.
+fn open_all(archive: PathBuf, copies: Vec<PathBuf>, console: &mut Console) -> Result<ArchiveBytes, Failure> {
+    if copies.is_empty() {
+        return ArchiveBytes::open(Some(archive), console);
+    }
+    let paths = [vec![archive], copies].concat();
+    if paths.iter().filter(|path| is_dash(path)).count() > 1 {
+        return Err(Failure::Usage("only one copy can come from standard input".to_owned()));
+    }
+    let mut named = Vec::new();
+    // The archive comes last, so that it stays the subject of messages.
+    for path in paths.into_iter().rev() {
+        console.archive_path = None;
+        let source: Box<dyn Source> = Box::new(ArchiveBytes::open(Some(path), console)?.seekable()?);
+        named.insert(0, (console.input_name.clone().unwrap_or_default(), source));
+    }
+    console.show_progress("Comparing");
+    let merged = merge_copies(named, console.listener())?;
+    console.end_progress();
+    Ok(ArchiveBytes::Seekable(Arc::new(merged)))
 }

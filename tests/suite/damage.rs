@@ -1,5 +1,6 @@
 //! Healing, repair and salvage.
 
+mod copies;
 mod every_byte;
 mod runs;
 

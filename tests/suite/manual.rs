@@ -36,7 +36,11 @@ fn the_examples_of_plain_use_work() {
         ("docs/pipes.md", "", "diff -r data copy/data"),
         ("docs/tar.md", "tar -czf old.tar.gz data", "eah cat old.eah data/a | cmp - data/a"),
         ("docs/versions.md", "", "test -f old/documents/secret.txt; ! eah list backup.eah | grep secret"),
-        ("docs/damage.md", "eah pack photos; printf oops >> photos.eah", "eah verify mended.eah"),
+        (
+            "docs/damage.md",
+            "eah pack photos; mkdir usb; cp photos.eah usb; printf oops >> photos.eah",
+            "eah verify mended.eah",
+        ),
     ] {
         run_page(page, before, |commands| commands, after);
     }
