@@ -1,6 +1,6 @@
 //! A section's records as they were before any encryption.
 
-use super::crypt::{CHUNK_RECORD, Envelope, KeyAndRecord, PLAIN_CHUNK, SectionDecryptor};
+use super::crypt::{CHUNK_RECORD, Envelope, IndexCopy, KeyAndRecord, PLAIN_CHUNK, SectionDecryptor};
 use super::scan::RecordScanner;
 use super::section::Section;
 use super::source::Source;
@@ -30,6 +30,8 @@ struct EncryptedSection {
     chunks_end: Option<u64>,
     /// It holds two chunks, so it is kept only while the section is in use.
     decryptor: Mutex<Option<Box<SectionDecryptor>>>,
+    /// Where the key cannot decrypt, this is all that can be read.
+    index_copy: Option<Arc<IndexCopy>>,
 }
 
 impl PlainSection {
@@ -42,8 +44,17 @@ impl PlainSection {
             envelope.key_record.get_or_insert_with(|| archive_key.record().to_vec());
         }
         let chunks_end = section.read_end(source)?.map(|(end, offset)| end.index_offset.min(offset));
-        let encrypted =
-            EncryptedSection { archive_key: archive_key.clone(), envelope, chunks_end, decryptor: Mutex::default() };
+        let index_copy = archive_key.index_copy(envelope.id());
+        let archive_key = archive_key.clone();
+        let mut encrypted =
+            EncryptedSection { archive_key, envelope, chunks_end, decryptor: Mutex::default(), index_copy: None };
+        // A new version must not rest on an index that only this machine has.
+        if let Some(copy) = index_copy
+            && encrypted.plain_len() == Some(copy.range().end)
+            && encrypted.has_intact_chunks(source, &section, copy.range())?
+        {
+            encrypted.index_copy = Some(copy);
+        }
         let mut inner_header = Vec::new();
         let is_authentic = encrypted.read(source, &section, 0..HEADER_BYTES as u64, &mut inner_header)?;
         if is_authentic && let Some(outer) = section.header {
@@ -57,6 +68,28 @@ impl PlainSection {
 
     pub fn is_encrypted(&self) -> bool {
         self.encrypted.is_some()
+    }
+
+    /// Whether it is encrypted, and only the public half of its key is known.
+    pub fn is_write_only(&self) -> bool {
+        self.encrypted.as_ref().is_some_and(|encrypted| !encrypted.archive_key.can_decrypt())
+    }
+
+    /// Whether the encrypted chunks that hold `range` pass their checksums, once mended. It takes no key.
+    pub fn has_intact_chunks(&self, source: &dyn Source, range: Range<u64>) -> Result<bool> {
+        self.encrypted.as_ref().map_or(Ok(true), |encrypted| encrypted.has_intact_chunks(source, &self.section, range))
+    }
+
+    /// For a section whose index has been read. `None` if it is not encrypted, or does not decrypt.
+    pub fn copy_index(&self, source: &dyn Source) -> Result<Option<IndexCopy>> {
+        let Some((encrypted, (end, end_offset))) = self.encrypted.as_ref().zip(self.read_end(source)?) else {
+            return Ok(None);
+        };
+        let mut copy = IndexCopy { offset: end.index_offset, bytes: Vec::new() };
+        let range = end.index_offset..end_offset + End::record_bytes(self.section.geometry);
+        let is_authentic = encrypted.read(source, &self.section, range, &mut copy.bytes)?;
+        self.release_buffers();
+        Ok(is_authentic.then_some(copy))
     }
 
     pub fn id(&self) -> SectionId {
@@ -148,8 +181,24 @@ impl EncryptedSection {
         len.checked_sub(len.div_ceil(CHUNK_RECORD) * (CHUNK_RECORD - PLAIN_CHUNK as u64))
     }
 
+    fn has_intact_chunks(&self, source: &dyn Source, section: &Section, range: Range<u64>) -> Result<bool> {
+        let mut chunk = Vec::new();
+        for number in range.start / PLAIN_CHUNK as u64..range.end.div_ceil(PLAIN_CHUNK as u64) {
+            let record = section.read_record(source, self.offset_of(number), &mut chunk)?;
+            if !matches!(record, Some((Frame { kind: Kind::Chunk, .. }, true))) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     /// Returns whether all of it is authentic.
     fn read(&self, source: &dyn Source, section: &Section, range: Range<u64>, out: &mut Vec<u8>) -> Result<bool> {
+        if !self.archive_key.can_decrypt() {
+            let part = self.index_copy.as_ref().and_then(|copy| copy.part(range));
+            part.unwrap_or_default().clone_into(out);
+            return Ok(part.is_some());
+        }
         let mut decryptor = lock(&self.decryptor);
         let decryptor =
             decryptor.get_or_insert_with(|| Box::new(SectionDecryptor::new(&self.archive_key, &self.envelope)));

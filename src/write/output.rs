@@ -37,6 +37,14 @@ impl<W: Write> SectionOutput<W> {
         self.encryptor.as_ref().map_or(self.out.offset(), |encryptor| encryptor.offset)
     }
 
+    /// Returns the offset of the index, whose records come next.
+    pub fn start_index(&mut self) -> u64 {
+        if let Some(encryptor) = &mut self.encryptor {
+            encryptor.start_index();
+        }
+        self.offset()
+    }
+
     /// About how many bytes records of this length take, before recovery data.
     pub fn stored_len(&self, len: u64) -> u64 {
         self.encryptor.as_ref().map_or(len, |encryptor| encryptor.outer_len(len))

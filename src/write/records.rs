@@ -212,7 +212,7 @@ impl<W: Write> RecordWriter<W> {
     pub fn finish(mut self, summary: Vec<Vec<u8>>, exposed: &mut Exposed, report: &mut Report<'_>) -> Result<W> {
         self.drain(report)?;
         let Settings { header, version, .. } = self.settings;
-        let index_offset = self.out.offset();
+        let index_offset = self.out.start_index();
         for (kind, payloads) in [
             (Kind::VersionCopy, Vec::from_iter(version.map(Version::write))),
             (Kind::TableCopy, std::mem::take(&mut self.tables)),

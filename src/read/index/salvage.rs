@@ -35,7 +35,7 @@ impl Index {
     /// Mends what can be mended of a section, and reads all of it.
     pub fn salvage(source: &dyn Source, plain: &PlainSection) -> Result<Self> {
         let section = &plain.section;
-        if plain.is_encrypted() && plain.id().is_none() {
+        if plain.is_write_only() || (plain.is_encrypted() && plain.id().is_none()) {
             return Self::from_records(|_| Ok(None));
         }
         section.mend_all(source)?;

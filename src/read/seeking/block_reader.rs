@@ -42,6 +42,18 @@ impl BlockReader<'_> {
         Ok(CodedBlock { span: place.span, payload, intact, wanted, buffer: idle.buffers.pop().unwrap_or_default() })
     }
 
+    /// Whether a block passes its checksum, mended if need be. Without the key, that is its encrypted chunks'.
+    pub fn is_intact(self, number: usize, idle: &mut IdleBuffers) -> Result<bool> {
+        let plain = self.layout.plain_section_of(number);
+        if plain.is_write_only() {
+            let place = self.layout.blocks[number];
+            return plain.has_intact_chunks(self.source, place.offset..place.record_end());
+        }
+        let block = self.read_block(number, 0, idle)?;
+        idle.payloads.push(block.payload);
+        Ok(block.intact)
+    }
+
     /// Tells the source that these blocks come next.
     pub fn expect(self, numbers: impl IntoIterator<Item = usize>) {
         self.source.expect_reads(&Vec::from_iter(numbers.into_iter().map(|number| self.layout.physical_range(number))));

@@ -2,12 +2,14 @@
 
 use super::cipher::Encryptor;
 use super::envelope::{Envelope, KeyAndRecord};
+use super::index_copies::{IndexCopies, IndexCopy};
 use super::{CHUNK_RECORD, ENCRYPTED_CHUNK, PLAIN_CHUNK};
 use crate::format::header::Header;
 use crate::format::record::{APPENDED_END_PAYLOAD, Frame, Kind};
 use crate::storage::spares::LARGEST_ALWAYS_COPIED;
 use crate::storage::trailer_writer::TrailerWriter;
 use std::io::{self, Write};
+use std::sync::Arc;
 
 /// Takes the bytes of a section's records, and writes them as encrypted chunks between two copies of the envelope.
 pub struct SectionEncryptor {
@@ -19,6 +21,9 @@ pub struct SectionEncryptor {
     pub offset: u64,
     /// What the spare copy of the key record adds, if every section has one.
     key_copy_bytes: u64,
+    /// Where a copy of the index is to go, and that copy so far.
+    index_copies: Option<IndexCopies>,
+    index: Option<IndexCopy>,
 }
 
 fn write_envelope(envelope: &Envelope, out: &mut TrailerWriter<impl Write>) -> io::Result<()> {
@@ -45,12 +50,24 @@ impl SectionEncryptor {
         write_envelope(&envelope, out)?;
         let is_key_copied = header.appended && archive_key.record.len() <= LARGEST_ALWAYS_COPIED;
         let key_copy_bytes = if is_key_copied { archive_key.record.len() as u64 } else { 0 };
-        let mut encryptor = Self { cipher, envelope, encrypted: Vec::new(), offset: 0, key_copy_bytes };
+        let index_copies = archive_key.index_copies.clone();
+        let mut encryptor =
+            Self { cipher, envelope, encrypted: Vec::new(), offset: 0, key_copy_bytes, index_copies, index: None };
         encryptor.write(&header.write(), out)?;
         Ok(encryptor)
     }
 
+    /// All that it takes from now on belongs to the index.
+    pub fn start_index(&mut self) {
+        if self.index_copies.is_some() {
+            self.index = Some(IndexCopy { offset: self.offset, bytes: Vec::new() });
+        }
+    }
+
     pub fn write(&mut self, bytes: &[u8], out: &mut TrailerWriter<impl Write>) -> io::Result<()> {
+        if let Some(index) = &mut self.index {
+            index.bytes.extend_from_slice(bytes);
+        }
         self.offset += bytes.len() as u64;
         for piece in bytes.chunks(PLAIN_CHUNK) {
             self.cipher.push(piece, &mut self.encrypted)?;
@@ -75,6 +92,9 @@ impl SectionEncryptor {
         write_chunks(&mut self.encrypted, out)?;
         let offset = out.offset();
         write_envelope(&self.envelope, out)?;
+        if let Some((copies, index)) = self.index_copies.zip(self.index) {
+            copies.add(self.envelope.id(), Arc::new(index));
+        }
         Ok(offset)
     }
 }

@@ -1,6 +1,7 @@
 //! The records around an encrypted section's chunks, and the key that they lead to.
 
 use super::cipher::ArchiveKey;
+use super::index_copies::{IndexCopies, IndexCopy};
 use super::keys::{Encryption, Keys};
 use crate::bytes::fault::{ensure, within};
 use crate::error::{Error, Result};
@@ -19,40 +20,75 @@ use std::sync::Arc;
 pub struct KeyAndRecord {
     pub(super) key: Arc<ArchiveKey>,
     pub(super) record: Arc<[u8]>,
+    /// If set, each section that is encrypted with it leaves a copy of its index here.
+    pub(super) index_copies: Option<IndexCopies>,
+}
+
+/// Tells the key in this record from all others, and gives nothing of it away.
+pub fn fingerprint_of(key_record: &[u8]) -> blake3::Hash {
+    blake3::hash(key_record)
 }
 
 impl KeyAndRecord {
     pub fn generate(encryption: &Encryption) -> Result<Self> {
-        ArchiveKey::generate(encryption).map(|(key, record)| Self { key: Arc::new(key), record: record.into() })
+        ArchiveKey::generate(encryption).map(|(key, record)| Self::new(key, &record))
     }
 
     pub fn open(record: &[u8], keys: &Keys) -> Result<Self> {
-        Ok(Self { key: Arc::new(ArchiveKey::open(record, keys)?), record: record.into() })
+        Ok(Self::new(ArchiveKey::open(record, keys)?, record))
+    }
+
+    /// It can encrypt, but not decrypt. Nothing shows whether the two belong together.
+    pub fn from_public_half(text: &str, record: &[u8]) -> Option<Self> {
+        Some(Self::new(ArchiveKey::from_public_half(text)?, record))
+    }
+
+    fn new(key: ArchiveKey, record: &[u8]) -> Self {
+        Self { key: Arc::new(key), record: record.into(), index_copies: None }
+    }
+
+    pub fn with_index_copies(self, copies: IndexCopies) -> Self {
+        Self { index_copies: Some(copies), ..self }
+    }
+
+    pub fn public_half(&self) -> String {
+        self.key.public_half()
+    }
+
+    pub fn can_decrypt(&self) -> bool {
+        self.key.can_decrypt()
+    }
+
+    pub fn index_copy(&self, id: SectionId) -> Option<Arc<IndexCopy>> {
+        self.index_copies.as_ref()?.get(id)
+    }
+
+    pub fn is_for_passphrase(&self) -> bool {
+        stanza_kinds(&self.record).any(|kind| kind == b"scrypt")
     }
 
     pub fn record(&self) -> &[u8] {
         &self.record
     }
 
-    /// Tells this key from all others, and gives nothing of it away.
     pub fn fingerprint(&self) -> blake3::Hash {
-        blake3::hash(&self.record)
+        fingerprint_of(&self.record)
     }
 
-    /// Whether it has as many recipients as are `named`, and the `keys` that opened it are for one of those.
+    /// Whether it has as many recipients as are `named`, and any `keys` that opened it are for one of those.
     /// A key record does not tell more.
     pub fn seems_to_be_for(&self, named: &Encryption, keys: &Keys) -> bool {
         let Ok(sample) = Self::generate(named) else { return false };
-        recipient_count(&sample.record) == recipient_count(&self.record)
-            && Self::open(&sample.record, &keys.without_prompt()).is_ok()
+        stanza_kinds(&sample.record).count() == stanza_kinds(&self.record).count()
+            && (!self.can_decrypt() || Self::open(&sample.record, &keys.without_prompt()).is_ok())
     }
 }
 
-/// Each has a stanza in the age header. age adds one that is for nobody, to keep readers tolerant.
-fn recipient_count(key_record: &[u8]) -> usize {
+/// Each recipient has a stanza in the age header. age adds one that is for nobody, to keep readers tolerant.
+fn stanza_kinds(key_record: &[u8]) -> impl Iterator<Item = &[u8]> {
     let header = key_record.split(|&byte| byte == b'\n').take_while(|line| !line.starts_with(b"---"));
     let kinds = header.filter_map(|line| line.strip_prefix(b"-> ")?.split(|&byte| byte == b' ').next());
-    kinds.filter(|kind| !kind.ends_with(b"-grease")).count()
+    kinds.filter(|kind| !kind.ends_with(b"-grease"))
 }
 
 /// What it takes to decrypt a section, besides the user's keys. It is stored before the chunks, and again after them.
@@ -171,7 +207,7 @@ fn is_encrypted(source: &dyn Source, sections: &Sections) -> Result<bool> {
 }
 
 /// Only one record is ever opened, so a passphrase is asked for once, and the fingerprint is that of the key in use.
-fn key_record(source: &dyn Source, sections: &Sections) -> Result<Option<Vec<u8>>> {
+pub fn key_record(source: &dyn Source, sections: &Sections) -> Result<Option<Vec<u8>>> {
     // It is at the file's start. Only mending it, or finding its copy, takes a walk through all sections.
     let origin = sections.last.geometry.origin;
     if origin > 0

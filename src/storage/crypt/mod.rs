@@ -5,6 +5,7 @@ mod cipher;
 mod decrypt;
 mod encrypt;
 mod envelope;
+mod index_copies;
 mod key_input;
 #[cfg_attr(not(feature = "encryption"), allow(dead_code, reason = "only the cipher looks at keys"))]
 mod keys;
@@ -12,7 +13,8 @@ mod keys;
 pub use cipher::{Scrambler, generate_identity};
 pub use decrypt::SectionDecryptor;
 pub use encrypt::SectionEncryptor;
-pub use envelope::{Envelope, KeyAndRecord, not_encrypted, unlock};
+pub use envelope::{Envelope, KeyAndRecord, fingerprint_of, key_record, not_encrypted, unlock};
+pub use index_copies::{IndexCopies, IndexCopy};
 pub use key_input::Audience;
 pub use keys::{Encryption, Keys};
 

@@ -40,6 +40,18 @@ impl ArchiveKey {
         Err(Error::Unsupported("encryption".to_owned()))
     }
 
+    pub fn from_public_half(_: &str) -> Option<Self> {
+        None
+    }
+
+    pub fn public_half(&self) -> String {
+        match *self {}
+    }
+
+    pub fn can_decrypt(&self) -> bool {
+        match *self {}
+    }
+
     pub fn encryptor(&self) -> io::Result<(Encryptor, Vec<u8>)> {
         match *self {}
     }

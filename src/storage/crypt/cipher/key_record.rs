@@ -1,7 +1,7 @@
 //! The identity that is made for one archive, and the age file that keeps it for its owners.
 
 // Most keys that people have are X25519 or SSH keys. The archive's own identity gives a quantum computer
-// nothing to work on, since its public key is as secret as its private one.
+// nothing to work on, since its public key is nowhere but in its owner's cache.
 #![allow(deprecated, reason = "age would have only post-quantum recipients")]
 
 use super::identities::{Identity, identities};
@@ -24,9 +24,11 @@ const MAX_WORK_FACTOR: u8 = 20;
 /// Well above the 75 bytes of an identity's line. The buffer has twice that, so that growing leaves no copy behind.
 const LONGEST_KEY_LINE: usize = 128;
 
-/// The secret key that all sections of one archive are encrypted to.
+/// The key that all sections of one archive are encrypted to.
 pub struct ArchiveKey {
-    pub(super) identity: x25519::Identity,
+    pub(super) recipient: x25519::Recipient,
+    /// `None` where only the public half is known.
+    pub(super) identity: Option<x25519::Identity>,
 }
 
 fn secret(text: &Secret) -> SecretString {
@@ -38,6 +40,22 @@ fn malformed() -> Error {
 }
 
 impl ArchiveKey {
+    fn whole(identity: x25519::Identity) -> Self {
+        Self { recipient: identity.to_public(), identity: Some(identity) }
+    }
+
+    pub fn from_public_half(text: &str) -> Option<Self> {
+        Some(Self { recipient: text.parse().ok()?, identity: None })
+    }
+
+    pub fn public_half(&self) -> String {
+        self.recipient.to_string()
+    }
+
+    pub fn can_decrypt(&self) -> bool {
+        self.identity.is_some()
+    }
+
     /// Returns its key record too.
     pub fn generate(encryption: &Encryption) -> Result<(Self, Vec<u8>)> {
         let recipients = match &encryption.to {
@@ -64,7 +82,7 @@ impl ArchiveKey {
         });
         let record = record.map_err(Error::Write)?;
         within("the key record's size", record.len() as u64, MAX_KEY_RECORD_BYTES)?;
-        Ok((Self { identity }, record))
+        Ok((Self::whole(identity), record))
     }
 
     pub fn open(record: &[u8], keys: &Keys) -> Result<Self> {
@@ -134,6 +152,6 @@ impl ArchiveKey {
         };
         let mut line = Zeroizing::new(String::with_capacity(2 * LONGEST_KEY_LINE));
         file.take(LONGEST_KEY_LINE as u64).read_to_string(&mut line).map_err(|_| malformed())?;
-        Ok(Some(Self { identity: line.trim_end().parse().map_err(|_| malformed())? }))
+        Ok(Some(Self::whole(line.trim_end().parse().map_err(|_| malformed())?)))
     }
 }

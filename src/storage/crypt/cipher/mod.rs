@@ -83,9 +83,9 @@ pub struct Decryptor {
 impl ArchiveKey {
     /// Starts an age file, and returns its header and nonce too.
     pub fn encryptor(&self) -> io::Result<(Encryptor, Vec<u8>)> {
-        let recipient = self.identity.to_public();
         let view = AgeFileView::default();
-        let encryptor = age::Encryptor::with_recipients([&recipient as _].into_iter()).map_err(io::Error::other)?;
+        let encryptor =
+            age::Encryptor::with_recipients([&self.recipient as _].into_iter()).map_err(io::Error::other)?;
         let file = encryptor.wrap_output(view.clone())?;
         let header = std::mem::take(&mut lock(&view.shared).bytes);
         Ok((Encryptor { file, view }, header))
@@ -95,7 +95,7 @@ impl ArchiveKey {
     pub fn decryptor(&self, header: &[u8]) -> Option<Decryptor> {
         let view = AgeFileView::default();
         lock(&view.shared).bytes = header.to_vec();
-        let file = age::Decryptor::new(view.clone()).ok()?.decrypt([&self.identity as _].into_iter()).ok()?;
+        let file = age::Decryptor::new(view.clone()).ok()?.decrypt([self.identity.as_ref()? as _].into_iter()).ok()?;
         let header_len = lock(&view.shared).position;
         (header_len == header.len() as u64).then_some(Decryptor { file, view, header_len })
     }
