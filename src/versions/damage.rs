@@ -3,10 +3,11 @@
 use super::append::is_disposable;
 use crate::error::{Error, Result};
 use crate::format::entry::Content;
-use crate::read::{BlockReader, IdleBuffers, Opened, Reader, check_section};
+use crate::read::{BlockReader, IdleBuffers, Opened, Reader, Slice, check_section};
 use crate::report::{Message, MessageKind, Report, Reporter, Severity};
 use crate::storage::tail::TailKind;
 use std::collections::HashSet;
+use std::ops::Range;
 
 /// Every update checks a last section of up to this size. That is where a bad copy shows first, and reading this
 /// much takes less time than walking a large tree.
@@ -50,6 +51,8 @@ pub struct KnownDamage {
     pub lost_blocks: HashSet<usize>,
     /// Whether any block was looked at. If not, nothing is known to be lost, and the block lists need not be read.
     pub was_sought: bool,
+    /// Those that were checked one by one, whatever came of it.
+    checked_blocks: HashSet<usize>,
 }
 
 impl KnownDamage {
@@ -60,14 +63,28 @@ impl KnownDamage {
         let mut buffers = IdleBuffers::default();
         for number in 0..blocks.layout.blocks.len() {
             report.check_cancelled()?;
-            let block = blocks.read_block(number, 0, &mut buffers)?;
-            if !block.intact {
+            if !blocks.is_intact(number, &mut buffers)? {
                 self.lost_blocks.insert(number);
             }
-            buffers.payloads.push(block.payload);
         }
         blocks.report_mending(report);
         Ok(())
+    }
+
+    /// Whether all of this content lies in blocks that pass their checksums. Each block is read only once.
+    pub fn finds_intact(&mut self, content: Range<u64>, blocks: BlockReader<'_>) -> Result<bool> {
+        let mut intact_bytes = 0;
+        for Slice { block, range } in blocks.layout.slices(content.clone()) {
+            let is_unchecked = !self.was_sought && self.checked_blocks.insert(block);
+            if is_unchecked && !blocks.is_intact(block, &mut IdleBuffers::default())? {
+                self.lost_blocks.insert(block);
+            }
+            if self.lost_blocks.contains(&block) {
+                return Ok(false);
+            }
+            intact_bytes += range.len() as u64;
+        }
+        Ok(intact_bytes == content.end - content.start)
     }
 
     /// Whether some of the bytes are missing, or lie in a lost block. A damaged block may still give a file's bytes,

@@ -2,6 +2,7 @@
 
 mod append;
 mod cache;
+mod catalog;
 mod damage;
 mod diff;
 mod digest;

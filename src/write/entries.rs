@@ -37,11 +37,7 @@ pub struct OpenFile {
 
 impl<W: Write> EntryWriter<W> {
     pub fn new(out: W, settings: Settings) -> Result<Self> {
-        let repeats = if settings.finds_repeats() {
-            Some(RepeatFinder::new(settings.recipe.level, settings.start().unique))
-        } else {
-            None
-        };
+        let repeats = settings.repeat_finder();
         Self::with_repeats(out, settings, repeats)
     }
 

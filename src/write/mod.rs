@@ -12,5 +12,5 @@ mod settings;
 pub use batch::Batch;
 pub use entries::{EntryWriter, OpenFile, PIECE_BYTES, read_in_pieces, read_piece};
 pub use link_targets::LinkTargets;
-pub use repeats::{Chunk, Chunker, EarlierBytes, LessonLifetime, RepeatFinder};
+pub use repeats::{Chunk, ChunkHash, Chunker, EarlierBytes, LessonLifetime, RepeatFinder, Stitcher, hash_of_hashes};
 pub use settings::Settings;

@@ -1,6 +1,7 @@
 //! All that decides an archive's bytes besides its entries.
 
 use super::landmarks::SharedLandmarks;
+use super::repeats::RepeatFinder;
 use crate::codec::{Method, Recipe};
 use crate::error::Result;
 use crate::format::header::Header;
@@ -53,6 +54,11 @@ impl Settings {
     pub fn threads(&self, held: usize) -> Result<usize> {
         let per_thread = self.recipe.bytes_per_thread(self.largest_block);
         self.resources.threads_for((self.largest_block + held) as u64, per_thread as u64)
+    }
+
+    /// `None` if the section is to have no references.
+    pub fn repeat_finder(&self) -> Option<RepeatFinder> {
+        if self.finds_repeats() { Some(RepeatFinder::new(self.recipe.level, self.start().unique)) } else { None }
     }
 
     /// References would tie files to each other's blocks, and keep the bare coder from showing what it does.

@@ -81,15 +81,15 @@ fn add_piped(feeder: &mut Feeder<'_, '_>, piped: &PipedFile, report: &mut Report
 }
 
 /// Adds all that was found, in the order that packs best.
-pub fn add_tree<'a>(
-    writer: &'a mut EntryWriter<&mut dyn Write>,
+pub fn add_tree(
+    writer: &mut EntryWriter<&mut dyn Write>,
     tree: &DiskTree,
-    lookahead: Option<&'a mut dyn Lookahead>,
+    lookahead: Option<&mut dyn Lookahead>,
     options: &PackOptions,
     report: &mut Report<'_>,
 ) -> Result<()> {
     let DiskTree { roots, found, piped, .. } = tree;
-    let mut feeder = Feeder::new(writer, lookahead);
+    let mut feeder = Feeder::new(writer, lookahead.map(|lookahead| lookahead as _));
     // These come first, since the programs that write to them are waiting.
     for file in piped {
         add_piped(&mut feeder, file, report)?;

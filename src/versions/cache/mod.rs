@@ -8,7 +8,7 @@ pub use anchor::VersionPlace;
 pub use landmark_file::LandmarkFile;
 pub use stamps::Stamps;
 
-use super::private_folder::{CheckedBytes, PrivateFolder, name_for, real_place};
+use super::private_folder::{CheckedBytes, PrivateFolder, name_for, name_from, real_place};
 use crate::bytes::fault::Decoded;
 use crate::bytes::wire::{Fields, Put};
 use crate::error::cause_of;
@@ -16,6 +16,7 @@ use crate::format::entry::Entry;
 use crate::platform::node::Status;
 use crate::read::Reader;
 use crate::report::{MessageKind, Report, Severity};
+use crate::storage::crypt::KeyAndRecord;
 use anchor::CacheAnchor;
 use std::io;
 use std::path::Path;
@@ -27,7 +28,7 @@ const FOLDER_NAME: &str = "update-cache";
 const LIFETIME: Duration = Duration::from_secs(200 * 24 * 60 * 60);
 /// Tells other backup programs to leave the folder out. The first line is fixed by the Cache Directory Tagging standard.
 const TAG_NAME: &str = "CACHEDIR.TAG";
-const TAG: &str = "Signature: 8a477f597d28d172789f06886806bc55\n# eah-archive's cache. Deleting it only costs time.\n";
+const TAG: &str = "Signature: 8a477f597d28d172789f06886806bc55\n# eah-archive's cache. Deleting it loses no backup.\n";
 
 /// Where the cache of one archive is kept.
 #[derive(Clone)]
@@ -35,6 +36,8 @@ pub struct CacheFiles {
     pub folder: PrivateFolder,
     stamps_name: String,
     landmarks_name: String,
+    /// An empty file, which says that write-only updates are wanted at this place.
+    request_name: String,
 }
 
 fn report_unusable(error: &io::Error, report: &mut Report<'_>) {
@@ -48,7 +51,12 @@ impl CacheFiles {
         let folder = PrivateFolder::new(cache_dir?.join(FOLDER_NAME));
         // Opening or creating the archive will tell what is wrong with its path.
         let place = real_place(archive).ok()?;
-        Some(Self { folder, stamps_name: name_for(&place, "stamps"), landmarks_name: name_for(&place, "landmarks") })
+        Some(Self {
+            folder,
+            stamps_name: name_for(&place, "stamps"),
+            landmarks_name: name_for(&place, "landmarks"),
+            request_name: name_for(&place, "write-only"),
+        })
     }
 
     /// The same, but it makes the folder.
@@ -63,6 +71,28 @@ impl CacheFiles {
             return None;
         }
         Some(files)
+    }
+
+    /// From now on, a job that has the archive's key leaves a catalog. Until it is asked for, the cache holds no names.
+    pub fn request_catalog(&self) {
+        // Saving the cache tells of any trouble.
+        let _ = self.folder.write_plain(&self.request_name, &[]);
+    }
+
+    pub fn wants_catalog_for(&self, archive_key: &KeyAndRecord) -> bool {
+        !archive_key.is_for_passphrase() && self.folder.path().join(&self.request_name).exists()
+    }
+
+    /// Drives that take turns at one place have a catalog each.
+    pub fn catalog_name(&self, key_fingerprint: blake3::Hash) -> String {
+        let mut place_and_key = blake3::Hasher::new();
+        place_and_key.update(self.request_name.as_bytes()).update(key_fingerprint.as_bytes());
+        name_from(place_and_key.finalize(), "catalog")
+    }
+
+    pub fn discard_catalog(&self, archive_key: &KeyAndRecord) {
+        // What stays is stale, is not used, and expires.
+        let _ = self.folder.remove(&self.catalog_name(archive_key.fingerprint()));
     }
 }
 

@@ -5,13 +5,13 @@ mod earlier;
 mod hints;
 mod seen;
 
-pub use chunker::{Chunk, Chunker};
+pub use chunker::{Chunk, ChunkHash, Chunker, Stitcher};
 pub use earlier::{EarlierBytes, LessonLifetime};
 
 use crate::codec::Level;
 use crate::error::Result;
 use crate::format::references::ContentMap;
-use chunker::{ChunkHash, LONGEST_AVERAGE, SHORTEST_AVERAGE, Stitcher, shortened};
+use chunker::{LONGEST_AVERAGE, SHORTEST_AVERAGE, shortened};
 use hints::Hints;
 use seen::{SeenChunks, as_group};
 use std::ops::Range;
@@ -111,6 +111,11 @@ impl RepeatFinder {
         self.lookahead_bytes = held_bytes + Hints::MOST_BYTES;
     }
 
+    /// Says that a chunk which is about to come lies at this position of the earlier content. That is not checked.
+    pub fn hint_at_content(&mut self, hash: ChunkHash, position: u64) {
+        self.runs.hints.insert(hash, EARLIER | position);
+    }
+
     pub fn most_bytes(&self) -> usize {
         self.runs.seen.most_bytes() + self.lookahead_bytes
     }
@@ -147,9 +152,14 @@ fn group_hash(group: &[(&[u8], ChunkHash)]) -> Option<ChunkHash> {
     if group.len() < 2 {
         return None;
     }
-    let hashes: Vec<_> = group.iter().flat_map(|(_, hash)| hash).flat_map(|word| word.to_le_bytes()).collect();
+    Some(as_group(hash_of_hashes(group.iter().map(|(_, hash)| hash))))
+}
+
+/// Stands for a run of chunks.
+pub fn hash_of_hashes<'a>(hashes: impl Iterator<Item = &'a ChunkHash>) -> ChunkHash {
+    let bytes: Vec<_> = hashes.flatten().flat_map(|word| word.to_le_bytes()).collect();
     // Keyed, so that no chunk's bytes can pass for a list of hashes.
-    Some(as_group(shortened(blake3::keyed_hash(&[0; 32], &hashes))))
+    shortened(blake3::keyed_hash(&[0; 32], &bytes))
 }
 
 impl RunJoiner {
