@@ -8,9 +8,10 @@ use super::keys::{DecryptArguments, EncryptArguments};
 use super::misleading_names::check_archive_ending;
 use super::output::refuse_input;
 use super::pack::{ChooseArguments, CompressArguments, PipeArguments};
+use super::paths::shown;
 use super::units::{self, parse_percent};
-use eah_archive::{Summary, UpdateOptions};
-use std::path::PathBuf;
+use eah_archive::{Error, Summary, UpdateOptions};
+use std::path::{Path, PathBuf};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -18,6 +19,7 @@ Examples:
   eah-archive update backup.eah --relative documents/notes.txt
   eah-archive update backup.eah ~/documents --checksum
   eah-archive update backup.eah --stdin-command 'pg_dump shop' --stdin-name shop.sql
+  eah-archive update backup.eah ~/documents --recipients-file key.pub
   git ls-files -z | eah-archive update source.eah --files-from - --null --drop-others --dry-run";
 
 /// What was typed after `update`.
@@ -106,10 +108,25 @@ pub fn run(mut arguments: UpdateArguments, console: &mut Console) -> Result<(), 
         console.list_entries(NameOutput::StandardOutput);
     }
     console.show_progress("Updating");
-    let summary = eah_archive::update(&arguments.archive, &chosen.paths, &options, console.listener())?;
+    let summary = eah_archive::update(&arguments.archive, &chosen.paths, &options, console.listener())
+        .map_err(|error| explain_missing_key(error, &arguments.archive, &options))?;
     let outcome = if arguments.dry_run { describe_dry_run(&summary, is_new) } else { describe(&summary, is_new) };
     console.summarise(&format!("{}: {outcome}", console.output_name));
     Ok(())
+}
+
+fn explain_missing_key(error: Error, archive: &Path, options: &UpdateOptions) -> Failure {
+    let Error::KeyNeeded { wants_passphrase: false, .. } = error else { return error.into() };
+    let hint = match (&options.pack.encryption, &options.cache_dir) {
+        (Some(_), Some(_)) => "run this command once with -i FILE added; after that, the public key is enough again",
+        (Some(_), None) => {
+            "pass -i FILE, with an age identity or an SSH private key; without the cache, every update needs it"
+        }
+        (None, _) => {
+            "pass -i FILE, with an age identity or an SSH private key; or name the public key with --recipient or --recipients-file"
+        }
+    };
+    Failure::WithHint { text: format!("{}: {error}", shown(archive)), hint: hint.to_owned() }
 }
 
 fn describe(summary: &Summary, is_new: bool) -> String {

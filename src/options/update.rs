@@ -21,7 +21,8 @@ pub struct UpdateOptions {
     /// Whether to do without the archive's lock, on a drive that has none. The caller must then keep other writers away.
     pub no_lock: bool,
     /// Where to keep a private cache, which lets an update skip the files that have not changed. Without one, every
-    /// file is read and compared. Several archives can share a folder, and losing it only costs time.
+    /// file is read and compared. Several archives can share a folder, and losing it costs only time. But an update
+    /// that has only a public key needs it.
     pub cache_dir: Option<PathBuf>,
     /// Where to remember the archive's key, its newest version, and where its paths came from. With this, another key in
     /// a known one's place is an [`Error::NewKey`](crate::Error::NewKey). See [`StateFolder`](crate::StateFolder).

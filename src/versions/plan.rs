@@ -10,6 +10,7 @@ mod pipe_matcher;
 pub use pipe_matcher::{PipeClues, PipeMatcher};
 
 use super::cache::{LandmarkFile, Stamps};
+use super::catalog::ContentHashes;
 use super::damage::KnownDamage;
 use crate::error::Result;
 use crate::format::entry::{Content, Entry, EntryKind, Role};
@@ -75,6 +76,8 @@ pub struct UpdatePlanner<'a> {
     /// Where the new version's content will start.
     start: Mark,
     reading_threads: usize,
+    /// Stand in for the archive's content, where that cannot be decoded.
+    pub hashes: Option<&'a ContentHashes>,
 }
 
 /// The empty path, which stands for the whole archive, then each folder above `path`, and then `path` itself.
@@ -121,7 +124,17 @@ impl<'a> UpdatePlanner<'a> {
     ) -> Self {
         let old = unlinked(reader.entries());
         let gone = gone_entries(&old, tree);
-        Self { reader, old, tree, first_names: first_names(&tree.found), gone, settings, start, reading_threads }
+        Self {
+            reader,
+            old,
+            tree,
+            first_names: first_names(&tree.found),
+            gone,
+            settings,
+            start,
+            reading_threads,
+            hashes: None,
+        }
     }
 
     /// A file is compared by content unless the `stamps` vouch for it.
@@ -177,17 +190,20 @@ impl<'a> UpdatePlanner<'a> {
         }
         if !doubtful.is_empty() || !self.tree.piped.is_empty() {
             let claims = self.claims(&doubtful, damage, report)?;
-            let changed: Vec<_> = doubtful.into_iter().filter(|file| !claims.contains_key(file)).collect();
-            let mut reading = EarlierReading::of_claims(&claims);
-            if repeats.is_some() && !(changed.is_empty() && self.tree.piped.is_empty()) {
-                pipe_clues = self.add_likely_sources(&mut reading, &changed, &claims, landmarks, damage, report)?;
-            }
-            let digests = reading.run(self.reader, repeats.as_mut(), damage, self.settings.resources, report)?;
-            for (file, claim) in claims {
-                if digests.get(&claim.content) == Some(claim.digest) {
-                    verdicts[file as usize] = FileVerdict::Compared;
-                    same_bytes.insert(file, claim.content);
+            let confirmed = if let Some(hashes) = self.hashes {
+                self.confirm_by_hashes(claims, hashes, damage, report)?
+            } else {
+                let changed: Vec<_> = doubtful.into_iter().filter(|file| !claims.contains_key(file)).collect();
+                let mut reading = EarlierReading::of_claims(&claims);
+                if repeats.is_some() && !(changed.is_empty() && self.tree.piped.is_empty()) {
+                    pipe_clues = self.add_likely_sources(&mut reading, &changed, &claims, landmarks, damage, report)?;
                 }
+                let digests = reading.run(self.reader, repeats.as_mut(), damage, self.settings.resources, report)?;
+                claims.into_iter().filter(|(_, claim)| digests.get(&claim.content) == Some(claim.digest)).collect()
+            };
+            for (file, claim) in confirmed {
+                verdicts[file as usize] = FileVerdict::Compared;
+                same_bytes.insert(file, claim.content);
             }
         }
         let mut plan = self.sort_out(&same_bytes, verdicts);

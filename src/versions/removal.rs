@@ -1,6 +1,7 @@
 //! Takes entries out of an archive for good, and does what that shares with taking versions out.
 
 use super::cache::{Cache, CacheFiles, Stamps};
+use super::catalog::renew_catalog;
 use super::history::choose_in_all;
 use super::lock::{LockedArchive, check_regular_file};
 use super::rewrite::{Retained, Rewritten, foresee_freed_bytes, rewrite};
@@ -70,6 +71,7 @@ pub(super) fn rewrite_keeping(
         let Some((keep, plan)) = decide(reader, report)? else { return Ok(false) };
         let memory = UpdateMemory::load(reader, &archive, options, report);
         let rewritten = rewrite(reader, &archive, keep, &settings, report)?;
+        renew_catalog(path, opened.archive_key.as_ref(), options, report);
         memory.follow(rewritten, &plan, report);
         plan
     };

@@ -1,12 +1,15 @@
 //! Appends a version.
 
+mod creation;
 mod new_section;
 mod preview;
 mod scan;
 mod surprises;
+mod write_only;
 
 use super::append::prepare_end;
 use super::cache::{Cache, CacheFiles, Stamps, VersionPlace};
+use super::catalog::{Catalog, renew_catalog};
 use super::damage::{KnownDamage, check_last_section};
 use super::lock::{LockPolicy, LockedArchive, changed_by_another};
 use super::plan::{FileVerdict, UpdatePlan, UpdatePlanner};
@@ -24,12 +27,11 @@ use crate::read::{Access, Opened, Reader, VersionChanges};
 use crate::report::{Event, MessageKind, Report, Severity, Summary};
 use crate::storage::crypt::{KeyAndRecord, Keys, not_encrypted};
 use crate::storage::tail::TailKind;
-use crate::tree::{OutputFile, add_tree, clear_leftovers_beside, reading_threads};
-use crate::write::{EntryWriter, Settings};
+use crate::tree::{clear_leftovers_beside, reading_threads};
+use crate::write::Settings;
 use new_section::NewSection;
-use scan::{TreeScan, files_read};
+use scan::TreeScan;
 use std::fs::File;
-use std::io::Write;
 use std::path::Path;
 use surprises::SurpriseCheck;
 
@@ -39,6 +41,9 @@ use surprises::SurpriseCheck;
 /// Paths are named as by [`pack`](crate::pack). The summary counts what was added or changed. Another job that
 /// changes the archive is waited for; readers can go on meanwhile. Set [`UpdateOptions::cache_dir`], or else every
 /// file is read each time.
+///
+/// If [`PackOptions::encryption`] names recipients, and the cache is kept, later updates need no identity. One that does
+/// need it, as after the cache is lost, fails with [`Error::KeyNeeded`] and adds nothing.
 ///
 /// ```
 /// use eah_archive::{Archive, ReadOptions, UpdateOptions, update};
@@ -75,6 +80,11 @@ pub fn update(
             return job.preview(report);
         }
         job.cache_files = CacheFiles::prepare(options.cache_dir.as_deref(), archive, report);
+        if let Some(files) = &job.cache_files
+            && job.names_recipients()
+        {
+            files.request_catalog();
+        }
         clear_leftovers_beside(archive, report);
         if !archive.try_exists().map_err(Error::file(archive, "open it"))? {
             match job.create(report) {
@@ -126,12 +136,14 @@ struct Comparison<'a> {
     /// The one that is to be added.
     version: Version,
     plan: UpdatePlan,
+    /// Only in a write-only update.
+    catalog: Option<Catalog>,
 }
 
 /// How an attempt to append a version has ended.
 enum AppendOutcome {
     /// The archive is up to date. The cache is for its `newest` version.
-    Done { cache: Box<Cache>, newest: VersionPlace },
+    Done { cache: Box<Cache>, newest: VersionPlace, archive_key: Option<KeyAndRecord> },
     /// The archive had to be written anew first. What has been found out need not be asked or walked for again.
     Converted { archive_key: Option<KeyAndRecord>, scan: TreeScan },
 }
@@ -147,50 +159,9 @@ impl UpdateJob<'_> {
         TreeScan::take(self.paths, own_folders, self.options, report)
     }
 
-    fn check_new_key(&self) -> Result<()> {
-        if self.options.pack.encryption.is_none() && (self.options.must_be_encrypted || !self.options.keys.is_empty()) {
-            return Err(Error::Invalid("a key was given, but not whom to encrypt the new archive to".to_owned()));
-        }
-        Ok(())
-    }
-
     /// Whoever names the passphrase of a new archive can open it too, if another job creates it first.
     fn keys(&self) -> Keys {
         self.options.keys.with_passphrase_of(self.options.pack.encryption.as_ref())
-    }
-
-    fn create(&self, report: &mut Report<'_>) -> Result<()> {
-        self.check_new_key()?;
-        let overwrite = false;
-        let mut file = OutputFile::create(self.archive, overwrite)?;
-        let archive_key = self.options.pack.encryption.as_ref().map(KeyAndRecord::generate).transpose()?;
-        let mut place = KnownPlace::load(self.archive, self.options, report);
-        place.start_anew(archive_key.as_ref(), report);
-        let TreeScan { tree, time } = self.scan(&place, report)?;
-        place.root_places.record(&tree);
-        let version = Version { time: Some(time), ..Version::FIRST };
-        let mut cache = Cache::empty(self.cache_files.clone());
-        let mut settings = self.settings.for_version(version, self.settings.header.geometry, archive_key.as_ref());
-        settings.landmarks = cache.landmarks.for_writer_at(version.start.unique);
-        let mut writer = EntryWriter::new(&mut file as &mut dyn Write, settings)?;
-        add_tree(&mut writer, &tree, None, &self.options.pack, report)?;
-        writer.finish(report)?;
-        report.summary.version = Some(1);
-        match file.commit() {
-            Err(Error::Exists(_)) if !tree.piped.is_empty() => {
-                let text = "another job has created the archive meanwhile, and a pipe cannot be read twice; try again";
-                return Err(Error::Invalid(text.to_owned()));
-            }
-            outcome => outcome?,
-        }
-        place.save(version.number, version.time, report);
-        cache.damage_mark = place.damage_mark(self.archive);
-        // A file that could not be read has no entry, so its stamp vouches for nothing.
-        for found in files_read(&tree.found) {
-            cache.stamps.record(found, time);
-        }
-        cache.save(self.archive, VersionPlace::new(version, 0..report.summary.archive_bytes), report);
-        Ok(())
     }
 
     fn append(&self, report: &mut Report<'_>) -> Result<()> {
@@ -200,7 +171,8 @@ impl UpdateJob<'_> {
                 AppendOutcome::Converted { archive_key, scan } => {
                     attempt = self.try_to_append(Access::Known(archive_key), Some(scan), report)?;
                 }
-                AppendOutcome::Done { cache, newest } => {
+                AppendOutcome::Done { cache, newest, archive_key } => {
+                    renew_catalog(self.archive, archive_key.as_ref(), self.options, report);
                     cache.save(self.archive, newest, report);
                     return Ok(());
                 }
@@ -218,7 +190,15 @@ impl UpdateJob<'_> {
         report: &mut Report<'_>,
     ) -> Result<Comparison<'_>> {
         let mut steps = Vec::new();
-        let opened = Opened::open_to_follow(file, None, access, |seen| steps = seen.to_vec())?;
+        let mut keep_steps = |seen: &[VersionChanges]| steps = seen.to_vec();
+        let (opened, catalog) = match Opened::open_to_follow(file, None, access, &mut keep_steps) {
+            Err(Error::KeyNeeded { wants_passphrase: false })
+                if self.names_recipients() && self.options.keys.is_empty() =>
+            {
+                self.open_write_only(file, keep_steps, report).map(|(opened, catalog)| (opened, Some(catalog)))?
+            }
+            opened => (opened?, None),
+        };
         if opened.archive_key.is_none() && (self.options.must_be_encrypted || self.options.pack.encryption.is_some()) {
             return Err(not_encrypted());
         }
@@ -239,8 +219,8 @@ impl UpdateJob<'_> {
         let number = within("a version's number", opened.newest + 1, MAX_VERSIONS)? as u64;
         let previous = opened.as_base.link;
         let version = Version { number, time: Some(scan.time), previous, start: opened.content_end, ..opened.version };
-        let plan = self.plan(reader, &scan, version.start, &mut cache, report)?;
-        Ok(Comparison { opened, steps, place, cache, is_last_sound, scan, version, plan })
+        let plan = self.plan(reader, &scan, version.start, &mut cache, catalog.as_ref(), report)?;
+        Ok(Comparison { opened, steps, place, cache, is_last_sound, scan, version, plan, catalog })
     }
 
     fn try_to_append(
@@ -250,7 +230,7 @@ impl UpdateJob<'_> {
         report: &mut Report<'_>,
     ) -> Result<AppendOutcome> {
         let archive = LockedArchive::open(self.archive, self.options.lock_policy(), report)?;
-        let Comparison { opened, steps, mut place, mut cache, is_last_sound, scan, version, plan } =
+        let Comparison { opened, steps, mut place, mut cache, is_last_sound, scan, version, plan, catalog } =
             self.compare(&archive.file, &archive.at_open, access, scan, report)?;
         let reader = Reader { source: &archive.file, opened: &opened };
         if !archive.is_as_opened()? {
@@ -260,20 +240,29 @@ impl UpdateJob<'_> {
         let tail = opened.sections.tail;
         let is_needed = must_leave_damage_behind(&opened);
         let has_changes = !plan.is_empty() || !scan.tree.piped.is_empty() || is_needed;
-        if has_changes && opened.section.header.is_some_and(|header| header.streamable) {
+        // A write-only update could not write it anew.
+        let wants_catalog = self
+            .cache_files
+            .as_ref()
+            .zip(opened.archive_key.as_ref())
+            .is_some_and(|(files, key)| files.wants_catalog_for(key));
+        if (has_changes || wants_catalog) && opened.section.header.is_some_and(|header| header.streamable) {
             self.make_appendable(reader, &archive, report)?;
             return Ok(AppendOutcome::Converted { archive_key: opened.archive_key.clone(), scan });
         }
         SurpriseCheck { reader, tree: &scan.tree, root_places: &place.root_places }.warn(&plan, report);
         place.root_places.record(&scan.tree);
 
+        if let Some(catalog) = &catalog {
+            catalog.mark_used();
+        }
         let mut newest = VersionPlace::of(&opened);
         if has_changes {
             let origin = prepare_end(&archive.file, reader, is_last_sound, report)?;
             let geometry = opened.section.geometry.at(origin);
             let mut settings = self.settings.for_version(version, geometry, opened.archive_key.as_ref());
             settings.landmarks = cache.landmarks.for_writer_at(version.start.unique);
-            let section = NewSection { archive: &archive, opened: &opened, settings, steps, is_needed };
+            let section = NewSection { archive: &archive, opened: &opened, settings, steps, is_needed, catalog };
             if section.write(scan, plan, &mut cache.stamps, &self.options.pack, report)? {
                 newest = VersionPlace::new(version, origin..report.summary.archive_bytes);
             } else {
@@ -283,7 +272,7 @@ impl UpdateJob<'_> {
             prepare_end(&archive.file, reader, is_last_sound, report)?;
         }
         place.save(newest.number, newest.time, report);
-        Ok(AppendOutcome::Done { cache: Box::new(cache), newest })
+        Ok(AppendOutcome::Done { cache: Box::new(cache), newest, archive_key: opened.archive_key.clone() })
     }
 
     /// Compares the archive with the disk, and brings the stamps up to date but for the files that are to be stored.
@@ -293,10 +282,12 @@ impl UpdateJob<'_> {
         scan: &TreeScan,
         start: Mark,
         cache: &mut Cache,
+        catalog: Option<&Catalog>,
         report: &mut Report<'_>,
     ) -> Result<UpdatePlan> {
-        let planner =
+        let mut planner =
             UpdatePlanner::new(reader, &scan.tree, &self.settings, start, reading_threads(&self.options.pack));
+        planner.hashes = catalog.map(|catalog| &catalog.hashes);
         let no_stamps = Stamps::default();
         let stamps = if self.options.checksum { &no_stamps } else { &cache.stamps };
         let mut damage = KnownDamage::default();

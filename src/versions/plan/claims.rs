@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::format::entry::{Content, Entry};
 use crate::report::Report;
 use crate::tree::FileSurvey;
+use crate::versions::catalog::ContentHashes;
 use crate::versions::damage::KnownDamage;
 use crate::versions::digest::digests_on_disk;
 use std::collections::{HashMap, HashSet};
@@ -46,6 +47,28 @@ impl UpdatePlanner<'_> {
             }
         }
         Ok(claims)
+    }
+
+    /// Keeps the claims whose content is intact, and had the file's digest when it was written or last decoded.
+    pub(super) fn confirm_by_hashes(
+        &self,
+        claims: HashMap<u32, ContentClaim>,
+        hashes: &ContentHashes,
+        damage: &mut KnownDamage,
+        report: &mut Report<'_>,
+    ) -> Result<HashMap<u32, ContentClaim>> {
+        let blocks = self.reader.blocks()?;
+        let mut confirmed = HashMap::new();
+        for (file, claim) in claims {
+            report.check_cancelled()?;
+            if hashes.digest_of(&claim.content) == Some(claim.digest)
+                && damage.finds_intact(claim.content.range(), blocks)?
+            {
+                confirmed.insert(file, claim);
+            }
+        }
+        blocks.report_mending(report);
+        Ok(confirmed)
     }
 
     /// By size and CRC, the latest content that is not known to be lost.

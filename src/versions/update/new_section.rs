@@ -8,9 +8,10 @@ use crate::read::{Opened, Reader, VersionChanges};
 use crate::report::{ChangeKind, MessageKind, Report, Severity};
 use crate::storage::crypt::KeyAndRecord;
 use crate::storage::spares::Exposed;
-use crate::tree::add_tree;
+use crate::tree::{Lookahead, add_tree};
 use crate::versions::append::Appender;
 use crate::versions::cache::Stamps;
+use crate::versions::catalog::{Catalog, HashRecorder};
 use crate::versions::lock::LockedArchive;
 use crate::versions::plan::{FileVerdict, PipeMatcher, UpdatePlan};
 use crate::versions::section::{SummaryPolicy, UnindexedSection, placed};
@@ -27,6 +28,8 @@ pub struct NewSection<'a> {
     pub steps: Vec<VersionChanges>,
     /// Whether it is written even if it changes nothing, to leave damage behind.
     pub is_needed: bool,
+    /// Only in a write-only update.
+    pub catalog: Option<Catalog>,
 }
 
 impl NewSection<'_> {
@@ -40,20 +43,29 @@ impl NewSection<'_> {
         report: &mut Report<'_>,
     ) -> Result<bool> {
         let TreeScan { mut tree, time } = scan;
-        let resources = self.settings.resources;
         let key_record = self.opened.archive_key.as_ref().map(KeyAndRecord::record);
         let mut exposed = Exposed::find(&self.archive.file, &self.opened.sections, key_record)?;
-        let mut appender = Appender::new(self.archive, self.settings.header).map_err(Error::Write)?;
-        let mut writer = EntryWriter::with_repeats(&mut appender as &mut dyn Write, self.settings, plan.repeats)?;
         let mut verdicts = plan.verdicts.into_iter();
         tree.found.retain(|_| verdicts.next() == Some(FileVerdict::New));
         let lost_before = plan.damage.lost_blocks.len();
-        if let Some(clues) = &plan.pipe_clues {
-            let blocks = Reader { source: &self.archive.file, opened: self.opened }.blocks()?;
-            let mut matcher = PipeMatcher::new(clues, blocks, &mut plan.damage, resources);
-            add_tree(&mut writer, &tree, Some(&mut matcher), options, report)?;
+        let reader = Reader { source: &self.archive.file, opened: self.opened };
+        let mut recorder;
+        let mut matcher;
+        let lookahead: Option<&mut dyn Lookahead> = if let Some(catalog) = &mut self.catalog {
+            recorder = HashRecorder::new(&mut catalog.hashes).with_earlier(reader.blocks()?, &mut plan.damage);
+            recorder.prepare(plan.repeats.as_mut());
+            Some(&mut recorder)
+        } else if let Some(clues) = &plan.pipe_clues {
+            matcher = PipeMatcher::new(clues, reader.blocks()?, &mut plan.damage, self.settings.resources);
+            Some(&mut matcher)
         } else {
-            add_tree(&mut writer, &tree, None, options, report)?;
+            None
+        };
+        let mut appender = Appender::new(self.archive, self.settings.header).map_err(Error::Write)?;
+        let mut writer = EntryWriter::with_repeats(&mut appender as &mut dyn Write, self.settings, plan.repeats)?;
+        add_tree(&mut writer, &tree, lookahead, options, report)?;
+        if self.catalog.is_some() {
+            reader.blocks()?.report_mending(report);
         }
         if plan.damage.lost_blocks.len() > lost_before {
             let text = "some earlier content is damaged past mending; the next update stores any lost files again";
@@ -83,6 +95,9 @@ impl NewSection<'_> {
         }
         let policy = if self.opened.is_whole { SummaryPolicy::WhereItPays } else { SummaryPolicy::StandAlone };
         section.finish(&mut self.steps, self.opened.as_base, policy, &mut exposed, report)?;
+        if let Some(catalog) = &mut self.catalog {
+            catalog.save(report);
+        }
         appender.commit().map_err(Error::Write)?;
         report.summary.version = Some(self.opened.newest + 1);
         Ok(true)
