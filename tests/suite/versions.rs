@@ -14,6 +14,8 @@ mod surprises;
 #[cfg(feature = "encryption")]
 mod swapping;
 mod thinned;
+#[cfg(feature = "encryption")]
+mod write_only;
 mod writers;
 
 use crate::support::{Scratch, data, have, project};
