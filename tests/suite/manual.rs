@@ -34,7 +34,7 @@ fn the_examples_of_plain_use_work() {
         ("README.md", "", "diff -r photos out/photos"),
         ("docs/extracting.md", "eah pack project", "diff -r project/docs out/project/docs"),
         ("docs/pipes.md", "", "diff -r data copy/data"),
-        ("docs/tar.md", "tar -czf old.tar.gz data", "eah cat old.eah data/a | cmp - data/a"),
+        ("docs/converting.md", "tar -czf old.tar.gz data", "eah cat old.eah data/a | cmp - data/a"),
         ("docs/versions.md", "", "test -f old/documents/secret.txt; ! eah list backup.eah | grep secret"),
         (
             "docs/damage.md",

@@ -2,6 +2,7 @@
 
 use super::Archive;
 use super::lookup::find_file;
+use crate::convert::tar;
 use crate::error::{Error, Result};
 use crate::format::entry::{Entry, EntryKind, components};
 use crate::options::ExtractOptions;
@@ -10,7 +11,6 @@ use crate::read::{Concatenation, OutputLimit, Reader, Sink, group_by_content};
 use crate::report::{Event, MessageKind, Report, Severity, Summary};
 use crate::select::Selection;
 use crate::storage::source::Source;
-use crate::tarball;
 use crate::tree::{Adapter, Excludes, Restorer};
 use std::borrow::Cow;
 use std::collections::HashSet;
@@ -202,7 +202,7 @@ impl<S: Source> Archive<S> {
             let mut adapter = Adapter::new(options);
             let mut outgoing = |entry: &Entry| strip(adapter.adapt(entry), options.strip_components);
             let chosen = choose(options, reader.entries(), report)?;
-            tarball::export(
+            tar::export(
                 reader,
                 chosen,
                 &mut outgoing,

@@ -1,0 +1,3 @@
+//! Converting from and to the archives of other programs.
+
+pub mod tar;
