@@ -69,9 +69,12 @@ pub enum Error {
         /// Whether it is encrypted to a passphrase, and not to recipients.
         wants_passphrase: bool,
     },
-    /// The archive's key record is intact, but the keys that were given do not open it.
+    /// The keys that were given do not open the archive's intact key record, or a password does not open its zip or 7z file.
     #[error("wrong {0}")]
     WrongKey(String),
+    /// A zip or 7z file is encrypted, and no password was given.
+    #[error("it is encrypted, and needs its password")]
+    PasswordNeeded,
     /// An update has found an archive whose key is not the one that is remembered for that place.
     #[error(
         "{}, so somebody may have put their own archive in its place; nothing was added",
@@ -108,7 +111,9 @@ impl From<Error> for io::Error {
             Error::Exists(_) => io::ErrorKind::AlreadyExists,
             Error::NotAnArchive { .. } | Error::Damaged(_) | Error::OverLimit { .. } => io::ErrorKind::InvalidData,
             Error::Unsupported(_) => io::ErrorKind::Unsupported,
-            Error::KeyNeeded { .. } | Error::WrongKey(_) | Error::NewKey { .. } => io::ErrorKind::PermissionDenied,
+            Error::KeyNeeded { .. } | Error::PasswordNeeded | Error::WrongKey(_) | Error::NewKey { .. } => {
+                io::ErrorKind::PermissionDenied
+            }
             Error::NoMatch(_) => io::ErrorKind::NotFound,
             Error::Invalid(_) => io::ErrorKind::InvalidInput,
             // Not `Interrupted`, which callers take as a reason to try again.

@@ -2,7 +2,8 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | pack files and folders, or a tar file | [`pack`], [`pack_tar`], [`OutputFile`] |
+//! | pack files and folders | [`pack`], [`OutputFile`] |
+//! | convert from zip, 7z and tar; to zip and tar | [`pack_from`], [`ForeignArchive`]; `Archive::write_zip`, [`Archive::write_tar`] |
 //! | pack the output of a command, such as a database dump | [`PipedInput`] |
 //! | add entries from memory or a reader | [`Writer`] |
 //! | list, extract, read entries from any thread, verify, repair | [`Archive`] |
@@ -82,7 +83,7 @@ pub use api::writer::{SendWriter, Writer};
 pub use api::{eahn, locked, pipe};
 pub use calendar::{Age, VersionChoice};
 pub use codec::{Effort, Method};
-pub use convert::tar::pack_tar;
+pub use convert::{ForeignArchive, pack_from, pack_tar};
 pub use error::{Error, Result};
 pub use format::entry::{Entry, EntryKind};
 pub use mount::Mount;

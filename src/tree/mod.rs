@@ -34,3 +34,9 @@ pub use source::SourceFile;
 pub use spelling::Speller;
 pub use surplus::{DeletionScope, Surplus, SurplusSurvey};
 pub use walk::{DiskTree, find};
+#[cfg(feature = "convert")]
+pub use {
+    arrange::{ContentClass, SMALLEST_PROBED, class_by_name, ranks_by_likeness},
+    metadata::mode_without_acl,
+    pack::SMALLEST_SECTION,
+};

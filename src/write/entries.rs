@@ -47,6 +47,11 @@ impl<W: Write> EntryWriter<W> {
         Ok(Self { batch: Batch::new(out, settings, threads)?, repeats, buffer: Vec::new(), followable: None })
     }
 
+    #[cfg(feature = "convert")]
+    pub fn settings(&self) -> &Settings {
+        &self.batch.settings
+    }
+
     /// How content is cut to find repeats, if it is.
     pub fn chunker(&self) -> Option<Chunker> {
         self.repeats.as_ref().map(|repeats| repeats.chunker)

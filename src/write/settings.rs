@@ -3,7 +3,7 @@
 use super::landmarks::SharedLandmarks;
 use super::repeats::RepeatFinder;
 use crate::codec::{Method, Recipe};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::header::Header;
 use crate::format::recovery::Geometry;
 use crate::format::references::Mark;
@@ -59,6 +59,16 @@ impl Settings {
     /// `None` if the section is to have no references.
     pub fn repeat_finder(&self) -> Option<RepeatFinder> {
         if self.finds_repeats() { Some(RepeatFinder::new(self.recipe.level, self.start().unique)) } else { None }
+    }
+
+    /// The least bound on memory that a writer can start with.
+    pub fn least_memory(&self) -> u64 {
+        let held = self.repeat_finder().map_or(0, |repeats| repeats.most_bytes());
+        let with_none = Self { resources: Resources { threads: 1, memory: Some(0) }, ..self.clone() };
+        match with_none.threads(held) {
+            Err(Error::OverLimit { found, .. }) => found,
+            _ => 0,
+        }
     }
 
     /// References would tie files to each other's blocks, and keep the bare coder from showing what it does.

@@ -1,8 +1,7 @@
-//! The jobs that write entries out: to a disk, one after another, or as a tar file.
+//! The jobs that write entries out: to a disk, or one after another.
 
 use super::Archive;
 use super::lookup::find_file;
-use crate::convert::tar;
 use crate::error::{Error, Result};
 use crate::format::entry::{Entry, EntryKind, components};
 use crate::options::ExtractOptions;
@@ -11,7 +10,7 @@ use crate::read::{Concatenation, OutputLimit, Reader, Sink, group_by_content};
 use crate::report::{Event, MessageKind, Report, Severity, Summary};
 use crate::select::Selection;
 use crate::storage::source::Source;
-use crate::tree::{Adapter, Excludes, Restorer};
+use crate::tree::{Excludes, Restorer};
 use std::borrow::Cow;
 use std::collections::HashSet;
 use std::io::Write;
@@ -71,23 +70,11 @@ impl EntryChoice<'_> {
 }
 
 /// The numbers of the entries that are asked for, in order.
-fn choose(options: &ExtractOptions, entries: &[Entry], report: &mut Report<'_>) -> Result<Vec<usize>> {
+pub fn choose(options: &ExtractOptions, entries: &[Entry], report: &mut Report<'_>) -> Result<Vec<usize>> {
     let mut choice = options.choice(entries)?;
     let chosen = (0..entries.len()).filter(|&index| choice.wants(&entries[index])).collect();
     choice.finish(report)?;
     Ok(chosen)
-}
-
-/// Takes names from the start of an entry's path, and of a hard link's target.
-fn strip(mut entry: Entry, count: usize) -> Entry {
-    let shorten = |path: &[u8]| components(path).skip(count).collect::<Vec<_>>().join(&b'/').into();
-    if count > 0 {
-        entry.path = shorten(entry.path());
-        if entry.kind() == EntryKind::HardLink {
-            entry.extra_mut().link_target = entry.link_target().map(shorten);
-        }
-    }
-    entry
 }
 
 /// Where a path occurs twice the later entry wins, which the order of the blocks would not ensure.
@@ -187,30 +174,6 @@ impl<S: Source> Archive<S> {
             report.summary.entries = sink.files;
             report.summary.content_bytes = sink.bytes;
             out.flush().map_err(Error::Write)
-        })
-    }
-
-    /// Writes entries as a pax tar file, in the tree's order. Files of up to 16 MiB pass through
-    /// a temporary file on the way.
-    pub fn write_tar(
-        &mut self,
-        mut out: impl Write,
-        options: &ExtractOptions,
-        on_event: impl FnMut(Event<'_>),
-    ) -> Result<Summary> {
-        self.run(options.cancel.as_ref(), on_event, |reader, report| {
-            let mut adapter = Adapter::new(options);
-            let mut outgoing = |entry: &Entry| strip(adapter.adapt(entry), options.strip_components);
-            let chosen = choose(options, reader.entries(), report)?;
-            tar::export(
-                reader,
-                chosen,
-                &mut outgoing,
-                &mut out,
-                options.resources(),
-                OutputLimit::new(options.max_size),
-                report,
-            )
         })
     }
 }

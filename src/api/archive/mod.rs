@@ -1,6 +1,7 @@
 //! The public face of an archive that can seek.
 
 mod deleting;
+mod export;
 mod extract;
 mod lookup;
 mod mount;

@@ -7,10 +7,11 @@ use super::member::to_headers;
 use super::pax::PaxRecords;
 use super::sparse::write_map;
 use super::{BLOCK, padding};
+use crate::convert::outgoing::without_escaping_paths;
 use crate::error::{Error, Result};
 use crate::format::entry::{Entry, EntryKind, components};
 use crate::read::{Concatenation, OutputLimit, Reader, SharedBytes, Sink, TransferEnd, group_by_content};
-use crate::report::{MessageKind, Report};
+use crate::report::Report;
 use crate::storage::scratch::Scratch;
 use crate::text::escape;
 use crate::threads::resources::Resources;
@@ -108,23 +109,6 @@ pub fn export(
         exporter.write_member(index, report)?;
     }
     exporter.finish()
-}
-
-/// Reports and drops the entries that a tar program would write, or link to, outside its destination.
-fn without_escaping_paths(entries: &[Entry], chosen: Vec<usize>, report: &mut Report<'_>) -> Vec<usize> {
-    let mut safe = Vec::with_capacity(chosen.len());
-    for index in chosen {
-        let entry = &entries[index];
-        let has_safe_target = entry.kind() != EntryKind::HardLink
-            || entry.link_target().is_some_and(|target| Entry::file(target).is_confined());
-        if entry.is_confined() && has_safe_target {
-            safe.push(index);
-        } else {
-            let text = "not written: its path leads outside the destination";
-            report.problem(MessageKind::NotRestored, entry.path(), text);
-        }
-    }
-    safe
 }
 
 /// The bytes to decode, with each inode counted once. Fails if the files' sizes exceed `output_limit`.

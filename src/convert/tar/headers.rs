@@ -4,8 +4,8 @@ use super::input::TarInput;
 use super::member::{is_header, number};
 use super::pax::PaxRecords;
 use super::{BLOCK, malformed, until_zero};
+use crate::convert::intake::InputEnd;
 use crate::error::{Error, Result};
-use crate::format::header::foreign_format;
 use crate::report::{MessageKind, Report, Severity};
 use std::collections::BTreeMap;
 use tar::Header;
@@ -29,11 +29,24 @@ pub struct TarMember {
 pub struct HeaderReader {
     /// The latest global value for each of [`GLOBAL_KEYS`].
     global: BTreeMap<&'static str, Vec<u8>>,
-    /// Whether a header has been read. A bad first one means that this is no tar file.
-    has_begun: bool,
+    has_met_end_marker: bool,
+}
+
+/// Whether an input's first block is a header, or the end marker of an empty tar file.
+pub fn starts_tar(block: &[u8]) -> bool {
+    is_header(block) || block == [0; BLOCK]
+}
+
+pub fn damaged_header() -> Error {
+    malformed("a header is damaged or cut off")
 }
 
 impl HeaderReader {
+    /// For when there is no next member.
+    pub fn end(&self) -> InputEnd {
+        if self.has_met_end_marker { InputEnd::Whole } else { InputEnd::MayBeCut }
+    }
+
     pub fn next_member(&mut self, input: &mut TarInput<'_>, report: &mut Report<'_>) -> Result<Option<TarMember>> {
         // Of two headers of one type, the later replaces the earlier.
         let mut own = None;
@@ -81,30 +94,14 @@ impl HeaderReader {
 
     fn next_header(&mut self, input: &mut TarInput<'_>, report: &mut Report<'_>) -> Result<Option<Header>> {
         report.check_cancelled()?;
-        let is_first = !self.has_begun;
-        self.has_begun = true;
         let block = input.block_or_less()?;
-        if block == [0; BLOCK] {
-            if !input.rest_is_blank()? {
-                let text = "data after the tar file's end marker was not packed";
-                report.about_archive(Severity::Problem, MessageKind::TrailingData, text);
-            }
-            return Ok(None);
-        }
         if is_header(&block) {
             return Ok(Some(Header::from_byte_slice(&block).clone()));
         }
-        match foreign_format(&block) {
-            Some(kind) if is_first && kind != "a tar file" => {
-                Err(Error::Invalid(format!("not a tar file: this is {kind}")))
-            }
-            None if is_first => Err(Error::Invalid("not a tar file".to_owned())),
-            _ if block.iter().all(|&byte| byte == 0) => {
-                let text = "the tar file has no end marker, so it may have been cut off";
-                report.about_archive(Severity::Problem, MessageKind::Damage, text);
-                Ok(None)
-            }
-            _ => Err(malformed("a header is damaged or cut off")),
+        if block.iter().any(|&byte| byte != 0) {
+            return Err(damaged_header());
         }
+        self.has_met_end_marker = block.len() == BLOCK;
+        Ok(None)
     }
 }

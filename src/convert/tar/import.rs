@@ -7,72 +7,51 @@ use super::malformed;
 use super::member::{is_header, known_kind, number, to_entry};
 use super::pax::PaxRecords;
 use super::sparse::SparseMap;
+use crate::convert::intake::{InputEnd, Intake, MemberContent, hard_link_target};
 use crate::error::Result;
-use crate::format::entry::{Entry, EntryKind, components};
-use crate::options::PackOptions;
-use crate::report::{Event, MessageKind, Report, Severity, Summary};
-use crate::tree::Excludes;
-use crate::write::{EntryWriter, LinkTargets};
+use crate::format::entry::{Entry, EntryKind};
+use crate::report::{MessageKind, Severity};
 use std::collections::HashMap;
 use std::hash::BuildHasher;
-use std::io::{Read, Write};
+use std::io::Read;
 
-/// Converts a tar file (ustar, GNU or pax, not compressed) to an archive.
-///
-/// Members keep their order, so identical and similar files are not brought together.
-pub fn pack_tar(
-    mut tar: impl Read,
-    mut out: impl Write,
-    options: &PackOptions,
-    on_event: impl FnMut(Event<'_>),
-) -> Result<Summary> {
-    Report::run(options.cancel.as_ref(), on_event, |report| {
-        TarImporter {
-            input: TarInput::new(&mut tar),
-            writer: EntryWriter::new(&mut out as &mut dyn Write, options.settings()?)?,
-            report,
-            excludes: Excludes::new(&options.exclude)?,
-            linkable: LinkTargets::default(),
-            crcs: HashMap::new(),
-            acls: AclReader::default(),
-        }
-        .run()
-    })
+pub fn import(tar: &mut dyn Read, intake: &mut Intake<'_, '_>) -> Result<InputEnd> {
+    TarImporter { input: TarInput::new(tar), intake, crcs: HashMap::new(), acls: AclReader::default() }.run()
 }
 
 /// Turns one member after another into an entry.
-struct TarImporter<'a, 'w> {
+struct TarImporter<'a, 'i, 'r> {
     input: TarInput<'a>,
-    writer: EntryWriter<&'a mut dyn Write>,
-    report: &'a mut Report<'w>,
-    excludes: Excludes,
-    /// The paths packed so far that a hard link may name.
-    linkable: LinkTargets,
+    intake: &'a mut Intake<'i, 'r>,
     /// Of each file's data, by a hash of its path: a hard link may bring that data again.
     crcs: HashMap<u64, u32>,
     acls: AclReader,
 }
 
-/// The path without a leading `/` or any `.` in it. What is then empty becomes `.`.
-fn normalised(path: &[u8]) -> Vec<u8> {
-    let joined = components(path).collect::<Vec<_>>().join(&b'/');
-    if joined.is_empty() { b".".to_vec() } else { joined }
-}
-
-fn hard_link_target(entry: &Entry) -> Option<&[u8]> {
-    if entry.kind() == EntryKind::HardLink { entry.link_target() } else { None }
-}
-
-impl TarImporter<'_, '_> {
-    fn run(mut self) -> Result<()> {
+impl TarImporter<'_, '_, '_> {
+    fn run(mut self) -> Result<InputEnd> {
         let mut headers = HeaderReader::default();
-        while let Some(member) = headers.next_member(&mut self.input, self.report)? {
+        while let Some(member) = headers.next_member(&mut self.input, self.intake.report)? {
             let size = member.records.number("size")?.map_or_else(|| number(&member.header.as_old().size), Ok)?;
             let data_len = self.add_member(&member, size)?;
             self.input.skip_padding(data_len)?;
         }
-        self.excludes.report_unmatched(self.report);
-        self.writer.finish(self.report).map(drop)
+        if headers.end() == InputEnd::Whole {
+            self.check_rest()?;
+        }
+        Ok(headers.end())
+    }
+
+    /// Only zeros should follow the end marker.
+    fn check_rest(&mut self) -> Result<()> {
+        while let Some(is_blank) = self.intake.pass_over(&mut self.input)? {
+            if !is_blank {
+                let text = "data after the tar file's end marker was not packed";
+                self.intake.report.about_archive(Severity::Problem, MessageKind::TrailingData, text);
+                break;
+            }
+        }
+        Ok(())
     }
 
     /// Returns the length of the data that followed the header.
@@ -84,8 +63,7 @@ impl TarImporter<'_, '_> {
         }
         let entry = to_entry(&member.header, &member.records)?;
         if member.is_continuation {
-            let text = "not packed: it is the rest of a file that begins in another volume";
-            self.report.problem(MessageKind::NotPacked, entry.path(), text);
+            self.intake.leave_out(entry.path(), "it is the rest of a file that begins in another volume");
             return self.input.skip(size).map(|_| size);
         }
         if entry.kind() == EntryKind::File {
@@ -101,12 +79,12 @@ impl TarImporter<'_, '_> {
             let known_crc = target.and_then(|target| self.crcs.get(&self.crcs.hasher().hash_one(target)).copied());
             if has_data && !is_dump && crc != known_crc {
                 let text = "packed without the data that follows it in the tar file, as only a file can hold data";
-                self.report.problem(MessageKind::NotPacked, entry.path(), text);
+                self.intake.report.problem(MessageKind::NotPacked, entry.path(), text);
             }
             if let Some(crc) = known_crc {
                 self.crcs.insert(self.crcs.hasher().hash_one(entry.path()), crc);
             }
-            self.writer.add(entry, self.report)?;
+            self.intake.sink.add(entry, self.intake.report)?;
         }
         Ok(if has_data { size } else { 0 })
     }
@@ -126,60 +104,28 @@ impl TarImporter<'_, '_> {
             return self.input.skip(stored).map(drop);
         };
         if known_kind(header).is_none() {
-            self.report.notice(
+            self.intake.report.notice(
                 MessageKind::Adapted,
                 file.path(),
                 "packed as a file: its type of tar member is unknown",
             );
         }
         let key = self.crcs.hasher().hash_one(file.path());
+        self.intake.size_limit.spend(holes.iter().map(|hole| hole.len).fold(stored, u64::saturating_add))?;
         let mut data = self.input.exactly(stored);
-        self.writer.add_content([file], holes, Some(stored), &mut data, self.report)?.map_err(read_error)?;
+        let content = MemberContent { holes, stored, bytes: &mut data };
+        self.intake.sink.add_file(file, content, self.intake.report)?.map_err(read_error)?;
         self.crcs.insert(key, data.crc32());
         Ok(())
     }
 
-    /// Makes the entry's paths relative. `None` leaves it out.
+    /// `None` leaves the entry out.
     fn admit(&mut self, mut entry: Entry, records: &PaxRecords) -> Option<Entry> {
-        if entry.path().starts_with(b"/") {
-            self.report.about_archive(
-                Severity::Notice,
-                MessageKind::Adapted,
-                "paths are stored without their leading /",
-            );
-        }
-        entry.path = normalised(entry.path()).into();
-        if entry.kind() == EntryKind::HardLink {
-            entry.extra_mut().link_target = Some(normalised(entry.link_target().unwrap_or_default()).into());
-        }
         let losses = self.acls.apply(records, &mut entry);
-        if self.excludes.matches_listed(entry.path(), entry.kind() == EntryKind::Directory) {
-            return None;
-        }
-        if let Some(cause) = self.reason_to_refuse(&entry) {
-            self.report.problem(MessageKind::NotPacked, entry.path(), format!("not packed: {cause}"));
-            return None;
-        }
-        // Tar writes a link to itself for a file that it was given twice.
-        if hard_link_target(&entry) == Some(entry.path()) {
-            return None;
-        }
+        let entry = self.intake.admit(entry)?;
         for loss in losses {
-            self.report.problem(MessageKind::Metadata, entry.path(), loss);
+            self.intake.report.problem(MessageKind::Metadata, entry.path(), loss);
         }
-        self.linkable.add(&entry);
         Some(entry)
-    }
-
-    fn reason_to_refuse(&self, entry: &Entry) -> Option<String> {
-        if let Err(fault) = entry.check() {
-            Some(fault.to_string())
-        } else if !entry.is_confined() {
-            Some("its path holds `..`".to_owned())
-        } else if hard_link_target(entry).is_some_and(|target| !self.linkable.contains(target)) {
-            Some("it is a hard link to a member that is missing or was left out".to_owned())
-        } else {
-            None
-        }
     }
 }

@@ -2,10 +2,11 @@
 
 use super::{BLOCK, malformed, padding};
 use crate::bytes::fault::within;
+use crate::convert::intake::input_error;
 use crate::error::{Error, Result};
 use crate::format::limits::MAX_COLUMN_BYTES;
 use std::collections::VecDeque;
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, BufReader, Read};
 
 /// The tar file that is being read.
 pub struct TarInput<'a> {
@@ -48,7 +49,7 @@ pub fn read_error(error: io::Error) -> Error {
     if error.kind() == io::ErrorKind::UnexpectedEof {
         malformed("the data ends in the middle of a member")
     } else {
-        Error::Read(error)
+        input_error(error)
     }
 }
 
@@ -69,7 +70,7 @@ impl<'a> TarInput<'a> {
     /// A block, or what is left if that is less.
     pub fn block_or_less(&mut self) -> Result<Vec<u8>> {
         let mut block = Vec::with_capacity(BLOCK);
-        self.take(BLOCK as u64).read_to_end(&mut block).map(|_| block).map_err(Error::Read)
+        self.take(BLOCK as u64).read_to_end(&mut block).map(|_| block).map_err(input_error)
     }
 
     /// The next block, which stays unread.
@@ -94,16 +95,5 @@ impl<'a> TarInput<'a> {
 
     pub fn skip_padding(&mut self, size: u64) -> Result<()> {
         self.skip(padding(size).len() as u64).map(drop)
-    }
-
-    pub fn rest_is_blank(&mut self) -> Result<bool> {
-        loop {
-            let rest = self.rest.fill_buf().map_err(Error::Read)?;
-            let count = rest.len();
-            if count == 0 || rest.iter().any(|&byte| byte != 0) {
-                return Ok(count == 0);
-            }
-            self.rest.consume(count);
-        }
     }
 }

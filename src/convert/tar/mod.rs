@@ -11,7 +11,8 @@ mod pax;
 mod sparse;
 
 pub use export::export;
-pub use import::pack_tar;
+pub use headers::{damaged_header, starts_tar};
+pub use import::import;
 
 /// A tar file is made of blocks of this many bytes. They have nothing to do with an archive's blocks.
 const BLOCK: usize = 512;

@@ -2,6 +2,8 @@
 
 mod likeness;
 
+pub use likeness::ranks_by_likeness;
+
 use super::found::Found;
 use super::roots::{Locator, Root};
 use super::source::SourceFile;
@@ -9,7 +11,7 @@ use crate::codec::content::{looks_random, starts_program};
 use crate::format::entry::{EntryKind, Hole};
 use crate::platform::file::read_exact_at;
 use crate::threads::pipeline::run_in_order;
-use likeness::{extension, ranks_by_likeness};
+use likeness::extension;
 use std::collections::HashMap;
 use std::convert::Infallible;
 use std::io::{self, Read};
@@ -17,7 +19,7 @@ use std::io::{self, Read};
 /// Files of one size are first compared by this much of their start, which tells most of them apart.
 const HEAD_BYTES: u64 = 64 << 10;
 /// Smaller files are judged by their extension alone, since opening them again would cost more than it gains.
-const SMALLEST_PROBED: u64 = 32 << 10;
+pub const SMALLEST_PROBED: u64 = 32 << 10;
 /// One page, read at each quarter of a file to see whether it looks random.
 const PROBE_BYTES: usize = 4096;
 /// Files differ in size, so each thread gets several shares, and none is left to finish alone.
@@ -109,15 +111,20 @@ pub fn arrange(found: &[Found], inodes: &[u32], roots: &[Root], smallest_twin: u
     Arrangement { names, digests, sparse }
 }
 
+pub fn class_by_name(path: &[u8]) -> ContentClass {
+    let ending = extension(path);
+    let mut known = COMPRESSED_EXTENSIONS.as_bytes().split(|&byte| byte == b' ');
+    if known.any(|known| known.eq_ignore_ascii_case(ending)) {
+        ContentClass::Incompressible
+    } else {
+        ContentClass::Ordinary
+    }
+}
+
 /// A file's class, and how many of its bytes lie outside holes.
 fn classify(locator: &mut Locator<'_>, found: &Found) -> (ContentClass, u64) {
     if found.size < SMALLEST_PROBED {
-        let ending = extension(found.entry.path());
-        let is_known = COMPRESSED_EXTENSIONS
-            .as_bytes()
-            .split(|&byte| byte == b' ')
-            .any(|known| known.eq_ignore_ascii_case(ending));
-        return (if is_known { ContentClass::Incompressible } else { ContentClass::Ordinary }, found.size);
+        return (class_by_name(found.entry.path()), found.size);
     }
     // A file that cannot be read is reported when its turn comes.
     let Ok(source) = SourceFile::open(locator, found) else { return (ContentClass::Ordinary, found.size) };

@@ -29,7 +29,7 @@ const MOST_READING_THREADS: usize = 16;
 /// A root, a folder and the one above it, and a file.
 const DESCRIPTORS_PER_THREAD: usize = 4;
 /// Less incompressible data than this is not worth a block of its own.
-const SMALLEST_SECTION: u64 = 64 << 10;
+pub const SMALLEST_SECTION: u64 = 64 << 10;
 
 /// Packs `paths`, and all that is in them, as one archive.
 ///
