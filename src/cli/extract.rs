@@ -1,9 +1,10 @@
 //! `extract`.
 
 use super::console::{Console, NameOutput};
+use super::exporting::ExportArguments;
 use super::failure::Failure;
 use super::input::{Input, ReadArguments};
-use super::misleading_names::{check_output_file, check_output_folder, check_tar_ending};
+use super::misleading_names::check_output_folder;
 use super::other_versions::{check_replaced, point_to_history, point_to_version};
 use super::output::{is_standard_output, write_binary};
 use super::paths::shown;
@@ -22,6 +23,7 @@ Examples:
   eah-archive extract tool-1.2.eah --strip-components 1 --exclude tests/ -C tool
   eah-archive extract backup.eah --at 3 -C /srv --delete --dry-run
   eah-archive extract upload.eah --max-size 10G
+  eah-archive extract photos.eah --to-zip photos.zip
   eah-archive extract photos.eah --to-tar - | tar -tvf -";
 
 /// What was typed after `extract`.
@@ -52,10 +54,10 @@ pub struct ExtractArguments {
     #[arg(long)]
     skip_existing: bool,
     /// Make the restored folders equal to the archive's: replace files that exist, and delete what it lacks
-    #[arg(long, conflicts_with_all = ["skip_existing", "to_tar"])]
+    #[arg(long, conflicts_with_all = ["skip_existing", "exported"])]
     delete: bool,
     /// Name each change on standard output, and make none
-    #[arg(long, conflicts_with = "to_tar")]
+    #[arg(long, conflicts_with = "exported")]
     dry_run: bool,
     /// Make the current user the owner of all restored files, even when run as root
     #[arg(long)]
@@ -78,9 +80,8 @@ pub struct ExtractArguments {
     /// Use at most about this much memory, such as 500M, by running fewer threads
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     memory: Option<u64>,
-    /// Write the entries to this tar file and not to a folder, or - for standard output
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["directory", "skip_existing", "no_same_owner", "owner_names", "no_same_permissions"])]
-    to_tar: Option<PathBuf>,
+    #[command(flatten)]
+    exporting: ExportArguments,
     #[command(flatten)]
     reading: ReadArguments,
 }
@@ -115,7 +116,7 @@ impl ExtractArguments {
             || last.is_absolute()
             || last.starts_with("..")
             || last.is_dir();
-        let has_destination = self.directory != Path::new(".") || self.to_tar.is_some();
+        let has_destination = self.directory != Path::new(".") || self.exporting.path().is_some();
         (is_folder_like && !has_destination && unmatched.contains(&format!("`{}`", shown(last)))).then_some(last)
     }
 }
@@ -134,14 +135,11 @@ pub fn run(arguments: ExtractArguments, console: &mut Console) -> Result<(), Fai
 }
 
 fn extract(arguments: &ExtractArguments, console: &mut Console) -> Result<(), Failure> {
-    if let Some(tar) = &arguments.to_tar {
-        check_output_file(tar, console)?;
-        check_tar_ending(tar, console);
-    }
+    arguments.exporting.check_name(console)?;
     check_output_folder(&arguments.directory, console);
     let mut options = arguments.options();
     if arguments.verbose || arguments.dry_run {
-        console.list_entries(NameOutput::avoiding_data(arguments.to_tar.as_deref().is_some_and(is_standard_output)));
+        console.list_entries(NameOutput::avoiding_data(arguments.exporting.path().is_some_and(is_standard_output)));
     }
     let mut input = Input::open(arguments.archive.clone(), &arguments.reading, console)?;
     options.inputs = inputs::being_read().into_iter().map(Arc::new).collect();
@@ -149,12 +147,12 @@ fn extract(arguments: &ExtractArguments, console: &mut Console) -> Result<(), Fa
     if options.patterns.iter().any(|pattern| pattern.as_encoded_bytes().iter().any(|byte| b"[{".contains(byte))) {
         input = Input::Seekable(Box::new(input.seekable()?));
     }
-    let summary = if let Some(tar) = &arguments.to_tar {
+    let summary = if let Some(path) = arguments.exporting.path() {
         let mut archive = input.seekable()?;
-        check_replaced(tar, arguments.force, console)?;
-        let written = write_binary(tar, arguments.force, console, |out, console| {
+        check_replaced(path, arguments.force, console)?;
+        let written = write_binary(path, arguments.force, console, |out, console| {
             console.show_progress("Converting");
-            archive.write_tar(out, &options, console.listener())
+            arguments.exporting.write(&mut archive, out, &options, console)
         });
         written.map_err(|failure| point_to_version(failure, &archive, &options.patterns, console))?
     } else {

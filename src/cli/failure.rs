@@ -5,6 +5,7 @@ use eah_archive::Error;
 use std::io;
 
 const MEMORY_NEEDED: &str = "the memory that the job needs with one thread";
+const INPUT_MEMORY: &str = "the memory that reading the input needs";
 
 /// What ends a command early. All but `ReaderLeft` give exit code 2.
 pub enum Failure {
@@ -43,6 +44,12 @@ pub fn describe(error: &Error) -> String {
                 limit >> 20
             )
         }
+        Error::OverLimit { what: INPUT_MEMORY, limit, .. } => {
+            format!(
+                "its dictionary or its list of members needs more memory than the {} MiB that are left for it",
+                limit >> 20
+            )
+        }
         Error::Invalid(text) => name_dereference(text),
         _ => error.to_string(),
     }
@@ -52,16 +59,9 @@ pub fn describe(error: &Error) -> String {
 pub fn advice(error: &Error) -> Option<&'static str> {
     match error {
         Error::Exists(_) => Some("use --force to replace it, or choose another name"),
-        Error::NotAnArchive { looks_like: Some("a tar file"), .. } => {
-            Some("convert it with `eah-archive pack --from-tar FILE`")
-        }
-        Error::NotAnArchive {
-            looks_like: Some("a gzip file" | "an xz file" | "a zstd file" | "a bzip2 file" | "an lz4 file"),
-            ..
-        } => Some("if it is a compressed tar file, decompress it into `eah-archive pack --from-tar - -o FILE`"),
-        Error::NotAnArchive { looks_like: Some("a zip file" | "a 7z file" | "a RAR file"), .. } => {
-            Some("open it with that format's own program")
-        }
+        Error::NotAnArchive { looks_like: Some(kind), .. } => how_to_convert(kind),
+        Error::Invalid(text) => text.strip_prefix("not a tar file: this is ").and_then(how_to_convert),
+        Error::PasswordNeeded => Some("pass --from-password-file FILE, or run this on a terminal"),
         Error::KeyNeeded { wants_passphrase: true, .. } => {
             Some("pass --passphrase-file FILE, or run this on a terminal")
         }
@@ -81,9 +81,24 @@ pub fn advice(error: &Error) -> Option<&'static str> {
         Error::OverLimit { what: MEMORY_NEEDED, .. } => {
             Some("raise --memory; archives packed with --fast, or a smaller --block-size, need less")
         }
+        Error::OverLimit { what: INPUT_MEMORY, .. } => Some("allow more with --memory"),
         Error::Write(source) | Error::File { source, .. } if source.kind() == io::ErrorKind::StorageFull => {
             Some("free some space, or write to another disk")
         }
         _ => None,
     }
+}
+
+/// For a file that looks like this `kind`.
+fn how_to_convert(kind: &str) -> Option<&'static str> {
+    Some(match kind {
+        "a tar file" => "convert it with `eah-archive pack --from FILE`, or with --from-tar",
+        "a zip file" | "a 7z file" => "convert it with `eah-archive pack --from FILE`",
+        "a gzip file" | "an xz file" | "a zstd file" | "a bzip2 file" => {
+            "if it is a compressed tar file, convert it with `eah-archive pack --from FILE`"
+        }
+        "an lz4 file" => "if it is a compressed tar file, decompress it into `eah-archive pack --from-tar - -o FILE`",
+        "a RAR file" => "open it with that format's own program",
+        _ => return None,
+    })
 }

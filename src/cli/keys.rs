@@ -34,10 +34,14 @@ fn read_key_file(path: &Path) -> Result<ListFile<'_>, Failure> {
 }
 
 fn read_passphrase(path: &Path) -> Result<Zeroizing<String>, Failure> {
+    read_secret(path, "--passphrase-file")
+}
+
+/// The one line of the file that was given to `option`.
+pub fn read_secret(path: &Path, option: &str) -> Result<Zeroizing<String>, Failure> {
     if secrets::may_be_passphrase(path) {
         return Err(Failure::WithHint {
-            text: "the file for --passphrase-file is missing; its name is not shown, since it may be the passphrase"
-                .to_owned(),
+            text: format!("the file for {option} is missing; its name is not shown, since it may be the passphrase"),
             hint: "name a file that holds the passphrase, or leave the option out to be asked for it".to_owned(),
         });
     }
@@ -61,7 +65,7 @@ fn read_new_passphrase(path: &Path) -> Result<Zeroizing<String>, Failure> {
 }
 
 /// `None` if there is no terminal.
-fn ask(question: &str) -> Option<String> {
+pub fn ask(question: &str) -> Option<String> {
     without_progress(|| match ask_secretly(question) {
         // Ctrl-D ends the answer, but not the line.
         Err(error) if error.kind() == ErrorKind::UnexpectedEof => writeln!(io::stderr()).ok().map(|()| String::new()),

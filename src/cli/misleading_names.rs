@@ -32,8 +32,16 @@ pub fn check_tar_ending(path: &Path, console: &Console) {
     if has_ending(path, &OTHER_ENDINGS) || has_ending(path, &ENCRYPTED_ENDINGS) || has_ending(path, &["eah"]) {
         console.warn_about(
             path,
-            "will be a plain tar file despite its name; end the name with .tar, or pipe `--to-tar -` into a compressor",
+            "will be a plain tar file despite its name; end the name with .tar or .tar.gz, or pipe `--to-tar -` into a compressor",
         );
+    }
+}
+
+/// Warns if the name of a new zip file promises another format.
+pub fn check_zip_ending(path: &Path, console: &Console) {
+    let is_other = names_other_format(path) || has_ending(path, &ENCRYPTED_ENDINGS) || has_ending(path, &["eah"]);
+    if is_other && !has_ending(path, &["zip"]) {
+        console.warn_about(path, "will be a zip file despite its name; end the name with .zip");
     }
 }
 

@@ -4,6 +4,7 @@ mod cat;
 mod changing;
 mod console;
 mod diff;
+mod exporting;
 mod extract;
 mod failure;
 mod graph;

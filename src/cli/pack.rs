@@ -2,16 +2,17 @@
 
 mod choosing;
 mod compression;
+mod converting;
 mod mistakes;
 mod piping;
 
 pub use choosing::ChooseArguments;
 pub use compression::CompressArguments;
+pub use converting::ConvertArguments;
 pub use piping::PipeArguments;
 
 use super::console::{Console, NameOutput};
 use super::failure::Failure;
-use super::input::open_binary;
 use super::keys::EncryptArguments;
 use super::misleading_names::{check_archive_ending, check_output_file};
 use super::other_versions::check_replaced;
@@ -31,14 +32,14 @@ Examples:
   eah-archive pack --fast data/ -o - | ssh backup 'eah-archive extract - -C /srv'
   git ls-files -z | eah-archive pack --files-from - --null -o source.eah
   eah-archive pack --stdin-command 'pg_dump shop' --stdin-name shop.sql
-  zcat old.tar.gz | eah-archive pack --from-tar - -o old.eah";
+  eah-archive pack --from old.zip";
 
 /// What was typed after `pack`.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct PackArguments {
     /// Files and folders to pack, or - for standard input; a/b is stored as b, unless --relative is given
-    #[arg(value_name = "PATH", required_unless_present_any = ["from_tar", "files_from", "stdin_command"])]
+    #[arg(value_name = "PATH", required_unless_present_any = ["foreign", "files_from", "stdin_command"])]
     paths: Vec<PathBuf>,
     /// The archive to write, or - for standard output [default: NAME.eah, or archive.eah for several paths]
     #[arg(short, long, value_name = "FILE")]
@@ -55,13 +56,12 @@ pub struct PackArguments {
     /// Make the archive reproducible: set all owners to root, and all times to SOURCE_DATE_EPOCH or 1970
     #[arg(long)]
     reproducible: bool,
-    /// Take the entries from this tar file, or - for standard input
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["paths", "walking"])]
-    from_tar: Option<PathBuf>,
     #[command(flatten)]
     choosing: ChooseArguments,
     #[command(flatten)]
     piping: PipeArguments,
+    #[command(flatten)]
+    converting: ConvertArguments,
     #[command(flatten)]
     compressing: CompressArguments,
     #[command(flatten)]
@@ -73,21 +73,16 @@ pub struct PackArguments {
 
 impl PackArguments {
     fn output_path(&self) -> Result<PathBuf, Failure> {
-        let stem = match (&self.output, &self.from_tar, self.paths.as_slice()) {
-            (Some(output), ..) => return Ok(output.clone()),
-            (None, Some(tar), _) if !is_dash(tar) => tar.file_stem().unwrap_or_default().into(),
-            (None, Some(_), _) => {
-                return Err(Failure::Usage(
-                    "a tar file on standard input has no name; give one with -o FILE".to_owned(),
-                ));
-            }
-            (None, None, []) if let Some(name) = self.piping.name() => {
-                Path::new(name).file_name().unwrap_or(name).into()
-            }
-            (None, None, [only]) if !self.choosing.has_list() && self.piping.name().is_none() => {
+        if let Some(output) = &self.output {
+            return Ok(output.clone());
+        }
+        let stem = match (self.converting.stem()?, self.paths.as_slice()) {
+            (Some(stem), _) => stem,
+            (None, []) if let Some(name) = self.piping.name() => Path::new(name).file_name().unwrap_or(name).into(),
+            (None, [only]) if !self.choosing.has_list() && self.piping.name().is_none() => {
                 eah_archive::stored_name(&self.choosing.on_disk(only))?
             }
-            (None, None, _) => "archive".into(),
+            (None, _) => "archive".into(),
         };
         Ok(stem.with_added_extension("eah"))
     }
@@ -113,7 +108,7 @@ pub fn run(mut arguments: PackArguments, console: &mut Console) -> Result<(), Fa
     }
     let mut options = PackOptions::default();
     arguments.compressing.apply(&mut options, console);
-    let chosen = arguments.choosing.apply(&arguments.paths, arguments.from_tar.as_deref(), &mut options, console)?;
+    let chosen = arguments.choosing.apply(&arguments.paths, arguments.converting.path(), &mut options, console)?;
     options.recovery_percent = arguments.recovery;
     options.reproducible = arguments.reproducible.then(source_date_epoch).transpose()?;
     // Whoever is at the other end of a pipe or a device may have no room for a copy.
@@ -132,15 +127,15 @@ pub fn run(mut arguments: PackArguments, console: &mut Console) -> Result<(), Fa
     if arguments.verbose {
         console.list_entries(NameOutput::avoiding_data(is_dash(&output) || is_standard_output(&output)));
     }
-    let tar = arguments.from_tar.as_ref().map(|path| open_binary(path, console)).transpose()?;
+    let foreign = arguments.converting.open(console)?;
     let summary = write_binary(&output, arguments.force, console, |out, console| {
         console.show_progress("Packing");
-        match tar {
-            Some(tar) => eah_archive::pack_tar(tar, out, &options, console.listener()),
+        match foreign {
+            Some(foreign) => eah_archive::pack_from(foreign, out, &options, console.listener()),
             None => eah_archive::pack(&chosen.paths, out, &options, console.listener()),
         }
     })
-    .map_err(|failure| mistakes::explain_compressed(failure, arguments.from_tar.as_deref()))?;
+    .map_err(|failure| mistakes::explain_compressed(failure, arguments.converting.path()))?;
     note_packed(&output, &options, &summary, console);
     let share = match summary.content_bytes {
         content if content < summary.archive_bytes / 2 => String::new(),

@@ -38,11 +38,11 @@ pub fn check_paths(arguments: &PackArguments, console: &Console) -> Result<(), F
     Ok(())
 }
 
-/// Adds the command that converts a tar file which turned out to be compressed.
+/// Adds the command that converts a tar file whose compression this build cannot undo.
 pub fn explain_compressed(failure: Failure, tar: Option<&Path>) -> Failure {
     const DECOMPRESSORS: [&str; 5] = ["gzip", "xz", "zstd", "bzip2", "lz4"];
     let (Failure::Library(Error::Invalid(text)), Some(tar)) = (&failure, tar) else { return failure };
-    let Some(program) = DECOMPRESSORS.iter().find(|program| text.ends_with(&format!(" {program} file"))) else {
+    let Some(program) = DECOMPRESSORS.iter().find(|program| is_refused_as(text, program)) else {
         return failure;
     };
     let (name, source) = if is_dash(tar) {
@@ -54,4 +54,8 @@ pub fn explain_compressed(failure: Failure, tar: Option<&Path>) -> Failure {
         text: format!("{name}: {text}"),
         hint: format!("decompress it on the way: `{program} -dc{source} | eah-archive pack --from-tar - -o FILE.eah`"),
     }
+}
+
+fn is_refused_as(text: &str, program: &str) -> bool {
+    text.contains(": this is ") && text.ends_with(&format!(" {program} file"))
 }
