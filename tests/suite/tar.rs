@@ -82,7 +82,7 @@ fn a_bad_tar_file_is_an_error_and_leaves_no_archive() {
     for (input, words) in [
         ("head -c 3000 a.tar", "the data ends in the middle of a member"),
         ("head -c 5700 a.tar", "a header is damaged or cut off"),
-        ("gzip < a.tar", "not a tar file: this is a gzip file"),
+        (r"printf '\x04\x22\x4d\x18'", "not a tar file: this is an lz4 file"),
         ("cat f", "not a tar file"),
         ("true", "this is an empty file"),
     ] {

@@ -33,7 +33,7 @@ fn verify_goes_through_all_archives_and_exits_with_the_worst() {
 #[test]
 fn likely_mistakes_get_a_hint() {
     let scratch = packed();
-    scratch.ok("tar -czf a.tar.gz some; ln -s some current");
+    scratch.ok(r"printf '\x04\x22\x4d\x18' > a.tar.lz4; ln -s some current");
     for (arguments, code, words) in [
         ("pack -f new.eah some", 2, "-o FILE.eah`; --force"),
         ("create -czf new.eah some", 2, "-o FILE.eah`; --force"),
@@ -44,7 +44,7 @@ fn likely_mistakes_get_a_hint() {
         ("pack new.eah some", 2, "pack PATH... -o new.eah"),
         ("pack some new.zip", 2, "pack PATH... -o new.eah"),
         ("pack dir.eah some", 0, "dir.eah is packed as a file"),
-        ("pack --from-tar a.tar.gz", 2, "`gzip -dc a.tar.gz | eah-archive pack --from-tar -"),
+        ("pack --from-tar a.tar.lz4", 2, "`lz4 -dc a.tar.lz4 | eah-archive pack --from-tar -"),
         ("pack some -o a.zip", 0, "a.zip will be an .eah archive"),
         ("pack current", 0, "current: only this symbolic link is packed"),
         ("pack some/dir/*.txt some/dir/*/*.txt -o b.eah", 0, "stored as a.txt, without its folders, like 1 more"),

@@ -63,7 +63,8 @@ fn a_name_that_promises_another_format_draws_a_warning() {
     for command in WRITING {
         let write = |name: &str| scratch.ok(&format!("F={name}; eah -q {command}; rm $F"));
         let (right, wrong) = if command.contains("--to-tar") { ("a.tar", "a.eah") } else { ("a.eah", "a.tar") };
-        for name in ["a.tar.gz", "a.ZIP", "a.tar.lz4", "a.tar.age", wrong] {
+        let compressed = if command.contains("--to-tar") { "a.tar.xz" } else { "a.tar.gz" };
+        for name in [compressed, "a.ZIP", "a.tar.lz4", "a.tar.age", wrong] {
             write(name).says(&format!("warning: {name} will be")).says("despite its name");
         }
         assert_eq!(write(right).stderr, "");

@@ -6,7 +6,7 @@ use crate::support::{Scratch, have};
 const AGE_KEY: &str = "AGE-SECRET-KEY-1VQVZ0VC9U7G2PM6K5UQUXJMKMJVNN0VZ0VYPVR4LU8UVMP9D2HTQJZ7R3M";
 
 /// `$S` is the secret, and the file `secret` holds it.
-const MISTAKES: [&str; 24] = [
+const MISTAKES: [&str; 25] = [
     r#""$S""#,
     r#"list "$S""#,
     r#"list -- "$S""#,
@@ -31,6 +31,7 @@ const MISTAKES: [&str; 24] = [
     r#"pack some -o - --block-size="$S""#,
     r#"pack -o - --files-from secret"#,
     r#"pack -o - --from-tar="$S""#,
+    r#"pack -o - --from x.zip --from-password-file="$S""#,
 ];
 
 /// Fails if any 12 characters in a row of one of the `hidden` parts are shown.
