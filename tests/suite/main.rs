@@ -13,6 +13,8 @@ mod windows;
 // These run the binary from bash.
 #[cfg(unix)]
 mod commands;
+#[cfg(all(unix, feature = "convert"))]
+mod converting;
 #[cfg(unix)]
 mod damage;
 #[cfg(unix)]
