@@ -31,10 +31,10 @@ pub fn run_page(page: &str, before: &str, adapt: impl FnOnce(String) -> String, 
 #[test]
 fn the_examples_of_plain_use_work() {
     for (page, before, after) in [
-        ("README.md", "", "diff -r photos out/photos"),
+        ("README.md", "eah pack data -o - | eah extract - --to-zip old.zip", "diff -r photos out/photos"),
         ("docs/extracting.md", "eah pack project", "diff -r project/docs out/project/docs"),
         ("docs/pipes.md", "", "diff -r data copy/data"),
-        ("docs/converting.md", "tar -czf old.tar.gz data", "eah cat old.eah data/a | cmp - data/a"),
+        ("docs/converting.md", "tar -czf old.tar.gz data", "eah cat copy.eah data/a | cmp - data/a"),
         ("docs/versions.md", "", "test -f old/documents/secret.txt; ! eah list backup.eah | grep secret"),
         (
             "docs/damage.md",
