@@ -2,3 +2,5 @@
 
 #[allow(dead_code, unused_imports)]
 mod deflate;
+#[allow(dead_code, unused_imports)]
+mod jpeg;

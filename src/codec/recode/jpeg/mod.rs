@@ -1,0 +1,5 @@
+//! Recodes a JPEG: undoes its Huffman codes, predicts its coefficients, and codes the residuals with EAHn.
+
+mod codes;
+mod headers;
+mod markers;
