@@ -3,3 +3,6 @@
 mod codes;
 mod headers;
 mod markers;
+mod quirks;
+mod scan_reader;
+mod slab;
