@@ -49,8 +49,13 @@ impl BitWriter {
         }
     }
 
+    /// The number of bits so far.
+    pub fn len(&self) -> usize {
+        self.bytes.len() * 8 + self.pending_bits as usize
+    }
+
     pub fn finish(mut self) -> Bits {
-        let len = self.bytes.len() * 8 + self.pending_bits as usize;
+        let len = self.len();
         self.put(0, 31);
         self.bytes.truncate(len.div_ceil(8));
         Bits { bytes: self.bytes, len }

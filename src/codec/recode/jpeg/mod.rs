@@ -5,4 +5,5 @@ mod headers;
 mod markers;
 mod quirks;
 mod scan_reader;
+mod scan_writer;
 mod slab;
