@@ -120,6 +120,27 @@ impl GuidedReader<'_> {
         symbol
     }
 
+    /// Fills `out` with symbols that all have one context.
+    #[inline(always)]
+    pub fn read_many(&mut self, context: u32, out: &mut [u8]) {
+        let table = self.table_of_context[context as usize % GUIDED_CONTEXTS];
+        let (groups, tail) = out.as_chunks_mut::<SYMBOLS_PER_LOAD>();
+        let mut position = self.position;
+        for group in groups {
+            let mut bits = peek(self.coded, position);
+            for symbol in group {
+                let entry = self.codes.entry(table, bits);
+                *symbol = (entry >> 8) as u8;
+                bits = bits.wrapping_shl(entry.into());
+                position += usize::from(entry as u8);
+            }
+        }
+        self.position = position;
+        for symbol in tail {
+            *symbol = self.read(context);
+        }
+    }
+
     /// To be called after reading `count` symbols.
     pub fn finish(self, count: usize) -> Decoded<()> {
         ensure(count == self.symbols && self.position == self.end, "a guided stream does not end where it says")

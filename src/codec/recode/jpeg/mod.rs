@@ -1,5 +1,6 @@
 //! Recodes a JPEG: undoes its Huffman codes, predicts its coefficients, and codes the residuals with EAHn.
 
+mod alphabet;
 mod codes;
 mod headers;
 mod markers;
@@ -7,3 +8,4 @@ mod quirks;
 mod scan_reader;
 mod scan_writer;
 mod slab;
+mod tokens;
