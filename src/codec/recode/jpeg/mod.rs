@@ -2,8 +2,10 @@
 
 mod alphabet;
 mod codes;
+mod fit;
 mod headers;
 mod markers;
+mod model;
 mod planes;
 mod predictor;
 mod quirks;

@@ -1,0 +1,273 @@
+//! Fits the predictor's weights to a picture, by weighted least squares on a sample of its tiles.
+//!
+//! Only the writer does this. It uses no floating-point operation but the four basic ones, in a fixed order, so every
+//! machine finds the same weights.
+
+use super::planes::PLANES;
+use super::predictor::{
+    ERROR_UNIT, LARGEST_ERROR, PlaneCoder, PlaneForecast, StepMagnitudes, TilePredictor, keep_loop,
+};
+use super::slab::{Slab, Tile, TileGrid};
+use super::wavefront::{STRIP_ROWS, StepValues, WaveStep, each_row, wave_steps};
+use super::weights::{
+    ComponentWeights, SPREAD_WEIGHTS, TERMS, VALUE_WEIGHTS, WEIGHT_UNIT, built_in_weights, change_bits,
+};
+use crate::platform::cpu::accelerated;
+use std::ops::{Range, RangeInclusive};
+
+/// A shorter JPEG gains too little from weights of its own.
+const SHORTEST_FITTED: usize = 4000;
+/// Each round starts from the weights of the one before, and takes one sampled tile for so many bytes of the JPEG.
+/// So the time for fitting is in proportion to what it can save.
+const BYTES_PER_SAMPLED_TILE: [usize; 2] = [400, 200];
+/// The first component holds most of the bytes, so it gets this many times the sample of another.
+const FIRST_COMPONENT_FACTOR: usize = 3;
+/// With fewer tiles, the weights would fit the sample's noise.
+const SMALLEST_SAMPLE: usize = 512;
+/// The sample is made of windows of this many consecutive steps.
+const WINDOW_STEPS: usize = 6;
+/// The first steps of a window are not used, since they do not know their true neighbours.
+const WARM_UP_STEPS: usize = 3;
+/// The nats that a stored bit must save within a sample, beyond its own cost, to be likely to help outside it.
+const NOISE_MARGIN: f64 = 0.15;
+/// How strongly a weight is drawn to its old value. It settles the terms that a sample says nothing about.
+const PULL_BACK: f64 = 0.02;
+/// How often each weight is improved as a real number, and then as a whole one.
+const REAL_SWEEPS: usize = 16;
+const WHOLE_SWEEPS: usize = 3;
+
+/// The weights for one component of a slab that takes about `coded_len` bytes in the JPEG.
+pub fn fit_weights(slab: &Slab, component: usize, steps: &[u8; 64], coded_len: usize) -> ComponentWeights {
+    let grid = slab.grids[component];
+    let built_in = built_in_weights(component);
+    let occurs = accelerated!(any_bits(&slab.tiles()[grid.span()]));
+    let mut weights = std::array::from_fn(|plane| (occurs[plane] != 0).then_some(built_in[PLANES[plane].class]));
+    if coded_len < SHORTEST_FITTED {
+        return weights;
+    }
+    let own_len = if component == 0 { coded_len } else { coded_len / FIRST_COMPONENT_FACTOR };
+    for bytes_per_tile in BYTES_PER_SAMPLED_TILE {
+        let predictor = TilePredictor::new(&slab.grids, component, steps, &weights);
+        let mut sampler = TermSampler::new(steps);
+        let sampled = sampler.sample(slab, grid, predictor, SMALLEST_SAMPLE.max(own_len / bytes_per_tile));
+        let share = sampled as f64 / grid.len() as f64;
+        let bit_price = std::f64::consts::LN_2 * share + NOISE_MARGIN * (1.0 - share);
+        let mut latest = built_in;
+        for ((weights, [value, spread]), shape) in weights.iter_mut().zip(&sampler.sums).zip(&PLANES) {
+            let Some(weights) = weights else { continue };
+            let latest = &mut latest[shape.class];
+            latest.value = value.finish(&weights.value).choose(&latest.value, VALUE_WEIGHTS, bit_price);
+            latest.spread = spread.finish(&weights.spread).choose(&latest.spread, SPREAD_WEIGHTS, bit_price);
+            *weights = *latest;
+        }
+    }
+    weights
+}
+
+/// By plane, all bits that are set in any tile.
+#[inline(always)]
+fn any_bits(tiles: &[Tile]) -> Tile {
+    let mut all = [0; 64];
+    for tile in tiles {
+        for (all, value) in all.iter_mut().zip(tile) {
+            *all |= value;
+        }
+        keep_loop();
+    }
+    all
+}
+
+/// One real number for each tile of a step.
+type StepReals = [f32; STRIP_ROWS];
+
+/// Sums up the terms and the errors that the predictor meets.
+#[repr(align(64))]
+struct TermSampler<'a> {
+    value_terms: [StepReals; TERMS],
+    spread_terms: [StepReals; TERMS],
+    values: [StepValues; 64],
+    steps: &'a [u8; 64],
+    /// The rows of the current step that count.
+    rows: Range<usize>,
+    /// By plane, for the value and for the spread.
+    sums: Vec<[ProductSums; 2]>,
+}
+
+impl<'a> TermSampler<'a> {
+    fn new(steps: &'a [u8; 64]) -> Self {
+        let empty = ProductSums { products: [[0.0; 8]; _], errors: [[0.0; 8]; _] };
+        let terms = [[0.0; _]; _];
+        Self {
+            value_terms: terms,
+            spread_terms: terms,
+            values: [[0; _]; 64],
+            steps,
+            rows: 0..0,
+            sums: vec![[empty; 2]; 64],
+        }
+    }
+
+    /// Runs `predictor` on about `wanted` tiles from all over `grid`, and returns how many there were.
+    fn sample(&mut self, slab: &Slab, grid: TileGrid, mut predictor: TilePredictor, wanted: usize) -> usize {
+        let period = (grid.len() * (WINDOW_STEPS - WARM_UP_STEPS) / WINDOW_STEPS / wanted).max(1);
+        let mut sampled = 0;
+        accelerated!({
+            for (count, step) in wave_steps(grid).enumerate() {
+                if count / WINDOW_STEPS % period != period / 2 {
+                    continue;
+                }
+                self.rows = match period {
+                    1 => step.rows.clone(),
+                    _ if count % WINDOW_STEPS < WARM_UP_STEPS => 0..0,
+                    // Where windows are apart, the first row of a strip does not know the tiles above it.
+                    _ => step.rows.start.max(1)..step.rows.end,
+                };
+                sampled += self.rows.len();
+                step.gather(slab.tiles(), grid, &mut self.values);
+                predictor.run_step(&step, slab.tiles(), self);
+            }
+        });
+        sampled
+    }
+}
+
+impl PlaneCoder for TermSampler<'_> {
+    #[inline(always)]
+    fn see_value_term(&mut self, index: usize, term: &StepValues) {
+        self.value_terms[index] = each_row!(|row| f32::from(term[row]));
+    }
+
+    #[inline(always)]
+    fn see_spread_term(&mut self, index: usize, term: &StepMagnitudes) {
+        self.spread_terms[index] = each_row!(|row| f32::from(term[row]));
+    }
+
+    /// Weights each tile so that half its squared error is about its cost in nats, for Laplace-distributed residuals.
+    #[inline(always)]
+    fn settle(&mut self, _: &WaveStep, plane: usize, forecast: &PlaneForecast) -> StepValues {
+        let values = self.values[plane];
+        if self.rows.is_empty() {
+            return values;
+        }
+        let mut counts = [0.0; STRIP_ROWS];
+        counts[self.rows.clone()].fill(1.0);
+        let residuals = each_row!(|row| values[row] - forecast.value[row]);
+        let spreads = each_row!(|row| f32::from(forecast.spread[row]) / f32::from(ERROR_UNIT));
+        let [value_sums, spread_sums] = &mut self.sums[plane];
+
+        let unit = 16.0 * f32::from(self.steps[plane]) * f32::from(WEIGHT_UNIT);
+        let errors = each_row!(|row| f32::from(residuals[row]) - f32::from(forecast.fraction[row]) / 65536.0);
+        let weights = each_row!(|row| counts[row] / (value_variance(spreads[row], errors[row]) * unit * unit));
+        value_sums.add(&self.value_terms, &each_row!(|row| errors[row] * unit), &weights);
+
+        let unit = f32::from(ERROR_UNIT) * f32::from(WEIGHT_UNIT);
+        let errors =
+            each_row!(|row| (f32::from(residuals[row].unsigned_abs().min(LARGEST_ERROR)) - spreads[row]) * unit);
+        let weights = each_row!(|row| counts[row] / (spread_variance(spreads[row]) * unit * unit));
+        spread_sums.add(&self.spread_terms, &errors, &weights);
+        values
+    }
+}
+
+/// Dividing a squared error by its own size makes the fit minimise magnitudes. The constants allow for rounding.
+#[inline(always)]
+fn value_variance(spread: f32, error: f32) -> f32 {
+    (spread + 0.1) * (error.abs() + 0.5 * spread + 0.3)
+}
+
+/// About the variance of a residual's magnitude, where its mean is `spread`.
+#[inline(always)]
+fn spread_variance(spread: f32) -> f32 {
+    (spread + 0.01) * (spread + 0.7)
+}
+
+/// The sums of a least-squares problem. Each is kept in eight parts, which vector instructions update together.
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+struct ProductSums {
+    /// Of each term with itself and those before it.
+    products: [[f32; 8]; TERMS * (TERMS + 1) / 2],
+    /// Of each term with the error.
+    errors: [[f32; 8]; TERMS],
+}
+
+impl ProductSums {
+    #[inline(always)]
+    fn add(&mut self, terms: &[StepReals; TERMS], errors: &StepReals, weights: &StepReals) {
+        for (index, term) in terms.iter().enumerate() {
+            let weighted = each_row!(|row| term[row] * weights[row]);
+            add_products(&mut self.errors[index], &weighted, errors);
+            for (sums, other) in self.products[index * (index + 1) / 2..].iter_mut().zip(&terms[..=index]) {
+                add_products(sums, &weighted, other);
+                keep_loop();
+            }
+        }
+    }
+
+    /// `used` are the weights that made the errors.
+    fn finish(&self, used: &[i8; TERMS]) -> NormalEquations {
+        let total = |parts: &[f32; 8]| parts.iter().copied().map(f64::from).sum::<f64>();
+        let totals = self.products.each_ref().map(total);
+        let products =
+            std::array::from_fn(|a| std::array::from_fn(|b| totals[a.max(b) * (a.max(b) + 1) / 2 + a.min(b)]));
+        let targets =
+            std::array::from_fn(|term| total(&self.errors[term]) + dot(&products[term], &used.map(f64::from)));
+        NormalEquations { products, targets }
+    }
+}
+
+#[inline(always)]
+fn add_products(sums: &mut [f32; 8], a: &StepReals, b: &StepReals) {
+    let products = each_row!(|row| a[row] * b[row]);
+    let mut parts = *sums;
+    for (part, sum) in parts.iter_mut().enumerate() {
+        *sum += (products[part] + products[part + 8]) + (products[part + 16] + products[part + 24]);
+    }
+    *sums = parts;
+}
+
+fn dot(a: &[f64; TERMS], b: &[f64; TERMS]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// The cost in nats of any weights *w*, as half of *w* times `products` times *w*, less `targets` times *w*.
+struct NormalEquations {
+    products: [[f64; TERMS]; TERMS],
+    targets: [f64; TERMS],
+}
+
+impl NormalEquations {
+    /// The `allowed` weights that cost least, where each bit of a change from `before` costs `bit_price`.
+    fn choose(&self, before: &[i8; TERMS], allowed: RangeInclusive<i8>, bit_price: f64) -> [i8; TERMS] {
+        let start = before.map(f64::from);
+        let mut weights = start;
+        let mut slopes: [f64; TERMS] =
+            std::array::from_fn(|term| dot(&self.products[term], &start) - self.targets[term]);
+        let mut gain = 0.0;
+        let price = |term: usize, weight: f64| bit_price * f64::from(change_bits((weight - start[term]) as i32));
+        for sweep in 0..REAL_SWEEPS + WHOLE_SWEEPS {
+            for term in 0..TERMS {
+                let curvature = self.products[term][term];
+                let slope = slopes[term];
+                let current = weights[term];
+                let cost = |weight: f64| (weight - current) * (slope + 0.5 * curvature * (weight - current));
+                let best = current - (slope + PULL_BACK * (current - start[term])) / (curvature + PULL_BACK);
+                let mut chosen = best.clamp(f64::from(*allowed.start()), f64::from(*allowed.end()));
+                if sweep >= REAL_SWEEPS {
+                    let change = ((chosen + 128.5) as i32 - 128) - i32::from(before[term]);
+                    let offers =
+                        [0, change / 2, change - change.signum(), change].map(|change| start[term] + f64::from(change));
+                    let total = |weight: &f64| cost(*weight) + price(term, *weight);
+                    chosen = offers.into_iter().min_by(|a, b| total(a).total_cmp(&total(b))).unwrap_or(current);
+                }
+                gain -= cost(chosen);
+                weights[term] = chosen;
+                for (slope, product) in slopes.iter_mut().zip(&self.products[term]) {
+                    *slope += product * (chosen - current);
+                }
+            }
+        }
+        let stored: f64 = (0..TERMS).map(|term| price(term, weights[term])).sum();
+        if gain > stored { weights.map(|weight| weight as i8) } else { *before }
+    }
+}
