@@ -9,9 +9,125 @@ mod model;
 mod planes;
 mod predictor;
 mod quirks;
+#[cfg(test)]
+pub mod samples;
 mod scan_reader;
 mod scan_writer;
 mod slab;
+#[cfg(test)]
+mod tests;
 mod tokens;
 mod wavefront;
 mod weights;
+
+pub use markers::{MAGIC, MAX_LEN, Measure, measure};
+
+use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::wire::{Fields, Put};
+use crate::codec::streams::{ByteStringReader, ByteStringWriter};
+use headers::JpegHeaders;
+use quirks::{join_quirks, take_quirks};
+use scan_reader::ScanReader;
+use scan_writer::{ScanWriter, WRONG_LENGTH};
+use slab::{MAX_SLAB_TILES, Slab};
+use std::ops::Range;
+
+/// Appends all bytes of `jpeg` but its coded coefficients to `skeleton`, and writes the fields that give the rest.
+/// Returns false, and leaves both as they were, if the JPEG is damaged or of a kind that cannot be recoded.
+#[must_use]
+pub fn encode(jpeg: &[u8], skeleton: &mut Vec<u8>, writer: ByteStringWriter<'_>) -> bool {
+    let Ok(headers) = JpegHeaders::parse(jpeg, jpeg.len()) else { return false };
+    encode_in_slabs(jpeg, &headers, even_slab_rows(&headers), skeleton, writer).is_some()
+}
+
+/// The height of the fewest slabs that the format allows, in MCU rows.
+fn even_slab_rows(headers: &JpegHeaders<'_>) -> usize {
+    let slabs = headers.mcu_rows().div_ceil(MAX_SLAB_TILES / headers.tiles_per_mcu_row());
+    headers.mcu_rows().div_ceil(slabs)
+}
+
+fn encode_in_slabs(
+    jpeg: &[u8],
+    headers: &JpegHeaders<'_>,
+    slab_rows: usize,
+    skeleton: &mut Vec<u8>,
+    mut writer: ByteStringWriter<'_>,
+) -> Option<()> {
+    let mut readers: Vec<_> = headers.scans.iter().map(|scan| ScanReader::new(scan, jpeg)).collect();
+    let bytes_per_row = headers.scans.iter().map(|scan| scan.coded.len()).sum::<usize>() / headers.mcu_rows();
+    let mut slab = Slab::default();
+    let mut slabs = Vec::new();
+    for rows in slab_ranges(headers, slab_rows) {
+        let coded_len = bytes_per_row * rows.len();
+        slab.reset(headers, rows);
+        slab.tiles_mut().fill([0; 64]);
+        for (reader, scan) in readers.iter_mut().zip(&headers.scans) {
+            reader.read(&slab.route(headers, scan), slab.tiles_mut())?;
+        }
+        model::write_slab(
+            &slab,
+            &headers.components,
+            coded_len,
+            ByteStringWriter { out: &mut slabs, ..writer.reborrow() },
+        );
+    }
+    let (quirks, used): (Vec<_>, Vec<_>) = readers.into_iter().map(ScanReader::finish).collect::<Option<_>>()?;
+
+    let mut copied = 0;
+    for (scan, used) in headers.scans.iter().zip(used) {
+        skeleton.extend_from_slice(&jpeg[copied..scan.coded.start]);
+        copied = scan.coded.start + used;
+    }
+    skeleton.extend_from_slice(&jpeg[copied..]);
+    writer.put(&join_quirks(&quirks));
+    writer.out.put_size(slab_rows);
+    writer.out.extend_from_slice(&slabs);
+    Some(())
+}
+
+/// Fills `out` with the JPEG for which [`encode`] gave `skeleton` and the fields at the start of `input`.
+pub fn decode(
+    skeleton: &[u8],
+    input: &mut Fields<'_>,
+    reader: &mut ByteStringReader,
+    mut out: &mut [u8],
+) -> Decoded<()> {
+    let headers = JpegHeaders::parse(skeleton, out.len())?;
+    let coded_len = out.len().checked_sub(skeleton.len()).ok_or(WRONG_LENGTH)?;
+    let mut joined = Vec::new();
+    reader.take(input, 8 * out.len(), &mut joined)?;
+    let mut joined = Fields::new(&joined);
+    let quirks: Vec<_> = headers.scans.iter().map(|_| take_quirks(&mut joined)).collect::<Decoded<_>>()?;
+    joined.finish()?;
+    let slab_rows = input.size("the height of a JPEG's slabs", MAX_SLAB_TILES / headers.tiles_per_mcu_row())?;
+    ensure(slab_rows > 0, "a JPEG's slabs have no rows")?;
+
+    let scans = headers.scans.iter().zip(&quirks);
+    let mut writers: Vec<_> = scans.map(|(scan, quirks)| ScanWriter::new(scan, quirks)).collect::<Decoded<_>>()?;
+    let mut slab = Slab::default();
+    let mut written = 0;
+    for rows in slab_ranges(&headers, slab_rows) {
+        slab.reset(&headers, rows);
+        model::read_slab(&mut slab, &headers.components, input, reader)?;
+        for (writer, scan) in writers.iter_mut().zip(&headers.scans) {
+            let by_others = written - writer.len();
+            writer.write(&slab.route(&headers, scan), slab.tiles(), coded_len - by_others)?;
+            written = by_others + writer.len();
+        }
+    }
+
+    let mut copied = 0;
+    let mut append = |bytes: &[u8]| out.split_off_mut(..bytes.len()).map(|room| room.copy_from_slice(bytes));
+    for (writer, scan) in writers.into_iter().zip(&headers.scans) {
+        append(&skeleton[copied..scan.coded.start]).ok_or(WRONG_LENGTH)?;
+        append(&writer.finish()?).ok_or(WRONG_LENGTH)?;
+        copied = scan.coded.start;
+    }
+    append(&skeleton[copied..]).ok_or(WRONG_LENGTH)?;
+    if out.is_empty() { Ok(()) } else { Err(WRONG_LENGTH) }
+}
+
+fn slab_ranges(headers: &JpegHeaders<'_>, slab_rows: usize) -> impl Iterator<Item = Range<usize>> + use<> {
+    let rows = headers.mcu_rows();
+    (0..rows).step_by(slab_rows).map(move |first| first..rows.min(first + slab_rows))
+}
