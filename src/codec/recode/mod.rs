@@ -6,7 +6,12 @@
 
 #![allow(dead_code, unused_imports)]
 
+mod decode;
 mod deflate;
 mod find;
 mod jpeg;
+mod layer;
+mod limits;
 mod signatures;
+mod stretch;
+mod weights;
