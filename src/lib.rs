@@ -82,6 +82,7 @@ pub use api::merge::merge_copies;
 pub use api::writer::{SendWriter, Writer};
 pub use api::{eahn, locked, pipe};
 pub use calendar::{Age, VersionChoice};
+pub use codec::recode::RecodedInfo;
 pub use codec::{Effort, Method};
 pub use convert::{ForeignArchive, pack_from, pack_tar};
 pub use error::{Error, Result};

@@ -6,8 +6,8 @@ use super::input::ArchiveBytes;
 use super::keys::DecryptArguments;
 use super::output::{standard_output, write_json_line};
 use super::units;
-use eah_archive::BlockInfo;
 use eah_archive::eahn::Layout;
+use eah_archive::{BlockInfo, RecodedInfo};
 use serde_json::json;
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -20,7 +20,7 @@ use std::path::PathBuf;
 pub struct InspectArguments {
     /// The archive: a file, a URL, or - for standard input [default: the only .eah file here]
     archive: Option<PathBuf>,
-    /// Print one JSON object for each block and each stream
+    /// Print one JSON object for each block, each kind of thing recoded in it, and each stream
     #[arg(long)]
     json: bool,
     #[command(flatten)]
@@ -39,7 +39,7 @@ pub fn run(arguments: InspectArguments, console: &mut Console) -> Result<(), Fai
         content += block.content_bytes as u64;
         coded += block.coded_bytes as u64;
         if written.is_ok() {
-            written = if arguments.json { write_json(&mut out, &block) } else { write_rows(&mut out, &block) };
+            written = if arguments.json { write_json(&mut out, &block) } else { write_text(&mut out, &block) };
         }
     };
     let _ = archive.inspect(on_block, console.listener())?;
@@ -65,6 +65,15 @@ const WIDTHS: [usize; 13] = [5, 6, 6, 9, 9, 9, 3, 2, 6, 8, 8, 8, 9];
 fn write_row(out: &mut impl Write, cells: &[String]) -> io::Result<()> {
     let padded: Vec<_> = cells.iter().zip(WIDTHS).map(|(cell, width)| format!("{cell:>width$}")).collect();
     writeln!(out, "{}", padded.join(" "))
+}
+
+fn write_text(out: &mut impl Write, block: &BlockInfo) -> io::Result<()> {
+    write_rows(out, block)?;
+    for RecodedInfo { kind, depth, count, bytes, .. } in &block.recoded {
+        let nesting = if *depth > 0 { format!(", at depth {depth}") } else { String::new() };
+        writeln!(out, "      recoded: {count} {kind}, {}{nesting}", units::size(*bytes as u64))?;
+    }
+    Ok(())
 }
 
 /// One row for each stream, the first of them with the block's own columns.
@@ -97,6 +106,12 @@ fn write_json(out: &mut impl Write, block: &BlockInfo) -> io::Result<()> {
             "content_bytes": block.content_bytes, "coded_bytes": block.coded_bytes,
         }),
     )?;
+    for RecodedInfo { kind, depth, count, bytes, .. } in &block.recoded {
+        write_json_line(
+            out,
+            &json!({ "type": "recoded", "block": block.number, "kind": kind, "depth": depth, "count": count, "bytes": bytes }),
+        )?;
+    }
     for stream in &block.streams {
         let [a, b, c, d, e] = stream.section_bits;
         write_json_line(

@@ -1,10 +1,11 @@
 //! Decodes one block, whatever its method and filter.
 
 use super::mixed::{self, MixedDecoder};
-use super::tag::{MIXED_TAG, read_tag};
+use super::recode::{RecodedBlock, RecodedInfo};
+use super::tag::{MIXED_TAG, is_recoded, read_tag};
 use super::transform::Transform;
 use super::uniform::UniformDecoder;
-use crate::bytes::fault::Decoded;
+use crate::bytes::fault::{Decoded, ensure};
 use crate::bytes::wire::Fields;
 use crate::eah::{Layout, StreamInfo};
 
@@ -21,12 +22,30 @@ pub struct BlockDescription {
     pub method: &'static str,
     pub filter: &'static str,
     pub streams: Vec<StreamInfo>,
+    pub recoded: Vec<RecodedInfo>,
 }
 
 impl BlockDecoder {
     /// Puts at least the first `wanted` of the block's `len` bytes in `out`. After a fault, `out`
     /// holds as much of the start as could be decoded, and only a checksum can vouch for that.
     pub fn decode(&mut self, coded: &[u8], len: usize, wanted: usize, out: &mut Vec<u8>) -> Decoded<()> {
+        if !is_recoded(coded) {
+            return self.decode_ordinary(coded, len, wanted, out);
+        }
+        out.clear();
+        let block = RecodedBlock::read(&mut self.uniform, coded, len)?;
+        let mut core = Vec::new();
+        let core_outcome = match block.core_wanted(wanted.min(len)) {
+            0 => Ok(()),
+            core_wanted => self.decode_ordinary(block.core, block.core_len, core_wanted, &mut core),
+        };
+        let outcome = block.restore(&mut self.uniform, core, wanted.min(len), out);
+        core_outcome.and(outcome)?;
+        ensure(out.len() >= wanted, "a block is shorter than it says")
+    }
+
+    /// The same for a block that must be uniform or mixed, so that `len` alone bounds the work.
+    pub fn decode_ordinary(&mut self, coded: &[u8], len: usize, wanted: usize, out: &mut Vec<u8>) -> Decoded<()> {
         match coded {
             [MIXED_TAG, body @ ..] => self.mixed.decode(&mut self.uniform, body, len, wanted, out),
             _ => self.uniform.decode(coded, len, wanted, out),
@@ -39,13 +58,17 @@ impl BlockDecoder {
         let outcome = self.decode(coded, len, len, &mut Vec::new());
         let streams = self.uniform.transforms.streams.seen.take().unwrap_or_default();
         outcome?;
-        if let [MIXED_TAG, body @ ..] = coded {
-            let (method, filter) = mixed::describe(&mut self.uniform, body, len)?;
-            return Ok(BlockDescription { method, filter, streams });
-        }
-        let (transform, filter) = read_tag(&mut Fields::new(coded))?;
-        let is_paper = transform == Transform::Plain && streams.iter().any(|stream| stream.layout == Layout::Paper);
-        let method = if is_paper { "paper" } else { transform.name() };
-        Ok(BlockDescription { method, filter: filter.name(), streams })
+        let block = RecodedBlock::read(&mut self.uniform, coded, len)?;
+        let (method, filter) = match block.core {
+            [] => ("plain", "none"),
+            [MIXED_TAG, body @ ..] => mixed::describe(&mut self.uniform, body, block.core_len)?,
+            uniform => {
+                let (transform, filter) = read_tag(&mut Fields::new(uniform))?;
+                let is_paper =
+                    transform == Transform::Plain && streams.iter().any(|stream| stream.layout == Layout::Paper);
+                (if is_paper { "paper" } else { transform.name() }, filter.name())
+            }
+        };
+        Ok(BlockDescription { method, filter, streams, recoded: block.describe() })
     }
 }

@@ -3,6 +3,7 @@
 use super::content::looks_random;
 use super::filter::Filter;
 use super::recipe::{Level, Method, Recipe};
+use super::recode::{self, RecodePlan};
 use super::tag::tag;
 use super::transform::Transform;
 use super::uniform::{UniformEncoder, store_if_shorter};
@@ -14,6 +15,8 @@ use crate::eah::paper;
 const LARGEST_CODED_TWICE: usize = 1 << 20;
 /// Order 1 has only 256 contexts, and they share this many tables at most. Higher orders get all that a stream allows.
 const PLAIN_ORDER_1_TABLES: usize = 64;
+/// A recoded block that is below this share of what the quickest method leaves is kept without trying the ordinary way.
+const CLEARLY_SMALLER_PERCENT: usize = 97;
 
 /// Turns bytes into coded blocks.
 /// Holds the memory that one block after another reuses.
@@ -23,6 +26,27 @@ pub struct BlockEncoder {
 }
 
 impl BlockEncoder {
+    /// Appends the coded block, which is a recoded one if that is smaller. The method must be one that transforms.
+    pub fn encode_recoding(&mut self, data: &[u8], plan: RecodePlan, recipe: Recipe, out: &mut Vec<u8>) {
+        let start = out.len();
+        let Some(inner) = recode::write_layers(data, plan, recipe, &mut self.uniform, out) else {
+            self.encode(data, recipe, out);
+            return;
+        };
+        if !inner.is_empty() {
+            self.encode(&inner, recipe, out);
+        }
+        drop(inner);
+        let size = out.len() - start;
+        if size > self.uniform.transforms.quick_size(data).min(data.len()) / 100 * CLEARLY_SMALLER_PERCENT {
+            let mut rival = Vec::new();
+            self.encode(data, recipe, &mut rival);
+            if rival.len() <= size {
+                out.splice(start.., rival);
+            }
+        }
+    }
+
     /// Appends the coded block. Returns the order used, where the paper layout had to lower it.
     pub fn encode(&mut self, data: &[u8], recipe: Recipe, out: &mut Vec<u8>) -> Option<usize> {
         let start = out.len();

@@ -16,6 +16,10 @@ const MEMORY_PER_BYTE: u64 = 8;
 /// With blocks up to this size, extra ones wait in the pool so that no worker idles. Larger ones would cost too much
 /// memory.
 const LARGEST_QUEUED_BLOCK: usize = 8 << 20;
+/// A recoded block takes the memory of an ordinary one that is about so many times as long. Writers keep that below
+/// the second figure, unless a single image is larger.
+const RECODED_EXPANSION: usize = 4;
+const LARGEST_EXPANDED_BLOCK: usize = 32 << 20;
 
 /// A block as it was read, ready for a worker to decode.
 pub struct CodedBlock {
@@ -116,6 +120,11 @@ impl Worker for DecodeWorker {
     fn run(&mut self, job: CodedBlock) -> Self::Output {
         job.decode(&mut self.decoder)
     }
+}
+
+/// The length of an ordinary block that takes as much memory to decode as one of `len` bytes does.
+pub fn expanded_len(len: usize, may_be_recoded: bool) -> usize {
+    if may_be_recoded { len.max((RECODED_EXPANSION * len).min(LARGEST_EXPANDED_BLOCK)) } else { len }
 }
 
 /// A pool for blocks of up to `largest` bytes, beside `kept` bytes that the caller holds.

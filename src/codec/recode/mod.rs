@@ -4,14 +4,25 @@
 //! string*: what those unpack to, and the bytes between them. The next layer recodes the streams within that. The last
 //! inner string is coded as an ordinary block, the *core*.
 
-#![allow(dead_code, unused_imports)]
-
 mod decode;
+#[allow(unused_imports)]
 mod deflate;
+mod encode;
 mod find;
+mod forecast;
+#[allow(dead_code, unused_imports)]
 mod jpeg;
 mod layer;
+mod layer_writer;
 mod limits;
 mod signatures;
 mod stretch;
 mod weights;
+
+pub use decode::{RecodedBlock, RecodedInfo};
+pub use encode::{RecodePlan, write_layers};
+#[cfg(test)]
+pub use find::FoundKind;
+pub use find::{FoundStream, OpenDeflate, StreamFinder};
+pub use forecast::SavingForecast;
+pub use signatures::{Openings, header_len};

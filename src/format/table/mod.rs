@@ -149,7 +149,7 @@ impl<'a> TableReader<'a> {
         self.weigh(len)?;
         if len > 0 {
             let coded = self.fields.counted("a coded column's size", MAX_PAYLOAD_BYTES)?;
-            self.decoder.decode(coded, len, len, &mut column)?;
+            self.decoder.decode_ordinary(coded, len, len, &mut column)?;
         }
         Ok(column)
     }

@@ -5,7 +5,7 @@ use super::router::StreamRouter;
 use crate::error::Result;
 use crate::format::entry::Entry;
 use crate::format::record::Kind;
-use crate::read::blocks::{CodedBlock, DecodeWorker, IdleBuffers, decoding_pool};
+use crate::read::blocks::{CodedBlock, DecodeWorker, IdleBuffers, decoding_pool, expanded_len};
 use crate::read::index::Index;
 use crate::read::transfer::Delivery;
 use crate::report::Report;
@@ -19,6 +19,7 @@ use std::io::Read;
 /// Lists or delivers the entries of a streamable archive on a pipe.
 pub struct StreamReader<R> {
     pub is_encrypted: bool,
+    may_be_recoded: bool,
     records: PipedRecords<R>,
     router: StreamRouter,
     resources: Resources,
@@ -34,6 +35,7 @@ impl<R: Read> StreamReader<R> {
     pub fn open(piped: Piped<R>, trailers: Trailers, keys: &Keys, resources: Resources) -> Result<Self> {
         Ok(Self {
             is_encrypted: piped.header.encrypted,
+            may_be_recoded: piped.header.recoded,
             records: PipedRecords::open(piped, trailers, keys)?,
             router: StreamRouter::default(),
             resources,
@@ -81,7 +83,7 @@ impl<R: Read> StreamReader<R> {
                     CodedBlock { span, payload: record.payload, intact: record.intact, wanted: span.len, buffer };
                 let pool = match &mut self.pool {
                     Some(pool) => pool,
-                    none => none.insert(decoding_pool(self.resources, span.len, 0)?),
+                    none => none.insert(decoding_pool(self.resources, expanded_len(span.len, self.may_be_recoded), 0)?),
                 };
                 pool.submit(block);
                 self.later_tables.push_back(Vec::new());

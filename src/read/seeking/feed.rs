@@ -7,7 +7,7 @@ use super::block_reader::BlockReader;
 use super::layout::Slice;
 use crate::bytes::ranges::{Packed, RangeSet};
 use crate::error::Result;
-use crate::read::blocks::{Block, DecodeWorker, IdleBuffers, SharedBytes, decoding_pool};
+use crate::read::blocks::{Block, DecodeWorker, IdleBuffers, SharedBytes, decoding_pool, expanded_len};
 use crate::storage::scratch::Scratch;
 use crate::threads::pool::Pool;
 use crate::threads::resources::Resources;
@@ -125,7 +125,7 @@ impl<'a> BlockFeed<'a> {
         Ok(Self {
             reader,
             order,
-            pool: decoding_pool(resources, largest, budget)?,
+            pool: decoding_pool(resources, expanded_len(largest, reader.layout.may_be_recoded()), budget)?,
             idle: IdleBuffers::default(),
             current: None,
             kept: HashMap::new(),

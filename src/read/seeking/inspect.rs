@@ -1,6 +1,7 @@
 //! How an archive's blocks were coded.
 
 use super::reader::Reader;
+use crate::codec::recode::RecodedInfo;
 use crate::codec::{BlockDecoder, BlockDescription};
 use crate::eah::StreamInfo;
 use crate::error::Result;
@@ -25,6 +26,8 @@ pub struct BlockInfo {
     pub filter: &'static str,
     /// Its EAHn streams, in order.
     pub streams: Vec<StreamInfo>,
+    /// What it has recoded, if anything. The method and the filter then are those for what that unpacked to.
+    pub recoded: Vec<RecodedInfo>,
 }
 
 impl Reader<'_> {
@@ -37,7 +40,8 @@ impl Reader<'_> {
                 blocks.report_damaged_block(number, report);
                 continue;
             }
-            let BlockDescription { method, filter, streams } = decoder.describe(&block.payload, block.span.len)?;
+            let BlockDescription { method, filter, streams, recoded } =
+                decoder.describe(&block.payload, block.span.len)?;
             on_block(BlockInfo {
                 number,
                 offset: blocks.layout.physical_range(number).start,
@@ -46,6 +50,7 @@ impl Reader<'_> {
                 method,
                 filter,
                 streams,
+                recoded,
             });
             report.advance(block.span.len as u64)?;
         }

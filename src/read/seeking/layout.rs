@@ -91,6 +91,10 @@ impl ContentLayout {
         self.plain_sections().any(PlainSection::is_encrypted)
     }
 
+    pub fn may_be_recoded(&self) -> bool {
+        self.plain_sections().any(|plain| plain.section.header.is_some_and(|header| header.recoded))
+    }
+
     /// Where a block's record lies in the file.
     pub fn physical_range(&self, block: usize) -> Range<u64> {
         self.plain_section_of(block).physical_range(self.blocks[block].offset..self.blocks[block].record_end())

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::format::entry::{Content, ContentState, Hole};
 use crate::format::holes::{joined_crc, with_zeros};
 use crate::format::record::checksum_matches;
-use crate::read::blocks::{CodedBlock, IdleBuffers, cause_of_loss, decoding_pool};
+use crate::read::blocks::{CodedBlock, IdleBuffers, cause_of_loss, decoding_pool, expanded_len};
 use crate::read::seeking::BlockReader;
 use crate::report::Report;
 use crate::storage::damage_messages::{FAILS_CRC, MISSING};
@@ -158,7 +158,8 @@ impl BlockReader<'_> {
         report.expect(blocks.iter().map(|block| block.span.len as u64).sum())?;
         self.expect(0..blocks.len());
         let largest = blocks.iter().map(|block| block.span.len).max().unwrap_or(0);
-        let mut pool: Pool<CrcWorker> = decoding_pool(resources, largest, 0)?;
+        let mut pool: Pool<CrcWorker> =
+            decoding_pool(resources, expanded_len(largest, self.layout.may_be_recoded()), 0)?;
         let mut unread = 0..blocks.len();
         let mut idle = IdleBuffers::default();
         for (number, place) in blocks.iter().enumerate() {
