@@ -7,7 +7,7 @@ mod mistakes;
 mod piping;
 
 pub use choosing::ChooseArguments;
-pub use compression::CompressArguments;
+pub use compression::{CompressArguments, suggest_recoding};
 pub use converting::ConvertArguments;
 pub use piping::PipeArguments;
 
@@ -149,5 +149,6 @@ pub fn run(mut arguments: PackArguments, console: &mut Console) -> Result<(), Fa
         units::size(summary.archive_bytes),
         started.elapsed().as_secs_f64()
     ));
+    suggest_recoding(&summary, summary.archive_bytes, console);
     Ok(())
 }

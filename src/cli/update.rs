@@ -7,7 +7,7 @@ use super::input::name_changed_archive;
 use super::keys::{DecryptArguments, EncryptArguments};
 use super::misleading_names::check_archive_ending;
 use super::output::refuse_input;
-use super::pack::{ChooseArguments, CompressArguments, PipeArguments};
+use super::pack::{ChooseArguments, CompressArguments, PipeArguments, suggest_recoding};
 use super::paths::shown;
 use super::units::{self, parse_percent};
 use eah_archive::{Error, Summary, UpdateOptions};
@@ -112,6 +112,7 @@ pub fn run(mut arguments: UpdateArguments, console: &mut Console) -> Result<(), 
         .map_err(|error| explain_missing_key(error, &arguments.archive, &options))?;
     let outcome = if arguments.dry_run { describe_dry_run(&summary, is_new) } else { describe(&summary, is_new) };
     console.summarise(&format!("{}: {outcome}", console.output_name));
+    suggest_recoding(&summary, summary.content_bytes.min(summary.archive_bytes), console);
     Ok(())
 }
 

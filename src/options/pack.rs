@@ -34,6 +34,10 @@ pub struct PackOptions {
     /// The order n: 1 to 3 for [`Method::Plain`], 1 to 24 for [`Method::Paper`]. The other
     /// methods choose their own.
     pub order: usize,
+    /// Whether to unpack JPEG, deflate and PNG streams and compress them anew, and to split up 16-bit model weights.
+    /// Every file still comes back bit for bit. By default that is done from level 6 on, and never with
+    /// [`Method::Plain`] or [`Method::Paper`]. Releases before format 3 cannot read such an archive.
+    pub recode: Option<bool>,
     /// Whether files may share a block. Without that, each decodes faster and compresses less.
     pub solid: bool,
     /// The most content in one block, from 1 KiB to 128 MiB. By default the effort decides.
@@ -90,6 +94,7 @@ impl Default for PackOptions {
             effort: Effort::Default,
             level: None,
             order: 1,
+            recode: None,
             solid: true,
             block_size: None,
             streamable: false,
@@ -119,6 +124,7 @@ impl PackOptions {
             largest_block: self.largest_block()?,
             header: Header { encrypted: self.encryption.is_some(), ..Header::first(self.geometry()?, self.streamable) },
             recipe: self.recipe()?,
+            recode: self.recode,
             version: None,
             plans_blocks: self.block_size.is_none(),
             shares_blocks: self.solid && self.method != Method::Paper,

@@ -76,6 +76,9 @@ pub struct Summary {
     pub version: Option<u64>,
     /// Entries that an update found gone, or that were removed.
     pub removed: u64,
+    /// A rough guess at how many bytes [`PackOptions::recode`](crate::PackOptions::recode) would have saved. It is 0
+    /// if that option was set either way, or the level made the job recode.
+    pub recoding_would_save: u64,
     /// How many messages were of [`Severity::Problem`]. The result is whole only if this is 0.
     pub problems: u64,
     /// Tells the key of an encrypted archive that the job wrote from all others.

@@ -51,6 +51,8 @@ const WATCHED_PAUSE: Duration = Duration::from_millis(2);
 pub struct Appender<'a> {
     archive: &'a LockedArchive<'a>,
     header: Header,
+    /// The real header, as far as it has been given. It may have features that `header` could not foresee.
+    held_back: Vec<u8>,
     /// How many bytes it has been given, the real header's included.
     len: u64,
     last_watched: Instant,
@@ -72,8 +74,15 @@ enum AppendState {
 impl<'a> Appender<'a> {
     pub fn new(archive: &'a LockedArchive<'a>, header: Header) -> io::Result<Self> {
         let now = Instant::now();
-        let mut appender =
-            Self { archive, header, len: 0, last_watched: now, last_written: now, state: AppendState::Writing };
+        let mut appender = Self {
+            archive,
+            header,
+            held_back: Vec::new(),
+            len: 0,
+            last_watched: now,
+            last_written: now,
+            state: AppendState::Writing,
+        };
         appender.write_at(&Header { unfinished: true, ..header }.write(), 0)?;
         sync(&archive.file)?;
         Ok(appender)
@@ -82,7 +91,8 @@ impl<'a> Appender<'a> {
     pub fn commit(mut self) -> io::Result<()> {
         sync(&self.archive.file).inspect_err(|_| self.state = AppendState::Failed)?;
         self.confirm_sole_writer()?;
-        self.write_at(&self.header.write(), 0)?;
+        let header = std::mem::take(&mut self.held_back);
+        self.write_at(&header, 0)?;
         sync(&self.archive.file)?;
         self.state = AppendState::Committed;
         Ok(())
@@ -114,6 +124,7 @@ impl Write for Appender<'_> {
         }
         let held_back = (HEADER_BYTES as u64).saturating_sub(self.len).min(bytes.len() as u64);
         self.write_at(&bytes[held_back as usize..], self.len + held_back)?;
+        self.held_back.extend_from_slice(&bytes[..held_back as usize]);
         self.len += bytes.len() as u64;
         self.last_written = Instant::now();
         Ok(bytes.len())

@@ -88,7 +88,8 @@ fn rewrite_around(
         report.send(message);
     }
 
-    let mut copier = VersionCopier::new(reader.opened, &live, settings);
+    let settings = settings.for_rewriting(live.blocks.layout.may_be_recoded());
+    let mut copier = VersionCopier::new(reader.opened, &live, &settings);
     if keep.is_thinned() {
         copier.pruned = Some(PrunedNumbers::default());
     }

@@ -261,6 +261,8 @@ impl UpdateJob<'_> {
             let origin = prepare_end(&archive.file, reader, is_last_sound, report)?;
             let geometry = opened.section.geometry.at(origin);
             let mut settings = self.settings.for_version(version, geometry, opened.archive_key.as_ref());
+            // A reader that does not know recoding then refuses the archive at once, and changes nothing in it.
+            settings.header.recoded = opened.section.header.is_some_and(|header| header.recoded);
             settings.landmarks = cache.landmarks.for_writer_at(version.start.unique);
             let section = NewSection { archive: &archive, opened: &opened, settings, steps, is_needed, catalog };
             if section.write(scan, plan, &mut cache.stamps, &self.options.pack, report)? {

@@ -1,8 +1,10 @@
 //! Fills the current table and the current block, and passes each on when it is full.
 
+use super::cutter::{BlockCutter, BlockEnding, PlannedBlock};
 use super::records::{EncodeTask, RecordWriter};
 use super::settings::Settings;
 use crate::codec::halves_are_unrelated;
+use crate::codec::recode::RecodePlan;
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::format::record::Span;
@@ -53,6 +55,10 @@ pub struct Batch<W: Write> {
     pub block_start: u64,
     /// The length at which a block is ended.
     target_block: usize,
+    /// `None` unless blocks are recoded.
+    cutter: Option<BlockCutter>,
+    /// How much of `block` is the start of a stream that the last block left to it. It may be that much longer.
+    postponed: usize,
     /// Whether the block may be cut in two, if its halves have little in common.
     may_halve: bool,
     /// The latest file with content, which notices about the block name.
@@ -85,6 +91,8 @@ impl<W: Write> Batch<W> {
             block_has_repeats: false,
             block_start: start.unique,
             target_block: settings.largest_block,
+            cutter: if settings.recodes() { Some(BlockCutter::new(settings.largest_block)) } else { None },
+            postponed: 0,
             may_halve: false,
             last_path: Arc::default(),
             expected: None,
@@ -139,6 +147,14 @@ impl<W: Write> Batch<W> {
         self.last_path = path;
         self.expected = expected;
         self.files_in_block += 1;
+        self.add_seam();
+    }
+
+    /// Notes that the next bytes do not follow on from the last.
+    fn add_seam(&mut self) {
+        if let Some(cutter) = &mut self.cutter {
+            cutter.add_seam(self.block.len());
+        }
     }
 
     /// Maps and stores content that is no repeat.
@@ -164,16 +180,22 @@ impl<W: Write> Batch<W> {
 
     /// Stores content that has been through [`map_fresh`](Self::map_fresh).
     pub fn store_mapped(&mut self, bytes: &[u8], report: &mut Report<'_>) -> Result<()> {
+        self.add_seam();
         self.fill_blocks(bytes, MapState::Mapped, report)
+    }
+
+    fn target(&self) -> usize {
+        self.settings.largest_block.min(self.target_block + self.postponed)
     }
 
     fn fill_blocks(&mut self, mut bytes: &[u8], map_state: MapState, report: &mut Report<'_>) -> Result<()> {
         while !bytes.is_empty() {
-            let tolerated = self.settings.largest_block.min(self.target_block + self.target_block / OVERRUN_DIVISOR);
+            let target = self.target();
+            let tolerated = self.settings.largest_block.min(target + target / OVERRUN_DIVISOR);
             let room = tolerated.saturating_sub(self.block.len()) as u64;
-            let end = if self.expected.is_some_and(|left| left < room) { tolerated } else { self.target_block };
+            let end = if self.expected.is_some_and(|left| left < room) { tolerated } else { target };
             if self.block.len() >= end {
-                self.flush_block(report)?;
+                self.end_block(BlockEnding::WithinFile, report)?;
                 continue;
             }
             if self.block.is_empty() && self.block.capacity() < tolerated {
@@ -194,6 +216,7 @@ impl<W: Write> Batch<W> {
 
     pub fn push_reference(&mut self, source: u64, len: u64, report: &mut Report<'_>) -> Result<()> {
         self.make_room(2 * EXTRA_WEIGHT, report)?;
+        self.add_seam();
         self.block_has_repeats |= source + len > self.block_start;
         if let Some(mapping) = &mut self.table.mapping {
             mapping.push_reference(source, len);
@@ -204,7 +227,7 @@ impl<W: Write> Batch<W> {
 
     pub fn end_block_if_due(&mut self, report: &mut Report<'_>) -> Result<()> {
         let is_heavy = self.settings.header.streamable && self.weight_since_block >= WEIGHT_PER_BLOCK;
-        if !self.settings.shares_blocks || self.block.len() >= self.target_block || is_heavy {
+        if !self.settings.shares_blocks || self.block.len() >= self.target() || is_heavy {
             self.flush_block(report)?;
         }
         Ok(())
@@ -226,30 +249,65 @@ impl<W: Write> Batch<W> {
         self.submit(EncodeTask::Table(table), report)
     }
 
-    fn flush_block(&mut self, report: &mut Report<'_>) -> Result<()> {
+    pub fn flush_block(&mut self, report: &mut Report<'_>) -> Result<()> {
+        self.end_block(BlockEnding::Final, report)
+    }
+
+    fn end_block(&mut self, ending: BlockEnding, report: &mut Report<'_>) -> Result<()> {
         self.weight_since_block = 0;
         if self.block.is_empty() {
             return Ok(());
         }
         self.flush_table(report)?;
+        let planned = self.cutter.as_mut().map(|cutter| cutter.cut(&self.block, ending));
+        match planned {
+            None => self.submit_whole(None, report)?,
+            Some(mut planned) => match &planned[..] {
+                [only] if only.range.len() == self.block.len() && only.plan.streams.is_empty() => {
+                    self.submit_whole(planned.pop().map(|only| only.plan), report)?;
+                }
+                _ => self.submit_planned(planned, report)?,
+            },
+        }
+        self.postponed = self.block.len();
+        self.files_in_block = 0;
+        self.block_has_repeats = false;
+        Ok(())
+    }
+
+    /// For a block in which no streams were found.
+    fn submit_whole(&mut self, plan: Option<RecodePlan>, report: &mut Report<'_>) -> Result<()> {
         let len = self.block.len();
         let is_halved = self.may_halve && len >= SMALLEST_HALVED_BLOCK && halves_are_unrelated(&self.block);
         let second_half = if is_halved { Some(self.block.split_off(len / 2)) } else { None };
         let is_small = self.block.len() < self.block.capacity() / SPARSE_BUFFER_DIVISOR;
         let first = if is_small { self.block.drain(..).collect() } else { std::mem::take(&mut self.block) };
         for buffer in [first].into_iter().chain(second_half) {
-            let span = Span { start: self.block_start, len: buffer.len() };
-            self.block_start = span.end();
-            let path = Arc::clone(&self.last_path);
-            let many_files = self.files_in_block >= MANY_FILES;
-            self.submit(
-                EncodeTask::Block { buffer, span, path, many_files, has_repeats: self.block_has_repeats },
-                report,
-            )?;
+            self.submit_block(buffer, plan.clone(), report)?;
         }
-        self.files_in_block = 0;
-        self.block_has_repeats = false;
         Ok(())
+    }
+
+    /// What the `planned` blocks leave stays for the next.
+    fn submit_planned(&mut self, planned: Vec<PlannedBlock>, report: &mut Report<'_>) -> Result<()> {
+        self.records.has_few_blocks &= planned.len() as u64 <= FEW_BLOCKS;
+        let taken = planned.last().map_or(0, |last| last.range.end);
+        for PlannedBlock { range, plan } in planned {
+            self.submit_block(self.block[range].to_vec(), Some(plan), report)?;
+        }
+        self.block.drain(..taken);
+        Ok(())
+    }
+
+    fn submit_block(&mut self, buffer: Vec<u8>, plan: Option<RecodePlan>, report: &mut Report<'_>) -> Result<()> {
+        let span = Span { start: self.block_start, len: buffer.len() };
+        self.block_start = span.end();
+        let path = Arc::clone(&self.last_path);
+        let many_files = self.files_in_block >= MANY_FILES;
+        self.submit(
+            EncodeTask::Block { buffer, span, path, many_files, has_repeats: self.block_has_repeats, plan },
+            report,
+        )
     }
 
     fn submit(&mut self, task: EncodeTask, report: &mut Report<'_>) -> Result<()> {

@@ -3,6 +3,7 @@
 use super::batch::Batch;
 use super::repeats::{Chunk, Chunker, FilePart, RepeatFinder};
 use super::settings::Settings;
+use crate::codec::recode::SavingForecast;
 use crate::error::Result;
 use crate::format::entry::{ContentState, Entry, EntryKind, Hole, Role, Timestamp};
 use crate::format::holes::HoledCrc;
@@ -22,6 +23,8 @@ pub struct EntryWriter<W: Write> {
     buffer: Vec<u8>,
     /// The size of the last file, while another may still follow it as a copy.
     followable: Option<u64>,
+    /// `None` if nobody needs to hear what recoding would save.
+    forecast: Option<SavingForecast>,
 }
 
 /// A file whose names have been added, and whose content is on its way.
@@ -33,6 +36,10 @@ pub struct OpenFile {
     paths: Vec<(Arc<[u8]>, bool)>,
     /// How many of its bytes have come.
     stored: u64,
+    /// How many are to come in all, if that is known.
+    expected: Option<u64>,
+    /// The percentage that recoding would save of it.
+    recoding_gain: u64,
 }
 
 impl<W: Write> EntryWriter<W> {
@@ -42,9 +49,15 @@ impl<W: Write> EntryWriter<W> {
     }
 
     /// `repeats` may know content of earlier versions.
-    pub fn with_repeats(out: W, settings: Settings, repeats: Option<RepeatFinder>) -> Result<Self> {
+    pub fn with_repeats(out: W, settings: Settings, mut repeats: Option<RepeatFinder>) -> Result<Self> {
         let threads = settings.threads(repeats.as_ref().map_or(0, RepeatFinder::most_bytes))?;
-        Ok(Self { batch: Batch::new(out, settings, threads)?, repeats, buffer: Vec::new(), followable: None })
+        if settings.recodes()
+            && let Some(repeats) = &mut repeats
+        {
+            repeats.guard_streams();
+        }
+        let forecast = if settings.forecasts_recoding() { Some(SavingForecast::default()) } else { None };
+        Ok(Self { batch: Batch::new(out, settings, threads)?, repeats, buffer: Vec::new(), followable: None, forecast })
     }
 
     #[cfg(feature = "convert")]
@@ -144,7 +157,7 @@ impl<W: Write> EntryWriter<W> {
         expected: Option<u64>,
         report: &mut Report<'_>,
     ) -> Result<OpenFile> {
-        let mut file = OpenFile { table: 0, index: 0, paths: Vec::new(), stored: 0 };
+        let mut file = OpenFile { table: 0, index: 0, paths: Vec::new(), stored: 0, expected, recoding_gain: 0 };
         for mut entry in names {
             let is_first = file.paths.is_empty();
             file.paths.push((Arc::clone(&entry.path), entry.kind == EntryKind::File));
@@ -173,10 +186,19 @@ impl<W: Write> EntryWriter<W> {
         is_last: bool,
         report: &mut Report<'_>,
     ) -> Result<()> {
+        if file.stored == 0
+            && let Some(forecast) = &mut self.forecast
+        {
+            file.recoding_gain = forecast.percent(bytes, file.expected.unwrap_or(bytes.len() as u64));
+        }
         file.stored += bytes.len() as u64;
-        let Some(repeats) = &mut self.repeats else { return self.batch.push_fresh(bytes, report) };
+        let push_fresh = |batch: &mut Batch<W>, bytes: &[u8], report: &mut Report<'_>| {
+            report.summary.recoding_would_save += bytes.len() as u64 * file.recoding_gain / 100;
+            batch.push_fresh(bytes, report)
+        };
+        let Some(repeats) = &mut self.repeats else { return push_fresh(&mut self.batch, bytes, report) };
         repeats.push(bytes, chunks, is_last, self.batch.block_start, &mut |part| match part {
-            FilePart::Fresh(bytes) => self.batch.push_fresh(bytes, report),
+            FilePart::Fresh(bytes) => push_fresh(&mut self.batch, bytes, report),
             FilePart::Repeat(source) => {
                 self.batch.push_reference(source.start, source.end - source.start, report)?;
                 report.advance(source.end - source.start)

@@ -1,6 +1,7 @@
 //! Entries in, records out.
 
 mod batch;
+mod cutter;
 mod entries;
 pub mod landmarks;
 mod link_targets;

@@ -4,7 +4,8 @@ use super::landmarks::{SharedLandmarks, landmarks_in};
 use super::output::SectionOutput;
 use super::settings::Settings;
 use crate::bytes::fault::within;
-use crate::codec::{BlockEncoder, Recipe};
+use crate::codec::recode::RecodePlan;
+use crate::codec::{BlockEncoder, Recipe, is_recoded};
 use crate::error::{Error, Result};
 use crate::format::index::{BlockListCursor, BlockPlace};
 use crate::format::limits::MAX_INDEX_BYTES;
@@ -40,6 +41,8 @@ pub enum EncodeTask {
         path: Arc<[u8]>,
         many_files: bool,
         has_repeats: bool,
+        /// `None` if it is not to be recoded.
+        plan: Option<RecodePlan>,
     },
 }
 
@@ -81,7 +84,7 @@ impl Worker for EncodeWorker {
                 lowered_order: None,
                 buffer: Vec::new(),
             },
-            EncodeTask::Block { buffer, span, path, many_files, has_repeats } => {
+            EncodeTask::Block { buffer, span, path, many_files, has_repeats, plan } => {
                 if let Some(landmarks) = landmarks {
                     let found = landmarks_in(&buffer, span.start);
                     let mut landmarks = lock(&landmarks);
@@ -93,7 +96,12 @@ impl Worker for EncodeWorker {
                 if payload.capacity() <= span.len {
                     payload = with_room(span.len + 1);
                 }
-                let lowered = self.encoder.encode(&buffer, Recipe { many_files, has_repeats, ..recipe }, &mut payload);
+                let recipe = Recipe { many_files, has_repeats, ..recipe };
+                let mut lowered = None;
+                match plan {
+                    Some(plan) => self.encoder.encode_recoding(&buffer, plan, recipe, &mut payload),
+                    None => lowered = self.encoder.encode(&buffer, recipe, &mut payload),
+                }
                 CodedRecord {
                     frame: Frame::around(Kind::Block(span), &payload),
                     payload,
@@ -170,6 +178,9 @@ impl<W: Write> RecordWriter<W> {
     }
 
     fn write_coded(&mut self, coded: CodedRecord, report: &mut Report<'_>) -> Result<()> {
+        if matches!(coded.frame.kind, Kind::Block(_)) && is_recoded(&coded.payload) {
+            self.out.allow_recoding().map_err(Error::Write)?;
+        }
         let offset = self.out.offset();
         self.write_record(coded.frame, &coded.payload)?;
         let Kind::Block(span) = coded.frame.kind else {
@@ -199,11 +210,12 @@ impl<W: Write> RecordWriter<W> {
         Ok(())
     }
 
-    /// Writes all that was submitted. Returns about how long the section's records will be, with the index.
+    /// Writes all that was submitted, after which no block may come. Returns about how long the section's records will be, with the index.
     pub fn drain(&mut self, report: &mut Report<'_>) -> Result<u64> {
         while let Some(coded) = self.pool.wait() {
             self.write_coded(coded, report)?;
         }
+        self.out.release().map_err(Error::Write)?;
         let index = self.tables.iter().chain(&self.block_lists).map(|payload| SHORT_FRAME + payload.len());
         Ok(self.out.stored_len(self.out.offset() + index.sum::<usize>() as u64 + VERSION_AND_END_BYTES))
     }

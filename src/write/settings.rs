@@ -2,7 +2,7 @@
 
 use super::landmarks::SharedLandmarks;
 use super::repeats::RepeatFinder;
-use crate::codec::{Method, Recipe};
+use crate::codec::{Level, Method, Recipe};
 use crate::error::{Error, Result};
 use crate::format::header::Header;
 use crate::format::recovery::Geometry;
@@ -15,6 +15,9 @@ use crate::threads::resources::Resources;
 #[derive(Clone)]
 pub struct Settings {
     pub recipe: Recipe,
+    /// Whether to recode, if the caller has said.
+    pub recode: Option<bool>,
+    /// If it does not say `recoded` yet, the section's blocks decide that.
     pub header: Header,
     /// `None` for an archive's only version, where its time is not known.
     pub version: Option<Version>,
@@ -45,9 +48,32 @@ impl Settings {
             appended: geometry.origin > 0,
             encrypted: archive_key.is_some(),
             thinned: version.pruned.is_some(),
+            recoded: self.header.recoded,
             ..first
         };
         Self { header, version: Some(version), archive_key: archive_key.cloned(), ..self.clone() }
+    }
+
+    /// For writing an archive anew. It stays recoded if it was, and readable by older releases if it was not,
+    /// unless the caller has said otherwise.
+    pub fn for_rewriting(&self, was_recoded: bool) -> Self {
+        let mut settings = Self { recode: self.recode.or(Some(was_recoded)), ..self.clone() };
+        settings.header.recoded = was_recoded || settings.recodes();
+        settings
+    }
+
+    pub fn recodes(&self) -> bool {
+        self.can_recode() && self.recode.unwrap_or(self.recipe.level >= Level::THOROUGH)
+    }
+
+    /// Whether the caller might want to hear what recoding would have saved.
+    pub fn forecasts_recoding(&self) -> bool {
+        self.can_recode() && self.recode.is_none() && !self.recodes()
+    }
+
+    /// The bare coder is there to show what it does to the bytes as they are.
+    fn can_recode(&self) -> bool {
+        !matches!(self.recipe.method, Method::Plain | Method::Paper)
     }
 
     /// How many threads may code blocks, where `held` bytes are in use besides.

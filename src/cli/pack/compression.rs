@@ -1,9 +1,10 @@
 //! The options that say how hard to work, and with how much of the machine.
 
 use crate::cli::console::Console;
-use crate::cli::units::parse_size;
+use crate::cli::units::{parse_size, size};
 use clap::ValueEnum;
-use eah_archive::{Effort, Method, PackOptions};
+use eah_archive::{Effort, Method, PackOptions, Summary};
+use std::io::{IsTerminal, stderr};
 
 /// The library's [`Method`], as it is typed.
 #[derive(Clone, Copy, ValueEnum)]
@@ -33,6 +34,13 @@ pub struct CompressArguments {
     /// The compression level, from 1 (as --fast) to 9 (as --best) [default: 5]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=9), conflicts_with_all = ["fast", "best"])]
     level: Option<u8>,
+    /// Also shrink photos, PDF, zip, gzip, office and PNG files, and model weights. This takes time, and all comes
+    /// back bit for bit [default: from level 6]
+    #[arg(long, overrides_with = "no_recode")]
+    recode: bool,
+    /// Store such files as they are, whatever the level
+    #[arg(long, overrides_with = "recode")]
+    no_recode: bool,
     /// Worker threads [default: one per core, as far as memory allows]
     #[arg(short = 'j', long, value_name = "N")]
     threads: Option<usize>,
@@ -71,6 +79,7 @@ impl CompressArguments {
             _ => Effort::Default,
         };
         options.level = self.level;
+        options.recode = if self.recode || self.no_recode { Some(self.recode) } else { None };
         options.order = self.order.unwrap_or(1);
         options.solid = !self.no_solid;
         options.block_size = self.block_size.map(|size| size.try_into().unwrap_or(usize::MAX));
@@ -80,5 +89,17 @@ impl CompressArguments {
         if self.order.is_some() && !matches!(options.method, Method::Plain | Method::Paper) {
             console.note("--order has no effect here: only the plain and paper methods take one");
         }
+        if self.recode && matches!(options.method, Method::Plain | Method::Paper) {
+            console.note("--recode has no effect here: the plain and paper methods code the bytes as they are");
+        }
+    }
+}
+
+/// Tells someone at a terminal if `--recode` would have saved a tenth or more of the `stored` bytes.
+pub fn suggest_recoding(summary: &Summary, stored: u64, console: &Console) {
+    const LEAST_PERCENT: u64 = 10;
+    let saved = summary.recoding_would_save;
+    if stderr().is_terminal() && saved > 0 && saved >= stored / 100 * LEAST_PERCENT {
+        console.note(&format!("--recode would save about {} of this, and take longer", size(saved)));
     }
 }

@@ -6,7 +6,7 @@
 use super::losses::DamagedBlocks;
 use super::retained::{Retained, too_damaged};
 use crate::bytes::ranges::{Packed, RangeSet};
-use crate::codec::BlockDecoder;
+use crate::codec::{BlockDecoder, is_recoded};
 use crate::error::Result;
 use crate::format::entry::{Content, Entry};
 use crate::format::index::BlockPlace;
@@ -195,6 +195,7 @@ impl<'a> LiveContent<'a> {
                 batch.store_coded(coded.payload, span.len, report)?;
                 continue;
             }
+            let was_recoded = is_recoded(&coded.payload);
             let (block, _) = coded.decode(&mut decoder);
             if !block.sound && self.damaged.numbers.binary_search(&number).is_err() {
                 return Err(too_damaged());
@@ -203,6 +204,10 @@ impl<'a> LiveContent<'a> {
                 batch.files_in_block = files;
                 let bytes = block.bytes.get(span.len_before(part.start)..span.len_before(part.end));
                 batch.store_mapped(bytes.ok_or_else(too_damaged)?, report)?;
+            }
+            // Such a block was kept small on purpose.
+            if was_recoded {
+                batch.flush_block(report)?;
             }
         }
         Ok(())

@@ -2,6 +2,7 @@
 
 mod chunker;
 mod earlier;
+mod guard;
 mod hints;
 mod seen;
 
@@ -12,6 +13,7 @@ use crate::codec::Level;
 use crate::error::Result;
 use crate::format::references::ContentMap;
 use chunker::{LONGEST_AVERAGE, SHORTEST_AVERAGE, shortened};
+use guard::{GuardedChunk, StreamGuard};
 use hints::Hints;
 use seen::{SeenChunks, as_group};
 use std::ops::Range;
@@ -55,6 +57,8 @@ pub struct RepeatFinder {
     runs: RunJoiner,
     /// The memory that hints and those who give them may take.
     lookahead_bytes: usize,
+    /// For the file in hand, if the content is to be recoded.
+    guard: Option<StreamGuard>,
 }
 
 /// Joins the chunks whose sources follow each other.
@@ -76,6 +80,9 @@ struct RunJoiner {
     block_start: u64,
     /// What a run must reach in this file. Small files are not scattered over blocks for small gains.
     least_run: Option<u64>,
+    /// Whether the file is a small copy of one with compressed streams. Those may lie in blocks of their own, where no
+    /// codec sees them.
+    is_copy_of_streams: bool,
 }
 
 impl RepeatFinder {
@@ -93,9 +100,15 @@ impl RepeatFinder {
             codec_reach: if is_fast { FAST_CODEC_REACH } else { u64::MAX },
             block_start: 0,
             least_run: None,
+            is_copy_of_streams: false,
         };
         let chunker = Chunker::new(if is_fast { FAST_AVERAGE_CHUNK } else { AVERAGE_CHUNK }).hurrying_through_noise();
-        Self { chunker, stitcher: Stitcher::default(), runs, lookahead_bytes: 0 }
+        Self { chunker, stitcher: Stitcher::default(), runs, lookahead_bytes: 0, guard: None }
+    }
+
+    /// From now on, no compressed stream is broken up by a reference that saves less than recoding it would.
+    pub fn guard_streams(&mut self) {
+        self.guard = Some(StreamGuard::default());
     }
 
     /// Makes ready to learn [`EarlierBytes`] of what `earlier` maps, and match them: `total` bytes in all.
@@ -133,12 +146,20 @@ impl RepeatFinder {
         runs.block_start = block_start;
         runs.least_run.get_or_insert(if is_last { NEVER_WORTH.max(piece.len() as u64 / 4) } else { NEVER_WORTH });
         let chunks = self.stitcher.push(self.chunker, piece, known, is_last);
+        let kept = match &mut self.guard {
+            Some(guard) => runs.chunks_to_keep(guard, piece, &chunks, is_last),
+            None => Vec::new(),
+        };
+        let mut kept = &kept[..];
         for group in chunks.split_inclusive(ends_group) {
-            runs.push_group(group, emit)?;
+            runs.push_group(group, kept.split_off(..group.len()).unwrap_or_default(), emit)?;
         }
         if is_last {
             runs.end_run(emit)?;
             runs.least_run = None;
+            if let Some(guard) = &mut self.guard {
+                *guard = StreamGuard::default();
+            }
         }
         Ok(())
     }
@@ -163,10 +184,38 @@ pub fn hash_of_hashes<'a>(hashes: impl Iterator<Item = &'a ChunkHash>) -> ChunkH
 }
 
 impl RunJoiner {
-    fn push_group(&mut self, group: &[(&[u8], ChunkHash)], emit: &mut Emit<'_>) -> Result<()> {
+    fn source_of(&self, chunk: &ChunkHash) -> Option<u64> {
+        self.seen.get(chunk).or_else(|| self.hints.get(chunk))
+    }
+
+    /// For each chunk, whether it must be stored even if it is a repeat. Empty if none must.
+    fn chunks_to_keep(
+        &mut self,
+        guard: &mut StreamGuard,
+        piece: &[u8],
+        chunks: &[(&[u8], ChunkHash)],
+        is_last: bool,
+    ) -> Vec<bool> {
+        let mut guarded = Vec::with_capacity(chunks.len());
+        for group in chunks.split_inclusive(ends_group) {
+            let is_group_seen =
+                self.seen.zero_bits > 0 && group_hash(group).is_some_and(|hash| self.seen.get(&hash).is_some());
+            for (bytes, hash) in group {
+                let is_repeat = is_group_seen || self.source_of(hash).is_some();
+                guarded.push(GuardedChunk { bytes, is_repeat, is_kept: false });
+            }
+        }
+        guard.mark(piece, &mut guarded, is_last);
+        let is_all_repeated = guarded.iter().all(|chunk| chunk.is_repeat);
+        self.is_copy_of_streams = is_all_repeated && is_last && guard.has_streams_within(piece.len());
+        if is_all_repeated { Vec::new() } else { guarded.iter().map(|chunk| chunk.is_kept).collect() }
+    }
+
+    fn push_group(&mut self, group: &[(&[u8], ChunkHash)], kept: &[bool], emit: &mut Emit<'_>) -> Result<()> {
         let hash = group_hash(group);
         // Until the table is thinned, every chunk is found on its own.
         if self.seen.zero_bits > 0
+            && !kept.contains(&true)
             && let Some(hash) = &hash
             && let Some(mut source) = self.seen.get(hash)
         {
@@ -178,8 +227,10 @@ impl RunJoiner {
         }
         let mut start = None;
         let mut is_all_fresh = true;
-        for (bytes, hash) in group {
-            if let Some(source) = self.seen.get(hash).or_else(|| self.hints.get(hash)) {
+        for (number, (bytes, hash)) in group.iter().enumerate() {
+            if kept.get(number) != Some(&true)
+                && let Some(source) = self.source_of(hash)
+            {
                 is_all_fresh = false;
                 self.push_repeated(bytes, source, emit)?;
                 continue;
@@ -221,8 +272,9 @@ impl RunJoiner {
         // Periodic bytes are one match to the codec, and would be countless references.
         let is_periodic = std::mem::replace(&mut self.last_source, source.clone()) == source;
         let is_earlier = source.start >= EARLIER;
+        let always_worth = if self.is_copy_of_streams { NEVER_WORTH } else { ALWAYS_WORTH };
         let is_worth =
-            len >= ALWAYS_WORTH || (!is_periodic && (is_earlier || (Some(len) >= self.least_run && !codec_sees_it)));
+            len >= always_worth || (!is_periodic && (is_earlier || (Some(len) >= self.least_run && !codec_sees_it)));
         if is_worth && is_earlier {
             for extent in self.earlier.within(source.start - EARLIER..source.end - EARLIER) {
                 emit(FilePart::Repeat(extent.source_range()))?;
