@@ -5,6 +5,7 @@ mod filters;
 mod library;
 mod paper;
 mod portable;
+mod recoding;
 mod references;
 mod support;
 #[cfg(windows)]

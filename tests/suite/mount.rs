@@ -132,6 +132,18 @@ fn a_mount_shows_all_that_was_packed() {
 }
 
 #[test]
+fn a_mount_serves_recoded_files() {
+    let scratch = scratch_or_skip!(Scratch::new());
+    for (name, content) in crate::recoding::assortment() {
+        scratch.write(format!("tree/{name}"), content);
+    }
+    scratch.ok("eah pack --recode tree; eah inspect tree.eah | grep recoded:");
+    let mounted = Mounted::new(&scratch, "tree.eah");
+    scratch.ok("cmp <(tail -c 999 tree/file-3) <(tail -c 999 m/tree/file-3); diff -r tree m/tree");
+    mounted.stop().exits(0);
+}
+
+#[test]
 fn everyday_programs_work_on_it_and_run_from_it() {
     let scratch = scratch_or_skip!(Scratch::new());
     write_project(&scratch);

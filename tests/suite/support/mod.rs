@@ -1,6 +1,7 @@
 //! A scratch folder to run the binary in, and ways to compare what it leaves.
 #![cfg_attr(windows, allow(dead_code))]
 
+pub mod compressed;
 pub mod craft;
 pub mod data;
 mod deadline;
