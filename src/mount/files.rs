@@ -65,7 +65,7 @@ impl ServedFiles {
         let mut ends = HashMap::new();
         let mut stored_bytes = 0;
         for node in 0..store.tree.len() {
-            let Some(entry) = store.tree.entry(store.reader().entries(), node) else { continue };
+            let Some(entry) = store.tree.entry(&store.entries, node) else { continue };
             stored_bytes = entry.content.stored.saturating_add(stored_bytes);
             if entry.crc32().is_some() && !entry.content.holes().is_empty() {
                 ends.entry(entry.content.owner).or_insert_with(|| hole_ends(&entry.content));
@@ -86,7 +86,7 @@ impl ServedFiles {
     }
 
     fn entries(&self) -> &[Entry] {
-        self.store.reader().entries()
+        &self.store.entries
     }
 
     fn entry(&self, node: NodeId) -> Option<&Entry> {

@@ -2,8 +2,9 @@
 
 use super::pieces::FilePosition;
 use super::tree::{NodeTree, is_lost};
+use crate::format::entry::Entry;
 use crate::platform::fuse::NodeId;
-use crate::read::{BlockReader, Reader};
+use crate::read::BlockReader;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -44,7 +45,7 @@ impl Forecast {
         &'a self,
         from: FilePosition,
         steps: usize,
-        (tree, reader, blocks): (&'a NodeTree, Reader<'a>, BlockReader<'a>),
+        (tree, entries, blocks): (&'a NodeTree, &'a [Entry], BlockReader<'a>),
     ) -> impl Iterator<Item = ExpectedRead> {
         // Whoever reads a file again may well read the others again too.
         let is_repeat = self.is_read(from.file);
@@ -54,7 +55,7 @@ impl Forecast {
         let starts =
             std::iter::once(FilePosition { stored: from.stored - from.stored % PIECE_BYTES, ..from }).chain(others);
         let parts = starts.flat_map(move |FilePosition { file, stored }| {
-            let entry = tree.entry(reader.entries(), file).filter(|entry| !is_lost(entry));
+            let entry = tree.entry(entries, file).filter(|entry| !is_lost(entry));
             let content = entry.map_or(0..0, |entry| entry.content.range());
             (stored..content.end - content.start).step_by(PIECE_BYTES as usize).map(move |stored| {
                 let start = content.start + stored;

@@ -1,6 +1,6 @@
 //! Stands in for FUSE where there is none.
 
-use super::{FileSystem, StartError};
+use super::{Admission, FileSystem, StartError};
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
@@ -9,7 +9,12 @@ use std::sync::Arc;
 pub enum Session {}
 
 impl Session {
-    pub fn start(_: Arc<dyn FileSystem>, _: &Path, _: impl FnOnce(io::Result<()>) + Send) -> Result<Self, StartError> {
+    pub fn start(
+        _: Arc<dyn FileSystem>,
+        _: &Path,
+        _: Admission,
+        _: impl FnOnce(io::Result<()>) + Send,
+    ) -> Result<Self, StartError> {
         let cause = if cfg!(target_os = "linux") {
             "eah-archive was built without its `mount` feature"
         } else {

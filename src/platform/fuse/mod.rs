@@ -2,6 +2,8 @@
 #![cfg_attr(not(all(feature = "mount", target_os = "linux")), allow(dead_code))]
 
 #[cfg(all(feature = "mount", target_os = "linux"))]
+mod place;
+#[cfg(all(feature = "mount", target_os = "linux"))]
 mod requests;
 #[cfg_attr(not(all(feature = "mount", target_os = "linux")), path = "absent.rs")]
 mod session;
@@ -12,9 +14,19 @@ pub use session::Session;
 
 use std::io;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// The device through which the kernel sends its requests.
 pub const DEVICE: &str = "/dev/fuse";
+
+/// Who may enter a mount.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Admission {
+    /// Only the user who mounts. The kernel need not check modes, as that user can read the archive anyway.
+    OwnUser,
+    /// Anybody, as far as the owners, modes and ACLs allow.
+    ByModes,
+}
 
 /// Why a [`Session`] could not start.
 pub enum StartError {
@@ -99,4 +111,10 @@ pub trait FileSystem: Send + Sync {
 
     /// The first position from `from` on that is in a hole, or is not. The end of the file counts as a hole.
     fn seek(&self, file: NodeId, from: u64, wants_hole: bool) -> Result<Option<u64>, Unreadable>;
+
+    /// The file system whose root's names this folder shows in place of its own, if there is one. That has no grafts
+    /// in turn, and the root has none.
+    fn graft(&self, _folder: NodeId) -> Result<Option<Arc<dyn FileSystem>>, Unreadable> {
+        Ok(None)
+    }
 }

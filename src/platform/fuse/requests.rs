@@ -1,6 +1,7 @@
 //! Answers the kernel's requests, and lets it cache every answer.
 
-use super::{FileSystem, MAX_NAME_BYTES, NodeId, NodeKind, NodeStatus, Unreadable};
+use super::place::NodePlace;
+use super::{Admission, FileSystem, MAX_NAME_BYTES, NodeKind, NodeStatus, Unreadable};
 use fuser::{
     AccessFlags, Errno, FileAttr, FileHandle, FileType, FopenFlags, Generation, INodeNo, InitFlags, KernelConfig,
     LockOwner, OpenFlags, ReplyAttr, ReplyData, ReplyDirectory, ReplyDirectoryPlus, ReplyEmpty, ReplyEntry, ReplyLseek,
@@ -23,28 +24,38 @@ const READ_BYTES: u32 = 128 << 10;
 /// Translates between the kernel's requests and a [`FileSystem`].
 pub struct Requests {
     files: Arc<dyn FileSystem>,
+    admission: Admission,
     /// The user and group who mounted.
     user: (u32, u32),
     /// What the kernel said that it can do.
     offered: InitFlags,
 }
 
-/// Returns from a request about a node that does not exist.
-macro_rules! node_or_refuse {
-    ($requests:ident, $inode:ident, $reply:ident) => {
-        match u64::from($inode).checked_sub(1).filter(|&node| node < $requests.files.node_count().into()) {
-            Some(node) => node as NodeId,
-            None => return $reply.error(Errno::ENOENT),
+/// Returns from a request about a node that cannot be had.
+macro_rules! or_refuse {
+    ($place:expr, $reply:ident) => {
+        match $place {
+            Ok(place) => place,
+            Err(errno) => return $reply.error(errno),
         }
     };
 }
 
 impl Requests {
-    pub fn new(files: Arc<dyn FileSystem>) -> Self {
-        Self { files, user: (getuid().as_raw(), getgid().as_raw()), offered: InitFlags::empty() }
+    pub fn new(files: Arc<dyn FileSystem>, admission: Admission) -> Self {
+        Self { files, admission, user: (getuid().as_raw(), getgid().as_raw()), offered: InitFlags::empty() }
     }
 
-    fn describe(&self, node: NodeId, status: &NodeStatus) -> FileAttr {
+    fn locate(&self, inode: INodeNo) -> Result<NodePlace, Errno> {
+        NodePlace::of(inode, &self.files)
+    }
+
+    /// Where a folder's names are.
+    fn enter(&self, inode: INodeNo) -> Result<NodePlace, Errno> {
+        self.locate(inode)?.entered()
+    }
+
+    fn describe(&self, ino: INodeNo, status: &NodeStatus) -> FileAttr {
         let (seconds, nanoseconds) = status.modified;
         let (major, minor) = status.device;
         let whole = Duration::from_secs(seconds.unsigned_abs());
@@ -53,7 +64,7 @@ impl Requests {
         let time = time.unwrap_or(UNIX_EPOCH);
         let (uid, gid) = status.owner.unwrap_or(self.user);
         FileAttr {
-            ino: INodeNo(u64::from(node) + 1),
+            ino,
             size: status.size,
             blocks: status.stored.div_ceil(SECTOR_BYTES.into()),
             atime: time,
@@ -70,18 +81,6 @@ impl Requests {
             blksize: READ_BYTES,
             flags: 0,
         }
-    }
-
-    /// A folder's names from place `from` on, each with the place that follows it.
-    fn listing(&self, folder: NodeId, from: u64) -> impl Iterator<Item = (u64, &OsStr, NodeId)> {
-        (from..u64::MAX).map_while(move |place| {
-            let (name, node) = match place {
-                0 => (&b"."[..], folder),
-                1 => (&b".."[..], self.files.parent(folder)),
-                _ => self.files.child(folder, usize::try_from(place - 2).ok()?)?,
-            };
-            Some((place + 1, OsStr::from_bytes(name), node))
-        })
     }
 
     /// A kernel that can do without these requests stops sending them, which saves two round trips for each file.
@@ -120,36 +119,43 @@ impl fuser::Filesystem for Requests {
         let wanted = InitFlags::FUSE_DO_READDIRPLUS | InitFlags::FUSE_PARALLEL_DIROPS | InitFlags::FUSE_CACHE_SYMLINKS;
         // Each of them only saves time.
         let _ = config.add_capabilities(wanted & self.offered);
+        if self.admission == Admission::ByModes {
+            // By the mode alone, a file's group would get all that its ACL gives to anybody.
+            let unable = |_| io::Error::new(io::ErrorKind::Unsupported, "this kernel cannot check ACLs in a mount");
+            config.add_capabilities(InitFlags::FUSE_POSIX_ACL).map_err(unable)?;
+        }
         Ok(())
     }
 
     fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
-        let folder = node_or_refuse!(self, parent, reply);
-        match self.files.find(folder, name.as_bytes()).map(|node| (node, self.files.status(node))) {
+        let folder = or_refuse!(self.enter(parent), reply);
+        match folder.files.find(folder.node, name.as_bytes()).map(|node| (node, folder.files.status(node))) {
             Some((_, status)) if status.is_lost => reply.error(Errno::EIO),
-            Some((node, status)) => reply.entry(&FOR_EVER, &self.describe(node, &status), Generation(0)),
+            Some((node, status)) => {
+                reply.entry(&FOR_EVER, &self.describe(folder.inode_of(node), &status), Generation(0))
+            }
             None if name.len() > MAX_NAME_BYTES => reply.error(Errno::ENAMETOOLONG),
             None => {
                 // Inode 0 says that there is no such name, in a way that the kernel remembers.
-                let nothing = FileAttr { ino: INodeNo(0), ..self.describe(folder, &self.files.status(folder)) };
-                reply.entry(&FOR_EVER, &nothing, Generation(0));
+                reply.entry(&FOR_EVER, &self.describe(INodeNo(0), &folder.status()), Generation(0));
             }
         }
     }
 
     fn getattr(&self, _: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
-        let node = node_or_refuse!(self, inode, reply);
-        reply.attr(&FOR_EVER, &self.describe(node, &self.files.status(node)));
+        let status = or_refuse!(self.locate(inode), reply).status();
+        reply.attr(&FOR_EVER, &self.describe(inode, &status));
     }
 
     fn access(&self, _: &Request, inode: INodeNo, wanted: AccessFlags, reply: ReplyEmpty) {
-        let status = self.files.status(node_or_refuse!(self, inode, reply));
+        let status = or_refuse!(self.locate(inode), reply).status();
         let can_run = status.kind == NodeKind::Folder || status.mode & 0o111 != 0;
         if wanted.contains(AccessFlags::X_OK) && !can_run { reply.error(Errno::EACCES) } else { reply.ok() }
     }
 
     fn readlink(&self, _: &Request, inode: INodeNo, reply: ReplyData) {
-        match self.files.link_target(node_or_refuse!(self, inode, reply)) {
+        let NodePlace { files, node, .. } = or_refuse!(self.locate(inode), reply);
+        match files.link_target(node) {
             Some(target) => reply.data(target),
             None => reply.error(Errno::EINVAL),
         }
@@ -174,18 +180,19 @@ impl fuser::Filesystem for Requests {
         _: Option<LockOwner>,
         reply: ReplyData,
     ) {
-        match self.files.read(node_or_refuse!(self, inode, reply), offset..offset.saturating_add(size.into())) {
+        let NodePlace { files, node, .. } = or_refuse!(self.locate(inode), reply);
+        match files.read(node, offset..offset.saturating_add(size.into())) {
             Ok(bytes) => reply.data(&bytes),
             Err(Unreadable) => reply.error(Errno::EIO),
         }
     }
 
     fn lseek(&self, _: &Request, inode: INodeNo, _: FileHandle, offset: i64, whence: i32, reply: ReplyLseek) {
-        let file = node_or_refuse!(self, inode, reply);
+        let NodePlace { files, node, .. } = or_refuse!(self.locate(inode), reply);
         if !matches!(whence, libc::SEEK_HOLE | libc::SEEK_DATA) {
             return reply.error(Errno::EINVAL);
         }
-        match self.files.seek(file, offset.cast_unsigned(), whence == libc::SEEK_HOLE) {
+        match files.seek(node, offset.cast_unsigned(), whence == libc::SEEK_HOLE) {
             Ok(Some(position)) => reply.offset(position.cast_signed()),
             Ok(None) => reply.error(Errno::ENXIO),
             Err(Unreadable) => reply.error(Errno::EIO),
@@ -193,8 +200,9 @@ impl fuser::Filesystem for Requests {
     }
 
     fn readdir(&self, _: &Request, inode: INodeNo, _: FileHandle, offset: u64, mut reply: ReplyDirectory) {
-        for (next, name, node) in self.listing(node_or_refuse!(self, inode, reply), offset) {
-            if reply.add(INodeNo(u64::from(node) + 1), next, file_type(self.files.status(node).kind), name) {
+        let folder = or_refuse!(self.enter(inode), reply);
+        for (next, name, inode, status) in folder.listing(offset) {
+            if reply.add(inode, next, file_type(status.kind), name) {
                 break;
             }
         }
@@ -202,11 +210,11 @@ impl fuser::Filesystem for Requests {
     }
 
     fn readdirplus(&self, _: &Request, inode: INodeNo, _: FileHandle, offset: u64, mut reply: ReplyDirectoryPlus) {
-        for (next, name, node) in self.listing(node_or_refuse!(self, inode, reply), offset) {
-            let status = self.files.status(node);
+        let folder = or_refuse!(self.enter(inode), reply);
+        for (next, name, inode, status) in folder.listing(offset) {
             // A lost name must be looked up, and fail, or it would pass for an empty file.
             let lifetime = if status.is_lost { Duration::ZERO } else { FOR_EVER };
-            let description = self.describe(node, &status);
+            let description = self.describe(inode, &status);
             if reply.add(description.ino, next, name, &lifetime, &description, Generation(0)) {
                 break;
             }
@@ -221,16 +229,17 @@ impl fuser::Filesystem for Requests {
     }
 
     fn getxattr(&self, _: &Request, inode: INodeNo, wanted: &OsStr, room: u32, reply: ReplyXattr) {
-        let attributes = self.files.attributes(node_or_refuse!(self, inode, reply));
-        match attributes.into_iter().rfind(|&(name, _)| name == wanted.as_bytes()) {
+        let NodePlace { files, node, .. } = or_refuse!(self.locate(inode), reply);
+        match files.attributes(node).into_iter().rfind(|&(name, _)| name == wanted.as_bytes()) {
             Some((_, value)) => reply_within(room, value, reply),
             None => reply.error(Errno::ENODATA),
         }
     }
 
     fn listxattr(&self, request: &Request, inode: INodeNo, room: u32, reply: ReplyXattr) {
+        let NodePlace { files, node, .. } = or_refuse!(self.locate(inode), reply);
         let mut list = Vec::new();
-        for (name, _) in self.files.attributes(node_or_refuse!(self, inode, reply)) {
+        for (name, _) in files.attributes(node) {
             // The kernel gives the values of trusted attributes to root alone.
             if !name.is_empty() && !name.contains(&0) && (request.uid() == Some(0) || !name.starts_with(b"trusted.")) {
                 list.extend(name.iter().chain(&[0]));

@@ -2,8 +2,8 @@
 
 use super::requests::Requests;
 use super::unmount::{device_of, is_dead, unmount_everywhere};
-use super::{DEVICE, FileSystem, StartError};
-use fuser::{Config, MountOption, SessionUnmounter};
+use super::{Admission, DEVICE, FileSystem, StartError};
+use fuser::{Config, MountOption, SessionACL, SessionUnmounter};
 use std::fs::{self, File};
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
@@ -34,11 +34,13 @@ impl Session {
     pub fn start(
         files: Arc<dyn FileSystem>,
         folder: &Path,
+        admission: Admission,
         on_end: impl FnOnce(io::Result<()>) + Send + 'static,
     ) -> Result<Self, StartError> {
         let folder = usable_folder(folder)?;
         File::options().read(true).write(true).open(DEVICE).map_err(StartError::NoDevice)?;
-        let mut session = fuser::Session::new(Requests::new(files), &folder, &config()).map_err(StartError::Refused)?;
+        let mut session = fuser::Session::new(Requests::new(files, admission), &folder, &config(admission))
+            .map_err(StartError::Refused)?;
         let connection = session.as_fd().try_clone_to_owned()?;
         let unmounter = Some(session.unmount_callable());
         thread::Builder::new().spawn(move || on_end(session.run()))?;
@@ -62,8 +64,7 @@ impl Drop for Session {
     }
 }
 
-/// Only the user who mounts gets in, and so the kernel need not check modes: that user can read the archive anyway.
-fn config() -> Config {
+fn config(admission: Admission) -> Config {
     let mut config = Config::default();
     config.mount_options = vec![
         MountOption::RO,
@@ -72,6 +73,10 @@ fn config() -> Config {
         MountOption::FSName(NAME.to_owned()),
         MountOption::Subtype(NAME.to_owned()),
     ];
+    if admission == Admission::ByModes {
+        config.acl = SessionACL::All;
+        config.mount_options.push(MountOption::DefaultPermissions);
+    }
     // More than the cores, so that names are still served while some threads wait for a block.
     config.n_threads =
         Some((2 * thread::available_parallelism().map_or(1, usize::from)).clamp(FEWEST_THREADS, MOST_THREADS));
