@@ -6,7 +6,7 @@
 //! | convert from zip, 7z and tar; to zip and tar | [`pack_from`], [`ForeignArchive`]; `Archive::write_zip`, [`Archive::write_tar`] |
 //! | pack the output of a command, such as a database dump | [`PipedInput`] |
 //! | add entries from memory or a reader | [`Writer`] |
-//! | list, extract, read entries from any thread, verify, repair | [`Archive`] |
+//! | list, extract, read entries from any thread, verify, repair, describe | [`Archive`] |
 //! | keep versions in one archive | [`update`], [`Archive::history`], [`Archive::diff`], [`remove`], [`prune`] |
 //! | read a version by its date; keep versions by rules | [`VersionChoice`]; [`prune_with`], [`Retention`] |
 //! | make one archive out of several damaged copies | [`merge_copies`] |
@@ -88,7 +88,9 @@ pub use convert::{ForeignArchive, pack_from, pack_tar};
 pub use error::{Error, Result};
 pub use format::entry::{Entry, EntryKind};
 pub use mount::Mount;
-pub use options::{Existing, ExtractOptions, PackOptions, PipedInput, ReadOptions, Retention, UpdateOptions};
+pub use options::{
+    Existing, ExtractOptions, MountOptions, PackOptions, PipedInput, ReadOptions, Retention, UpdateOptions,
+};
 pub use platform::temporary::discard_unfinished_files;
 pub use read::{BlockInfo, EntryReader};
 pub use report::{Cancel, ChangeKind, Event, Message, MessageKind, Severity, Summary};
@@ -99,5 +101,5 @@ pub use storage::merge::MergedCopies;
 pub use storage::source::Source;
 pub use text::escape;
 pub use tree::{OutputFile, pack, stored_name};
-pub use versions::{Change, Difference, StateFolder, VersionInfo, prune, remove, update};
 pub use versions::{DatedVersion, RemovalPlan, prune_with, remove_with};
+pub use versions::{Change, Difference, StateFolder, VersionInfo, prune, remove, update};

@@ -1,5 +1,6 @@
 //! Entries as a read-only file system.
 
+mod content;
 mod coverage;
 mod decoders;
 mod event;
@@ -11,12 +12,16 @@ mod read_ahead;
 mod start_error;
 mod store;
 mod tree;
+mod versions;
 
 use crate::error::{Error, Result};
-use crate::platform::fuse::{FileSystem, Session};
-use crate::read::{FAILS_CRC, MISSING, Opened, Reader};
-use crate::report::{Cancel, Event, Report, Summary};
+use crate::format::entry::Entry;
+use crate::options::MountOptions;
+use crate::platform::fuse::{Admission, FileSystem, Session};
+use crate::read::{FAILS_CRC, MISSING, Opened};
+use crate::report::{Cancel, Event, Message, Report, Summary};
 use crate::storage::source::Source;
+use content::MountedContent;
 use event::MountEvent;
 use files::ServedFiles;
 use std::fmt;
@@ -26,25 +31,37 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::time::Duration;
 use store::ContentStore;
 use tree::NodeTree;
+use versions::VersionFolders;
 
 /// How often a [`Cancel`] is looked at. It is too short for a person to notice.
 const POLL: Duration = Duration::from_millis(50);
 
+/// What a mount of one version shows.
 pub fn file_system(
     source: Box<dyn Source>,
     opened: Opened,
+    tell: impl Fn(MountEvent) + Clone + Send + Sync + 'static,
+) -> Result<Arc<dyn FileSystem>> {
+    let complain = |message| tell(MountEvent::Message(message));
+    for finding in &opened.findings {
+        complain(finding.clone());
+    }
+    let (content, entries) = MountedContent::of_one_version(source, opened)?;
+    serve_entries(content, entries, complain, tell.clone())
+}
+
+/// `complain` hears of the entries that cannot be served at all, and `tell` of what happens later.
+fn serve_entries(
+    content: Arc<MountedContent>,
+    entries: Vec<Entry>,
+    mut complain: impl FnMut(Message),
     tell: impl Fn(MountEvent) + Send + Sync + 'static,
 ) -> Result<Arc<dyn FileSystem>> {
-    let mut say = |message| tell(MountEvent::Message(message));
-    for finding in &opened.findings {
-        say(finding.clone());
+    let tree = NodeTree::build(&entries, &mut complain)?;
+    for entry in (0..tree.len()).filter_map(|node| tree.entry(&entries, node)).filter(|entry| tree::is_lost(entry)) {
+        complain(files::lost(entry, if entry.crc32().is_some() { FAILS_CRC } else { MISSING }));
     }
-    let entries = Reader { source: &*source, opened: &opened }.entries();
-    let tree = NodeTree::build(entries, &mut say)?;
-    for entry in (0..tree.len()).filter_map(|node| tree.entry(entries, node)).filter(|entry| tree::is_lost(entry)) {
-        say(files::lost(entry, if entry.crc32().is_some() { FAILS_CRC } else { MISSING }));
-    }
-    Ok(Arc::new(ServedFiles::new(ContentStore::new(source, opened, tree)?, tell)))
+    Ok(Arc::new(ServedFiles::new(ContentStore::new(content, entries, tree), tell)))
 }
 
 /// An archive that is being served at a folder, by threads of its own. Dropping it unmounts.
@@ -56,14 +73,25 @@ pub struct Mount {
 }
 
 impl Mount {
-    pub(crate) fn start(source: Box<dyn Source>, opened: Opened, folder: &Path) -> Result<Self> {
+    pub(crate) fn start(
+        source: Box<dyn Source>,
+        opened: Opened,
+        folder: &Path,
+        options: &MountOptions,
+    ) -> Result<Self> {
         let (sender, events) = channel();
         let on_end = {
             let sender = sender.clone();
             move |outcome| _ = sender.send(MountEvent::Ended(outcome))
         };
-        let files = file_system(source, opened, move |event| _ = sender.send(event))?;
-        let session = Session::start(files, folder, on_end)
+        let tell = move |event| _ = sender.send(event);
+        let files = if options.all_versions {
+            Arc::new(VersionFolders::new(source, opened, tell)?)
+        } else {
+            file_system(source, opened, tell)?
+        };
+        let admission = if options.allow_other { Admission::ByModes } else { Admission::OwnUser };
+        let session = Session::start(files, folder, admission, on_end)
             .map_err(start_error::explain)
             .map_err(Error::file(folder, "mount there"))?;
         Ok(Self { session, folder: folder.to_owned(), events })

@@ -1,8 +1,10 @@
 //! Archives on a real mount.
 
+mod all_versions;
 mod damage;
 mod ending;
 mod odd_archives;
+mod other_users;
 
 use crate::manual::run_page;
 use crate::support::{Ran, Scratch, archive_of, data, have, options, skip, snapshot, wait_until, zoo};

@@ -13,7 +13,7 @@ mod reuse;
 mod surprises;
 #[cfg(feature = "encryption")]
 mod swapping;
-mod thinned;
+pub mod thinned;
 #[cfg(feature = "encryption")]
 mod write_only;
 mod writers;

@@ -3,6 +3,7 @@
 use super::Archive;
 use crate::error::Result;
 use crate::mount::Mount;
+use crate::options::MountOptions;
 use crate::storage::source::Source;
 use std::path::Path;
 
@@ -21,6 +22,17 @@ impl<S: Source + 'static> Archive<S> {
     /// # Ok::<(), eah_archive::Error>(())
     /// ```
     pub fn mount(self, folder: impl AsRef<Path>) -> Result<Mount> {
-        Mount::start(Box::new(self.source), self.opened, folder.as_ref())
+        self.mount_with(folder, &MountOptions::default())
+    }
+
+    /// The same, with options.
+    pub fn mount_with(self, folder: impl AsRef<Path>, options: &MountOptions) -> Result<Mount> {
+        let mut opened = self.opened;
+        if options.all_versions && opened.version.number != opened.newest {
+            let cache = std::mem::take(&mut opened.cache);
+            opened = opened.open_other(&self.source, None)?;
+            opened.cache = cache;
+        }
+        Mount::start(Box::new(self.source), opened, folder.as_ref(), options)
     }
 }

@@ -6,7 +6,7 @@ use super::layout::ContentLayout;
 use crate::bytes::ranges::{Packed, RangeSet};
 use crate::calendar::VersionChoice;
 use crate::error::{Error, Result};
-use crate::format::entry::Entry;
+use crate::format::entry::{Entry, EntryKind, components};
 use crate::format::references::Mark;
 use crate::format::version::{Base, Version};
 use crate::read::chain::{RouteToVersion, StoredVersion, VersionChain, VersionChanges, VersionLookup};
@@ -251,9 +251,31 @@ impl<'a> Reader<'a> {
     /// This version and what is left of all before it, oldest first, and what is wrong with their indexes.
     /// Numbers that are passed over are of pruned or lost versions.
     pub fn all_versions(self) -> Result<(Vec<StoredVersion>, Vec<Message>)> {
+        self.all_versions_trimmed(|_| ())
+    }
+
+    /// The same in little memory: without their content, and with no entries but those for the top folder, `.`.
+    pub fn version_outlines(self) -> Result<(Vec<StoredVersion>, Vec<Message>)> {
+        self.all_versions_trimmed(|stored| {
+            stored.version.time = stored.time();
+            let index = &mut stored.index;
+            index.entries.retain(|entry| {
+                entry.kind == EntryKind::Directory && entry.is_confined() && components(entry.path()).next().is_none()
+            });
+            index.entries.shrink_to_fit();
+            index.blocks = Vec::new();
+            index.summary = Vec::new();
+            index.map = None;
+        })
+    }
+
+    fn all_versions_trimmed(self, trim: impl Fn(&mut StoredVersion)) -> Result<(Vec<StoredVersion>, Vec<Message>)> {
         let mut chain = VersionChain::new(self.source, &self.opened.sections, self.opened.archive_key.as_ref());
         let mut all = Vec::new();
-        let findings = chain.walk_back(&self.opened.section, self.opened.version, |stored| all.push(stored))?;
+        let findings = chain.walk_back(&self.opened.section, self.opened.version, |mut stored| {
+            trim(&mut stored);
+            all.push(stored);
+        })?;
         all.reverse();
         Ok((all, findings))
     }
