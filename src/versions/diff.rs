@@ -1,7 +1,10 @@
-//! Compares a version with the disk.
+//! Compares a version with the disk, or with another version.
 
+mod between;
 mod metadata;
 mod scope;
+
+pub use between::{VersionDiff, diff_versions};
 
 use super::digest::{StoredDigests, digests_on_disk};
 use super::plan::{lies_in, unlinked};
@@ -13,16 +16,16 @@ use crate::report::{ChangeKind, MessageKind, Report};
 use crate::tree::{DiskTree, FileSurvey};
 use metadata::{LinkCheck, differing_metadata};
 use scope::{ChosenEntries, DiffScope};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
-/// A path that is not on disk as it is in the archive.
+/// A path that is not on disk as it is in the archive, or that differs between two versions.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Difference {
     /// The path, as the archive has it or would have it.
     pub path: Vec<u8>,
-    /// How the disk differs from the archive: what only the disk has is added.
+    /// How the disk differs from the archive: what only the disk has is added. A later version counts as the disk.
     pub kind: ChangeKind,
     /// For a changed path, some of `type`, `content`, `target`, `device`, `mode`, `owner`, `time`, `attributes` and `links`.
     pub aspects: Vec<&'static str>,
@@ -107,6 +110,29 @@ fn differing_contents<'a>(
     report: &mut Report<'_>,
 ) -> Result<Vec<&'a [u8]>> {
     let (files, numbers): (Vec<_>, _) = pairs.iter().copied().unzip();
+    let stored = stored_digests(reader, numbers, options, report)?;
+    let mut differing = Vec::new();
+    for (&(file, number), on_disk) in pairs.iter().zip(digests_on_disk(survey, &files, &report.cancel)) {
+        report.check_cancelled()?;
+        let path = survey.found[file as usize].entry.path();
+        match (on_disk, stored.get(&reader.entries()[number].content.owner)) {
+            (Err(error), _) => {
+                report.problem(MessageKind::Skipped, path, format!("not compared: {}", cause_of(&error)))
+            }
+            (Ok(on_disk), Some(digest)) if on_disk.digest != *digest => differing.push(path),
+            _ => (),
+        }
+    }
+    Ok(differing)
+}
+
+/// Decodes the entries with these `numbers`. Returns the digests of the intact ones, by their content's owner.
+fn stored_digests(
+    reader: Reader<'_>,
+    numbers: Vec<usize>,
+    options: &ExtractOptions,
+    report: &mut Report<'_>,
+) -> Result<HashMap<u64, blake3::Hash>> {
     let ordered = group_by_content(reader.entries(), numbers);
     let mut stored = StoredDigests::default();
     let joins_identical_files = true;
@@ -118,17 +144,5 @@ fn differing_contents<'a>(
         &mut stored,
         report,
     )?;
-    let mut differing = Vec::new();
-    for (&(file, number), on_disk) in pairs.iter().zip(digests_on_disk(survey, &files, &report.cancel)) {
-        report.check_cancelled()?;
-        let path = survey.found[file as usize].entry.path();
-        match (on_disk, stored.digests.get(&reader.entries()[number].content.owner)) {
-            (Err(error), _) => {
-                report.problem(MessageKind::Skipped, path, format!("not compared: {}", cause_of(&error)))
-            }
-            (Ok(on_disk), Some(digest)) if on_disk.digest != *digest => differing.push(path),
-            _ => (),
-        }
-    }
-    Ok(differing)
+    Ok(stored.digests)
 }

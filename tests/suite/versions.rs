@@ -1,5 +1,6 @@
 //! `update`, `history`, `diff`, `remove` and `prune`.
 
+mod against;
 mod bad_sectors;
 mod cache;
 mod crashes;

@@ -8,20 +8,50 @@ use std::collections::{BTreeMap, HashMap};
 /// Only what the system can hold is compared.
 pub fn differing_metadata(stored: &Entry, found: &Found) -> Vec<&'static str> {
     let on_disk = &found.entry;
-    if stored.kind != on_disk.kind {
+    let is_folder = stored.kind == EntryKind::Directory;
+    let agreement = FieldAgreement {
+        content: stored.size() == found.size,
+        mode: held_mode(stored.mode, is_folder) == on_disk.mode,
+        owner: held_owner(stored.owner()) == on_disk.owner(),
+        time: held_time(stored.modified()) == on_disk.modified(),
+    };
+    differing_aspects(stored, on_disk, agreement)
+}
+
+/// For two unlinked entries of an archive.
+pub fn differing_between(a: &Entry, b: &Entry) -> Vec<&'static str> {
+    let agreement = FieldAgreement {
+        content: a.crc32().zip(b.crc32()).is_none_or(|(crc_a, crc_b)| crc_a == crc_b && a.size() == b.size()),
+        mode: a.mode == b.mode,
+        owner: a.owner() == b.owner(),
+        time: a.modified == b.modified,
+    };
+    differing_aspects(a, b, agreement)
+}
+
+/// The fields that are compared in one way with the disk, and in another between versions.
+struct FieldAgreement {
+    /// As far as shows without reading it.
+    content: bool,
+    mode: bool,
+    owner: bool,
+    time: bool,
+}
+
+fn differing_aspects(a: &Entry, b: &Entry, agrees: FieldAgreement) -> Vec<&'static str> {
+    if a.kind != b.kind {
         return vec!["type"];
     }
-    let is_folder = stored.kind == EntryKind::Directory;
     let sorted_attributes = |entry| Entry::attributes(entry).collect::<BTreeMap<_, _>>();
     [
-        ("content", stored.kind == EntryKind::File && stored.size() != found.size),
-        ("target", stored.link_target() != on_disk.link_target()),
-        ("device", stored.device() != on_disk.device()),
-        ("mode", stored.kind != EntryKind::Symlink && held_mode(stored.mode, is_folder) != on_disk.mode),
-        ("owner", held_owner(stored.owner()) != on_disk.owner()),
+        ("content", a.kind == EntryKind::File && !agrees.content),
+        ("target", a.link_target() != b.link_target()),
+        ("device", a.device() != b.device()),
+        ("mode", a.kind != EntryKind::Symlink && !agrees.mode),
+        ("owner", !agrees.owner),
         // A folder's time only repeats that something in it came or went.
-        ("time", !is_folder && held_time(stored.modified()) != on_disk.modified()),
-        ("attributes", sorted_attributes(stored) != sorted_attributes(on_disk)),
+        ("time", a.kind != EntryKind::Directory && !agrees.time),
+        ("attributes", sorted_attributes(a) != sorted_attributes(b)),
     ]
     .into_iter()
     .filter_map(|(aspect, differs)| differs.then_some(aspect))
