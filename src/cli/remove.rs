@@ -48,7 +48,7 @@ pub fn run(arguments: RemoveArguments, console: &mut Console) -> Result<(), Fail
     let name = console.output_name.clone();
     let mut extent = String::new();
     let review = |plan: &RemovalPlan| {
-        extent = describe(plan);
+        extent = format!("{}, and free about {}", describe(plan), units::size(plan.freed_bytes));
         !asks || without_progress(|| confirm(&name, plan).unwrap_or(false))
     };
     let summary = eah_archive::remove_with(&rewriting.archive, &patterns, &options, review, console.listener())?;
@@ -66,13 +66,8 @@ pub fn run(arguments: RemoveArguments, console: &mut Console) -> Result<(), Fail
 }
 
 fn describe(plan: &RemovalPlan) -> String {
-    format!(
-        "{} with {} of content from every version, and free about {} of {}",
-        units::counted(plan.paths.len() as u64, "path", "paths"),
-        units::size(plan.content_bytes),
-        units::size(plan.freed_bytes),
-        units::size(plan.archive_bytes)
-    )
+    let paths = units::counted(plan.paths.len() as u64, "path", "paths");
+    format!("{paths} with {} of content from every version", units::size(plan.content_bytes))
 }
 
 fn confirm(archive: &str, plan: &RemovalPlan) -> io::Result<bool> {
@@ -85,7 +80,7 @@ fn confirm(archive: &str, plan: &RemovalPlan) -> io::Result<bool> {
     }
     write!(
         terminal,
-        "{archive}: this will remove {}.\nThey will be gone for good. Remove them? [y/N] ",
+        "{archive}: this will remove {}.\nThat cannot be undone. Remove for good? [y/N] ",
         describe(plan)
     )?;
     let mut answer = String::new();

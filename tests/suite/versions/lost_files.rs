@@ -3,15 +3,23 @@
 use crate::support::{Scratch, data};
 use std::io::{Read, Seek, SeekFrom};
 
-/// Its first version has twenty files of 100 KB in blocks of about 500 KB, and one of those is hit in the middle.
-fn damaged() -> Scratch {
+/// Hits the second block in the middle.
+const DESTROY: &str = "dd if=/dev/zero of=a.eah bs=64K seek=11 count=1 conv=notrunc status=none";
+
+/// Its first version has twenty files of 100 KB in blocks of about 500 KB.
+fn three_versions() -> Scratch {
     let scratch = Scratch::new();
     for number in 10..30 {
         scratch.write(format!("t/{number}"), data::random(number, 100_000));
     }
     scratch.ok("touch -d 2020-01-01 t/*; eah update a.eah t --block-size 500K");
     scratch.ok("for n in 2 3; do echo $n > t/x; eah update a.eah t; done");
-    scratch.ok("dd if=/dev/zero of=a.eah bs=64K seek=11 count=1 conv=notrunc status=none");
+    scratch
+}
+
+fn damaged() -> Scratch {
+    let scratch = three_versions();
+    scratch.ok(DESTROY);
     scratch
 }
 
@@ -44,16 +52,13 @@ fn a_lost_file_stays_listed_and_lost_until_an_update_heals_it() {
 
 #[test]
 fn the_cache_does_not_vouch_for_it_even_without_a_note_of_damage() {
-    let scratch = damaged();
+    let scratch = three_versions();
     let mut options = eah_archive::UpdateOptions::default();
     options.cache_dir = Some(scratch.path("cache"));
     let archive = scratch.path("a.eah");
-    scratch.ok("mv a.eah damaged.eah");
-    assert_eq!(eah_archive::update(&archive, &[scratch.path("t")], &options, |_| {}).unwrap().problems, 0);
-    scratch.ok("echo 4 > t/x; eah update a.eah t --cache-dir cache");
-    scratch.ok("dd if=/dev/zero of=a.eah bs=64K seek=11 count=1 conv=notrunc status=none");
+    scratch.ok(&format!("eah update a.eah t --cache-dir cache; {DESTROY}"));
     assert!(eah_archive::prune(&archive, 1, &options, |_| {}).unwrap().problems > 0);
-    assert_eq!(eah_archive::update(&archive, &[scratch.path("t")], &options, |_| {}).unwrap().version, Some(3));
+    assert_eq!(eah_archive::update(&archive, &[scratch.path("t")], &options, |_| {}).unwrap().version, Some(4));
     scratch.ok("eah diff a.eah");
 }
 
