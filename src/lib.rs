@@ -101,5 +101,5 @@ pub use storage::merge::MergedCopies;
 pub use storage::source::Source;
 pub use text::escape;
 pub use tree::{OutputFile, pack, stored_name};
-pub use versions::{DatedVersion, RemovalPlan, prune_with, remove_with};
+pub use versions::{ArchiveInfo, ContentsInfo, DatedVersion, RemovalPlan, VersionDiff, prune_with, remove_with};
 pub use versions::{Change, Difference, StateFolder, VersionInfo, prune, remove, update};

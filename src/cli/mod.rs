@@ -9,6 +9,7 @@ mod extract;
 mod failure;
 mod graph;
 mod history;
+mod info;
 mod input;
 mod inspect;
 mod keygen;
@@ -77,6 +78,8 @@ enum Command {
     /// List an archive's entries
     #[command(visible_alias = "ls")]
     List(list::ListArguments),
+    /// Show an archive's format, versions, sizes, encryption and protection from damage
+    Info(info::InfoArguments),
     /// Restore entries, or convert them to a tar file
     #[command(visible_aliases = ["unpack", "x"])]
     Extract(extract::ExtractArguments),
@@ -88,7 +91,7 @@ enum Command {
     Update(update::UpdateArguments),
     /// List an archive's versions, or what happened to some paths in each
     History(history::HistoryArguments),
-    /// Compare an archive with the disk
+    /// Compare an archive with the disk, or two of its versions
     Diff(diff::DiffArguments),
     /// Delete paths from every version, permanently
     Remove(remove::RemoveArguments),
@@ -123,6 +126,7 @@ pub fn run() -> ExitCode {
     let outcome = match arguments.command {
         Command::Pack(arguments) => pack::run(arguments, &mut console),
         Command::List(arguments) => list::run(arguments, &mut console),
+        Command::Info(arguments) => info::run(arguments, &mut console),
         Command::Extract(arguments) => extract::run(arguments, &mut console),
         Command::Cat(arguments) => cat::run(arguments, &mut console),
         Command::Mount(arguments) => mount::run(arguments, &mut console),

@@ -49,6 +49,11 @@ impl Header {
         }
     }
 
+    /// Whether it has a feature that readers of format 2 refuse.
+    pub fn is_format_3(self) -> bool {
+        self.thinned || self.recoded
+    }
+
     pub fn write(self) -> Vec<u8> {
         let bit = |is_set, bit| if is_set { bit } else { 0 };
         let layout = if self.streamable { STREAMABLE } else { APPENDABLE };
@@ -102,6 +107,11 @@ impl Header {
             recoded: features & RECODED != 0,
         }))
     }
+}
+
+/// The format version in the bytes of an intact header.
+pub fn format_version(header: &[u8]) -> u8 {
+    header.get(MAGIC.len()).copied().unwrap_or_default()
 }
 
 /// Whether an archive, of any version, starts anywhere in `bytes`.

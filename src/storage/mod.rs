@@ -9,6 +9,7 @@ mod parity;
 mod patched;
 
 pub mod plain_section;
+pub mod protection;
 pub mod scan;
 pub mod scratch;
 pub mod section;

@@ -7,6 +7,7 @@ mod damage;
 mod diff;
 mod digest;
 mod history;
+mod info;
 mod lock;
 mod plan;
 mod private_folder;
@@ -19,8 +20,9 @@ mod state;
 mod timeline;
 mod update;
 
-pub use diff::{Difference, diff};
+pub use diff::{Difference, VersionDiff, diff, diff_versions};
 pub use history::{Change, VersionInfo, history};
+pub use info::{ArchiveInfo, ContentsInfo, info, outer_info};
 pub use prune::{prune, prune_with};
 pub use removal::{RemovalPlan, remove, remove_with};
 pub use state::StateFolder;

@@ -33,6 +33,8 @@ mod golden;
 #[cfg(unix)]
 mod hostile;
 #[cfg(unix)]
+mod info;
+#[cfg(unix)]
 mod live_tree;
 #[cfg(unix)]
 mod manual;

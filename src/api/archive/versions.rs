@@ -1,11 +1,13 @@
 //! Looking back at an archive's versions, and across at the disk.
 
 use super::Archive;
+use crate::calendar::VersionChoice;
 use crate::error::Result;
 use crate::options::ExtractOptions;
-use crate::report::{Event, Report, Summary};
+use crate::read::Reader;
+use crate::report::{Event, Report, Reporter, Summary};
 use crate::storage::source::Source;
-use crate::versions::{self, Difference, VersionInfo};
+use crate::versions::{self, ArchiveInfo, Difference, VersionDiff, VersionInfo};
 use std::ffi::OsString;
 use std::path::Path;
 
@@ -37,5 +39,30 @@ impl<S: Source> Archive<S> {
             Ok(())
         })?;
         Ok((differences, summary))
+    }
+
+    /// As [`diff`](Self::diff), but compares the open version with another. Content is read only where the indexes
+    /// leave a doubt, so this does not show that it is sound.
+    pub fn diff_against(
+        &self,
+        other: VersionChoice,
+        options: &ExtractOptions,
+        on_event: impl FnMut(Event<'_>),
+    ) -> Result<(VersionDiff, Summary)> {
+        let other = self.opened.open_chosen(&self.source, other)?;
+        let mut diff = VersionDiff::default();
+        let summary = self.run(options.cancel.as_ref(), on_event, |reader, report| {
+            for finding in &other.findings {
+                report.send(finding);
+            }
+            diff = versions::diff_versions([reader, Reader { opened: &other, ..reader }], options, report)?;
+            Ok(())
+        })?;
+        Ok((diff, summary))
+    }
+
+    /// Describes the whole archive, whichever version is open. Damage that shows on the way is told to the callback.
+    pub fn info(&self, on_event: impl FnMut(Event<'_>)) -> Result<ArchiveInfo> {
+        self.at_newest(|reader| versions::info(reader, &mut Reporter::new(None, on_event)))
     }
 }

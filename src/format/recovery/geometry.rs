@@ -54,6 +54,10 @@ impl Geometry {
         self.share | if self.sturdy { STURDY } else { 0 }
     }
 
+    pub fn percent(self) -> f64 {
+        f64::from(self.share) * 100.0 / WHOLE_SHARE as f64
+    }
+
     pub fn has_parity(self) -> bool {
         self.share > 0
     }

@@ -76,6 +76,11 @@ impl Exposed {
         Ok(exposed)
     }
 
+    /// The physical offset of the first byte that waits for a copy.
+    pub fn first_offset(&self) -> Option<u64> {
+        self.pieces.front().map(|piece| piece.offset)
+    }
+
     /// Adds the records of a short section that was just written. `spare` is the payload that it got, if any.
     pub fn add(&mut self, geometry: Geometry, records: &[u8], spare: Option<&[u8]>) {
         let copies = spare.and_then(|payload| {
