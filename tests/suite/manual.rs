@@ -36,6 +36,8 @@ fn the_examples_of_plain_use_work() {
         ("docs/pipes.md", "", "diff -r data copy/data"),
         ("docs/converting.md", "tar -czf old.tar.gz data", "eah cat copy.eah data/a | cmp - data/a"),
         ("docs/versions.md", "", "test -f old/documents/secret.txt; ! eah list backup.eah | grep secret"),
+        ("docs/retention.md", "eah update backup.eah documents", "test $(eah list backup.eah | wc -l) = 2"),
+        ("docs/info.md", "eah update backup.eah documents", ""),
         (
             "docs/damage.md",
             "eah pack photos; mkdir usb; cp photos.eah usb; printf oops >> photos.eah",
