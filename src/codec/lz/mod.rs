@@ -1,5 +1,7 @@
 //! LZ77 with a block-wide window. Three parsers write one format.
 
+#[expect(dead_code)]
+mod candidates;
 mod decode;
 mod fast;
 mod lazy;
