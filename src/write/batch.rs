@@ -19,7 +19,8 @@ use std::sync::Arc;
 const WEIGHT_PER_BLOCK: usize = 8 * TABLE_WEIGHT;
 /// From this many files on, a block is likely to be read for just one of them, so quick decoding counts for more.
 const MANY_FILES: usize = 100;
-/// Up to this many, blocks are coded so that threads can share each. That takes LZ up to a quarter more work.
+/// Up to this many, blocks are coded so that threads can share each. That takes the optimal parser up to a
+/// quarter more work.
 const FEW_BLOCKS: u64 = 2;
 /// An archive's only block may be cut in two, for two cores. A smaller one is coded too quickly for that to matter.
 const SMALLEST_HALVED_BLOCK: usize = 2 << 20;

@@ -1,195 +1,110 @@
-//! The lazy parser: takes the best match here unless one of the next few positions has a better.
+//! The lazy parser: takes the best of the matches that start within a few positions of the first.
 
 use super::REGION;
+use super::candidates::CandidateFinder;
+use super::gains::{LONGEST_DELAY, LiteralCosts, MatchRater, RatedMatch, agreement, first_pair};
 use super::long_repeats::LongRepeats;
-use super::rows::{MatchFinder, SearchReach};
 use super::segment::SegmentWriter;
-use super::symbols::{FIRST_MATCH_POSITION, RecentOffsets, split_offset};
-use crate::codec::content::{ByteStatistics, looks_random};
-use crate::codec::matching::{HASH_MARGIN, Match, backward_length, common_length, word_at};
+use super::symbols::{FIRST_MATCH_POSITION, NEW_OFFSET, RecentOffsets};
+use crate::codec::content::looks_random;
+use crate::codec::matching::{HASH_MARGIN, Match, backward_length, common_length};
 use crate::codec::repeats::Repeat;
 use crate::platform::cpu::accelerated;
 
-/// Rough costs, in quarter bits. On programs, source and tables, a third more or less of any costs under 0.5%.
-const NEW_OFFSET_COST: i32 = 48;
-const RECENT_OFFSET_COSTS: [i32; 3] = [26, 29, 32];
-/// What each byte of a match gains at most.
-const BYTE_WORTH: i32 = 10;
-/// For each of the sixteen bytes after a match that agree again, and so may be matched cheaply.
-const LIKENESS_WORTH: i32 = 2;
-/// For each position by which a better match starts later.
-const DELAY_COST: i32 = 10;
-/// The cost of one bit.
-const BIT_COST: i32 = 4;
-/// What a literal costs in data of few symbols.
-const NARROW_LITERAL_COST: i32 = 7;
-/// In other data it costs their entropy, but no less than this.
-const LEAST_LITERAL_COST: f32 = 16.0;
-/// Lengths count up to this, so that a gain cannot overflow.
-const LONGEST_SCORED: u32 = 1 << 20;
+/// A new offset costs more than so many literals.
+const LITERALS_BELOW_NEW_OFFSET: usize = 2;
 
-/// A match this long is taken without looking further.
-const GOOD_ENOUGH: u32 = 64;
-/// Searching the rows misses the cache. They are searched one position after a match's start only if it is shorter than
-/// this, and never further on. Searching them everywhere gains 0.4%, and takes a fifth longer.
-const SHORTEST_UNCHALLENGED: u32 = 16;
-/// After each 2^this bytes without a match, one more position is skipped. Those are still entered in the tables.
-const SKIP_GROWTH_BITS: u32 = 7;
-/// The skip stops growing here, so that the start of compressible data is not missed by much.
-const LONGEST_SKIP: usize = 6;
-
-/// A match, and about how many quarter bits it gains.
-#[derive(Clone, Copy, Default)]
-struct ScoredMatch {
-    found: Match,
-    gain: i32,
+/// A match that has been written, but may still be taken back.
+#[derive(Clone, Copy)]
+struct WrittenMatch {
+    start: usize,
+    offset: u32,
+    recent_before: RecentOffsets,
 }
 
-/// Finds and scores the matches at each position.
+/// The state of the parse of one portion.
 struct LazyParser<'a, 'block> {
     data: &'a [u8],
-    finder: &'a mut MatchFinder<'block, 1>,
+    finder: &'a mut CandidateFinder<'block>,
     repeats: LongRepeats<'a>,
-    /// What a literal costs in the present region, in quarter bits.
-    literal_cost: i32,
-    /// What covering one more byte is worth. Less than a literal: a later match might cover it too.
-    byte_worth: i32,
+    costs: LiteralCosts,
+    last: Option<WrittenMatch>,
 }
 
-/// The best of the matches at one position. As a closure, this would not be inlined.
-struct BestMatch<'a> {
-    data: &'a [u8],
-    position: usize,
-    literal_cost: i32,
-    byte_worth: i32,
-    best: Option<ScoredMatch>,
-}
-
-impl BestMatch<'_> {
-    #[inline(always)]
-    fn offer(&mut self, found: Match, cost: i32) {
-        let length = found.length.min(LONGEST_SCORED) as i32;
-        let gain = length * self.byte_worth - cost
-            + LIKENESS_WORTH * likeness(self.data, self.position + found.length as usize, found.offset);
-        if length * self.literal_cost > cost && self.best.is_none_or(|best| gain > best.gain) {
-            self.best = Some(ScoredMatch { found, gain });
+pub fn parse(data: &[u8], repeats: &[Repeat], finder: &mut CandidateFinder<'_>, writer: &mut SegmentWriter<'_>) {
+    accelerated!({
+        let repeats = LongRepeats::within(repeats, writer.position..data.len());
+        let mut parser = LazyParser { data, finder, repeats, costs: LiteralCosts::new(), last: None };
+        let limit = data.len().saturating_sub(HASH_MARGIN);
+        let mut position = writer.position.max(FIRST_MATCH_POSITION);
+        while position < limit {
+            let region = position..limit.min(position + REGION);
+            if looks_random(&data[region.clone()]) {
+                position = parser.repeats.take_all(region, writer);
+                parser.last = None;
+                continue;
+            }
+            parser.costs.start_region(&data[region.clone()]);
+            while position < region.end {
+                position = parser.step(position, writer);
+            }
         }
-    }
-
-    #[inline(always)]
-    fn offer_new(&mut self, found: Match, recent: RecentOffsets) {
-        self.offer(found, NEW_OFFSET_COST + BIT_COST * split_offset(found.offset, recent).extra_bits as i32);
-    }
+    });
 }
 
 impl LazyParser<'_, '_> {
+    /// Writes a match that starts about here, or passes over some literals. Returns where to go on.
     #[inline(always)]
-    fn best_at(&mut self, position: usize, recent: RecentOffsets, reach: SearchReach) -> Option<ScoredMatch> {
-        let Self { data, literal_cost, byte_worth, .. } = *self;
-        let mut candidates = BestMatch { data, position, literal_cost, byte_worth, best: None };
-        self.finder.enter_until(position);
-        if reach != SearchReach::Nearest {
-            self.finder.fetch_candidates(position);
+    fn step(&mut self, position: usize, writer: &mut SegmentWriter<'_>) -> usize {
+        let data = self.data;
+        let window = self.finder.window_at(position);
+        let recent = writer.recent;
+        let first = agreement(data, position, recent.offsets[0]);
+        let second = agreement(data, position, recent.offsets[1]);
+        let third = agreement(data, position, recent.offsets[2]);
+        let repeat = self.repeats.at(position + LONGEST_DELAY as usize);
+        let blank = window.blank_positions().min(first_pair(first)).min(first_pair(second)).min(first_pair(third));
+        if blank > 0 && repeat.is_none() {
+            return position + blank as usize;
         }
-        let pair = word_at(data, position) as u16;
-        for (offset, cost) in recent.offsets.into_iter().zip(RECENT_OFFSET_COSTS) {
-            let earlier = position - offset as usize;
-            if word_at(data, earlier) as u16 == pair {
-                candidates.offer(Match { length: common_length(data, earlier, position) as u32, offset }, cost);
-            }
-        }
-        self.finder.search(
-            data,
-            position,
-            recent,
-            reach,
-            #[inline(always)]
-            |found| candidates.offer_new(found, recent),
-        );
-        if let Some(found) = self.repeats.at(position) {
-            candidates.offer_new(found, recent);
-        }
-        candidates.best
-    }
-}
 
-/// How many of the sixteen bytes at `position` agree with those `offset` before.
-#[inline(always)]
-fn likeness(data: &[u8], position: usize, offset: u32) -> i32 {
-    let later = data[position..].first_chunk::<16>();
-    let earlier = data[position - offset as usize..].first_chunk::<16>();
-    let Some(later) = later else { return 0 };
-    let Some(earlier) = earlier else { return 0 };
-    let mut agreeing = 0u8;
-    for (a, b) in later.iter().zip(earlier) {
-        agreeing += u8::from(a == b);
-    }
-    agreeing.into()
-}
-
-/// `lookahead` is how many positions after a match's start may offer a better one.
-pub fn parse(
-    data: &[u8],
-    repeats: &[Repeat],
-    finder: &mut MatchFinder<'_, 1>,
-    lookahead: usize,
-    writer: &mut SegmentWriter<'_>,
-) {
-    accelerated!({
-        let mut parser = LazyParser {
-            data,
-            finder,
-            repeats: LongRepeats::within(repeats, writer.position..data.len()),
-            literal_cost: 0,
-            byte_worth: 0,
-        };
-        let limit = data.len().saturating_sub(HASH_MARGIN);
-        let mut position = writer.position.max(FIRST_MATCH_POSITION);
-        let mut region_end = 0;
-        while position < limit {
-            if position >= region_end {
-                region_end = limit.min(position + REGION);
-                if looks_random(&data[position..region_end]) {
-                    position = parser.repeats.take_all(position..region_end, writer);
-                    continue;
-                }
-                let statistics = ByteStatistics::of(&data[position..region_end]);
-                parser.literal_cost = if statistics.is_narrow() {
-                    NARROW_LITERAL_COST
-                } else {
-                    (BIT_COST as f32 * statistics.bits_per_byte()).max(LEAST_LITERAL_COST) as i32
-                };
-                parser.byte_worth = parser.literal_cost.min(BYTE_WORTH);
-            }
-            let Some(mut best) = parser.best_at(position, writer.recent, SearchReach::RowsPast(0)) else {
-                position += 1 + ((position - writer.position) >> SKIP_GROWTH_BITS).min(LONGEST_SKIP);
-                continue;
-            };
-            let mut start = position;
-            while position < start + lookahead
-                && position + 1 < limit
-                && position + 1 < start + best.found.length as usize
-                && best.found.length < GOOD_ENOUGH
-            {
-                position += 1;
-                let delay = (position - start) as i32;
-                let is_searched = delay == 1 && best.found.length < SHORTEST_UNCHALLENGED;
-                let reach = if is_searched {
-                    SearchReach::RowsPast(best.found.length as usize - 1)
-                } else {
-                    SearchReach::Nearest
-                };
-                if let Some(later) = parser
-                    .best_at(position, writer.recent, reach)
-                    .filter(|later| later.gain > best.gain + DELAY_COST * delay)
-                {
-                    best = later;
-                    start = position;
-                }
-            }
-            let before = backward_length(data, start, best.found.offset as usize, writer.position);
-            writer.push(start - before, Match { length: best.found.length + before as u32, ..best.found });
-            position = writer.position;
+        let rater = MatchRater::new(data, position, recent, &self.costs);
+        let mut best = rater.recent(0, first).max(rater.recent(1, second)).max(rater.recent(2, third));
+        for (offset, found_at) in window.candidates() {
+            best = best.max(rater.candidate(offset, found_at));
         }
-    });
+        if let Some(Match { offset, .. }) = repeat
+            && offset as usize <= position
+        {
+            best = best.max(rater.candidate(offset, LONGEST_DELAY));
+        }
+        if best == RatedMatch::WORTHLESS {
+            return position + 1;
+        }
+        self.write(position + best.delay(), best.offset(), writer);
+        writer.position
+    }
+
+    /// Writes the match that covers `position`, from as far back as it holds.
+    #[inline(always)]
+    fn write(&mut self, position: usize, offset: u32, writer: &mut SegmentWriter<'_>) {
+        let data = self.data;
+        let end = position + common_length(data, position - offset as usize, position);
+        let mut start = position - backward_length(data, position, offset as usize, writer.position);
+        if start == writer.position
+            && let Some(last) = self.last
+            && last.offset != offset
+        {
+            // A far match is often found late, when a short one has been written in its place.
+            let earlier = start - backward_length(data, start, offset as usize, last.start);
+            let was_new = last.recent_before.source_of(last.offset) == NEW_OFFSET;
+            if earlier - last.start <= if was_new { LITERALS_BELOW_NEW_OFFSET } else { 0 } {
+                writer.take_back(last.recent_before);
+                start = earlier - backward_length(data, earlier, offset as usize, writer.position);
+            }
+        }
+        self.costs.learn(&data[writer.position..start]);
+        self.last = Some(WrittenMatch { start, offset, recent_before: writer.recent });
+        writer.push(start, Match { length: (end - start) as u32, offset });
+    }
 }

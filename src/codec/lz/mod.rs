@@ -1,9 +1,9 @@
 //! LZ77 with a block-wide window. Three parsers write one format.
 
-#[expect(dead_code)]
 mod candidates;
 mod decode;
 mod fast;
+mod gains;
 mod lazy;
 mod literal_writer;
 mod literals;
@@ -24,6 +24,7 @@ use super::content::ByteStatistics;
 use super::recipe::Level;
 use super::repeats::Repeat;
 use super::streams::ByteStringWriter;
+use candidates::CandidateFinder;
 use optimal::Thoroughness;
 use portions::PortionSettings;
 use rows::{FinderSettings, MatchFinder};
@@ -38,6 +39,9 @@ const SHORTEST_LAZY_PORTION: usize = 1 << 20;
 /// The optimal parser learns its prices anew in each portion. That costs 0.3 to 1% with portions of 1 MiB.
 const SHORTEST_OPTIMAL_PORTION: usize = 3 << 20;
 
+/// Of a long repeat, the lazy parser's tables get so many positions at either end.
+const LAZY_KEPT_PER_END: usize = 8;
+
 /// A parser and its settings.
 #[derive(Clone, Copy)]
 enum ParserChoice {
@@ -45,10 +49,9 @@ enum ParserChoice {
     Fast {
         slot_bits: u32,
     },
-    /// A better match may start up to `lookahead` positions later.
+    /// Far matches are looked for at one position in so many.
     Lazy {
-        settings: FinderSettings<1>,
-        lookahead: usize,
+        anchor_one_in: u32,
     },
     Optimal(FinderSettings<1>, Thoroughness),
     /// Two tables of rows find as much as a binary tree of suffixes, in 60% of its time.
@@ -58,10 +61,10 @@ enum ParserChoice {
 impl ParserChoice {
     /// Chosen on programs, source and tables, so that the time rises by even factors.
     fn of(level: Level, is_text: bool, skips_matches: bool) -> Self {
-        let one_table = |row_bits, entered_per_end| FinderSettings {
+        let one_table = |row_bits| FinderSettings {
             near_hash: 4,
             tables: [(8, row_bits)],
-            entered_per_end,
+            entered_per_end: 16,
             skips_matches,
             reports_steps: false,
         };
@@ -79,12 +82,12 @@ impl ParserChoice {
             // Both tables together fit a 1 MiB second-level cache.
             1 => Self::Fast { slot_bits: 17 },
             2 => Self::Fast { slot_bits: 20 },
-            3 => Self::Lazy { settings: one_table(17, 4), lookahead: 1 },
-            4 => Self::Lazy { settings: one_table(17, 4), lookahead: 2 },
-            5 => Self::Lazy { settings: one_table(17, 8), lookahead: 3 },
-            6 => Self::Optimal(one_table(19, 16), visits(2, 2, 0)),
-            7 => Self::Optimal(one_table(20, 16), visits(2, 3, 2)),
-            8 => Self::Optimal(FinderSettings { reports_steps: true, ..one_table(21, 16) }, visits(3, 3, 6)),
+            3 => Self::Lazy { anchor_one_in: 12 },
+            4 => Self::Lazy { anchor_one_in: 6 },
+            5 => Self::Lazy { anchor_one_in: 3 },
+            6 => Self::Optimal(one_table(19), visits(2, 2, 0)),
+            7 => Self::Optimal(one_table(20), visits(2, 3, 2)),
+            8 => Self::Optimal(FinderSettings { reports_steps: true, ..one_table(21) }, visits(3, 3, 6)),
             // Visiting nearly every position takes 70% longer, for 0.8%.
             _ => Self::FarOptimal(two_tables, visits(4, 3, 10)),
         }
@@ -108,7 +111,8 @@ pub fn encode(data: &[u8], repeats: &[Repeat], level: Level, may_cut: bool, stre
         6 | 7 => 32 << 10,
         _ => usize::MAX,
     };
-    let choice = ParserChoice::of(level, ByteStatistics::of(data).may_be_text(), !may_cut);
+    let optimal_is_whole = !may_cut || data.len() < 2 * SHORTEST_OPTIMAL_PORTION;
+    let choice = ParserChoice::of(level, ByteStatistics::of(data).may_be_text(), optimal_is_whole);
     let shortest = match choice {
         _ if !may_cut => usize::MAX,
         ParserChoice::Lazy { .. } => SHORTEST_LAZY_PORTION,
@@ -122,9 +126,11 @@ pub fn encode(data: &[u8], repeats: &[Repeat], level: Level, may_cut: bool, stre
             fast::parse(data, slot_bits, &mut writer);
             writer.finish();
         }
-        ParserChoice::Lazy { settings, lookahead } => {
-            encode_in_portions(data, repeats, settings, cutting, streams, |finder, data, writer| {
-                lazy::parse(data, repeats, finder, lookahead, writer);
+        ParserChoice::Lazy { anchor_one_in } => {
+            let zones = zones::find(data, repeats, LAZY_KEPT_PER_END);
+            let finder = || CandidateFinder::new(data, &zones, anchor_one_in);
+            portions::encode(data, cutting, streams, finder, |finder, data, writer| {
+                lazy::parse(data, repeats, finder, writer);
             });
         }
         ParserChoice::Optimal(settings, thoroughness) => {

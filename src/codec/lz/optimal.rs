@@ -13,7 +13,7 @@ use super::literals::LiteralRun;
 use super::long_repeats::LongRepeats;
 use super::positions::{POSITIONS, PositionSet};
 use super::prices::{BIT, LISTED_LENGTHS, LONGEST_REPLACING_RUN, Prices};
-use super::rows::{MatchFinder, SearchReach};
+use super::rows::MatchFinder;
 use super::segment::SegmentWriter;
 use super::symbols::{FIRST_MATCH_POSITION, LONG_MATCH, MIN_MATCH, NEW_OFFSET, RecentOffsets, command, split_offset};
 use crate::codec::content::{ByteStatistics, looks_random};
@@ -232,6 +232,8 @@ impl<const TABLES: usize> OptimalParser<'_, '_, TABLES> {
             let covered_before = self.covered;
             self.finder.enter_until(self.start + at);
             self.finder.fetch_candidates(self.start + at);
+            // The next position is usually visited too.
+            self.finder.fetch_candidates(self.start + at + 1);
             let longest_recent = self.offer_recent(best);
             let mut longer = [self.add_literal(best), NO_PATH];
             if self.thoroughness.margin > 0 {
@@ -358,7 +360,7 @@ impl<const TABLES: usize> OptimalParser<'_, '_, TABLES> {
         let position = self.start + at;
         let matches = &mut self.matches;
         matches.clear();
-        self.finder.search(self.data, position, path.recent, SearchReach::RowsPast(0), |found| matches.push(found));
+        self.finder.search(self.data, position, path.recent, |found| matches.push(found));
         let longest = matches.iter().fold(3, |longest, found| found.length.max(longest));
         matches.extend(self.repeats.at(position).filter(|found| found.length > longest));
         for index in 0..self.matches.len() {

@@ -1,4 +1,4 @@
-//! A match finder whose hash buckets are one cache line each: the latest twelve positions.
+//! The optimal parser's match finder, whose hash buckets are one cache line each: the latest twelve positions.
 
 use super::symbols::RecentOffsets;
 use super::zones::Zone;
@@ -15,6 +15,8 @@ const NARROW_HASH: u32 = 16;
 const WAYS: usize = 12;
 /// Rows are fetched this many positions before their use.
 const LOOKAHEAD: usize = 24;
+/// The same for the slots of the table for near matches.
+const NEAR_LOOKAHEAD: usize = 8;
 /// An offset this near a recent one is cheap to code.
 const SHORT_STEP: u32 = 128;
 /// Beside a match this long, a cheaper offset is not worth measuring for.
@@ -34,15 +36,6 @@ pub struct FinderSettings<const TABLES: usize> {
     pub skips_matches: bool,
     /// Whether to report a match that is not the longest, if its offset is a short step from a recent one.
     pub reports_steps: bool,
-}
-
-/// Where a search looks.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum SearchReach {
-    /// Only at the latest position with the same short hash, which is likely to be in the cache.
-    Nearest,
-    /// In the rows too, for matches of more than so many bytes.
-    RowsPast(usize),
 }
 
 /// The latest positions with one hash, as a ring that fills downwards.
@@ -121,7 +114,7 @@ impl RowTable {
     }
 }
 
-/// Finds earlier places that start like a position, for the lazy and the optimal parser.
+/// Finds earlier places that start like a position, for the optimal parser.
 pub struct MatchFinder<'a, const TABLES: usize> {
     block: &'a [u8],
     settings: FinderSettings<TABLES>,
@@ -222,6 +215,8 @@ impl<'a, const TABLES: usize> MatchFinder<'a, TABLES> {
     /// Starts to fetch the bytes of a position's candidates.
     #[inline(always)]
     pub fn fetch_candidates(&self, position: usize) {
+        prefetch(&self.near[..], self.near_slot(position + NEAR_LOOKAHEAD));
+        prefetch(self.block, self.near[self.near_slot(position)] as usize);
         for table in &self.tables {
             for earlier in table.candidates(self.block, position) {
                 prefetch(self.block, earlier + 8);
@@ -237,14 +232,7 @@ impl<'a, const TABLES: usize> MatchFinder<'a, TABLES> {
 
     /// Reports matches in `data` at the position that was entered up to: each that is the longest so far, or a short step.
     #[inline(always)]
-    pub fn search(
-        &self,
-        data: &[u8],
-        position: usize,
-        recent: RecentOffsets,
-        reach: SearchReach,
-        mut report: impl FnMut(Match),
-    ) {
+    pub fn search(&self, data: &[u8], position: usize, recent: RecentOffsets, mut report: impl FnMut(Match)) {
         let mut longest = self.settings.near_hash as usize - 1;
         if let Some(nearest) = self.nearest(position) {
             let length = common_length(data, nearest, position);
@@ -253,8 +241,7 @@ impl<'a, const TABLES: usize> MatchFinder<'a, TABLES> {
                 report(Match { length: length as u32, offset: (position - nearest) as u32 });
             }
         }
-        let SearchReach::RowsPast(covered) = reach else { return };
-        longest = longest.max(covered).max(3);
+        longest = longest.max(3);
         for table in &self.tables {
             for earlier in table.candidates(data, position) {
                 let Some(ending) = data.get(position + longest - 3..position + longest + 1) else { break };

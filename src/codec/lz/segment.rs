@@ -105,6 +105,15 @@ impl<'a> SegmentWriter<'a> {
         self.position += found.length as usize;
     }
 
+    /// Undoes the last [`push`](Self::push), before which the recent offsets were `recent`.
+    #[inline(always)]
+    pub fn take_back(&mut self, recent: RecentOffsets) {
+        let run = self.runs.pop().expect("a push ends with its own run");
+        self.position = run.start as usize;
+        self.literal_count -= run.len as usize;
+        self.recent = recent;
+    }
+
     /// Codes a match that goes straight on from the last one.
     #[inline(always)]
     pub fn lengthen_last(&mut self, found: Match) {
