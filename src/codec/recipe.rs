@@ -75,8 +75,9 @@ impl Level {
     pub(super) fn most_tables(self) -> usize {
         match self.number() {
             1 => 8,
-            2..=5 => 16,
-            6 => 32,
+            2..=4 => 16,
+            5 => 32,
+            6 => 48,
             7 => 64,
             _ => 128,
         }

@@ -129,7 +129,7 @@ impl CompactEncoder {
         tables: usize,
     ) -> ([Bits; 3], usize) {
         // A caller that allows more tables than the default level does has time to spare.
-        const DEFAULT_LEVEL_TABLES: usize = 16;
+        const DEFAULT_LEVEL_TABLES: usize = 32;
         const THOROUGH_REFINEMENTS: usize = 4;
         let refinements = if tables > DEFAULT_LEVEL_TABLES { THOROUGH_REFINEMENTS } else { 1 };
         let search = ClusterSearch { most_tables: tables.min(most_tables(symbols)), refinements };
