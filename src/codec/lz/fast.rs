@@ -103,7 +103,10 @@ fn parse_region(
         if position < end {
             long.exchange(hash_at(data, inside, LONG_HASH), inside);
             short.exchange(hash_at(data, inside, SHORT_HASH), inside);
-            long.exchange(hash_at(data, position - 2, LONG_HASH), position - 2);
+            // Strings that cross a match's end are new. Entering three of them and not one saves 2% of text.
+            for late in [position - 4, position - 2, position - 1] {
+                long.exchange(hash_at(data, late, LONG_HASH), late);
+            }
             short.exchange(hash_at(data, position - 1, SHORT_HASH), position - 1);
         }
     }

@@ -56,6 +56,9 @@ impl SurveySettings {
             Self { cell: 4 << 10, shortest_run: 12 << 10, piece: 256 << 10, sampled_one_in: 4 }
         } else if level >= Level::THOROUGH || block_len <= SMALL_BLOCK {
             Self { cell: 4 << 10, shortest_run: 16 << 10, piece: 256 << 10, sampled_one_in: 16 }
+        } else if level == Level::FAST {
+            // Trials of short runs would take a fifth of its time on ordinary data, and gain about 1%.
+            Self { cell: 32 << 10, shortest_run: 256 << 10, piece: 480 << 10, sampled_one_in: 128 }
         } else {
             Self { cell: 8 << 10, shortest_run: 40 << 10, piece: 480 << 10, sampled_one_in: 64 }
         }
