@@ -13,6 +13,7 @@
 //! | use an archive as a folder | [`Archive::mount`] |
 //! | list, extract, read entries or verify without seeking | [`pipe`] |
 //! | encrypt; look after an archive without its key | [`Encryption`], [`Keys`], [`KeyPair`]; [`locked`] |
+//! | change an archive's keys | [`rekey`] |
 //! | code a buffer with EAHn | [`eahn`] |
 //!
 //! Nothing here prints or exits. Progress and trouble with single entries go to a callback as
@@ -102,4 +103,4 @@ pub use storage::source::Source;
 pub use text::escape;
 pub use tree::{OutputFile, pack, stored_name};
 pub use versions::{ArchiveInfo, ContentsInfo, DatedVersion, RemovalPlan, VersionDiff, prune_with, remove_with};
-pub use versions::{Change, Difference, StateFolder, VersionInfo, prune, remove, update};
+pub use versions::{Change, Difference, StateFolder, VersionInfo, prune, rekey, remove, update};

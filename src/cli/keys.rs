@@ -170,7 +170,7 @@ impl EncryptArguments {
             }
             (true, None) => return self.recipients().map(Some),
             (false, Some(path)) => read_new_passphrase(path)?,
-            (false, None) if self.encrypt => ask_twice()?,
+            (false, None) if self.encrypt => ask_twice("Passphrase")?,
             (false, None) => return Ok(None),
         };
         Ok(Some(Encryption::to_passphrase(&passphrase)?))
@@ -191,6 +191,45 @@ impl EncryptArguments {
             recipients.extend(read_recipients(path)?);
         }
         Ok(Encryption::to_recipients(&recipients)?)
+    }
+}
+
+/// The options that name the keys which an archive is to have from now on.
+#[derive(clap::Args)]
+#[group(required = true)]
+#[command(next_help_heading = "New keys")]
+pub struct NewKeyArguments {
+    /// Encrypt to this age or SSH public key
+    #[arg(long, value_name = "KEY")]
+    new_recipient: Vec<String>,
+    /// Encrypt to the public keys in this file, one on each line
+    #[arg(long, value_name = "FILE")]
+    new_recipients_file: Vec<PathBuf>,
+    /// Encrypt to the passphrase in this file
+    #[arg(long, value_name = "FILE")]
+    new_passphrase_file: Option<PathBuf>,
+    /// Encrypt to a passphrase that is asked for on the terminal
+    #[arg(long, conflicts_with_all = ["new_recipient", "new_recipients_file", "new_passphrase_file"])]
+    ask_new_passphrase: bool,
+}
+
+impl NewKeyArguments {
+    pub fn encryption(self) -> Result<Encryption, Failure> {
+        let Self { new_recipient: recipient, new_recipients_file: recipients_file, new_passphrase_file, .. } = self;
+        let named = EncryptArguments { encrypt: false, recipient, recipients_file };
+        let encryption = named.encryption(new_passphrase_file.as_deref()).and_then(|named| match named {
+            Some(encryption) => Ok(encryption),
+            None => Ok(Encryption::to_passphrase(&ask_twice("New passphrase")?)?),
+        });
+        let rename = |text: String| {
+            text.replace("--recipient", "--new-recipient")
+                .replace("--passphrase-file", "--new-passphrase-file")
+                .replace("leave the option out", "use --ask-new-passphrase")
+        };
+        encryption.map_err(|failure| match failure {
+            Failure::WithHint { text, hint } => Failure::WithHint { text: rename(text), hint: rename(hint) },
+            other => other,
+        })
     }
 }
 
@@ -217,21 +256,21 @@ fn read_recipients(path: &Path) -> Result<Vec<String>, Failure> {
 }
 
 /// For a new passphrase, which a typing mistake would make unknown to everyone.
-fn ask_twice() -> Result<Zeroizing<String>, Failure> {
-    let answer = |question| {
+fn ask_twice(subject: &str) -> Result<Zeroizing<String>, Failure> {
+    let answer = |question: &str| {
         ask(question).map(Zeroizing::new).ok_or_else(|| Failure::WithHint {
             text: "there is no terminal to ask for a passphrase on".to_owned(),
             hint: "pass --passphrase-file FILE, --recipient KEY or --recipients-file FILE".to_owned(),
         })
     };
-    let first = answer("Passphrase: ")?;
+    let first = answer(&format!("{subject}: "))?;
     if first.contains(UNREADABLE) {
         return Err(Failure::WithHint {
             text: "the passphrase was not typed in UTF-8, so some of its letters would be lost".to_owned(),
             hint: "set the terminal to UTF-8, use only ASCII, or pass --passphrase-file FILE".to_owned(),
         });
     }
-    if first.is_empty() || first == answer("Passphrase again: ")? {
+    if first.is_empty() || first == answer(&format!("{subject} again: "))? {
         return Ok(first);
     }
     Err(Failure::Usage("the two passphrases differ".to_owned()))

@@ -25,6 +25,7 @@ mod output;
 mod pack;
 mod paths;
 mod prune;
+mod rekey;
 mod remote_names;
 mod remove;
 mod repair;
@@ -104,6 +105,8 @@ enum Command {
     Repair(repair::RepairArguments),
     /// Make a key to encrypt archives to
     Keygen(keygen::KeygenArguments),
+    /// Encrypt all versions of an archive to new keys
+    Rekey(rekey::RekeyArguments),
     /// Show an archive's blocks and EAHn streams
     Inspect(inspect::InspectArguments),
     /// Print a small file's adaptive graph, as in the EAH paper, in Graphviz DOT
@@ -138,6 +141,7 @@ pub fn run() -> ExitCode {
         Command::Verify(arguments) => verify::run(arguments, &mut console),
         Command::Repair(arguments) => repair::run(arguments, &mut console),
         Command::Keygen(arguments) => keygen::run(arguments, &mut console),
+        Command::Rekey(arguments) => rekey::run(arguments, &mut console),
         Command::Inspect(arguments) => inspect::run(arguments, &mut console),
         Command::Graph(arguments) => graph::run(arguments, &mut console),
         Command::Completions(arguments) => manual::completions(arguments, definition()),

@@ -13,6 +13,7 @@ use crate::format::entry::Role;
 use crate::options::UpdateOptions;
 use crate::read::{Opened, Reader};
 use crate::report::{ChangeKind, Event, MessageKind, Report, Severity, Summary};
+use crate::storage::crypt::KeyAndRecord;
 use crate::tree::clear_leftovers_beside;
 use std::collections::HashSet;
 use std::ffi::OsString;
@@ -70,8 +71,12 @@ pub(super) fn rewrite_keeping(
         let reader = Reader { source: &archive.file, opened: &opened };
         let Some((keep, plan)) = decide(reader, report)? else { return Ok(false) };
         let memory = UpdateMemory::load(reader, &archive, options, report);
+        let new_key = keep.new_key.clone();
         let rewritten = rewrite(reader, &archive, keep, &settings, report)?;
-        renew_catalog(path, opened.archive_key.as_ref(), options, report);
+        if let Some(new_key) = &new_key {
+            memory.change_key(opened.archive_key.as_ref(), new_key);
+        }
+        renew_catalog(path, new_key.as_ref().or(opened.archive_key.as_ref()), options, report);
         memory.follow(rewritten, &plan, report);
         plan
     };
@@ -98,6 +103,17 @@ impl<'a> UpdateMemory<'a> {
         cache.damage_mark = state.as_ref().and_then(|state| state.damage_mark(archive.path));
         cache.load(reader, &archive.at_open, report);
         Self { archive: archive.path, cache, state, newest: reader.opened.newest }
+    }
+
+    /// New recipients get a catalog at once, since their identities may never come near this machine.
+    fn change_key(&self, old: Option<&KeyAndRecord>, new: &KeyAndRecord) {
+        let Some(files) = self.cache.files() else { return };
+        if let Some(old) = old {
+            files.discard_catalog(old);
+        }
+        if !new.is_for_passphrase() {
+            files.request_catalog();
+        }
     }
 
     fn follow(self, rewritten: Rewritten, plan: &RemovalPlan, report: &mut Report<'_>) {

@@ -27,9 +27,11 @@ use crate::tree::OutputFile;
 use crate::write::{Batch, Settings};
 use live::LiveContent;
 use losses::{DamagedBlocks, name_lost_files};
+use std::io::Write;
 
 /// For a version with no more unique content than this, starting threads would take longer than the work.
 const LARGEST_FOR_ONE_THREAD: u64 = 1 << 20;
+const END_OF_CONTENT: Mark = Mark { position: MAX_FILE_BYTES, unique: MAX_FILE_BYTES };
 
 /// What has become of an archive that was written anew.
 pub struct Rewritten {
@@ -88,16 +90,7 @@ fn rewrite_around(
         report.send(message);
     }
 
-    let settings = settings.for_rewriting(live.blocks.layout.may_be_recoded());
-    let mut copier = VersionCopier::new(reader.opened, &live, &settings);
-    if keep.is_thinned() {
-        copier.pruned = Some(PrunedNumbers::default());
-    }
-    let mut newest = VersionPlace::of(reader.opened);
-    for stored in &keep.versions {
-        newest = copier.copy(stored, &mut file, report)?;
-    }
-    live.blocks.report_mending(report);
+    let newest = copy_versions(reader.opened, &live, keep, settings, &mut file, report)?;
     report.summary.version = Some(newest.number);
 
     // Waiting for the disk comes first, so that little time is left between this look and the rename.
@@ -110,9 +103,34 @@ fn rewrite_around(
     Ok(Rewritten { newest, kept_unique: live.unique, has_lost_files })
 }
 
+/// Returns the place of the newest.
+fn copy_versions(
+    old: &Opened,
+    live: &LiveContent<'_>,
+    keep: &Retained,
+    settings: &Settings,
+    out: &mut dyn Write,
+    report: &mut Report<'_>,
+) -> Result<VersionPlace> {
+    let settings = settings.for_rewriting(live.may_be_recoded()?);
+    let mut copier = VersionCopier::new(old, live, keep, &settings);
+    if keep.is_thinned() {
+        copier.pruned = Some(PrunedNumbers::default());
+    }
+    let mut newest = VersionPlace::of(old);
+    for stored in &keep.versions {
+        newest = copier.copy(stored, out, report)?;
+    }
+    live.blocks.report_mending(report);
+    Ok(newest)
+}
+
 /// Writes the retained versions to the new file, oldest first.
 struct VersionCopier<'a> {
-    old: &'a Opened,
+    /// The number of the last version to be written.
+    last: u64,
+    /// That of the new archive.
+    archive_key: Option<&'a KeyAndRecord>,
     live: &'a LiveContent<'a>,
     settings: &'a Settings,
     /// The steps that lead to the version written last, the last one first.
@@ -127,9 +145,11 @@ struct VersionCopier<'a> {
 }
 
 impl<'a> VersionCopier<'a> {
-    fn new(old: &'a Opened, live: &'a LiveContent<'a>, settings: &'a Settings) -> Self {
+    fn new(old: &'a Opened, live: &'a LiveContent<'a>, keep: &'a Retained, settings: &'a Settings) -> Self {
+        let archive_key = keep.new_key.as_ref().or(old.archive_key.as_ref());
         Self {
-            old,
+            last: keep.versions.last().map_or(0, |stored| stored.version.number),
+            archive_key,
             live,
             settings,
             steps: Vec::new(),
@@ -137,27 +157,27 @@ impl<'a> VersionCopier<'a> {
             pruned: None,
             start: live.start(),
             old_start: Mark::default(),
-            exposed: Exposed::new(old.archive_key.as_ref().map(KeyAndRecord::record)),
+            exposed: Exposed::new(archive_key.map(KeyAndRecord::record)),
         }
     }
 
-    fn copy(&mut self, stored: &StoredVersion, file: &mut OutputFile, report: &mut Report<'_>) -> Result<VersionPlace> {
+    fn copy(&mut self, stored: &StoredVersion, out: &mut dyn Write, report: &mut Report<'_>) -> Result<VersionPlace> {
         let StoredVersion { section, version, index, .. } = stored;
-        let is_last = version.number == self.old.newest;
-        let old_end =
-            if is_last { Mark { position: MAX_FILE_BYTES, unique: MAX_FILE_BYTES } } else { index.content_end };
+        let old_end = if version.number == self.last { END_OF_CONTENT } else { index.content_end };
         let old_unique = self.old_start.unique..old_end.unique;
         let origin = self.previous.link.end;
         if let Some(pruned) = &mut self.pruned {
             pruned.add(self.previous.number + 1..version.number);
         }
         let version = Version { previous: self.previous.link, start: self.start, pruned: self.pruned, ..*version };
-        let settings = self.settings.for_version(version, section.geometry.at(origin), self.old.archive_key.as_ref());
+        let is_share_lost = section.header.is_none() && !section.geometry.has_parity();
+        let geometry = if is_share_lost { self.settings.header.geometry } else { section.geometry };
+        let settings = self.settings.for_version(version, geometry.at(origin), self.archive_key);
         let mut threads = settings.threads(0)?;
         if self.live.unique.count_in(old_unique.clone()) <= LARGEST_FOR_ONE_THREAD {
             threads = 1;
         }
-        let mut batch = Batch::new(file, settings, threads)?;
+        let mut batch = Batch::new(out, settings, threads)?;
 
         let id = batch.records.out.id();
         let files = index.entries.len();

@@ -4,6 +4,7 @@ mod key_copies;
 mod key_forms;
 mod keygen;
 mod keys;
+mod rekey;
 mod tampering;
 
 use crate::support::{Scratch, data, have, zoo};

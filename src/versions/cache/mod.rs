@@ -123,6 +123,10 @@ impl Cache {
         Self { files, landmarks, stamps: Stamps::default(), is_archive_trusted: false, damage_mark: None, loaded: None }
     }
 
+    pub fn files(&self) -> Option<&CacheFiles> {
+        self.files.as_ref()
+    }
+
     /// Takes what the files say, as far as it holds for the reader's version, which is the newest. `status` is the archive's.
     pub fn load(&mut self, reader: Reader<'_>, status: &Status, report: &mut Report<'_>) {
         let Some(files) = &self.files else { return };

@@ -130,6 +130,19 @@ impl<'a> LiveContent<'a> {
         Mark { position: self.content.first_rank, unique: self.unique.first_rank }
     }
 
+    /// Where a section's header is lost, only its blocks tell.
+    pub fn may_be_recoded(&self) -> Result<bool> {
+        let layout = self.blocks.layout;
+        let mut is_any_recoded = layout.may_be_recoded();
+        for number in 0..layout.blocks.len() {
+            if !is_any_recoded && layout.plain_section_of(number).section.header.is_none() {
+                let coded = self.blocks.read_block(number, 0, &mut IdleBuffers::default())?;
+                is_any_recoded = coded.intact && is_recoded(&coded.payload);
+            }
+        }
+        Ok(is_any_recoded)
+    }
+
     pub fn has_losses(&self) -> bool {
         self.start() != Mark::default()
     }

@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::read::state::unlink;
 use crate::read::{Reader, StoredVersion};
+use crate::storage::crypt::KeyAndRecord;
 use crate::storage::tail::TailKind;
 use crate::versions::timeline::{Timeline, name_versions};
 use std::collections::BTreeSet;
@@ -18,6 +19,8 @@ pub struct Retained {
     pub versions: Vec<StoredVersion>,
     /// The content of removed entries, of which nothing unused may stay.
     pub removed: Option<RangeSet>,
+    /// What takes the place of the archive's key.
+    pub new_key: Option<KeyAndRecord>,
 }
 
 pub fn too_damaged() -> Error {
@@ -97,7 +100,11 @@ impl Retained {
             }
             earlier = number;
         }
-        if damaged.is_empty() { Ok(Self { versions, removed: None }) } else { Err(kept_versions_damaged(damaged)) }
+        if damaged.is_empty() {
+            Ok(Self { versions, removed: None, new_key: None })
+        } else {
+            Err(kept_versions_damaged(damaged))
+        }
     }
 }
 

@@ -18,7 +18,7 @@ use crate::options::PackOptions;
 use crate::platform::node::Status;
 use crate::platform::paths::real_path;
 use crate::report::Summary;
-use crate::storage::crypt::Audience;
+use crate::storage::crypt::{Audience, Encryption};
 use crate::tree::now;
 use record::{KnownKey, PlaceRecord, read_audience, write_audience};
 use std::io;
@@ -151,6 +151,29 @@ impl StateFolder {
             self.write_record(&name, &record)?;
         }
         Ok(())
+    }
+
+    /// Notes that this user has made the key.
+    pub(super) fn note_new_key(&self, fingerprint: blake3::Hash, encryption: &Encryption) -> io::Result<()> {
+        self.note_made(KnownKey { fingerprint, audience: Some(encryption.audience()) })
+    }
+
+    /// Makes `new` the key of the archive's place. Returns whether `old` was the one that was known there, if any was.
+    pub(super) fn follow_rekey(
+        &self,
+        archive: &Path,
+        old: Option<blake3::Hash>,
+        new: blake3::Hash,
+        encryption: &Encryption,
+    ) -> io::Result<bool> {
+        let mut was_known = true;
+        for name in record_names(archive)? {
+            let mut record = self.read_record(&name).ok().flatten().unwrap_or_default();
+            was_known &= record.key.is_none_or(|known| [old, Some(new)].contains(&Some(known.fingerprint)));
+            record.key = Some(KnownKey { fingerprint: new, audience: Some(encryption.audience()) });
+            self.write_record(&name, &record)?;
+        }
+        Ok(was_known)
     }
 
     fn note_made(&self, key: KnownKey) -> io::Result<()> {

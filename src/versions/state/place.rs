@@ -140,7 +140,7 @@ impl<'a> KnownPlace<'a> {
         };
         let text = format!(
             "it keeps the recipients that it was created with, which {relation} those named; \
-             to change them, extract and pack again"
+             `rekey` changes them"
         );
         report.about_archive(Severity::Warning, MessageKind::Advice, text);
     }
