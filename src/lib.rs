@@ -9,7 +9,7 @@
 //! | list, extract, read entries from any thread, verify, repair, describe | [`Archive`] |
 //! | keep versions in one archive | [`update`], [`Archive::history`], [`Archive::diff`], [`remove`], [`prune`] |
 //! | read a version by its date; keep versions by rules | [`VersionChoice`]; [`prune_with`], [`Retention`] |
-//! | make one archive out of several damaged copies | [`merge_copies`] |
+//! | make one archive out of several damaged copies, or of what is left of one | [`merge_copies`]; [`Archive::salvage`] |
 //! | use an archive as a folder | [`Archive::mount`] |
 //! | list, extract, read entries or verify without seeking | [`pipe`] |
 //! | encrypt; look after an archive without its key | [`Encryption`], [`Keys`], [`KeyPair`]; [`locked`] |

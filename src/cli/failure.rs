@@ -73,6 +73,12 @@ pub fn advice(error: &Error) -> Option<&'static str> {
         Error::Damaged(cause) if cause.contains("can drop the damaged versions") => {
             Some("give `prune` a --drop for each of them, or keep only later versions with --keep")
         }
+        Error::Damaged(cause) if cause.starts_with("there is more damage than") => Some(
+            "if there is another copy of the archive, add --from COPY; --salvage writes a sound archive of what is left",
+        ),
+        Error::Damaged(cause) if cause.starts_with("its start or end is lost") || cause.contains("is to be kept") => {
+            Some("`eah-archive repair ARCHIVE --salvage -o NEW` writes a sound archive of what is left")
+        }
         Error::Unsupported(_) => Some("install a newer eah-archive"),
         Error::NoMatch(_) => Some("`eah-archive list` shows the paths; most start with the packed folder's name"),
         Error::OverLimit { what: "the number of bytes to write", .. } => {

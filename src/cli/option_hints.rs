@@ -22,6 +22,9 @@ pub fn for_message(Message { kind, text, .. }: &Message) -> String {
         MessageKind::Advice if text.ends_with("itself is packed, not its content") => "; --read-special stores that",
         MessageKind::Advice if text.starts_with("stripping leading names") => "; lower --strip-components",
         MessageKind::Advice if text.starts_with("without the key") => "; for those, give -i or --passphrase-file",
+        MessageKind::Advice if text.starts_with("the archive cannot be repaired in full") => {
+            "; `repair` can use another copy with --from, or keep what is left with --salvage"
+        }
         MessageKind::Advice => return name_dereference(text),
         MessageKind::Version => return name_at(text),
         _ => "",

@@ -10,14 +10,15 @@ use super::output::replace_binary;
 use super::paths::is_dash;
 use super::units;
 use crate::platform::inputs;
-use eah_archive::{Source, locked, merge_copies};
+use eah_archive::{PackOptions, Source, locked, merge_copies};
 use std::path::PathBuf;
 use std::sync::Arc;
 
 const EXAMPLES: &str = "\
 Examples:
   eah-archive repair photos.eah -o mended.eah
-  eah-archive repair photos.eah --from /mnt/usb/photos.eah -o mended.eah";
+  eah-archive repair photos.eah --from /mnt/usb/photos.eah -o mended.eah
+  eah-archive repair photos.eah --salvage -o rest.eah";
 
 /// What was typed after `repair`.
 #[derive(clap::Args)]
@@ -31,7 +32,10 @@ pub struct RepairArguments {
     /// Take what is damaged or missing from this other copy, which may be damaged too; may be repeated
     #[arg(long, value_name = "COPY")]
     from: Vec<PathBuf>,
-    /// Replace that file if it exists, even if it is the damaged archive
+    /// Write a sound archive of all that is left, and name what is lost; an encrypted archive needs its key
+    #[arg(long)]
+    salvage: bool,
+    /// Replace the output if it exists, even if it is the damaged archive
     #[arg(long)]
     force: bool,
     #[command(flatten)]
@@ -41,7 +45,8 @@ pub struct RepairArguments {
 pub fn run(arguments: RepairArguments, console: &mut Console) -> Result<(), Failure> {
     check_output_file(&arguments.output, console)?;
     check_archive_ending(&arguments.output, console);
-    let reading = arguments.decrypting.given_options()?;
+    let keys = &arguments.decrypting;
+    let reading = if arguments.salvage { Some(keys.options()?) } else { keys.given_options()? };
     let mut archive = open_all(arguments.archive, arguments.from, console)?.maybe_locked(reading.as_ref())?;
     // Mending an archive in its own place keeps its versions.
     if !inputs::include_path(&arguments.output) {
@@ -50,6 +55,9 @@ pub fn run(arguments: RepairArguments, console: &mut Console) -> Result<(), Fail
     let summary = replace_binary(&arguments.output, arguments.force, console, |out, console| {
         console.show_progress("Repairing");
         match &mut archive {
+            MaybeLocked::Open(archive) if arguments.salvage => {
+                archive.salvage(out, &PackOptions::default(), console.listener())
+            }
             MaybeLocked::Open(archive) => archive.repair(out, console.listener()),
             MaybeLocked::Locked(source) => locked::repair(source, out, console.listener()),
         }

@@ -24,4 +24,4 @@ pub use seeking::{
     Access, BlockCache, BlockFeed, BlockInfo, BlockReader, EntryReader, Opened, Reader, Slice, group_by_content,
 };
 pub use transfer::{Delivery, OutputLimit, Sink, TransferEnd};
-pub use verify::{check_section, repair_locked, verify_locked, verify_locked_stream, verify_stream};
+pub use verify::{RangeCrcs, check_section, repair_locked, verify_locked, verify_locked_stream, verify_stream};

@@ -27,6 +27,7 @@ pub use info::{ArchiveInfo, ContentsInfo, info, outer_info};
 pub use prune::{prune, prune_with};
 pub use rekey::rekey;
 pub use removal::{RemovalPlan, remove, remove_with};
+pub use rewrite::salvage;
 pub use state::StateFolder;
 pub use timeline::DatedVersion;
 pub use update::update;

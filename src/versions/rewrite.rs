@@ -7,8 +7,10 @@ mod changes;
 mod live;
 mod losses;
 mod retained;
+mod salvage;
 
 pub use retained::{Retained, all_before_rewriting};
+pub use salvage::salvage;
 
 use super::cache::VersionPlace;
 use super::lock::{LockedArchive, changed_by_another};

@@ -3,6 +3,7 @@
 mod copies;
 mod every_byte;
 mod runs;
+mod salvage;
 
 use crate::support::{Scratch, archive_of, data, options};
 use eah_archive::{Archive, Effort, Event, ExtractOptions, Summary, pipe};

@@ -3,12 +3,13 @@
 use super::Archive;
 use crate::calendar::VersionChoice;
 use crate::error::Result;
-use crate::options::ExtractOptions;
+use crate::options::{ExtractOptions, PackOptions};
 use crate::read::Reader;
 use crate::report::{Event, Report, Reporter, Summary};
 use crate::storage::source::Source;
 use crate::versions::{self, ArchiveInfo, Difference, VersionDiff, VersionInfo};
 use std::ffi::OsString;
+use std::io::Write;
 use std::path::Path;
 
 impl<S: Source> Archive<S> {
@@ -21,6 +22,23 @@ impl<S: Source> Archive<S> {
             Ok(())
         })?;
         Ok(versions)
+    }
+
+    /// Writes a sound archive of all that damage has left of all versions, under the same key. Each file and version that
+    /// is left out is a problem. The summary counts the entries of the newest version.
+    ///
+    /// Versions keep their numbers and times. One whose index is damaged keeps the entries that can still be read.
+    /// The `options` say how to code what is left of damaged blocks. Sound ones are copied.
+    pub fn salvage(
+        &self,
+        mut out: impl Write,
+        options: &PackOptions,
+        on_event: impl FnMut(Event<'_>),
+    ) -> Result<Summary> {
+        let settings = PackOptions { encryption: None, reproducible: None, ..options.clone() }.settings()?;
+        Report::run(options.cancel.as_ref(), on_event, |report| {
+            self.at_newest(|reader| versions::salvage(reader, settings, &mut out, report))
+        })
     }
 
     /// Compares the entries with what lies under their paths in `folder`, byte for byte, and finds what their folders

@@ -137,6 +137,20 @@ impl<'a> VersionChain<'a> {
         Ok(VersionLookup::Found(Box::new(stored)))
     }
 
+    /// The number of the last version in a damaged tail that still describes any entries, if it is after `newest`.
+    pub fn newest_in_tail(&mut self, newest: u64) -> Result<Option<u64>> {
+        let Some(section) = self.loader.sections.damaged_last(self.loader.source)? else { return Ok(None) };
+        let mut walk = VersionWalk::starting_with(self.loader.load(section)?);
+        while let Some(stored) = walk.next(&mut self.loader)?
+            && stored.version.number > newest
+        {
+            if !stored.is_lost() {
+                return Ok(Some(stored.version.number));
+            }
+        }
+        Ok(None)
+    }
+
     /// Looks for a version among all that `walk` comes to.
     fn search(&mut self, mut walk: VersionWalk, number: u64) -> Result<VersionLookup> {
         let mut is_passed = false;

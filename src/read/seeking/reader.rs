@@ -280,6 +280,12 @@ impl<'a> Reader<'a> {
         Ok((all, findings))
     }
 
+    /// The number of the last version that is not whole, follows all that are, and can be opened.
+    pub fn newest_in_tail(self) -> Result<Option<u64>> {
+        let Opened { sections, archive_key, newest, .. } = self.opened;
+        VersionChain::new(self.source, sections, archive_key.as_ref()).newest_in_tail(*newest)
+    }
+
     /// Reads the content of this version and of all before it.
     pub fn blocks(self) -> Result<BlockReader<'a>> {
         let layout = match self.opened.layout.get() {

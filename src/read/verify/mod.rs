@@ -6,6 +6,7 @@ mod sections;
 mod stream;
 mod summaries;
 
+pub use file_check::RangeCrcs;
 pub use sections::{check_section, repair_locked, verify_locked};
 pub use stream::{verify_locked_stream, verify_stream};
 

@@ -4,7 +4,7 @@ use super::live::{LiveContent, sources_of};
 use super::retained::Retained;
 use crate::bytes::ranges::{Packed, RangeSet};
 use crate::error::Result;
-use crate::read::{BlockReader, MISSING};
+use crate::read::{BlockReader, MISSING, RangeCrcs};
 use crate::report::{Message, MessageKind, Report, Reporter, Severity};
 use crate::threads::resources::Resources;
 use std::collections::BTreeMap;
@@ -23,7 +23,13 @@ impl DamagedBlocks {
         let contents = keep.entries().filter(|entry| entry.has_content()).map(|entry| &entry.content);
         // Damage to what goes anyway is no problem.
         let mut quiet = Reporter::new(Some(&report.cancel), |_| ());
-        let crcs = blocks.content_crcs(contents.clone(), resources, &mut quiet)?;
+        let crcs = blocks.content_crcs(contents, resources, &mut quiet)?;
+        Ok(Self::among(blocks, keep, crcs))
+    }
+
+    /// `crcs` can check all that is kept.
+    pub fn among(blocks: BlockReader<'_>, keep: &Retained, crcs: RangeCrcs) -> Self {
+        let contents = keep.entries().filter(|entry| entry.has_content()).map(|entry| &entry.content);
         let mut intact = RangeSet::default();
         for content in contents.filter(|content| crcs.check(content).is_ok()) {
             intact.add(content.range());
@@ -36,7 +42,7 @@ impl DamagedBlocks {
                 unreadable.add(range);
             }
         }
-        Ok(Self { numbers: crcs.damaged_blocks, unreadable: unreadable.packed() })
+        Self { numbers: crcs.damaged_blocks, unreadable: unreadable.packed() }
     }
 }
 
