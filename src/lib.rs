@@ -3,7 +3,7 @@
 //! | To | Use |
 //! |---|---|
 //! | pack files and folders | [`pack`], [`OutputFile`] |
-//! | convert from zip, 7z and tar; to zip and tar | [`pack_from`], [`ForeignArchive`]; `Archive::write_zip`, [`Archive::write_tar`] |
+//! | convert from zip, 7z and tar; to zip and tar | [`pack_from`], [`update_from`], [`ForeignArchive`]; `Archive::write_zip`, [`Archive::write_tar`] |
 //! | pack the output of a command, such as a database dump | [`PipedInput`] |
 //! | add entries from memory or a reader | [`Writer`] |
 //! | list, extract, read entries from any thread, verify, repair, describe | [`Archive`] |
@@ -103,4 +103,4 @@ pub use storage::source::Source;
 pub use text::escape;
 pub use tree::{OutputFile, pack, stored_name};
 pub use versions::{ArchiveInfo, ContentsInfo, DatedVersion, RemovalPlan, VersionDiff, prune_with, remove_with};
-pub use versions::{Change, Difference, StateFolder, VersionInfo, prune, rekey, remove, update};
+pub use versions::{Change, Difference, StateFolder, VersionInfo, prune, rekey, remove, update, update_from};

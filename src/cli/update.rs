@@ -7,7 +7,7 @@ use super::input::name_changed_archive;
 use super::keys::{DecryptArguments, EncryptArguments};
 use super::misleading_names::check_archive_ending;
 use super::output::refuse_input;
-use super::pack::{ChooseArguments, CompressArguments, PipeArguments, suggest_recoding};
+use super::pack::{ChooseArguments, CompressArguments, ConvertArguments, PipeArguments, suggest_recoding};
 use super::paths::shown;
 use super::units::{self, parse_percent};
 use eah_archive::{Error, Summary, UpdateOptions};
@@ -20,6 +20,7 @@ Examples:
   eah-archive update backup.eah ~/documents --checksum
   eah-archive update backup.eah --stdin-command 'pg_dump shop' --stdin-name shop.sql
   eah-archive update backup.eah ~/documents --recipients-file key.pub
+  eah-archive update backup.eah --from nightly.tar.gz
   git ls-files -z | eah-archive update source.eah --files-from - --null --drop-others --dry-run";
 
 /// What was typed after `update`.
@@ -29,7 +30,7 @@ pub struct UpdateArguments {
     /// The archive, which is created if there is none
     archive: PathBuf,
     /// Files and folders to store, or - for standard input; a/b is stored as b, unless --relative is given
-    #[arg(value_name = "PATH", required_unless_present_any = ["files_from", "stdin_command"])]
+    #[arg(value_name = "PATH", required_unless_present_any = ["files_from", "foreign", "stdin_command"])]
     paths: Vec<PathBuf>,
     /// Compare every file's content and check the whole archive for damage, whatever the cache says
     #[arg(long)]
@@ -50,6 +51,8 @@ pub struct UpdateArguments {
     choosing: ChooseArguments,
     #[command(flatten)]
     piping: PipeArguments,
+    #[command(flatten)]
+    converting: ConvertArguments,
     #[command(flatten)]
     compressing: CompressArguments,
     #[command(flatten)]
@@ -80,7 +83,7 @@ pub fn run(mut arguments: UpdateArguments, console: &mut Console) -> Result<(), 
     arguments.compressing.apply(&mut options.pack, console);
     arguments.piping.take_dash(&mut arguments.paths, &arguments.choosing.on_disk("-".as_ref()), console)?;
     let paths = arguments.choosing.expand(&arguments.paths)?;
-    let chosen = arguments.choosing.apply(&paths, None, &mut options.pack, console)?;
+    let chosen = arguments.choosing.apply(&paths, arguments.converting.path(), &mut options.pack, console)?;
     options.pack.recovery_percent = arguments.recovery.unwrap_or(options.pack.recovery_percent);
     let is_new = !arguments.archive.exists();
     if is_new {
@@ -101,15 +104,23 @@ pub fn run(mut arguments: UpdateArguments, console: &mut Console) -> Result<(), 
         options.keys = arguments.decrypting.keys()?;
     }
     arguments.piping.apply(&mut options.pack)?;
-    if !options.pack.piped.is_empty() {
+    let foreign = arguments.converting.open(console)?;
+    if foreign.is_some() {
+        // A message may be about either file.
+        console.input_name = console.input_name.take().map(|input| format!("{}, from {input}", console.output_name));
+    }
+    if !options.pack.piped.is_empty() || foreign.is_some() {
         refuse_input(&arguments.archive)?;
     }
     if arguments.verbose || arguments.dry_run {
         console.list_entries(NameOutput::StandardOutput);
     }
     console.show_progress("Updating");
-    let summary = eah_archive::update(&arguments.archive, &chosen.paths, &options, console.listener())
-        .map_err(|error| explain_missing_key(error, &arguments.archive, &options))?;
+    let updated = match foreign {
+        Some(foreign) => eah_archive::update_from(&arguments.archive, foreign, &options, console.listener()),
+        None => eah_archive::update(&arguments.archive, &chosen.paths, &options, console.listener()),
+    };
+    let summary = updated.map_err(|error| explain_missing_key(error, &arguments.archive, &options))?;
     let outcome = if arguments.dry_run { describe_dry_run(&summary, is_new) } else { describe(&summary, is_new) };
     console.summarise(&format!("{}: {outcome}", console.output_name));
     suggest_recoding(&summary, summary.content_bytes.min(summary.archive_bytes), console);

@@ -42,6 +42,9 @@ pub trait MemberSink {
     fn add(&mut self, entry: Entry, report: &mut Report<'_>) -> Result<()>;
     /// If the content fails, the file is left out, and the content's error is the inner result.
     fn add_file(&mut self, file: Entry, content: MemberContent<'_>, report: &mut Report<'_>) -> Result<io::Result<()>>;
+    /// Hears of an admitted member that could not be read.
+    #[cfg(feature = "convert")]
+    fn note_unreadable(&mut self, _path: &[u8]) {}
 }
 
 /// Decides which members become entries, and counts their bytes.

@@ -27,4 +27,6 @@ pub mod tar;
 pub mod zip;
 
 pub use foreign::ForeignArchive;
+pub use intake::{InputEnd, MemberContent, MemberSink, hard_link_target};
 pub use pack::{pack_from, pack_tar};
+pub use recognised::RecognisedInput;

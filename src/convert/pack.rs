@@ -61,7 +61,7 @@ fn pack_members(
     report: &mut Report<'_>,
 ) -> Result<()> {
     let mut settings = options.settings()?;
-    let input = RecognisedInput::new(input, &mut settings)?;
+    let input = RecognisedInput::new(input, &mut settings, 0)?;
     let mut writer = EntryWriter::new(out, settings)?;
     if input.read_into(&mut writer, options, report)? == InputEnd::MayBeCut {
         let text = "the tar file has no end marker, so it may have been cut off";

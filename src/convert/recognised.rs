@@ -27,8 +27,8 @@ pub struct RecognisedInput<'a> {
 }
 
 impl<'a> RecognisedInput<'a> {
-    /// Takes the memory for decompressing from what `settings` allow.
-    pub fn new(mut foreign: ForeignArchive<'a>, settings: &mut Settings) -> Result<Self> {
+    /// Takes the memory for decompressing from what `settings` allow. The job needs `other_bytes` besides its writer.
+    pub fn new(mut foreign: ForeignArchive<'a>, settings: &mut Settings, other_bytes: u64) -> Result<Self> {
         let mut start = Vec::new();
         foreign.bytes = match foreign.bytes {
             ForeignBytes::Seekable(source) => {
@@ -40,7 +40,7 @@ impl<'a> RecognisedInput<'a> {
                 ForeignBytes::Pipe(Box::new(Cursor::new(start.clone()).chain(pipe)))
             }
         };
-        let memory = if tar::starts_tar(&start) { 0 } else { set_memory_aside(settings) };
+        let memory = if tar::starts_tar(&start) { 0 } else { set_memory_aside(settings, other_bytes) };
         Ok(Self { foreign, start, memory })
     }
 
@@ -83,9 +83,9 @@ impl<'a> RecognisedInput<'a> {
 
 /// Dictionaries can grow halfway through an input, so a share is fixed beforehand: half of what one coding thread
 /// leaves, or more if ordinary inputs need that.
-fn set_memory_aside(settings: &mut Settings) -> u64 {
+fn set_memory_aside(settings: &mut Settings, other_bytes: u64) -> u64 {
     let Some(limit) = settings.resources.memory else { return usable_bytes() / 2 };
-    let spare = limit.saturating_sub(settings.least_memory());
+    let spare = limit.saturating_sub(settings.least_memory() + other_bytes);
     let share = spare.min(ORDINARY_DECODER_BYTES).max(spare / 2);
     settings.resources.memory = Some(limit - share);
     share

@@ -20,13 +20,13 @@ mod surplus;
 mod walk;
 
 pub use adapt::Adapter;
-pub use arrange::{FileSurvey, first_names};
+pub use arrange::{FileSurvey, class_by_name, first_names, ranks_by_likeness};
 pub use clock::{is_recent, now, wait_out_fine_tick, wait_out_tick};
 pub use exclude::Excludes;
 pub use found::Found;
 pub use leftovers::clear_leftovers_beside;
 pub use output::OutputFile;
-pub use pack::{FilePiece, Lookahead, add_tree, pack, reading_threads};
+pub use pack::{Feeder, FilePiece, Lookahead, add_tree, pack, reading_threads};
 pub use place::Preview;
 pub use restore::Restorer;
 pub use roots::{Root, stored_name};
@@ -36,7 +36,7 @@ pub use surplus::{DeletionScope, Surplus, SurplusSurvey};
 pub use walk::{DiskTree, find};
 #[cfg(feature = "convert")]
 pub use {
-    arrange::{ContentClass, SMALLEST_PROBED, class_by_name, ranks_by_likeness},
+    arrange::{ContentClass, SMALLEST_PROBED},
     metadata::mode_without_acl,
     pack::SMALLEST_SECTION,
 };

@@ -33,6 +33,7 @@ const MOST_THREADS: usize = 32;
 const MOST_TASKS_PER_BATCH: usize = 64;
 
 /// What lies on disk below the paths given.
+#[derive(Default)]
 pub struct DiskTree {
     pub roots: Vec<Root>,
     /// Sorted by path. With [`Root::brings_parents`], it also has folders above that root.

@@ -46,7 +46,7 @@ pub fn check_last_section(reader: Reader<'_>, report: &mut Report<'_>) -> Result
 }
 
 /// The blocks that an update has found to be past mending.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct KnownDamage {
     pub lost_blocks: HashSet<usize>,
     /// Whether any block was looked at. If not, nothing is known to be lost, and the block lists need not be read.

@@ -30,4 +30,4 @@ pub use removal::{RemovalPlan, remove, remove_with};
 pub use rewrite::salvage;
 pub use state::StateFolder;
 pub use timeline::DatedVersion;
-pub use update::update;
+pub use update::{update, update_from};

@@ -2,11 +2,13 @@
 
 mod claims;
 mod earlier;
+mod earlier_files;
 mod excerpts;
 mod losses;
 mod models;
 mod pipe_matcher;
 
+pub use earlier_files::EarlierFiles;
 pub use pipe_matcher::{PipeClues, PipeMatcher};
 
 use super::cache::{LandmarkFile, Stamps};
@@ -52,6 +54,8 @@ pub struct UpdatePlan {
     /// Lead to any other earlier content, if there are piped files to match.
     pub pipe_clues: Option<PipeClues>,
     pub damage: KnownDamage,
+    /// Only for a version that is made of another program's archive.
+    pub earlier_files: EarlierFiles,
     /// Whether the new version keeps entries whose content is lost, since this update does not read their files.
     pub keeps_lost_entries: bool,
 }
@@ -102,6 +106,14 @@ pub fn unlinked(entries: &[Entry]) -> Cow<'_, [Entry]> {
 /// Files in /proc and /sys state a size that their content does not have, and their times tell nothing.
 fn has_size(old: &Entry, size: u64) -> bool {
     old.crc32().is_some() && old.size() == size
+}
+
+/// Whether an `old` entry has the metadata of the `new` one, and this `content`.
+pub fn is_unchanged(old: &Entry, new: &Entry, content: Option<&Content>) -> bool {
+    // Archives that have no owner names are not rewritten for them.
+    let has_same_names = old.owner_names.is_none() || old.owner_names == new.owner_names;
+    let has_same_content = content.is_none_or(|content| *content == old.content);
+    same_metadata(old, new) && has_same_names && has_same_content
 }
 
 fn gone_entries(old: &[Entry], tree: &DiskTree) -> Vec<usize> {
@@ -184,10 +196,7 @@ impl<'a> UpdatePlanner<'a> {
         }
 
         let mut pipe_clues = None;
-        let mut repeats = None;
-        if self.settings.finds_repeats() {
-            repeats = Some(RepeatFinder::new(self.settings.recipe.level, self.start.unique));
-        }
+        let mut repeats = self.repeat_finder();
         if !doubtful.is_empty() || !self.tree.piped.is_empty() {
             let claims = self.claims(&doubtful, damage, report)?;
             let confirmed = if let Some(hashes) = self.hashes {
@@ -261,6 +270,15 @@ impl<'a> UpdatePlanner<'a> {
         Ok(())
     }
 
+    /// The settings are not yet those of the new version, so they do not know where it starts.
+    fn repeat_finder(&self) -> Option<RepeatFinder> {
+        if self.settings.finds_repeats() {
+            Some(RepeatFinder::new(self.settings.recipe.level, self.start.unique))
+        } else {
+            None
+        }
+    }
+
     fn found(&self, file: u32) -> &'a Found {
         &self.tree.found[file as usize]
     }
@@ -313,9 +331,6 @@ impl<'a> UpdatePlanner<'a> {
     /// The inode of this name's old entry, if that has its metadata and this `content`.
     fn unchanged_inode(&self, found: &Found, content: Option<&Content>) -> Option<u64> {
         let old = &self.old[self.reader.find(found.entry.path())?];
-        // Archives that have no owner names are not rewritten for them.
-        let has_same_names = old.owner_names.is_none() || old.owner_names == found.entry.owner_names;
-        let has_same_content = content.is_none_or(|content| *content == old.content);
-        (same_metadata(old, &found.entry) && has_same_names && has_same_content).then_some(old.inode)
+        is_unchanged(old, &found.entry, content).then_some(old.inode)
     }
 }

@@ -1,11 +1,14 @@
 //! Appends a version.
 
 mod creation;
+mod members;
 mod new_section;
 mod preview;
 mod scan;
 mod surprises;
 mod write_only;
+
+pub use members::update_from;
 
 use super::append::prepare_end;
 use super::cache::{Cache, CacheFiles, Stamps, VersionPlace};
@@ -17,7 +20,7 @@ use super::rewrite::{Retained, rewrite};
 use super::state::KnownPlace;
 use crate::bytes::fault::within;
 use crate::error::{Error, Result};
-use crate::format::entry::Role;
+use crate::format::entry::{Role, Timestamp};
 use crate::format::limits::MAX_VERSIONS;
 use crate::format::references::Mark;
 use crate::format::version::Version;
@@ -29,6 +32,7 @@ use crate::storage::crypt::{KeyAndRecord, Keys, not_encrypted};
 use crate::storage::tail::TailKind;
 use crate::tree::{clear_leftovers_beside, reading_threads};
 use crate::write::Settings;
+use members::MemberSource;
 use new_section::NewSection;
 use scan::TreeScan;
 use std::fs::File;
@@ -66,16 +70,24 @@ pub fn update(
     options: &UpdateOptions,
     on_event: impl FnMut(Event<'_>),
 ) -> Result<Summary> {
-    let archive = archive.as_ref();
     let paths: Vec<_> = paths.iter().map(AsRef::as_ref).collect();
-    let mut options = options.clone();
+    run_update(archive.as_ref(), &paths, None, options.clone(), on_event)
+}
+
+fn run_update(
+    archive: &Path,
+    paths: &[&Path],
+    members: Option<&dyn MemberSource>,
+    mut options: UpdateOptions,
+    on_event: impl FnMut(Event<'_>),
+) -> Result<Summary> {
     options.pack.leave_out.push(archive.to_owned());
     Report::run(options.pack.cancel.as_ref(), on_event, |report| {
         let settings = options.settings()?;
-        if options.drop_others && paths.is_empty() && options.pack.piped.is_empty() {
+        if options.drop_others && paths.is_empty() && options.pack.piped.is_empty() && members.is_none() {
             return Err(Error::Invalid("no path is given, so every entry would be dropped".to_owned()));
         }
-        let mut job = UpdateJob { archive, paths: &paths, options: &options, settings, cache_files: None };
+        let mut job = UpdateJob { archive, paths, members, options: &options, settings, cache_files: None };
         if options.dry_run {
             return job.preview(report);
         }
@@ -118,6 +130,8 @@ impl UpdateOptions {
 struct UpdateJob<'a> {
     archive: &'a Path,
     paths: &'a [&'a Path],
+    /// Another program's archive, which takes the place of the paths.
+    members: Option<&'a dyn MemberSource>,
     options: &'a UpdateOptions,
     settings: Settings,
     cache_files: Option<CacheFiles>,
@@ -155,8 +169,16 @@ fn must_leave_damage_behind(opened: &Opened) -> bool {
 
 impl UpdateJob<'_> {
     fn scan(&self, place: &KnownPlace<'_>, report: &mut Report<'_>) -> Result<TreeScan> {
+        if self.members.is_some() {
+            return Ok(TreeScan::of_nothing());
+        }
         let own_folders = self.cache_files.iter().map(|files| &files.folder).chain(place.prepare_folder());
         TreeScan::take(self.paths, own_folders, self.options, report)
+    }
+
+    /// A version's record is written before any member has come. Without a time, it is dated by its newest entry.
+    fn time_of_version(&self, scanned: Timestamp) -> Option<Timestamp> {
+        self.members.is_none().then_some(scanned)
     }
 
     /// Whoever names the passphrase of a new archive can open it too, if another job creates it first.
@@ -218,7 +240,13 @@ impl UpdateJob<'_> {
         };
         let number = within("a version's number", opened.newest + 1, MAX_VERSIONS)? as u64;
         let previous = opened.as_base.link;
-        let version = Version { number, time: Some(scan.time), previous, start: opened.content_end, ..opened.version };
+        let version = Version {
+            number,
+            time: self.time_of_version(scan.time),
+            previous,
+            start: opened.content_end,
+            ..opened.version
+        };
         let plan = self.plan(reader, &scan, version.start, &mut cache, catalog.as_ref(), report)?;
         Ok(Comparison { opened, steps, place, cache, is_last_sound, scan, version, plan, catalog })
     }
@@ -239,7 +267,7 @@ impl UpdateJob<'_> {
 
         let tail = opened.sections.tail;
         let is_needed = must_leave_damage_behind(&opened);
-        let has_changes = !plan.is_empty() || !scan.tree.piped.is_empty() || is_needed;
+        let has_changes = !plan.is_empty() || !scan.tree.piped.is_empty() || self.members.is_some() || is_needed;
         // A write-only update could not write it anew.
         let wants_catalog = self
             .cache_files
@@ -250,7 +278,9 @@ impl UpdateJob<'_> {
             self.make_appendable(reader, &archive, report)?;
             return Ok(AppendOutcome::Converted { archive_key: opened.archive_key.clone(), scan });
         }
-        SurpriseCheck { reader, tree: &scan.tree, root_places: &place.root_places }.warn(&plan, report);
+        if self.members.is_none() {
+            SurpriseCheck { reader, tree: &scan.tree, root_places: &place.root_places }.warn(&plan, report);
+        }
         place.root_places.record(&scan.tree);
 
         if let Some(catalog) = &catalog {
@@ -264,7 +294,16 @@ impl UpdateJob<'_> {
             // A reader that does not know recoding then refuses the archive at once, and changes nothing in it.
             settings.header.recoded = opened.section.header.is_some_and(|header| header.recoded);
             settings.landmarks = cache.landmarks.for_writer_at(version.start.unique);
-            let section = NewSection { archive: &archive, opened: &opened, settings, steps, is_needed, catalog };
+            let section = NewSection {
+                archive: &archive,
+                opened: &opened,
+                settings,
+                steps,
+                is_needed,
+                catalog,
+                members: self.members,
+                root_places: &place.root_places,
+            };
             if section.write(scan, plan, &mut cache.stamps, &self.options.pack, report)? {
                 newest = VersionPlace::new(version, origin..report.summary.archive_bytes);
             } else {
@@ -295,6 +334,11 @@ impl UpdateJob<'_> {
         let mut damage = KnownDamage::default();
         if !cache.is_archive_trusted {
             damage.check_all_blocks(reader, report)?;
+        }
+        if self.members.is_some() {
+            // A member may take the path of any file on disk.
+            cache.stamps = no_stamps;
+            return planner.plan_for_members(&mut cache.landmarks, damage, report);
         }
         let plan = planner.plan(stamps, &mut cache.landmarks, damage, report)?;
 

@@ -121,6 +121,7 @@ impl Intake<'_, '_> {
         };
         if let Err(error) = outcome {
             self.leave_out(member.entry.path(), &cause_of_failure(error)?);
+            self.sink.note_unreadable(member.entry.path());
         }
         self.report.check_cancelled()
     }

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::format::entry::{Entry, Hole};
 use crate::report::Report;
-use crate::write::{Chunk, EntryWriter, OpenFile, RepeatFinder, read_in_pieces};
+use crate::write::{Chunk, EntryWriter, OpenFile, PIECE_BYTES, RepeatFinder, read_in_pieces};
 use std::collections::VecDeque;
 use std::io::{self, Read, Write};
 use std::sync::Arc;
@@ -90,6 +90,40 @@ impl<'a, 'o> Feeder<'a, 'o> {
         self.held_bytes += bytes.len();
         self.held.push_back(HeldPiece { bytes: bytes.to_vec(), chunks: chunks.to_vec() });
         report.check_cancelled()
+    }
+
+    /// Shows small files as one run of bytes to a lookahead that does not need to tell them apart. It then decodes an
+    /// earlier block once for all of them.
+    pub fn foresee<'b>(&mut self, contents: impl Iterator<Item = &'b [u8]>, report: &mut Report<'_>) -> Result<()> {
+        if let Some(lookahead) = &mut self.lookahead
+            && !lookahead.wants_all_files()
+        {
+            let pieces = contents.map(|bytes| FilePiece { bytes, chunks: &[], is_last: false });
+            for piece in pieces.chain([FilePiece { bytes: &[], chunks: &[], is_last: true }]) {
+                lookahead.examine(piece, self.writer.repeats_mut(), report)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds a file whose bytes have been through [`Self::foresee`].
+    pub fn add_foreseen(
+        &mut self,
+        entry: Entry,
+        holes: Option<Arc<Vec<Hole>>>,
+        bytes: &[u8],
+        size_and_crc: (u64, u32),
+        report: &mut Report<'_>,
+    ) -> Result<()> {
+        let resting = self.lookahead.take_if(|lookahead| !lookahead.wants_all_files());
+        let mut file = self.open_file([entry], holes, Some(bytes.len() as u64), report)?;
+        let (whole_pieces, rest) = bytes.as_chunks::<PIECE_BYTES>();
+        for bytes in whole_pieces {
+            self.add_piece(&mut file, FilePiece { bytes, chunks: &[], is_last: false }, report)?;
+        }
+        self.add_piece(&mut file, FilePiece { bytes: rest, chunks: &[], is_last: true }, report)?;
+        self.lookahead = self.lookahead.take().or(resting);
+        self.writer.close_file(file, Some(size_and_crc), report)
     }
 
     /// As [`EntryWriter::add_content`].

@@ -3,7 +3,7 @@
 mod feeder;
 mod load;
 
-pub use feeder::{FilePiece, Lookahead};
+pub use feeder::{Feeder, FilePiece, Lookahead};
 
 use super::arrange::{Arrangement, ContentClass, FileName, arrange, first_names};
 use super::clock::wait_out_tick;
@@ -18,7 +18,6 @@ use crate::options::PackOptions;
 use crate::platform::{bytes_of, descriptors};
 use crate::report::{Event, MessageKind, Report, Summary};
 use crate::write::{EntryWriter, OpenFile, PIECE_BYTES};
-use feeder::Feeder;
 use load::{FileToLoad, LoadEvent, Loader};
 use std::io::{self, Write};
 use std::path::Path;

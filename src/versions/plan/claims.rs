@@ -24,8 +24,8 @@ impl UpdatePlanner<'_> {
         report: &Report<'_>,
     ) -> Result<HashMap<u32, ContentClaim>> {
         let blocks = self.reader.blocks()?;
-        let by_size_and_crc =
-            self.contents_of_sizes(files.iter().map(|&file| self.found(file).size).collect(), damage)?;
+        let sizes: HashSet<_> = files.iter().map(|&file| self.found(file).size).collect();
+        let by_size_and_crc = self.contents_of_sizes(|size| sizes.contains(&size), damage)?;
         let stored_sizes: HashSet<_> = by_size_and_crc.keys().map(|&(size, _)| size).collect();
         let files: Vec<_> =
             files.iter().copied().filter(|&file| stored_sizes.contains(&self.found(file).size)).collect();
@@ -72,13 +72,17 @@ impl UpdatePlanner<'_> {
     }
 
     /// By size and CRC, the latest content that is not known to be lost.
-    fn contents_of_sizes(&self, sizes: HashSet<u64>, damage: &KnownDamage) -> Result<HashMap<(u64, u32), Content>> {
+    pub(super) fn contents_of_sizes(
+        &self,
+        is_wanted: impl Fn(u64) -> bool,
+        damage: &KnownDamage,
+    ) -> Result<HashMap<(u64, u32), Content>> {
         let blocks = self.reader.blocks()?;
         let mut contents = HashMap::new();
         let mut add = |entries: &[Entry]| {
             for entry in entries.iter().rev() {
                 if let Some(crc32) = entry.crc32()
-                    && sizes.contains(&entry.size())
+                    && is_wanted(entry.size())
                     && !contents.contains_key(&(entry.size(), crc32))
                     && !damage.takes(&entry.content, blocks)
                 {

@@ -44,6 +44,14 @@ impl ContentDigests {
     pub fn get(&self, content: &Content) -> Option<blake3::Hash> {
         self.0.get(&ContentKey::of(content)).copied()
     }
+
+    pub fn insert(&mut self, content: &Content, digest: blake3::Hash) {
+        self.0.insert(ContentKey::of(content), digest);
+    }
+
+    pub fn append(&mut self, more: Self) {
+        self.0.extend(more.0);
+    }
 }
 
 /// All that an update wants decoded.
@@ -58,9 +66,14 @@ pub struct EarlierReading {
 
 impl EarlierReading {
     pub fn of_claims(claims: &HashMap<u32, ContentClaim>) -> Self {
+        Self::of_contents(claims.values().map(|claim| &claim.content))
+    }
+
+    /// For the digests of these.
+    pub fn of_contents<'a>(contents: impl Iterator<Item = &'a Content>) -> Self {
         let mut reading = Self::default();
-        for claim in claims.values() {
-            reading.purposes_of(&claim.content).is_claimed = true;
+        for content in contents {
+            reading.purposes_of(content).is_claimed = true;
         }
         reading
     }

@@ -1,14 +1,17 @@
 //! Writes the first version, where there is no archive yet.
 
 use super::UpdateJob;
+use super::members::add_members;
 use super::scan::{TreeScan, files_read};
 use crate::error::{Error, Result};
 use crate::format::version::Version;
 use crate::report::{MessageKind, Report, Severity};
 use crate::storage::crypt::KeyAndRecord;
+use crate::tree::Feeder;
 use crate::tree::{OutputFile, add_tree};
 use crate::versions::cache::{Cache, VersionPlace};
 use crate::versions::catalog::{Catalog, HashRecorder};
+use crate::versions::section::placed;
 use crate::versions::state::KnownPlace;
 use crate::write::EntryWriter;
 use std::io::Write;
@@ -45,7 +48,7 @@ impl UpdateJob<'_> {
         place.start_anew(archive_key.as_ref(), report);
         let TreeScan { tree, time } = self.scan(&place, report)?;
         place.root_places.record(&tree);
-        let version = Version { time: Some(time), ..Version::FIRST };
+        let version = Version { time: self.time_of_version(time), ..Version::FIRST };
         let mut cache = Cache::empty(self.cache_files.clone());
         let mut settings = self.settings.for_version(version, self.settings.header.geometry, archive_key.as_ref());
         settings.landmarks = cache.landmarks.for_writer_at(version.start.unique);
@@ -55,7 +58,16 @@ impl UpdateJob<'_> {
             recorder.prepare(repeats.as_mut());
         }
         let mut writer = EntryWriter::with_repeats(&mut file as &mut dyn Write, settings, repeats)?;
-        add_tree(&mut writer, &tree, recorder.as_mut().map(|recorder| recorder as _), &self.options.pack, report)?;
+        let lookahead = recorder.as_mut().map(|recorder| recorder as _);
+        if let Some(members) = self.members {
+            let changes =
+                add_members(members, None, Some(Feeder::new(&mut writer, lookahead)), &self.options.pack, report)?;
+            for entry in placed(changes.placed) {
+                writer.add(entry, report)?;
+            }
+        } else {
+            add_tree(&mut writer, &tree, lookahead, &self.options.pack, report)?;
+        }
         writer.finish(report)?;
         if let Some(catalog) = &mut catalog {
             catalog.save(report);

@@ -1,5 +1,6 @@
 //! Writes the section of a new version.
 
+use super::members::{EarlierArchive, MemberSource, add_members, warn_of_dropped_roots};
 use super::scan::{TreeScan, files_read};
 use crate::error::{Error, Result};
 use crate::format::entry::{Entry, Role};
@@ -8,13 +9,14 @@ use crate::read::{Opened, Reader, VersionChanges};
 use crate::report::{ChangeKind, MessageKind, Report, Severity};
 use crate::storage::crypt::KeyAndRecord;
 use crate::storage::spares::Exposed;
-use crate::tree::{Lookahead, add_tree};
+use crate::tree::{Feeder, Lookahead, add_tree};
 use crate::versions::append::Appender;
 use crate::versions::cache::Stamps;
 use crate::versions::catalog::{Catalog, HashRecorder};
 use crate::versions::lock::LockedArchive;
 use crate::versions::plan::{FileVerdict, PipeMatcher, UpdatePlan};
 use crate::versions::section::{SummaryPolicy, UnindexedSection, placed};
+use crate::versions::state::RootPlaces;
 use crate::write::{EntryWriter, Settings};
 use std::collections::HashSet;
 use std::io::Write;
@@ -30,6 +32,9 @@ pub struct NewSection<'a> {
     pub is_needed: bool,
     /// Only in a write-only update.
     pub catalog: Option<Catalog>,
+    /// If set, these are the version's entries, and the scan is empty.
+    pub members: Option<&'a dyn MemberSource>,
+    pub root_places: &'a RootPlaces,
 }
 
 impl NewSection<'_> {
@@ -63,7 +68,15 @@ impl NewSection<'_> {
         };
         let mut appender = Appender::new(self.archive, self.settings.header).map_err(Error::Write)?;
         let mut writer = EntryWriter::with_repeats(&mut appender as &mut dyn Write, self.settings, plan.repeats)?;
-        add_tree(&mut writer, &tree, lookahead, options, report)?;
+        if let Some(members) = self.members {
+            let earlier = EarlierArchive { reader, files: plan.earlier_files, resources: options.resources() };
+            let feeder = Feeder::new(&mut writer, lookahead.map(|lookahead| lookahead as _));
+            let changes = add_members(members, Some(earlier), Some(feeder), options, report)?;
+            warn_of_dropped_roots(&changes, self.root_places, self.opened.newest, report);
+            plan.placed = changes.placed;
+        } else {
+            add_tree(&mut writer, &tree, lookahead, options, report)?;
+        }
         if self.catalog.is_some() {
             reader.blocks()?.report_mending(report);
         }

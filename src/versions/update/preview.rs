@@ -1,9 +1,10 @@
 //! Says what an update would change, and changes nothing.
 
+use super::members::{EarlierArchive, add_members, warn_of_dropped_roots};
 use super::surprises::SurpriseCheck;
 use super::{Comparison, UpdateJob, must_leave_damage_behind};
 use crate::error::{Error, Result};
-use crate::format::entry::{EntryKind, Role};
+use crate::format::entry::{Entry, EntryKind, Role};
 use crate::read::{Access, Reader};
 use crate::report::{ChangeKind, Report};
 use crate::tree::{DiskTree, Found, first_names};
@@ -19,6 +20,13 @@ struct PlannedChange<'a> {
     is_removal: bool,
     /// What it adds to the summary's content. That of a piped file is not known.
     bytes: u64,
+}
+
+impl<'a> PlannedChange<'a> {
+    /// For an entry that has its content.
+    fn of(entry: &'a Entry) -> Self {
+        Self { path: entry.path(), is_removal: entry.role == Role::Removal, bytes: entry.own_size() }
+    }
 }
 
 /// The piped files, and the found entries whose numbers `is_stored` accepts.
@@ -68,8 +76,12 @@ impl UpdateJob<'_> {
         self.check_new_key()?;
         let place = KnownPlace::load(self.archive, self.options, report);
         place.warn_of_missing_archive(report);
-        let scan = self.scan(&place, report)?;
-        announce(to_be_stored(&scan.tree, |_| true), |_| false, report);
+        if let Some(members) = self.members {
+            let changes = add_members(members, None, None, &self.options.pack, report)?;
+            announce(changes.entries().map(PlannedChange::of).collect(), |_| false, report);
+        } else {
+            announce(to_be_stored(&self.scan(&place, report)?.tree, |_| true), |_| false, report);
+        }
         report.summary.version = Some(1);
         Ok(())
     }
@@ -81,12 +93,17 @@ impl UpdateJob<'_> {
         let Comparison { opened, place, scan, version, plan, .. } =
             self.compare(&file, &status, Access::Keys(&self.keys()), None, report)?;
         let reader = Reader { source: &file, opened: &opened };
-        SurpriseCheck { reader, tree: &scan.tree, root_places: &place.root_places }.warn(&plan, report);
-
+        let member_changes;
         let mut changes = to_be_stored(&scan.tree, |number| plan.verdicts[number] == FileVerdict::New);
-        for entry in &plan.placed {
-            let is_removal = entry.role == Role::Removal;
-            changes.push(PlannedChange { path: entry.path(), is_removal, bytes: entry.own_size() });
+        if let Some(members) = self.members {
+            let options = &self.options.pack;
+            let earlier = EarlierArchive { reader, files: plan.earlier_files, resources: options.resources() };
+            member_changes = add_members(members, Some(earlier), None, options, report)?;
+            warn_of_dropped_roots(&member_changes, &place.root_places, opened.newest, report);
+            changes.extend(member_changes.entries().map(PlannedChange::of));
+        } else {
+            SurpriseCheck { reader, tree: &scan.tree, root_places: &place.root_places }.warn(&plan, report);
+            changes.extend(plan.placed.iter().map(PlannedChange::of));
         }
         if !changes.is_empty() || must_leave_damage_behind(&opened) {
             report.summary.version = Some(version.number);

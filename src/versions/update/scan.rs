@@ -17,6 +17,11 @@ pub struct TreeScan {
 }
 
 impl TreeScan {
+    /// For an update that takes nothing from disk.
+    pub fn of_nothing() -> Self {
+        Self { tree: DiskTree::default(), time: now() }
+    }
+
     /// Leaves out the update's `own_folders`. They change with every update, so there would always be one to make.
     pub fn take<'a>(
         paths: &[&Path],
