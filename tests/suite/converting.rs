@@ -5,6 +5,7 @@ mod craft;
 mod from_seven_zip;
 mod from_zip;
 mod odd_zips;
+mod shelves;
 mod to_zip;
 
 use crate::support::{Scratch, data};

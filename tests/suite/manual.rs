@@ -34,7 +34,11 @@ fn the_examples_of_plain_use_work() {
         ("README.md", "eah pack data -o - | eah extract - --to-zip old.zip", "diff -r photos out/photos"),
         ("docs/extracting.md", "eah pack project", "diff -r project/docs out/project/docs"),
         ("docs/pipes.md", "", "diff -r data copy/data"),
-        ("docs/converting.md", "tar -czf old.tar.gz data", "eah cat copy.eah data/a | cmp - data/a"),
+        (
+            "docs/converting.md",
+            "tar -czf old.tar.gz data; mkdir nightly; cp old.tar.gz nightly",
+            "eah cat copy.eah data/a | cmp - data/a",
+        ),
         ("docs/versions.md", "", "test -f old/documents/secret.txt; ! eah list backup.eah | grep secret"),
         ("docs/retention.md", "eah update backup.eah documents", "test $(eah list backup.eah | wc -l) = 2"),
         ("docs/info.md", "eah update backup.eah documents", ""),
