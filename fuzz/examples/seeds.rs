@@ -3,12 +3,14 @@
 use eah_archive::eahn::{self, Layout};
 use eah_archive::{Archive, Effort, Entry, ExtractOptions, Method, PackOptions, UpdateOptions, Writer, update};
 use eah_archive_fuzz::archives::BAD_SECTOR;
+use eah_archive_fuzz::convert::PASSWORD;
 use eah_archive_fuzz::craft::{COPY, Craft, FOLDER, HARD_LINK, SYMLINK};
 use eah_archive_fuzz::tar::from_sketch;
 use eah_archive_fuzz::{data, test_key, writing};
 use std::fs;
 use std::io::Cursor;
 use std::path::Path;
+use std::process::Command;
 
 const LARGEST_SEED: usize = 12_000;
 
@@ -149,6 +151,42 @@ fn save_tar_dialects() {
     save("tar", &[&sparse[..512], &more, &sparse[512..]]);
 }
 
+/// One small tree, as each program writes it with each method.
+fn save_foreign_archives() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::create_dir_all(folder.path().join("t/empty")).unwrap();
+    fs::write(folder.path().join("t/caf\u{e9}"), data::prose(1, 150).repeat(2)).unwrap();
+    fs::write(folder.path().join("t/code"), data::machine_code(2, 200)).unwrap();
+    std::os::unix::fs::symlink("code", folder.path().join("t/link")).unwrap();
+    let mut scripts = vec![
+        "zip -qry - t | cat > a".to_owned(),
+        "zip -qry -fz a.zip t; (echo '#!'; cat a.zip) > a".to_owned(),
+        format!("zip -qry -P {PASSWORD} - t > a"),
+        format!("7z a -tzip -p{PASSWORD} -mem=AES256 a.zip t; mv a.zip a"),
+        format!("7z a -p{PASSWORD} -mhc=off a.7z t; mv a.7z a"),
+        "7z a -ms=off a.7z t; mv a.7z a".to_owned(),
+    ];
+    for method in ["Copy", "Deflate64", "BZip2", "LZMA", "PPMd"] {
+        scripts.push(format!("7z a -tzip -mm={method} a.zip t; mv a.zip a"));
+        scripts.push(format!("7z a -mhc=off -snl -m0={method} a.7z t; mv a.7z a"));
+    }
+    for filter in ["BCJ", "BCJ2", "ARM", "Delta:2"] {
+        scripts.push(format!("7z a -mhc=off -mf={filter} a.7z t; mv a.7z a"));
+    }
+    for compressor in ["gzip", "bzip2", "xz -0", "xz --x86 --lzma2=preset=0 -Cnone", "zstd", "zstd -19 --no-check"] {
+        scripts.push(format!("tar -cb1 t | {compressor} > a"));
+    }
+    for script in scripts {
+        let mut command = Command::new("bash");
+        command.args(["-eo", "pipefail", "-c", &format!("rm -f a a.*; {script}")]).current_dir(folder.path());
+        if command.output().unwrap().status.success() {
+            save("convert", &[&fs::read(folder.path().join("a")).unwrap()]);
+        } else {
+            eprintln!("no seed from `{script}`, which failed");
+        }
+    }
+}
+
 /// Only a long stream of short codewords is decoded several symbols at a time.
 fn save_long_stream() {
     let mut rng = fastrand::Rng::with_seed(1);
@@ -184,6 +222,7 @@ fn main() {
     save_versions();
     save_spare_copies();
     save_tar_dialects();
+    save_foreign_archives();
     save_long_stream();
     for (number, len) in (0u8..).zip([1, 9, 60, 400, 1500, 4200, 9000].repeat(3)) {
         let seed = u64::from(number);

@@ -2,6 +2,7 @@
 //! as right, so mutations reach the code behind the checksums and can still simulate damage.
 
 pub mod archives;
+pub mod convert;
 pub mod decoders;
 pub mod extraction;
 #[cfg(fuzzing)]

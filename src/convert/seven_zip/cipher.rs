@@ -13,8 +13,8 @@ use zeroize::Zeroizing;
 const AES_BLOCK: usize = 16;
 /// How much is decrypted at once.
 const STEP: usize = 2048 * AES_BLOCK;
-/// 7-Zip writes 2^19 rounds, and reads up to this power of two.
-const MOST_ROUNDS_POWER: u8 = 24;
+/// 7-Zip writes 2^19 rounds, and reads up to this power of two. That would only slow a fuzzer down.
+const MOST_ROUNDS_POWER: u8 = if cfg!(fuzzing) { 8 } else { 24 };
 
 /// What a key is made from besides the password.
 #[derive(Clone, PartialEq, Eq)]
