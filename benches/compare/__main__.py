@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import cases
+import converting
 import corpus
 import damage
 import mount
@@ -29,6 +30,7 @@ CASES: dict[str, Callable[[Bench], None]] = {
     "disk": threads.disk,
     "updates": versions.updates,
     "history": versions.many_versions,
+    "converting": converting.converting,
     "encryption": peers.encryption,
     "urls": urls.urls,
     "mount": mount.mounting,
