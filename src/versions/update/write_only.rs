@@ -32,7 +32,7 @@ impl UpdateJob<'_> {
         report: &mut Report<'_>,
     ) -> Result<(Opened, Catalog)> {
         let Some(files) = &self.cache_files else {
-            let text = "an update with only a public key needs the cache, which needs the identity once";
+            let text = "a public key is never enough without the cache; with the cache, it needs the identity once";
             report.about_archive(Severity::Warning, MessageKind::Advice, text);
             return Err(Error::KeyNeeded { wants_passphrase: false });
         };

@@ -49,55 +49,72 @@ fn upset_cache(scratch: &Scratch, rng: &mut Rng) -> &'static str {
     ""
 }
 
-#[test]
-fn every_version_equals_a_copy_of_the_tree() {
-    for seed in 0..3 {
-        let scratch = Scratch::new();
-        let mut rng = Rng::with_seed(seed);
-        let flags = ["--block-size 20K", "--fast --recovery 0", "--no-solid"][seed as usize];
-        scratch.ok(&format!("mkdir -p t/x t/y; eah update a.eah t {flags}; cp -a t v1"));
-        let mut versions = vec![1];
-        for step in 0..24 {
-            for _ in 0..rng.usize(1..6) {
-                edit(&scratch, &mut rng);
-            }
-            let cache = upset_cache(&scratch, &mut rng);
-            let update = format!("eah -q update a.eah t {flags} {cache}; eah diff a.eah >&2; eah history a.eah --json");
-            let newest = scratch.ok(&update).json().pop().unwrap();
-            let newest = newest["version"].as_u64().unwrap();
-            if versions.last() != Some(&newest) {
-                versions.push(newest);
-                scratch.ok(&format!("cp -a t v{newest}"));
-            }
-            if step % 8 == 7 {
-                let path = format!("x/{}", rng.u8(..5));
-                if scratch.run(&format!("eah remove a.eah t/{path} {}", flags.replace("--recovery 0", ""))).code
-                    == Some(0)
-                {
-                    scratch.ok(&format!(
-                        "for v in t v*; do touch -r $v/x time; rm -rf $v/{path}; touch -r time $v/x; done"
-                    ));
-                }
-            }
-            if step % 12 == 11 {
-                scratch.ok("eah verify a.eah; eah diff a.eah");
-                for version in &versions {
-                    scratch.ok(&format!("rm -rf out; eah extract a.eah --at {version} -C out"));
-                    scratch.assert_same(&format!("v{version}"), "out/t");
-                }
-            }
-            if step % 4 == 2 && versions.len() > 2 {
-                // Its own numbers leave the other choices as they are.
-                let dropped = versions.remove(Rng::with_seed(seed * 100 + step).usize(1..versions.len() - 1));
-                scratch.ok(&format!("eah prune a.eah --drop {dropped}"));
-            }
-            if step % 10 == 9 {
-                let keep = rng.usize(1..=versions.len());
-                scratch.ok(&format!("eah prune a.eah --keep {keep}"));
-                versions.drain(..versions.len() - keep);
+/// `update` is that command without its last flags, and `key` what the others need to read the archive.
+fn hold_to_copies(scratch: &Scratch, seed: u64, update: &str, flags: &str, key: &str) {
+    let mut rng = Rng::with_seed(seed);
+    scratch.ok(&format!("mkdir -p t/x t/y; {update} {flags}; cp -a t v1"));
+    let mut versions = vec![1];
+    for step in 0..24 {
+        for _ in 0..rng.usize(1..6) {
+            edit(&scratch, &mut rng);
+        }
+        let cache = upset_cache(&scratch, &mut rng);
+        let night = format!("{update} {flags} {cache}; eah diff a.eah {key} >&2; eah history a.eah {key} --json");
+        let newest = scratch.ok(&night).json().pop().unwrap();
+        let newest = newest["version"].as_u64().unwrap();
+        if versions.last() != Some(&newest) {
+            versions.push(newest);
+            scratch.ok(&format!("cp -a t v{newest}"));
+        }
+        if step % 8 == 7 {
+            let path = format!("x/{}", rng.u8(..5));
+            if scratch.run(&format!("eah remove a.eah {key} t/{path} {}", flags.replace("--recovery 0", ""))).code
+                == Some(0)
+            {
+                scratch
+                    .ok(&format!("for v in t v*; do touch -r $v/x time; rm -rf $v/{path}; touch -r time $v/x; done"));
             }
         }
+        if step % 12 == 11 {
+            scratch.ok(&format!("eah verify a.eah {key}; eah diff a.eah {key}"));
+            for version in &versions {
+                scratch.ok(&format!("rm -rf out; eah extract a.eah {key} --at {version} -C out"));
+                scratch.assert_same(&format!("v{version}"), "out/t");
+            }
+        }
+        if step % 4 == 2 && versions.len() > 2 {
+            // Its own numbers leave the other choices as they are.
+            let dropped = versions.remove(Rng::with_seed(seed * 100 + step).usize(1..versions.len() - 1));
+            scratch.ok(&format!("eah prune a.eah {key} --drop {dropped}"));
+        }
+        if step % 10 == 9 {
+            let keep = rng.usize(1..=versions.len());
+            scratch.ok(&format!("eah prune a.eah {key} --keep {keep}"));
+            versions.drain(..versions.len() - keep);
+        }
     }
+}
+
+#[test]
+fn every_version_equals_a_copy_of_the_tree() {
+    for (seed, flags) in (0..).zip(["--block-size 20K", "--fast --recovery 0", "--no-solid"]) {
+        hold_to_copies(&Scratch::new(), seed, "eah -q update a.eah t", flags, "");
+    }
+}
+
+#[test]
+#[cfg(feature = "encryption")]
+fn so_does_every_version_that_was_made_with_only_a_public_key() {
+    /// Fetches the identity only when it is asked for.
+    const NIGHTLY: &str = r#"
+        eah -q update a.eah t --recipients-file key.pub "$@" 2> said && exec echo public >> nights
+        grep -q 'identity once' said && eah -q update a.eah t --recipients-file key.pub -i key "$@""#;
+    let scratch = Scratch::new();
+    scratch.write("nightly", NIGHTLY);
+    scratch.ok("eah keygen -o key > key.pub");
+    hold_to_copies(&scratch, 3, "sh nightly", "--fast --block-size 20K", "-i key");
+    let nights = scratch.ok("cat nights").lines().len();
+    assert!((10..25).contains(&nights), "{nights}");
 }
 
 #[test]

@@ -99,7 +99,7 @@ fn it_says_when_it_needs_the_identity_once() {
     }
     let scratch = with_tree();
     scratch.ok(NIGHTLY);
-    scratch.run(&format!("{NIGHTLY} --no-cache")).exits(2).says("needs the cache");
+    scratch.run(&format!("{NIGHTLY} --no-cache")).exits(2).says("never enough without the cache");
     scratch.run("eah update a.eah t").exits(2).says("--recipient");
 }
 
@@ -112,6 +112,7 @@ fn it_goes_on_after_jobs_that_had_the_identity_here() {
         "eah prune a.eah --keep 1 -i key",
         "eah prune a.eah --drop 3 -i key",
         "eah prune a.eah --drop 4 -i key",
+        "printf damage | dd of=a.eah bs=1 seek=9000 conv=notrunc; eah repair a.eah -o mended; mv mended a.eah",
         "rm t/secret; eah remove a.eah t/secret -i key",
     ] {
         assert!(night(&scratch, &format!("{job}; echo more >> t/large")) < 40_000, "{job}");
