@@ -3,6 +3,8 @@
 mod compression;
 mod filters;
 mod library;
+#[cfg(all(unix, feature = "encryption"))]
+mod nightly_backup;
 mod paper;
 mod portable;
 mod recoding;
