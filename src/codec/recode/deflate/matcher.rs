@@ -1,7 +1,8 @@
 //! Guesses each token of a piece from its plain text.
 
-use super::chains::{HashChains, MatchQuery};
+use super::chains::HashChains;
 use super::contexts::{RANK, TOKEN};
+use super::search::{MatchQuery, MatchSearch, ranked_distances};
 use super::settings::{Deferral, MatcherSettings};
 use super::token::{LONGEST_MATCH, Token};
 
@@ -44,13 +45,15 @@ pub struct TokenMatcher<'a> {
     /// Literals are expected before this position.
     deferred_to: usize,
     was_wrong: bool,
+    /// Those that all searches have taken.
+    steps: u64,
 }
 
 impl<'a> TokenMatcher<'a> {
     /// The tokens start at `position`.
     pub fn new(chains: &'a mut HashChains, text: &'a [u8], position: usize, settings: MatcherSettings) -> Self {
         chains.restart();
-        Self { chains, text, settings, position, ahead: None, deferred_to: 0, was_wrong: false }
+        Self { chains, text, settings, position, ahead: None, deferred_to: 0, was_wrong: false, steps: 0 }
     }
 
     #[inline(always)]
@@ -105,13 +108,13 @@ impl<'a> TokenMatcher<'a> {
     /// The nearest distances that a match of `length` bytes can have here. That many must be left.
     pub fn distances(&mut self, length: usize) -> impl Iterator<Item = usize> {
         self.chains.prepare(self.text, self.position, &self.settings);
-        self.chains.distances(self.text, self.position, length)
+        ranked_distances(self.chains, self.text, &self.settings, self.position, length)
     }
 
     #[inline(always)]
     fn search(&mut self, position: usize, least: usize, chain: usize) -> Token {
         self.chains.prepare(self.text, position, &self.settings);
-        self.chains.search(self.text, MatchQuery { position, least, chain }, &self.settings)
+        MatchSearch::run(self.chains, self.text, &self.settings, MatchQuery { position, least, chain }, &mut self.steps)
     }
 
     #[inline(always)]

@@ -15,6 +15,7 @@ mod inflate;
 mod matcher;
 mod piece;
 mod reader;
+mod search;
 mod settings;
 #[cfg(test)]
 pub(super) mod tests;

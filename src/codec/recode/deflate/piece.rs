@@ -8,6 +8,8 @@ use std::ops::Range;
 
 /// The longest header has under 2,320 bits, and a lead adds less than two bytes to it.
 pub const LONGEST_LEAD: usize = 300;
+/// The most text that a recoded piece has, with its history. Its symbols can then be counted in 32 bits.
+pub const LONGEST_TEXT: usize = 1 << 30;
 
 /// Where a piece begins. The default is the start of a stream.
 #[derive(Clone, Default)]

@@ -1,13 +1,14 @@
 //! Rebuilds pieces of deflate streams from their plain text and corrections.
 
-use super::chains::{HashChains, LONGEST_TEXT, MOST_RANK_STEPS};
+use super::chains::HashChains;
 use super::codes::CodeLengths;
 use super::contexts::{self, DISTANCE_LOW_BITS, PieceCorrectionReader, SPARE_LIST_BYTES, UsualTokenCount};
 use super::emit::{BlockCodes, LowBitWriter};
 use super::header::{guess_lengths, take_header};
 use super::inflate::may_have_block;
 use super::matcher::{TokenGuess, TokenMatcher};
-use super::piece::LONGEST_LEAD;
+use super::piece::{LONGEST_LEAD, LONGEST_TEXT};
+use super::search::MOST_RANK_STEPS;
 use super::settings::MatcherSettings;
 use super::token::{LONGEST_SPELLED_OUT, SHORTEST_MATCH, Token, WINDOW};
 use crate::bytes::fault::{Decoded, Fault, ensure, within};

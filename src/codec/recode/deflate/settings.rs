@@ -73,6 +73,11 @@ impl MatcherSettings {
         self.deferral == Deferral::Never && self.lazy < LONGEST_MATCH
     }
 
+    /// How many bytes the chains of grams hash. Longer grams are rarer, but a match must have one.
+    pub fn gram_len(&self) -> usize {
+        self.shortest.clamp(4, 8)
+    }
+
     fn numbers(&self) -> [usize; 10] {
         let Self { deferral, chain, nice, lazy, good, shortest, short_reach, reach, hash_bits, first_source } = *self;
         [deferral as usize, chain, nice, lazy, good, shortest, short_reach, reach, hash_bits, first_source]

@@ -1,13 +1,14 @@
 //! Turns pieces of deflate streams into plain text and corrections.
 
-use super::chains::{HashChains, LONGEST_TEXT, MOST_RANK_STEPS};
+use super::chains::HashChains;
 use super::contexts::{self, DISTANCE_LOW_BITS, PieceCorrectionWriter, SPARE_LIST_BYTES, UsualTokenCount};
 use super::corrections::ListLengths;
 use super::estimate::SettingsEstimator;
 use super::header::{guess_lengths, put_header};
 use super::inflate::{DeflateBlock, DeflateBlockKind, Inflater, PieceOutline};
 use super::matcher::{TokenGuess, TokenMatcher};
-use super::piece::PieceStart;
+use super::piece::{LONGEST_TEXT, PieceStart};
+use super::search::MOST_RANK_STEPS;
 use super::settings::MatcherSettings;
 use super::token::{Token, WINDOW};
 use crate::bytes::wire::zigzag;
