@@ -15,6 +15,8 @@ mod jpeg;
 mod layer;
 mod layer_writer;
 mod limits;
+#[allow(dead_code, unused_imports)]
+mod png;
 mod signatures;
 mod stretch;
 mod weights;

@@ -8,6 +8,7 @@ use crate::bytes::wire::{Fields, Put};
 use crate::codec::recipe::{Level, Method, Recipe};
 use crate::codec::uniform::{PartCoding, UniformDecoder, UniformEncoder};
 use crate::eah::compact::ContextRule;
+use crate::eah::entropy_bits;
 
 /// One list of varints for the runs of a context, and one for its values.
 const LISTS_PER_CONTEXT: usize = 2;
@@ -60,6 +61,19 @@ impl<const CONTEXTS: usize> CorrectionWriter<CONTEXTS> {
     /// The size of the lists before they are coded.
     pub fn list_bytes(&self) -> usize {
         self.lists.iter().map(Vec::len).sum()
+    }
+
+    /// About their size after it, without the tables.
+    pub fn entropy_bytes(&self) -> usize {
+        let mut bits = 0.0;
+        for list in &self.lists {
+            let mut counts = [0; 256];
+            for &byte in list {
+                counts[usize::from(byte)] += 1;
+            }
+            bits += entropy_bits(&counts);
+        }
+        bits as usize / 8
     }
 
     pub fn mark(&self) -> ListLengths<CONTEXTS> {
