@@ -4,5 +4,8 @@
 //! `spec/png.md` has the format.
 
 mod chunks;
+mod contexts;
+mod predictor;
+mod residuals;
 mod rows;
 mod shape;
