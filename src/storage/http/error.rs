@@ -53,6 +53,14 @@ impl FetchError {
         Self { may_be_about_range: true, ..self }
     }
 
+    /// A server that has answered before is likely to be reached again.
+    pub fn of_known_server(mut self) -> Self {
+        if self.outlook == RetryOutlook::Unreachable {
+            self.outlook = RetryOutlook::Passing(Duration::ZERO);
+        }
+        self
+    }
+
     pub fn cut_short() -> Self {
         Self::passing("the connection closed before the reply was complete")
     }

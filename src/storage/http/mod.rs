@@ -1,6 +1,7 @@
 //! An archive on a web server, read by range requests.
 
 mod address;
+mod agents;
 mod client;
 mod error;
 #[cfg(fuzzing)]
@@ -11,6 +12,7 @@ mod proxy;
 mod remote;
 mod reply;
 mod resolver;
+mod retry;
 mod transfer;
 
 use super::source::Source;
@@ -24,9 +26,6 @@ use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 use std::{fmt, io};
-
-/// A much longer one could overflow the clock when it is added to the time.
-const LONGEST_TIMEOUT: Duration = Duration::from_secs(24 * 60 * 60);
 
 /// A [`Source`] that fetches what is read from an `http://` or `https://` URL, and keeps up to 32 MiB of it.
 ///
@@ -55,19 +54,19 @@ impl HttpSource {
 
     /// How long the server may stay silent. The default is 20 seconds, and the most is a day.
     pub fn with_timeout(mut self, timeout: Duration) -> Self {
-        self.remote().client.timeout = timeout.min(LONGEST_TIMEOUT);
+        self.remote().client.agents.set_timeout(timeout);
         self
     }
 
     /// The pause before the first of up to four retries, which doubles each time. The default is 250 ms.
     pub fn with_back_off(mut self, first_pause: Duration) -> Self {
-        self.remote().client.first_pause = first_pause;
+        self.remote().client.retries.first_pause = first_pause;
         self
     }
 
     /// Connects directly, whatever the environment's proxy variables say.
     pub fn without_proxy(mut self) -> Self {
-        self.remote().client.uses_proxies = false;
+        self.remote().client.agents.uses_proxies = false;
         self
     }
 

@@ -1,9 +1,10 @@
 //! One range on its way from the server, over as many requests as that takes.
 
-use super::client::{Client, FailedTries};
+use super::client::Client;
 use super::error::{FetchError, FetchResult};
 use super::pages::PAGE;
 use super::reply::Reply;
+use super::retry::FailedTries;
 use crate::error::cause_of;
 use crate::text::escape_path;
 use std::fs::File;
