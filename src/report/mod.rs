@@ -2,9 +2,11 @@
 
 mod cancel;
 mod message;
+mod traffic;
 
 pub use cancel::Cancel;
 pub use message::{Message, MessageKind, Severity};
+pub use traffic::Traffic;
 
 use crate::error::{Error, Result};
 use std::collections::HashSet;

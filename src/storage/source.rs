@@ -23,6 +23,11 @@ pub trait Source: Send + Sync {
     fn confirm_unchanged(&self) -> io::Result<()> {
         Ok(())
     }
+
+    /// Whether reading is slow or billed, so that jobs should take trouble to read no byte twice.
+    fn is_remote(&self) -> bool {
+        false
+    }
 }
 
 impl Source for File {
@@ -63,6 +68,10 @@ macro_rules! source_behind {
 
             fn confirm_unchanged(&self) -> io::Result<()> {
                 (**self).confirm_unchanged()
+            }
+
+            fn is_remote(&self) -> bool {
+                (**self).is_remote()
             }
         }
     )*};

@@ -6,21 +6,38 @@ use super::error::{FetchError, FetchResult, RetryOutlook};
 use super::reply::{Reply, Validators, header};
 use super::retry::{FailedTries, RetryPolicy};
 use crate::format::header::HEADER_BYTES;
+use crate::report::Traffic;
 use std::ops::Range;
+use std::sync::Arc;
 use ureq::Body;
 use ureq::http::Response;
 
 /// Real chains have two or three, so more than this is taken for a loop.
 const MOST_REDIRECTS: usize = 10;
 
-/// Makes the requests for one file.
-pub struct Client {
+/// A service that takes more than a URL to fetch from, such as signed requests.
+pub trait RangeService: Send + Sync {
+    /// One try at a range of the file, or at all of it.
+    fn get(&self, range: Option<&Range<u64>>) -> FetchResult<Response<Body>>;
+}
+
+/// Where a file is asked for.
+#[derive(Clone)]
+pub enum FileHome {
     /// The URL that the user gave.
-    first: Address,
+    Url(Address),
+    Service(Arc<dyn RangeService>),
+}
+
+/// Makes the requests for one file. A clone does so for another thread.
+#[derive(Clone)]
+pub struct Client {
+    home: FileHome,
     /// Where the redirects last led, so that they cost requests only once.
     target: Option<Address>,
     pub agents: Agents,
     pub retries: RetryPolicy,
+    pub traffic: Traffic,
     /// What the first reply said of the file.
     validators: Option<Validators>,
     /// Whether the first range has been asked for, successfully or not.
@@ -35,9 +52,10 @@ enum RequestScope {
 }
 
 impl Client {
-    pub fn new(first: Address) -> Self {
+    pub fn new(home: FileHome) -> Self {
         Self {
-            first,
+            home,
+            traffic: Traffic::default(),
             target: None,
             agents: Agents::default(),
             retries: RetryPolicy::default(),
@@ -74,18 +92,22 @@ impl Client {
         if self.validators.is_some()
             && let Some(target) = self.target.clone()
         {
-            match self.ask_at(target, range, scope) {
+            match self.ask_at(Some(target), range, scope) {
                 // A signed target may have expired, and the first address can give a new one. Servers say
                 // so with all kinds of status, or by leading to a login page.
                 Err(FetchError { outlook: RetryOutlook::Settled | RetryOutlook::Changed, .. }) => (),
                 outcome => return outcome,
             }
         }
-        self.ask_at(self.first.clone(), range, scope)
+        self.ask_at(None, range, scope)
     }
 
-    fn ask_at(&mut self, address: Address, range: &Range<u64>, scope: RequestScope) -> FetchResult<Reply> {
-        let response = self.follow(address, range, scope)?;
+    fn ask_at(&mut self, target: Option<Address>, range: &Range<u64>, scope: RequestScope) -> FetchResult<Reply> {
+        let asked = (scope == RequestScope::Range).then_some(range);
+        let response = match self.home.clone() {
+            FileHome::Url(first) => self.follow(&first, target, asked)?,
+            FileHome::Service(service) => service.get(asked)?,
+        };
         let reply = Reply::check(response, range, self.validators.as_ref())?;
         // Some servers give the length of the part as that of the file, which would then seem cut short.
         let size = reply.validators.size;
@@ -112,15 +134,21 @@ impl Client {
     }
 
     /// A failure leaves the target as it was, since another mirror may have its own tag for the same bytes.
-    fn follow(&mut self, mut address: Address, range: &Range<u64>, scope: RequestScope) -> FetchResult<Response<Body>> {
-        let mut is_redirected = address.uri != self.first.uri;
+    fn follow(
+        &mut self,
+        first: &Address,
+        target: Option<Address>,
+        range: Option<&Range<u64>>,
+    ) -> FetchResult<Response<Body>> {
+        let mut address = target.unwrap_or_else(|| first.clone());
+        let mut is_redirected = address.uri != first.uri;
         for _ in 0..=MOST_REDIRECTS {
             let mut request = self.agents.agent_for(&address)?.get(&address.uri);
             if let Some(authorization) = &address.authorization {
                 request = request.header("Authorization", authorization);
             }
-            if scope == RequestScope::Range {
-                request = request.header("Range", format!("bytes={}-{}", range.start, range.end - 1));
+            if let Some(range) = range {
+                request = request.header("Range", range_header(range));
             }
             let response = request.call()?;
             if !matches!(response.status().as_u16(), 301..=303 | 307 | 308) {
@@ -128,11 +156,15 @@ impl Client {
                 return Ok(response);
             }
             let location = header(&response, "location").ok_or("it names no place");
-            let next = location.and_then(|location| address.redirect(&location, &self.first));
+            let next = location.and_then(|location| address.redirect(&location, first));
             address =
                 next.map_err(|cause| FetchError::settled(format!("the server's redirect is refused: {cause}")))?;
             is_redirected = true;
         }
         Err(FetchError::settled(format!("the server redirected more than {MOST_REDIRECTS} times")))
     }
+}
+
+pub fn range_header(range: &Range<u64>) -> String {
+    format!("bytes={}-{}", range.start, range.end - 1)
 }

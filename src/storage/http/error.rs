@@ -28,6 +28,8 @@ pub struct FetchError {
     pub outlook: RetryOutlook,
     /// Whether the server might do better if it were asked for another range, or for none.
     pub may_be_about_range: bool,
+    /// The service's own word for it, if it has one.
+    pub code: String,
 }
 
 /// The result of anything that may need the server.
@@ -35,7 +37,13 @@ pub type FetchResult<T> = Result<T, FetchError>;
 
 impl FetchError {
     pub fn settled(text: impl Into<String>) -> Self {
-        Self { kind: ErrorKind::Other, text: text.into(), outlook: RetryOutlook::Settled, may_be_about_range: false }
+        Self {
+            kind: ErrorKind::Other,
+            text: text.into(),
+            outlook: RetryOutlook::Settled,
+            may_be_about_range: false,
+            code: String::new(),
+        }
     }
 
     pub fn passing(text: impl Into<String>) -> Self {

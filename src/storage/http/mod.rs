@@ -1,26 +1,29 @@
 //! An archive on a web server, read by range requests.
+#![cfg_attr(not(feature = "s3"), allow(dead_code))]
 
-mod address;
-mod agents;
-mod client;
-mod error;
+pub(super) mod address;
+pub(super) mod agents;
+pub(super) mod client;
+pub(super) mod error;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod pages;
 mod planner;
+mod prefetch;
 mod proxy;
 mod remote;
-mod reply;
+pub(super) mod reply;
 mod resolver;
-mod retry;
+pub(super) mod retry;
 mod transfer;
 
 use super::source::Source;
 use crate::error::{Error, Result};
-use crate::report::Message;
+use crate::report::{Message, Traffic};
 use crate::threads::sync::lock;
 use address::Address;
-use client::Client;
+use client::{Client, FileHome};
+use prefetch::Prefetcher;
 use remote::RemoteFile;
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
@@ -49,7 +52,21 @@ impl HttpSource {
     /// Checks the URL. Nothing is fetched before the first read.
     pub fn new(url: &str) -> Result<Self> {
         let address = Address::parse(url).map_err(|cause| Error::Invalid(format!("not a usable URL: {cause}")))?;
-        Ok(Self { host: address.host().to_owned(), remote: Mutex::new(RemoteFile::new(Client::new(address))) })
+        let host = address.host().to_owned();
+        Ok(Self { host, remote: Mutex::new(RemoteFile::new(Client::new(FileHome::Url(address)))) })
+    }
+
+    /// For a service that is made for many requests at once.
+    pub(super) fn prefetching(client: Client) -> Self {
+        let mut remote = RemoteFile::new(client);
+        remote.prefetcher = Some(Prefetcher::default());
+        Self { host: String::new(), remote: Mutex::new(remote) }
+    }
+
+    /// Counts the bytes in `traffic` as they arrive.
+    pub fn with_traffic(mut self, traffic: Traffic) -> Self {
+        self.remote().client.traffic = traffic;
+        self
     }
 
     /// How long the server may stay silent. The default is 20 seconds, and the most is a day.
@@ -91,7 +108,11 @@ impl Source for HttpSource {
     }
 
     fn expect_reads(&self, ranges: &[Range<u64>]) {
-        lock(&self.remote).planner.expect(ranges);
+        lock(&self.remote).expect(ranges);
+    }
+
+    fn is_remote(&self) -> bool {
+        true
     }
 
     fn confirm_unchanged(&self) -> io::Result<()> {

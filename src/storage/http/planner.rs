@@ -23,17 +23,22 @@ pub struct RangePlanner {
     stride: u64,
 }
 
-impl RangePlanner {
-    pub fn expect(&mut self, ranges: &[Range<u64>]) {
-        let mut runs = VecDeque::<Range<u64>>::new();
-        for range in ranges.iter().filter(|range| !range.is_empty()) {
-            match runs.back_mut() {
-                Some(run) if (run.start..=run.end.saturating_add(CHEAP_GAP)).contains(&range.start) => {
-                    run.end = run.end.max(range.end);
-                }
-                _ => runs.push_back(range.clone()),
+/// The ranges in their order, with those that follow each other closely as one.
+pub fn joined_runs(ranges: &[Range<u64>]) -> VecDeque<Range<u64>> {
+    let mut runs = VecDeque::<Range<u64>>::new();
+    for range in ranges.iter().filter(|range| !range.is_empty()) {
+        match runs.back_mut() {
+            Some(run) if (run.start..=run.end.saturating_add(CHEAP_GAP)).contains(&range.start) => {
+                run.end = run.end.max(range.end);
             }
+            _ => runs.push_back(range.clone()),
         }
+    }
+    runs
+}
+
+impl RangePlanner {
+    pub fn expect(&mut self, mut runs: VecDeque<Range<u64>>) {
         runs.extend(self.runs.drain(..).take(OLD_RUNS_KEPT));
         self.runs = runs;
     }

@@ -3,7 +3,8 @@
 use super::client::Client;
 use super::error::{FetchError, FetchResult, RetryOutlook};
 use super::pages::{PAGE, PageCache};
-use super::planner::{CHEAP_GAP, RangePlanner, WIDEST_GUESS};
+use super::planner::{CHEAP_GAP, RangePlanner, WIDEST_GUESS, joined_runs};
+use super::prefetch::Prefetcher;
 use super::reply::Reply;
 use super::transfer::{Arrival, Download, Transfer, cannot_keep};
 use crate::platform::file::read_exact_at;
@@ -20,7 +21,9 @@ type NoticeListener = Box<dyn FnMut(&Message) + Send>;
 /// A file on a server, and all that has been fetched of it.
 pub struct RemoteFile {
     pub client: Client,
-    pub planner: RangePlanner,
+    planner: RangePlanner,
+    /// `None` if one connection is to do.
+    pub prefetcher: Option<Prefetcher>,
     pub listener: Option<NoticeListener>,
     pages: PageCache,
     /// The last used comes last.
@@ -38,6 +41,7 @@ impl RemoteFile {
         Self {
             client,
             planner: RangePlanner::default(),
+            prefetcher: None,
             listener: None,
             pages: PageCache::default(),
             transfers: Vec::new(),
@@ -57,6 +61,14 @@ impl RemoteFile {
         self.size.insert(outcome.map(|()| size.unwrap_or(0))).clone()
     }
 
+    pub fn expect(&mut self, ranges: &[Range<u64>]) {
+        let runs = joined_runs(ranges);
+        match &mut self.prefetcher {
+            Some(prefetcher) if Prefetcher::pays_for(&runs) => prefetcher.plan(runs),
+            _ => self.planner.expect(runs),
+        }
+    }
+
     pub fn read_into(&mut self, mut offset: u64, mut out: &mut [u8]) -> FetchResult<()> {
         let size = self.size()?;
         let Some(end) = offset.checked_add(out.len() as u64).filter(|&end| end <= size) else {
@@ -69,7 +81,8 @@ impl RemoteFile {
             if let Some(download) = &self.download {
                 return read_exact_at(&download.file, out, offset).map_err(cannot_keep);
             }
-            let Some(bytes) = self.pages.bytes_from(offset) else {
+            let prefetched = || self.prefetcher.as_ref()?.pages.bytes_from(offset);
+            let Some(bytes) = self.pages.bytes_from(offset).or_else(prefetched) else {
                 self.fetch(offset..end, size)?;
                 continue;
             };
@@ -84,6 +97,13 @@ impl RemoteFile {
     /// Brings at least the first byte of `wanted`.
     fn fetch(&mut self, wanted: Range<u64>, size: u64) -> FetchResult<()> {
         let offset = wanted.start;
+        if let Some(prefetcher) = &mut self.prefetcher {
+            let outcome = prefetcher.bring(offset, &self.client, &self.pages);
+            if outcome.inspect_err(|failure| self.remember(failure))? {
+                self.is_unconfirmed = true;
+                return Ok(());
+            }
+        }
         let is_about_to_bring =
             |Transfer { rest, .. }: &Transfer| rest.contains(&offset) && offset - rest.start <= WIDEST_GUESS;
         let transfer = match self.transfers.iter().rposition(is_about_to_bring) {

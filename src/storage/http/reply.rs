@@ -218,7 +218,7 @@ impl Reply {
 }
 
 /// It is seconds, or a date by the server's clock.
-fn retry_after(response: &Response<Body>) -> Option<Duration> {
+pub fn retry_after(response: &Response<Body>) -> Option<Duration> {
     let date = |name| httpdate::parse_http_date(&header(response, name)?).ok();
     let seconds = header(response, "retry-after")?.parse().ok().map(Duration::from_secs);
     seconds.or_else(|| date("retry-after")?.duration_since(date("date").unwrap_or_else(SystemTime::now)).ok())

@@ -69,6 +69,7 @@ impl Transfer {
         if let Some(mut reply) = self.reply.take() {
             let count = reply.read(out)?;
             self.rest.start += count as u64;
+            client.traffic.add_received(count);
             // A server may send less than it was asked for.
             self.reply = (count > 0).then_some(reply);
             return Ok(None);
@@ -109,6 +110,7 @@ impl Download {
         loop {
             let count = reply.read(&mut buffer)?;
             size += count as u64;
+            client.traffic.add_received(count);
             match client.size() {
                 Some(expected) if size > expected => return Err(FetchError::changed()),
                 Some(expected) if size < expected && count == 0 => return Err(FetchError::cut_short()),
