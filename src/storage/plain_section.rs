@@ -159,10 +159,16 @@ impl PlainSection {
             return self.section.scan(source, Trailers::Skip);
         }
         source.expect_reads(std::slice::from_ref(&(self.section.geometry.origin..self.section.end())));
-        let plain = Box::new(BufReader::with_capacity(
-            PLAIN_CHUNK,
-            Plaintext { plain: self, source, offset: 0, piece: Vec::new() },
-        ));
+        self.scan_plaintext(self.plaintext(source))
+    }
+
+    /// The decrypted bytes of an encrypted section, from the first on.
+    pub fn plaintext<'a>(&'a self, source: &'a dyn Source) -> impl Read + 'a {
+        Plaintext { plain: self, source, offset: 0, piece: Vec::new() }
+    }
+
+    pub fn scan_plaintext<'a>(&self, plaintext: impl Read + 'a) -> Result<RecordScanner<Box<dyn BufRead + 'a>>> {
+        let plain = Box::new(BufReader::with_capacity(PLAIN_CHUNK, plaintext));
         RecordScanner::new(TrailerSkipper::new(
             plain,
             Geometry::default().at(self.section.geometry.origin),

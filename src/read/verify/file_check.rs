@@ -4,6 +4,7 @@
 //! follows from the CRCs of all that lies before its two ends. So each block is decoded once, only
 //! those are kept, and the time is in proportion to the blocks and the index.
 
+use super::one_pass::RecordWalk;
 use crate::bytes::fault::Fault;
 use crate::codec::BlockDecoder;
 use crate::error::Result;
@@ -133,6 +134,17 @@ impl BlockReader<'_> {
         resources: Resources,
         report: &mut Report<'_>,
     ) -> Result<RangeCrcs> {
+        self.content_crcs_from(contents, None, resources, report)
+    }
+
+    /// The same, but the blocks come from `walk`, if there is one.
+    pub(super) fn content_crcs_from<'c>(
+        self,
+        contents: impl Iterator<Item = &'c Content>,
+        walk: Option<RecordWalk<'_>>,
+        resources: Resources,
+        report: &mut Report<'_>,
+    ) -> Result<RangeCrcs> {
         let map = &self.layout.map;
         let of_files = contents.filter(|content| content.state == ContentState::Closed).flat_map(|content| {
             content.holes().iter().map(|hole| content.start + hole.at).chain([content.start, content.end()])
@@ -144,7 +156,7 @@ impl BlockReader<'_> {
         let sources = content.cuts.windows(2).filter_map(|ends| source_of(ends[0]..ends[1]));
         let spans = self.layout.blocks.iter().map(|block| block.span.start..block.span.end());
         let mut unique = RangeCrcs::new(sources.chain(spans).flat_map(|range| [range.start, range.end]));
-        self.check_blocks(&mut unique, resources, report)?;
+        self.check_blocks(&mut unique, walk, resources, report)?;
 
         while let Some(piece) = content.next_piece() {
             content.push(source_of(piece).map_or(Err(None), |source| unique.of(source)));
@@ -153,10 +165,18 @@ impl BlockReader<'_> {
         Ok(content)
     }
 
-    fn check_blocks(self, unique: &mut RangeCrcs, resources: Resources, report: &mut Report<'_>) -> Result<()> {
+    fn check_blocks(
+        self,
+        unique: &mut RangeCrcs,
+        mut walk: Option<RecordWalk<'_>>,
+        resources: Resources,
+        report: &mut Report<'_>,
+    ) -> Result<()> {
         let blocks = &self.layout.blocks;
         report.expect(blocks.iter().map(|block| block.span.len as u64).sum())?;
-        self.expect(0..blocks.len());
+        if walk.is_none() {
+            self.expect(0..blocks.len());
+        }
         let largest = blocks.iter().map(|block| block.span.len).max().unwrap_or(0);
         let mut pool: Pool<CrcWorker> =
             decoding_pool(resources, expanded_len(largest, self.layout.may_be_recoded()), 0)?;
@@ -169,7 +189,11 @@ impl BlockReader<'_> {
                 let span = blocks[next].span;
                 let cuts = &unique.cuts[unique.cut_at(span.start)..=unique.cut_at(span.end())];
                 let cuts = cuts.iter().map(|&cut| span.len_before(cut)).collect();
-                pool.submit((self.read_block(next, span.len, &mut idle)?, cuts));
+                let coded = match &mut walk {
+                    Some(walk) => walk.next_block(next, &mut idle)?,
+                    None => self.read_block(next, span.len, &mut idle)?,
+                };
+                pool.submit((coded, cuts));
             }
             let checked = pool.wait().expect("this block was submitted above, or before");
             idle.payloads.push(checked.payload);
@@ -184,6 +208,6 @@ impl BlockReader<'_> {
             report.advance(place.span.len as u64)?;
         }
         unique.lose_up_to(u64::MAX);
-        Ok(())
+        walk.map_or(Ok(()), RecordWalk::finish)
     }
 }

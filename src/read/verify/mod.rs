@@ -1,6 +1,7 @@
 //! Checks every byte of every version.
 
 mod file_check;
+mod one_pass;
 mod repair;
 mod sections;
 mod stream;
@@ -16,6 +17,7 @@ use crate::format::entry::Entry;
 use crate::read::seeking::{BlockReader, Reader, group_by_content};
 use crate::report::{MessageKind, Report, Severity};
 use crate::threads::resources::Resources;
+use one_pass::RecordWalk;
 use sections::{check_records, check_sections, conclude, mended_runs};
 use std::io::Write;
 use std::ops::Range;
@@ -43,6 +45,11 @@ impl Reader<'_> {
 
     /// Checks what is left once all is mended that can be. Returns whether nothing is lost.
     fn check_mended(self, resources: Resources, minor: Severity, report: &mut Report<'_>) -> Result<bool> {
+        if self.source.is_remote()
+            && let Some(is_whole) = self.check_in_one_pass(resources, report)?
+        {
+            return Ok(is_whole);
+        }
         let layout = self.blocks()?.layout;
         let tail = self.opened.sections.tail;
         let sections = layout.plain_sections().map(|plain| &*plain.section);
@@ -67,12 +74,18 @@ impl Reader<'_> {
         }
         let before = report.summary.problems;
         let earlier = all.iter().map(|stored| (stored.version.number, &stored.index.entries[..]));
-        self.check_files(earlier.collect(), resources, report)?;
+        self.check_files(earlier.collect(), None, resources, report)?;
         Ok(is_whole && report.summary.problems == before)
     }
 
     /// `versions` has the changes in each, where there are several.
-    fn check_files(self, versions: Vec<(u64, &[Entry])>, resources: Resources, report: &mut Report<'_>) -> Result<()> {
+    fn check_files(
+        self,
+        versions: Vec<(u64, &[Entry])>,
+        walk: Option<RecordWalk<'_>>,
+        resources: Resources,
+        report: &mut Report<'_>,
+    ) -> Result<()> {
         let lists: Vec<_> = versions
             .into_iter()
             .map(|(number, entries)| (Some(number), entries))
@@ -85,7 +98,7 @@ impl Reader<'_> {
             groups.map(move |group| (version, entries, group))
         });
         let contents = groups.clone().map(|(_, entries, group)| &entries[group[0]].content);
-        let crcs = self.blocks()?.content_crcs(contents, resources, report)?;
+        let crcs = self.blocks()?.content_crcs_from(contents, walk, resources, report)?;
         for (version, entries, group) in groups {
             let first = &entries[group[0]];
             let outcome = if first.has_content() { crcs.check(&first.content) } else { Ok(()) };
