@@ -14,6 +14,7 @@
 //! | list, extract, read entries or verify without seeking | [`pipe`] |
 //! | encrypt; look after an archive without its key | [`Encryption`], [`Keys`], [`KeyPair`]; [`locked`] |
 //! | change an archive's keys | [`rekey`] |
+//! | keep an archive in S3 | `s3://BUCKET/KEY` as its path; [`S3Options`], [`S3Object`] |
 //! | code a buffer with EAHn | [`eahn`] |
 //!
 //! Nothing here prints or exits. Progress and trouble with single entries go to a callback as
@@ -80,6 +81,7 @@ mod write;
 pub use api::archive::{Archive, EntryKey};
 pub use api::key_pair::KeyPair;
 pub use api::merge::merge_copies;
+pub use api::stopping::discard_unfinished_files;
 pub use api::writer::{SendWriter, Writer};
 pub use api::{eahn, locked, pipe};
 pub use calendar::{Age, VersionChoice};
@@ -92,13 +94,13 @@ pub use mount::Mount;
 pub use options::{
     Existing, ExtractOptions, MountOptions, PackOptions, PipedInput, ReadOptions, Retention, UpdateOptions,
 };
-pub use platform::temporary::discard_unfinished_files;
 pub use read::{BlockInfo, EntryReader};
-pub use report::{Cancel, ChangeKind, Event, Message, MessageKind, Severity, Summary};
+pub use report::{Cancel, ChangeKind, Event, Message, MessageKind, Severity, Summary, Traffic};
 pub use storage::crypt::{Encryption, Keys};
 #[cfg(feature = "http")]
 pub use storage::http::HttpSource;
 pub use storage::merge::MergedCopies;
+pub use storage::s3::{S3Credentials, S3Object, S3Options};
 pub use storage::source::Source;
 pub use text::escape;
 pub use tree::{OutputFile, pack, stored_name};

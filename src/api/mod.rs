@@ -6,4 +6,5 @@ pub mod key_pair;
 pub mod locked;
 pub mod merge;
 pub mod pipe;
+pub mod stopping;
 pub mod writer;

@@ -21,7 +21,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
 pub struct RekeyArguments {
-    /// The archive
+    /// The archive: a file or s3://BUCKET/KEY
     archive: PathBuf,
     #[command(flatten)]
     new_keys: NewKeyArguments,
@@ -34,7 +34,7 @@ pub struct RekeyArguments {
 pub fn run(arguments: RekeyArguments, console: &mut Console) -> Result<(), Failure> {
     name_changed_archive(&arguments.archive, console)?;
     let mut options = UpdateOptions::default();
-    arguments.changing.apply(&mut options);
+    arguments.changing.apply(&mut options, console);
     options.keys = arguments.decrypting.keys()?;
     let encryption = arguments.new_keys.encryption()?;
     console.show_progress("Rewriting");

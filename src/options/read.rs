@@ -2,6 +2,7 @@
 
 use crate::calendar::VersionChoice;
 use crate::storage::crypt::Keys;
+use crate::storage::s3::S3Options;
 
 /// Options for opening an archive. Start from the default and set what you need.
 #[derive(Clone, Debug, Default)]
@@ -13,4 +14,6 @@ pub struct ReadOptions {
     pub at: Option<VersionChoice>,
     /// What opens it, if it is encrypted.
     pub keys: Keys,
+    /// How to reach it, if its path is `s3://BUCKET/KEY`.
+    pub s3: S3Options,
 }

@@ -2,6 +2,7 @@
 
 use super::PackOptions;
 use crate::storage::crypt::Keys;
+use crate::storage::s3::S3Options;
 use std::path::PathBuf;
 
 /// Options for [`update`](crate::update), [`remove`](crate::remove) and [`prune`](crate::prune). Start from the
@@ -18,8 +19,11 @@ pub struct UpdateOptions {
     pub keys: Keys,
     /// Whether an archive that is not encrypted is an error. Keys, and `pack.encryption`, imply that.
     pub must_be_encrypted: bool,
-    /// Whether to do without the archive's lock, on a drive that has none. The caller must then keep other writers away.
+    /// Whether to do without the archive's lock, on a drive that has none, or a store without conditional writes.
+    /// The caller must then keep other writers away.
     pub no_lock: bool,
+    /// How to reach the archive, if its path is `s3://BUCKET/KEY`.
+    pub s3: S3Options,
     /// Where to keep a private cache, which lets an update skip the files that have not changed. Without one, every
     /// file is read and compared. Several archives can share a folder, and losing it costs only time. But an update
     /// that has only a public key needs it.

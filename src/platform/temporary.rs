@@ -35,9 +35,8 @@ fn lock(list: &Mutex<UnfinishedList>) -> MutexGuard<'_, UnfinishedList> {
     list.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Deletes every file that this process is still writing, and makes all running and later jobs
-/// fail. Call it from an ordinary thread just before a signal such as Ctrl-C ends the process.
-pub fn discard_unfinished_files() {
+/// Deletes every file that this process is still writing, and lets it create no more.
+pub fn remove_unfinished_files() {
     for place in UNFINISHED.iter().filter_map(|list| lock(list).take()).flatten() {
         let _ = node::remove(&place.folder, &place.name);
     }

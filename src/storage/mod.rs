@@ -10,6 +10,7 @@ mod patched;
 
 pub mod plain_section;
 pub mod protection;
+pub mod s3;
 pub mod scan;
 pub mod scratch;
 pub mod section;

@@ -1,31 +1,18 @@
-//! An output file that appears under its name only when it is complete and on disk.
+//! An output that appears under its name only when it is complete: a file, or an object in S3.
 
+mod disk;
 mod inherit;
 
-use super::leftovers::clear_leftovers_in;
-use crate::error::{Error, Result, cause_of};
-use crate::platform::file::try_lock;
-use crate::platform::folders::open_folder;
-use crate::platform::node::{self, FileType, Status};
-use crate::platform::paths::{real_path, with_slashes};
-use crate::platform::temporary::{IfTaken, Temporary};
-use crate::platform::{bytes_of, closing};
-use crate::report::{Message, MessageKind, Severity};
-use crate::text::escape_path;
-use inherit::FileReplacement;
+use crate::error::Result;
+use crate::report::{Cancel, Message};
+use crate::storage::s3::{Replaces, S3Object, S3Options, Upload};
+use crate::threads::sync::lock;
+use disk::DiskOutput;
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
-
-/// The system is asked to write out this much at a time while the job runs, so that the final sync is short.
-const WRITEBACK_STEP: u64 = 1 << 20;
-/// Leaves it to the umask who may read a new file.
-const OPEN_MODE: u32 = 0o666;
-const PRIVATE_MODE: u32 = 0o600;
-
-/// A temporary file, and the name that it is to get in its folder.
-type PendingOutput = (Temporary, Vec<u8>);
+use std::path::Path;
+use std::sync::{Mutex, PoisonError};
 
 /// A file written under a temporary name. Dropping it without [`commit`](Self::commit) leaves
 /// nothing behind, and whatever had the name before is untouched. A file that replaces another gets
@@ -33,145 +20,100 @@ type PendingOutput = (Temporary, Vec<u8>);
 ///
 /// A path that is a device or a FIFO is written to directly, as is a [`File`] that is turned into
 /// an `OutputFile`. [`flush`](Write::flush) reports the errors that closing the file would.
+///
+/// A path that starts with `s3://` is uploaded as it is written, and no copy is kept here.
 pub struct OutputFile {
-    file: File,
-    /// `None` for a file that was already open.
-    path: Option<PathBuf>,
-    temporary: Option<PendingOutput>,
-    overwrite: bool,
-    written: u64,
-    written_back: u64,
-    messages: Vec<Message>,
+    target: OutputTarget,
+}
+
+/// Where an [`OutputFile`]'s bytes go.
+enum OutputTarget {
+    Disk(DiskOutput),
+    /// The lock only lets threads share the file.
+    Object(Box<Mutex<Upload>>),
 }
 
 impl OutputFile {
-    /// Fails with [`Error::Exists`] if there is a file at `path`, unless `overwrite`.
+    /// Fails with [`Error::Exists`](crate::Error::Exists) if there is a file at `path`, unless `overwrite`.
     ///
     /// It also deletes the temporary files that killed jobs have left in that folder.
     pub fn create(path: impl AsRef<Path>, overwrite: bool) -> Result<Self> {
-        Self::create_with_mode(path.as_ref(), overwrite, OPEN_MODE)
+        if S3Object::is_url(&path) {
+            return Self::for_object(&S3Object::new(path, &S3Options::default())?, overwrite);
+        }
+        Ok(Self { target: OutputTarget::Disk(DiskOutput::create(path, overwrite)?) })
     }
 
-    /// For a secret. It never replaces a file.
+    /// As [`create`](Self::create), for an object with its own options. If `object` has been read, then `overwrite`
+    /// replaces only what was read: the commit fails if another writer has come between.
+    pub fn for_object(object: &S3Object, overwrite: bool) -> Result<Self> {
+        let replaces = if overwrite { Replaces::WhatWasRead } else { Replaces::Nothing };
+        Ok(Self::for_upload(Upload::new(object, replaces, Cancel::new())?))
+    }
+
+    pub(crate) fn for_upload(upload: Upload) -> Self {
+        Self { target: OutputTarget::Object(Box::new(Mutex::new(upload))) }
+    }
+
+    /// For a secret, which only its owner may read. It never replaces a file.
     pub(crate) fn create_private(path: &Path) -> Result<Self> {
-        let overwrite = false;
-        let mut output = Self::create_with_mode(path, overwrite, PRIVATE_MODE)?;
-        let is_folder = false;
-        let for_others = !node::held_mode(PRIVATE_MODE, is_folder) & 0o044;
-        if output.temporary.is_some() && Status::of(&output.file).is_ok_and(|status| status.mode & for_others != 0) {
-            let text = format!("other users can read {}, since its drive keeps no permissions", escape_path(path));
-            output.messages.push(Message::about_archive(Severity::Warning, MessageKind::Metadata, text));
-        }
-        Ok(output)
+        Ok(Self { target: OutputTarget::Disk(DiskOutput::create_private(path)?) })
     }
 
-    /// `mode` is for a file that replaces none.
-    fn create_with_mode(path: &Path, overwrite: bool, mode: u32) -> Result<Self> {
-        let existing = match Status::behind(path) {
-            // The link may lead to a disk that is not mounted, so neither it nor its target is made.
-            Err(error) if path.is_symlink() => {
-                let cause = format!("it is a symbolic link that leads nowhere: {}", cause_of(&error));
-                return Err(Error::file(path, "create it")(io::Error::new(error.kind(), cause)));
-            }
-            found => found.ok(),
-        };
-        // A block device holds data that writing would destroy, just as a file does.
-        let is_stream = existing.is_some_and(|status| {
-            matches!(status.kind, FileType::CharacterDevice | FileType::Fifo | FileType::Directory)
-        });
-        match path.symlink_metadata() {
-            _ if is_stream => (),
-            Ok(_) if !overwrite => return Err(Error::Exists(path.to_owned())),
-            Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(Error::file(path, "create it")(error)),
-            _ => (),
-        }
-        let opened = match existing {
-            Some(status) if status.kind != FileType::RegularFile => {
-                File::options().write(true).open(path).map(Self::from)
-            }
-            Some(status) => real_path(path).and_then(|real| create_beside(&real, Some(status), PRIVATE_MODE)),
-            None => create_beside(path, None, mode),
-        };
-        Ok(Self { path: Some(path.to_owned()), overwrite, ..opened.map_err(Error::file(path, "create it"))? })
-    }
-
-    /// Waits until all that was written is on disk.
+    /// Waits until all that was written to a file is on disk.
     pub(crate) fn sync(&self) -> Result<()> {
-        closing::sync(&self.file).map_err(Error::Write)
+        match &self.target {
+            OutputTarget::Disk(file) => file.sync(),
+            OutputTarget::Object(_) => Ok(()),
+        }
     }
 
     /// What the user should hear of its creation: what killed jobs had left beside it, and any
     /// metadata of the replaced file that it could not be given.
     pub fn messages(&self) -> &[Message] {
-        &self.messages
+        match &self.target {
+            OutputTarget::Disk(file) => file.messages(),
+            OutputTarget::Object(_) => &[],
+        }
     }
 
     /// Syncs and closes the file, and then gives it its name. Without `overwrite`, it fails with
-    /// [`Error::Exists`] if another file has taken that name meanwhile.
+    /// [`Error::Exists`](crate::Error::Exists) if another file has taken that name meanwhile.
     pub fn commit(self) -> Result<()> {
-        let written = closing::sync(&self.file).and_then(|()| closing::close(self.file));
-        let Some(path) = self.path else { return written.map_err(Error::Write) };
-        written.map_err(Error::file(&path, "write it"))?;
-        let Some((temporary, name)) = self.temporary else { return Ok(()) };
-        let folder = temporary.folder().clone();
-        let if_taken = if self.overwrite { IfTaken::Replace } else { IfTaken::FailEvenInARace };
-        match temporary.keep_as(&name, if_taken) {
-            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Err(Error::Exists(path)),
-            outcome => outcome.map_err(Error::file(&path, "create it"))?,
+        match self.target {
+            OutputTarget::Disk(file) => file.commit(),
+            OutputTarget::Object(upload) => upload.into_inner().unwrap_or_else(PoisonError::into_inner).commit(),
         }
-        // The name is durable once its folder is synced, which not every folder allows.
-        let _ = closing::sync_folder(&folder);
-        Ok(())
     }
 }
 
 impl From<File> for OutputFile {
     fn from(file: File) -> Self {
-        Self { file, path: None, temporary: None, overwrite: false, written: 0, written_back: 0, messages: Vec::new() }
+        Self { target: OutputTarget::Disk(file.into()) }
     }
-}
-
-fn create_beside(path: &Path, replaced: Option<Status>, mode: u32) -> io::Result<OutputFile> {
-    if with_slashes(bytes_of(path)).ends_with(b"/") {
-        return Err(io::ErrorKind::IsADirectory.into());
-    }
-    let name = bytes_of(path.file_name().ok_or(io::ErrorKind::IsADirectory)?);
-    let parent = path.parent().unwrap_or(Path::new(""));
-    let folder = open_folder(parent)?;
-    let mut messages = clear_leftovers_in(&folder, parent);
-    let (temporary, file) = Temporary::hidden(&folder, |folder, name| node::create_file(folder, name, mode))?;
-    // This only tells other jobs that the file is in use, so a drive without locks will do.
-    let _ = try_lock(&file);
-    if let Some(old) = replaced {
-        let replacement =
-            FileReplacement { folder: &folder, old_name: name, old, new_name: temporary.name(), new: &file };
-        for loss in replacement.inherit()? {
-            let text = format!("{} is written anew, and cannot keep {loss}", escape_path(path));
-            messages.push(Message::about_archive(Severity::Warning, MessageKind::Metadata, text));
-        }
-    }
-    Ok(OutputFile { temporary: Some((temporary, name.to_vec())), messages, ..OutputFile::from(file) })
 }
 
 impl fmt::Debug for OutputFile {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.debug_struct("OutputFile").field("path", &self.path).field("written", &self.written).finish_non_exhaustive()
+        match &self.target {
+            OutputTarget::Disk(file) => file.fmt(out),
+            OutputTarget::Object(_) => out.debug_struct("OutputFile").finish_non_exhaustive(),
+        }
     }
 }
 
 impl Write for OutputFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let count = self.file.write(bytes)?;
-        self.written += count as u64;
-        // Whole steps only: a page that is being written out would hold up the next write to it.
-        let complete = self.written / WRITEBACK_STEP * WRITEBACK_STEP;
-        if self.temporary.is_some() && complete > self.written_back {
-            node::start_writeback(&self.file, std::mem::replace(&mut self.written_back, complete)..complete);
+        match &mut self.target {
+            OutputTarget::Disk(file) => file.write(bytes),
+            OutputTarget::Object(upload) => lock(upload).write(bytes),
         }
-        Ok(count)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        closing::flush(&self.file)
+        match &mut self.target {
+            OutputTarget::Disk(file) => file.flush(),
+            OutputTarget::Object(upload) => lock(upload).flush(),
+        }
     }
 }

@@ -12,6 +12,8 @@ use std::ops::Range;
 /// Every update checks a last section of up to this size. That is where a bad copy shows first, and reading this
 /// much takes less time than walking a large tree.
 const LARGEST_ALWAYS_CHECKED: u64 = 64 << 20;
+/// The same for a remote archive, of which the store has checked each upload. Opening it fetches about this much anyway.
+const LARGEST_FETCHED_TO_CHECK: u64 = 64 << 10;
 
 /// Reports what is wrong with the archive's end. Returns whether the last section's records are whole.
 pub fn check_last_section(reader: Reader<'_>, report: &mut Report<'_>) -> Result<bool> {
@@ -25,7 +27,8 @@ pub fn check_last_section(reader: Reader<'_>, report: &mut Report<'_>) -> Result
         ));
     }
     let mut quiet = Reporter::new(Some(&report.cancel), |_| ());
-    let is_small = section.end() - section.geometry.origin <= LARGEST_ALWAYS_CHECKED;
+    let largest_checked = if reader.source.is_remote() { LARGEST_FETCHED_TO_CHECK } else { LARGEST_ALWAYS_CHECKED };
+    let is_small = section.end() - section.geometry.origin <= largest_checked;
     let is_checked = is_small || section.trailer_finding().is_some();
     let is_sound = *is_whole && (!is_checked || check_section(reader.source, section, Severity::Warning, &mut quiet)?);
 
@@ -60,6 +63,7 @@ impl KnownDamage {
     pub fn check_all_blocks(&mut self, reader: Reader<'_>, report: &mut Report<'_>) -> Result<()> {
         self.was_sought = true;
         let blocks = reader.blocks()?;
+        blocks.expect(0..blocks.layout.blocks.len());
         let mut buffers = IdleBuffers::default();
         for number in 0..blocks.layout.blocks.len() {
             report.check_cancelled()?;

@@ -8,6 +8,7 @@ mod diff;
 mod digest;
 mod history;
 mod info;
+mod location;
 mod lock;
 mod plan;
 mod private_folder;

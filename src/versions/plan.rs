@@ -7,6 +7,7 @@ mod excerpts;
 mod losses;
 mod models;
 mod pipe_matcher;
+mod thrift;
 
 pub use earlier_files::EarlierFiles;
 pub use pipe_matcher::{PipeClues, PipeMatcher};
@@ -250,7 +251,7 @@ impl<'a> UpdatePlanner<'a> {
         }
         let landmarks = landmarks.load();
         let mut landmarks = lock(&landmarks);
-        self.complete_landmarks(&mut landmarks, damage, report)?;
+        self.complete_landmarks(&mut landmarks, reading.changed_bytes, damage, report)?;
         let known = reading.sources_of_models(self.reader.blocks()?);
         reading.excerpts = self.excerpts_for(&large, &landmarks, &known, report)?.ranges;
         if self.tree.piped.is_empty() {

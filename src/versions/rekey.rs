@@ -1,5 +1,6 @@
 //! Writes an archive anew under a fresh archive key.
 
+use super::location::ArchiveLocation;
 use super::removal::{RemovalPlan, rewrite_keeping};
 use super::rewrite::Retained;
 use super::state::StateFolder;
@@ -38,7 +39,12 @@ pub fn rekey(
         rewrite_keeping(archive, options, choose, |_| true, report)?;
         report.summary.key_fingerprint = Some(new_key.fingerprint());
         let Some(state) = state else { return Ok(()) };
-        let warning = match state.follow_rekey(archive, old_key, new_key.fingerprint(), encryption) {
+        let warning = match state.follow_rekey(
+            &ArchiveLocation::for_update(archive, options)?,
+            old_key,
+            new_key.fingerprint(),
+            encryption,
+        ) {
             Ok(true) => return Ok(()),
             Ok(false) => {
                 "its old key was not the one that it had at its last update, so somebody may have put their own \

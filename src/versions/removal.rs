@@ -3,7 +3,8 @@
 use super::cache::{Cache, CacheFiles, Stamps};
 use super::catalog::renew_catalog;
 use super::history::choose_in_all;
-use super::lock::{LockedArchive, check_regular_file};
+use super::location::{ArchiveLocation, ArchiveStatus};
+use super::lock::LockedArchive;
 use super::rewrite::{Retained, Rewritten, foresee_freed_bytes, rewrite};
 use super::state::StateFolder;
 use super::timeline::DatedVersion;
@@ -14,10 +15,8 @@ use crate::options::UpdateOptions;
 use crate::read::{Opened, Reader};
 use crate::report::{ChangeKind, Event, MessageKind, Report, Severity, Summary};
 use crate::storage::crypt::KeyAndRecord;
-use crate::tree::clear_leftovers_beside;
 use std::collections::HashSet;
 use std::ffi::OsString;
-use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -47,39 +46,35 @@ pub(super) fn rewrite_keeping(
     report: &mut Report<'_>,
 ) -> Result<bool> {
     let settings = options.settings()?;
-    let decide = |reader: Reader<'_>, report: &mut Report<'_>| -> Result<Option<(Retained, RemovalPlan)>> {
-        let Some((keep, mut plan)) = choose(reader)? else { return Ok(None) };
-        for finding in &reader.opened.findings {
-            report.send(finding);
-        }
-        plan.archive_bytes = reader.source.size().map_err(Error::Read)?;
-        plan.freed_bytes = foresee_freed_bytes(reader, &keep, report)?;
-        Ok(if review(&plan) { Some((keep, plan)) } else { None })
-    };
+    let location = ArchiveLocation::for_update(path, options)?;
+    let archive = LockedArchive::open(&location, options.lock_policy(), report)?;
+    if !options.dry_run {
+        location.clear_leftovers(report);
+    }
+    let opened = Opened::open(archive.source(), None, &options.keys)?;
+    let reader = Reader { source: archive.source(), opened: &opened };
+    let Some((keep, mut plan)) = choose(reader)? else { return Ok(false) };
+    for finding in &opened.findings {
+        report.send(finding);
+    }
+    plan.archive_bytes = reader.source.size().map_err(Error::Read)?;
+    plan.freed_bytes = foresee_freed_bytes(reader, &keep, report)?;
+    if !review(&plan) {
+        return Ok(false);
+    }
 
-    let plan = if options.dry_run {
-        check_regular_file(path)?;
-        let file = File::open(path).map_err(Error::file(path, "open it"))?;
-        let opened = Opened::open(&file, None, &options.keys)?;
-        let Some((keep, plan)) = decide(Reader { source: &file, opened: &opened }, report)? else { return Ok(false) };
+    if options.dry_run {
         report.summary.version = keep.versions.last().map(|newest| newest.version.number);
-        plan
     } else {
-        let archive = LockedArchive::open(path, options.lock_policy(), report)?;
-        clear_leftovers_beside(path, report);
-        let opened = Opened::open(&archive.file, None, &options.keys)?;
-        let reader = Reader { source: &archive.file, opened: &opened };
-        let Some((keep, plan)) = decide(reader, report)? else { return Ok(false) };
-        let memory = UpdateMemory::load(reader, &archive, options, report);
+        let memory = UpdateMemory::load(reader, &location, &archive.status(), options, report);
         let new_key = keep.new_key.clone();
         let rewritten = rewrite(reader, &archive, keep, &settings, report)?;
         if let Some(new_key) = &new_key {
             memory.change_key(opened.archive_key.as_ref(), new_key);
         }
-        renew_catalog(path, new_key.as_ref().or(opened.archive_key.as_ref()), options, report);
+        renew_catalog(&location, new_key.as_ref().or(opened.archive_key.as_ref()), options, report);
         memory.follow(rewritten, &plan, report);
-        plan
-    };
+    }
     report.summary.removed = plan.paths.len() as u64;
     for path in &plan.paths {
         report.announce_change(path, ChangeKind::Removed);
@@ -89,7 +84,7 @@ pub(super) fn rewrite_keeping(
 
 /// What updates remember of an archive that is being written anew.
 struct UpdateMemory<'a> {
-    archive: &'a Path,
+    archive: &'a ArchiveLocation<'a>,
     cache: Cache,
     state: Option<StateFolder>,
     /// The number of the newest version before that.
@@ -97,12 +92,18 @@ struct UpdateMemory<'a> {
 }
 
 impl<'a> UpdateMemory<'a> {
-    fn load(reader: Reader<'_>, archive: &LockedArchive<'a>, options: &UpdateOptions, report: &mut Report<'_>) -> Self {
+    fn load(
+        reader: Reader<'_>,
+        archive: &'a ArchiveLocation<'a>,
+        status: &ArchiveStatus,
+        options: &UpdateOptions,
+        report: &mut Report<'_>,
+    ) -> Self {
         let state = options.state_dir.as_ref().map(StateFolder::new);
-        let mut cache = Cache::empty(CacheFiles::prepare(options.cache_dir.as_deref(), archive.path, report));
-        cache.damage_mark = state.as_ref().and_then(|state| state.damage_mark(archive.path));
-        cache.load(reader, &archive.at_open, report);
-        Self { archive: archive.path, cache, state, newest: reader.opened.newest }
+        let mut cache = Cache::empty(CacheFiles::prepare(options.cache_dir.as_deref(), archive, report));
+        cache.damage_mark = state.as_ref().and_then(|state| state.damage_mark(archive));
+        cache.load(reader, status, report);
+        Self { archive, cache, state, newest: reader.opened.newest }
     }
 
     /// New recipients get a catalog at once, since their identities may never come near this machine.

@@ -13,7 +13,7 @@ pub use retained::{Retained, all_before_rewriting};
 pub use salvage::salvage;
 
 use super::cache::VersionPlace;
-use super::lock::{LockedArchive, changed_by_another};
+use super::lock::LockedArchive;
 use super::section::{SummaryPolicy, UnindexedSection, placed};
 use crate::bytes::ranges::Packed;
 use crate::error::{Error, Result};
@@ -25,7 +25,6 @@ use crate::read::{Opened, Reader, StoredVersion, VersionChanges};
 use crate::report::{MessageKind, Report, Severity};
 use crate::storage::crypt::KeyAndRecord;
 use crate::storage::spares::Exposed;
-use crate::tree::OutputFile;
 use crate::write::{Batch, Settings};
 use live::LiveContent;
 use losses::{DamagedBlocks, name_lost_files};
@@ -86,21 +85,13 @@ fn rewrite_around(
 ) -> Result<Rewritten> {
     let live = LiveContent::new(reader.blocks()?, keep, damaged)?;
     report.expect(live.unique.len)?;
-    let overwrite = true;
-    let mut file = OutputFile::create(archive.path, overwrite)?;
-    for message in file.messages() {
-        report.send(message);
-    }
+    let mut file = archive.start_replacement(report)?;
+    live.announce_blocks();
 
     let newest = copy_versions(reader.opened, &live, keep, settings, &mut file, report)?;
     report.summary.version = Some(newest.number);
 
-    // Waiting for the disk comes first, so that little time is left between this look and the rename.
-    file.sync()?;
-    if !archive.is_as_opened()? {
-        return Err(Error::Write(changed_by_another()));
-    }
-    file.commit()?;
+    archive.replace_with(file)?;
     let has_lost_files = name_lost_files(keep, &live, report);
     Ok(Rewritten { newest, kept_unique: live.unique, has_lost_files })
 }

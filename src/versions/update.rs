@@ -14,7 +14,8 @@ use super::append::prepare_end;
 use super::cache::{Cache, CacheFiles, Stamps, VersionPlace};
 use super::catalog::{Catalog, renew_catalog};
 use super::damage::{KnownDamage, check_last_section};
-use super::lock::{LockPolicy, LockedArchive, changed_by_another};
+use super::location::ArchiveLocation;
+use super::lock::{LockPolicy, LockedArchive};
 use super::plan::{FileVerdict, UpdatePlan, UpdatePlanner};
 use super::rewrite::{Retained, rewrite};
 use super::state::KnownPlace;
@@ -25,19 +26,21 @@ use crate::format::limits::MAX_VERSIONS;
 use crate::format::references::Mark;
 use crate::format::version::Version;
 use crate::options::{PackOptions, UpdateOptions};
-use crate::platform::node::Status;
 use crate::read::{Access, Opened, Reader, VersionChanges};
 use crate::report::{Event, MessageKind, Report, Severity, Summary};
 use crate::storage::crypt::{KeyAndRecord, Keys, not_encrypted};
 use crate::storage::tail::TailKind;
-use crate::tree::{clear_leftovers_beside, reading_threads};
+use crate::tree::reading_threads;
 use crate::write::Settings;
 use members::MemberSource;
 use new_section::NewSection;
 use scan::TreeScan;
-use std::fs::File;
+use std::cell::Cell;
 use std::path::Path;
 use surprises::SurpriseCheck;
+
+/// Each lost race means that another job has ended, so this lets about as many jobs start at once.
+const MOST_RESTARTS: u32 = 10;
 
 /// Appends a version to `archive` in which `paths` are as they are on disk now. Other entries stay, unless
 /// [`UpdateOptions::drop_others`] is set, and so does what cannot be read. It creates the archive if there is none, and writes nothing if nothing has changed.
@@ -48,6 +51,8 @@ use surprises::SurpriseCheck;
 ///
 /// If [`PackOptions::encryption`] names recipients, and the cache is kept, later updates need no identity. One that does
 /// need it, as after the cache is lost, fails with [`Error::KeyNeeded`] and adds nothing.
+///
+/// `archive` may be `s3://BUCKET/KEY`. If another job changes that meanwhile, this one starts again.
 ///
 /// ```
 /// use eah_archive::{Archive, ReadOptions, UpdateOptions, update};
@@ -82,12 +87,21 @@ fn run_update(
     on_event: impl FnMut(Event<'_>),
 ) -> Result<Summary> {
     options.pack.leave_out.push(archive.to_owned());
+    let archive = &ArchiveLocation::for_update(archive, &options)?;
     Report::run(options.pack.cancel.as_ref(), on_event, |report| {
         let settings = options.settings()?;
         if options.drop_others && paths.is_empty() && options.pack.piped.is_empty() && members.is_none() {
             return Err(Error::Invalid("no path is given, so every entry would be dropped".to_owned()));
         }
-        let mut job = UpdateJob { archive, paths, members, options: &options, settings, cache_files: None };
+        let mut job = UpdateJob {
+            archive,
+            paths,
+            members,
+            options: &options,
+            settings,
+            cache_files: None,
+            has_pipes: Cell::default(),
+        };
         if options.dry_run {
             return job.preview(report);
         }
@@ -97,19 +111,8 @@ fn run_update(
         {
             files.request_catalog();
         }
-        clear_leftovers_beside(archive, report);
-        if !archive.try_exists().map_err(Error::file(archive, "open it"))? {
-            match job.create(report) {
-                Err(Error::Exists(_)) => {
-                    let text = "another job has created it meanwhile, so a version is added to that";
-                    report.about_archive(Severity::Notice, MessageKind::Version, text);
-                    report.summary = Summary::default();
-                    report.restart_progress();
-                }
-                outcome => return outcome,
-            }
-        }
-        job.append(report)
+        archive.clear_leftovers(report);
+        job.run(report)
     })
 }
 
@@ -122,19 +125,24 @@ impl UpdateOptions {
     }
 
     pub(super) fn lock_policy(&self) -> LockPolicy {
+        if self.dry_run {
+            return LockPolicy::OnlyRead;
+        }
         if self.no_lock { LockPolicy::Skip } else { LockPolicy::Wait }
     }
 }
 
 /// What stays the same through one update.
 struct UpdateJob<'a> {
-    archive: &'a Path,
+    archive: &'a ArchiveLocation<'a>,
     paths: &'a [&'a Path],
     /// Another program's archive, which takes the place of the paths.
     members: Option<&'a dyn MemberSource>,
     options: &'a UpdateOptions,
     settings: Settings,
     cache_files: Option<CacheFiles>,
+    /// Whether it takes piped files or members, which cannot be read again.
+    has_pipes: Cell<bool>,
 }
 
 /// What an update has found out before it writes anything.
@@ -168,12 +176,40 @@ fn must_leave_damage_behind(opened: &Opened) -> bool {
 }
 
 impl UpdateJob<'_> {
+    /// Starts again whenever another job has won the race to create the archive, or to replace an object.
+    fn run(&self, report: &mut Report<'_>) -> Result<()> {
+        let mut restarts = 0;
+        let mut is_known_to_exist = false;
+        loop {
+            let is_new = !is_known_to_exist && !self.archive.exists()?;
+            let outcome = if is_new { self.create(report) } else { self.append(report) };
+            let Err(error) = outcome else { return Ok(()) };
+            is_known_to_exist = is_new && matches!(error, Error::Exists(_));
+            let text = if is_known_to_exist {
+                "another job has created it meanwhile, so a version is added to that"
+            } else if self.archive.take_overtaken() && !self.has_pipes.get() && restarts < MOST_RESTARTS {
+                "another job has changed it meanwhile, so this one starts again"
+            } else {
+                return Err(error);
+            };
+            report.check_cancelled()?;
+            restarts += 1;
+            self.archive.take_overtaken();
+            report.about_archive(Severity::Notice, MessageKind::Version, text);
+            report.summary = Summary::default();
+            report.restart_progress();
+        }
+    }
+
     fn scan(&self, place: &KnownPlace<'_>, report: &mut Report<'_>) -> Result<TreeScan> {
         if self.members.is_some() {
+            self.has_pipes.set(true);
             return Ok(TreeScan::of_nothing());
         }
         let own_folders = self.cache_files.iter().map(|files| &files.folder).chain(place.prepare_folder());
-        TreeScan::take(self.paths, own_folders, self.options, report)
+        let scan = TreeScan::take(self.paths, own_folders, self.options, report)?;
+        self.has_pipes.set(!scan.tree.piped.is_empty());
+        Ok(scan)
     }
 
     /// A version's record is written before any member has come. Without a time, it is dated by its newest entry.
@@ -202,35 +238,35 @@ impl UpdateJob<'_> {
         }
     }
 
-    /// Reads the archive in `file`, which has this `status`, and compares it with the disk. It changes nothing.
+    /// Reads the archive, and compares it with the disk. It changes nothing.
     fn compare(
         &self,
-        file: &File,
-        status: &Status,
+        archive: &LockedArchive<'_>,
         access: Access<'_>,
         scan: Option<TreeScan>,
         report: &mut Report<'_>,
     ) -> Result<Comparison<'_>> {
         let mut steps = Vec::new();
         let mut keep_steps = |seen: &[VersionChanges]| steps = seen.to_vec();
-        let (opened, catalog) = match Opened::open_to_follow(file, None, access, &mut keep_steps) {
+        let (opened, catalog) = match Opened::open_to_follow(archive.source(), None, access, &mut keep_steps) {
             Err(Error::KeyNeeded { wants_passphrase: false })
                 if self.names_recipients() && self.options.keys.is_empty() =>
             {
-                self.open_write_only(file, keep_steps, report).map(|(opened, catalog)| (opened, Some(catalog)))?
+                self.open_write_only(archive.source(), keep_steps, report)
+                    .map(|(opened, catalog)| (opened, Some(catalog)))?
             }
             opened => (opened?, None),
         };
         if opened.archive_key.is_none() && (self.options.must_be_encrypted || self.options.pack.encryption.is_some()) {
             return Err(not_encrypted());
         }
-        let reader = Reader { source: file, opened: &opened };
+        let reader = Reader { source: archive.source(), opened: &opened };
         let mut place = KnownPlace::load(self.archive, self.options, report);
         place.check(reader, report)?;
         let is_last_sound = check_last_section(reader, report)?;
         let mut cache = Cache::empty(self.cache_files.clone());
         cache.damage_mark = place.damage_mark(self.archive);
-        cache.load(reader, status, report);
+        cache.load(reader, &archive.status(), report);
         if !is_last_sound || self.options.checksum {
             cache.is_archive_trusted = false;
         }
@@ -259,11 +295,9 @@ impl UpdateJob<'_> {
     ) -> Result<AppendOutcome> {
         let archive = LockedArchive::open(self.archive, self.options.lock_policy(), report)?;
         let Comparison { opened, steps, mut place, mut cache, is_last_sound, scan, version, plan, catalog } =
-            self.compare(&archive.file, &archive.at_open, access, scan, report)?;
-        let reader = Reader { source: &archive.file, opened: &opened };
-        if !archive.is_as_opened()? {
-            return Err(Error::Write(changed_by_another()));
-        }
+            self.compare(&archive, access, scan, report)?;
+        let reader = Reader { source: archive.source(), opened: &opened };
+        archive.confirm_as_opened()?;
 
         let tail = opened.sections.tail;
         let is_needed = must_leave_damage_behind(&opened);
@@ -288,7 +322,8 @@ impl UpdateJob<'_> {
         }
         let mut newest = VersionPlace::of(&opened);
         if has_changes {
-            let origin = prepare_end(&archive.file, reader, is_last_sound, report)?;
+            let end = prepare_end(&archive, reader, is_last_sound, report)?;
+            let origin = end.origin();
             let geometry = opened.section.geometry.at(origin);
             let mut settings = self.settings.for_version(version, geometry, opened.archive_key.as_ref());
             // A reader that does not know recoding then refuses the archive at once, and changes nothing in it.
@@ -297,6 +332,7 @@ impl UpdateJob<'_> {
             let section = NewSection {
                 archive: &archive,
                 opened: &opened,
+                end,
                 settings,
                 steps,
                 is_needed,
@@ -310,7 +346,7 @@ impl UpdateJob<'_> {
                 cache.landmarks.forget_from(version.start.unique);
             }
         } else if tail.kind == TailKind::Unfinished {
-            prepare_end(&archive.file, reader, is_last_sound, report)?;
+            prepare_end(&archive, reader, is_last_sound, report)?;
         }
         place.save(newest.number, newest.time, report);
         Ok(AppendOutcome::Done { cache: Box::new(cache), newest, archive_key: opened.archive_key.clone() })

@@ -14,6 +14,7 @@ use crate::format::entry::Entry;
 use crate::options::{ExtractOptions, ReadOptions};
 use crate::read::{BlockCache, BlockInfo, Opened, Reader};
 use crate::report::{Cancel, Event, Message, Report, Summary};
+use crate::storage::s3::S3Object;
 use crate::storage::source::{Seeking, Source};
 use std::fmt;
 use std::fs::File;
@@ -50,7 +51,7 @@ pub struct Archive<S = Box<dyn Source>> {
 }
 
 impl Archive {
-    /// Opens a file and reads its index.
+    /// Opens a file, or `s3://BUCKET/KEY`, and reads its index.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Self::open_with(path, &ReadOptions::default())
     }
@@ -58,6 +59,9 @@ impl Archive {
     /// The same, with options.
     pub fn open_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = path.as_ref();
+        if S3Object::is_url(path) {
+            return Self::from_source_with(Box::new(S3Object::new(path, &options.s3)?), options);
+        }
         let file = if path.is_dir() { Err(io::ErrorKind::IsADirectory.into()) } else { File::open(path) };
         let file = Arc::new(file.map_err(Error::file(path, "open it"))?);
         Ok(Self { own_file: Some(Arc::clone(&file)), ..Self::from_source_with(Box::new(file), options)? })

@@ -4,15 +4,11 @@ use crate::bytes::fault::Decoded;
 use crate::bytes::wire::{Fields, Put};
 use crate::format::entry::Timestamp;
 use crate::format::version::Version;
-use crate::platform::node::Status;
 use crate::read::Opened;
 use crate::storage::source::Source;
-use crate::tree::wait_out_fine_tick;
-use crate::versions::lock::current_status;
-use std::fs::File;
+use crate::versions::location::{ArchiveLocation, ArchiveStatus};
 use std::io;
 use std::ops::Range;
-use std::path::Path;
 
 /// So much of each end of a section is hashed. Its start has the version's time, and its end the index's checksums.
 const HASHED_BYTES: u64 = 4096;
@@ -50,26 +46,15 @@ impl VersionPlace {
 pub struct CacheAnchor {
     pub version: VersionPlace,
     section_hash: blake3::Hash,
-    /// Of the file's size and times.
+    /// As in [`ArchiveStatus`].
     status_hash: blake3::Hash,
 }
 
-fn hash_of(status: &Status) -> blake3::Hash {
-    let mut seen = Vec::new();
-    seen.put_varint(status.size);
-    for (seconds, nanoseconds) in [status.modified, status.changed] {
-        seen.put_signed(seconds);
-        seen.put_varint(nanoseconds.into());
-    }
-    blake3::hash(&seen)
-}
-
 impl CacheAnchor {
-    /// The file must be closed, since some drives set its times only then.
-    pub fn take(archive: &Path, version: VersionPlace) -> io::Result<Self> {
-        let status = current_status(archive)?;
-        wait_out_fine_tick(status.changed);
-        Ok(Self { section_hash: version.hash_in(&File::open(archive)?)?, status_hash: hash_of(&status), version })
+    /// The archive must be closed.
+    pub fn take(archive: &ArchiveLocation<'_>, version: VersionPlace) -> io::Result<Self> {
+        let (source, status) = archive.open_written()?;
+        Ok(Self { section_hash: version.hash_in(&source)?, status_hash: status.hash, version })
     }
 
     /// Whether the archive still has this version's section, in the same place.
@@ -78,8 +63,8 @@ impl CacheAnchor {
     }
 
     /// Whether nothing has written to the file, or copied it into its place, since the anchor was taken.
-    pub fn is_untouched(&self, status: &Status) -> bool {
-        self.status_hash == hash_of(status)
+    pub fn is_untouched(&self, status: &ArchiveStatus) -> bool {
+        self.status_hash == status.hash
     }
 
     pub fn write(&self, out: &mut Vec<u8>) {

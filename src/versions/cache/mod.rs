@@ -8,12 +8,12 @@ pub use anchor::VersionPlace;
 pub use landmark_file::LandmarkFile;
 pub use stamps::Stamps;
 
-use super::private_folder::{CheckedBytes, PrivateFolder, name_for, name_from, real_place};
+use super::location::{ArchiveLocation, ArchiveStatus};
+use super::private_folder::{CheckedBytes, PrivateFolder, name_for, name_from};
 use crate::bytes::fault::Decoded;
 use crate::bytes::wire::{Fields, Put};
 use crate::error::cause_of;
 use crate::format::entry::Entry;
-use crate::platform::node::Status;
 use crate::read::Reader;
 use crate::report::{MessageKind, Report, Severity};
 use crate::storage::crypt::KeyAndRecord;
@@ -47,10 +47,10 @@ fn report_unusable(error: &io::Error, report: &mut Report<'_>) {
 
 impl CacheFiles {
     /// Touches nothing. `None` if the job is to go without a cache.
-    pub fn locate(cache_dir: Option<&Path>, archive: &Path) -> Option<Self> {
+    pub fn locate(cache_dir: Option<&Path>, archive: &ArchiveLocation<'_>) -> Option<Self> {
         let folder = PrivateFolder::new(cache_dir?.join(FOLDER_NAME));
         // Opening or creating the archive will tell what is wrong with its path.
-        let place = real_place(archive).ok()?;
+        let place = archive.real_place().ok()?;
         Some(Self {
             folder,
             stamps_name: name_for(&place, "stamps"),
@@ -60,7 +60,7 @@ impl CacheFiles {
     }
 
     /// The same, but it makes the folder.
-    pub fn prepare(cache_dir: Option<&Path>, archive: &Path, report: &mut Report<'_>) -> Option<Self> {
+    pub fn prepare(cache_dir: Option<&Path>, archive: &ArchiveLocation<'_>, report: &mut Report<'_>) -> Option<Self> {
         let files = Self::locate(cache_dir, archive)?;
         let mut prepared = files.folder.create();
         if prepared.is_ok() && !files.folder.path().join(TAG_NAME).exists() {
@@ -128,7 +128,9 @@ impl Cache {
     }
 
     /// Takes what the files say, as far as it holds for the reader's version, which is the newest. `status` is the archive's.
-    pub fn load(&mut self, reader: Reader<'_>, status: &Status, report: &mut Report<'_>) {
+    pub fn load(&mut self, reader: Reader<'_>, status: &ArchiveStatus, report: &mut Report<'_>) {
+        // Without stamps every file is compared anyway, so checking the blocks would only fetch them twice.
+        self.is_archive_trusted = status.is_checked_upload && self.damage_mark.is_none();
         let Some(files) = &self.files else { return };
         match files.folder.read(&files.stamps_name) {
             Ok(Some(saved)) => {
@@ -140,7 +142,7 @@ impl Cache {
         }
     }
 
-    fn take_over(&mut self, saved: &CheckedBytes, reader: Reader<'_>, status: &Status) -> Decoded<()> {
+    fn take_over(&mut self, saved: &CheckedBytes, reader: Reader<'_>, status: &ArchiveStatus) -> Decoded<()> {
         let mut fields = Fields::new(&saved.bytes);
         let anchor = CacheAnchor::read(&mut fields)?;
         let landmarks_checksum = read_optional_hash(&mut fields)?;
@@ -152,7 +154,8 @@ impl Cache {
         if !reader.opened.is_whole || !is_identified || !anchor.holds_in(reader.source) {
             return Ok(());
         }
-        if anchor.version != VersionPlace::of(reader.opened) {
+        let has_new_versions = anchor.version != VersionPlace::of(reader.opened);
+        if has_new_versions {
             // Another machine, or a job without the cache, has added versions.
             let Ok(anchored) = reader.opened.open_other(reader.source, Some(anchor.version.number)) else {
                 return Ok(());
@@ -167,9 +170,10 @@ impl Cache {
                 }
             }
         }
+        self.is_archive_trusted = false;
         if damage_mark == self.damage_mark {
             self.stamps = stamps;
-            self.is_archive_trusted = is_untouched;
+            self.is_archive_trusted = is_untouched || (status.is_checked_upload && has_new_versions);
         }
         self.landmarks.expected = landmarks_checksum;
         self.loaded = Some(saved.checksum);
@@ -182,7 +186,7 @@ impl Cache {
     }
 
     /// Ties it to the `newest` version of the archive, which must be closed.
-    pub fn save(self, archive: &Path, newest: VersionPlace, report: &mut Report<'_>) {
+    pub fn save(self, archive: &ArchiveLocation<'_>, newest: VersionPlace, report: &mut Report<'_>) {
         if let Some(files) = &self.files {
             if let Err(error) = self.write(files, archive, newest) {
                 report_unusable(&error, report);
@@ -191,7 +195,7 @@ impl Cache {
         }
     }
 
-    fn write(&self, files: &CacheFiles, archive: &Path, newest: VersionPlace) -> io::Result<()> {
+    fn write(&self, files: &CacheFiles, archive: &ArchiveLocation<'_>, newest: VersionPlace) -> io::Result<()> {
         let landmarks_checksum = self.landmarks.save(files)?;
         let mut bytes = Vec::new();
         CacheAnchor::take(archive, newest)?.write(&mut bytes);

@@ -10,25 +10,25 @@ use crate::storage::crypt::KeyAndRecord;
 use crate::threads::resources::Resources;
 use crate::tree::{FilePiece, Lookahead};
 use crate::versions::cache::CacheFiles;
+use crate::versions::location::ArchiveLocation;
 use crate::versions::lock::LockedArchive;
 use crate::write::PIECE_BYTES;
 use std::collections::BTreeMap;
-use std::path::Path;
 use std::sync::Arc;
 
 /// For a job that has had the archive's key, is done with it, and has let go of its lock. It does nothing unless
 /// write-only updates are wanted there. The job has succeeded, so a failure is only a warning.
 pub fn renew_catalog(
-    path: &Path,
+    location: &ArchiveLocation<'_>,
     archive_key: Option<&KeyAndRecord>,
     options: &UpdateOptions,
     report: &mut Report<'_>,
 ) {
-    if let Some(files) = CacheFiles::locate(options.cache_dir.as_deref(), path)
+    if let Some(files) = CacheFiles::locate(options.cache_dir.as_deref(), location)
         && let Some(archive_key) = archive_key
         && archive_key.can_decrypt()
         && files.wants_catalog_for(archive_key)
-        && let Err(error) = renew(path, &files, archive_key, options, report)
+        && let Err(error) = renew(location, &files, archive_key, options, report)
     {
         // After `remove`, the old one has names that must not stay.
         files.discard_catalog(archive_key);
@@ -37,15 +37,15 @@ pub fn renew_catalog(
 }
 
 fn renew(
-    path: &Path,
+    location: &ArchiveLocation<'_>,
     files: &CacheFiles,
     archive_key: &KeyAndRecord,
     options: &UpdateOptions,
     report: &mut Report<'_>,
 ) -> Result<()> {
-    let archive = LockedArchive::open(path, options.lock_policy(), report)?;
-    let opened = Opened::open_to_follow(&archive.file, None, Access::Known(Some(archive_key.clone())), |_| ())?;
-    let reader = Reader { source: &archive.file, opened: &opened };
+    let archive = LockedArchive::open(location, options.lock_policy(), report)?;
+    let opened = Opened::open_to_follow(archive.source(), None, Access::Known(Some(archive_key.clone())), |_| ())?;
+    let reader = Reader { source: archive.source(), opened: &opened };
     let mut catalog = Catalog::load(files, archive_key.record()).unwrap_or_else(|| Catalog::empty(files, archive_key));
     let mut has_changed = catalog.indexes.newest() != opened.as_base.link.id;
     catalog.follow(reader)?;

@@ -2,6 +2,7 @@
 //! changed ones probably repeat. So whatever a new entry refers to has just been decoded, from a sound block.
 
 use super::claims::ContentClaim;
+use super::thrift::costly_blocks;
 use crate::bytes::ranges::{Packed, RangeSet};
 use crate::error::Result;
 use crate::format::entry::{Content, Hole};
@@ -11,7 +12,7 @@ use crate::threads::resources::Resources;
 use crate::versions::damage::KnownDamage;
 use crate::versions::digest::Digest;
 use crate::write::{EarlierBytes, LessonLifetime, RepeatFinder};
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
 
 /// Tells contents apart, whichever version they are from, and sorts them as they are stored.
@@ -112,7 +113,13 @@ impl EarlierReading {
         report: &mut Report<'_>,
     ) -> Result<ContentDigests> {
         let blocks = reader.blocks()?;
-        let excerpt_slices: Vec<_> = self.excerpts.iter().flat_map(|range| slices_of_unique(blocks, range)).collect();
+        let slices_of = |content: &Content| blocks.layout.slices(content.range());
+        let mut excerpt_slices: Vec<_> =
+            self.excerpts.iter().flat_map(|range| slices_of_unique(blocks, range)).collect();
+        let claimed = self.contents.values().filter(|purposes| purposes.is_claimed).map(|purposes| &purposes.content);
+        let model_slices = self.models().flat_map(slices_of).chain(excerpt_slices.iter().cloned());
+        let unfetched = costly_blocks(blocks, model_slices, claimed.flat_map(slices_of));
+        excerpt_slices.retain(|slice| !unfetched.contains(&slice.block));
         let excerpt_sizes = excerpt_slices.iter().map(|slice| slice.range.len() as u64);
         let model_bytes = self.models().map(|content| content.stored).chain(excerpt_sizes).fold(0, u64::saturating_add);
         if let Some(repeats) = &mut repeats
@@ -120,9 +127,10 @@ impl EarlierReading {
         {
             repeats.expect_earlier(blocks.layout.map.clone(), model_bytes.saturating_add(self.changed_bytes));
         }
-        let slices = self.contents.values().flat_map(|purposes| blocks.layout.slices(purposes.content.range()));
+        let slices = self.contents.values().flat_map(|purposes| slices_of(&purposes.content));
+        let slices = slices.filter(|slice| !unfetched.contains(&slice.block));
         let feed = blocks.feed(slices.chain(excerpt_slices.iter().cloned()), resources)?;
-        let mut decoding = EarlierDecoder { blocks, feed, repeats, damage };
+        let mut decoding = EarlierDecoder { blocks, feed, unfetched, repeats, damage };
         let mut digests = ContentDigests::default();
         for (key, purposes) in self.contents {
             if let Some(digest) = decoding.decode_content(&purposes, report)? {
@@ -146,7 +154,7 @@ pub fn decode_excerpts(
 ) -> Result<()> {
     let slices: Vec<_> = excerpts.iter().flat_map(|range| slices_of_unique(blocks, range)).collect();
     let feed = blocks.feed(slices.iter().cloned(), resources)?;
-    let mut decoding = EarlierDecoder { blocks, feed, repeats: Some(repeats), damage };
+    let mut decoding = EarlierDecoder { blocks, feed, unfetched: HashSet::new(), repeats: Some(repeats), damage };
     decoding.decode_excerpts(&slices, LessonLifetime::NextBytes, report)?;
     blocks.report_mending(report);
     Ok(())
@@ -167,6 +175,8 @@ fn slices_of_unique(blocks: BlockReader<'_>, range: &Range<u64>) -> impl Iterato
 struct EarlierDecoder<'a> {
     blocks: BlockReader<'a>,
     feed: BlockFeed<'a>,
+    /// The blocks that the feed leaves out. No claimed content lies in them.
+    unfetched: HashSet<usize>,
     repeats: Option<&'a mut RepeatFinder>,
     damage: &'a mut KnownDamage,
 }
@@ -203,8 +213,12 @@ impl EarlierDecoder<'_> {
         let mut sound_bytes = 0;
         for slice in self.blocks.layout.slices(content.range()) {
             report.check_cancelled()?;
-            let Some(bytes) = self.feed.take_sound(&slice)? else {
-                self.damage.lost_blocks.insert(slice.block);
+            let is_fetched = !self.unfetched.contains(&slice.block);
+            let bytes = if is_fetched { self.feed.take_sound(&slice)? } else { None };
+            let Some(bytes) = bytes else {
+                if is_fetched {
+                    self.damage.lost_blocks.insert(slice.block);
+                }
                 if let Some(earlier_bytes) = &mut earlier_bytes {
                     earlier_bytes.skip(slice.range.len() as u64);
                 }

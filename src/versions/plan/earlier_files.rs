@@ -48,10 +48,11 @@ impl UpdatePlanner<'_> {
         } else {
             let mut reading = EarlierReading::of_contents(newest.iter().copied());
             if let Some(repeats) = &mut plan.repeats {
+                let expected_bytes = newest.iter().map(|content| content.stored).fold(0, u64::saturating_add);
                 reading.add_models(newest);
                 let landmarks = landmarks.load();
                 let mut landmarks = lock(&landmarks);
-                self.complete_landmarks(&mut landmarks, &mut damage, report)?;
+                self.complete_landmarks(&mut landmarks, expected_bytes, &mut damage, report)?;
                 let known = reading.sources_of_models(self.reader.blocks()?);
                 plan.pipe_clues = Some(PipeClues { landmarks: landmarks.clone(), known });
                 repeats.expect_hints(WINDOW_BYTES);

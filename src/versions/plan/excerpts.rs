@@ -1,6 +1,7 @@
 //! Finds, by their landmarks, the parts of any earlier content that changed files repeat.
 
 use super::UpdatePlanner;
+use super::thrift::is_worth_fetching;
 use crate::bytes::ranges::{Packed, RangeSet};
 use crate::error::Result;
 use crate::read::Slice;
@@ -23,16 +24,20 @@ pub struct Hit {
 }
 
 impl UpdatePlanner<'_> {
-    /// Adds the blocks that `landmarks` lack.
+    /// Adds the blocks that `landmarks` lack, unless they cost too much to fetch for so few `changed_bytes`.
     pub(super) fn complete_landmarks(
         &self,
         landmarks: &mut Landmarks,
+        changed_bytes: u64,
         damage: &mut KnownDamage,
         report: &Report<'_>,
     ) -> Result<()> {
         let blocks = self.reader.blocks()?;
         let places = &blocks.layout.blocks;
         let first = places.partition_point(|place| place.span.end() <= landmarks.covered);
+        if !is_worth_fetching(blocks, first..places.len(), changed_bytes) {
+            return Ok(());
+        }
         let slices = (first..places.len()).map(|block| Slice { block, range: 0..places[block].span.len });
         let mut feed = blocks.feed(slices.clone(), self.settings.resources)?;
         for slice in slices {

@@ -166,6 +166,13 @@ impl<'a> LiveContent<'a> {
         sources.ranges.into_iter().map(|range| self.unique.count_in(range)).sum()
     }
 
+    /// Tells the source which blocks are about to be copied.
+    pub fn announce_blocks(&self) {
+        let places = &self.blocks.layout.blocks;
+        let is_live = |&number: &usize| self.unique.count_in(places[number].span.start..places[number].span.end()) > 0;
+        self.blocks.expect((0..places.len()).filter(is_live));
+    }
+
     /// Maps what stays of this range of the `old` content.
     pub fn copy_map(&self, old: Range<u64>, batch: &mut Batch<impl Write>, report: &mut Report<'_>) -> Result<()> {
         for extent in self.content.within(old).flat_map(|range| self.map.within(range)) {

@@ -8,7 +8,8 @@ pub use place::KnownPlace;
 pub use root_places::{RootPlace, RootPlaces};
 
 use super::cache::VersionPlace;
-use super::private_folder::{CheckedBytes, PrivateFolder, name_for, name_from, real_place};
+use super::location::ArchiveLocation;
+use super::private_folder::{CheckedBytes, PrivateFolder, name_for, name_from};
 use super::removal::RemovalPlan;
 use super::timeline::DatedVersion;
 use crate::bytes::wire::Fields;
@@ -19,6 +20,7 @@ use crate::platform::node::Status;
 use crate::platform::paths::real_path;
 use crate::report::Summary;
 use crate::storage::crypt::{Audience, Encryption};
+use crate::storage::s3::S3Options;
 use crate::tree::now;
 use record::{KnownKey, PlaceRecord, read_audience, write_audience};
 use std::io;
@@ -50,13 +52,17 @@ const FOLDER_NAME: &str = "known-archives";
 #[derive(Clone, Debug)]
 pub struct StateFolder {
     folder: PrivateFolder,
+    s3: S3Options,
 }
 
 /// The names of the records for an archive's path: without links, and then as it was typed if that differs. Otherwise a
 /// link that was put in the place of the archive, or of a folder above it, would lead to a place of which nothing is known.
-fn record_names(archive: &Path) -> io::Result<Vec<String>> {
-    let mut places = vec![real_place(archive)?, std::path::absolute(archive)?];
-    places.extend(typed_working_folder().map(|folder| folder.join(archive).components().collect()));
+fn record_names(archive: &ArchiveLocation<'_>) -> io::Result<Vec<String>> {
+    let mut places = vec![archive.real_place()?];
+    if !archive.is_object() {
+        places.push(std::path::absolute(archive.path)?);
+        places.extend(typed_working_folder().map(|folder| folder.join(archive.path).components().collect()));
+    }
     let mut names = Vec::new();
     for name in places.iter().map(|place| name_for(place, "place")) {
         if !names.contains(&name) {
@@ -74,15 +80,24 @@ fn typed_working_folder() -> Option<PathBuf> {
 }
 
 /// The names of the notes of damage: by path, and by inode number, since the file may have other names.
-fn damage_names(archive: &Path) -> io::Result<[String; 2]> {
-    let (_, inode) = Status::behind(archive)?.identity;
-    Ok([name_for(&real_place(archive)?, "damage"), name_from(blake3::hash(&inode.to_le_bytes()), "damage")])
+fn damage_names(archive: &ArchiveLocation<'_>) -> io::Result<Vec<String>> {
+    let mut names = vec![name_for(&archive.real_place()?, "damage")];
+    if !archive.is_object() {
+        let (_, inode) = Status::behind(archive.path)?.identity;
+        names.push(name_from(blake3::hash(&inode.to_le_bytes()), "damage"));
+    }
+    Ok(names)
 }
 
 impl StateFolder {
     /// `path` is as [`UpdateOptions::state_dir`](crate::UpdateOptions::state_dir). Nothing is created until it is needed.
     pub fn new(path: impl Into<PathBuf>) -> Self {
-        Self { folder: PrivateFolder::new(path.into().join(FOLDER_NAME)) }
+        Self { folder: PrivateFolder::new(path.into().join(FOLDER_NAME)), s3: S3Options::default() }
+    }
+
+    /// Says which store a path that starts with `s3://` is in, as [`UpdateOptions::s3`](crate::UpdateOptions::s3) does.
+    pub fn with_s3(self, s3: S3Options) -> Self {
+        Self { s3, ..self }
     }
 
     /// Notes that this user has packed an archive with these `options`, and has put it at `archive` if that is known.
@@ -90,11 +105,12 @@ impl StateFolder {
     pub fn note_packed(&self, archive: Option<&Path>, options: &PackOptions, summary: &Summary) -> Result<()> {
         let audience = options.encryption.as_ref().map(|encryption| encryption.audience());
         let key = summary.key_fingerprint.map(|fingerprint| KnownKey { fingerprint, audience });
+        let location = archive.map(|path| ArchiveLocation::new(path, &self.s3)).transpose()?;
         let note = || {
             if let Some(key) = key {
                 self.note_made(key)?;
             }
-            for name in archive.map(record_names).transpose()?.unwrap_or_default() {
+            for name in location.as_ref().map(record_names).transpose()?.unwrap_or_default() {
                 match key {
                     Some(_) => self.write_record(&name, &PlaceRecord { key, ..PlaceRecord::default() })?,
                     None => self.folder.remove(&name)?,
@@ -110,14 +126,14 @@ impl StateFolder {
         let mut time = Vec::new();
         Timestamp::write_optional(Some(now()), &mut time);
         let mark = CheckedBytes::new(time);
-        for name in damage_names(archive).map_err(Error::file(archive, "open it"))? {
+        for name in damage_names(&ArchiveLocation::new(archive, &self.s3)?).map_err(Error::file(archive, "open it"))? {
             self.folder.write_durably(&name, &mark).map_err(Error::Write)?;
         }
         Ok(())
     }
 
     /// Changes whenever the archive is noted as damaged.
-    pub(super) fn damage_mark(&self, archive: &Path) -> Option<blake3::Hash> {
+    pub(super) fn damage_mark(&self, archive: &ArchiveLocation<'_>) -> Option<blake3::Hash> {
         let mut marks = Vec::new();
         for name in damage_names(archive).ok()? {
             match self.folder.read(&name) {
@@ -131,7 +147,12 @@ impl StateFolder {
 
     /// Forgets what this user has taken out of the archive, so that the next update does not miss it. A version that
     /// had gone before stays known.
-    pub(super) fn follow_removal(&self, archive: &Path, plan: &RemovalPlan, newest: &VersionPlace) -> io::Result<()> {
+    pub(super) fn follow_removal(
+        &self,
+        archive: &ArchiveLocation<'_>,
+        plan: &RemovalPlan,
+        newest: &VersionPlace,
+    ) -> io::Result<()> {
         let drops_newest = plan.dropped.last().is_some_and(|last| last.number > newest.number);
         if plan.paths.is_empty() && !drops_newest {
             return Ok(());
@@ -161,7 +182,7 @@ impl StateFolder {
     /// Makes `new` the key of the archive's place. Returns whether `old` was the one that was known there, if any was.
     pub(super) fn follow_rekey(
         &self,
-        archive: &Path,
+        archive: &ArchiveLocation<'_>,
         old: Option<blake3::Hash>,
         new: blake3::Hash,
         encryption: &Encryption,

@@ -9,9 +9,9 @@ use crate::options::UpdateOptions;
 use crate::read::Reader;
 use crate::report::{MessageKind, Report, Severity};
 use crate::storage::crypt::{Audience, Encryption, KeyAndRecord};
+use crate::versions::location::ArchiveLocation;
 use crate::versions::private_folder::PrivateFolder;
 use std::io;
-use std::path::Path;
 
 /// The place of the archive that is being updated. Without a state folder, nothing is known of it.
 pub struct KnownPlace<'a> {
@@ -25,7 +25,7 @@ pub struct KnownPlace<'a> {
 }
 
 impl<'a> KnownPlace<'a> {
-    pub fn load(archive: &Path, options: &'a UpdateOptions, report: &mut Report<'_>) -> Self {
+    pub fn load(archive: &ArchiveLocation<'_>, options: &'a UpdateOptions, report: &mut Report<'_>) -> Self {
         let state = options.state_dir.as_ref().map(StateFolder::new);
         let mut saved = Vec::new();
         if let Some(state) = &state {
@@ -67,7 +67,7 @@ impl<'a> KnownPlace<'a> {
         Some(folder)
     }
 
-    pub fn damage_mark(&self, archive: &Path) -> Option<blake3::Hash> {
+    pub fn damage_mark(&self, archive: &ArchiveLocation<'_>) -> Option<blake3::Hash> {
         self.state.as_ref()?.damage_mark(archive)
     }
 

@@ -7,8 +7,7 @@ use crate::error::{Error, Result};
 use crate::format::version::Version;
 use crate::report::{MessageKind, Report, Severity};
 use crate::storage::crypt::KeyAndRecord;
-use crate::tree::Feeder;
-use crate::tree::{OutputFile, add_tree};
+use crate::tree::{Feeder, add_tree};
 use crate::versions::cache::{Cache, VersionPlace};
 use crate::versions::catalog::{Catalog, HashRecorder};
 use crate::versions::section::placed;
@@ -40,8 +39,7 @@ impl UpdateJob<'_> {
 
     pub(super) fn create(&self, report: &mut Report<'_>) -> Result<()> {
         self.check_new_key()?;
-        let overwrite = false;
-        let mut file = OutputFile::create(self.archive, overwrite)?;
+        let mut file = self.archive.create(&report.cancel)?;
         let mut archive_key = self.options.pack.encryption.as_ref().map(KeyAndRecord::generate).transpose()?;
         let mut catalog = self.start_catalog(&mut archive_key, report);
         let mut place = KnownPlace::load(self.archive, self.options, report);

@@ -2,7 +2,7 @@
 
 use super::members::{EarlierArchive, MemberSource, add_members, warn_of_dropped_roots};
 use super::scan::{TreeScan, files_read};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::format::entry::{Entry, Role};
 use crate::options::PackOptions;
 use crate::read::{Opened, Reader, VersionChanges};
@@ -10,7 +10,7 @@ use crate::report::{ChangeKind, MessageKind, Report, Severity};
 use crate::storage::crypt::KeyAndRecord;
 use crate::storage::spares::Exposed;
 use crate::tree::{Feeder, Lookahead, add_tree};
-use crate::versions::append::Appender;
+use crate::versions::append::{ArchiveEnd, SectionAppender};
 use crate::versions::cache::Stamps;
 use crate::versions::catalog::{Catalog, HashRecorder};
 use crate::versions::lock::LockedArchive;
@@ -19,12 +19,12 @@ use crate::versions::section::{SummaryPolicy, UnindexedSection, placed};
 use crate::versions::state::RootPlaces;
 use crate::write::{EntryWriter, Settings};
 use std::collections::HashSet;
-use std::io::Write;
 
 /// A section that is to follow the newest version's.
 pub struct NewSection<'a> {
     pub archive: &'a LockedArchive<'a>,
     pub opened: &'a Opened,
+    pub end: ArchiveEnd,
     pub settings: Settings,
     /// The steps that lead to the newest version, the last one first.
     pub steps: Vec<VersionChanges>,
@@ -49,11 +49,11 @@ impl NewSection<'_> {
     ) -> Result<bool> {
         let TreeScan { mut tree, time } = scan;
         let key_record = self.opened.archive_key.as_ref().map(KeyAndRecord::record);
-        let mut exposed = Exposed::find(&self.archive.file, &self.opened.sections, key_record)?;
+        let mut exposed = Exposed::find(self.archive.source(), &self.opened.sections, key_record)?;
         let mut verdicts = plan.verdicts.into_iter();
         tree.found.retain(|_| verdicts.next() == Some(FileVerdict::New));
         let lost_before = plan.damage.lost_blocks.len();
-        let reader = Reader { source: &self.archive.file, opened: self.opened };
+        let reader = Reader { source: self.archive.source(), opened: self.opened };
         let mut recorder;
         let mut matcher;
         let lookahead: Option<&mut dyn Lookahead> = if let Some(catalog) = &mut self.catalog {
@@ -66,8 +66,8 @@ impl NewSection<'_> {
         } else {
             None
         };
-        let mut appender = Appender::new(self.archive, self.settings.header).map_err(Error::Write)?;
-        let mut writer = EntryWriter::with_repeats(&mut appender as &mut dyn Write, self.settings, plan.repeats)?;
+        let mut appender = SectionAppender::new(self.archive, &self.end, self.settings.header, &report.cancel)?;
+        let mut writer = EntryWriter::with_repeats(appender.output(), self.settings, plan.repeats)?;
         if let Some(members) = self.members {
             let earlier = EarlierArchive { reader, files: plan.earlier_files, resources: options.resources() };
             let feeder = Feeder::new(&mut writer, lookahead.map(|lookahead| lookahead as _));
@@ -111,7 +111,7 @@ impl NewSection<'_> {
         if let Some(catalog) = &mut self.catalog {
             catalog.save(report);
         }
-        appender.commit().map_err(Error::Write)?;
+        appender.commit()?;
         report.summary.version = Some(self.opened.newest + 1);
         Ok(true)
     }

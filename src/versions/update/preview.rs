@@ -3,16 +3,15 @@
 use super::members::{EarlierArchive, add_members, warn_of_dropped_roots};
 use super::surprises::SurpriseCheck;
 use super::{Comparison, UpdateJob, must_leave_damage_behind};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::format::entry::{Entry, EntryKind, Role};
 use crate::read::{Access, Reader};
 use crate::report::{ChangeKind, Report};
 use crate::tree::{DiskTree, Found, first_names};
 use crate::versions::cache::CacheFiles;
-use crate::versions::lock::{check_regular_file, current_status};
+use crate::versions::lock::LockedArchive;
 use crate::versions::plan::FileVerdict;
 use crate::versions::state::KnownPlace;
-use std::fs::File;
 
 /// One line of a dry run.
 struct PlannedChange<'a> {
@@ -65,11 +64,7 @@ impl UpdateJob<'_> {
         self.cache_files = CacheFiles::locate(self.options.cache_dir.as_deref(), self.archive);
         // This spares decoding the content in which a writer would look for repeats.
         self.settings.shares_blocks = false;
-        if self.archive.try_exists().map_err(Error::file(self.archive, "open it"))? {
-            self.preview_version(report)
-        } else {
-            self.preview_creation(report)
-        }
+        if self.archive.exists()? { self.preview_version(report) } else { self.preview_creation(report) }
     }
 
     fn preview_creation(&self, report: &mut Report<'_>) -> Result<()> {
@@ -87,12 +82,10 @@ impl UpdateJob<'_> {
     }
 
     fn preview_version(&self, report: &mut Report<'_>) -> Result<()> {
-        check_regular_file(self.archive)?;
-        let file = File::open(self.archive).map_err(Error::file(self.archive, "open it"))?;
-        let status = current_status(self.archive).map_err(Error::Read)?;
+        let archive = LockedArchive::open(self.archive, self.options.lock_policy(), report)?;
         let Comparison { opened, place, scan, version, plan, .. } =
-            self.compare(&file, &status, Access::Keys(&self.keys()), None, report)?;
-        let reader = Reader { source: &file, opened: &opened };
+            self.compare(&archive, Access::Keys(&self.keys()), None, report)?;
+        let reader = Reader { source: archive.source(), opened: &opened };
         let member_changes;
         let mut changes = to_be_stored(&scan.tree, |number| plan.verdicts[number] == FileVerdict::New);
         if let Some(members) = self.members {
