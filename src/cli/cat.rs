@@ -14,7 +14,7 @@ use std::path::PathBuf;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  eah-archive cat project.eah project/README.md | less")]
 pub struct CatArguments {
-    /// The archive: a file, a URL, or - for standard input
+    /// The archive: a file, a URL, s3://BUCKET/KEY, or - for standard input
     archive: PathBuf,
     /// The files to print, in this order: whole paths as `list` shows them, not folders or globs
     #[arg(value_name = "PATH", required = true)]

@@ -1,5 +1,6 @@
 //! The options of every command that changes an archive.
 
+use super::console::Console;
 use crate::platform::user_folders;
 use eah_archive::UpdateOptions;
 use std::path::PathBuf;
@@ -8,7 +9,7 @@ use std::path::PathBuf;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Locking and cache")]
 pub struct ChangeArguments {
-    /// Do not lock the archive, on a drive that has no locks; no other job may change it meanwhile
+    /// Do not lock the archive, on a drive that has no locks or an S3 store without conditional writes; no other job may change it meanwhile
     #[arg(long)]
     no_lock: bool,
     /// Keep the cache, which lets update skip unchanged files, in this folder [default: the user's cache folder]
@@ -20,7 +21,8 @@ pub struct ChangeArguments {
 }
 
 impl ChangeArguments {
-    pub fn apply(&self, options: &mut UpdateOptions) {
+    pub fn apply(&self, options: &mut UpdateOptions, console: &Console) {
+        options.s3 = console.s3.options.clone();
         options.no_lock = self.no_lock;
         options.state_dir = user_folders::state_folder();
         if !self.no_cache {

@@ -7,12 +7,13 @@ pub use progress::without_progress;
 
 use super::failure::{Failure, advice, describe};
 use super::history::word_for;
+use super::objects::ObjectSession;
 use super::option_hints;
 use super::paths::shown;
 use super::remote_names::explain_missing;
 use super::secrets;
 use super::units::counted;
-use eah_archive::{Error, Event, Message, MessageKind, Severity, escape};
+use eah_archive::{Error, Event, Message, MessageKind, S3Object, Severity, escape};
 use progress::Progress;
 use repeated::RepeatedMessages;
 use std::io::{self, IsTerminal, Write};
@@ -46,12 +47,14 @@ pub struct Console {
     exit_code: u8,
     /// What messages that name no file are about, escaped.
     pub input_name: Option<String>,
-    /// The archive that is being read, if it is a file here.
+    /// The archive that is being read, if it is a file here or an object in S3.
     pub archive_path: Option<PathBuf>,
     /// Whether the job has met damage that cost it something.
     pub has_met_damage: bool,
     /// What messages about writing are about, escaped.
     pub output_name: String,
+    /// The progress bar shows its traffic, and that of URLs.
+    pub s3: ObjectSession,
 }
 
 impl Default for Console {
@@ -74,6 +77,7 @@ impl Console {
             archive_path: None,
             has_met_damage: false,
             output_name: "standard output".to_owned(),
+            s3: ObjectSession::default(),
         }
     }
 
@@ -90,7 +94,7 @@ impl Console {
             NameOutput::StandardError => true,
         };
         if !self.quiet && !lists_to_terminal && io::stderr().is_terminal() {
-            self.progress = Some(Progress::start(activity));
+            self.progress = Some(Progress::start(activity, self.s3.options.traffic.clone()));
         }
     }
 
@@ -213,7 +217,8 @@ impl Console {
 
     /// Ends a job that could not be done. Others may follow it.
     pub fn fail(&mut self, failure: &Failure) {
-        if let Failure::Library(Error::File { path, .. }) = failure
+        if let Failure::Library(Error::File { path, source, .. }) = failure
+            && (source.raw_os_error().is_some() || !S3Object::is_url(path))
             && let Some(explained) = explain_missing(path)
         {
             return self.fail(&explained);

@@ -2,7 +2,7 @@
 
 use super::console::Console;
 use super::failure::Failure;
-use super::misleading_names::{check_output_file, check_tar_ending, check_zip_ending};
+use super::misleading_names::{check_output_archive, check_tar_ending, check_zip_ending};
 use super::paths::has_ending;
 use eah_archive::{Archive, Error, ExtractOptions, Summary};
 use std::io::Write;
@@ -31,7 +31,7 @@ impl ExportArguments {
 
     pub fn check_name(&self, console: &Console) -> Result<(), Failure> {
         let Some(path) = self.path() else { return Ok(()) };
-        check_output_file(path, console)?;
+        check_output_archive(path, console)?;
         if self.to_zip.is_some() {
             check_zip_ending(path, console);
         } else if !self.is_gzipped() {

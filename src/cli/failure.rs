@@ -1,5 +1,6 @@
 //! Why a command stopped, and what to do about it.
 
+use super::objects::lacks_conditions;
 use super::option_hints::name_dereference;
 use eah_archive::Error;
 use std::io;
@@ -78,6 +79,9 @@ pub fn advice(error: &Error) -> Option<&'static str> {
         ),
         Error::Damaged(cause) if cause.starts_with("its start or end is lost") || cause.contains("is to be kept") => {
             Some("`eah-archive repair ARCHIVE --salvage -o NEW` writes a sound archive of what is left")
+        }
+        _ if lacks_conditions(error) => {
+            Some("if no other job writes it meanwhile, use --no-lock, or --force where a command has only that")
         }
         Error::Unsupported(_) => Some("install a newer eah-archive"),
         Error::NoMatch(_) => Some("`eah-archive list` shows the paths; most start with the packed folder's name"),

@@ -20,7 +20,7 @@ use std::path::PathBuf;
     after_help = "Examples:\n  eah-archive history backup.eah\n  eah-archive history backup.eah documents/notes.txt"
 )]
 pub struct HistoryArguments {
-    /// The archive: a file, a URL, or - for standard input [default: the only .eah file here]
+    /// The archive: a file, a URL, s3://BUCKET/KEY, or - for standard input [default: the only .eah file here]
     archive: Option<PathBuf>,
     /// Show what happened to these paths, folders or globs
     #[arg(value_name = "PATTERN")]

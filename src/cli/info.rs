@@ -24,7 +24,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
 pub struct InfoArguments {
-    /// The archive: a file, a URL, or - for standard input [default: the only .eah file here]
+    /// The archive: a file, a URL, s3://BUCKET/KEY, or - for standard input [default: the only .eah file here]
     archive: Option<PathBuf>,
     /// Print one JSON object
     #[arg(long)]

@@ -3,13 +3,13 @@
 use super::console::Console;
 use super::failure::Failure;
 use super::keys::DecryptArguments;
-use super::misleading_names::check_output_file;
+use super::misleading_names::check_output_archive;
 use super::paths::{is_dash, is_url, shown};
 use super::remote_names::cannot_read;
-use super::url;
+use super::{objects, url};
 use crate::platform::signals::clean_up_on_signals;
 use crate::platform::{arguments, inputs, streams};
-use eah_archive::{Archive, Error, ReadOptions, Source, VersionChoice};
+use eah_archive::{Archive, Error, ReadOptions, S3Object, Source, VersionChoice};
 use std::fs::{self, File};
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
@@ -19,7 +19,7 @@ use std::sync::Arc;
 pub fn expand_all(typed: &[PathBuf], folder: &Path) -> Result<Vec<PathBuf>, Failure> {
     let mut paths = Vec::new();
     for path in typed {
-        if is_url(path) {
+        if is_url(path) || S3Object::is_url(path) {
             paths.push(path.clone());
         } else {
             paths.extend(arguments::expand(path, folder).map_err(cannot_read(path))?);
@@ -75,7 +75,7 @@ impl ReadArguments {
 /// An archive whose entries are to be read: opened if it can seek, and otherwise still a pipe.
 pub enum Input {
     Seekable(Box<Archive>),
-    Pipe(File, ReadOptions),
+    Pipe(File, Box<ReadOptions>),
 }
 
 /// What `verify` and `repair` get, which can do without the key.
@@ -95,6 +95,9 @@ impl ArchiveBytes {
         let path = path.map_or_else(only_archive_here, Ok)?;
         if is_url(&path) {
             return Ok(Self::Seekable(url::open(&path, console)?.into()));
+        }
+        if S3Object::is_url(&path) {
+            return Ok(Self::Seekable(Arc::new(objects::open(&path, console)?)));
         }
         let path = only_match(&path)?;
         let file = open_binary(&path, console)?;
@@ -138,7 +141,7 @@ impl Input {
     pub fn open(path: Option<PathBuf>, reading: &ReadArguments, console: &mut Console) -> Result<Self, Failure> {
         let options = reading.options()?;
         match ArchiveBytes::open(path, console)? {
-            ArchiveBytes::Pipe(pipe) if options.at.is_none() => Ok(Self::Pipe(pipe, options)),
+            ArchiveBytes::Pipe(pipe) if options.at.is_none() => Ok(Self::Pipe(pipe, Box::new(options))),
             bytes => {
                 let archive = bytes.archive(&options)?;
                 if matches!(options.at, Some(VersionChoice::AsOf(_))) {
@@ -162,7 +165,7 @@ pub fn name_changed_archive(path: &Path, console: &mut Console) -> Result<(), Fa
     if is_dash(path) {
         return Err(Failure::Usage("only an archive in a file can be changed; name one".to_owned()));
     }
-    check_output_file(path, console)?;
+    check_output_archive(path, console)?;
     console.input_name = Some(shown(path));
     console.archive_path = Some(path.to_owned());
     console.output_name = shown(path);

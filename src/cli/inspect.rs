@@ -18,7 +18,7 @@ use std::path::PathBuf;
     after_help = "Examples:\n  eah-archive inspect photos.eah\n  eah-archive inspect photos.eah --json | jq 'select(.layout) | .e_bits'"
 )]
 pub struct InspectArguments {
-    /// The archive: a file, a URL, or - for standard input [default: the only .eah file here]
+    /// The archive: a file, a URL, s3://BUCKET/KEY, or - for standard input [default: the only .eah file here]
     archive: Option<PathBuf>,
     /// Print one JSON object for each block, each kind of thing recoded in it, and each stream
     #[arg(long)]

@@ -23,7 +23,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct ListArguments {
-    /// The archive: a file, a URL, or - for standard input [default: the only .eah file here]
+    /// The archive: a file, a URL, s3://BUCKET/KEY, or - for standard input [default: the only .eah file here]
     archive: Option<PathBuf>,
     /// Only these paths, folders or globs
     #[arg(value_name = "PATTERN")]

@@ -4,6 +4,7 @@ use super::console::Console;
 use super::failure::Failure;
 use super::paths::has_ending;
 use super::remote_names::{RemoteForm, has_folder, refuse_url_as_output};
+use eah_archive::S3Object;
 use std::path::Path;
 
 /// The endings of other programs' archives and compressed files, apart from `tar`.
@@ -43,6 +44,11 @@ pub fn check_zip_ending(path: &Path, console: &Console) {
     if is_other && !has_ending(path, &["zip"]) {
         console.warn_about(path, "will be a zip file despite its name; end the name with .zip");
     }
+}
+
+/// For an archive that is to be written, which may be in S3.
+pub fn check_output_archive(path: &Path, console: &Console) -> Result<(), Failure> {
+    if S3Object::is_url(path) { console.s3.object(path).map(drop) } else { check_output_file(path, console) }
 }
 
 /// For a file that is to be written. If its name looks remote, it is written here with a warning, or else refused.

@@ -19,6 +19,7 @@ mod list_file;
 mod manual;
 mod misleading_names;
 mod mount;
+mod objects;
 mod option_hints;
 mod other_versions;
 mod output;

@@ -19,7 +19,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct MountArguments {
-    /// The archive: a file, a URL, or - for standard input
+    /// The archive: a file, a URL, s3://BUCKET/KEY, or - for standard input
     archive: PathBuf,
     /// The folder to mount it on, which must exist
     #[arg(value_name = "DIR")]

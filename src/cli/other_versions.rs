@@ -3,10 +3,9 @@
 use super::console::Console;
 use super::failure::Failure;
 use super::paths::{has_ending, is_dash, shown};
-use eah_archive::{Archive, ChangeKind, Error, locked};
+use eah_archive::{Archive, ChangeKind, Error, S3Object, Source, locked};
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 
 const ARCHIVE_START: [u8; 4] = *b"\x89EAH";
@@ -61,7 +60,7 @@ fn last_version_with(archive: &Archive, pattern: &OsString) -> Option<u64> {
 /// Call it before `output` is written. If that is an archive with several versions, it is refused with a word about
 /// them, or with `force` draws a warning.
 pub fn check_replaced(output: &Path, force: bool, console: &Console) -> Result<(), Failure> {
-    let Some(versions) = versions_in(output) else { return Ok(()) };
+    let Some(versions) = versions_in(output, console) else { return Ok(()) };
     if force {
         console.warn_about(output, &format!("holds {versions}, and --force replaces them all"));
         return Ok(());
@@ -75,18 +74,19 @@ pub fn check_replaced(output: &Path, force: bool, console: &Console) -> Result<(
 }
 
 /// In words, and `None` for anything but an archive that has more than one.
-fn versions_in(path: &Path) -> Option<String> {
-    if is_dash(path) || !path.is_file() {
-        return None;
-    }
-    let file = File::open(path).ok()?;
+fn versions_in(path: &Path, console: &Console) -> Option<String> {
+    let source: Box<dyn Source> = match path {
+        _ if S3Object::is_url(path) => Box::new(console.s3.object(path).ok()?),
+        _ if is_dash(path) || !path.is_file() => return None,
+        _ => Box::new(File::open(path).ok()?),
+    };
     // The search for an archive's end could read all of some other large file.
     let mut start = [0; ARCHIVE_START.len()];
-    (&file).read_exact(&mut start).ok()?;
+    source.read_into(0, &mut start).ok()?;
     if start != ARCHIVE_START && !has_ending(path, &["eah"]) {
         return None;
     }
-    match locked::count_versions(&file) {
+    match locked::count_versions(&source) {
         Ok(count @ 2..) => Some(format!("{count} versions")),
         Err(Error::Damaged(_) | Error::Unsupported(_)) => Some("versions that cannot be counted".to_owned()),
         _ => None,

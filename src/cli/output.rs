@@ -5,7 +5,7 @@ use super::failure::Failure;
 use super::paths::{is_dash, shown};
 use crate::platform::signals::clean_up_on_signals;
 use crate::platform::{inputs, streams};
-use eah_archive::{Error, OutputFile, Summary};
+use eah_archive::{Error, OutputFile, S3Object, Summary};
 use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::Path;
@@ -51,12 +51,17 @@ pub fn write_binary(
     console: &mut Console,
     job: impl FnOnce(&mut dyn Write, &mut Console) -> Result<Summary, Error>,
 ) -> Result<Summary, Failure> {
-    refuse_input(path)?;
+    refuse_input(path, console)?;
     replace_binary(path, force, console, job)
 }
 
-pub fn refuse_input(path: &Path) -> Result<(), Failure> {
-    if !is_dash(path) && inputs::include_path(path) {
+/// Whether the command is reading this file or object.
+pub fn is_input(path: &Path, console: &Console) -> bool {
+    !is_dash(path) && (inputs::include_path(path) || console.s3.input(path).is_some())
+}
+
+pub fn refuse_input(path: &Path, console: &Console) -> Result<(), Failure> {
+    if is_input(path, console) {
         return Err(Failure::Usage(format!("{}: cannot write: {IS_THE_INPUT}", shown(path))));
     }
     Ok(())
@@ -70,8 +75,8 @@ pub fn replace_binary(
     job: impl FnOnce(&mut dyn Write, &mut Console) -> Result<Summary, Error>,
 ) -> Result<Summary, Failure> {
     // A disk is not replaced, but written over.
-    if !path.is_file() {
-        refuse_input(path)?;
+    if !path.is_file() && !S3Object::is_url(path) {
+        refuse_input(path, console)?;
     }
     let is_device = streams::is_character_device(path);
     let is_terminal = if is_dash(path) {
@@ -92,7 +97,8 @@ pub fn replace_binary(
         return Ok(summary);
     }
     console.output_name = shown(path);
-    let mut file = OutputFile::create(path, force)?;
+    let mut file =
+        if S3Object::is_url(path) { console.s3.create(path, force)? } else { OutputFile::create(path, force)? };
     for message in file.messages() {
         console.message(message);
     }

@@ -14,7 +14,8 @@ pub use piping::PipeArguments;
 use super::console::{Console, NameOutput};
 use super::failure::Failure;
 use super::keys::EncryptArguments;
-use super::misleading_names::{check_archive_ending, check_output_file};
+use super::misleading_names::{check_archive_ending, check_output_archive};
+use super::objects::{NoLockArgument, archive_exists};
 use super::other_versions::check_replaced;
 use super::output::write_binary;
 use super::paths::{is_dash, shown};
@@ -41,12 +42,17 @@ pub struct PackArguments {
     /// Files and folders to pack, or - for standard input; a/b is stored as b, unless --relative is given
     #[arg(value_name = "PATH", required_unless_present_any = ["foreign", "files_from", "stdin_command"])]
     paths: Vec<PathBuf>,
-    /// The archive to write, or - for standard output [default: NAME.eah, or archive.eah for several paths]
+    /// The archive to write: a file, s3://BUCKET/KEY, or - for standard output [default: NAME.eah, or archive.eah for several paths]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Replace the archive if it exists
     #[arg(long)]
     force: bool,
+    /// On a pipe, write the same bytes as to a file: smaller, but reading them from a pipe takes a temporary copy
+    #[arg(long)]
+    keep_references: bool,
+    #[command(flatten)]
+    locking: NoLockArgument,
     /// Name each entry as it is packed
     #[arg(short, long)]
     verbose: bool,
@@ -102,8 +108,9 @@ pub fn run(mut arguments: PackArguments, console: &mut Console) -> Result<(), Fa
     arguments.paths = arguments.choosing.expand(&arguments.paths)?;
     mistakes::check_paths(&arguments, console)?;
     let output = arguments.output_path()?;
+    arguments.locking.apply(console);
     if arguments.output.is_some() {
-        check_output_file(&output, console)?;
+        check_output_archive(&output, console)?;
         check_archive_ending(&output, console);
     }
     let mut options = PackOptions::default();
@@ -112,12 +119,13 @@ pub fn run(mut arguments: PackArguments, console: &mut Console) -> Result<(), Fa
     options.recovery_percent = arguments.recovery;
     options.reproducible = arguments.reproducible.then(source_date_epoch).transpose()?;
     // Whoever is at the other end of a pipe or a device may have no room for a copy.
-    options.streamable = is_dash(&output) || output.metadata().is_ok_and(|metadata| !metadata.is_file());
+    let is_pipe = is_dash(&output) || output.metadata().is_ok_and(|metadata| !metadata.is_file());
+    options.streamable = is_pipe && !arguments.keep_references;
     options.leave_out.push(if is_dash(&output) { STANDARD_OUTPUT_PATH.into() } else { output.clone() });
     check_replaced(&output, arguments.force, console)?;
     // Before a passphrase is typed in vain.
     if arguments.encrypting.is_given() {
-        if !arguments.force && output.is_file() {
+        if !arguments.force && !is_pipe && archive_exists(&output, console).unwrap_or_default() {
             return Err(Error::Exists(output).into());
         }
         arguments.choosing.check_present(&arguments.paths)?;

@@ -2,7 +2,7 @@
 
 use super::failure::Failure;
 use super::paths::{is_url, shown};
-use eah_archive::Error;
+use eah_archive::{Error, S3Object};
 use std::io;
 use std::path::Path;
 
@@ -11,6 +11,8 @@ use std::path::Path;
 pub enum RemoteForm {
     /// `http://` or `https://`, from which only an archive can be read.
     WebUrl,
+    /// `s3://`, where only archives can be.
+    S3Url,
     FileUrl,
     OtherUrl,
     /// `user@host:path` or `host:path` as for scp, or `\\host\share` outside Windows.
@@ -26,6 +28,9 @@ impl RemoteForm {
         };
         if is_url(path) {
             return Some(Self::WebUrl);
+        }
+        if S3Object::is_url(path) {
+            return Some(Self::S3Url);
         }
         if let Some((scheme, _)) = text.split_once("://")
             && is_name(scheme, "+-.:")
@@ -46,10 +51,11 @@ impl RemoteForm {
     pub fn refusal(self, path: &Path) -> Failure {
         let (cause, hint) = match self {
             Self::WebUrl => ("a URL can only name an archive that is read", "use a file here, and copy it yourself"),
+            Self::S3Url => ("only an archive can be in S3", "use a file here, and copy it yourself"),
             Self::FileUrl => ("file:// URLs are not supported", "give the path alone"),
             Self::OtherUrl => (
                 "this kind of URL is not supported",
-                "an archive can be read from http:// and https://; for other places, mount them or use a pipe",
+                "an archive can be in s3://, or be read from http:// and https://; for other places, mount them or use a pipe",
             ),
             Self::Host => (
                 "this looks like a path on another machine, which is not supported, and there is no such path here",
@@ -91,6 +97,6 @@ pub fn refuse_url_as_output(path: &Path) -> Result<(), Failure> {
     }
     Err(Failure::WithHint {
         text: format!("{}: an archive at a URL can only be read", shown(path)),
-        hint: "work on a file here, and upload that".to_owned(),
+        hint: "work on a file here, and upload that; for an S3 store, name the archive s3://BUCKET/KEY".to_owned(),
     })
 }

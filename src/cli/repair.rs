@@ -4,12 +4,12 @@ use super::console::Console;
 use super::failure::Failure;
 use super::input::{ArchiveBytes, MaybeLocked};
 use super::keys::DecryptArguments;
-use super::misleading_names::{check_archive_ending, check_output_file};
+use super::misleading_names::{check_archive_ending, check_output_archive};
+use super::objects::NoLockArgument;
 use super::other_versions::check_replaced;
-use super::output::replace_binary;
+use super::output::{is_input, replace_binary};
 use super::paths::is_dash;
 use super::units;
-use crate::platform::inputs;
 use eah_archive::{PackOptions, Source, locked, merge_copies};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -24,9 +24,9 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct RepairArguments {
-    /// The damaged archive: a file, a URL, or - for standard input
+    /// The damaged archive: a file, a URL, s3://BUCKET/KEY, or - for standard input
     archive: PathBuf,
-    /// Where to write the repaired archive, or - for standard output
+    /// Where to write the repaired archive: a file, s3://BUCKET/KEY, or - for standard output
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
     /// Take what is damaged or missing from this other copy, which may be damaged too; may be repeated
@@ -39,17 +39,20 @@ pub struct RepairArguments {
     #[arg(long)]
     force: bool,
     #[command(flatten)]
+    locking: NoLockArgument,
+    #[command(flatten)]
     decrypting: DecryptArguments,
 }
 
 pub fn run(arguments: RepairArguments, console: &mut Console) -> Result<(), Failure> {
-    check_output_file(&arguments.output, console)?;
+    arguments.locking.apply(console);
+    check_output_archive(&arguments.output, console)?;
     check_archive_ending(&arguments.output, console);
     let keys = &arguments.decrypting;
     let reading = if arguments.salvage { Some(keys.options()?) } else { keys.given_options()? };
     let mut archive = open_all(arguments.archive, arguments.from, console)?.maybe_locked(reading.as_ref())?;
     // Mending an archive in its own place keeps its versions.
-    if !inputs::include_path(&arguments.output) {
+    if !is_input(&arguments.output, console) {
         check_replaced(&arguments.output, arguments.force, console)?;
     }
     let summary = replace_binary(&arguments.output, arguments.force, console, |out, console| {

@@ -14,7 +14,7 @@ use std::path::PathBuf;
 // These two concern only input files, of which there are none. They are still accepted, for scripts that give them.
 #[command(mut_arg("no_solid", |option| option.hide(true)), mut_arg("no_mmap", |option| option.hide(true)))]
 pub struct RewriteArguments {
-    /// The archive
+    /// The archive: a file or s3://BUCKET/KEY
     pub archive: PathBuf,
     /// Name what would go, and change nothing
     #[arg(long, help_heading = None::<&str>)]
@@ -32,7 +32,7 @@ impl RewriteArguments {
         name_changed_archive(&self.archive, console)?;
         let mut options = UpdateOptions::default();
         self.compressing.apply(&mut options.pack, console);
-        self.changing.apply(&mut options);
+        self.changing.apply(&mut options, console);
         options.keys = self.decrypting.keys()?;
         options.dry_run = self.dry_run;
         Ok(options)

@@ -3,17 +3,17 @@
 use super::console::Console;
 use super::paths::{is_dash, is_url};
 use crate::platform::user_folders;
-use eah_archive::{PackOptions, StateFolder, Summary};
+use eah_archive::{PackOptions, S3Object, StateFolder, Summary};
 use std::path::Path;
 
-/// `None` for a pipe, a device or a URL, which no update can be given.
-fn as_file(archive: &Path) -> Option<&Path> {
-    (!is_dash(archive) && !is_url(archive) && archive.is_file()).then_some(archive)
+/// `None` for a pipe, a device or a web URL, which no update can be given.
+fn if_updatable(archive: &Path) -> Option<&Path> {
+    (S3Object::is_url(archive) || (!is_dash(archive) && !is_url(archive) && archive.is_file())).then_some(archive)
 }
 
 pub fn note_packed(output: &Path, options: &PackOptions, summary: &Summary, console: &Console) {
     if let Some(state) = user_folders::state_folder().map(StateFolder::new)
-        && let Err(error) = state.note_packed(as_file(output), options, summary)
+        && let Err(error) = state.note_packed(if_updatable(output), options, summary)
     {
         console.note(&format!(
             "`update` will not know this archive as yours, since the state folder cannot be used: {error}"
@@ -31,5 +31,5 @@ pub fn note_any_damage(console: &mut Console) -> bool {
     // The shell may have opened a file there.
     let archive = if is_dash(&archive) { Path::new("/dev/stdin") } else { &archive };
     let state = user_folders::state_folder().map(StateFolder::new);
-    state.zip(as_file(archive)).is_some_and(|(state, file)| state.note_damaged(file).is_ok())
+    state.zip(if_updatable(archive)).is_some_and(|(state, file)| state.note_damaged(file).is_ok())
 }

@@ -6,6 +6,7 @@ use super::failure::Failure;
 use super::input::name_changed_archive;
 use super::keys::{DecryptArguments, EncryptArguments};
 use super::misleading_names::check_archive_ending;
+use super::objects::archive_exists;
 use super::output::refuse_input;
 use super::pack::{ChooseArguments, CompressArguments, ConvertArguments, PipeArguments, suggest_recoding};
 use super::paths::shown;
@@ -27,7 +28,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct UpdateArguments {
-    /// The archive, which is created if there is none
+    /// The archive: a file or s3://BUCKET/KEY, which is created if there is none
     archive: PathBuf,
     /// Files and folders to store, or - for standard input; a/b is stored as b, unless --relative is given
     #[arg(value_name = "PATH", required_unless_present_any = ["files_from", "foreign", "stdin_command"])]
@@ -75,7 +76,7 @@ pub fn run(mut arguments: UpdateArguments, console: &mut Console) -> Result<(), 
         return Err(Failure::WithHint { text, hint: "the archive comes first: `update ARCHIVE PATH...`".to_owned() });
     }
     let mut options = UpdateOptions::default();
-    arguments.changing.apply(&mut options);
+    arguments.changing.apply(&mut options, console);
     options.checksum = arguments.checksum;
     options.drop_others = arguments.drop_others;
     options.dry_run = arguments.dry_run;
@@ -85,7 +86,7 @@ pub fn run(mut arguments: UpdateArguments, console: &mut Console) -> Result<(), 
     let paths = arguments.choosing.expand(&arguments.paths)?;
     let chosen = arguments.choosing.apply(&paths, arguments.converting.path(), &mut options.pack, console)?;
     options.pack.recovery_percent = arguments.recovery.unwrap_or(options.pack.recovery_percent);
-    let is_new = !arguments.archive.exists();
+    let is_new = !archive_exists(&arguments.archive, console)?;
     if is_new {
         arguments.choosing.check_present(&paths)?;
         check_archive_ending(&arguments.archive, console);
@@ -110,7 +111,7 @@ pub fn run(mut arguments: UpdateArguments, console: &mut Console) -> Result<(), 
         console.input_name = console.input_name.take().map(|input| format!("{}, from {input}", console.output_name));
     }
     if !options.pack.piped.is_empty() || foreign.is_some() {
-        refuse_input(&arguments.archive)?;
+        refuse_input(&arguments.archive, console)?;
     }
     if arguments.verbose || arguments.dry_run {
         console.list_entries(NameOutput::StandardOutput);

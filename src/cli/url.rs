@@ -6,7 +6,7 @@
 use super::console::Console;
 use super::failure::Failure;
 use super::paths::is_url;
-use eah_archive::{Source, escape};
+use eah_archive::{S3Object, Source, escape};
 use std::collections::HashMap;
 use std::ffi::{OsStr, OsString};
 use std::path::Path;
@@ -31,6 +31,10 @@ fn hide_secrets(typed: &OsStr) -> Option<String> {
     let text = typed.to_string_lossy();
     let (scheme, rest) = text.split_once("://")?;
     if !is_url(Path::new(typed)) && Path::new(typed).symlink_metadata().is_ok() {
+        return None;
+    }
+    // A key may hold any letter, and nothing secret. Only a bucket's name that is malformed could.
+    if S3Object::is_url(typed) && !rest.split('/').next().is_some_and(|bucket| bucket.contains([':', '@', '?'])) {
         return None;
     }
     let (place, query) = rest.split_at(rest.find(['?', '#']).unwrap_or(rest.len()));
@@ -65,7 +69,7 @@ fn connect(url: &str, name: String, console: &Console) -> Result<Box<dyn Source>
     // The notice can come in the middle of a job, which then holds the console.
     let quiet = console.is_quiet();
     let notify = move |notice: &eah_archive::Message| Console::new(quiet).note(&format!("{name}: {notice}"));
-    Ok(Box::new(eah_archive::HttpSource::new(url)?.on_notice(notify)))
+    Ok(Box::new(eah_archive::HttpSource::new(url)?.with_traffic(console.s3.options.traffic.clone()).on_notice(notify)))
 }
 
 #[cfg(not(feature = "http"))]

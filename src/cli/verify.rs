@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
     after_help = "Examples:\n  eah-archive verify backups/*.eah\n  eah-archive verify photos.eah || eah-archive repair photos.eah -o mended.eah"
 )]
 pub struct VerifyArguments {
-    /// The archives: files, URLs, or - for standard input [default: the only .eah file here]
+    /// The archives: files, URLs, s3://BUCKET/KEY, or - for standard input [default: the only .eah file here]
     #[arg(value_name = "ARCHIVE")]
     archives: Vec<PathBuf>,
     /// Worker threads [default: one per core, as far as memory allows]
@@ -49,6 +49,7 @@ fn verify(
     options: &ExtractOptions,
     console: &mut Console,
 ) -> Result<(), Failure> {
+    console.s3.forget_inputs();
     let summary = match ArchiveBytes::open(Some(path), console)? {
         ArchiveBytes::Pipe(input) => {
             console.show_progress("Verifying");

@@ -1,14 +1,15 @@
 //! The line on a terminal that shows how far a job is.
 
 use crate::cli::units;
+use eah_archive::Traffic;
 use indicatif::{HumanDuration, ProgressBar, ProgressState, ProgressStyle, WeakProgressBar};
 use std::fmt::Write;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-const BEFORE_BYTES: &str = "{prefix} {spinner} {msg}";
-const WITH_TOTAL: &str = "{prefix} [{wide_bar}] {decimal_bytes} of {decimal_total_bytes}, {pace}";
-const WITHOUT_TOTAL: &str = "{prefix} {spinner} {decimal_bytes}, {pace}";
+const BEFORE_BYTES: &str = "{prefix} {spinner} {msg}{traffic}";
+const WITH_TOTAL: &str = "{prefix} [{wide_bar}] {decimal_bytes} of {decimal_total_bytes}, {pace}{traffic}";
+const WITHOUT_TOTAL: &str = "{prefix} {spinner} {decimal_bytes}, {pace}{traffic}";
 /// At first, bytes only fill buffers, and say nothing of the speed.
 const SETTLING_TIME: Duration = Duration::from_secs(1);
 /// Often enough for the spinner to show life, and seldom enough for the figures to be read.
@@ -28,13 +29,23 @@ pub struct Progress {
     bar: ProgressBar,
     /// Whether the search for files is over.
     shows_bytes: bool,
+    traffic: Traffic,
 }
 
-fn style(template: &str) -> ProgressStyle {
-    let style = ProgressStyle::with_template(template).expect("the templates are constants");
-    style.progress_chars("=> ").with_key("pace", |state: &ProgressState, out: &mut dyn Write| {
-        let _ = out.write_str(&pace(state.pos(), state.len(), state.elapsed(), state.per_sec()));
-    })
+fn style(template: &str, traffic: Traffic) -> ProgressStyle {
+    ProgressStyle::with_template(template)
+        .expect("the templates are constants")
+        .progress_chars("=> ")
+        .with_key("pace", |state: &ProgressState, out: &mut dyn Write| {
+            let _ = out.write_str(&pace(state.pos(), state.len(), state.elapsed(), state.per_sec()));
+        })
+        .with_key("traffic", move |_: &ProgressState, out: &mut dyn Write| {
+            for (bytes, verb) in [(traffic.received(), "fetched"), (traffic.sent(), "sent")] {
+                if bytes > 0 {
+                    let _ = write!(out, ", {} {verb}", units::size(bytes));
+                }
+            }
+        })
 }
 
 fn pace(done: u64, total: Option<u64>, elapsed: Duration, bytes_per_second: f64) -> String {
@@ -52,12 +63,14 @@ fn pace(done: u64, total: Option<u64>, elapsed: Duration, bytes_per_second: f64)
 }
 
 impl Progress {
-    pub fn start(activity: &'static str) -> Self {
-        let bar =
-            ProgressBar::no_length().with_style(style(BEFORE_BYTES)).with_prefix(activity).with_message("starting");
+    pub fn start(activity: &'static str, traffic: Traffic) -> Self {
+        let bar = ProgressBar::no_length()
+            .with_style(style(BEFORE_BYTES, traffic.clone()))
+            .with_prefix(activity)
+            .with_message("starting");
         bar.enable_steady_tick(REDRAW_INTERVAL);
         *SHOWN.lock().unwrap_or_else(PoisonError::into_inner) = Some(bar.downgrade());
-        Self { bar, shows_bytes: false }
+        Self { bar, shows_bytes: false, traffic }
     }
 
     pub fn show_search(&self, found: u64, is_complete: bool) {
@@ -77,7 +90,7 @@ impl Progress {
             }
             self.bar.reset_elapsed();
             self.bar.reset_eta();
-            self.bar.set_style(style(if total.is_some() { WITH_TOTAL } else { WITHOUT_TOTAL }));
+            self.bar.set_style(style(if total.is_some() { WITH_TOTAL } else { WITHOUT_TOTAL }, self.traffic.clone()));
             self.bar.force_draw();
         }
         self.bar.set_position(done);
