@@ -6,7 +6,7 @@ mod proxies;
 mod quirks;
 mod real_servers;
 mod requests;
-mod server;
+pub mod server;
 
 use crate::support::{Ran, Scratch, data};
 use eah_archive::HttpSource;

@@ -127,11 +127,16 @@ impl Scratch {
         self.home().join(".cache")
     }
 
-    /// Keeps a program away from the real home folder, and on Unix from outliving the test.
+    /// Keeps a program away from the real home folder and from AWS, and on Unix from outliving the test.
     pub fn confine(&self, command: &mut Command) {
         command.env("HOME", self.home());
         command.env("XDG_CACHE_HOME", self.cache_home());
         command.env("XDG_STATE_HOME", self.home().join(".local/state"));
+        for (name, _) in std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"AWS_")) {
+            command.env_remove(name);
+        }
+        // Without an endpoint, s3:// would lead to AWS. This one is refused before anything is sent.
+        command.env("AWS_ENDPOINT_URL", "none-in-tests");
         #[cfg(windows)]
         command.env("USERPROFILE", self.home()).env("LOCALAPPDATA", self.cache_home());
         #[cfg(unix)]

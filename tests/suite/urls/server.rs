@@ -119,7 +119,7 @@ impl Reply {
         self.without("Content-Length").with("Transfer-Encoding", "chunked")
     }
 
-    fn send(&self, mut stream: &TcpStream) -> io::Result<()> {
+    pub fn send(&self, mut stream: &TcpStream) -> io::Result<()> {
         if self.status == 0 {
             return Ok(());
         }
