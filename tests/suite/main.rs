@@ -44,6 +44,8 @@ mod manual;
 mod memory;
 #[cfg(target_os = "linux")]
 mod mount;
+#[cfg(all(unix, feature = "s3"))]
+mod s3;
 #[cfg(unix)]
 mod selecting;
 #[cfg(unix)]
