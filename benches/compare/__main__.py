@@ -14,6 +14,7 @@ import damage
 import mount
 import peers
 import plot
+import s3
 import threads
 import urls
 import versions
@@ -33,6 +34,7 @@ CASES: dict[str, Callable[[Bench], None]] = {
     "converting": converting.converting,
     "encryption": peers.encryption,
     "urls": urls.urls,
+    "s3": s3.s3,
     "mount": mount.mounting,
     "coder": cases.bare_coder,
     "random": cases.random_bytes,
