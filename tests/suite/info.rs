@@ -83,7 +83,7 @@ fn the_longest_run_is_mended_wherever_it_lies() {
         }
         // Nor is the promise far too modest.
         if has_unprotected_end {
-            assert!(!is_mended(&whole, whole.len() - 100, 1));
+            assert!(!is_mended(&whole, whole.len() - 1, 1));
         } else if len > 10 {
             assert!(!is_mended(&whole, 100, 2 * run + 512), "{commands}");
         }
