@@ -56,9 +56,9 @@ fn hold_to_copies(scratch: &Scratch, seed: u64, update: &str, flags: &str, key: 
     let mut versions = vec![1];
     for step in 0..24 {
         for _ in 0..rng.usize(1..6) {
-            edit(&scratch, &mut rng);
+            edit(scratch, &mut rng);
         }
-        let cache = upset_cache(&scratch, &mut rng);
+        let cache = upset_cache(scratch, &mut rng);
         let night = format!("{update} {flags} {cache}; eah diff a.eah {key} >&2; eah history a.eah {key} --json");
         let newest = scratch.ok(&night).json().pop().unwrap();
         let newest = newest["version"].as_u64().unwrap();
