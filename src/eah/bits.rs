@@ -49,6 +49,17 @@ impl BitWriter {
         }
     }
 
+    /// Makes room for `most_bits`, which can then be appended more quickly.
+    #[inline(always)]
+    pub fn burst(&mut self, most_bits: usize) -> BitBurst<'_> {
+        let written = self.bytes.len();
+        // The pending bits take up to four bytes, and each store takes eight.
+        self.bytes.resize(written + most_bits / 8 + 13, 0);
+        let mut burst = BitBurst { written, pending: self.pending, pending_bits: self.pending_bits, writer: self };
+        burst.put(0, 0);
+        burst
+    }
+
     /// The number of bits so far.
     pub fn len(&self) -> usize {
         self.bytes.len() * 8 + self.pending_bits as usize
@@ -59,6 +70,37 @@ impl BitWriter {
         self.put(0, 31);
         self.bytes.truncate(len.div_ceil(8));
         Bits { bytes: self.bytes, len }
+    }
+}
+
+/// Appends to a [`BitWriter`] without a branch for each field. Dropping it hands the bits over.
+pub struct BitBurst<'a> {
+    writer: &'a mut BitWriter,
+    /// How many of the writer's bytes are complete.
+    written: usize,
+    pending: u64,
+    pending_bits: u32,
+}
+
+impl BitBurst<'_> {
+    /// As [`BitWriter::put`].
+    #[inline(always)]
+    pub fn put(&mut self, value: u32, width: u32) {
+        self.pending = self.pending << width | u64::from(value);
+        self.pending_bits += width;
+        let word = self.pending.wrapping_shl(self.pending_bits.wrapping_neg());
+        self.writer.bytes[self.written..self.written + 8].copy_from_slice(&word.to_be_bytes());
+        self.written += self.pending_bits as usize / 8;
+        self.pending_bits %= 8;
+    }
+}
+
+impl Drop for BitBurst<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.writer.bytes.truncate(self.written);
+        self.writer.pending = self.pending;
+        self.writer.pending_bits = self.pending_bits;
     }
 }
 

@@ -120,25 +120,19 @@ impl GuidedReader<'_> {
         symbol
     }
 
-    /// Fills `out` with symbols that all have one context.
+    /// The next few symbols, which all have one context.
     #[inline(always)]
-    pub fn read_many(&mut self, context: u32, out: &mut [u8]) {
+    pub fn read_group(&mut self, context: u32) -> [u8; SYMBOLS_PER_LOAD] {
         let table = self.table_of_context[context as usize % GUIDED_CONTEXTS];
-        let (groups, tail) = out.as_chunks_mut::<SYMBOLS_PER_LOAD>();
-        let mut position = self.position;
-        for group in groups {
-            let mut bits = peek(self.coded, position);
-            for symbol in group {
-                let entry = self.codes.entry(table, bits);
-                *symbol = (entry >> 8) as u8;
-                bits = bits.wrapping_shl(entry.into());
-                position += usize::from(entry as u8);
-            }
+        let mut bits = peek(self.coded, self.position);
+        let mut group = [0; _];
+        for symbol in &mut group {
+            let entry = self.codes.entry(table, bits);
+            *symbol = (entry >> 8) as u8;
+            bits = bits.wrapping_shl(entry.into());
+            self.position += usize::from(entry as u8);
         }
-        self.position = position;
-        for symbol in tail {
-            *symbol = self.read(context);
-        }
+        group
     }
 
     /// To be called after reading `count` symbols.

@@ -26,7 +26,7 @@ const GUIDED_CONTEXTS: usize = 1 << 12;
 /// Four codewords fit one 64-bit load. A cap of 11 would save the second lookup, but rare
 /// symbols would then take code space from the common ones.
 const MAX_CODE_BITS: usize = 14;
-const SYMBOLS_PER_LOAD: usize = 4;
+pub const SYMBOLS_PER_LOAD: usize = 4;
 
 /// Each symbol waits for the table lookup of the one before; eight lanes hide that latency.
 const LANES: usize = 8;

@@ -1,16 +1,17 @@
 //! The 256 symbols for tokens. Each stands for a class of runs, a class of magnitudes and a sign.
 
-use crate::eah::bits::{BitReader, BitWriter, split};
+use crate::eah::bits::{BitBurst, BitReader, split};
 
 /// For the magnitudes from 0, how many classes of runs may come before. Each larger one has only the empty run.
 const RUN_CLASSES: [usize; 8] = [32, 28, 16, 10, 8, 6, 4, 4];
 /// Enough for magnitudes up to 4095.
 const MAGNITUDE_CLASSES: usize = 44;
-/// The largest magnitude that a token holds.
-pub const LARGEST_RESIDUAL: i16 = 4095;
+/// No symbol leaves more bits open.
+pub const MOST_OPEN_BITS: usize = 14;
 
 /// Some zeros, and then a value, which may be zero too.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(C, align(4))]
 pub struct RunToken {
     pub zeros: u16,
     pub value: i16,
@@ -26,11 +27,15 @@ pub enum SignPlace {
 
 /// What a symbol stands for. The bits that it leaves open follow in a bit string.
 #[derive(Clone, Copy)]
+#[repr(align(16))]
 struct TokenClass {
-    least_run: u16,
-    run_bits: u8,
-    least_magnitude: u16,
-    magnitude_bits: u8,
+    /// The least run, and above it the least magnitude, in 16 bits each.
+    least: u32,
+    /// Where among those the open bits are added. No symbol leaves bits of both open.
+    shift: u8,
+    /// By [`SignPlace`], the number of open bits, and how many of them are the sign.
+    widths: [u8; 2],
+    sign_bits: [u8; 2],
     is_negative: bool,
 }
 
@@ -52,7 +57,7 @@ const fn class_start(class: usize, kept: usize) -> (u16, u8) {
 }
 
 static ALPHABET: TokenAlphabet = {
-    let blank = TokenClass { least_run: 0, run_bits: 0, least_magnitude: 0, magnitude_bits: 0, is_negative: false };
+    let blank = TokenClass { least: 0, shift: 0, widths: [0; 2], sign_bits: [0; 2], is_negative: false };
     let mut alphabet = TokenAlphabet { classes: [blank; 256], starts: [0; _] };
     let mut symbol = 0;
     let mut class = 0;
@@ -63,8 +68,14 @@ static ALPHABET: TokenAlphabet = {
         let mut index = 0;
         while index < signs * run_classes(class) {
             let (least_run, run_bits) = class_start(index / signs, 1);
-            let is_negative = index % signs == 1;
-            alphabet.classes[symbol] = TokenClass { least_run, run_bits, least_magnitude, magnitude_bits, is_negative };
+            let width = run_bits + magnitude_bits;
+            alphabet.classes[symbol] = TokenClass {
+                least: (least_magnitude as u32) << 16 | least_run as u32,
+                shift: if magnitude_bits > 0 { 16 } else { 0 },
+                widths: [width + signs as u8 - 1, width],
+                sign_bits: [signs as u8 - 1, 0],
+                is_negative: index % signs == 1,
+            };
             symbol += 1;
             index += 1;
         }
@@ -95,13 +106,12 @@ impl RunToken {
 
     /// Gives the token's symbol, and writes the bits that it leaves open.
     #[inline(always)]
-    pub fn split(self, signs: SignPlace, open_bits: &mut BitWriter) -> u8 {
+    pub fn split(self, signs: SignPlace, open_bits: &mut BitBurst<'_>) -> u8 {
         let run = split::<1>(self.zeros.into());
         let magnitude = split::<2>(self.value.unsigned_abs().into());
         let sign_bits = u32::from(self.value != 0);
         let sign = u32::from(self.value < 0);
         let symbol = ALPHABET.starts[usize::from(magnitude.symbol)] + (run.symbol << sign_bits);
-        // No symbol leaves bits of both the run and the magnitude open.
         let bits = run.extra | magnitude.extra;
         let width = run.extra_bits + magnitude.extra_bits;
         if signs == SignPlace::Symbol {
@@ -115,30 +125,32 @@ impl RunToken {
     /// The reverse of [`Self::split`].
     #[inline(always)]
     pub fn join(symbol: u8, signs: SignPlace, open_bits: &mut BitReader<'_>) -> Self {
-        let class = ALPHABET.classes[usize::from(symbol)];
-        let sign_bits = u8::from((class.least_magnitude != 0) & (signs == SignPlace::OpenBits));
-        let bits = open_bits.take_padded((class.run_bits + class.magnitude_bits + sign_bits).into()) as u32;
-        let extra = bits >> sign_bits;
-        let magnitude = (u32::from(class.least_magnitude) + (extra & ((1 << class.magnitude_bits) - 1))) as i16;
-        let sign = -(i16::from(class.is_negative) ^ (bits as i16 & i16::from(sign_bits)));
-        Self { zeros: class.least_run + (extra >> class.magnitude_bits) as u16, value: (magnitude ^ sign) - sign }
+        let class = &ALPHABET.classes[usize::from(symbol)];
+        let sign_bits = u32::from(class.sign_bits[signs as usize]);
+        let bits = open_bits.take_padded(class.widths[signs as usize].into()) as u32;
+        let both = class.least + (bits >> sign_bits << class.shift);
+        let sign = ((u32::from(class.is_negative) ^ bits & sign_bits) << 16).wrapping_neg();
+        let both = (both ^ sign).wrapping_sub(sign);
+        Self { zeros: both as u16, value: (both >> 16) as i16 }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::eah::bits::BitWriter;
 
     #[test]
     fn every_token_that_a_symbol_holds_comes_back() {
         let runs = (0..70).chain([4095, 16383, 16384, 49152, 65535]);
-        let values = (-40..=40).chain([-LARGEST_RESIDUAL, 2048, LARGEST_RESIDUAL]);
+        let values = (-40..=40).chain([-4095, 2048, 4095]);
         let all = runs.flat_map(|zeros| values.clone().map(move |value| RunToken { zeros, value }));
         let tokens: Vec<_> = all.filter(|token| RunToken::can_hold(token.zeros.into(), token.value)).collect();
         assert!(tokens.contains(&RunToken { zeros: 16383, value: -1 }));
         for signs in [SignPlace::OpenBits, SignPlace::Symbol] {
             let mut open_bits = BitWriter::default();
-            let symbols: Vec<_> = tokens.iter().map(|token| token.split(signs, &mut open_bits)).collect();
+            let symbols: Vec<_> =
+                tokens.iter().map(|token| token.split(signs, &mut open_bits.burst(MOST_OPEN_BITS))).collect();
             let open_bits = open_bits.finish();
             let mut reader = BitReader::new(&open_bits.bytes, open_bits.len);
             let back: Vec<_> = symbols.into_iter().map(|symbol| RunToken::join(symbol, signs, &mut reader)).collect();

@@ -3,23 +3,21 @@
 //! Only the writer does this. It uses no floating-point operation but the four basic ones, in a fixed order, so every
 //! machine finds the same weights.
 
-use super::planes::PLANES;
-use super::predictor::{
-    ERROR_UNIT, LARGEST_ERROR, PlaneCoder, PlaneForecast, StepMagnitudes, TilePredictor, keep_loop,
-};
+use super::planes::{PLANES, planes_up_to};
+use super::predictor::{ERROR_UNIT, LARGEST_ERROR, PlaneCoder, PlaneForecast, TilePredictor, keep_apart};
 use super::slab::{Slab, Tile, TileGrid};
-use super::wavefront::{STRIP_ROWS, StepValues, WaveStep, each_row, wave_steps};
+use super::wavefront::{STRIP_ROWS, StepValues, WaveStep, diagonals_in_use, each_row, wave_steps};
 use super::weights::{
     ComponentWeights, SPREAD_WEIGHTS, TERMS, VALUE_WEIGHTS, WEIGHT_UNIT, built_in_weights, change_bits,
 };
 use crate::platform::cpu::accelerated;
 use std::ops::{Range, RangeInclusive};
 
-/// A shorter JPEG gains too little from weights of its own.
-const SHORTEST_FITTED: usize = 4000;
 /// Each round starts from the weights of the one before, and takes one sampled tile for so many bytes of the JPEG.
 /// So the time for fitting is in proportion to what it can save.
-const BYTES_PER_SAMPLED_TILE: [usize; 2] = [400, 200];
+const BYTES_PER_SAMPLED_TILE: [usize; 3] = [1600, 800, 200];
+/// A round is left out where it would be due fewer tiles, since it takes a millisecond even then.
+const FEWEST_TILES_DUE: usize = 16;
 /// The first component holds most of the bytes, so it gets this many times the sample of another.
 const FIRST_COMPONENT_FACTOR: usize = 3;
 /// With fewer tiles, the weights would fit the sample's noise.
@@ -29,9 +27,9 @@ const WINDOW_STEPS: usize = 6;
 /// The first steps of a window are not used, since they do not know their true neighbours.
 const WARM_UP_STEPS: usize = 3;
 /// The nats that a stored bit must save within a sample, beyond its own cost, to be likely to help outside it.
-const NOISE_MARGIN: f64 = 0.15;
+const NOISE_MARGIN: f64 = 0.1;
 /// How strongly a weight is drawn to its old value. It settles the terms that a sample says nothing about.
-const PULL_BACK: f64 = 0.02;
+const PULL_BACK: f64 = 0.01;
 /// How often each weight is improved as a real number, and then as a whole one.
 const REAL_SWEEPS: usize = 16;
 const WHOLE_SWEEPS: usize = 3;
@@ -42,11 +40,11 @@ pub fn fit_weights(slab: &Slab, component: usize, steps: &[u8; 64], coded_len: u
     let built_in = built_in_weights(component);
     let occurs = accelerated!(any_bits(&slab.tiles()[grid.span()]));
     let mut weights = std::array::from_fn(|plane| (occurs[plane] != 0).then_some(built_in[PLANES[plane].class]));
-    if coded_len < SHORTEST_FITTED {
-        return weights;
-    }
     let own_len = if component == 0 { coded_len } else { coded_len / FIRST_COMPONENT_FACTOR };
     for bytes_per_tile in BYTES_PER_SAMPLED_TILE {
+        if coded_len / bytes_per_tile < FEWEST_TILES_DUE {
+            continue;
+        }
         let predictor = TilePredictor::new(&slab.grids, component, steps, &weights);
         let mut sampler = TermSampler::new(steps);
         let sampled = sampler.sample(slab, grid, predictor, SMALLEST_SAMPLE.max(own_len / bytes_per_tile));
@@ -72,7 +70,7 @@ fn any_bits(tiles: &[Tile]) -> Tile {
         for (all, value) in all.iter_mut().zip(tile) {
             *all |= value;
         }
-        keep_loop();
+        keep_apart();
     }
     all
 }
@@ -83,8 +81,6 @@ type StepReals = [f32; STRIP_ROWS];
 /// Sums up the terms and the errors that the predictor meets.
 #[repr(align(64))]
 struct TermSampler<'a> {
-    value_terms: [StepReals; TERMS],
-    spread_terms: [StepReals; TERMS],
     values: [StepValues; 64],
     steps: &'a [u8; 64],
     /// The rows of the current step that count.
@@ -96,15 +92,7 @@ struct TermSampler<'a> {
 impl<'a> TermSampler<'a> {
     fn new(steps: &'a [u8; 64]) -> Self {
         let empty = ProductSums { products: [[0.0; 8]; _], errors: [[0.0; 8]; _] };
-        let terms = [[0.0; _]; _];
-        Self {
-            value_terms: terms,
-            spread_terms: terms,
-            values: [[0; _]; 64],
-            steps,
-            rows: 0..0,
-            sums: vec![[empty; 2]; 64],
-        }
+        Self { values: [[0; _]; 64], steps, rows: 0..0, sums: vec![[empty; 2]; 64] }
     }
 
     /// Runs `predictor` on about `wanted` tiles from all over `grid`, and returns how many there were.
@@ -124,7 +112,7 @@ impl<'a> TermSampler<'a> {
                 };
                 sampled += self.rows.len();
                 step.gather(slab.tiles(), grid, &mut self.values);
-                predictor.run_step(&step, slab.tiles(), self);
+                predictor.run_step(&step, planes_up_to(diagonals_in_use(&self.values)), slab.tiles(), self);
             }
         });
         sampled
@@ -132,20 +120,12 @@ impl<'a> TermSampler<'a> {
 }
 
 impl PlaneCoder for TermSampler<'_> {
-    #[inline(always)]
-    fn see_value_term(&mut self, index: usize, term: &StepValues) {
-        self.value_terms[index] = each_row!(|row| f32::from(term[row]));
-    }
-
-    #[inline(always)]
-    fn see_spread_term(&mut self, index: usize, term: &StepMagnitudes) {
-        self.spread_terms[index] = each_row!(|row| f32::from(term[row]));
-    }
+    const NEEDS_TERMS: bool = true;
 
     /// Weights each tile so that half its squared error is about its cost in nats, for Laplace-distributed residuals.
     #[inline(always)]
-    fn settle(&mut self, _: &WaveStep, plane: usize, forecast: &PlaneForecast) -> StepValues {
-        let values = self.values[plane];
+    fn settle(&mut self, _: &WaveStep, plane: usize, forecast: &PlaneForecast) -> &StepValues {
+        let values = &self.values[plane];
         if self.rows.is_empty() {
             return values;
         }
@@ -158,13 +138,12 @@ impl PlaneCoder for TermSampler<'_> {
         let unit = 16.0 * f32::from(self.steps[plane]) * f32::from(WEIGHT_UNIT);
         let errors = each_row!(|row| f32::from(residuals[row]) - f32::from(forecast.fraction[row]) / 65536.0);
         let weights = each_row!(|row| counts[row] / (value_variance(spreads[row], errors[row]) * unit * unit));
-        value_sums.add(&self.value_terms, &each_row!(|row| errors[row] * unit), &weights);
+        value_sums.add(&forecast.value_terms, &each_row!(|row| errors[row] * unit), &weights);
 
         let unit = f32::from(ERROR_UNIT) * f32::from(WEIGHT_UNIT);
-        let errors =
-            each_row!(|row| (f32::from(residuals[row].unsigned_abs().min(LARGEST_ERROR)) - spreads[row]) * unit);
+        let errors = each_row!(|row| (f32::from(residuals[row].abs().min(LARGEST_ERROR)) - spreads[row]) * unit);
         let weights = each_row!(|row| counts[row] / (spread_variance(spreads[row]) * unit * unit));
-        spread_sums.add(&self.spread_terms, &errors, &weights);
+        spread_sums.add(&forecast.spread_terms, &errors, &weights);
         values
     }
 }
@@ -193,13 +172,17 @@ struct ProductSums {
 
 impl ProductSums {
     #[inline(always)]
-    fn add(&mut self, terms: &[StepReals; TERMS], errors: &StepReals, weights: &StepReals) {
+    fn add(&mut self, whole_terms: &[StepValues; TERMS], errors: &StepReals, weights: &StepReals) {
+        let mut terms = [[0.0; STRIP_ROWS]; TERMS];
+        for (real, &whole) in terms.as_flattened_mut().iter_mut().zip(whole_terms.as_flattened()) {
+            *real = f32::from(whole);
+        }
         for (index, term) in terms.iter().enumerate() {
             let weighted = each_row!(|row| term[row] * weights[row]);
             add_products(&mut self.errors[index], &weighted, errors);
             for (sums, other) in self.products[index * (index + 1) / 2..].iter_mut().zip(&terms[..=index]) {
                 add_products(sums, &weighted, other);
-                keep_loop();
+                keep_apart();
             }
         }
     }

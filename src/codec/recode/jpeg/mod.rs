@@ -22,7 +22,7 @@ mod weights;
 
 pub use markers::{MAGIC, MAX_LEN, Measure, measure};
 
-use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::fault::{Decoded, ensure, within};
 use crate::bytes::wire::{Fields, Put};
 use crate::codec::streams::{ByteStringReader, ByteStringWriter};
 use headers::JpegHeaders;
@@ -31,6 +31,10 @@ use scan_reader::ScanReader;
 use scan_writer::{ScanWriter, WRONG_LENGTH};
 use slab::{MAX_SLAB_TILES, Slab};
 use std::ops::Range;
+use wavefront::{STRIP_ROWS, count_steps};
+
+/// Twice what the most tiles need in full strips.
+const MAX_STEPS: usize = 1 << 19;
 
 /// Appends all bytes of `jpeg` but its coded coefficients to `skeleton`, and writes the fields that give the rest.
 /// Returns false, and leaves both as they were, if the JPEG is damaged or of a kind that cannot be recoded.
@@ -40,10 +44,14 @@ pub fn encode(jpeg: &[u8], skeleton: &mut Vec<u8>, writer: ByteStringWriter<'_>)
     encode_in_slabs(jpeg, &headers, even_slab_rows(&headers), skeleton, writer).is_some()
 }
 
-/// The height of the fewest slabs that the format allows, in MCU rows.
+/// The height of the slabs in MCU rows: that of the fewest that the format allows, in whole strips if it can be.
 fn even_slab_rows(headers: &JpegHeaders<'_>) -> usize {
-    let slabs = headers.mcu_rows().div_ceil(MAX_SLAB_TILES / headers.tiles_per_mcu_row());
-    headers.mcu_rows().div_ceil(slabs)
+    let most = MAX_SLAB_TILES / headers.tiles_per_mcu_row();
+    if headers.mcu_rows() <= most || most < STRIP_ROWS {
+        return most.min(headers.mcu_rows());
+    }
+    let slabs = headers.mcu_rows().div_ceil(most - most % STRIP_ROWS);
+    headers.mcu_rows().div_ceil(slabs).next_multiple_of(STRIP_ROWS)
 }
 
 fn encode_in_slabs(
@@ -53,6 +61,7 @@ fn encode_in_slabs(
     skeleton: &mut Vec<u8>,
     mut writer: ByteStringWriter<'_>,
 ) -> Option<()> {
+    check_steps(headers, slab_rows, jpeg.len()).ok()?;
     let mut readers: Vec<_> = headers.scans.iter().map(|scan| ScanReader::new(scan, jpeg)).collect();
     let bytes_per_row = headers.scans.iter().map(|scan| scan.coded.len()).sum::<usize>() / headers.mcu_rows();
     let mut slab = Slab::default();
@@ -72,6 +81,10 @@ fn encode_in_slabs(
         );
     }
     let (quirks, used): (Vec<_>, Vec<_>) = readers.into_iter().map(ScanReader::finish).collect::<Option<_>>()?;
+    let quirks = join_quirks(&quirks);
+    if quirks.len() > jpeg.len() {
+        return None;
+    }
 
     let mut copied = 0;
     for (scan, used) in headers.scans.iter().zip(used) {
@@ -79,7 +92,7 @@ fn encode_in_slabs(
         copied = scan.coded.start + used;
     }
     skeleton.extend_from_slice(&jpeg[copied..]);
-    writer.put(&join_quirks(&quirks));
+    writer.put(&quirks);
     writer.out.put_size(slab_rows);
     writer.out.extend_from_slice(&slabs);
     Some(())
@@ -95,12 +108,13 @@ pub fn decode(
     let headers = JpegHeaders::parse(skeleton, out.len())?;
     let coded_len = out.len().checked_sub(skeleton.len()).ok_or(WRONG_LENGTH)?;
     let mut joined = Vec::new();
-    reader.take(input, 8 * out.len(), &mut joined)?;
+    reader.take(input, out.len(), &mut joined)?;
     let mut joined = Fields::new(&joined);
     let quirks: Vec<_> = headers.scans.iter().map(|_| take_quirks(&mut joined)).collect::<Decoded<_>>()?;
     joined.finish()?;
     let slab_rows = input.size("the height of a JPEG's slabs", MAX_SLAB_TILES / headers.tiles_per_mcu_row())?;
     ensure(slab_rows > 0, "a JPEG's slabs have no rows")?;
+    check_steps(&headers, slab_rows, out.len())?;
 
     let scans = headers.scans.iter().zip(&quirks);
     let mut writers: Vec<_> = scans.map(|(scan, quirks)| ScanWriter::new(scan, quirks)).collect::<Decoded<_>>()?;
@@ -125,6 +139,17 @@ pub fn decode(
     }
     append(&skeleton[copied..]).ok_or(WRONG_LENGTH)?;
     if out.is_empty() { Ok(()) } else { Err(WRONG_LENGTH) }
+}
+
+/// A step takes as long for one tile as for 32, so a thin picture or low slabs could claim far more time than a photo.
+fn check_steps(headers: &JpegHeaders<'_>, slab_rows: usize, jpeg_len: usize) -> Decoded<()> {
+    let mut steps = 0;
+    for rows in slab_ranges(headers, slab_rows) {
+        for component in &headers.components {
+            steps += count_steps(headers.mcu_columns() * component.across, rows.len() * component.down);
+        }
+    }
+    within("a JPEG's number of steps", steps as u64, MAX_STEPS.min(jpeg_len / 2)).map(drop)
 }
 
 fn slab_ranges(headers: &JpegHeaders<'_>, slab_rows: usize) -> impl Iterator<Item = Range<usize>> + use<> {

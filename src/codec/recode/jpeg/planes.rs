@@ -9,6 +9,8 @@ pub const NO_PLANE: usize = 64;
 pub const VERTICAL: usize = 0;
 /// The axis along a row, on which the neighbouring tile is the one to the left.
 pub const HORIZONTAL: usize = 1;
+/// Zigzag order takes the planes by diagonals, on each of which row and column have one sum.
+pub const DIAGONALS: usize = 15;
 pub const PLANE_CLASSES: usize = 8;
 
 /// What the predictor needs to know of one plane.
@@ -40,6 +42,11 @@ const fn plane_at(row: usize, column: usize) -> usize {
         return 63 - plane_at(7 - row, 7 - column);
     }
     diagonal * (diagonal + 1) / 2 + if diagonal % 2 == 1 { row } else { column }
+}
+
+/// The number of planes on the first so many diagonals.
+pub fn planes_up_to(diagonals: usize) -> usize {
+    if diagonals <= 8 { diagonals * (diagonals + 1) / 2 } else { 64 - planes_up_to(DIAGONALS - diagonals) }
 }
 
 const fn shape_at(row: usize, column: usize) -> PlaneShape {

@@ -2,15 +2,12 @@
 //!
 //! Both are weighted sums of terms, which spec/jpeg.md lists. The terms of the value say how the picture would go on
 //! from the tiles above and to the left. Those of the spread are the errors made nearby. All numbers have 16 bits,
-//! which is twice as quick as 32. Signed ones wrap, which only a picture that is out of range makes them do.
+//! which is twice as quick as 32. Those of the value wrap, which only a picture that is out of range makes them do.
 
 use super::planes::{HORIZONTAL, NO_PLANE, PLANES, VERTICAL};
 use super::slab::{Tile, TileGrid};
 use super::wavefront::{STRIP_ROWS, StepValues, WaveStep, each_row};
 use super::weights::{ComponentWeights, PlaneWeights, TERMS};
-
-/// One magnitude for each tile of a step, in 1024ths of a quantisation step.
-pub type StepMagnitudes = [u16; STRIP_ROWS];
 
 const ZEROS: StepValues = [0; _];
 /// By frequency, what a coefficient adds to the sample at the top or left edge of its tile. DC adds 64.
@@ -18,32 +15,31 @@ const EDGE_BASIS: [i16; 8] = [64, 89, 84, 75, 64, 50, 35, 18];
 /// Half of what it adds to that sample less the next one.
 const SLOPE_BASIS: [i16; 8] = [0, 7, 25, 46, 64, 69, 59, 34];
 /// An error of one quantisation step.
-pub const ERROR_UNIT: u16 = 1024;
+pub const ERROR_UNIT: i16 = 1024;
 /// Larger errors count as this.
-pub const LARGEST_ERROR: u16 = 63;
+pub const LARGEST_ERROR: i16 = 31;
 /// With this bound, the residual of any coefficient of an 8-bit picture fits a token.
 const LARGEST_FORECAST: i16 = 2047;
 
 /// What is expected of one plane in the tiles of a step.
+#[repr(align(64))]
 pub struct PlaneForecast {
     pub value: StepValues,
     /// How far the true expectation lies above `value`, in 65536ths.
     pub fraction: StepValues,
-    /// The expected magnitude of the residual.
-    pub spread: StepMagnitudes,
+    /// The expected magnitude of the residual, in [`ERROR_UNIT`]s. It is never negative.
+    pub spread: StepValues,
+    /// In 16ths of an unquantised coefficient. The terms are filled in only for a coder that needs them.
+    pub value_terms: [StepValues; TERMS],
+    pub spread_terms: [StepValues; TERMS],
 }
 
-/// Sees the terms of each forecast, and supplies the coefficients.
+/// Supplies the coefficients of each plane, once it has their forecast.
 pub trait PlaneCoder {
-    /// `term` is in 16ths of an unquantised coefficient.
-    #[inline(always)]
-    fn see_value_term(&mut self, _index: usize, _term: &StepValues) {}
+    const NEEDS_TERMS: bool = false;
 
-    #[inline(always)]
-    fn see_spread_term(&mut self, _index: usize, _term: &StepMagnitudes) {}
-
-    /// Gives the plane's coefficients, with zeros in the rows that the step has not reached.
-    fn settle(&mut self, step: &WaveStep, plane: usize, forecast: &PlaneForecast) -> StepValues;
+    /// Gives zeros in the rows that the step has not reached.
+    fn settle(&mut self, step: &WaveStep, plane: usize, forecast: &PlaneForecast) -> &StepValues;
 }
 
 /// A number that each tile hands on to the tiles to its right and below it.
@@ -99,32 +95,34 @@ struct StepState {
     /// By axis and line.
     lines: [[LineSums; 8]; 2],
     /// By plane, the magnitude of the residual.
-    errors: [StepMagnitudes; NO_PLANE + 1],
+    errors: [StepValues; NO_PLANE + 1],
     /// By plane, the mean error in the two neighbours' history.
-    surroundings: [StepMagnitudes; NO_PLANE + 1],
+    surroundings: [StepValues; NO_PLANE + 1],
     /// By axis, all ones where the tile has a neighbour.
     has_neighbour: [StepValues; 2],
+    has_both: StepValues,
     /// By axis, how often a coefficient has had the sign of the next higher one. That shows where the detail lies.
     sign_runs: [StepValues; 2],
     agreement: StepValues,
     /// A running mean of the errors in the planes so far.
-    activity: StepMagnitudes,
+    activity: StepValues,
     guide: [StepValues; 64],
     handed_on: [HandedOn; HANDED_ON],
+    /// The first row of the strip that handed those on.
+    strip_top: usize,
 }
 
 /// The numbers that one plane's terms are multiplied by.
 struct PlaneFactors {
     plane: usize,
     value_weights: [i16; TERMS],
-    spread_weights: [u16; TERMS],
+    spread_weights: [i16; TERMS],
     /// Turns a coefficient into its level.
     level: i16,
     /// 8192 divided by the step.
     reciprocal: i16,
-    /// By axis, these turn a coefficient into its share of an edge and of a slope.
-    edge: [i16; 2],
-    slope: [i16; 2],
+    /// By axis, these turn a coefficient into its share of the near edge, near slope, far edge and far slope.
+    shares: [[i16; 4]; 2],
 }
 
 impl PlaneFactors {
@@ -136,11 +134,14 @@ impl PlaneFactors {
             value_weights: std::array::from_fn(|index| {
                 i16::from(weights.value[index]) * if is_subtracted(index) { -512 } else { 512 }
             }),
-            spread_weights: weights.spread.map(|weight| weight as u16 * 1024),
+            spread_weights: weights.spread.map(|weight| i16::from(weight) * 1024),
             level: 16 * step,
             reciprocal: (8192 + step / 2) / step,
-            edge: frequencies.map(|frequency| (step * EDGE_BASIS[frequency] + 2) / 4),
-            slope: frequencies.map(|frequency| (step * SLOPE_BASIS[frequency] + 2) / 4),
+            shares: frequencies.map(|frequency| {
+                let [edge, slope] = [EDGE_BASIS, SLOPE_BASIS].map(|basis| (step * basis[frequency] + 2) / 4);
+                // A wave of odd frequency has opposite signs at the two edges.
+                if frequency.is_multiple_of(2) { [edge, slope, edge, slope] } else { [edge, slope, -edge, -slope] }
+            }),
         }
     }
 }
@@ -161,6 +162,7 @@ pub struct TilePredictor {
     /// By column, what the last row of the previous strip handed on.
     above_strip: Vec<[i16; HANDED_ON]>,
     state: Box<StepState>,
+    forecast: Box<PlaneForecast>,
 }
 
 impl TilePredictor {
@@ -169,14 +171,16 @@ impl TilePredictor {
         let line = LineSums { gap: ZEROS, near_slope: ZEROS, far_edge: ZEROS, far_slope: ZEROS };
         let state = StepState {
             lines: [[line; 8]; 2],
-            errors: [[0; _]; _],
-            surroundings: [[0; _]; _],
+            errors: [ZEROS; _],
+            surroundings: [ZEROS; _],
             has_neighbour: [ZEROS; 2],
+            has_both: ZEROS,
             sign_runs: [ZEROS; 2],
             agreement: ZEROS,
-            activity: [0; _],
+            activity: ZEROS,
             guide: [ZEROS; 64],
             handed_on: [HandedOn([0; _]); _],
+            strip_top: 0,
         };
         let factors_of = |plane: usize| Some(PlaneFactors::new(plane, weights[plane].as_ref()?, steps[plane]));
         Self {
@@ -185,12 +189,19 @@ impl TilePredictor {
             factors: (0..64).rev().filter_map(factors_of).collect(),
             above_strip: vec![[0; _]; if grid.rows > STRIP_ROWS { grid.columns } else { 0 }],
             state: Box::new(state),
+            forecast: Box::new(PlaneForecast {
+                value: ZEROS,
+                fraction: ZEROS,
+                spread: ZEROS,
+                value_terms: [ZEROS; _],
+                spread_terms: [ZEROS; _],
+            }),
         }
     }
 
-    /// Forecasts each plane that has weights, and learns its coefficients from `coder`.
+    /// Forecasts each of the first `planes` that has weights, and learns its coefficients from `coder`.
     #[inline(always)]
-    pub fn run_step(&mut self, step: &WaveStep, tiles: &[Tile], coder: &mut impl PlaneCoder) {
+    pub fn run_step<Coder: PlaneCoder>(&mut self, step: &WaveStep, planes: usize, tiles: &[Tile], coder: &mut Coder) {
         let state = &mut *self.state;
         if let Some(guide) = self.guide {
             step.gather_guide(tiles, self.grid, guide, &mut state.guide);
@@ -198,9 +209,15 @@ impl TilePredictor {
         let guide_has_signs = self.guide.is_some_and(|guide| guide.has_shape_of(self.grid));
         state.open_step(step, self.above_strip.get(step.number));
         for factors in &self.factors {
-            let forecast = state.forecast(factors, coder);
-            let values = coder.settle(step, factors.plane, &forecast);
-            state.learn(factors, &forecast, &values);
+            if factors.plane >= planes {
+                state.learn_zeros(factors.plane);
+                continue;
+            }
+            state.forecast::<Coder>(factors, &mut self.forecast);
+            keep_apart();
+            let values = coder.settle(step, factors.plane, &self.forecast);
+            keep_apart();
+            state.learn(factors, &self.forecast, values);
             if guide_has_signs && factors.plane > 0 {
                 let guide = &state.guide[factors.plane];
                 state.agreement =
@@ -221,7 +238,8 @@ impl TilePredictor {
 impl StepState {
     #[inline(always)]
     fn open_step(&mut self, step: &WaveStep, above_strip: Option<&[i16; HANDED_ON]>) {
-        if step.number == 0 {
+        if step.top != self.strip_top {
+            self.strip_top = step.top;
             self.handed_on.fill(HandedOn([0; _]));
         }
         if let Some(above) = above_strip {
@@ -232,13 +250,12 @@ impl StepState {
         let started_rows = step.number.min(STRIP_ROWS) as i16;
         self.has_neighbour = [[-1; _], each_row!(|row| -i16::from((row as i16) < started_rows))];
         self.has_neighbour[VERTICAL][0] = -i16::from(step.top > 0);
-        let lacks_one =
-            each_row!(|row| !(self.has_neighbour[VERTICAL][row] & self.has_neighbour[HORIZONTAL][row]) as u16);
+        self.has_both = each_row!(|row| self.has_neighbour[VERTICAL][row] & self.has_neighbour[HORIZONTAL][row]);
         for (surroundings, history) in self.surroundings.iter_mut().zip(&self.handed_on[HISTORY..FAR_EDGES]) {
             let [above, left] = [history.beside(VERTICAL), history.beside(HORIZONTAL)];
-            let sums = each_row!(|row| above[row] as u16 + left[row] as u16);
-            *surroundings = each_row!(|row| sums[row].saturating_add(sums[row] & lacks_one[row]));
-            keep_loop();
+            // Where one neighbour is missing, the other counts twice.
+            *surroundings = each_row!(|row| (above[row] + left[row]) * (2 + self.has_both[row]));
+            keep_apart();
         }
         for axis in [VERTICAL, HORIZONTAL] {
             for (line, sums) in self.lines[axis].iter_mut().enumerate() {
@@ -249,103 +266,92 @@ impl StepState {
         let [above, left] = [self.handed_on[AGREEMENT].beside(VERTICAL), self.handed_on[AGREEMENT].beside(HORIZONTAL)];
         self.agreement = each_row!(|row| 3 * ((above[row] >> 3) + (left[row] >> 3)));
         self.sign_runs = [ZEROS; 2];
-        self.activity = [0; _];
+        self.activity = ZEROS;
     }
 
     #[inline(always)]
-    fn forecast(&self, factors: &PlaneFactors, coder: &mut impl PlaneCoder) -> PlaneForecast {
-        let plane = factors.plane % 64;
-        let shape = &PLANES[plane];
-        let mut sum = ValueSum { sum: ZEROS, weights: &factors.value_weights };
-        let mut spread = SpreadSum { sum: [0; _], weights: &factors.spread_weights };
-        self.add_axis::<0>(factors, &mut sum, &mut spread, coder);
-        self.add_axis::<1>(factors, &mut sum, &mut spread, coder);
-        let guide = &self.guide[plane];
-        if plane == 0 {
-            let expected = self.expected_dc();
-            sum.add(14, ZEROS, coder);
-            sum.sum = each_row!(|row| sum.sum[row].wrapping_add(expected[row] >> 1));
+    fn forecast<Coder: PlaneCoder>(&self, factors: &PlaneFactors, forecast: &mut PlaneForecast) {
+        if factors.plane == 0 {
+            self.forecast_from::<Coder, true>(factors, &self.expected_dc(), forecast);
         } else {
-            sum.add(
-                14,
-                each_row!(|row| high_product(guide[row].wrapping_mul(factors.level), self.agreement[row])),
-                coder,
-            );
+            self.forecast_from::<Coder, false>(factors, &ZEROS, forecast);
         }
-        let fraction = each_row!(|row| sum.sum[row].wrapping_mul(factors.reciprocal));
-        let rounded = each_row!(|row| high_product(sum.sum[row], factors.reciprocal) - (fraction[row] >> 15));
-        let value = each_row!(|row| rounded[row].clamp(-LARGEST_FORECAST, LARGEST_FORECAST));
-
-        let errors = &self.errors;
-        spread.add(8, [ERROR_UNIT / 8; _], coder);
-        spread.add(9, self.surroundings[plane], coder);
-        let [diagonal, latest] = [&errors[shape.diagonal], &errors[plane + 1]];
-        spread.add(10, each_row!(|row| diagonal[row].saturating_add(latest[row])), coder);
-        let mut ring = [0u16; STRIP_ROWS];
-        for other in shape.ring {
-            ring = each_row!(|row| ring[row].saturating_add(errors[other][row] >> 2));
-        }
-        spread.add(11, ring, coder);
-        spread.add(12, self.activity, coder);
-        if plane == 0 {
-            let tilt = self.tilt(VERTICAL);
-            spread.add(13, each_row!(|row| in_error_units(tilt[row].unsigned_abs() >> 1, factors.reciprocal)), coder);
-            spread.add(14, [0; _], coder);
-        } else {
-            spread.add(13, each_row!(|row| in_error_units(sum.sum[row].unsigned_abs(), factors.reciprocal)), coder);
-            spread.add(14, each_row!(|row| guide[row].unsigned_abs().min(1023) * (ERROR_UNIT / 16)), coder);
-        }
-        PlaneForecast { value, fraction, spread: spread.sum }
     }
 
-    /// Adds the terms of the plane's first or second axis.
+    /// The loop has no branch, so the compiler runs it on 16 rows at a time.
     #[inline(always)]
-    fn add_axis<const PLACE: usize>(
+    fn forecast_from<Coder: PlaneCoder, const IS_DC: bool>(
         &self,
         factors: &PlaneFactors,
-        sum: &mut ValueSum<'_>,
-        spread: &mut SpreadSum<'_>,
-        coder: &mut impl PlaneCoder,
+        start: &StepValues,
+        forecast: &mut PlaneForecast,
     ) {
         let plane = factors.plane % 64;
         let shape = &PLANES[plane];
-        let axis = shape.axes[PLACE] % 2;
-        let line = shape.frequencies[1 - axis] % 8;
-        let sums = &self.lines[axis][line];
-        let [next, second] = shape.higher[axis];
-        let neighbour_slope = self.handed_on[far_edge(axis, line) + 1].beside(axis);
+        let first = self.along(plane, shape.axes[0]);
+        let second = self.along(plane, shape.axes[1]);
+        let guide = &self.guide[plane];
+        let [diagonal, latest] = [&self.errors[shape.diagonal], &self.errors[plane + 1]];
+        let [a, b, c, d, e] = shape.ring;
+        let ring = [&self.errors[a], &self.errors[b], &self.errors[c], &self.errors[d], &self.errors[e]];
+        for row in 0..STRIP_ROWS {
+            let [v0, v1, v2, v3, v4, v5, v6] = first.value_terms(row);
+            let [v7, v8, v9, v10, v11, v12, v13] = second.value_terms(row);
+            let guided = if IS_DC { 0 } else { guide[row] };
+            let v14 = high_product(guided.wrapping_mul(factors.level), self.agreement[row]);
+            let value_terms = [v0, v1, v2, v3, v4, v5, v6, v7, v8, v9, v10, v11, v12, v13, v14];
+            let mut eighths = start[row] >> 1;
+            for (index, &term) in value_terms.iter().enumerate() {
+                let product = high_product(term, factors.value_weights[index]);
+                eighths =
+                    if is_subtracted(index) { eighths.wrapping_sub(product) } else { eighths.wrapping_add(product) };
+            }
+            let fraction = eighths.wrapping_mul(factors.reciprocal);
+            let rounded = high_product(eighths, factors.reciprocal) - (fraction >> 15);
+            forecast.value[row] = rounded.clamp(-LARGEST_FORECAST, LARGEST_FORECAST);
+            forecast.fraction[row] = fraction;
 
-        let first = 7 * PLACE;
-        let gap =
-            if line > 0 { each_row!(|row| sums.gap[row] & self.has_neighbour[axis][row]) } else { self.tilt(axis) };
-        sum.add(first, gap, coder);
-        sum.add(first + 1, *neighbour_slope, coder);
-        sum.add(first + 2, sums.near_slope, coder);
-        sum.add(first + 3, sums.far_edge, coder);
-        sum.add(first + 4, *self.handed_on[LEVELS + plane].beside(axis), coder);
-        sum.add(first + 5, *self.handed_on[LEVELS + second].own(), coder);
-        let next_level = self.handed_on[LEVELS + next].own();
-        sum.add(first + 6, each_row!(|row| high_product(next_level[row], self.sign_runs[axis][row])), coder);
-
-        let first = 4 * PLACE;
-        spread.add(first, self.errors[next], coder);
-        spread.add(first + 1, self.errors[second], coder);
-        spread.add(first + 2, self.surroundings[shape.lower[axis]], coder);
-        let slopes =
-            each_row!(|row| neighbour_slope[row].unsigned_abs().saturating_add(sums.near_slope[row].unsigned_abs()));
-        spread.add(
-            first + 3,
-            each_row!(|row| unsigned_high_product(slopes[row], 7 * factors.reciprocal as u16).min(8191) << 3),
-            coder,
-        );
+            let [s0, s1, s2, s3] = first.spread_terms(row, factors.reciprocal);
+            let [s4, s5, s6, s7] = second.spread_terms(row, factors.reciprocal);
+            let s10 = diagonal[row].saturating_add(latest[row]);
+            let s11 = ring.iter().fold(0i16, |sum, errors| sum.saturating_add(errors[row] >> 2));
+            let size = if IS_DC { v0 >> 1 } else { eighths };
+            let s13 = high_product(size.saturating_abs().min(1023) << 5, factors.reciprocal).min(511) << 6;
+            let s14 = guided.saturating_abs().min(511) << 6;
+            let s9 = self.surroundings[plane][row];
+            let spread_terms =
+                [s0, s1, s2, s3, s4, s5, s6, s7, ERROR_UNIT / 8, s9, s10, s11, self.activity[row], s13, s14];
+            let mut spread = 0i16;
+            for (&term, &weight) in spread_terms.iter().zip(&factors.spread_weights) {
+                spread = spread.saturating_add(high_product(term, weight));
+            }
+            forecast.spread[row] = spread;
+            if Coder::NEEDS_TERMS {
+                for index in 0..TERMS {
+                    forecast.value_terms[index][row] = value_terms[index];
+                    forecast.spread_terms[index][row] = spread_terms[index];
+                }
+            }
+        }
     }
 
-    /// The gap in the first line of an axis holds the unknown DC. So does the other axis's, but their difference doesn't.
     #[inline(always)]
-    fn tilt(&self, axis: usize) -> StepValues {
-        let [own, other] = [&self.lines[axis][0].gap, &self.lines[1 - axis][0].gap];
-        let [has_above, has_left] = &self.has_neighbour;
-        each_row!(|row| own[row].wrapping_sub(other[row]) & has_above[row] & has_left[row])
+    fn along(&self, plane: usize, axis: usize) -> AlongAxis<'_> {
+        let axis = axis % 2;
+        let shape = &PLANES[plane];
+        let line = shape.frequencies[1 - axis] % 8;
+        let [next, second] = shape.higher[axis];
+        AlongAxis {
+            sums: &self.lines[axis][line],
+            other_gap: if line == 0 { &self.lines[1 - axis][0].gap } else { &ZEROS },
+            has_gap: if line == 0 { &self.has_both } else { &self.has_neighbour[axis] },
+            neighbour_slope: self.handed_on[far_edge(axis, line) + 1].beside(axis),
+            neighbour_level: self.handed_on[LEVELS + plane].beside(axis),
+            higher_levels: [self.handed_on[LEVELS + next].own(), self.handed_on[LEVELS + second].own()],
+            sign_runs: &self.sign_runs[axis],
+            higher_errors: [&self.errors[next], &self.errors[second]],
+            lower_surroundings: &self.surroundings[shape.lower[axis]],
+        }
     }
 
     /// The DC that closes the gaps to both neighbours. The edge whose other coefficients were predicted better counts more.
@@ -357,7 +363,7 @@ impl StepState {
             each_row!(|row| (errors[a][row] >> 7)
                 + (errors[b][row] >> 7)
                 + (errors[c][row] >> 7)
-                + (neighbour[row] as u16 >> 6)
+                + (neighbour[row] >> 6)
                 + 4)
         };
         let doubt_above = doubt(VERTICAL, [1, 5, 6]);
@@ -366,16 +372,16 @@ impl StepState {
         let mut remainder = doubt_left;
         let mut share_above = ZEROS;
         for _ in 0..5 {
-            let fits = each_row!(|row| u16::from(2 * remainder[row] >= doubt_above[row] + doubt_left[row]));
+            let fits = each_row!(|row| i16::from(2 * remainder[row] >= doubt_above[row] + doubt_left[row]));
             remainder = each_row!(|row| 2 * remainder[row] - fits[row] * (doubt_above[row] + doubt_left[row]));
-            share_above = each_row!(|row| 2 * share_above[row] + fits[row] as i16);
+            share_above = each_row!(|row| 2 * share_above[row] + fits[row]);
         }
-        let tilt = self.tilt(VERTICAL);
         let [from_above, from_left] = [&self.lines[VERTICAL][0].gap, &self.lines[HORIZONTAL][0].gap];
         let has_left = &self.has_neighbour[HORIZONTAL];
         each_row!(|row| {
             let start = from_left[row] & has_left[row] | from_above[row] & !has_left[row];
-            start.wrapping_add(high_product(tilt[row], 1024 * share_above[row] + 512).wrapping_mul(2))
+            let tilt = from_above[row].wrapping_sub(from_left[row]) & self.has_both[row];
+            start.wrapping_add(high_product(tilt, 1024 * share_above[row] + 512).wrapping_mul(2))
         })
     }
 
@@ -383,33 +389,41 @@ impl StepState {
     fn learn(&mut self, factors: &PlaneFactors, forecast: &PlaneForecast, values: &StepValues) {
         let plane = factors.plane % 64;
         let shape = &PLANES[plane];
-        let errors = each_row!(
-            |row| values[row].wrapping_sub(forecast.value[row]).unsigned_abs().min(LARGEST_ERROR) * ERROR_UNIT
-        );
-        let surroundings = &self.surroundings[plane];
-        let history = each_row!(|row| (unsigned_high_product(surroundings[row], 3 << 13) + (errors[row] >> 3)) as i16);
-        self.handed_on[HISTORY + plane].set(history);
-        self.errors[plane] = errors;
-        self.activity = each_row!(|row| unsigned_high_product(self.activity[row], 31 << 11) + (errors[row] >> 5));
+        let errors =
+            each_row!(|row| values[row].wrapping_sub(forecast.value[row]).wrapping_abs().min(LARGEST_ERROR) << 10);
+        self.set_errors(plane, &errors);
+        self.activity = each_row!(|row| 2 * high_product(self.activity[row], 31 << 10) + (errors[row] >> 5));
         if plane > 0 {
             self.handed_on[LEVELS + plane].set(each_row!(|row| values[row].wrapping_mul(factors.level)));
         }
         for axis in [VERTICAL, HORIZONTAL] {
             let sums = &mut self.lines[axis][shape.frequencies[1 - axis] % 8];
-            let edge = each_row!(|row| values[row].wrapping_mul(factors.edge[axis]));
-            let slope = each_row!(|row| values[row].wrapping_mul(factors.slope[axis]));
-            // A wave of odd frequency has opposite signs at the two edges.
-            let far_sign = if shape.frequencies[axis].is_multiple_of(2) { 1 } else { -1 };
-            sums.gap = each_row!(|row| sums.gap[row].wrapping_sub(edge[row]));
-            sums.near_slope = each_row!(|row| sums.near_slope[row].wrapping_add(slope[row]));
-            sums.far_edge = each_row!(|row| sums.far_edge[row].wrapping_add(edge[row].wrapping_mul(far_sign)));
-            sums.far_slope = each_row!(|row| sums.far_slope[row].wrapping_add(slope[row].wrapping_mul(far_sign)));
+            let [edge, slope, far_edge, far_slope] = factors.shares[axis];
             let next = self.handed_on[LEVELS + shape.higher[axis][0]].own();
             let runs = &mut self.sign_runs[axis];
+            sums.gap = each_row!(|row| sums.gap[row].wrapping_sub(values[row].wrapping_mul(edge)));
+            sums.near_slope = each_row!(|row| sums.near_slope[row].wrapping_add(values[row].wrapping_mul(slope)));
+            sums.far_edge = each_row!(|row| sums.far_edge[row].wrapping_add(values[row].wrapping_mul(far_edge)));
+            sums.far_slope = each_row!(|row| sums.far_slope[row].wrapping_add(values[row].wrapping_mul(far_slope)));
             *runs = each_row!(
                 |row| (runs[row] - (runs[row] >> 3)).saturating_add(8192 * sign_product(values[row], next[row]))
             );
         }
+    }
+
+    /// The same for zeros without errors, in a step that has had nothing else so far.
+    #[inline(always)]
+    fn learn_zeros(&mut self, plane: usize) {
+        self.set_errors(plane % 64, &ZEROS);
+        self.handed_on[LEVELS + plane].set(ZEROS);
+    }
+
+    #[inline(always)]
+    fn set_errors(&mut self, plane: usize, errors: &StepValues) {
+        let surroundings = &self.surroundings[plane];
+        self.handed_on[HISTORY + plane]
+            .set(each_row!(|row| high_product(surroundings[row], 3 << 13) + (errors[row] >> 3)));
+        self.errors[plane] = *errors;
     }
 
     #[inline(always)]
@@ -424,36 +438,40 @@ impl StepState {
     }
 }
 
-/// The expected coefficients so far, in eighths of an unquantised one.
-struct ValueSum<'a> {
-    sum: StepValues,
-    weights: &'a [i16; TERMS],
+/// What is known along one axis of a plane.
+struct AlongAxis<'a> {
+    sums: &'a LineSums,
+    /// The gap in line 0 holds the unknown DC. So does that of the other axis, which is therefore subtracted.
+    other_gap: &'a StepValues,
+    has_gap: &'a StepValues,
+    neighbour_slope: &'a StepValues,
+    neighbour_level: &'a StepValues,
+    higher_levels: [&'a StepValues; 2],
+    sign_runs: &'a StepValues,
+    higher_errors: [&'a StepValues; 2],
+    lower_surroundings: &'a StepValues,
 }
 
-impl ValueSum<'_> {
+impl AlongAxis<'_> {
     #[inline(always)]
-    fn add(&mut self, index: usize, term: StepValues, coder: &mut impl PlaneCoder) {
-        coder.see_value_term(index, &term);
-        let products = each_row!(|row| high_product(term[row], self.weights[index]));
-        self.sum = if is_subtracted(index) {
-            each_row!(|row| self.sum[row].wrapping_sub(products[row]))
-        } else {
-            each_row!(|row| self.sum[row].wrapping_add(products[row]))
-        };
+    fn value_terms(&self, row: usize) -> [i16; 7] {
+        [
+            self.sums.gap[row].wrapping_sub(self.other_gap[row]) & self.has_gap[row],
+            self.neighbour_slope[row],
+            self.sums.near_slope[row],
+            self.sums.far_edge[row],
+            self.neighbour_level[row],
+            self.higher_levels[1][row],
+            high_product(self.higher_levels[0][row], self.sign_runs[row]),
+        ]
     }
-}
 
-/// The expected errors so far.
-struct SpreadSum<'a> {
-    sum: StepMagnitudes,
-    weights: &'a [u16; TERMS],
-}
-
-impl SpreadSum<'_> {
     #[inline(always)]
-    fn add(&mut self, index: usize, term: StepMagnitudes, coder: &mut impl PlaneCoder) {
-        coder.see_spread_term(index, &term);
-        self.sum = each_row!(|row| self.sum[row].saturating_add(unsigned_high_product(term[row], self.weights[index])));
+    fn spread_terms(&self, row: usize, reciprocal: i16) -> [i16; 4] {
+        let slopes =
+            self.neighbour_slope[row].saturating_abs().saturating_add(self.sums.near_slope[row].saturating_abs());
+        let roughness = high_product(slopes, 3 * reciprocal).min(2047) << 4;
+        [self.higher_errors[0][row], self.higher_errors[1][row], self.lower_surroundings[row], roughness]
     }
 }
 
@@ -463,20 +481,9 @@ fn far_edge(axis: usize, line: usize) -> usize {
     FAR_EDGES + 2 * (8 * axis + line)
 }
 
-/// Turns eighths of an unquantised coefficient into 1024ths of a step, in steps of 16.
 #[inline(always)]
-fn in_error_units(eighths: u16, reciprocal: i16) -> u16 {
-    unsigned_high_product(eighths.min(511) << 7, 4 * reciprocal as u16).min(4095) << 4
-}
-
-#[inline(always)]
-fn high_product(a: i16, b: i16) -> i16 {
+pub fn high_product(a: i16, b: i16) -> i16 {
     ((i32::from(a) * i32::from(b)) >> 16) as i16
-}
-
-#[inline(always)]
-pub fn unsigned_high_product(a: u16, b: u16) -> u16 {
-    ((u32::from(a) * u32::from(b)) >> 16) as u16
 }
 
 #[inline(always)]
@@ -484,8 +491,9 @@ fn sign_product(a: i16, b: i16) -> i16 {
     a.clamp(-1, 1) * b.clamp(-1, 1)
 }
 
-/// Keeps the compiler from vectorising across the turns of a loop whose body is vectors already. That is far slower.
+/// Keeps the compiler from merging the code before and after, such as the turns of a loop whose body is vectors
+/// already. What it makes of that is several times slower.
 #[inline(always)]
-pub fn keep_loop() {
+pub fn keep_apart() {
     std::hint::black_box(());
 }

@@ -48,6 +48,8 @@ struct EndRunLog {
 struct ScanBits<'a> {
     bytes: &'a [u8],
     position: usize,
+    /// At least the next 16 bits. They come from the last load, so that finding a symbol need not wait for another.
+    ahead: u64,
 }
 
 impl<'a> ScanReader<'a> {
@@ -138,7 +140,8 @@ impl<'a> ScanReader<'a> {
     fn read_tile(&mut self, member: usize, tile: &mut Tile) -> Option<()> {
         let scan = self.scan;
         let [dc_finder, ac_finder] = &self.finders[member];
-        let mut bits = ScanBits { bytes: &self.unstuffed, position: self.position };
+        let mut bits =
+            ScanBits { bytes: &self.unstuffed, position: self.position, ahead: peek(&self.unstuffed, self.position) };
         if matches!(scan.kind, ScanKind::Sequential | ScanKind::FirstDc) {
             let (symbol, difference) = bits.symbol_and_value(dc_finder)?;
             self.latest_dc[member] += difference;
@@ -265,18 +268,20 @@ fn read_refining_ac(
 impl ScanBits<'_> {
     #[inline(always)]
     fn take(&mut self, width: u32) -> u32 {
-        let value = peek(self.bytes, self.position) >> 1 >> (63 - width);
+        let bits = peek(self.bytes, self.position);
         self.position += width as usize;
-        value as u32
+        self.ahead = bits << width;
+        (bits >> 1 >> (63 - width)) as u32
     }
 
     /// A symbol, and the signed value of as many bits as its low half says.
     #[inline(always)]
     fn symbol_and_value(&mut self, finder: &JpegSymbolFinder) -> Option<(u8, i32)> {
+        let (symbol, length) = finder.find(self.ahead)?;
         let bits = peek(self.bytes, self.position);
-        let (symbol, length) = finder.find(bits)?;
         let size = u32::from(symbol & 15);
         self.position += (length + size) as usize;
+        self.ahead = bits << (length + size);
         let rest = bits << length;
         let offset = !(rest as i64 >> 63) as i32 & ((1 << size) - 1);
         Some((symbol, (rest >> 1 >> (63 - size)) as i32 - offset))

@@ -7,10 +7,14 @@ use super::quirks::ScanQuirks;
 use super::slab::{ScanRoute, Tile, band_mask, reaching};
 use crate::bytes::fault::{Decoded, Fault, ensure};
 use crate::bytes::wire::Fields;
-use crate::eah::bits::BitWriter;
+use crate::eah::bits::{BitBurst, BitWriter};
 use crate::platform::cpu::accelerated;
 
 pub const WRONG_LENGTH: Fault = Fault::Malformed("a JPEG does not have the length that is stated");
+/// A codeword and the bits after it.
+const MOST_SYMBOL_BITS: usize = 32;
+/// No coefficient takes more than one symbol.
+const MOST_TILE_BITS: usize = 64 * MOST_SYMBOL_BITS;
 
 /// Writes one scan, slab after slab.
 pub struct ScanWriter<'a> {
@@ -20,7 +24,7 @@ pub struct ScanWriter<'a> {
     /// The finished restart intervals, as the file has them.
     coded: Vec<u8>,
     /// The current one.
-    sink: CodewordSink,
+    bits: BitWriter,
     intervals: usize,
     units_in_interval: usize,
     /// For each member, its latest DC value.
@@ -29,11 +33,11 @@ pub struct ScanWriter<'a> {
     paddings: &'a [u8],
 }
 
-/// Collects codewords and the bits between them.
-#[derive(Default)]
-struct CodewordSink {
-    bits: BitWriter,
-    lacks_a_codeword: bool,
+/// Takes codewords and the bits between them.
+struct CodewordSink<'a> {
+    bits: BitBurst<'a>,
+    /// The least entry of a code so far, which is 0 if a symbol had none.
+    least_entry: u32,
 }
 
 /// The end-of-band run of a progressive scan that is not written yet.
@@ -69,7 +73,7 @@ impl<'a> ScanWriter<'a> {
             scan,
             codes: codes.map(|pair| pair.map(codewords_by_symbol)).collect(),
             coded: Vec::new(),
-            sink: CodewordSink::default(),
+            bits: BitWriter::default(),
             intervals: 0,
             units_in_interval: 0,
             latest_dc: [0; 4],
@@ -80,7 +84,7 @@ impl<'a> ScanWriter<'a> {
 
     /// The bytes written so far. The finished scan has at least as many.
     pub fn len(&self) -> usize {
-        self.coded.len() + self.sink.bits.len() / 8
+        self.coded.len() + self.bits.len() / 8
     }
 
     /// Codes the tiles of a slab. It fails soon after the scan has grown past `most` bytes.
@@ -114,15 +118,13 @@ impl<'a> ScanWriter<'a> {
     }
 
     fn close_interval(&mut self) -> Decoded<()> {
-        self.run.flush(&mut self.sink, &self.codes[0][1]);
-        let mut sink = std::mem::take(&mut self.sink);
-        ensure(!sink.lacks_a_codeword, "a JPEG's Huffman table lacks a symbol")?;
-        let spare = (sink.bits.len().wrapping_neg() % 8) as u32;
+        self.run.flush(&mut self.bits, &self.codes[0][1])?;
+        let spare = (self.bits.len().wrapping_neg() % 8) as u32;
         let inverted = u32::from(self.paddings.get(self.intervals).copied().unwrap_or(0));
         ensure(inverted >> spare == 0, "a JPEG's padding has too many bits")?;
-        sink.bits.put(inverted ^ ((1 << spare) - 1), spare);
+        self.bits.put(inverted ^ ((1 << spare) - 1), spare);
 
-        let bytes = sink.bits.finish().bytes;
+        let bytes = std::mem::take(&mut self.bits).finish().bytes;
         let mut copied = 0;
         for at in memchr::memchr_iter(0xff, &bytes) {
             self.coded.extend_from_slice(&bytes[copied..=at]);
@@ -140,51 +142,59 @@ impl<'a> ScanWriter<'a> {
     fn write_tile(&mut self, member: usize, tile: &Tile) -> Decoded<()> {
         let scan = self.scan;
         let [dc_code, ac_code] = &self.codes[member];
-        let sink = &mut self.sink;
         let dc = i32::from(tile[0]) >> scan.low_bit;
-        if matches!(scan.kind, ScanKind::Sequential | ScanKind::FirstDc) {
-            let difference = dc - std::mem::replace(&mut self.latest_dc[member], dc);
-            sink.put_value(dc_code, 0, difference.unsigned_abs(), difference >> 31);
-        }
+        let difference = dc - std::mem::replace(&mut self.latest_dc[member], dc);
         match scan.kind {
-            ScanKind::FirstDc => {}
-            ScanKind::RefiningDc => sink.bits.put(dc as u32 & 1, 1),
             ScanKind::Sequential => {
-                if put_first_ac(sink, ac_code, scan, tile, reaching(tile, 1) & !1) < 64 {
+                let mut sink = CodewordSink::open(&mut self.bits, MOST_TILE_BITS);
+                sink.put_value(dc_code, 0, difference.unsigned_abs(), difference >> 31);
+                if put_first_ac(&mut sink, ac_code, 1, 0, tile, reaching(tile, 1) & !1) < 64 {
                     sink.put_symbol(ac_code, 0, 0, 0);
                 }
+                sink.close()
             }
-            ScanKind::FirstAc => {
-                let coded = reaching(tile, 1 << scan.low_bit) & band_mask(&scan.band);
-                self.run.start_tile(coded, sink, ac_code)?;
-                if put_first_ac(sink, ac_code, scan, tile, coded) < scan.band.end {
-                    self.run.add_tile(Corrections::default(), sink, ac_code);
-                }
+            ScanKind::FirstDc => {
+                let mut sink = CodewordSink::open(&mut self.bits, MOST_SYMBOL_BITS);
+                sink.put_value(dc_code, 0, difference.unsigned_abs(), difference >> 31);
+                sink.close()
             }
-            ScanKind::RefiningAc => {
+            ScanKind::RefiningDc => {
+                self.bits.put(dc as u32 & 1, 1);
+                Ok(())
+            }
+            ScanKind::FirstAc | ScanKind::RefiningAc => {
                 let coded = reaching(tile, 1 << scan.low_bit) & band_mask(&scan.band);
-                let new = coded & !reaching(tile, 2 << scan.low_bit);
-                self.run.start_tile(new, sink, ac_code)?;
-                let rest = put_refining_ac(sink, ac_code, scan, tile, coded, new);
-                if new >> (scan.band.end - 1) == 0 {
-                    self.run.add_tile(rest, sink, ac_code);
+                let is_first = scan.kind == ScanKind::FirstAc;
+                let new = if is_first { coded } else { coded & !reaching(tile, 2 << scan.low_bit) };
+                if new != 0 || self.run.stops_here()? {
+                    self.run.flush(&mut self.bits, ac_code)?;
                 }
+                let mut rest = Corrections::default();
+                if coded != 0 {
+                    let mut sink = CodewordSink::open(&mut self.bits, MOST_TILE_BITS);
+                    if is_first {
+                        put_first_ac(&mut sink, ac_code, scan.band.start, scan.low_bit, tile, coded);
+                    } else {
+                        rest = put_refining_ac(&mut sink, ac_code, scan, tile, coded, new);
+                    }
+                    sink.close()?;
+                }
+                if new >> (scan.band.end - 1) == 0 { self.run.add_tile(rest, &mut self.bits, ac_code) } else { Ok(()) }
             }
         }
-        Ok(())
     }
 }
 
-/// Writes the coefficients in the mask `coded`, and returns the index after the last.
+/// Writes the coefficients in the mask `coded`, in a band that starts at `next`. Returns the index after the last.
 #[inline(always)]
 fn put_first_ac(
-    sink: &mut CodewordSink,
+    sink: &mut CodewordSink<'_>,
     code: &JpegCodewords,
-    scan: &JpegScan<'_>,
+    mut next: usize,
+    low_bit: u32,
     tile: &Tile,
     mut coded: u64,
 ) -> usize {
-    let mut next = scan.band.start;
     while coded != 0 {
         let index = coded.trailing_zeros() as usize;
         let mut zeros = index - next;
@@ -193,7 +203,7 @@ fn put_first_ac(
             zeros -= 16;
         }
         let value = i32::from(tile[index]);
-        sink.put_value(code, zeros, value.unsigned_abs() >> scan.low_bit, value >> 31);
+        sink.put_value(code, zeros, value.unsigned_abs() >> low_bit, value >> 31);
         next = index + 1;
         coded &= coded - 1;
     }
@@ -203,7 +213,7 @@ fn put_first_ac(
 /// Writes the coefficients in the mask `coded` up to the last that is `new`, and returns the corrections after it.
 #[inline(always)]
 fn put_refining_ac(
-    sink: &mut CodewordSink,
+    sink: &mut CodewordSink<'_>,
     code: &JpegCodewords,
     scan: &JpegScan<'_>,
     tile: &Tile,
@@ -241,53 +251,56 @@ impl EndRun<'_> {
         Ok(())
     }
 
-    /// Ends the run, unless the next tile joins it. That tile has symbols for the coefficients in the mask `new`.
+    /// Whether the run stops early, although the next tile could join it.
     #[inline(always)]
-    fn start_tile(&mut self, new: u64, sink: &mut CodewordSink, code: &JpegCodewords) -> Decoded<()> {
-        if new != 0 {
-            self.flush(sink, code);
-        } else if self.length > 0
-            && let Some(joins) = &mut self.joins_before_stop
-        {
-            if *joins > 0 {
-                *joins -= 1;
-            } else {
-                self.flush(sink, code);
-                self.load_stop()?;
-            }
+    fn stops_here(&mut self) -> Decoded<bool> {
+        match &mut self.joins_before_stop {
+            Some(0) if self.length > 0 => return self.load_stop().map(|()| true),
+            Some(joins) if self.length > 0 => *joins -= 1,
+            _ => {}
         }
-        Ok(())
+        Ok(false)
     }
 
     #[inline(always)]
-    fn add_tile(&mut self, corrections: Corrections, sink: &mut CodewordSink, code: &JpegCodewords) {
+    fn add_tile(&mut self, corrections: Corrections, bits: &mut BitWriter, code: &JpegCodewords) -> Decoded<()> {
         if corrections.count > 0 {
             self.corrections.push(corrections);
         }
         self.length += 1;
-        if self.length == self.longest {
-            self.flush(sink, code);
-        }
+        if self.length == self.longest { self.flush(bits, code) } else { Ok(()) }
     }
 
     #[inline(always)]
-    fn flush(&mut self, sink: &mut CodewordSink, code: &JpegCodewords) {
-        let Some(class) = self.length.checked_ilog2() else { return };
+    fn flush(&mut self, bits: &mut BitWriter, code: &JpegCodewords) -> Decoded<()> {
+        let Some(class) = self.length.checked_ilog2() else { return Ok(()) };
+        let mut sink = CodewordSink::open(bits, MOST_SYMBOL_BITS + 64 * self.corrections.len());
         sink.put_symbol(code, (class << 4) as u8, self.length - (1 << class), class);
         for &corrections in &self.corrections {
             sink.put_corrections(corrections);
         }
         self.corrections.clear();
         self.length = 0;
+        sink.close()
     }
 }
 
-impl CodewordSink {
+impl<'a> CodewordSink<'a> {
+    #[inline(always)]
+    fn open(bits: &'a mut BitWriter, most_bits: usize) -> Self {
+        Self { bits: bits.burst(most_bits), least_entry: u32::MAX }
+    }
+
+    #[inline(always)]
+    fn close(self) -> Decoded<()> {
+        ensure(self.least_entry > 0, "a JPEG's Huffman table lacks a symbol")
+    }
+
     /// Writes a symbol and then `extra`, which has `extra_bits`, at most 16.
     #[inline(always)]
     fn put_symbol(&mut self, code: &JpegCodewords, symbol: u8, extra: u32, extra_bits: u32) {
         let entry = code[usize::from(symbol)];
-        self.lacks_a_codeword |= entry == 0;
+        self.least_entry = self.least_entry.min(entry);
         self.bits.put(entry >> 8 << extra_bits | extra, (entry & 0xff) + extra_bits);
     }
 
@@ -301,6 +314,9 @@ impl CodewordSink {
 
     #[inline(always)]
     fn put_corrections(&mut self, corrections: Corrections) {
-        self.bits.put_wide(corrections.bits, corrections.count);
+        if corrections.count > 32 {
+            self.bits.put((corrections.bits >> 32) as u32, corrections.count - 32);
+        }
+        self.bits.put(corrections.bits as u32, corrections.count.min(32));
     }
 }

@@ -199,6 +199,14 @@ fn a_few_bytes_cannot_claim_a_vast_picture() {
 }
 
 #[test]
+fn a_thin_picture_cannot_claim_much_time() {
+    let sample = SampleJpeg::baseline(32_000, 8, &[0x11]);
+    let crafted = RecodedSample { skeleton: sample.skeleton(), fields: vec![0, 0, 1], jpeg_len: 1000 };
+    assert_eq!(crafted.decode(), Err(Fault::OverLimit { what: "a JPEG's number of steps", found: 4000, limit: 500 }));
+    assert!(RecodedSample::of(&sample.with_tiles(|_, _| [0; 64])).is_none());
+}
+
+#[test]
 fn a_wrong_length_is_a_fault() {
     let recoded = round_trip(&picture(1, 30, 30));
     for jpeg_len in [100, recoded.skeleton.len(), recoded.jpeg_len - 1, recoded.jpeg_len + 1] {

@@ -3,13 +3,13 @@
 //! A Huffman code spends at least one bit on a symbol, and most residuals are zeros that are worth far less. Within one
 //! context they all have about the same odds, so a run's length codes them well.
 
-use super::alphabet::{RunToken, SignPlace};
+use super::alphabet::{MOST_OPEN_BITS, RunToken, SignPlace};
 use super::slab::reaching;
 use crate::bytes::fault::{Decoded, ensure, within};
 use crate::bytes::wire::{Fields, Put};
 use crate::codec::streams::{ByteStringReader, ByteStringWriter};
 use crate::eah::bits::{BitReader, BitWriter};
-use crate::eah::compact::{CompactDecoder, guided_key};
+use crate::eah::compact::{CompactDecoder, SYMBOLS_PER_LOAD, guided_key};
 use crate::platform::cpu::accelerated;
 
 pub const CONTEXTS: usize = 256;
@@ -22,16 +22,18 @@ fn sign_place(context: usize) -> SignPlace {
     if context < FIRST_LEANING_CONTEXT { SignPlace::OpenBits } else { SignPlace::Symbol }
 }
 
-/// One context's current batch. The padding keeps the batches out of each other's cache sets.
-#[derive(Clone, Copy)]
-struct ResidualBatch {
-    residuals: [i16; BATCH],
-    _padding: [u8; 64],
+/// The current batch of each context, one after another.
+struct ResidualBatches {
+    /// By context, the place of its next residual.
+    places: [u32; CONTEXTS],
+    residuals: Box<[i16; CONTEXTS * BATCH]>,
 }
 
-fn empty_batches() -> Box<[ResidualBatch; CONTEXTS]> {
-    let batches = vec![ResidualBatch { residuals: [0; _], _padding: [0; _] }; CONTEXTS];
-    batches.try_into().unwrap_or_else(|_| unreachable!("there is one for each context"))
+impl ResidualBatches {
+    fn new() -> Self {
+        let residuals = vec![0; CONTEXTS * BATCH].try_into().expect("it has that length");
+        Self { places: std::array::from_fn(|context| (context * BATCH) as u32), residuals }
+    }
 }
 
 /// The tokens of one context so far.
@@ -46,36 +48,36 @@ struct TokenList {
 
 /// Collects residuals by context.
 pub struct TokenWriter {
-    /// By context, how much of its batch is filled.
-    filled: [u32; CONTEXTS],
-    batches: Box<[ResidualBatch; CONTEXTS]>,
+    current: ResidualBatches,
     lists: Vec<TokenList>,
 }
 
 impl TokenWriter {
     pub fn new(is_dense: impl Fn(usize) -> bool) -> Self {
         let lists = (0..CONTEXTS).map(|context| TokenList { is_dense: is_dense(context), ..TokenList::default() });
-        Self { filled: [0; _], batches: empty_batches(), lists: lists.collect() }
+        Self { current: ResidualBatches::new(), lists: lists.collect() }
     }
 
     #[inline(always)]
     pub fn put(&mut self, contexts: &[u8], residuals: &[i16]) {
+        let places = &mut self.current.places;
+        let batches = &mut *self.current.residuals;
         for (&context, &residual) in contexts.iter().zip(residuals) {
             let context = usize::from(context);
-            let place = self.filled[context] as usize % BATCH;
-            self.filled[context] = place as u32 + 1;
-            let batch = &mut self.batches[context].residuals;
-            batch[place] = residual;
-            if place == BATCH - 1 {
-                add_batch(&mut self.lists, context, batch, BATCH);
+            let place = places[context];
+            places[context] = place + 1;
+            batches[place as usize % (CONTEXTS * BATCH)] = residual;
+            if place as usize % BATCH == BATCH - 1 {
+                places[context] -= BATCH as u32;
+                add_batch(&mut self.lists, context, &batches[context * BATCH..][..BATCH]);
             }
         }
     }
 
     /// Writes the number of tokens in each context to `settings`, and then their symbols and their open bits.
     pub fn finish(mut self, mut settings: BitWriter, mut writer: ByteStringWriter<'_>) {
-        for (context, batch) in self.batches.iter().enumerate() {
-            add_batch(&mut self.lists, context, &batch.residuals, self.filled[context] as usize % BATCH);
+        for (context, &end) in self.current.places.iter().enumerate() {
+            add_batch(&mut self.lists, context, &self.current.residuals[context * BATCH..end as usize]);
         }
         let used: Vec<_> = (0..).zip(&self.lists).filter(|(_, list)| !list.tokens.is_empty()).collect();
         settings.put_set(&used.iter().map(|&(context, _)| context).collect::<Vec<_>>());
@@ -89,8 +91,9 @@ impl TokenWriter {
             accelerated!({
                 let start = keys.len();
                 keys.resize(start + list.tokens.len(), 0);
+                let mut bits = open_bits.burst(list.tokens.len() * MOST_OPEN_BITS);
                 for (key, token) in keys[start..].iter_mut().zip(&list.tokens) {
-                    *key = guided_key(context, token.split(signs, &mut open_bits));
+                    *key = guided_key(context, token.split(signs, &mut bits));
                 }
             });
         }
@@ -116,23 +119,26 @@ fn take_count(previous: usize, bits: &mut BitReader<'_>) -> Decoded<u64> {
     Ok((bits.gamma()? as u64) << plain | bits.take(plain)?)
 }
 
-/// Turns the first `len` residuals of a batch into tokens. Zeros at the end of a list need none.
+/// Turns residuals into tokens. Zeros at the end of a list need none.
 #[cold]
 #[inline(never)]
-fn add_batch(lists: &mut [TokenList], context: usize, batch: &[i16; BATCH], len: usize) {
+fn add_batch(lists: &mut [TokenList], context: usize, batch: &[i16]) {
     let list = &mut lists[context];
     if list.is_dense {
-        return list.tokens.extend(batch[..len].iter().map(|&value| RunToken { zeros: 0, value }));
+        return list.tokens.extend(batch.iter().map(|&value| RunToken { zeros: 0, value }));
     }
     accelerated!({
         let mut zeros = list.zeros;
-        for (start, residuals) in (0..len).step_by(64).zip(batch.as_chunks().0) {
-            let end = (len - start).min(64) as u32;
-            let mut others = reaching(residuals, 1) & u64::MAX >> (64 - end);
+        for chunk in batch.chunks(64) {
+            let end = chunk.len() as u32;
+            let mut others = match chunk.first_chunk() {
+                Some(whole) => reaching(whole, 1),
+                None => chunk.iter().rfold(0, |mask, &value| mask << 1 | u64::from(value != 0)),
+            };
             let mut next = 0;
             while others != 0 {
                 let place = others.trailing_zeros();
-                let value = residuals[place as usize];
+                let value = chunk[place as usize];
                 zeros += place - next;
                 while !RunToken::can_hold(zeros, value) {
                     let run = (zeros - 1).min(u16::MAX.into());
@@ -162,9 +168,7 @@ struct TokenQueue {
 
 /// Gives each context's residuals one by one.
 pub struct TokenReader {
-    /// By context, how much of its batch has been taken.
-    taken: [u32; CONTEXTS],
-    batches: Box<[ResidualBatch; CONTEXTS]>,
+    current: ResidualBatches,
     queues: Vec<TokenQueue>,
 }
 
@@ -192,39 +196,46 @@ impl TokenReader {
             accelerated!({
                 let mut bits = open_bits;
                 let mut held = count as i64;
-                let mut chunk_symbols = [0; 64];
-                for chunk in queue.tokens.chunks_mut(chunk_symbols.len()) {
-                    symbols.read_many(context, &mut chunk_symbols[..chunk.len()]);
-                    for (token, &symbol) in chunk.iter_mut().zip(&chunk_symbols) {
+                let mut own_symbols = symbols;
+                let (groups, tail) = queue.tokens.as_chunks_mut::<SYMBOLS_PER_LOAD>();
+                for group in groups {
+                    for (token, symbol) in group.iter_mut().zip(own_symbols.read_group(context)) {
                         *token = RunToken::join(symbol, signs, &mut bits);
                         held += i64::from(token.zeros);
                     }
                 }
+                for token in tail {
+                    *token = RunToken::join(own_symbols.read(context), signs, &mut bits);
+                    held += i64::from(token.zeros);
+                }
+                symbols = own_symbols;
                 open_bits = bits;
                 queue.surplus = held;
             });
         }
         symbols.finish(total)?;
         ensure(open_bits.bytes_read() == open_bits.bytes().len(), "a JPEG's open bits do not end with its tokens")?;
-        Ok(Self { taken: [0; _], batches: empty_batches(), queues })
+        Ok(Self { current: ResidualBatches::new(), queues })
     }
 
     #[inline(always)]
     pub fn take(&mut self, contexts: &[u8], residuals: &mut [i16]) {
+        let places = &mut self.current.places;
+        let batches = &mut *self.current.residuals;
         for (&context, residual) in contexts.iter().zip(residuals) {
             let context = usize::from(context);
-            let place = self.taken[context] as usize % BATCH;
-            self.taken[context] = place as u32 + 1;
-            let batch = &mut self.batches[context].residuals;
-            if place == 0 {
-                fill_batch(&mut self.queues, context, batch);
+            let mut place = places[context];
+            if (place as usize).is_multiple_of(BATCH) {
+                fill_batch(&mut self.queues, context, batches);
+                place = (context * BATCH) as u32;
             }
-            *residual = batch[place];
+            places[context] = place + 1;
+            *residual = batches[place as usize % (CONTEXTS * BATCH)];
         }
     }
 
     pub fn finish(self) -> Decoded<()> {
-        let untaken = self.taken.iter().map(|&taken| ((BATCH - taken as usize) % BATCH) as i64);
+        let untaken = self.current.places.iter().map(|&place| i64::from(place.wrapping_neg() % BATCH as u32));
         let are_used_up = self.queues.iter().zip(untaken).all(|(queue, untaken)| queue.surplus + untaken <= 0);
         ensure(are_used_up, "a JPEG has more tokens than coefficients")
     }
@@ -232,7 +243,8 @@ impl TokenReader {
 
 #[cold]
 #[inline(never)]
-fn fill_batch(queues: &mut [TokenQueue], context: usize, batch: &mut [i16; BATCH]) {
+fn fill_batch(queues: &mut [TokenQueue], context: usize, batches: &mut [i16; CONTEXTS * BATCH]) {
+    let batch = &mut batches[context * BATCH..][..BATCH];
     let queue = &mut queues[context];
     queue.surplus -= BATCH as i64;
     batch.fill(0);

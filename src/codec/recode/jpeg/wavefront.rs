@@ -3,6 +3,7 @@
 //! Each row lags one column behind the row above it. So the tiles of one step never need each other, and the predictor
 //! works on all of them with vector instructions, yet knows both the tile above and the tile to the left.
 
+use super::planes::PLANES;
 use super::slab::{Tile, TileGrid};
 use std::ops::Range;
 
@@ -41,6 +42,11 @@ pub struct WaveStep {
     pub rows: Range<usize>,
 }
 
+/// How many steps [`wave_steps`] gives for so many tiles.
+pub fn count_steps(columns: usize, rows: usize) -> usize {
+    rows.div_ceil(STRIP_ROWS) * (columns - 1) + rows
+}
+
 pub fn wave_steps(grid: TileGrid) -> impl Iterator<Item = WaveStep> {
     (0..grid.rows).step_by(STRIP_ROWS).flat_map(move |top| {
         let height = STRIP_ROWS.min(grid.rows - top);
@@ -49,6 +55,14 @@ pub fn wave_steps(grid: TileGrid) -> impl Iterator<Item = WaveStep> {
             WaveStep { top, number, rows }
         })
     })
+}
+
+/// How many diagonals it takes to hold DC and all coefficients that are not zero.
+#[inline(always)]
+pub fn diagonals_in_use(planes: &[StepValues; 64]) -> usize {
+    let last = planes.iter().rposition(|values| *values != [0; _]).unwrap_or(0);
+    let [row, column] = PLANES[last].frequencies;
+    row + column + 1
 }
 
 impl WaveStep {
@@ -96,23 +110,40 @@ impl WaveStep {
 
     #[inline(always)]
     fn gather_with(&self, planes: &mut [StepValues; 64], tile_of: impl Fn(usize) -> Tile) {
-        if self.rows.len() < STRIP_ROWS {
-            planes.fill([0; _]);
-        }
+        let mut tiles = [[0; 64]; STRIP_ROWS];
         for row in self.rows.clone() {
-            for (plane, value) in planes.iter_mut().zip(tile_of(row)) {
-                plane[row % STRIP_ROWS] = value;
-            }
+            tiles[row] = tile_of(row);
+        }
+        let tiles = tiles.as_flattened_mut();
+        let planes = planes.as_flattened_mut();
+        interleave_halves(tiles, planes);
+        for _ in 0..STRIP_ROWS.ilog2() / 2 {
+            interleave_halves(planes, tiles);
+            interleave_halves(tiles, planes);
         }
     }
 
-    /// The reverse of [`Self::gather`].
+    /// The reverse of [`Self::gather`]. It leaves `planes` in disorder.
     #[inline(always)]
-    pub fn scatter(&self, planes: &[StepValues; 64], grid: TileGrid, tiles: &mut [Tile]) {
-        for row in self.rows.clone() {
-            for (value, plane) in tiles[self.tile(grid, row)].iter_mut().zip(planes) {
-                *value = plane[row % STRIP_ROWS];
-            }
+    pub fn scatter(&self, planes: &mut [StepValues; 64], grid: TileGrid, tiles: &mut [Tile]) {
+        let mut spare = [0; 64 * STRIP_ROWS];
+        let planes = planes.as_flattened_mut();
+        for _ in 0..64u32.ilog2() / 2 {
+            interleave_halves(planes, &mut spare);
+            interleave_halves(&spare, planes);
         }
+        for row in self.rows.clone() {
+            tiles[self.tile(grid, row)] = planes.as_chunks().0[row];
+        }
+    }
+}
+
+/// Moves the top bit of each index to the bottom. Doing so for each bit of a row's number transposes a matrix, and
+/// takes a third of the time of moving its numbers one by one.
+#[inline(always)]
+fn interleave_halves(from: &[i16], to: &mut [i16]) {
+    let (first, second) = from.split_at(from.len() / 2);
+    for (pair, (&a, &b)) in to.as_chunks_mut().0.iter_mut().zip(first.iter().zip(second)) {
+        *pair = [a, b];
     }
 }
