@@ -3,10 +3,13 @@
 //! Only the writer does this. It uses no floating-point operation but the four basic ones, in a fixed order, so every
 //! machine finds the same weights.
 
+use super::forecast::{PlaneForecast, TermUse};
 use super::planes::{PLANES, planes_up_to};
-use super::predictor::{ERROR_UNIT, LARGEST_ERROR, PlaneCoder, PlaneForecast, TilePredictor, keep_apart};
+use super::predictor::{PlaneCoder, TilePredictor};
 use super::slab::{Slab, Tile, TileGrid};
-use super::wavefront::{STRIP_ROWS, StepValues, WaveStep, diagonals_in_use, each_row, wave_steps};
+use super::step_state::{ERROR_UNIT, LARGEST_ERROR};
+use super::vectors::{StepValues, each_row, keep_apart};
+use super::wavefront::{STRIP_ROWS, WaveStep, diagonals_in_use, wave_steps};
 use super::weights::{
     ComponentWeights, SPREAD_WEIGHTS, TERMS, VALUE_WEIGHTS, WEIGHT_UNIT, built_in_weights, change_bits,
 };
@@ -35,7 +38,7 @@ const REAL_SWEEPS: usize = 16;
 const WHOLE_SWEEPS: usize = 3;
 
 /// The weights for one component of a slab that takes about `coded_len` bytes in the JPEG.
-pub fn fit_weights(slab: &Slab, component: usize, steps: &[u8; 64], coded_len: usize) -> ComponentWeights {
+pub fn fit_weights(slab: &Slab, component: usize, step_sizes: &[u8; 64], coded_len: usize) -> ComponentWeights {
     let grid = slab.grids[component];
     let built_in = built_in_weights(component);
     let occurs = accelerated!(any_bits(&slab.tiles()[grid.span()]));
@@ -45,8 +48,8 @@ pub fn fit_weights(slab: &Slab, component: usize, steps: &[u8; 64], coded_len: u
         if coded_len / bytes_per_tile < FEWEST_TILES_DUE {
             continue;
         }
-        let predictor = TilePredictor::new(&slab.grids, component, steps, &weights);
-        let mut sampler = TermSampler::new(steps);
+        let predictor = TilePredictor::new(&slab.grids, component, step_sizes, &weights);
+        let mut sampler = TermSampler::new(step_sizes);
         let sampled = sampler.sample(slab, grid, predictor, SMALLEST_SAMPLE.max(own_len / bytes_per_tile));
         let share = sampled as f64 / grid.len() as f64;
         let bit_price = std::f64::consts::LN_2 * share + NOISE_MARGIN * (1.0 - share);
@@ -82,7 +85,7 @@ type StepReals = [f32; STRIP_ROWS];
 #[repr(align(64))]
 struct TermSampler<'a> {
     values: [StepValues; 64],
-    steps: &'a [u8; 64],
+    step_sizes: &'a [u8; 64],
     /// The rows of the current step that count.
     rows: Range<usize>,
     /// By plane, for the value and for the spread.
@@ -90,9 +93,9 @@ struct TermSampler<'a> {
 }
 
 impl<'a> TermSampler<'a> {
-    fn new(steps: &'a [u8; 64]) -> Self {
+    fn new(step_sizes: &'a [u8; 64]) -> Self {
         let empty = ProductSums { products: [[0.0; 8]; _], errors: [[0.0; 8]; _] };
-        Self { values: [[0; _]; 64], steps, rows: 0..0, sums: vec![[empty; 2]; 64] }
+        Self { values: [[0; _]; 64], step_sizes, rows: 0..0, sums: vec![[empty; 2]; 64] }
     }
 
     /// Runs `predictor` on about `wanted` tiles from all over `grid`, and returns how many there were.
@@ -120,7 +123,7 @@ impl<'a> TermSampler<'a> {
 }
 
 impl PlaneCoder for TermSampler<'_> {
-    const NEEDS_TERMS: bool = true;
+    const TERM_USE: TermUse = TermUse::Kept;
 
     /// Weights each tile so that half its squared error is about its cost in nats, for Laplace-distributed residuals.
     #[inline(always)]
@@ -135,7 +138,7 @@ impl PlaneCoder for TermSampler<'_> {
         let spreads = each_row!(|row| f32::from(forecast.spread[row]) / f32::from(ERROR_UNIT));
         let [value_sums, spread_sums] = &mut self.sums[plane];
 
-        let unit = 16.0 * f32::from(self.steps[plane]) * f32::from(WEIGHT_UNIT);
+        let unit = 16.0 * f32::from(self.step_sizes[plane]) * f32::from(WEIGHT_UNIT);
         let errors = each_row!(|row| f32::from(residuals[row]) - f32::from(forecast.fraction[row]) / 65536.0);
         let weights = each_row!(|row| counts[row] / (value_variance(spreads[row], errors[row]) * unit * unit));
         value_sums.add(&forecast.value_terms, &each_row!(|row| errors[row] * unit), &weights);

@@ -24,8 +24,8 @@ pub struct ColourComponent {
     /// How many lie above one another.
     pub down: usize,
     quantisation_table: usize,
-    /// Its quantisation steps in zigzag order, as they stood at its latest scan.
-    pub steps: [u8; 64],
+    /// Its quantisation step sizes in zigzag order, as they stood at its latest scan.
+    pub step_sizes: [u8; 64],
     /// For each coefficient, the lowest bit that a scan has coded.
     lowest_bits: [Option<u32>; 64],
 }
@@ -75,7 +75,7 @@ pub struct JpegHeaders<'a> {
 struct TablesInForce<'a> {
     /// DC, then AC.
     codes: [[Option<JpegCode<'a>>; 4]; 2],
-    steps: [[u8; 64]; 4],
+    step_sizes: [[u8; 64]; 4],
     restart_interval: usize,
 }
 
@@ -84,7 +84,7 @@ impl<'a> JpegHeaders<'a> {
     pub fn parse(data: &'a [u8], jpeg_len: usize) -> Decoded<Self> {
         within("a JPEG's length", jpeg_len as u64, MAX_LEN)?;
         let mut headers = Self::default();
-        let mut tables = TablesInForce { codes: [[None; 4]; 2], steps: [[1; 64]; 4], restart_interval: 0 };
+        let mut tables = TablesInForce { codes: [[None; 4]; 2], step_sizes: [[1; 64]; 4], restart_interval: 0 };
         let mut walk = MarkerWalk::new(data);
         loop {
             let segment = walk.next_segment().map_err(|_| Fault::Malformed("a JPEG has a bad marker segment"))?;
@@ -95,7 +95,7 @@ impl<'a> JpegHeaders<'a> {
                     headers.is_progressive = segment.marker == markers::PROGRESSIVE_FRAME;
                 }
                 markers::HUFFMAN_TABLES => tables.read_codes(&mut body)?,
-                markers::QUANTISATION_TABLES => tables.read_steps(&mut body)?,
+                markers::QUANTISATION_TABLES => tables.read_step_sizes(&mut body)?,
                 markers::RESTART_INTERVAL => tables.restart_interval = big_endian(&mut body)?,
                 markers::START_OF_SCAN => headers.read_scan(&mut body, &tables, segment.coded)?,
                 markers::END_OF_IMAGE => {
@@ -130,7 +130,14 @@ impl<'a> JpegHeaders<'a> {
             let [across, down] = sampling;
             let quantisation_table = table_number(body.byte()?.into())?;
             let lowest_bits = [None; 64];
-            self.components.push(ColourComponent { id, across, down, quantisation_table, steps: [1; 64], lowest_bits });
+            self.components.push(ColourComponent {
+                id,
+                across,
+                down,
+                quantisation_table,
+                step_sizes: [1; 64],
+                lowest_bits,
+            });
         }
         Ok(())
     }
@@ -167,7 +174,7 @@ impl<'a> JpegHeaders<'a> {
             let index = self.components.iter().position(|component| component.id == id);
             let index = index.ok_or(Fault::Malformed("a JPEG's scan names an unknown component"))?;
             let component = &mut self.components[index];
-            component.steps = tables.steps[component.quantisation_table];
+            component.step_sizes = tables.step_sizes[component.quantisation_table];
             for lowest in &mut component.lowest_bits[first..=last] {
                 let expected = if high_bit == 0 { None } else { Some(high_bit) };
                 ensure(*lowest == expected, "a JPEG's scans repeat or skip a bit")?;
@@ -221,13 +228,13 @@ impl<'a> TablesInForce<'a> {
         Ok(())
     }
 
-    fn read_steps(&mut self, body: &mut Fields<'_>) -> Decoded<()> {
+    fn read_step_sizes(&mut self, body: &mut Fields<'_>) -> Decoded<()> {
         while !body.rest().is_empty() {
             let [precision, number] = nibbles(body)?;
             ensure(precision < 2, "a JPEG has a quantisation table of an unknown precision")?;
-            for step in &mut self.steps[table_number(number)?] {
+            for size in &mut self.step_sizes[table_number(number)?] {
                 let stated = if precision == 0 { body.byte()?.into() } else { big_endian(body)? };
-                *step = stated.clamp(1, 255) as u8;
+                *size = stated.clamp(1, 255) as u8;
             }
         }
         Ok(())

@@ -2,7 +2,9 @@
 
 mod alphabet;
 mod codes;
+mod factors;
 mod fit;
+mod forecast;
 mod headers;
 mod markers;
 mod model;
@@ -14,9 +16,11 @@ pub mod samples;
 mod scan_reader;
 mod scan_writer;
 mod slab;
+mod step_state;
 #[cfg(test)]
 mod tests;
 mod tokens;
+mod vectors;
 mod wavefront;
 mod weights;
 

@@ -1,12 +1,14 @@
 //! Codes the coefficients of a slab: each as its difference from the forecast, in a context that the forecast gives.
 
 use super::fit::fit_weights;
+use super::forecast::PlaneForecast;
 use super::headers::ColourComponent;
 use super::planes::{DIAGONALS, planes_up_to};
-use super::predictor::{PlaneCoder, PlaneForecast, TilePredictor, high_product, keep_apart};
+use super::predictor::{PlaneCoder, TilePredictor};
 use super::slab::Slab;
 use super::tokens::{FIRST_LEANING_CONTEXT, TokenReader, TokenWriter};
-use super::wavefront::{STRIP_ROWS, StepValues, WaveStep, diagonals_in_use, each_row, wave_steps};
+use super::vectors::{StepValues, each_row, high_product, keep_apart};
+use super::wavefront::{STRIP_ROWS, WaveStep, diagonals_in_use, wave_steps};
 use super::weights::{read_weights, write_weights};
 use crate::bytes::fault::{Decoded, ensure};
 use crate::bytes::wire::Fields;
@@ -131,9 +133,9 @@ pub fn write_slab(slab: &Slab, components: &[ColourComponent], coded_len: usize,
     });
     let mut coder = ResidualWriter { grain, values: [[0; _]; 64], tokens };
     for (index, (component, &grid)) in components.iter().zip(&slab.grids).enumerate() {
-        let weights = fit_weights(slab, index, &component.steps, coded_len);
+        let weights = fit_weights(slab, index, &component.step_sizes, coded_len);
         write_weights(&weights, index, &mut settings);
-        let mut predictor = TilePredictor::new(&slab.grids, index, &component.steps, &weights);
+        let mut predictor = TilePredictor::new(&slab.grids, index, &component.step_sizes, &weights);
         accelerated!({
             let mut diagonals = DIAGONALS;
             for step in wave_steps(grid) {
@@ -190,7 +192,7 @@ pub fn read_slab(
     let mut coder = ResidualReader { grain, values: [[0; _]; 64], tokens };
     for (index, (component, weights)) in components.iter().zip(&weights).enumerate() {
         let grid = slab.grids[index];
-        let mut predictor = TilePredictor::new(&slab.grids, index, &component.steps, weights);
+        let mut predictor = TilePredictor::new(&slab.grids, index, &component.step_sizes, weights);
         accelerated!({
             let mut diagonals = DIAGONALS;
             for step in wave_steps(grid) {

@@ -22,7 +22,7 @@ pub struct SampleJpeg {
     pub height: u16,
     /// By component.
     pub sampling: Vec<u8>,
-    pub step: u8,
+    pub step_size: u8,
     pub restart_interval: u16,
     pub scans: Vec<SampleScan>,
     /// For the first scans.
@@ -36,7 +36,7 @@ impl SampleJpeg {
             width,
             height,
             sampling: sampling.to_vec(),
-            step: 6,
+            step_size: 6,
             restart_interval: 0,
             scans: vec![((0..sampling.len() as u8).collect(), [0, 63, 0])],
             quirks: Vec::new(),
@@ -63,7 +63,7 @@ impl SampleJpeg {
                 waves.iter().map(|[a, b, height]| height * (a * x + b * y).sin()).sum::<f32>()
                     + noise * (rng.f32() - 0.5)
             });
-            transform(&samples, self.step)
+            transform(&samples, self.step_size)
         })
     }
 
@@ -94,7 +94,7 @@ impl SampleJpeg {
 
     pub fn skeleton(&self) -> Vec<u8> {
         let mut jpeg = vec![0xff, 0xd8];
-        jpeg.extend(segment(markers::QUANTISATION_TABLES, &[&[0], &[self.step; 64]]));
+        jpeg.extend(segment(markers::QUANTISATION_TABLES, &[&[0], &[self.step_size; 64]]));
         let components: Vec<_> = (0..).zip(&self.sampling).flat_map(|(id, &sampling)| [id, sampling, 0]).collect();
         let count = self.sampling.len() as u8;
         jpeg.extend(segment(
@@ -122,7 +122,7 @@ pub fn segment(marker: u8, parts: &[&[u8]]) -> Vec<u8> {
 }
 
 /// JPEG's cosine transform and quantisation.
-fn transform(samples: &[f32; 64], step: u8) -> Tile {
+fn transform(samples: &[f32; 64], step_size: u8) -> Tile {
     static BASIS: std::sync::LazyLock<[[f32; 8]; 8]> = std::sync::LazyLock::new(|| {
         std::array::from_fn(|frequency| {
             let scale = if frequency == 0 { 0.125f32.sqrt() } else { 0.5 };
@@ -133,6 +133,6 @@ fn transform(samples: &[f32; 64], step: u8) -> Tile {
     let rows: [f32; 64] = std::array::from_fn(|at| (0..8).map(|x| samples[at / 8 * 8 + x] * basis[at % 8][x]).sum());
     PLANES.map(|shape| {
         let [row, column] = shape.frequencies;
-        ((0..8).map(|y| rows[8 * y + column] * basis[row][y]).sum::<f32>() / f32::from(step)).round() as i16
+        ((0..8).map(|y| rows[8 * y + column] * basis[row][y]).sum::<f32>() / f32::from(step_size)).round() as i16
     })
 }

@@ -122,11 +122,11 @@ fn scans_go_on_from_slab_to_slab() {
 }
 
 #[test]
-fn the_largest_coefficients_and_steps_come_back() {
+fn the_largest_coefficients_and_step_sizes_come_back() {
     let mut rng = fastrand::Rng::with_seed(3);
-    for step in [0, 1, 255] {
+    for step_size in [0, 1, 255] {
         for shape in [SampleJpeg::baseline, SampleJpeg::progressive] {
-            let sample = SampleJpeg { step, ..shape(48, 32, &[0x22, 0x11, 0x11]) };
+            let sample = SampleJpeg { step_size, ..shape(48, 32, &[0x22, 0x11, 0x11]) };
             round_trip(&sample.with_tiles(|_, _| std::array::from_fn(|_| [-2047, 2047, 0][rng.usize(..3)])));
         }
     }

@@ -5,33 +5,11 @@
 
 use super::planes::PLANES;
 use super::slab::{Tile, TileGrid};
+use super::vectors::StepValues;
 use std::ops::Range;
 
 /// How many rows of tiles form a strip.
 pub const STRIP_ROWS: usize = 32;
-
-/// One coefficient of each tile of a step.
-pub type StepValues = [i16; STRIP_ROWS];
-
-/// Makes an array from an expression for each row of a strip, in a loop that compiles to vector instructions.
-macro_rules! each_row {
-    (|$row:ident| $number:expr) => {{
-        $crate::codec::recode::jpeg::wavefront::by_row(
-            #[inline(always)]
-            |$row: usize| $number,
-        )
-    }};
-}
-pub(super) use each_row;
-
-#[inline(always)]
-pub fn by_row<T: Copy + Default>(number_of: impl Fn(usize) -> T) -> [T; STRIP_ROWS] {
-    let mut numbers = [T::default(); STRIP_ROWS];
-    for (row, number) in numbers.iter_mut().enumerate() {
-        *number = number_of(row);
-    }
-    numbers
-}
 
 /// The tiles that are coded together. Row `r` of the strip is at column `number - r`.
 pub struct WaveStep {
