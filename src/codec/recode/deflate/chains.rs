@@ -156,7 +156,7 @@ impl HashChains {
         }
     }
 
-    /// Leaves out the places of a match at `position`, but for the first.
+    /// Leaves out the `length` places from `position` on, but for the first.
     pub fn skip(&mut self, text: &[u8], position: usize, length: usize, settings: &MatcherSettings) {
         self.count(text, position + 1, settings);
         for skipped in position + 1..position + length {
@@ -183,6 +183,7 @@ impl HashChains {
         };
         match settings.hash_bits {
             MatcherSettings::HASH_OF_FOUR => visit_hashes(text, places, zlib_ng_hash, count),
+            MatcherSettings::HASH_OF_QUICK_MINIZ => visit_hashes(text, places, quick_miniz_hash, count),
             bits => accelerated!(visit_hashes(text, places, |word| zlib_hash(word, bits as u32), count)),
         }
     }
@@ -200,4 +201,11 @@ fn zlib_hash(word: u64, bits: u32) -> u16 {
     let [first, second, third, _] = (word as u32).to_le_bytes().map(u32::from);
     let shift = bits.div_ceil(3);
     (((first << shift ^ second) << shift ^ third) % (1 << bits)) as u16
+}
+
+/// Of the low three bytes.
+#[inline(always)]
+fn quick_miniz_hash(word: u64) -> u16 {
+    let triple = word % (1 << 24);
+    ((triple ^ triple >> 17) % (1 << 12)) as u16
 }

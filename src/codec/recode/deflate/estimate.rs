@@ -134,6 +134,7 @@ impl SettingsSearch<'_> {
         self.vary(&[4, 8, 16, 32, 64, 128, LONGEST_MATCH], |settings| &mut settings.lazy);
         self.vary(&[4, 8, 32, LONGEST_MATCH], |settings| &mut settings.good);
         self.vary(&[0, 1], |settings| &mut settings.first_source);
+        self.vary(&[0, 1], |settings| &mut settings.kept);
     }
 
     fn vary<T: Copy>(&mut self, values: &[T], field: fn(&mut MatcherSettings) -> &mut T) {
@@ -186,9 +187,11 @@ fn known_settings() -> impl Iterator<Item = MatcherSettings> {
         by_four(zlib(128, 128, 16, 8)),
         by_four(zlib(4096, ALL, ALL, 32)),
         zlib_ng(128, 128),
-        by_four(greedy(4, 8, 4)),
+        by_four(MatcherSettings { kept: 1, ..greedy(4, 8, 4) }),
         by_four(greedy(1, ALL, 0)),
-        // Go, and miniz.
+        // Go and miniz, each at its lowest level and its default.
+        whole_window(WINDOW, by_four(MatcherSettings { kept: 1, ..greedy(1, ALL, 0) })),
+        whole_window(8191, MatcherSettings { hash_bits: MatcherSettings::HASH_OF_QUICK_MINIZ, ..greedy(1, ALL, 0) }),
         whole_window(4096, by_four(zlib(128, 128, 16, ALL))),
         whole_window(8191, zlib(128, ALL, 128, 32)),
         libdeflate(Deferral::Cheaper, 35, 65),

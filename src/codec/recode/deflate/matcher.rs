@@ -95,7 +95,7 @@ impl<'a> TokenMatcher<'a> {
     #[inline(always)]
     pub fn pass_token(&mut self, token: Token) {
         if self.settings.skips_places() && token.text_len() > self.settings.lazy.max(1) {
-            self.chains.skip(self.text, self.position, token.text_len(), &self.settings);
+            self.chains.skip(self.text, self.position, token.text_len() - self.settings.kept, &self.settings);
         }
         self.position += token.text_len();
     }

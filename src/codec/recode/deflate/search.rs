@@ -240,3 +240,73 @@ pub fn ranked_distances<'a>(
         })
         .filter(move |distance| common_length(text, position - distance, position) == length)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use fastrand::Rng;
+
+    /// Searches at every `spacing`th place, and gives the matches and the steps taken.
+    fn search_all(
+        chains: &mut HashChains,
+        text: &[u8],
+        settings: &MatcherSettings,
+        spacing: usize,
+    ) -> (Vec<Token>, u64) {
+        chains.restart();
+        let mut steps = 0;
+        let search = |position| {
+            chains.prepare(text, position, settings);
+            let query = MatchQuery { position, least: settings.shortest, chain: settings.chain };
+            MatchSearch::run(chains, text, settings, query, &mut steps)
+        };
+        ((0..text.len()).step_by(spacing).map(search).collect(), steps)
+    }
+
+    /// zlib's way, for a text in which no two triples have one hash.
+    fn walk_whole_chain(text: &[u8], position: usize, settings: &MatcherSettings) -> Token {
+        let text = &text[..text.len().min(position + LONGEST_MATCH)];
+        let mut best = Token::LITERAL;
+        let reach = settings.reach.min(position.saturating_sub(settings.first_source));
+        let candidates = (1..=reach).map(|back| Token::matching(common_length(text, position - back, position), back));
+        for candidate in candidates.filter(|token| token.length() >= SHORTEST_MATCH).take(settings.chain) {
+            if candidate.length() > best.length().max(settings.shortest - 1) && best.length() < settings.nice {
+                best = candidate;
+            }
+        }
+        best
+    }
+
+    #[test]
+    fn the_search_finds_what_a_walk_along_the_whole_chain_does() {
+        const SPACING: usize = 97;
+        let mut rng = Rng::with_seed(1);
+        let mut chains = HashChains::default();
+        for round in 0..24 {
+            let mut text = Vec::new();
+            while text.len() < 9000 {
+                text.extend(std::iter::repeat_n(rng.u8(..3), 1 + (rng.usize(..300) >> rng.usize(..16))));
+            }
+            let settings = MatcherSettings {
+                chain: [4, 128, 4096][round % 3],
+                nice: [16, 258][round / 3 % 2],
+                shortest: [3, 6][round / 6 % 2],
+                reach: rng.usize(500..3000),
+                ..MatcherSettings::default()
+            };
+            let (found, _) = search_all(&mut chains, &text, &settings, SPACING);
+            for (index, token) in found.into_iter().enumerate() {
+                assert_eq!(token, walk_whole_chain(&text, index * SPACING, &settings), "round {round}, search {index}");
+            }
+        }
+    }
+
+    #[test]
+    fn the_worst_text_takes_no_more_steps_than_allowed() {
+        let mut rng = Rng::with_seed(2);
+        let text: Vec<_> = (0..20_000).map(|_| rng.u8(..2)).collect();
+        let settings = MatcherSettings { chain: WINDOW, nice: LONGEST_MATCH, ..MatcherSettings::default() };
+        let (_, steps) = search_all(&mut HashChains::default(), &text, &settings, 1);
+        assert_eq!(steps.div_ceil(text.len() as u64), STEPS_PER_BYTE);
+    }
+}

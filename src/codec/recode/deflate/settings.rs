@@ -39,10 +39,12 @@ pub struct MatcherSettings {
     pub short_reach: usize,
     /// The greatest distance of any match.
     pub reach: usize,
-    /// The width of zlib's hash of three bytes, or [`Self::HASH_OF_FOUR`].
+    /// The width of zlib's hash of three bytes, or one of the constants for other hashes.
     pub hash_bits: usize,
     /// The first place that a match may copy: 1 for zlib, where 0 stands for none.
     pub first_source: usize,
+    /// How many places at the end of a match are not skipped: 0 or 1.
+    pub kept: usize,
 }
 
 impl Default for MatcherSettings {
@@ -59,12 +61,14 @@ impl Default for MatcherSettings {
             reach: WINDOW - Self::ZLIB_MARGIN,
             hash_bits: 15,
             first_source: 1,
+            kept: 0,
         }
     }
 }
 
 impl MatcherSettings {
     pub const HASH_OF_FOUR: usize = 0;
+    pub const HASH_OF_QUICK_MINIZ: usize = 1;
     /// zlib's matches reach back so much less than its window.
     pub const ZLIB_MARGIN: usize = 263;
 
@@ -78,9 +82,10 @@ impl MatcherSettings {
         self.shortest.clamp(4, 8)
     }
 
-    fn numbers(&self) -> [usize; 10] {
-        let Self { deferral, chain, nice, lazy, good, shortest, short_reach, reach, hash_bits, first_source } = *self;
-        [deferral as usize, chain, nice, lazy, good, shortest, short_reach, reach, hash_bits, first_source]
+    fn numbers(&self) -> [usize; 11] {
+        let Self { deferral, chain, nice, lazy, good, shortest, short_reach, reach, hash_bits, first_source, kept } =
+            *self;
+        [deferral as usize, chain, nice, lazy, good, shortest, short_reach, reach, hash_bits, first_source, kept]
     }
 
     /// Stores what differs from `previous`.
@@ -95,13 +100,14 @@ impl MatcherSettings {
         for number in &mut numbers {
             *number ^= corrections.take(SETTING, u16::MAX.into())?;
         }
-        let [deferral, chain, nice, lazy, good, shortest, short_reach, reach, hash_bits, first_source] = numbers;
+        let [deferral, chain, nice, lazy, good, shortest, short_reach, reach, hash_bits, first_source, kept] = numbers;
         let is_valid = deferral < Deferral::ALL.len()
             && (SHORTEST_MATCH..=LONGEST_MATCH).contains(&shortest)
             && reach <= WINDOW
-            && hash_bits <= 16;
+            && hash_bits <= 16
+            && kept <= 1;
         ensure(is_valid, "a deflate matcher has impossible settings")?;
         let deferral = Deferral::ALL[deferral];
-        Ok(Self { deferral, chain, nice, lazy, good, shortest, short_reach, reach, hash_bits, first_source })
+        Ok(Self { deferral, chain, nice, lazy, good, shortest, short_reach, reach, hash_bits, first_source, kept })
     }
 }

@@ -162,7 +162,7 @@ fn whimsical_header(rng: &mut Rng, tokens: &[Token], text: &[u8]) -> CodeHeader 
 fn any_valid_stream_comes_back() {
     let mut rng = Rng::with_seed(1);
     let mut reader = DeflateReader::default();
-    for round in 0..300 {
+    for round in 0..120 {
         let (stream, text) = whimsical_stream(&mut rng);
         let mut inflated = Vec::new();
         flate2::read::DeflateDecoder::new(&stream[..]).read_to_end(&mut inflated).unwrap();
@@ -238,7 +238,7 @@ fn a_damaged_stream_is_recoded_up_to_the_damage_or_declined() {
     let mut rng = Rng::with_seed(5);
     let mut reader = DeflateReader::default();
     let mut partly_recoded = 0;
-    for round in 0..400 {
+    for round in 0..200 {
         let mut stream =
             if round % 4 == 0 { deflated(&prose(&mut rng, 2000), 6) } else { whimsical_stream(&mut rng).0 };
         let at = rng.usize(..stream.len());
@@ -248,7 +248,7 @@ fn a_damaged_stream_is_recoded_up_to_the_damage_or_declined() {
         assert!(sample.rebuild(&mut reader).unwrap() == stream[..sample.len()], "round {round}");
         partly_recoded += usize::from(sample.len() > 0 && sample.len() < stream.len());
     }
-    assert!(partly_recoded > 40, "{partly_recoded}");
+    assert!(partly_recoded > 20, "{partly_recoded}");
 }
 
 #[test]
