@@ -139,6 +139,16 @@ pub struct PieceOutline {
     pub tokens: Vec<Token>,
     /// Whether the last block has its end, and only zeros follow that in its byte.
     pub ends_cleanly: bool,
+    /// How many of the blocks have a header.
+    headers: usize,
+}
+
+impl PieceOutline {
+    fn has_room_for_block(&self, text_before: usize) -> bool {
+        /// A header of ten bytes can take 1 KB here. zlib writes one for at least 16 KiB of text.
+        const MOST_HEADERS: usize = 1 << 15;
+        self.headers < MOST_HEADERS && may_have_block(self.blocks.len(), text_before)
+    }
 }
 
 /// Inflates deflate streams.
@@ -172,7 +182,7 @@ impl Inflater {
         self.run(bytes, start, most_plain, plain, None)
     }
 
-    /// The same, but it also fills `outline`. It stops at a block that [`may_have_block`] does not allow.
+    /// The same, but it also fills `outline`. It stops where the blocks get too many.
     pub(super) fn outline(
         &mut self,
         bytes: &[u8],
@@ -183,6 +193,7 @@ impl Inflater {
     ) -> Piece {
         outline.blocks.clear();
         outline.tokens.clear();
+        outline.headers = 0;
         self.run(bytes, start, most_plain, plain, Some(outline))
     }
 
@@ -231,7 +242,7 @@ impl Inflater {
         loop {
             let block_start = cursor.position;
             let text_start = cursor.text_len();
-            if cursor.outline.as_ref().is_some_and(|outline| !may_have_block(outline.blocks.len(), text_start)) {
+            if cursor.outline.as_ref().is_some_and(|outline| !outline.has_room_for_block(text_start)) {
                 return Err(InflateStop::Invalid);
             }
             let is_final = peek_low(cursor.input, block_start) & 1 == 1;
@@ -251,6 +262,7 @@ impl Inflater {
             }
             if let Some(outline) = &mut cursor.outline {
                 let tokens = outline.blocks.last().map_or(0, |block| block.tokens.end)..outline.tokens.len();
+                outline.headers += usize::from(matches!(kind, DeflateBlockKind::Dynamic(_)));
                 outline.blocks.push(DeflateBlock { kind, is_final, text, tokens });
             }
             if is_final || outcome.is_err() {

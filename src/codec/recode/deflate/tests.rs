@@ -1,6 +1,7 @@
 use super::codes::{CodeHeader, CodeLengths, HeaderStep};
 use super::emit::{BlockCodes, LowBitWriter};
 use super::huffman::code_lengths;
+use super::inflate::PieceOutline;
 use super::token::{END_OF_BLOCK, Token, WINDOW};
 use super::{DeflateReader, DeflateWriter, Inflater, PieceEnd, PieceStart, contexts};
 use crate::bytes::fault::{Decoded, Fault};
@@ -301,4 +302,26 @@ fn endless_empty_blocks_are_neither_written_nor_read() {
     let crafted = RecodedSample { pieces: vec![(b"x".to_vec(), 1 << 30)], corrections };
     let outcome = crafted.rebuild(&mut DeflateReader::default());
     assert_eq!(outcome, Err(Fault::Malformed("a deflate piece has too many blocks")));
+}
+
+#[test]
+fn the_headers_that_are_held_at_once_are_limited() {
+    let text = [0; 259];
+    let tokens = [Token::LITERAL, Token::matching(258, 1)];
+    let header = whimsical_header(&mut Rng::with_seed(8), &tokens, &text);
+    let mut bits = LowBitWriter::default();
+    for _ in 0..8 {
+        bits.put(0b100, 3);
+        bits.put_header(&header).unwrap();
+        bits.put_tokens(&tokens, &text, &BlockCodes::of(&header.code_lengths()).unwrap());
+    }
+    let mut outline = PieceOutline::default();
+    Inflater::default().outline(
+        &bits.bytes().repeat(4200),
+        &PieceStart::default(),
+        NO_LIMIT,
+        &mut Vec::new(),
+        &mut outline,
+    );
+    assert_eq!(outline.blocks.len(), 1 << 15);
 }
