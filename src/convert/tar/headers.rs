@@ -26,7 +26,7 @@ pub struct TarMember {
 
 /// Reads headers, and remembers the global ones.
 #[derive(Default)]
-pub struct HeaderReader {
+pub struct TarHeaderReader {
     /// The latest global value for each of [`GLOBAL_KEYS`].
     global: BTreeMap<&'static str, Vec<u8>>,
     has_met_end_marker: bool,
@@ -41,7 +41,7 @@ pub fn damaged_header() -> Error {
     malformed("a header is damaged or cut off")
 }
 
-impl HeaderReader {
+impl TarHeaderReader {
     /// For when there is no next member.
     pub fn end(&self) -> InputEnd {
         if self.has_met_end_marker { InputEnd::Whole } else { InputEnd::MayBeCut }

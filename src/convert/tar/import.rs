@@ -1,7 +1,7 @@
 //! Packs the members of a tar file, as they stream by.
 
 use super::acl::AclReader;
-use super::headers::{HeaderReader, TarMember};
+use super::headers::{TarHeaderReader, TarMember};
 use super::input::{TarInput, read_error};
 use super::malformed;
 use super::member::{is_header, known_kind, number, to_entry};
@@ -30,7 +30,7 @@ struct TarImporter<'a, 'i, 'r> {
 
 impl TarImporter<'_, '_, '_> {
     fn run(mut self) -> Result<InputEnd> {
-        let mut headers = HeaderReader::default();
+        let mut headers = TarHeaderReader::default();
         while let Some(member) = headers.next_member(&mut self.input, self.intake.report)? {
             let size = member.records.number("size")?.map_or_else(|| number(&member.header.as_old().size), Ok)?;
             let data_len = self.add_member(&member, size)?;
