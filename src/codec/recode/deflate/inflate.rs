@@ -33,13 +33,13 @@ pub fn peek_low(bytes: &[u8], position: usize) -> u64 {
 
 /// Finds the symbol whose codeword some bits start with.
 #[derive(Default)]
-struct SymbolLookup {
+struct CodewordLookup {
     /// The first table, and then the second ones. An entry is `symbol << 4 | length`. A length of 0 stands for a longer
     /// codeword, and the rest of the entry is then the number of its second table, or 0 if there is no such codeword.
     entries: Vec<u16>,
 }
 
-impl SymbolLookup {
+impl CodewordLookup {
     /// What bits that are no codeword give. It is no symbol of any code.
     const NO_SYMBOL: usize = LITERAL_SYMBOLS;
 
@@ -155,9 +155,9 @@ impl PieceOutline {
 /// Holds the memory that one stream after another reuses.
 #[derive(Default)]
 pub struct Inflater {
-    literals: SymbolLookup,
-    distances: SymbolLookup,
-    steps: SymbolLookup,
+    literals: CodewordLookup,
+    distances: CodewordLookup,
+    steps: CodewordLookup,
     /// Whether the lookups are those of the fixed codes.
     has_fixed_codes: bool,
 }

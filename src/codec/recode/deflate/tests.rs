@@ -44,13 +44,13 @@ pub fn prose(rng: &mut Rng, len: usize) -> Vec<u8> {
 
 /// The pieces of one block.
 #[derive(Clone, Default)]
-struct RecodedSample {
+struct RecodedPieces {
     /// The plain text of each, and the bytes that it covers.
     pieces: Vec<(Vec<u8>, usize)>,
     corrections: Vec<u8>,
 }
 
-impl RecodedSample {
+impl RecodedPieces {
     fn of<'a>(pieces: impl IntoIterator<Item = (&'a [u8], PieceStart)>) -> Self {
         let mut writer = DeflateWriter::default();
         let mut sample = Self::default();
@@ -169,7 +169,7 @@ fn any_valid_stream_comes_back() {
         flate2::read::DeflateDecoder::new(&stream[..]).read_to_end(&mut inflated).unwrap();
         assert!(inflated == text, "round {round}");
 
-        let sample = RecodedSample::of_stream(&[&stream[..], b"a trailer"].concat());
+        let sample = RecodedPieces::of_stream(&[&stream[..], b"a trailer"].concat());
         if !text.is_empty() {
             assert!(sample.pieces == [(text, stream.len())], "round {round}");
             assert!(sample.rebuild(&mut reader) == Ok(stream), "round {round}");
@@ -181,7 +181,7 @@ fn any_valid_stream_comes_back() {
 fn streams_of_every_level_share_their_corrections() {
     let mut rng = Rng::with_seed(2);
     let streams: Vec<_> = (0..40).map(|index| deflated(&prose(&mut rng, 300 << (index % 4 * 2)), index / 4)).collect();
-    let sample = RecodedSample::of(streams.iter().map(|stream| (&stream[..], PieceStart::default())));
+    let sample = RecodedPieces::of(streams.iter().map(|stream| (&stream[..], PieceStart::default())));
     assert!(sample.rebuilt() == streams.concat());
     assert!(sample.corrections.len() * 10 < sample.len(), "{} of {}", sample.corrections.len(), sample.len());
 }
@@ -194,7 +194,7 @@ fn gzip_is_guessed_at_every_level() {
         let output = Command::new("gzip").arg(format!("-nc{level}")).arg(file.path()).env_remove("GZIP").output();
         let Ok(output) = output else { return println!("SKIPPED: gzip is not installed") };
         let stream = &output.stdout[10..output.stdout.len() - 8];
-        let sample = RecodedSample::of_stream(stream);
+        let sample = RecodedPieces::of_stream(stream);
         assert!(sample.rebuilt() == stream);
         assert!(sample.corrections.len() < 150, "level {level}: {} bytes", sample.corrections.len());
     }
@@ -222,7 +222,7 @@ fn a_stream_can_be_cut_anywhere_into_pieces_that_stand_alone() {
             inflated.extend_from_slice(own_text);
             let bytes = rest.split_off(..piece.len).unwrap();
             if !own_text.is_empty() && !bytes.is_empty() {
-                assert!(RecodedSample::of([(bytes, start)]).rebuild(&mut reader).unwrap() == bytes);
+                assert!(RecodedPieces::of([(bytes, start)]).rebuild(&mut reader).unwrap() == bytes);
             }
             match piece.end {
                 PieceEnd::Paused(next) => start = next,
@@ -245,7 +245,7 @@ fn a_damaged_stream_is_recoded_up_to_the_damage_or_declined() {
         let at = rng.usize(..stream.len());
         stream[at] ^= 1 << rng.u8(..8);
         stream.truncate(rng.usize(..stream.len() * 3));
-        let sample = RecodedSample::of_stream(&stream);
+        let sample = RecodedPieces::of_stream(&stream);
         assert!(sample.rebuild(&mut reader).unwrap() == stream[..sample.len()], "round {round}");
         partly_recoded += usize::from(sample.len() > 0 && sample.len() < stream.len());
     }
@@ -257,7 +257,7 @@ fn damaged_corrections_or_text_give_a_fault_or_the_stated_length() {
     let mut rng = Rng::with_seed(6);
     let mut streams: Vec<_> = (0..4).map(|_| whimsical_stream(&mut rng).0).collect();
     streams.push(deflated(&prose(&mut rng, 1500), 6));
-    let sound = RecodedSample::of(streams.iter().map(|stream| (&stream[..], PieceStart::default())));
+    let sound = RecodedPieces::of(streams.iter().map(|stream| (&stream[..], PieceStart::default())));
     let mut reader = DeflateReader::default();
     let mut faults = 0;
     for round in 0..1500 {
@@ -285,7 +285,7 @@ fn a_piece_that_is_taken_back_leaves_no_trace() {
     writer.rewind(mark);
     let mut plain = Vec::new();
     writer.put(&kept, &PieceStart::default(), NO_LIMIT, &mut plain).unwrap();
-    let mut sample = RecodedSample { pieces: vec![(plain, kept.len())], corrections: Vec::new() };
+    let mut sample = RecodedPieces { pieces: vec![(plain, kept.len())], corrections: Vec::new() };
     writer.finish(RECIPE, &mut UniformEncoder::default(), &mut sample.corrections);
     assert!(sample.rebuilt() == kept);
 }
@@ -294,12 +294,12 @@ fn a_piece_that_is_taken_back_leaves_no_trace() {
 fn endless_empty_blocks_are_neither_written_nor_read() {
     const EMPTY_STORED: [u8; 5] = [0, 0, 0, 0xff, 0xff];
     let stream = [&[0, 1, 0, 0xfe, 0xff, b'x'][..], &EMPTY_STORED.repeat(10_000)].concat();
-    let sample = RecodedSample::of_stream(&stream);
+    let sample = RecodedPieces::of_stream(&stream);
     assert_eq!(sample.rebuilt(), stream[..6 + 15 * EMPTY_STORED.len()]);
 
     let mut corrections = Vec::new();
     contexts::PieceCorrectionWriter::default().write(RECIPE, &mut UniformEncoder::default(), &mut corrections);
-    let crafted = RecodedSample { pieces: vec![(b"x".to_vec(), 1 << 30)], corrections };
+    let crafted = RecodedPieces { pieces: vec![(b"x".to_vec(), 1 << 30)], corrections };
     let outcome = crafted.rebuild(&mut DeflateReader::default());
     assert_eq!(outcome, Err(Fault::Malformed("a deflate piece has too many blocks")));
 }
