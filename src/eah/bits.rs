@@ -119,19 +119,23 @@ pub struct BitReader<'a> {
     len: usize,
 }
 
-/// At least 57 bits from `position` on, at the top of a word, with zeros past the end.
+/// The eight bytes from `start` on, with zeros past the end.
 #[inline(always)]
-pub fn peek(bytes: &[u8], position: usize) -> u64 {
+pub fn padded_word(bytes: &[u8], start: usize) -> [u8; 8] {
     #[cold]
     fn near_end(bytes: &[u8], start: usize) -> [u8; 8] {
         std::array::from_fn(|index| bytes.get(start + index).copied().unwrap_or(0))
     }
-    let start = position / 8;
-    let word = match bytes.get(start..start + 8).and_then(<[u8]>::first_chunk) {
+    match bytes.get(start..start + 8).and_then(<[u8]>::first_chunk) {
         Some(word) => *word,
         None => near_end(bytes, start),
-    };
-    u64::from_be_bytes(word) << (position % 8)
+    }
+}
+
+/// At least 57 bits from `position` on, at the top of a word, with zeros past the end.
+#[inline(always)]
+pub fn peek(bytes: &[u8], position: usize) -> u64 {
+    u64::from_be_bytes(padded_word(bytes, position / 8)) << (position % 8)
 }
 
 impl<'a> BitReader<'a> {

@@ -2,6 +2,7 @@
 
 use super::settings::MatcherSettings;
 use super::token::{LONGEST_MATCH, SHORTEST_MATCH, WINDOW};
+use crate::eah::bits::padded_word;
 use crate::platform::cpu::accelerated;
 use std::ops::Range;
 
@@ -24,7 +25,7 @@ fn visit_hashes(text: &[u8], range: Range<usize>, hash: impl Fn(u64) -> u16, mut
         position += 1;
     }
     for position in position..range.end {
-        visit(position, hash(text[position..].iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte))).into());
+        visit(position, hash(u64::from_le_bytes(padded_word(text, position))).into());
     }
 }
 

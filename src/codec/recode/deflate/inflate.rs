@@ -10,6 +10,7 @@ use super::token::{
     SHORTEST_MATCH, Token, symbol_value,
 };
 use crate::codec::matching::copy_match;
+use crate::eah::bits::padded_word;
 use std::ops::Range;
 
 /// One lookup settles codewords of up to so many bits. More would take longer to set up than short streams repay.
@@ -19,16 +20,7 @@ const SECOND_LOOKUP_BITS: u32 = 6;
 /// At least 57 bits from bit `position` on, the first lowest, with zeros past the end.
 #[inline(always)]
 pub fn peek_low(bytes: &[u8], position: usize) -> u64 {
-    #[cold]
-    fn near_end(bytes: &[u8], start: usize) -> [u8; 8] {
-        std::array::from_fn(|index| bytes.get(start + index).copied().unwrap_or(0))
-    }
-    let start = position / 8;
-    let word = match bytes.get(start..start + 8).and_then(<[u8]>::first_chunk) {
-        Some(word) => *word,
-        None => near_end(bytes, start),
-    };
-    u64::from_le_bytes(word) >> (position % 8)
+    u64::from_le_bytes(padded_word(bytes, position / 8)) >> (position % 8)
 }
 
 /// Finds the symbol whose codeword some bits start with.
