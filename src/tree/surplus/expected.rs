@@ -14,6 +14,10 @@ pub struct ExpectedPath {
     pub children: BTreeMap<Vec<u8>, usize>,
     /// Whether a folder's entry has it. A folder that has no entry was never listed by whoever packed it.
     pub is_stored_folder: bool,
+    /// That entry's time of modification.
+    pub modified: (i64, u32),
+    /// Whether it, or a folder above it, has an entry in it that is no folder. The top does not count.
+    pub is_among_files: bool,
     /// The numbers of the chosen entries that have it, and are no folders.
     pub chosen_files: Vec<usize>,
     /// Whether an entry with this path, or below it, is chosen.
@@ -36,14 +40,28 @@ impl ExpectedTree {
             let spelled = speller.as_mut().map(|speller| speller.spell(entry.clone(), |_| false).0);
             let is_chosen = chosen.binary_search(&number).is_ok();
             let mut place = 0;
+            let mut parent = 0;
             for (name, on_disk) in components(entry.path()).zip(components(spelled.as_ref().unwrap_or(entry).path())) {
+                parent = place;
                 place = tree.child(place, name, on_disk);
                 tree.paths[place].leads_to_chosen |= is_chosen;
             }
             if entry.kind() == EntryKind::Directory {
                 tree.paths[place].is_stored_folder = true;
-            } else if is_chosen {
+                tree.paths[place].modified = entry.modified();
+                continue;
+            }
+            tree.paths[parent].is_among_files = parent > 0;
+            if is_chosen {
                 tree.paths[place].chosen_files.push(number);
+            }
+        }
+        // A path's number is above its parent's.
+        for place in 0..tree.paths.len() {
+            if tree.paths[place].is_among_files {
+                for child in tree.paths[place].children.clone().into_values() {
+                    tree.paths[child].is_among_files = true;
+                }
             }
         }
         for _ in 0..stripped {

@@ -7,10 +7,10 @@ use crate::format::entry::{Entry, components};
 use crate::options::ExtractOptions;
 use crate::platform::folders::{Folders, open_folder};
 use crate::platform::listing::{is_mount_point, names_in};
-use crate::platform::node::{FileType, Folder, Status};
+use crate::platform::node::{self, FileType, Folder, Status};
 use crate::platform::temporary::Maker;
 use crate::report::{MessageKind, Report, Severity};
-use crate::text::{escape, join};
+use crate::text::{escape, escape_path, join};
 use crate::tree::place::InputFiles;
 use crate::tree::spelling::fold_loosely;
 use std::collections::{BTreeMap, HashMap};
@@ -67,6 +67,14 @@ impl SurplusSurvey<'_, '_> {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Surplus::default()),
             opened => opened.map_err(Error::file(destination, "extract into it"))?,
         };
+        let has_patterns = !options.patterns.is_empty();
+        if !has_patterns && destination.canonicalize().is_ok_and(|real| real.parent().is_none()) {
+            return Err(Error::Invalid(format!(
+                "{}: deleting below the root of the system needs the names of the folders, since an archive may have \
+                 only a part of a folder",
+                escape_path(destination)
+            )));
+        }
         let tree = ExpectedTree::new(entries, chosen, options.strip_components);
         let mut survey = SurplusSurvey {
             tree: &tree,
@@ -85,8 +93,10 @@ impl SurplusSurvey<'_, '_> {
             homes.retain(|home| home.is_stored_folder);
             if shared.on_disk.is_empty() {
                 // The destination may hold much else, so it is one of the archive's folders only if the user says so.
-                let may_be_named = options.strip_components > 0 && !options.patterns.is_empty();
+                let may_be_named = options.strip_components > 0 && has_patterns;
                 homes.retain(|home| may_be_named && survey.scope.is_selected(&home.path));
+            } else if !has_patterns {
+                homes.retain(|home| !survey.only_leads_to_packed(&shared.on_disk, home));
             }
             match survey.compare(&shared, &homes) {
                 Ok(below) => pending.extend(below.into_iter().rev()),
@@ -94,6 +104,30 @@ impl SurplusSurvey<'_, '_> {
             }
         }
         Ok(survey.surplus)
+    }
+
+    /// Whether the archive seems to have this folder only because what was packed lies below it, which is then said.
+    /// The format does not tell. But such a folder holds only folders, and on disk it shows that it had more back then.
+    fn only_leads_to_packed(&mut self, on_disk: &[u8], home: &ExpectedPath) -> bool {
+        if home.is_among_files || home.children.is_empty() {
+            return false;
+        }
+        let Ok(folder) = self.folders.reach(components(on_disk)) else { return false };
+        let packed_at = node::held_time(home.modified);
+        let is_as_packed = Status::at(&folder, b".").is_ok_and(|status| status.modified == packed_at);
+        let was_there =
+            |name: &[u8]| is_as_packed || Status::at(&folder, name).is_ok_and(|own| own.modified < packed_at);
+        let names = names_in(&folder).unwrap_or_default();
+        let Some(older) = names.iter().find(|name| !home.children.contains_key(*name) && was_there(name)) else {
+            return false;
+        };
+        let text = format!(
+            "nothing is deleted directly in it, since it seems to have been packed without {}; if it is to equal the \
+             archive's, choose it by name",
+            escape(older)
+        );
+        self.report.warning(MessageKind::NotDeleted, &home.path, text);
+        true
     }
 
     /// Only the `homes` of a folder let anything in it be deleted. Returns the shared folders in it.

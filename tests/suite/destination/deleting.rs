@@ -45,6 +45,20 @@ fn an_older_version_loses_what_came_later() {
 }
 
 #[test]
+fn the_folders_above_a_packed_one_keep_their_other_content() {
+    let scratch = Scratch::unprivileged();
+    scratch.ok(
+        "mkdir -p home/{other,me/{mail,notes}}; touch home/me/{mail,notes}/f; touch -d 2020-01-01 home/me/profile
+        eah pack --relative home/me/mail home/me/notes -o a.eah; touch home/other/new home/me/new home/me/mail/journal",
+    );
+    scratch.ok("eah extract a.eah --delete").says("packed without other").says("packed without profile");
+    assert_eq!(listing(&scratch, "home"), "me me/mail me/mail/f me/new me/notes me/notes/f me/profile other other/new");
+    scratch.ok("eah extract a.eah home/me --delete");
+    assert_eq!(listing(&scratch, "home"), "me me/mail me/mail/f me/notes me/notes/f other other/new");
+    scratch.run("eah extract a.eah -C / --delete --dry-run").exits(2).says("needs the names of the folders");
+}
+
+#[test]
 fn what_is_excluded_or_not_chosen_stays() {
     let scratch = restored();
     scratch.ok("cd out/t; mkdir db/new; touch x db/x db/a.log db/new/{x,b.log} other/{x,y.txt}");
