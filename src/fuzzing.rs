@@ -1,5 +1,6 @@
 //! Ways in for the fuzz targets, where the public API would need a kernel, a server or Windows.
 
+pub use crate::codec::recode::{recode_jpeg, restore_jpeg};
 pub use crate::platform::fuse::{FileSystem, NodeId, NodeKind, ROOT};
 pub use crate::storage::http::fuzzing::{are_of_one_file, read_reply, redirect};
 

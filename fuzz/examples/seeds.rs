@@ -194,6 +194,17 @@ fn save_long_stream() {
     save("streams", &[&eahn::encode(&skewed, Layout::Compact, 1).unwrap()]);
 }
 
+fn save_jpegs() {
+    for entry in fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/fixtures/jpeg")).unwrap() {
+        let path = entry.unwrap().path();
+        match path.extension().and_then(|extension| extension.to_str()) {
+            Some("jpg") => save("jpeg_encoding", &[&fs::read(path).unwrap()]),
+            Some("recoded") => save("jpeg_decoding", &[&fs::read(path).unwrap()]),
+            _ => {}
+        }
+    }
+}
+
 fn save_archive(bytes: &[u8]) {
     save("reader", &[bytes]);
     for choice in [0, 1, 4, 5, 8] {
@@ -224,6 +235,7 @@ fn main() {
     save_tar_dialects();
     save_foreign_archives();
     save_long_stream();
+    save_jpegs();
     for (number, len) in (0u8..).zip([1, 9, 60, 400, 1500, 4200, 9000].repeat(3)) {
         let seed = u64::from(number);
         for content in [

@@ -27,4 +27,6 @@ pub use encode::{RecodePlan, write_layers};
 pub use find::FoundKind;
 pub use find::{FoundStream, OpenDeflate, StreamFinder};
 pub use forecast::SavingForecast;
+#[cfg(fuzzing)]
+pub use jpeg::fuzzing::{recode_jpeg, restore_jpeg};
 pub use signatures::{Openings, header_len};

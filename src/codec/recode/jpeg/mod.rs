@@ -5,6 +5,8 @@ mod codes;
 mod factors;
 mod fit;
 mod forecast;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod headers;
 mod markers;
 mod model;

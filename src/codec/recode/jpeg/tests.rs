@@ -1,3 +1,4 @@
+use super::fuzzing::{recode_jpeg, restore_jpeg};
 use super::markers::{END_OF_IMAGE, FIRST_RESTART};
 use super::quirks::ScanQuirks;
 use super::samples::{SampleJpeg, picture, segment};
@@ -72,6 +73,19 @@ fn what_libjpeg_wrote_comes_back_and_shrinks() {
     for (jpeg, most_percent) in [(BASELINE, 85), (PROGRESSIVE, 95), (RESTARTS, 100)] {
         let percent = round_trip(jpeg).percent();
         assert!(percent < most_percent, "{percent}");
+    }
+}
+
+/// The `.recoded` files pin the format, and must never be made anew. The first has two slabs and the finest contexts.
+#[test]
+fn what_was_recoded_earlier_still_decodes() {
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/jpeg");
+    for name in ["progressive", "tiny", "tiny-progressive", "tiny-tall"] {
+        let [jpeg, recoded] =
+            ["jpg", "recoded"].map(|end| std::fs::read(folder.join(format!("{name}.{end}"))).unwrap());
+        assert!(restore_jpeg(&recoded, 0).unwrap() == jpeg, "{name}");
+        let (_, anew) = recode_jpeg(&jpeg).unwrap();
+        assert!(restore_jpeg(&anew, 0).unwrap() == jpeg, "{name}");
     }
 }
 
