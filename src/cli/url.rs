@@ -6,7 +6,7 @@
 use super::console::Console;
 use super::failure::Failure;
 use super::paths::is_url;
-use eah_archive::{S3Object, Source, escape};
+use eah_archive::{Source, escape};
 use std::collections::HashMap;
 use std::ffi::{OsStr, OsString};
 use std::path::Path;
@@ -34,7 +34,9 @@ fn hide_secrets(typed: &OsStr) -> Option<String> {
         return None;
     }
     // A key may hold any letter, and nothing secret. Only a bucket's name that is malformed could.
-    if S3Object::is_url(typed) && !rest.split('/').next().is_some_and(|bucket| bucket.contains([':', '@', '?'])) {
+    // The scheme may follow an option, as in --output=s3://.
+    let is_s3 = scheme.to_ascii_lowercase().ends_with("s3");
+    if is_s3 && !rest.split('/').next().is_some_and(|bucket| bucket.contains([':', '@', '?'])) {
         return None;
     }
     let (place, query) = rest.split_at(rest.find(['?', '#']).unwrap_or(rest.len()));

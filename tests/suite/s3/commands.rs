@@ -62,7 +62,7 @@ fn keys_may_hold_any_letter() {
     let scratch = with_tree();
     let store = MockStore::start();
     for key in ["a b+c/Grüße 日本 🙂.eah", "50%25 & more?x=1#2.eah", "a//./../me@host:b*.eah"] {
-        let script = format!("A='s3://bucket/{key}'; eah pack tree/note.txt -o \"$A\"; eah cat \"$A\" note.txt");
+        let script = format!("A='s3://bucket/{key}'; eah pack tree/note.txt --output=\"$A\"; eah cat \"$A\" note.txt");
         assert_eq!(store.run(&scratch, &script).exits(0).says(key).text(), "a note\n");
         assert!(store.bytes(key).is_some());
     }
