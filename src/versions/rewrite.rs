@@ -86,7 +86,6 @@ fn rewrite_around(
     let live = LiveContent::new(reader.blocks()?, keep, damaged)?;
     report.expect(live.unique.len)?;
     let mut file = archive.start_replacement(report)?;
-    live.announce_blocks();
 
     let newest = copy_versions(reader.opened, &live, keep, settings, &mut file, report)?;
     report.summary.version = Some(newest.number);
@@ -106,6 +105,7 @@ fn copy_versions(
     report: &mut Report<'_>,
 ) -> Result<VersionPlace> {
     let settings = settings.for_rewriting(live.may_be_recoded()?);
+    live.announce_blocks();
     let mut copier = VersionCopier::new(old, live, keep, &settings);
     if keep.is_thinned() {
         copier.pruned = Some(PrunedNumbers::default());

@@ -38,6 +38,7 @@ pub fn write_mended(
     if mended > 0 {
         report.about_archive(Severity::Notice, MessageKind::Mended, format!("mended {mended} damaged bytes"));
     }
+    source.expect_reads(&Vec::from_iter(sections.iter().map(|section| section.geometry.origin..section.end())));
     for section in sections {
         // What lies between sections stays, since each is valid only where it is.
         for (offset, len) in steps(report.summary.archive_bytes..section.geometry.origin) {
