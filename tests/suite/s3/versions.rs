@@ -229,6 +229,34 @@ fn every_command_that_changes_an_archive_takes_an_object() {
 }
 
 #[test]
+#[cfg(all(feature = "encryption", feature = "convert"))]
+fn objects_are_converted_merged_salvaged_and_rekeyed() {
+    let scratch = with_tree();
+    scratch.write("key", crate::support::test_key::IDENTITY);
+    let store = MockStore::start();
+    let convert = "eah pack tree -o a.eah; eah extract a.eah --to-zip a.zip; eah pack --from a.zip -o $A
+        echo later > tree/note.txt; tar -cf a.tar tree; eah update $A --from a.tar; eah extract $A --to-zip s3://bucket/a.zip";
+    store.run(&scratch, convert).exits(0).says("version 2");
+    assert!(store.bytes("a.zip").unwrap().starts_with(b"PK"));
+
+    let sound = store.bytes(KEY).unwrap();
+    for (key, lost) in [(KEY, 50_000..100_000), ("copy.eah", 150_000..200_000)] {
+        let mut bytes = sound.clone();
+        bytes[lost].fill(0);
+        store.state().put(key, bytes, Vec::new());
+    }
+    store.run(&scratch, "eah repair $A --salvage -o s3://bucket/rest.eah").exits(1);
+    store
+        .run(&scratch, "eah verify s3://bucket/rest.eah; eah repair $A --from s3://bucket/copy.eah -o $A --force")
+        .exits(0);
+    assert!(store.bytes(KEY).unwrap() == sound);
+
+    let rekey = format!("eah rekey $A --new-recipient {}", crate::support::test_key::recipient());
+    store.run(&scratch, &format!("{rekey}; eah update $A tree -i key; eah diff $A -i key")).exits(0);
+    store.run(&scratch, "eah list $A").exits(2).says("encrypted");
+}
+
+#[test]
 fn damage_that_verify_finds_is_healed_by_the_next_update() {
     let scratch = with_tree();
     let store = MockStore::start();
