@@ -4,16 +4,17 @@ use super::{Replaces, S3Options};
 use crate::error::{Error, Result};
 use crate::report::Cancel;
 use crate::storage::source::Source;
+use std::convert::Infallible;
 use std::io::{self, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 /// An archive in S3, which this build cannot reach: it lacks the `s3` feature.
 #[derive(Clone, Debug)]
-pub enum S3Object {}
+pub struct S3Object(Infallible);
 
 /// No upload can start.
-pub enum Upload {}
+pub struct Upload(Infallible);
 
 pub fn abort_unfinished_uploads() {}
 
@@ -25,64 +26,64 @@ impl S3Object {
 
     /// Whether there is an object of this name.
     pub fn exists(&self) -> Result<bool> {
-        match *self {}
+        match self.0 {}
     }
 
     pub(crate) fn reopened(&self) -> Self {
-        match *self {}
+        match self.0 {}
     }
 
     pub(crate) fn place(&self) -> PathBuf {
-        match *self {}
+        match self.0 {}
     }
 
     pub(crate) fn tag(&self) -> &str {
-        match *self {}
+        match self.0 {}
     }
 
     pub(crate) fn is_own_upload(&self) -> bool {
-        match *self {}
+        match self.0 {}
     }
 
     pub(crate) fn take_overtaken(&self) -> bool {
-        match *self {}
+        match self.0 {}
     }
 }
 
 impl Source for S3Object {
     fn size(&self) -> io::Result<u64> {
-        match *self {}
+        match self.0 {}
     }
 
     fn read_into(&self, _offset: u64, _out: &mut [u8]) -> io::Result<()> {
-        match *self {}
+        match self.0 {}
     }
 }
 
 impl Upload {
     pub fn new(object: &S3Object, _replaces: Replaces, _cancel: Cancel) -> Result<Self> {
-        match *object {}
+        match object.0 {}
     }
 
     pub fn keep_start(&mut self, _len: u64) -> io::Result<()> {
-        match *self {}
+        match self.0 {}
     }
 
     pub fn relay(&mut self, _range: Range<u64>) -> io::Result<()> {
-        match *self {}
+        match self.0 {}
     }
 
     pub fn commit(self) -> Result<()> {
-        match self {}
+        match self.0 {}
     }
 }
 
 impl Write for Upload {
     fn write(&mut self, _bytes: &[u8]) -> io::Result<usize> {
-        match *self {}
+        match self.0 {}
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        match *self {}
+        match self.0 {}
     }
 }
