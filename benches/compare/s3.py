@@ -3,8 +3,10 @@
 import os
 import shutil
 import subprocess
+import sys
 import threading
 import time
+import traceback
 from collections import Counter
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import count
@@ -37,6 +39,11 @@ class Store(ThreadingHTTPServer):
         # Requests by method, and the bytes of all headers and bodies in either direction.
         self.tally: Counter[str] = Counter()
         threading.Thread(target=self.serve_forever, daemon=True).start()
+
+    def handle_error(self, request: object, client_address: object) -> None:
+        """A command that ends may reset its idle connections."""
+        if not isinstance(sys.exception(), ConnectionError):
+            traceback.print_exc()
 
     def command(self, arguments: str) -> str:
         variables: str = "no_proxy='*' AWS_ACCESS_KEY_ID=made AWS_SECRET_ACCESS_KEY=up"
