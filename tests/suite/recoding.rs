@@ -4,7 +4,9 @@
 mod commands;
 mod crafted;
 
-use crate::support::compressed::{bf16, fp16, gzip, pdf, zip, zlib};
+use crate::support::compressed::{
+    BASELINE_JPEG, PROGRESSIVE_JPEG, bf16, fp16, gzip, pdf, png, with_segment, zip, zlib,
+};
 use crate::support::data::{pcm, prose, random};
 use crate::support::{archive_of, options};
 use eah_archive::{Archive, BlockInfo, Method, PackOptions};
@@ -20,11 +22,11 @@ fn numbered(contents: impl IntoIterator<Item = Vec<u8>>) -> Files {
 /// One file of each kind.
 pub fn assortment() -> Files {
     numbered([
-        gzip(&prose(8, 9000)),
+        BASELINE_JPEG.to_vec(),
         gzip(&prose(1, 40_000)),
         zip(&[&prose(2, 9000), b"short", &prose(3, 20_000)]),
-        pdf(&[&zlib(&prose(4, 20_000)), &zlib(&prose(9, 9000))]),
-        gzip(&prose(5, 9000)),
+        pdf(&[&zlib(&prose(4, 20_000)), PROGRESSIVE_JPEG]),
+        png(5, 150),
         bf16(6, 30_000),
         prose(7, 5000),
     ])
@@ -84,7 +86,7 @@ impl Packed {
 #[test]
 fn each_kind_is_found_by_its_content_and_shrinks() {
     let files = assortment();
-    assert_eq!(Packed::of(&files).recoded(), [(0, "deflate", 7), (0, "weights", 1)]);
+    assert_eq!(Packed::of(&files).recoded(), [(0, "deflate", 4), (0, "jpeg", 2), (0, "png", 1), (0, "weights", 1)]);
     for file in &files[..6] {
         let alone = vec![file.clone()];
         assert!(Packed::of(&alone).bytes.len() < Packed::unrecoded(&alone).bytes.len(), "{}", file.0);
@@ -93,13 +95,18 @@ fn each_kind_is_found_by_its_content_and_shrinks() {
 
 #[test]
 fn streams_are_found_four_deep_and_no_deeper() {
+    let photo = with_segment(BASELINE_JPEG, PROGRESSIVE_JPEG);
+    let nested = gzip(&zip(&[&photo, &prose(1, 9000)]));
+    let expected = [(0, "deflate", 1), (1, "deflate", 2), (2, "jpeg", 1), (3, "jpeg", 1)];
+    assert_eq!(Packed::of(&numbered([nested])).recoded(), expected);
+
     let onion = (0..6).fold(Vec::new(), |inner, seed| gzip(&[prose(seed, 20_000), inner].concat()));
     assert_eq!(Packed::of(&numbered([onion])).recoded(), [0, 1, 2, 3].map(|depth| (depth, "deflate", 1)));
 }
 
 #[test]
 fn a_long_stream_is_spread_over_blocks_and_no_thread_count_changes_a_byte() {
-    let files = numbered([gzip(&prose(1, 800_000)), gzip(&prose(2, 9000))]);
+    let files = numbered([gzip(&prose(1, 800_000)), BASELINE_JPEG.to_vec(), gzip(&prose(2, 9000))]);
     let [alone, shared] = [1, 3].map(|threads| {
         Packed::new(&files, |options| {
             options.block_size = Some(100 << 10);
@@ -113,12 +120,41 @@ fn a_long_stream_is_spread_over_blocks_and_no_thread_count_changes_a_byte() {
 }
 
 #[test]
+fn an_image_is_never_cut_in_two_where_a_block_can_hold_it() {
+    let photos =
+        (0..6).map(|seed| with_segment([BASELINE_JPEG, PROGRESSIVE_JPEG][seed % 2], &prose(seed as u64, 9000)));
+    let container = photos.chain((0..3).map(|seed| png(seed, 150))).collect::<Vec<_>>().concat();
+    let packed = Packed::new(&numbered([container]), |options| {
+        options.block_size = Some(BASELINE_JPEG.len().max(PROGRESSIVE_JPEG.len()) + 20_000);
+        options.streamable = true;
+    });
+    assert_eq!(packed.recoded(), [(0, "jpeg", 6), (0, "png", 3)]);
+}
+
+#[test]
+fn a_photo_has_its_own_block_and_no_reference_for_its_camera_s_header() {
+    let header = prose(1, 30_000);
+    let photos = (0..3).map(|seed| {
+        let own = with_segment(&with_segment(BASELINE_JPEG, &random(10 + seed, 60_000)), &random(20 + seed, 60_000));
+        with_segment(&own, &header)
+    });
+    let files = numbered([prose(3, 50_000)].into_iter().chain(photos).chain([prose(2, 50_000)]));
+    let packed = Packed::of(&files);
+    let lengths: Vec<_> = packed.blocks.iter().map(|block| block.content_bytes).collect();
+    assert_eq!(lengths, files.iter().map(|(_, content)| content.len()).collect::<Vec<_>>());
+    assert!(Packed::unrecoded(&files).stored_bytes() < packed.stored_bytes());
+}
+
+#[test]
 fn equal_files_and_equal_streams_are_stored_once() {
     let mut files = assortment();
     let once = Packed::of(&files);
     let copies = files[..5].iter().map(|(name, content)| (format!("copy-of-{name}"), content.clone()));
     files.extend(copies.collect::<Vec<_>>());
     assert_eq!(Packed::of(&files).stored_bytes(), once.stored_bytes());
+
+    let twice = gzip(&[BASELINE_JPEG, &prose(1, 40_000), BASELINE_JPEG].concat());
+    assert_eq!(Packed::of(&numbered([twice])).recoded(), [(0, "deflate", 1), (1, "copy", 1), (1, "jpeg", 1)]);
 }
 
 #[test]
@@ -157,6 +193,7 @@ fn bombs_noise_and_false_headers_are_stored_as_ever() {
         gzip(&vec![0; 2_000_000]),
         gzip(&random(1, 100_000)),
         chained_jpegs,
+        png(1, 8)[..16].repeat(3000),
         b"x\x9c".repeat(3000),
         pcm(1, 30_000, 2, 1),
     ]);

@@ -70,6 +70,8 @@ struct LayerLimits {
 fn nest_of(RecodedStretch { inner, kind, .. }: &RecodedStretch) -> Option<Range<usize>> {
     match kind {
         RecodedKind::Deflate => Some(inner.clone()),
+        // Its segments start as a JPEG does.
+        RecodedKind::Jpeg => Some(inner.end.min(inner.start + 1)..inner.end),
         _ => None,
     }
 }

@@ -3,9 +3,14 @@
 //! Nothing here is trusted later: a wrong finding costs only time. The work is bounded whatever the bytes are.
 
 use super::deflate::{Inflater, PieceEnd, PieceStart};
+use super::jpeg::{self, Measure};
+use super::limits::SHORTEST_STRETCH;
+use super::png::PngImage;
 use super::signatures::{Announced, Opening, Openings};
 use std::ops::Range;
 
+/// The code tables of a recoded JPEG take about as much as recoding one of this length saves.
+const SHORTEST_JPEG: usize = 2 << 10;
 /// Deflate data that breaks off sooner than this is likely to be noise that only looked like a header.
 const SHORTEST_BROKEN_DEFLATE: usize = 1 << 10;
 /// A deflate stream that is cut off within this many bytes is put off as a whole. That is less than a second piece costs.
@@ -18,6 +23,11 @@ const LEAST_DEFLATED_PERCENT: usize = 3;
 const PIECES_PER_BLOCK: usize = 8;
 /// A stored block of deflate data must fit a piece.
 const SHORTEST_PIECE: usize = 128 << 10;
+/// No image may unpack to more, so that a block has room for it beside a little else.
+const MOST_PNG_ROWS: usize = 96 << 20;
+/// A JPEG is first measured this far, and then ever further. So one that is declined early costs little work.
+const FIRST_JPEG_WINDOW: usize = 4 << 10;
+const JPEG_WINDOW_GROWTH: usize = 16;
 
 /// Some bytes that may be worth recoding.
 #[derive(Clone)]
@@ -31,6 +41,9 @@ pub struct FoundStream {
 /// What a [`FoundStream`] is.
 #[derive(Clone)]
 pub enum FoundKind {
+    Jpeg,
+    /// A whole file, from its signature.
+    Png(PngImage),
     /// A piece of a stream, or all of it.
     Deflate {
         start: PieceStart,
@@ -154,12 +167,57 @@ impl StreamFinder {
 
     fn follow(&mut self, data: &[u8], Opening { start, announced }: Opening, found: &mut Vec<FoundStream>) -> Followed {
         match announced {
-            Announced::Jpeg | Announced::Png => Followed::Nowhere,
+            Announced::Jpeg => self.follow_jpeg(data, start, found),
+            Announced::Png => self.follow_png(data, start, found),
             Announced::Deflate(header_len) => {
                 self.follow_deflate(data, start + header_len, OpenDeflate::default(), found)
             }
             Announced::Undecided => Followed::Unfinished,
         }
+    }
+
+    fn follow_jpeg(&mut self, data: &[u8], start: usize, found: &mut Vec<FoundStream>) -> Followed {
+        let bytes = &data[start..];
+        let mut window = FIRST_JPEG_WINDOW.min(bytes.len());
+        loop {
+            let followed = match jpeg::measure(&bytes[..window]) {
+                Measure::Whole(len) => {
+                    if len >= SHORTEST_JPEG {
+                        found.push(FoundStream { range: start..start + len, weight: len, kind: FoundKind::Jpeg });
+                    }
+                    return Followed::To(start + len);
+                }
+                Measure::Unfinished if window < bytes.len() => {
+                    window = window.saturating_mul(JPEG_WINDOW_GROWTH).min(bytes.len());
+                    continue;
+                }
+                Measure::Unfinished => Followed::Unfinished,
+                Measure::Declined => Followed::Nowhere,
+            };
+            self.spend(window);
+            return followed;
+        }
+    }
+
+    fn follow_png(&mut self, data: &[u8], start: usize, found: &mut Vec<FoundStream>) -> Followed {
+        /// The whole of the last chunk.
+        const END: &[u8] = b"\0\0\0\0IEND\xae\x42\x60\x82";
+        let Some(end) = memchr::memmem::find(&data[start..], END).map(|distance| start + distance + END.len()) else {
+            self.spend(data.len() - start);
+            return Followed::Unfinished;
+        };
+        let Some(image) = PngImage::find(&data[start..end]) else {
+            self.spend(end - start);
+            return Followed::Nowhere;
+        };
+        let weight = image.filtered_len();
+        let len = image.data.len();
+        let most = (2 * self.most_inner).min(MOST_PNG_ROWS).min(len.saturating_mul(MOST_EXPANSION));
+        if len >= SHORTEST_STRETCH && weight <= most {
+            self.spend(weight);
+            found.push(FoundStream { range: start..end, weight, kind: FoundKind::Png(image) });
+        }
+        Followed::To(end)
     }
 
     fn follow_deflate(

@@ -1,9 +1,12 @@
 //! Guesses what recoding would save, at next to no cost, for a job that does not recode.
 
 use super::find::{FoundKind, StreamFinder};
-use super::signatures::{GZIP_SIGNATURE, ZIP_SIGNATURE};
+use super::jpeg;
+use super::signatures::{GZIP_SIGNATURE, PNG_SIGNATURE, ZIP_SIGNATURE};
 
 // What recoding saves, a little below what the benchmark's sets show.
+const JPEG_PERCENT: usize = 21;
+const PNG_PERCENT: usize = 24;
 const DEFLATE_PERCENT: usize = 30;
 /// Deflate data that unpacks to less than twice its length holds little that a better method finds.
 const DENSE_DEFLATE_PERCENT: usize = 10;
@@ -37,6 +40,12 @@ pub struct SavingForecast {
 impl SavingForecast {
     /// The percentage that recoding would save of a file of about `size` bytes, which starts with `head`.
     pub fn percent(&mut self, head: &[u8], size: u64) -> u64 {
+        if head.starts_with(&jpeg::MAGIC) {
+            return JPEG_PERCENT as u64;
+        }
+        if head.starts_with(PNG_SIGNATURE) {
+            return PNG_PERCENT as u64;
+        }
         let Some(kind) = CONTAINERS.iter().position(|signature| head.starts_with(signature)) else { return 0 };
         let samples = &mut self.containers[kind];
         samples.met = samples.met.saturating_add(size);
@@ -60,6 +69,8 @@ fn rate(sample: &[u8]) -> (usize, usize) {
         let len = stream.range.len();
         saved += len
             * match stream.kind {
+                FoundKind::Jpeg => JPEG_PERCENT,
+                FoundKind::Png(_) => PNG_PERCENT,
                 FoundKind::Deflate { plain_len, .. } if plain_len >= 2 * len => DEFLATE_PERCENT,
                 _ => DENSE_DEFLATE_PERCENT,
             };
@@ -67,6 +78,10 @@ fn rate(sample: &[u8]) -> (usize, usize) {
     let searched = streams.last().map_or(0, |last| last.range.end);
     if finder.work_left == 0 && searched > 0 {
         return (searched, saved);
+    }
+    // A scanned page or a photo is likely to be longer than the sample.
+    if let Some(distance) = memchr::memmem::find(&sample[searched..], &jpeg::MAGIC) {
+        saved += (sample.len() - searched - distance) * JPEG_PERCENT;
     }
     (sample.len(), saved)
 }

@@ -1,8 +1,9 @@
 //! Reads one layer, and restores its bytes from its inner string.
 
 use super::deflate::DeflateReader;
+use super::png::PngReader;
 use super::stretch::{self, RecodedKind, RecodedStretch};
-use super::weights;
+use super::{jpeg, weights};
 use crate::bytes::fault::{Decoded, ensure};
 use crate::bytes::wire::Fields;
 use crate::codec::uniform::UniformDecoder;
@@ -13,6 +14,8 @@ pub struct Layer<'a> {
     pub len: usize,
     pub stretches: Vec<RecodedStretch>,
     pub inner_len: usize,
+    /// The block's limit on what a layer unpacks to.
+    most_inner: usize,
     deflate_fields: &'a [u8],
     png_fields: &'a [u8],
     /// Those of each JPEG and each stretch of weights.
@@ -26,7 +29,15 @@ impl<'a> Layer<'a> {
         uniform.transforms.streams.take(input, stretch::most_list_bytes(len), &mut list)?;
         let (stretches, inner_len) = stretch::read(Fields::new(&list), len, most_inner)?;
         let mut fields = || input.counted("the size of a layer's fields", usize::MAX);
-        Ok(Self { len, stretches, inner_len, deflate_fields: fields()?, png_fields: fields()?, own_fields: fields()? })
+        Ok(Self {
+            len,
+            stretches,
+            inner_len,
+            most_inner,
+            deflate_fields: fields()?,
+            png_fields: fields()?,
+            own_fields: fields()?,
+        })
     }
 
     /// How much of the inner string gives the first `wanted` bytes.
@@ -85,6 +96,7 @@ struct StretchRestorer<'a> {
     uniform: &'a mut UniformDecoder,
     /// These two have been opened only if the layer has such a stretch.
     deflate: DeflateReader,
+    png: PngReader,
     own_fields: Fields<'a>,
 }
 
@@ -96,8 +108,13 @@ impl<'a> StretchRestorer<'a> {
             deflate.open(uniform, &mut deflate_fields, len)?;
         }
         deflate_fields.finish()?;
-        Fields::new(layer.png_fields).finish()?;
-        Ok(Self { uniform, deflate, own_fields: Fields::new(layer.own_fields) })
+        let mut png = PngReader::default();
+        let mut png_fields = Fields::new(layer.png_fields);
+        if let len @ 1.. = layer.bytes_of(RecodedKind::Png) {
+            png.open(uniform, &mut png_fields, len, layer.most_inner)?;
+        }
+        png_fields.finish()?;
+        Ok(Self { uniform, deflate, png, own_fields: Fields::new(layer.own_fields) })
     }
 
     /// Appends the stretch to `out`, which holds all of the layer before it.
@@ -106,15 +123,20 @@ impl<'a> StretchRestorer<'a> {
         let own_inner = &inner[stretch.inner.clone()];
         match *kind {
             RecodedKind::Deflate => self.deflate.take(own_inner, range.len(), out),
+            RecodedKind::Png => self.png.take(own_inner, range.len(), out),
             RecodedKind::Copy(distance) => {
                 out.extend_from_within(range.start - distance..range.end - distance);
                 Ok(())
             }
-            RecodedKind::Weights => {
+            RecodedKind::Jpeg | RecodedKind::Weights => {
                 let mut fields = Fields::new(self.own_fields.counted("the size of a stretch's fields", usize::MAX)?);
                 let streams = &mut self.uniform.transforms.streams;
                 out.resize(range.end, 0);
-                weights::decode(&mut fields, streams, &mut out[range.start..])?;
+                if *kind == RecodedKind::Jpeg {
+                    jpeg::decode(own_inner, &mut fields, streams, &mut out[range.start..])?;
+                } else {
+                    weights::decode(&mut fields, streams, &mut out[range.start..])?;
+                }
                 fields.finish()
             }
         }
@@ -122,6 +144,7 @@ impl<'a> StretchRestorer<'a> {
 
     fn finish(self) -> Decoded<()> {
         self.deflate.finish()?;
+        self.png.finish()?;
         self.own_fields.finish()
     }
 }

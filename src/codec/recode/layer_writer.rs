@@ -3,8 +3,9 @@
 use super::deflate::{DeflateWriter, PieceStart, RecodedPiece};
 use super::find::{FoundKind, FoundStream};
 use super::limits::{MAX_STRETCHES, SHORTEST_STRETCH};
+use super::png::{PngImage, PngWriter};
 use super::stretch::{self, RecodedKind, RecodedStretch};
-use super::weights;
+use super::{jpeg, weights};
 use crate::bytes::wire::Put;
 use crate::codec::recipe::Recipe;
 use crate::codec::streams::ByteStringWriter;
@@ -39,6 +40,7 @@ pub struct LayerWriter<'a> {
     stretches: Vec<RecodedStretch>,
     inner: Vec<u8>,
     deflate: DeflateWriter,
+    png: PngWriter,
     own_fields: Vec<u8>,
     /// Where each stream that was recoded starts. Once recoded, no method would see that another equals it.
     starts: HashMap<&'a [u8], usize>,
@@ -63,6 +65,7 @@ impl<'a> LayerWriter<'a> {
             stretches: Vec::new(),
             inner: with_room(most_inner.min(data.len() + unpacked)),
             deflate: DeflateWriter::default(),
+            png: PngWriter::default(),
             own_fields: Vec::new(),
             starts: HashMap::new(),
         };
@@ -80,7 +83,10 @@ impl<'a> LayerWriter<'a> {
     }
 
     fn add(&mut self, stream: &FoundStream) {
-        let Range { start, end } = stream.range;
+        let Range { start, end } = match &stream.kind {
+            FoundKind::Png(image) => stream.range.start + image.data.start..stream.range.start + image.data.end,
+            _ => stream.range.clone(),
+        };
         let data = self.data;
         let bytes = &data[start..end];
         if bytes.len() < SHORTEST_STRETCH {
@@ -90,6 +96,8 @@ impl<'a> LayerWriter<'a> {
         let inner_start = self.inner.len();
         let recoded = match (&stream.kind, self.starts.get(bytes)) {
             (_, Some(first)) => Some((RecodedKind::Copy(start - first), bytes.len())),
+            (FoundKind::Jpeg, _) => self.put_jpeg(bytes),
+            (FoundKind::Png(image), _) => self.put_png(&data[stream.range.clone()], image),
             (FoundKind::Deflate { start, plain_len }, _) => self.put_deflate(bytes, start, *plain_len),
             (FoundKind::Weights, _) => self.put_weights(bytes),
         };
@@ -97,6 +105,20 @@ impl<'a> LayerWriter<'a> {
         self.covered = start + len;
         self.starts.entry(&bytes[..len]).or_insert(start);
         self.stretches.push(RecodedStretch { range: start..start + len, inner: inner_start..self.inner.len(), kind });
+    }
+
+    /// Like the three that follow, this returns how many of the bytes it has taken, unless it declines.
+    fn put_jpeg(&mut self, bytes: &[u8]) -> Option<(RecodedKind, usize)> {
+        let inner_start = self.inner.len();
+        let mut fields = Vec::new();
+        let writer = string_writer(self.uniform, self.recipe, &mut fields);
+        if !jpeg::encode(bytes, &mut self.inner, writer) || self.inner.len() - inner_start + fields.len() >= bytes.len()
+        {
+            self.inner.truncate(inner_start);
+            return None;
+        }
+        self.own_fields.put_counted(&fields);
+        Some((RecodedKind::Jpeg, bytes.len()))
     }
 
     fn put_weights(&mut self, bytes: &[u8]) -> Option<(RecodedKind, usize)> {
@@ -107,6 +129,13 @@ impl<'a> LayerWriter<'a> {
         }
         self.own_fields.put_counted(&fields);
         Some((RecodedKind::Weights, bytes.len()))
+    }
+
+    fn put_png(&mut self, file: &[u8], image: &PngImage) -> Option<(RecodedKind, usize)> {
+        let room = self.room.checked_sub(image.filtered_len())?;
+        self.png.put(file, image, self.recipe, self.uniform, &mut self.inner)?;
+        self.room = room;
+        Some((RecodedKind::Png, image.data.len()))
     }
 
     fn put_deflate(&mut self, bytes: &[u8], start: &PieceStart, plain_len: usize) -> Option<(RecodedKind, usize)> {
@@ -141,9 +170,13 @@ impl<'a> LayerWriter<'a> {
         if has(RecodedKind::Deflate) {
             self.deflate.finish(self.recipe, self.uniform, &mut deflate_fields);
         }
+        let mut png_fields = Vec::new();
+        if has(RecodedKind::Png) {
+            self.png.finish(self.recipe, self.uniform, &mut png_fields);
+        }
         let mut coded = vec![RECODED_TAG];
         string_writer(self.uniform, self.recipe, &mut coded).put(&stretch::write(&self.stretches));
-        for fields in [deflate_fields, Vec::new(), self.own_fields] {
+        for fields in [deflate_fields, png_fields, self.own_fields] {
             coded.put_counted(&fields);
         }
         WrittenLayer { coded, inner: self.inner, stretches: self.stretches }

@@ -5,27 +5,24 @@
 //! inner string is coded as an ordinary block, the *core*.
 
 mod decode;
-#[allow(unused_imports)]
 mod deflate;
 mod encode;
 mod find;
 mod forecast;
-#[allow(dead_code, unused_imports)]
 mod jpeg;
 mod layer;
 mod layer_writer;
 mod limits;
-#[allow(dead_code, unused_imports)]
 mod png;
 mod signatures;
 mod stretch;
+#[cfg(test)]
+mod tests;
 mod weights;
 
 pub use decode::{RecodedBlock, RecodedInfo};
 pub use encode::{RecodePlan, write_layers};
-#[cfg(test)]
-pub use find::FoundKind;
-pub use find::{FoundStream, OpenDeflate, StreamFinder};
+pub use find::{FoundKind, FoundStream, OpenDeflate, StreamFinder};
 pub use forecast::SavingForecast;
 #[cfg(fuzzing)]
 pub use jpeg::fuzzing::{recode_jpeg, restore_jpeg};

@@ -1,9 +1,9 @@
 //! Finds the places where a compressed stream may start, by the headers that formats put before one.
 
+use super::jpeg;
 use memchr::memmem::Finder;
 use std::sync::LazyLock;
 
-const JPEG_SIGNATURE: &[u8] = b"\xff\xd8\xff";
 /// With the start of the first chunk, since programs that read PNG hold the signature alone.
 pub const PNG_SIGNATURE: &[u8] = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR";
 pub const ZIP_SIGNATURE: &[u8] = b"PK\x03\x04";
@@ -39,7 +39,7 @@ type HeaderReader = fn(&[u8]) -> Option<Announced>;
 
 /// The last is the only one that noise often has.
 const SIGNATURES: [(&[u8], HeaderReader); 6] = [
-    (JPEG_SIGNATURE, read_jpeg),
+    (&jpeg::MAGIC, read_jpeg),
     (PNG_SIGNATURE, |_| Some(Announced::Png)),
     (ZIP_SIGNATURE, read_zip),
     (GZIP_SIGNATURE, read_gzip),
@@ -106,7 +106,7 @@ fn deflate_after(header_len: usize, bytes: &[u8]) -> Announced {
 }
 
 fn read_jpeg(bytes: &[u8]) -> Option<Announced> {
-    match bytes.get(JPEG_SIGNATURE.len()) {
+    match bytes.get(jpeg::MAGIC.len()) {
         None => Some(Announced::Undecided),
         // A frame, Huffman or quantisation tables, a restart interval, an application's segment or a comment.
         Some(0xc0..=0xc2 | 0xc4 | 0xdb | 0xdd | 0xe0..=0xef | 0xfe) => Some(Announced::Jpeg),

@@ -17,7 +17,9 @@ pub struct RecodedStretch {
 /// The form in which a stretch is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RecodedKind {
+    Jpeg,
     Deflate,
+    Png,
     Weights,
     /// The same bytes as lie this far back in the layer.
     Copy(usize),
@@ -26,7 +28,9 @@ pub enum RecodedKind {
 impl RecodedKind {
     pub fn name(self) -> &'static str {
         match self {
+            Self::Jpeg => "jpeg",
             Self::Deflate => "deflate",
+            Self::Png => "png",
             Self::Weights => "weights",
             Self::Copy(_) => "copy",
         }
@@ -43,7 +47,9 @@ pub fn write(stretches: &[RecodedStretch]) -> Vec<u8> {
     let mut covered = 0;
     for RecodedStretch { range, inner, kind } in stretches {
         let (number, detail) = match *kind {
+            RecodedKind::Jpeg => (0, Some(inner.len())),
             RecodedKind::Deflate => (1, Some(inner.len())),
+            RecodedKind::Png => (2, Some(inner.len())),
             RecodedKind::Weights => (3, None),
             RecodedKind::Copy(distance) => (4, Some(distance)),
         };
@@ -71,7 +77,9 @@ pub fn read(mut list: Fields<'_>, len: usize, most_inner: usize) -> Decoded<(Vec
         let range = start..start + list.size("a stretch's length", len - start)?;
         ensure(range.len() >= SHORTEST_STRETCH, "a recoded stretch is too short")?;
         let (kind, own_len) = match number {
+            0 => (RecodedKind::Jpeg, list.size("the length of a JPEG's segments", range.len())?),
             1 => (RecodedKind::Deflate, list.size(INNER_LEN, most_inner)?),
+            2 => (RecodedKind::Png, list.size(INNER_LEN, most_inner)?),
             3 => (RecodedKind::Weights, 0),
             4 => (RecodedKind::Copy(list.size("a copy's distance", start)?), 0),
             _ => return Err(Fault::Malformed("a recoded stretch is of an unknown kind")),

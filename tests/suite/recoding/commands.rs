@@ -1,7 +1,7 @@
 //! Recoding from the command line, together with versions, pipes, encryption and damage.
 
 use super::assortment;
-use crate::support::compressed::{gzip, zip};
+use crate::support::compressed::{BASELINE_JPEG, gzip, zip};
 use crate::support::data::{prose, random};
 use crate::support::{Scratch, have};
 
@@ -31,7 +31,7 @@ fn the_last_of_the_two_flags_decides_and_inspect_shows_the_outcome() {
         scratch.ok(&format!("eah pack --force {flags} tree"));
         assert_eq!(recoded_count(&scratch, "tree.eah"), count, "{flags}");
     }
-    assert!(scratch.ok("eah inspect tree.eah").text().contains("recoded: 7 deflate, "));
+    assert!(scratch.ok("eah inspect tree.eah").text().contains("recoded: 1 png, "));
     scratch.ok("eah pack --force --recode --method paper tree/file-6").says("--recode has no effect");
 }
 
@@ -111,13 +111,14 @@ fn a_terminal_hears_in_one_line_when_recoding_would_save_a_tenth() {
         return;
     }
     let scratch = Scratch::new();
+    scratch.write("photo", BASELINE_JPEG);
     scratch.write("text.gz", gzip(&prose(1, 200_000)));
     scratch.write("noise.gz", gzip(&random(1, 400_000)));
     let hints = |arguments: &str| {
         let shown = scratch.ok(&format!("rm -f a.eah; script -qec 'eah {arguments}' /dev/null")).text();
         shown.matches("--recode would save about").count()
     };
-    for arguments in ["pack text.gz -o a.eah", "update a.eah text.gz"] {
+    for arguments in ["pack photo --recovery 0 -o a.eah", "pack text.gz -o a.eah", "update a.eah text.gz"] {
         assert_eq!(hints(arguments), 1, "{arguments}");
     }
     for arguments in ["noise.gz", "noise.gz text.gz", "text.gz -q", "text.gz --no-recode", "text.gz --level 6"] {

@@ -4,6 +4,7 @@ use crate::support::craft::{Craft, counted, stored, varint};
 use eah_archive::{Archive, Event, ExtractOptions};
 use std::io::Cursor;
 
+const JPEG: u64 = 0;
 const DEFLATE: u64 = 1;
 const WEIGHTS: u64 = 3;
 const COPY: u64 = 4;
@@ -66,6 +67,7 @@ fn each_broken_rule_is_named() {
         (&[COPY, 100, 100, 101], &[], "distance is 101"),
         (&[COPY, 100, 100, 99], &[], "overlaps its source"),
         (&[COPY, 100, 100, 100], &[0], "is damaged"),
+        (&[JPEG, 0, 100, 101], &[], "segments is 101"),
         (&[DEFLATE, 0, 200, limit + 1], &[], "inner string is 182273"),
         (&[DEFLATE, 0, 199, limit], &[], "inner string is 182273"),
         (&[WEIGHTS, 0, 100], &[4, 0, 0, 0, 0], "wrong length"),

@@ -5,6 +5,9 @@ use flate2::Compression;
 use flate2::write::{DeflateEncoder, GzEncoder, ZlibEncoder};
 use std::io::Write;
 
+pub const BASELINE_JPEG: &[u8] = include_bytes!("../../fixtures/jpeg/baseline.jpg");
+pub const PROGRESSIVE_JPEG: &[u8] = include_bytes!("../../fixtures/jpeg/progressive.jpg");
+
 fn filled<W: Write>(mut encoder: W, text: &[u8]) -> W {
     encoder.write_all(text).unwrap();
     encoder
@@ -39,6 +42,33 @@ pub fn pdf(streams: &[&[u8]]) -> Vec<u8> {
         file.extend([stream, &b"\nendstream\nendobj\n"[..]].concat());
     }
     file
+}
+
+/// A grey picture of slopes with a little noise, whose data is in several chunks.
+pub fn png(seed: u64, side: u32) -> Vec<u8> {
+    let mut rng = Rng::with_seed(seed);
+    let mut rows = Vec::new();
+    for row in 0..side {
+        rows.push(0);
+        rows.extend((0..side).map(|column| (row + 2 * column + rng.u32(..3)) as u8));
+    }
+    let mut file = b"\x89PNG\r\n\x1a\n".to_vec();
+    let mut add_chunk = |name: &[u8], data: &[u8]| {
+        let body = [name, data].concat();
+        file.extend([&(data.len() as u32).to_be_bytes()[..], &body, &crc32fast::hash(&body).to_be_bytes()].concat());
+    };
+    add_chunk(b"IHDR", &[&side.to_be_bytes()[..], &side.to_be_bytes(), &[8, 0, 0, 0, 0]].concat());
+    for data in zlib(&rows).chunks(8192) {
+        add_chunk(b"IDAT", data);
+    }
+    add_chunk(b"IEND", &[]);
+    file
+}
+
+/// `jpeg` with a segment that holds `extra`, as a camera's settings or a thumbnail are held.
+pub fn with_segment(jpeg: &[u8], extra: &[u8]) -> Vec<u8> {
+    let len = u16::try_from(extra.len() + 2).unwrap();
+    [&jpeg[..2], b"\xff\xe1", &len.to_be_bytes(), extra, &jpeg[2..]].concat()
 }
 
 /// Numbers that are about normally distributed, as a model's weights are.

@@ -24,6 +24,6 @@ mod writer;
 
 pub(super) use corrections::{CorrectionReader, CorrectionWriter};
 pub use inflate::Inflater;
-pub use piece::{Piece, PieceEnd, PieceStart};
+pub use piece::{PieceEnd, PieceStart};
 pub use reader::DeflateReader;
-pub use writer::{CorrectionMark, DeflateWriter, RecodedPiece};
+pub use writer::{DeflateWriter, RecodedPiece};

@@ -26,7 +26,7 @@ mod vectors;
 mod wavefront;
 mod weights;
 
-pub use markers::{MAGIC, MAX_LEN, Measure, measure};
+pub use markers::{MAGIC, Measure, measure};
 
 use crate::bytes::fault::{Decoded, ensure, within};
 use crate::bytes::wire::{Fields, Put};

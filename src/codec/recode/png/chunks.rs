@@ -27,6 +27,7 @@ impl<'a> PngChunk<'a> {
 }
 
 /// A PNG's image data, as far as its chunks tell.
+#[derive(Clone)]
 pub struct PngImage {
     /// The run of IDAT chunks, from the first length to the last CRC.
     pub data: Range<usize>,
