@@ -17,6 +17,7 @@ const LARGEST_CODED_TWICE: usize = 1 << 20;
 const PLAIN_ORDER_1_TABLES: usize = 64;
 /// A recoded block that is below this share of what the quickest method leaves is kept without trying the ordinary way.
 const CLEARLY_SMALLER_PERCENT: usize = 97;
+const NEGLIGIBLE_INNER_ONE_IN: usize = 8;
 
 /// Turns bytes into coded blocks.
 /// Holds the memory that one block after another reuses.
@@ -34,11 +35,14 @@ impl BlockEncoder {
             return;
         };
         if !inner.is_empty() {
-            self.encode(&inner, recipe, out);
+            // Restoring the streams takes longer than any method, so a quick one would gain a reader little.
+            self.encode(&inner, Recipe { many_files: false, ..recipe }, out);
         }
+        // What leaves next to no inner string is photos or weights, of which slower methods make no more.
+        let bound = if inner.len() < data.len() / NEGLIGIBLE_INNER_ONE_IN { 100 } else { CLEARLY_SMALLER_PERCENT };
         drop(inner);
         let size = out.len() - start;
-        if size > self.uniform.transforms.quick_size(data).min(data.len()) / 100 * CLEARLY_SMALLER_PERCENT {
+        if size > self.uniform.transforms.quick_size(data).min(data.len()) / 100 * bound {
             let mut rival = Vec::new();
             self.encode(data, recipe, &mut rival);
             if rival.len() <= size {

@@ -65,6 +65,10 @@ impl<W: Write> EntryWriter<W> {
         &self.batch.settings
     }
 
+    pub fn recodes(&self) -> bool {
+        self.batch.settings.recodes()
+    }
+
     /// How content is cut to find repeats, if it is.
     pub fn chunker(&self) -> Option<Chunker> {
         self.repeats.as_ref().map(|repeats| repeats.chunker)

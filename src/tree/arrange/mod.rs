@@ -76,10 +76,10 @@ pub fn first_names(found: &[Found]) -> Vec<u32> {
 }
 
 /// Only files of `smallest_twin` bytes or more are looked at for copies.
-pub fn arrange(found: &[Found], inodes: &[u32], roots: &[Root], smallest_twin: u64, threads: usize) -> Arrangement {
+pub fn arrange(survey: &FileSurvey<'_>, inodes: &[u32], smallest_twin: u64, will_recode: bool) -> Arrangement {
+    let found = survey.found;
     let files = (0..found.len() as u32).filter(|&file| found[file as usize].entry.kind() == EntryKind::File);
     let distinct: Vec<_> = files.clone().filter(|&file| inodes[file as usize] == file).collect();
-    let survey = FileSurvey { found, roots, threads };
 
     let mut contents: Vec<_> = (0..found.len() as u32).collect();
     let mut digests = HashMap::new();
@@ -95,7 +95,10 @@ pub fn arrange(found: &[Found], inodes: &[u32], roots: &[Root], smallest_twin: u
     let mut classes = vec![ContentClass::Ordinary; found.len()];
     let mut sparse = HashMap::new();
     for (&file, (class, stored)) in leaders.iter().zip(survey.each(&leaders, classify)) {
-        classes[file as usize] = class;
+        // Once unpacked, zip files are alike whether or not their headers kept them from looking random.
+        let is_container =
+            will_recode && class_by_name(found[file as usize].entry.path()) == ContentClass::Incompressible;
+        classes[file as usize] = if is_container { ContentClass::Incompressible } else { class };
         if stored != found[file as usize].size {
             sparse.insert(file, stored);
         }

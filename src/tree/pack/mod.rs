@@ -5,7 +5,7 @@ mod load;
 
 pub use feeder::{Feeder, FilePiece, Lookahead};
 
-use super::arrange::{Arrangement, ContentClass, FileName, arrange, first_names};
+use super::arrange::{Arrangement, ContentClass, FileName, FileSurvey, arrange, first_names};
 use super::clock::wait_out_tick;
 use super::found::Found;
 use super::piped::PipedFile;
@@ -99,7 +99,7 @@ pub fn add_tree(
     let threads = reading_threads(options);
     // References find small copies without reading them twice.
     let smallest_twin = if writer.chunker().is_some() { PIECE_BYTES as u64 } else { 1 };
-    let arrangement = arrange(found, &inodes, roots, smallest_twin, threads);
+    let arrangement = arrange(&FileSurvey { found, roots, threads }, &inodes, smallest_twin, writer.recodes());
     let bytes_in = |names: &[FileName]| {
         let firsts = names.iter().filter(|name| name.file == name.content);
         firsts.map(|name| arrangement.stored_bytes(name.file, found)).fold(0, u64::saturating_add)
