@@ -3,6 +3,7 @@
 use eah_archive::eahn::{self, Layout};
 use eah_archive::{Archive, Effort, Entry, ExtractOptions, Method, PackOptions, UpdateOptions, Writer, update};
 use eah_archive_fuzz::archives::BAD_SECTOR;
+use eah_archive_fuzz::compressed::{BASELINE_JPEG, PROGRESSIVE_JPEG, bf16, gzip, pdf, png, zip, zlib};
 use eah_archive_fuzz::convert::PASSWORD;
 use eah_archive_fuzz::craft::{COPY, Craft, FOLDER, HARD_LINK, SYMLINK};
 use eah_archive_fuzz::tar::from_sketch;
@@ -38,6 +39,7 @@ fn save_framed_blocks(archive: &[u8]) {
             let target = match tag {
                 2 | 4 => "lz",
                 3 | 5 => "bwt",
+                11 => "recoded",
                 _ => "filters",
             };
             save(target, &[&last.to_le_bytes(), coded]);
@@ -51,6 +53,26 @@ fn save_blocks(content: &[u8]) {
         options.method = method;
         options.effort = effort;
         save_framed_blocks(&pack(content, &options));
+    }
+}
+
+fn save_recoding() {
+    let text = data::prose(1, 6000);
+    let mut options = writing();
+    options.recode = Some(true);
+    for content in [
+        BASELINE_JPEG.to_vec(),
+        PROGRESSIVE_JPEG.to_vec(),
+        png(1, 80),
+        bf16(1, 8300),
+        gzip(&text),
+        zip(&[&text[..3000], &data::table(1, 4000), &text[..3000]]),
+        gzip(&[pdf(&[&zlib(&text)]), data::prose(2, 6000)].concat()),
+    ] {
+        save_archive(&pack(&content, &options));
+        for layout in 0..4 {
+            save("recoding", &[&[layout], &content]);
+        }
     }
 }
 
@@ -231,6 +253,7 @@ fn save_archive(bytes: &[u8]) {
 fn main() {
     save_texts();
     save_versions();
+    save_recoding();
     save_spare_copies();
     save_tar_dialects();
     save_foreign_archives();

@@ -13,6 +13,8 @@ pub mod tar;
 pub mod text;
 pub mod versions;
 
+#[path = "../../tests/suite/support/compressed.rs"]
+pub mod compressed;
 #[path = "../../tests/suite/support/craft.rs"]
 pub mod craft;
 #[path = "../../tests/suite/support/data.rs"]
