@@ -12,6 +12,7 @@ import converting
 import corpus
 import damage
 import mount
+import packed
 import peers
 import plot
 import s3
@@ -23,6 +24,7 @@ from measure import Bench
 PROJECT: Path = Path(__file__).resolve().parents[2]
 CASES: dict[str, Callable[[Bench], None]] = {
     "images": peers.images,
+    "packed": packed.recoding,
     "access": cases.access,
     "references": damage.references,
     "damage": damage.damage,
@@ -64,7 +66,7 @@ def main() -> None:
 
     subprocess.run(["cargo", "build", "--quiet", "--release"], cwd=PROJECT, check=True)
     os.environ["PATH"] = f"{PROJECT / 'target' / 'release'}{os.pathsep}{os.environ['PATH']}"
-    if not arguments.sets:
+    if not arguments.sets and arguments.parts != ["packed"]:
         corpus.build(arguments.corpus)
     with (
         tempfile.TemporaryDirectory(dir=PROJECT / "target") as work,
