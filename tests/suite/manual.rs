@@ -33,6 +33,7 @@ fn the_examples_of_plain_use_work() {
     for (page, before, after) in [
         ("README.md", "eah pack data -o - | eah extract - --to-zip old.zip", "diff -r photos out/photos"),
         ("docs/extracting.md", "eah pack project", "diff -r project/docs out/project/docs"),
+        ("docs/recoding.md", "", "eah verify photos.eah; eah verify backup.eah"),
         ("docs/pipes.md", "", "diff -r data copy/data"),
         (
             "docs/converting.md",
