@@ -4,15 +4,17 @@ use super::console::{Console, NameOutput};
 use super::exporting::ExportArguments;
 use super::failure::Failure;
 use super::input::{Input, ReadArguments};
+use super::list_file::ListFile;
 use super::misleading_names::check_output_folder;
 use super::other_versions::{check_replaced, point_to_history, point_to_version};
 use super::output::{is_standard_output, write_binary};
-use super::paths::shown;
+use super::paths::{is_dash, shown};
 use super::units::{self, parse_size};
 use crate::platform::inputs;
 use crate::platform::signals::clean_up_on_signals;
 use eah_archive::{Error, Existing, ExtractOptions, pipe};
 use std::ffi::OsString;
+use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -44,6 +46,9 @@ pub struct ExtractArguments {
     /// Skip entries that match this glob, written as in .gitignore
     #[arg(long, value_name = "GLOB", allow_hyphen_values = true)]
     exclude: Vec<String>,
+    /// Skip entries that match the globs in this file, which is read like a .gitignore
+    #[arg(short = 'X', long, value_name = "FILE")]
+    exclude_from: Vec<PathBuf>,
     /// Remove the first N names from each path, as tar does
     #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
     strip_components: usize,
@@ -87,10 +92,21 @@ pub struct ExtractArguments {
 }
 
 impl ExtractArguments {
+    fn exclude_patterns(&self, held: &mut Vec<File>) -> Result<Vec<String>, Failure> {
+        if self.exclude_from.iter().chain(&self.archive).filter(|input| is_dash(input)).count() > 1 {
+            return Err(Failure::Usage("only one option can read standard input".to_owned()));
+        }
+        let mut patterns = Vec::new();
+        for path in &self.exclude_from {
+            patterns.push(ListFile::read(path, held)?.patterns()?);
+        }
+        patterns.extend_from_slice(&self.exclude);
+        Ok(patterns)
+    }
+
     fn options(&self) -> ExtractOptions {
         let mut options = ExtractOptions::default();
         options.patterns = self.patterns.clone();
-        options.exclude = self.exclude.clone();
         options.strip_components = self.strip_components;
         options.existing = match (self.force, self.skip_existing) {
             (true, _) => Existing::Replace,
@@ -143,6 +159,9 @@ fn extract(arguments: &ExtractArguments, console: &mut Console) -> Result<(), Fa
     }
     let mut input = Input::open(arguments.archive.clone(), &arguments.reading, console)?;
     options.inputs = inputs::being_read().into_iter().map(Arc::new).collect();
+    // These are read only now, since an entry such as `.gitignore` may replace one. An output may not.
+    let mut pattern_files = Vec::new();
+    options.exclude = arguments.exclude_patterns(&mut pattern_files)?;
     // Brackets are common in names, and only the index tells whether a pattern is a name or a glob.
     if options.patterns.iter().any(|pattern| pattern.as_encoded_bytes().iter().any(|byte| b"[{".contains(byte))) {
         input = Input::Seekable(Box::new(input.seekable()?));

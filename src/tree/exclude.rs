@@ -5,6 +5,7 @@ pub mod gitignore;
 mod home;
 mod origin;
 mod pattern;
+mod restore_site;
 
 pub use origin::Origin;
 
@@ -18,6 +19,7 @@ use crate::text::{composed, escape, join, last_name, unescape, way_to};
 use crate::threads::sync::lock;
 use home::FromHome;
 use pattern::{Anchor, Pattern, without_last_spaces};
+use restore_site::RestoreSite;
 use std::path::Path;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -89,6 +91,8 @@ pub struct Excludes {
     absolute: Globs,
     /// The typed patterns as tar reads them: at any depth, and with wildcards that match `/`.
     as_tar: Globs,
+    /// Only for a job that deletes.
+    site: Option<RestoreSite>,
 }
 
 impl Excludes {
@@ -252,7 +256,7 @@ impl Excludes {
         }
         let path = components(&composed(path)).collect::<Vec<_>>().join(&b'/');
         way_to(&path).any(|step| {
-            let mut plainly: Vec<_> = self.listed(step).collect();
+            let mut plainly: Vec<_> = self.listed(step).chain(self.matching_at_site(step)).collect();
             if !self.absolute.is_empty() {
                 plainly.extend(self.absolute.matching(&join(b"/", step)).filter(|&at| self.rules[at].is_from_home));
             }

@@ -15,6 +15,8 @@ use std::collections::HashSet;
 use std::io;
 use std::path::Path;
 
+const NOT_ALL_RESTORED: &str = "not every entry could be restored; exclude those, and the rest can be made equal";
+
 /// The job's patterns, for paths that are only on disk.
 struct DiskPatterns<'a> {
     /// Its own, since a pattern that matches only on disk is still an error.
@@ -28,7 +30,7 @@ impl DeletionScope for DiskPatterns<'_> {
     }
 
     fn is_excluded(&mut self, path: &[u8], is_folder: bool) -> bool {
-        self.excludes.matches_listed(path, is_folder)
+        self.excludes.matches_listed(path, is_folder) || self.excludes.may_have_left_out(path, is_folder)
     }
 }
 
@@ -42,12 +44,17 @@ fn plan(
     let is_index_sound = reader.opened.is_whole && report.summary.problems == 0;
     let entries = reader.entries();
     let mut choice = options.choice(entries)?;
+    if options.delete {
+        choice.excludes = choice.excludes.restoring_to(destination, options.strip_components);
+    }
     let chosen: Vec<_> = (0..entries.len()).filter(|&index| choice.wants(&entries[index])).collect();
     let mut surplus = Surplus::default();
     if options.delete && is_index_sound {
         let selection = Selection::new(&options.patterns, entries)?;
         let mut scope = DiskPatterns { selection, excludes: &choice.excludes };
         surplus = SurplusSurvey::run(destination, entries, &chosen, options, &mut scope, report)?;
+    } else if options.delete && reader.opened.doubt_about_time.is_some() {
+        refuse_to_delete("another version may be the one that is meant", report);
     } else if options.delete {
         refuse_to_delete("damage may have taken entries from this version's index", report);
     }
@@ -73,7 +80,24 @@ fn are_intact(reader: Reader<'_>, chosen: &[usize], options: &ExtractOptions, re
 
 fn tells_of_missing_entry(event: &Event<'_>) -> bool {
     let Event::Message(message) = event else { return false };
-    message.path.is_some() && matches!(message.kind, MessageKind::Lost | MessageKind::NotRestored)
+    let is_refused = (message.severity, message.kind) == (Severity::Problem, MessageKind::AlreadyExists);
+    message.path.is_some() && (is_refused || matches!(message.kind, MessageKind::Lost | MessageKind::NotRestored))
+}
+
+/// Whether restoring these entries would refuse any.
+fn foresees_refusal<'a>(
+    mut preview: Preview,
+    entries: impl Iterator<Item = &'a Entry>,
+    report: &Report<'_>,
+) -> Result<bool> {
+    let mut is_any_refused = false;
+    let mut quiet =
+        Reporter::new(Some(&report.cancel), |event: Event<'_>| is_any_refused |= tells_of_missing_entry(&event));
+    for entry in entries {
+        report.check_cancelled()?;
+        preview.foresee(entry, &mut quiet)?;
+    }
+    Ok(is_any_refused)
 }
 
 /// Restores what it can, and only then deletes. Entries whose places were taken by folders come last.
@@ -98,7 +122,7 @@ fn restore_and_delete(
     }
     // The file that stays in its place may need the others, or one of them may be its last copy.
     if is_any_missing.get() || !are_intact(reader, &waiting, options, report)? {
-        refuse_to_delete("not every entry could be restored; exclude those, and the rest can be made equal", report);
+        refuse_to_delete(NOT_ALL_RESTORED, report);
     } else {
         surplus.delete(report)?;
     }
@@ -165,9 +189,15 @@ impl<S: Source> Archive<S> {
             drop_superseded(&mut chosen, entries);
             check_size(entries, &chosen, options)?;
             let mut preview = Preview::new(destination, entries, options)?;
-            surplus.announce(report);
-            let obstructed: HashSet<_> = surplus.obstructed.into_iter().collect();
+            let mut obstructed: HashSet<_> = surplus.obstructed.iter().copied().collect();
             chosen.sort_by_key(|&index| entries[index].path());
+            let others = chosen.iter().filter(|&index| !obstructed.contains(index)).map(|&index| &entries[index]);
+            if !surplus.is_empty() && foresees_refusal(Preview::new(destination, entries, options)?, others, report)? {
+                refuse_to_delete(NOT_ALL_RESTORED, report);
+                obstructed.clear();
+            } else {
+                surplus.announce(report);
+            }
             for index in chosen {
                 report.check_cancelled()?;
                 if obstructed.contains(&index) {

@@ -156,3 +156,68 @@ fn a_name_in_another_case_is_deleted_only_where_it_is_another_file() {
     let Some(ran) = mounted(&scratch, EXFAT, script) else { return };
     assert_eq!(ran.exits(0).text(), "new\nold\nnew\n");
 }
+
+#[test]
+fn each_pattern_that_kept_a_file_out_of_the_archive_keeps_it_on_disk() {
+    let scratch = Scratch::new();
+    scratch.ok("mkdir -p srv/site/keys; touch srv/site/{page,keys/only.pem}; ln -s srv/site way; echo /keys > list");
+    let patterns = [
+        "/keys",
+        "./keys",
+        "srv/site/keys",
+        "$PWD/srv/site/keys",
+        "$PWD/*/site/keys",
+        "$PWD/srv/site/*.pem",
+        "way/keys",
+        "~/srv/site/keys",
+    ];
+    let options = patterns.map(|pattern| format!("--exclude \"{pattern}\""));
+    for option in options.iter().map(String::as_str).chain(["-X list"]) {
+        for (packed, restored) in [
+            ("$PWD/srv/site", "-C srv"),
+            ("$PWD/srv/site", "site --strip-components 1 -C srv/site"),
+            ("--relative $PWD/srv/site", "${PWD#/}/srv/site --strip-components $(tr -cd / <<< $PWD | wc -c)"),
+        ] {
+            scratch.ok(&format!(
+                "export HOME=$PWD; eah pack {packed} {option} -o a.eah --force; test -z \"$(eah list a.eah | grep only)\"
+                touch srv/site/later; eah extract a.eah {restored} --delete {option}"
+            ));
+            assert_eq!(listing(&scratch, "srv/site"), "keys keys/only.pem page", "{packed} {option}");
+        }
+    }
+    scratch.ok("eah pack srv/site --exclude $PWD/srv/site/keys -o a.eah --force; mv srv moved; touch moved/site/later
+        eah extract a.eah -C moved --delete --exclude $PWD/srv/site/keys");
+    assert_eq!(listing(&scratch, "moved/site"), "keys keys/only.pem page");
+}
+
+#[test]
+fn a_pattern_file_may_be_among_the_entries_but_is_no_output() {
+    let scratch = Scratch::new();
+    scratch.ok("mkdir -p t/build; echo /build > t/list; eah pack t -X t/list -o a.eah; touch t/later");
+    scratch.ok("eah extract a.eah --delete -X t/list");
+    assert_eq!(listing(&scratch, "t"), "build list");
+    scratch.run("eah extract a.eah -X t/list --to-tar t/list --force").exits(2);
+    assert_eq!(scratch.read("t/list"), b"/build\n");
+}
+
+#[test]
+fn a_folder_that_is_excluded_as_for_pack_is_not_written_to() {
+    let scratch = restored();
+    for pattern in ["/db", "$PWD/out/t/db"] {
+        scratch.ok(&format!(
+            "echo later | tee out/t/db/{{data,journal}} out/t/x; eah extract a.eah -C out --delete --exclude {pattern}"
+        ));
+        assert_eq!(scratch.ok("test ! -e out/t/x; cat out/t/db/{data,journal}").text(), "later\nlater\n");
+    }
+}
+
+#[test]
+fn an_entry_whose_place_stays_taken_keeps_everything() {
+    let scratch = restored();
+    scratch.ok("cd out/t; rm db/data; mkdir db/data; touch db/data/a.log db/journal");
+    for option in ["--dry-run", "-v"] {
+        let ran = scratch.run(&format!("eah extract a.eah -C out --delete --exclude '*.log' {option}"));
+        assert!(!ran.exits(1).says("nothing is deleted").text().contains("removed"));
+        assert_eq!(listing(&scratch, "out/t/db"), "data data/a.log empty journal");
+    }
+}
