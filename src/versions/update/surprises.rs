@@ -57,6 +57,13 @@ impl SurpriseCheck<'_> {
                 report.warning(MessageKind::Version, bytes_of(&root.given), text);
             }
         }
+        for path in self.tree.piped.iter().map(|piped| piped.entry.path()) {
+            if self.old_entry(path).is_some_and(|old| old.kind() == EntryKind::Directory) {
+                let kept = self.where_they_stay();
+                let text = format!("this piped file takes the name of a folder, whose entries it replaces; {kept}");
+                report.warning(MessageKind::Version, path, text);
+            }
+        }
     }
 
     /// After versions are lost, only the paths that are updated are known to be right.

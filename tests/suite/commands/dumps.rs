@@ -133,6 +133,15 @@ fn a_dry_run_starts_no_command() {
     assert_eq!(lines, ["changed stdin", "a.eah"]);
 }
 
+#[test]
+fn a_dump_that_replaces_a_folder_draws_a_warning() {
+    let scratch = Scratch::new();
+    scratch.ok("mkdir shop; touch shop/page; eah update a.eah shop");
+    let dump = "echo 1 | eah -q update a.eah - --stdin-name shop";
+    scratch.ok(dump).says("takes the name of a folder").says("version 1 still has them");
+    assert_eq!(scratch.ok(dump).stderr, "");
+}
+
 /// Yields nothing but an error.
 struct Broken;
 
