@@ -21,7 +21,7 @@ pub struct Retention {
     pub monthly: u64,
     /// The same for years.
     pub yearly: u64,
-    /// Versions that go in any case. The rules see only the others.
+    /// Versions that go in any case. The rules see only the others. A time must name a version of that same day.
     pub drop: Vec<VersionChoice>,
     /// The IANA name of the zone whose calendar counts, such as `Europe/Berlin`. By default it is this machine's.
     pub time_zone: Option<String>,
@@ -29,6 +29,10 @@ pub struct Retention {
 
 impl Retention {
     pub(crate) fn has_rules(&self) -> bool {
-        self.within.is_some() || [self.last, self.daily, self.weekly, self.monthly, self.yearly] != [0; 5]
+        self.last > 0 || self.goes_by_time()
+    }
+
+    pub(crate) fn goes_by_time(&self) -> bool {
+        self.within.is_some() || [self.daily, self.weekly, self.monthly, self.yearly] != [0; 4]
     }
 }

@@ -4,7 +4,7 @@ use super::removal::{RemovalPlan, rewrite_keeping};
 use super::rewrite::{Retained, all_before_rewriting};
 use super::timeline::{DatedVersion, Timeline, name_versions};
 use crate::bytes::ranges::RangeSet;
-use crate::calendar::VersionChoice;
+use crate::calendar::{VersionChoice, instant};
 use crate::error::{Error, Result};
 use crate::options::{Retention, UpdateOptions};
 use crate::read::{Reader, StoredVersion};
@@ -73,9 +73,10 @@ pub fn prune_with(
             let plan = RemovalPlan { dropped: verdict.dropped.clone(), ..RemovalPlan::default() };
             Ok(if frees_any { Some((keep, plan)) } else { None })
         };
-        if rewrite_keeping(archive.as_ref(), options, choose, review, report)?
-            && let Some(verdict) = verdict
-        {
+        let is_pruned = rewrite_keeping(archive.as_ref(), options, choose, review, report)?;
+        let Some(verdict) = verdict else { return Ok(()) };
+        verdict.warn_of_undatable(report);
+        if is_pruned {
             verdict.tell(if options.dry_run { ["would drop", "keep"] } else { ["dropped", "kept"] }, report);
         }
         Ok(())
@@ -90,6 +91,8 @@ fn none_kept() -> Error {
 struct RetentionVerdict {
     kept: BTreeSet<u64>,
     dropped: Vec<DatedVersion>,
+    /// Those that are kept only because their times say nothing of their age.
+    undatable: BTreeSet<u64>,
     /// The lost versions that would have to stay, which cannot be done.
     kept_lost: Vec<Range<u64>>,
     /// All lost versions.
@@ -101,7 +104,7 @@ impl RetentionVerdict {
         let timeline = Timeline::of(versions);
         let mut named = RangeSet::default();
         for &choice in &retention.drop {
-            let number = number_of(choice, reader, &timeline)?;
+            let number = number_of(choice, reader, &timeline, zone)?;
             named.add(number..number + 1);
         }
         let named = named.packed();
@@ -114,7 +117,12 @@ impl RetentionVerdict {
         {
             first.time = first.time.min(second.time);
         }
-        let kept = retention.kept_of(&candidates, zone, Timestamp::now());
+        let mut kept = retention.kept_of(&candidates, zone, Timestamp::now());
+        let mut undatable = if retention.goes_by_time() { dated_alike(versions) } else { BTreeSet::new() };
+        undatable.retain(|number| {
+            !kept.contains(number) && candidates.binary_search_by_key(number, |version| version.number).is_ok()
+        });
+        kept.extend(&undatable);
         dated.retain(|version| !kept.contains(&version.number));
 
         // A lost version has no time that a rule could go by, but it is still one of the last so many.
@@ -127,7 +135,18 @@ impl RetentionVerdict {
         if kept.is_empty() && kept_lost.is_empty() {
             return Err(none_kept());
         }
-        Ok(Self { kept, dropped: dated, kept_lost, lost })
+        Ok(Self { kept, dropped: dated, undatable, kept_lost, lost })
+    }
+
+    fn warn_of_undatable(&self, report: &mut Report<'_>) {
+        if !self.undatable.is_empty() {
+            let names = name_versions(self.undatable.iter().map(|&number| number..number + 1));
+            let text = format!(
+                "the rules cannot tell the age of {names}, which they therefore keep: a version that is dated by its \
+                 newest entry has the same time as the next"
+            );
+            report.about_archive(Severity::Warning, MessageKind::Version, text);
+        }
     }
 
     fn tell(&self, [dropped, kept]: [&str; 2], report: &mut Report<'_>) {
@@ -144,7 +163,7 @@ impl RetentionVerdict {
 }
 
 /// A version that is lost can be named too, but only by its number.
-fn number_of(choice: VersionChoice, reader: Reader<'_>, timeline: &Timeline) -> Result<u64> {
+fn number_of(choice: VersionChoice, reader: Reader<'_>, timeline: &Timeline, zone: &TimeZone) -> Result<u64> {
     if let VersionChoice::Number(number) = choice
         && (timeline.dated.iter().any(|version| version.number == number)
             || timeline.lost.iter().any(|run| run.contains(&number)))
@@ -152,8 +171,33 @@ fn number_of(choice: VersionChoice, reader: Reader<'_>, timeline: &Timeline) -> 
         return Ok(number);
     }
     let chosen = reader.opened.open_chosen(reader.source, choice)?;
+    let number = chosen.version.number;
     match chosen.doubt_about_time {
-        Some(doubt) => Err(Error::Damaged(doubt.text)),
-        None => Ok(chosen.version.number),
+        Some(doubt) if doubt.kind == MessageKind::Damage => return Err(Error::Damaged(doubt.text)),
+        Some(doubt) => return Err(Error::Invalid(doubt.text)),
+        None => (),
     }
+    // Otherwise the same command would drop one more version each time that it is run.
+    if let VersionChoice::AsOf(time) = choice
+        && let Ok(time) = Timestamp::try_from(time)
+        && let Some(version) = timeline.dated.iter().find(|version| version.number == number)
+    {
+        let [named_day, own_day] = [time, instant(version.time)].map(|time| zone.to_datetime(time).date());
+        if named_day != own_day {
+            return Err(Error::Invalid(format!(
+                "no version was made on {named_day} up to that time; to drop version {number}, from {own_day}, name it \
+                 by its number"
+            )));
+        }
+    }
+    Ok(number)
+}
+
+/// The versions that are dated by their entries, and get the very time of the next. One entry with a time in the future
+/// does that to a whole shelf of backups.
+fn dated_alike(versions: &[StoredVersion]) -> BTreeSet<u64> {
+    let is_alike = |pair: &&[StoredVersion]| {
+        pair.iter().all(|stored| stored.version.time.is_none()) && pair[0].time() == pair[1].time()
+    };
+    versions.windows(2).filter(is_alike).map(|pair| pair[0].version.number).collect()
 }

@@ -43,7 +43,7 @@ pub struct Opened {
     pub section_findings: Vec<Message>,
     /// The same, and what it found in the tail.
     pub findings: Vec<Message>,
-    /// The finding, if it was chosen by a time, that a damaged version may have been meant.
+    /// The finding, if it was chosen by a time, that another version may have been meant.
     pub doubt_about_time: Option<Message>,
     pub cache: BlockCache,
     /// Listing needs none of the earlier versions' blocks, so they are looked up on first use.

@@ -182,3 +182,39 @@ fn on_a_terminal_remove_asks_first() {
     scratch.ok("script -qec 'eah remove a.eah t/other --yes' /dev/null");
     assert_eq!(scratch.ok("eah list a.eah").lines(), ["t"]);
 }
+
+#[test]
+fn a_version_from_a_wrong_clock_does_not_pass_for_an_earlier_one() {
+    let scratch = Scratch::new();
+    archive_from(&scratch, &["2025-06-01T12:00Z", "2025-07-01T12:00Z", "2001-01-01T12:00Z", "2025-08-01T12:00Z"]);
+    let ran = scratch.run("eah cat a.eah t/f --at 2025-06-15").exits(1).says("either version 1 or version 3");
+    assert_eq!(ran.text(), "1\n");
+    assert_eq!(scratch.ok("eah cat a.eah t/f --at 2001-01-01; eah cat a.eah t/f --at today").text(), "3\n4\n");
+    scratch.run("touch t/later; eah extract a.eah --at 2025-07-01 --delete").exits(1).says("nothing is deleted");
+    assert_eq!(scratch.names("t"), ["f", "later"]);
+    scratch.run("eah prune a.eah --drop 2025-06-01").exits(2).says("out of order");
+    assert_eq!(numbers(&scratch, "a.eah"), [1, 2, 3, 4]);
+}
+
+#[test]
+fn dropping_by_a_date_takes_no_version_of_another_day() {
+    let scratch = Scratch::new();
+    archive_from(&scratch, &["2025-01-01T23:50Z", "2025-01-02T12:00Z", "2025-01-03T12:00Z"]);
+    scratch.ok("eah prune a.eah --drop 2025-01-02");
+    scratch.run("eah prune a.eah --drop 2025-01-02").exits(2).says("to drop version 1, from 2025-01-01");
+    scratch.run("eah prune a.eah --drop yesterday").exits(2).says("to drop version 3");
+    assert_eq!(numbers(&scratch, "a.eah"), [1, 3]);
+}
+
+#[test]
+fn one_member_from_the_future_does_not_cost_a_shelf_its_versions() {
+    let scratch = Scratch::new();
+    scratch.ok("mkdir t; touch -d 2037-01-01 t/odd
+        for n in 1 2 3; do echo $n > t/f; tar cf n.tar t; eah update a.eah --from n.tar; done");
+    scratch.ok("eah prune a.eah --keep-monthly 12").says("cannot tell the age of versions 1 and 2");
+    assert_eq!(numbers(&scratch, "a.eah"), [1, 2, 3]);
+    scratch.ok("eah prune a.eah --keep-monthly 12 --drop 2");
+    assert_eq!(numbers(&scratch, "a.eah"), [1, 3]);
+    scratch.ok("eah prune a.eah --keep 1");
+    assert_eq!(numbers(&scratch, "a.eah"), [3]);
+}
