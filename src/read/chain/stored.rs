@@ -35,6 +35,14 @@ impl StoredVersion {
         Some(self.version.time.unwrap_or_else(newest_entry))
     }
 
+    /// Makes it state its time, so that this stays when it is written anew with other changes. The first version has
+    /// all its entries, and stays as `pack` wrote it.
+    pub fn pin_time(&mut self) {
+        if self.version.number > Version::FIRST.number {
+            self.version.time = self.version.time.or(self.time());
+        }
+    }
+
     /// The bytes that it added to the archive.
     pub fn section_bytes(&self) -> u64 {
         self.section.end() - self.section.geometry.origin

@@ -84,6 +84,7 @@ impl Retained {
         let mut earlier_entries = Some(Vec::new());
         for stored in &mut versions {
             let number = stored.version.number;
+            stored.pin_time();
             if stored.is_whole && stored.previous().is_some_and(|previous| previous.number == earlier) {
                 unlink(&mut stored.index.entries);
                 earlier_entries = None;

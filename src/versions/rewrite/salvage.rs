@@ -88,6 +88,7 @@ fn work_out_changes(reader: Reader<'_>, versions: &mut [StoredVersion], report: 
     let mut has_met_damage = false;
     for stored in versions {
         report.check_cancelled()?;
+        stored.pin_time();
         let follows = stored.is_whole && stored.previous().is_some_and(|previous| previous.number == earlier);
         has_met_damage |= !follows;
         // After damage, a summary may know more than the changes before it add up to.

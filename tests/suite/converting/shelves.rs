@@ -139,3 +139,16 @@ fn a_file_that_damage_has_taken_is_stored_again() {
     scratch.ok("eah update --fast x.eah --from t.tar").says("damaged past mending");
     scratch.ok("eah cat x.eah t/a | cmp - t/a");
 }
+
+#[test]
+fn versions_keep_their_dates_when_the_archive_is_written_anew() {
+    let scratch = Scratch::new();
+    scratch.ok("touch -d @1000 a b; touch -d @5000 c; touch -d @7000 d; touch -d @9000 e
+        for files in 'a b c' 'a b c d' 'a c' 'a c e'; do tar -c $files | eah update x.eah --from -; done");
+    let times_after = |command: &str| {
+        let history = scratch.ok(&format!("{command} > /dev/null; eah history x.eah --json")).json();
+        Vec::from_iter(history.iter().map(|version| version["time"].as_i64().unwrap()))
+    };
+    assert_eq!(times_after("eah prune x.eah --drop 2"), [5000, 5000, 9000]);
+    assert_eq!(times_after("eah remove x.eah e"), [5000, 5000, 9000]);
+}
