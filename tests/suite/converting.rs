@@ -6,6 +6,7 @@ mod from_seven_zip;
 mod from_zip;
 mod odd_zips;
 mod shelves;
+mod surroundings;
 mod to_zip;
 
 use crate::support::{Scratch, data};

@@ -2,6 +2,7 @@
 //! so a damaged member costs only itself.
 
 mod checked;
+mod surroundings;
 pub mod windows;
 
 pub use checked::CheckedContent;
@@ -93,7 +94,7 @@ impl Intake<'_, '_> {
         self.admit(entry)
     }
 
-    /// Checks the stated sizes against the limit, and warns of repeated paths. No member can pass its stated size.
+    /// Checks the stated sizes against the limit, and warns of paths that collide. No member can pass its stated size.
     ///
     /// Returns, for each member, whether a later one has its path.
     pub fn survey<D>(&mut self, members: &[ListedMember<D>]) -> Result<Vec<bool>> {
@@ -110,7 +111,23 @@ impl Intake<'_, '_> {
                 self.report.warning(MessageKind::Collision, entry.path(), text);
             }
         }
+        let mut extracted: Vec<_> = latest.into_values().map(|number| &members[number].entry).collect();
+        extracted.sort_unstable_by_key(|entry| entry.path());
+        self.warn_of_members_below_files(&extracted);
         Ok(is_superseded)
+    }
+
+    /// The `entries` are sorted by path.
+    fn warn_of_members_below_files(&mut self, entries: &[&Entry]) {
+        for entry in entries.iter().filter(|entry| entry.kind() != EntryKind::Directory) {
+            let as_folder = [entry.path(), b"/"].concat();
+            let next = entries.partition_point(|other| other.path() < &as_folder[..]);
+            if entries.get(next).is_some_and(|other| other.path().starts_with(&as_folder)) {
+                let text = "it is not a folder, but other members lie below it; all are stored, \
+                            but they cannot be extracted together";
+                self.report.warning(MessageKind::Collision, entry.path(), text);
+            }
+        }
     }
 
     /// Adds a member, or names it and leaves it out if its `content` cannot be had.
@@ -149,16 +166,6 @@ impl Intake<'_, '_> {
             _ => (),
         }
         self.sink.add(entry, self.report).map(Ok)
-    }
-
-    /// For the bytes that follow an archive which begins at `start`. A self-extractor has its signature there. After
-    /// any other archive, they may be a second one.
-    pub fn report_trailing(&mut self, start: u64, trailing_bytes: u64) {
-        if trailing_bytes > 0 {
-            let severity = if start > 0 { Severity::Notice } else { Severity::Problem };
-            let text = format!("{trailing_bytes} bytes after its end were not packed");
-            self.report.about_archive(severity, MessageKind::TrailingData, text);
-        }
     }
 
     /// For an input that a password has opened.

@@ -20,7 +20,7 @@ type SevenZipMember = ListedMember<Option<Substream>>;
 
 pub fn import(mut input: ListedInput<'_>, start: u64, intake: &mut Intake<'_, '_>) -> Result<()> {
     let SevenZipListing { runs, records, mut password, trailing_bytes } = SevenZipListing::read(&mut input, start)?;
-    intake.report_trailing(start, trailing_bytes);
+    intake.report_surroundings(input, start, trailing_bytes)?;
     let members: Vec<_> = records.into_iter().filter_map(|record| admit(record, intake)).collect();
     intake.survey(&members)?;
     let substreams = || members.iter().filter_map(|member| member.data.as_ref());

@@ -30,7 +30,7 @@ pub struct ZipRecord {
     pub name: Vec<u8>,
     pub extra: ExtraFields,
     pub has_comment: bool,
-    header_offset: u64,
+    pub header_offset: u64,
     pub packed_size: u64,
     /// Where its compressed bytes lie, or why they cannot be found.
     pub data: std::result::Result<Range<u64>, &'static str>,

@@ -1,7 +1,10 @@
 //! Finds a zip file's central directory, which lists its members, by the record at the file's end.
 
 use super::directory::{LOCAL_BYTES, first_member_offset, local_lengths};
-use super::{CENTRAL_SIGNATURE, END_64_SIGNATURE, END_SIGNATURE, LOCAL_SIGNATURE, LOCATOR_SIGNATURE, malformed};
+use super::{
+    CENTRAL_SIGNATURE, DESCRIPTOR_SIGNATURE, END_64_SIGNATURE, END_SIGNATURE, LOCAL_SIGNATURE, LOCATOR_SIGNATURE,
+    malformed,
+};
 use crate::bytes::fault::{Decoded, ensure};
 use crate::bytes::wire::Fields;
 use crate::convert::listed::ListedInput;
@@ -130,6 +133,11 @@ fn is_member_data(input: ListedInput<'_>, offset: u64) -> Result<bool> {
     Ok(memchr::memmem::find_iter(&before, &LOCAL_SIGNATURE).any(|at| is_whole_header(&before[at..])))
 }
 
+/// Its offsets count from the start of each part, so it is no help to put the parts one after another.
+fn split_zip() -> Error {
+    Error::Invalid("this is a split zip file, or a part of one; have a zip program join the parts first".to_owned())
+}
+
 /// `None` if the input is no zip file.
 pub fn find_directory(input: ListedInput<'_>) -> Result<Option<DirectoryPlace>> {
     let starts_with_member = bytes_at(input, 0, 4)? == LOCAL_SIGNATURE;
@@ -143,7 +151,7 @@ pub fn find_directory(input: ListedInput<'_>) -> Result<Option<DirectoryPlace>> 
         let record = zip64.as_ref().unwrap_or(&first_form);
         let start = directory_start(input, record)?;
         if record.disk > 0 && (start.is_some() || at + END_BYTES + comment_len == tail.len()) {
-            return Err(Error::Invalid("this is the last part of a split zip file; join the parts first".to_owned()));
+            return Err(split_zip());
         }
         let Some(start) = start else { continue };
         let shift = start - record.directory_offset;
@@ -161,6 +169,10 @@ pub fn find_directory(input: ListedInput<'_>) -> Result<Option<DirectoryPlace>> 
             has_comment: comment_len > 0,
             trailing_bytes: if after_comment.iter().any(|&byte| byte != 0) { after_comment.len() as u64 } else { 0 },
         }));
+    }
+    // The first part of a split zip file starts with these bytes.
+    if bytes_at(input, 0, 4)? == DESCRIPTOR_SIGNATURE {
+        return Err(split_zip());
     }
     if is_zip {
         return Err(malformed("the list of members at its end is missing or damaged, so it may have been cut off"));

@@ -2,7 +2,7 @@
 
 use super::ciphers::is_wrong_password;
 use super::content::ZipOpener;
-use super::directory::{ZipRecord, first_member_offset, read_records};
+use super::directory::{ZipRecord, read_records};
 use super::end_record::DirectoryPlace;
 use super::names::{is_from_unix, member_path, password_forms};
 use super::order::arranged;
@@ -33,7 +33,8 @@ pub fn import(mut input: ListedInput<'_>, place: &DirectoryPlace, intake: &mut I
     if place.has_comment || records.iter().any(|record| record.has_comment) {
         intake.note_adapted("the zip file's comments are not kept");
     }
-    intake.report_trailing(first_member_offset(input, place).unwrap_or(0), place.trailing_bytes);
+    let start = records.iter().map(|record| record.header_offset).fold(place.range.start, u64::min);
+    intake.report_surroundings(input, start, place.trailing_bytes)?;
     let zone = TimeZone::system();
     let members: Vec<_> = records.into_iter().filter_map(|record| admit(record, &zone, intake)).collect();
     let is_superseded = intake.survey(&members)?;

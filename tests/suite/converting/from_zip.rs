@@ -179,6 +179,6 @@ fn a_part_of_a_split_zip_is_refused() {
         let scratch = with_tree();
         scratch.write("t/more", data::random(1, 100_000));
         scratch.run("zip -qr -s 64k in.zip t; eah pack --from in.zip").exits(2).says("split zip file");
-        scratch.run("eah pack --from in.z01").exits(2);
+        scratch.run("eah pack --from in.z01").exits(2).says("split zip file");
     }
 }

@@ -180,3 +180,12 @@ fn offsets_may_pass_4_gib_without_zip64() {
     let found = convert(ForeignArchive::from_source(SparseSource(parts))).unwrap();
     assert_eq!(found.files.into_values().collect::<Vec<_>>(), [b"1", b"2", b"3"]);
 }
+
+#[test]
+fn members_below_a_file_get_a_warning() {
+    let scratch = Scratch::new();
+    scratch.write("a.zip", zip_of(&[stored("a/b/c", "1"), stored("a.txt", "2"), stored("a", "3"), stored("a.t", "4")]));
+    let ran = scratch.ok("eah pack --fast --from a.zip").says("a: it is not a folder, but other members lie below it");
+    assert_eq!(ran.stderr.matches("warning").count(), 1);
+    assert_eq!(scratch.ok("eah extract a.eah a/b/c -C out; cat out/a/b/c; eah cat a.eah a").stdout, b"13");
+}
