@@ -20,6 +20,10 @@ const PIPED_COPY_MEMORY: usize = 4 << 20;
 
 pub fn import(mut input: RecognisedInput<'_>, options: &PackOptions, intake: &mut Intake<'_, '_>) -> Result<InputEnd> {
     if let Some(compression) = Compression::of(&input.start) {
+        if compression.lacks_checksum(&input.start) {
+            let text = format!("the {} data has no checksum, so damage to it may go unnoticed", compression.name());
+            intake.report.about_archive(Severity::Warning, MessageKind::Damage, text);
+        }
         let allowance = MemoryAllowance::new(input.memory);
         return import_compressed_tar(compression, &mut input.front_to_back()?, allowance, intake);
     }

@@ -20,6 +20,8 @@ pub enum InputEnd {
     Whole,
     /// Its members were whole, but more may have followed them.
     MayBeCut,
+    /// Data follows its end marker, which may only be a header that damage has turned to zeros.
+    BeforeMoreData,
 }
 
 /// A file's bytes, as they come out of its archive.
@@ -56,7 +58,7 @@ pub struct Intake<'a, 'r> {
     /// The paths admitted so far that a hard link may name.
     linkable: LinkTargets,
     /// How many bytes have followed the last member.
-    passed_over: u64,
+    pub passed_over: u64,
 }
 
 /// A decoder's own [`Error`] travels inside the error of a read.

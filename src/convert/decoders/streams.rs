@@ -32,6 +32,16 @@ impl Compression {
         }
     }
 
+    /// Whether the stream that begins with `start` says that it has no checksum.
+    pub fn lacks_checksum(self, start: &[u8]) -> bool {
+        const ZSTD_HAS_CHECKSUM: u8 = 1 << 2;
+        match (self, start) {
+            (Self::Xz, [_, _, _, _, _, _, _, kind_of_check, ..]) => *kind_of_check == 0,
+            (Self::Zstd, [0x28, _, _, _, flags, ..]) => flags & ZSTD_HAS_CHECKSUM == 0,
+            _ => false,
+        }
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Gzip => "gzip",

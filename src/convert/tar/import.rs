@@ -15,6 +15,11 @@ use std::collections::HashMap;
 use std::hash::BuildHasher;
 use std::io::Read;
 
+/// Tar programs pad to a record of this size, unless they are told another.
+const USUAL_RECORD_BYTES: u64 = 10 << 10;
+/// Even for tapes, records are hardly ever larger.
+const LARGEST_RECORD_BYTES: u64 = 1 << 20;
+
 pub fn import(tar: &mut dyn Read, intake: &mut Intake<'_, '_>) -> Result<InputEnd> {
     TarImporter { input: TarInput::new(tar), intake, crcs: HashMap::new(), acls: AclReader::default() }.run()
 }
@@ -31,27 +36,35 @@ struct TarImporter<'a, 'i, 'r> {
 impl TarImporter<'_, '_, '_> {
     fn run(mut self) -> Result<InputEnd> {
         let mut headers = TarHeaderReader::default();
+        let mut has_members = false;
         while let Some(member) = headers.next_member(&mut self.input, self.intake.report)? {
             let size = member.records.number("size")?.map_or_else(|| number(&member.header.as_old().size), Ok)?;
             let data_len = self.add_member(&member, size)?;
             self.input.skip_padding(data_len)?;
+            has_members = true;
         }
-        if headers.end() == InputEnd::Whole {
-            self.check_rest()?;
-        }
-        Ok(headers.end())
+        if headers.end() == InputEnd::Whole { self.check_rest(has_members) } else { Ok(headers.end()) }
     }
 
-    /// Only zeros should follow the end marker.
-    fn check_rest(&mut self) -> Result<()> {
+    /// Only zeros should follow the end marker, and few of them: a crash or a broken download can leave zeros in the
+    /// place of data.
+    fn check_rest(&mut self, has_members: bool) -> Result<InputEnd> {
         while let Some(is_blank) = self.intake.pass_over(&mut self.input)? {
             if !is_blank {
                 let text = "data after the tar file's end marker was not packed";
                 self.intake.report.about_archive(Severity::Problem, MessageKind::TrailingData, text);
-                break;
+                return Ok(InputEnd::BeforeMoreData);
             }
         }
-        Ok(())
+        let zeros = self.intake.passed_over;
+        if !has_members && zeros > USUAL_RECORD_BYTES {
+            let text = "it holds nothing but zeros, and more of them than an empty tar file has";
+            self.intake.report.about_archive(Severity::Problem, MessageKind::Damage, text);
+        } else if zeros > LARGEST_RECORD_BYTES {
+            let text = format!("the tar file ends in {zeros} zeros, so it may not have been copied to its end");
+            self.intake.report.about_archive(Severity::Warning, MessageKind::Damage, text);
+        }
+        Ok(InputEnd::Whole)
     }
 
     /// Returns the length of the data that followed the header.

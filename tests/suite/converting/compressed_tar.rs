@@ -85,3 +85,27 @@ fn a_tar_file_is_compressed_if_its_name_says_so() {
     assert_eq!(ran.stderr, "");
     assert!(scratch.read("a.tar.gz").len() < scratch.read("a.tar").len() - 500_000);
 }
+
+#[test]
+fn a_stream_without_a_checksum_gets_a_warning() {
+    let scratch = Scratch::new();
+    for (program, flag) in [("xz", "--check=none"), ("zstd", "--no-check")] {
+        if have(program) {
+            let pack = |flag| scratch.ok(&format!("touch a; tar -c a | {program} {flag} | eah pack --from - -o -"));
+            pack(flag).says(&format!("the {program} data has no checksum"));
+            assert!(!pack("").stderr.contains("checksum"));
+        }
+    }
+}
+
+#[test]
+fn zeros_in_the_place_of_data_are_pointed_out() {
+    let scratch = Scratch::new();
+    scratch.run("head -c 20K /dev/zero | eah pack --from - -o -").exits(1).says("nothing but zeros");
+    let cut =
+        "seq 9999 > a; tar -cf a.tar a; truncate -s 5000 a.tar; truncate -s 2M a.tar; eah pack --fast --from a.tar";
+    scratch.ok(cut).says("may not have been copied to its end");
+    for usual in ["tar -c -T /dev/null", "tar -c -b 2048 a"] {
+        assert!(!scratch.ok(&format!("{usual} | eah pack --fast --from - -o -")).stderr.contains("zeros"));
+    }
+}

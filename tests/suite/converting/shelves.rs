@@ -141,6 +141,46 @@ fn a_file_that_damage_has_taken_is_stored_again() {
 }
 
 #[test]
+fn an_input_that_may_lack_its_members_makes_no_version() {
+    let scratch = Scratch::new();
+    scratch.ok(
+        "echo 1 > a; echo 2 > b; echo 3 > c; tar -cf a.tar a b c; eah update x.eah --from a.tar; cp x.eah before.eah",
+    );
+    for (input, words) in [
+        ("head -c 1024 a.tar; head -c 1024 /dev/zero; tail -c +2049 a.tar", "more members after its end marker"),
+        ("cat a.tar a.tar | gzip", "more members after its end marker"),
+        ("head -c 10240 /dev/zero", "no member to store"),
+    ] {
+        scratch.run(&format!("({input}) > in; eah update x.eah --from in")).exits(2).says(words);
+        scratch.ok("cmp x.eah before.eah");
+    }
+}
+
+#[test]
+fn a_date_that_would_mislead_gets_a_warning() {
+    let scratch = Scratch::new();
+    for (number, (time, warning)) in [
+        (5000i64, None),
+        (6000, None),
+        (6000, Some("the same as that of the version before")),
+        (4000, Some("earlier than that of the version before")),
+        (8_000_000_000, Some("in the future")),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        let ran = scratch.ok(&format!(
+            "echo {number} > old; touch -d @1000 old; touch -d @{time} new
+            tar -c new old | eah update -q a.eah --from -"
+        ));
+        match warning {
+            Some(words) => drop(ran.says("new: this newest entry").says(words)),
+            None => assert_eq!(ran.stderr, ""),
+        }
+    }
+}
+
+#[test]
 fn versions_keep_their_dates_when_the_archive_is_written_anew() {
     let scratch = Scratch::new();
     scratch.ok("touch -d @1000 a b; touch -d @5000 c; touch -d @7000 d; touch -d @9000 e

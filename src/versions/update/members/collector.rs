@@ -74,6 +74,10 @@ impl<'e, 'f, 'o> MemberCollector<'e, 'f, 'o> {
     }
 
     pub fn finish(mut self, report: &mut Report<'_>) -> Result<MemberChanges> {
+        // Such a version would have no date, and would record all as removed.
+        if self.roster.is_empty() && !self.old.is_empty() {
+            return Err(Error::Invalid("it has no member to store, so no version is made of it".to_owned()));
+        }
         if let Some(feeder) = &mut self.feeder
             && !self.has_stored
         {

@@ -1,6 +1,7 @@
 //! Makes a version of another program's archive, whose members come one after another and only once.
 
 mod collector;
+mod date;
 mod roster;
 mod stored_bytes;
 
@@ -77,6 +78,9 @@ impl MemberSource for Cell<Option<RecognisedInput<'_>>> {
             InputEnd::MayBeCut => Err(Error::Damaged(
                 "the tar file has no end marker, so it may have been cut off; no version is made of it".to_owned(),
             )),
+            InputEnd::BeforeMoreData => Err(Error::Damaged(
+                "the tar file may have more members after its end marker; no version is made of it".to_owned(),
+            )),
         }
     }
 }
@@ -111,7 +115,10 @@ pub fn add_members(
 ) -> Result<MemberChanges> {
     let is_encrypted =
         earlier.as_ref().map_or(options.encryption.is_some(), |earlier| earlier.reader.opened.archive_key.is_some());
+    let previous_date = earlier.as_ref().and_then(|earlier| date::date_of_newest_version(earlier.reader));
     let mut collector = MemberCollector::new(earlier, feeder, is_encrypted);
     source.read_into(&mut collector, options, report)?;
-    collector.finish(report)
+    let changes = collector.finish(report)?;
+    date::warn_of_misleading_date(&changes, previous_date, report);
+    Ok(changes)
 }

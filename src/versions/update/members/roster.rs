@@ -54,6 +54,10 @@ impl Roster {
         inode
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.inodes.is_empty()
+    }
+
     pub fn entry(&self, inode: usize) -> &Entry {
         &self.inodes[inode].entry
     }
