@@ -193,11 +193,9 @@ fn number_of(choice: VersionChoice, reader: Reader<'_>, timeline: &Timeline, zon
     Ok(number)
 }
 
-/// The versions that are dated by their entries, and get the very time of the next. One entry with a time in the future
-/// does that to a whole shelf of backups.
+/// The versions that have the very time of the next, which no clock gives. One entry with a time in the future does
+/// that to a whole shelf of backups. Once they have been written anew, they state that time as other versions do.
 fn dated_alike(versions: &[StoredVersion]) -> BTreeSet<u64> {
-    let is_alike = |pair: &&[StoredVersion]| {
-        pair.iter().all(|stored| stored.version.time.is_none()) && pair[0].time() == pair[1].time()
-    };
+    let is_alike = |pair: &&[StoredVersion]| pair[0].time().is_some() && pair[0].time() == pair[1].time();
     versions.windows(2).filter(is_alike).map(|pair| pair[0].version.number).collect()
 }

@@ -192,3 +192,12 @@ fn versions_keep_their_dates_when_the_archive_is_written_anew() {
     assert_eq!(times_after("eah prune x.eah --drop 2"), [5000, 5000, 9000]);
     assert_eq!(times_after("eah remove x.eah e"), [5000, 5000, 9000]);
 }
+
+#[test]
+fn versions_of_one_date_are_still_spared_after_they_are_written_anew() {
+    let scratch = Scratch::new();
+    scratch.ok("touch -d @5000 new
+        for n in 1 2 3 4; do echo $n > old; touch -d @1000 old; tar -c new old | eah update x.eah --from -; done");
+    scratch.ok("eah prune x.eah --drop 1; eah prune x.eah --keep-daily 9").says("cannot tell the age");
+    assert_eq!(scratch.ok("eah history x.eah --json").json().len(), 3);
+}
