@@ -61,6 +61,9 @@ pub struct ExtractArguments {
     /// Make the restored folders equal to the archive's: replace files that exist, and delete what it lacks
     #[arg(long, conflicts_with_all = ["skip_existing", "exported"])]
     delete: bool,
+    /// With --delete, keep the files that the .gitignore files on disk ignore
+    #[arg(long, requires = "delete", conflicts_with_all = ["skip_existing", "exported"])]
+    gitignore: bool,
     /// Name each change on standard output, and make none
     #[arg(long, conflicts_with = "exported")]
     dry_run: bool,
@@ -114,6 +117,7 @@ impl ExtractArguments {
             _ => Existing::Report,
         };
         options.delete = self.delete;
+        options.gitignore = self.gitignore;
         options.dry_run = self.dry_run;
         options.no_same_owner = self.no_same_owner;
         options.owner_names = self.owner_names;

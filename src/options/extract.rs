@@ -39,7 +39,12 @@ pub struct ExtractOptions {
     ///
     /// It deletes only inside the archive's folders, and only what the patterns choose and do not exclude. It follows no
     /// link, and enters no other file system. If the index is damaged, or an entry cannot be restored, it deletes nothing.
+    /// It keeps sockets, files that it may not read, and the cache and state folders of updates, since no version has those.
     pub delete: bool,
+    /// Makes [`delete`](Self::delete) keep what [`PackOptions::gitignore`](crate::PackOptions::gitignore) would leave out,
+    /// going by the `.gitignore` files that are on disk when the job starts. Below one that cannot be read, or that only
+    /// the archive has, nothing is deleted. It has no effect on what is restored.
+    pub gitignore: bool,
     /// Makes extracting to a folder change nothing, and send an [`Event::Change`](crate::Event::Change) for each change
     /// that it would make. A file that would be written over counts as changed, even if it is equal.
     pub dry_run: bool,

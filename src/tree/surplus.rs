@@ -4,6 +4,7 @@
 //! name at a time, never through a link, and a folder is removed only once it is empty.
 
 mod expected;
+mod ignored;
 mod survey;
 
 pub use survey::{DeletionScope, SurplusSurvey};

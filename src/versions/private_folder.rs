@@ -51,6 +51,11 @@ pub fn name_from(hash: blake3::Hash, kind: &str) -> String {
     format!("{}.{kind}", &hash.to_hex()[..NAME_DIGITS])
 }
 
+/// Whether [`name_from`] may have made it.
+pub fn is_hashed_name(name: &[u8]) -> bool {
+    name.get(NAME_DIGITS) == Some(&b'.') && name[..NAME_DIGITS].iter().all(u8::is_ascii_hexdigit)
+}
+
 /// An archive's path without links. The archive need not exist yet.
 pub fn real_place(archive: &Path) -> io::Result<PathBuf> {
     real_path(archive).or_else(|error| {

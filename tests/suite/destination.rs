@@ -3,6 +3,7 @@
 mod deleting;
 mod dry_run;
 pub mod file_systems;
+mod left_out;
 mod leftovers;
 mod options;
 mod outputs;

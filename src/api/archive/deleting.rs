@@ -10,6 +10,7 @@ use crate::report::{ChangeKind, Event, MessageKind, Report, Reporter, Severity, 
 use crate::select::Selection;
 use crate::storage::source::Source;
 use crate::tree::{DeletionScope, Excludes, Preview, Restorer, Surplus, SurplusSurvey};
+use crate::versions::is_own_folder;
 use std::cell::Cell;
 use std::collections::HashSet;
 use std::io;
@@ -31,6 +32,10 @@ impl DeletionScope for DiskPatterns<'_> {
 
     fn is_excluded(&mut self, path: &[u8], is_folder: bool) -> bool {
         self.excludes.matches_listed(path, is_folder) || self.excludes.may_have_left_out(path, is_folder)
+    }
+
+    fn is_own_folder(&self, name: &[u8], names: &[Vec<u8>]) -> bool {
+        is_own_folder(name, names)
     }
 }
 

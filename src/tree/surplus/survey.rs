@@ -1,6 +1,7 @@
 //! Compares the folders on disk with the archive's, and decides what may be deleted. It changes nothing.
 
 use super::expected::{ExpectedPath, ExpectedTree};
+use super::ignored::Ignored;
 use super::{Deletion, Surplus, device_of};
 use crate::error::{Error, Result, cause_of};
 use crate::format::entry::{Entry, components};
@@ -10,17 +11,21 @@ use crate::platform::listing::{is_mount_point, names_in};
 use crate::platform::node::{self, FileType, Folder, Status};
 use crate::platform::temporary::Maker;
 use crate::report::{MessageKind, Report, Severity};
-use crate::text::{escape, escape_path, join};
+use crate::text::{escape, escape_path, join, last_name};
+use crate::tree::exclude::gitignore::IGNORE_FILE;
 use crate::tree::place::InputFiles;
 use crate::tree::spelling::fold_loosely;
 use std::collections::{BTreeMap, HashMap};
 use std::io;
 use std::path::Path;
+use std::rc::Rc;
 
-/// What the user's patterns say of paths that are only on disk.
+/// What the job says of paths that are only on disk.
 pub trait DeletionScope {
     fn is_selected(&mut self, path: &[u8]) -> bool;
     fn is_excluded(&mut self, path: &[u8], is_folder: bool) -> bool;
+    /// Whether the folder `name`, which holds `names`, is one that updates keep for themselves.
+    fn is_own_folder(&self, name: &[u8], names: &[Vec<u8>]) -> bool;
 }
 
 /// Each name in a folder on disk, with the numbers of the expected paths that land on it.
@@ -31,6 +36,8 @@ struct SharedFolder {
     on_disk: Vec<u8>,
     /// Several expected paths land on one folder where the file system ignores case, or where names are stripped.
     expected: Vec<usize>,
+    /// By the files above it.
+    ignored: Ignored,
 }
 
 /// An object in a tree that the archive lacks.
@@ -85,7 +92,12 @@ impl SurplusSurvey<'_, '_> {
             device: device_of(&root).map_err(Error::file(destination, "extract into it"))?,
             surplus: Surplus { root: Some(root), ..Surplus::default() },
         };
-        let mut pending = vec![SharedFolder { on_disk: Vec::new(), expected: tree.tops.clone() }];
+        let mut ignored = Ignored::Nothing;
+        if options.gitignore {
+            ignored = Ignored::around(destination, options.strip_components)
+                .map_err(Error::file(destination, "extract into it"))?;
+        }
+        let mut pending = vec![SharedFolder { on_disk: Vec::new(), expected: tree.tops.clone(), ignored }];
         while let Some(shared) = pending.pop() {
             survey.report.check_cancelled()?;
             let mut homes: Vec<_> = shared.expected.iter().map(|&place| &tree.paths[place]).collect();
@@ -138,6 +150,12 @@ impl SurplusSurvey<'_, '_> {
         if shared.on_disk.is_empty() && homes.is_empty() {
             self.mention_neighbours(&folder, &listing);
         }
+        let names: Vec<_> = listing.keys().cloned().collect();
+        if homes.first().is_some_and(|home| self.is_own_folder(&shared.on_disk, &names, &home.path)) {
+            return Ok(Vec::new());
+        }
+        let ignored = Rc::new(self.ignored_in(shared, &folder));
+        let holds_lone_top = shared.expected == [0] && tree.paths[0].children.len() == 1;
         let mut below = Vec::new();
         for (name, expected) in listing {
             let on_disk = join(&shared.on_disk, &name);
@@ -146,7 +164,7 @@ impl SurplusSurvey<'_, '_> {
                 // Another job may be writing it. What a killed one left is deleted by the rules for that.
                 if Maker::of(&name).is_none() {
                     let paths = homes.iter().map(|home| join(&home.path, &name)).collect();
-                    self.condemn(on_disk, paths);
+                    self.condemn(on_disk, paths, &ignored);
                 }
                 continue;
             }
@@ -154,13 +172,23 @@ impl SurplusSurvey<'_, '_> {
             let Ok(status @ Status { kind: FileType::Directory, .. }) = Status::at(&folder, &name) else { continue };
             if landing.iter().any(|path| path.is_stored_folder || !path.children.is_empty()) {
                 if !self.is_elsewhere(&folder, &name, status, &chosen.path) {
-                    below.push(SharedFolder { on_disk, expected });
+                    let ignored = if holds_lone_top { ignored.below_packed(&name) } else { ignored.below(&name) };
+                    below.push(SharedFolder { on_disk, expected, ignored });
                 }
-            } else if !homes.is_empty() && self.condemn(on_disk, vec![chosen.path.clone()]) {
+            } else if !homes.is_empty() && self.condemn(on_disk, vec![chosen.path.clone()], &ignored) {
                 self.surplus.obstructed.extend(landing.iter().flat_map(|path| &path.chosen_files));
             }
         }
         Ok(below)
+    }
+
+    fn ignored_in(&self, shared: &SharedFolder, folder: &Folder) -> Ignored {
+        let is_expected =
+            shared.expected.iter().any(|&place| self.tree.paths[place].children.contains_key(IGNORE_FILE));
+        if is_expected && Status::at(folder, IGNORE_FILE).is_err() {
+            return shared.ignored.without_file("is missing; once it is restored, extract again");
+        }
+        shared.ignored.and_file_in(folder)
     }
 
     fn list(&self, folder: &Folder, expected: &[usize]) -> io::Result<Listing> {
@@ -185,23 +213,23 @@ impl SurplusSurvey<'_, '_> {
     }
 
     /// Lists an object and all in it, but for what must stay. `paths` are those that it could have in the archive.
-    /// Returns whether all of it is to go.
-    fn condemn(&mut self, on_disk: Vec<u8>, paths: Vec<Vec<u8>>) -> bool {
+    /// `ignored` is about the folder that holds it. Returns whether all of it is to go.
+    fn condemn(&mut self, on_disk: Vec<u8>, paths: Vec<Vec<u8>>, ignored: &Rc<Ignored>) -> bool {
         let Some(path) = paths.iter().find(|path| self.scope.is_selected(path)) else { return false };
         let top_len = on_disk.len();
         let mut candidates: Vec<Candidate> = Vec::new();
-        let mut pending = vec![(on_disk, None)];
-        while let Some((on_disk, parent)) = pending.pop() {
+        let mut pending = vec![(on_disk, None, Rc::clone(ignored))];
+        while let Some((on_disk, parent, mut ignored)) = pending.pop() {
             let inner = on_disk.get(top_len + 1..).unwrap_or_default();
             let all_paths: Vec<_> = paths.iter().map(|path| join(path, inner)).collect();
             let mut deletion = Deletion { path: join(path, inner), on_disk, kind: FileType::Unknown };
-            let names = self.examine(&mut deletion, &all_paths).unwrap_or_else(|error| {
+            let names = self.examine(&mut deletion, &all_paths, &mut ignored).unwrap_or_else(|error| {
                 self.cannot_look(&deletion.path, &error);
                 None
             });
             let is_kept = names.is_none();
             for name in names.unwrap_or_default() {
-                pending.push((join(&deletion.on_disk, &name), Some(candidates.len())));
+                pending.push((join(&deletion.on_disk, &name), Some(candidates.len()), Rc::clone(&ignored)));
             }
             candidates.push(Candidate { deletion, parent, is_kept });
         }
@@ -218,7 +246,13 @@ impl SurplusSurvey<'_, '_> {
     }
 
     /// Fills in its kind. Returns the names in it, ascending, or `None` if it must stay.
-    fn examine(&mut self, deletion: &mut Deletion, paths: &[Vec<u8>]) -> io::Result<Option<Vec<Vec<u8>>>> {
+    /// `ignored` is about the folder that holds it, and afterwards about the names that are returned.
+    fn examine(
+        &mut self,
+        deletion: &mut Deletion,
+        paths: &[Vec<u8>],
+        ignored: &mut Rc<Ignored>,
+    ) -> io::Result<Option<Vec<Vec<u8>>>> {
         let mut way = components(&deletion.on_disk);
         let name = way.next_back().unwrap_or_default();
         let folder = self.folders.reach(way)?;
@@ -234,12 +268,48 @@ impl SurplusSurvey<'_, '_> {
             self.report.notice(MessageKind::NotDeleted, &deletion.path, "not deleted, since this job is reading it");
             return Ok(None);
         }
+        if ignored.may_include(name, is_folder) {
+            if let Ignored::Unknown(cause) = &**ignored {
+                self.report.problem(MessageKind::NotDeleted, &deletion.path, format!("not deleted, since {cause}"));
+            }
+            return Ok(None);
+        }
+        if status.kind == FileType::Socket {
+            self.report.notice(
+                MessageKind::NotDeleted,
+                &deletion.path,
+                "not deleted, since a socket cannot be archived",
+            );
+            return Ok(None);
+        }
+        // It could not have been packed either.
+        if status.kind == FileType::RegularFile
+            && let Err(error) = node::open_file(&folder, name)
+            && error.kind() == io::ErrorKind::PermissionDenied
+        {
+            return Err(error);
+        }
         let mut names = Vec::new();
         if is_folder {
-            names.extend(names_in(&*self.folders.reach(components(&deletion.on_disk))?)?);
+            let inner = self.folders.reach(components(&deletion.on_disk))?;
+            names.extend(names_in(&inner)?);
             names.sort_unstable();
+            if self.is_own_folder(&deletion.on_disk, &names, &deletion.path) {
+                return Ok(None);
+            }
+            *ignored = Rc::new(ignored.below(name).and_file_in(&inner));
         }
         Ok(Some(names))
+    }
+
+    /// Whether updates keep this folder for themselves, which is then said.
+    fn is_own_folder(&mut self, on_disk: &[u8], names: &[Vec<u8>], path: &[u8]) -> bool {
+        let is_own = self.scope.is_own_folder(last_name(on_disk), names);
+        if is_own {
+            let text = "nothing is deleted there: updates keep their cache or state in it";
+            self.report.notice(MessageKind::NotDeleted, path, text);
+        }
+        is_own
     }
 
     /// Whether it is on another file system, which is then said.

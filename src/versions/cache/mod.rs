@@ -23,11 +23,11 @@ use std::path::Path;
 use std::time::Duration;
 
 /// The user names the folder around it, which may hold anything.
-const FOLDER_NAME: &str = "update-cache";
+pub const FOLDER_NAME: &str = "update-cache";
 /// Long enough for a backup that is made twice a year.
 const LIFETIME: Duration = Duration::from_secs(200 * 24 * 60 * 60);
 /// Tells other backup programs to leave the folder out. The first line is fixed by the Cache Directory Tagging standard.
-const TAG_NAME: &str = "CACHEDIR.TAG";
+pub const TAG_NAME: &str = "CACHEDIR.TAG";
 const TAG: &str = "Signature: 8a477f597d28d172789f06886806bc55\n# eah-archive's cache. Deleting it loses no backup.\n";
 
 /// Where the cache of one archive is kept.

@@ -27,7 +27,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 /// The user names the folder around it, which may hold anything.
-const FOLDER_NAME: &str = "known-archives";
+pub const FOLDER_NAME: &str = "known-archives";
 
 /// Where [`update`](crate::update) remembers the key and the newest version of the archive at each place, so that it
 /// notices one that was swapped or rolled back. Through this type, other jobs tell it what they have done.

@@ -13,7 +13,7 @@ fn restored() -> Scratch {
     scratch
 }
 
-fn listing(scratch: &Scratch, folder: &str) -> String {
+pub fn listing(scratch: &Scratch, folder: &str) -> String {
     scratch.ok(&format!("cd {folder}; find . -mindepth 1 -printf '%P\\n' | sort | xargs")).text().trim().to_owned()
 }
 
