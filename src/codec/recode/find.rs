@@ -143,9 +143,12 @@ impl StreamFinder {
                 followed = self.follow(data, opening, &mut survey.streams);
                 let is_short = data.len() - position < most_postponed.min(LONGEST_POSTPONED_DEFLATE);
                 if is_short && matches!(followed, Followed::Paused(..)) {
-                    survey.streams.truncate(found_before);
                     followed = Followed::Unfinished;
                 }
+            }
+            // These bytes are searched again, and what is found there must not overlap anything.
+            if matches!(followed, Followed::Nowhere | Followed::Unfinished) {
+                survey.streams.truncate(found_before);
             }
             match followed {
                 Followed::Unfinished if data.len() - position < most_postponed => {
@@ -238,7 +241,13 @@ impl StreamFinder {
             if matches!(piece.end, PieceEnd::Invalid) && position - start < SHORTEST_BROKEN_DEFLATE {
                 return Followed::Nowhere;
             }
-            found.extend(self.rate_piece(range, &mut open));
+            // It could not be recoded, and its note would take many times its length.
+            let is_tiny_stream = open.next.history_len() == 0
+                && range.len() < SHORTEST_STRETCH
+                && !matches!(piece.end, PieceEnd::Paused(_));
+            if !is_tiny_stream {
+                found.extend(self.rate_piece(range, &mut open));
+            }
             match piece.end {
                 PieceEnd::Paused(next) => open.next = next,
                 PieceEnd::Finished | PieceEnd::Invalid => break,

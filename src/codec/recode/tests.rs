@@ -94,3 +94,28 @@ fn the_search_ends_when_its_work_is_spent() {
         assert_eq!([400_000, usize::MAX].map(|work| streams_in(&data, work).len()), [0, 1]);
     }
 }
+
+#[test]
+fn a_stream_that_is_given_up_leaves_no_piece_for_a_later_one_to_overlap() {
+    const NO_KIND_OF_BLOCK: u8 = 0xff;
+    let stored = |text: &[u8]| {
+        let len = text.len() as u16;
+        [&[0][..], &len.to_le_bytes(), &(!len).to_le_bytes(), text].concat()
+    };
+    let nested = zlib(&prose(&mut Rng::with_seed(4), 700));
+    let mut zeros = deflated(&vec![0; 135_000], 6);
+    // With its only block no longer the last, the stream breaks just after its first piece.
+    zeros[0] &= !1;
+    let head = [b"\x78\x9c", &stored(&[&[b'.'; 300][..], &nested].concat())[..]].concat();
+    // Any shorter and the piece would pass for a bomb. Any longer and the stream would be kept.
+    assert!((700..1000).contains(&(head.len() + zeros.len())));
+    let data = [&head[..], &zeros, &[NO_KIND_OF_BLOCK; 99]].concat();
+    let streams = streams_in(&data, usize::MAX);
+    let ranges: Vec<_> = streams.into_iter().map(|stream| stream.range).collect();
+    assert_eq!(ranges, std::slice::from_ref(&(head.len() - nested.len() + 2..head.len() - 4)));
+}
+
+#[test]
+fn streams_that_are_too_short_to_recode_take_no_memory() {
+    assert_eq!(streams_in(&zlib(&[b'a'; 500]).repeat(100), usize::MAX).len(), 0);
+}
