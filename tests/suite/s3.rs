@@ -3,6 +3,7 @@
 mod commands;
 mod credentials;
 mod mock;
+mod races;
 mod reading;
 #[cfg(target_os = "linux")]
 mod real_store;

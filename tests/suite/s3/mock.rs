@@ -45,6 +45,8 @@ pub enum Mishap {
     RefusedWith(u16, &'static str, &'static str, &'static str),
     BrokenBeforeItActs,
     BrokenAfterItActs,
+    /// It acts, but a gateway answers in its place, with this status and no body.
+    GatewayGivesUp(u16),
     /// It acts, but only half of the answer's body arrives.
     AnswerCutShort,
     BodyDamaged,
@@ -167,6 +169,10 @@ fn serve(stream: &TcpStream, state: &Mutex<StoreState>, meddler: &Mutex<Option<A
             Some(Mishap::BrokenAfterItActs) => {
                 act(body);
                 return Ok(());
+            }
+            Some(Mishap::GatewayGivesUp(status)) => {
+                act(body);
+                Reply::status(status)
             }
             Some(Mishap::AnswerCutShort) => {
                 let reply = act(body);

@@ -133,11 +133,7 @@ impl S3Client {
 
     /// Tries until it works, or is not worth another try. Returns what the request wants.
     pub fn send(&self, request: &S3Request<'_>) -> FetchResult<String> {
-        self.send_counting(request, &mut FailedTries::default())
-    }
-
-    pub fn send_counting(&self, request: &S3Request<'_>, tries: &mut FailedTries) -> FetchResult<String> {
-        self.with_retries(request, tries, |response| self.read_answer(response, request.wanted))
+        self.with_retries(request, &mut FailedTries::default(), |response| self.read_answer(response, request.wanted))
     }
 
     pub fn with_retries<T>(

@@ -22,8 +22,12 @@ use std::{fmt, io};
 use ureq::Body;
 use ureq::http::{Method, Response};
 
-/// Every upload gives its object a random one, by which it can tell afterwards that it has worked.
+/// Every upload gives its object a random one, by which it can tell afterwards that it has worked. Those of the objects
+/// that it was made from follow, newest first, since another job may build on an upload before its own job looks.
 pub const WRITE_ID_HEADER: &str = "x-amz-meta-eah-write";
+pub const WRITE_ID_SEPARATOR: &str = ".";
+/// Hexadecimal digits.
+const WRITE_ID_LEN: usize = 24;
 const ENCRYPTION_HEADER: &str = "x-amz-server-side-encryption";
 /// Settings that an object keeps when it is written anew. Other programs' metadata would describe the old bytes.
 const KEPT_HEADERS: [&str; 3] = ["cache-control", "content-type", "x-amz-storage-class"];
@@ -37,7 +41,8 @@ const KEPT_KMS_HEADERS: [&str; 3] = [
 #[derive(Clone)]
 pub struct ObjectFacts {
     pub tag: String,
-    pub write_id: Option<String>,
+    /// Its own comes first. There are none if another program has written it.
+    pub write_ids: Vec<String>,
     pub kept_headers: HeaderList,
 }
 
@@ -48,9 +53,11 @@ impl ObjectFacts {
             names.extend(KEPT_KMS_HEADERS);
         }
         let with_value = |name| Some((name, header(response, name).filter(|value| value.is_ascii())?));
+        let write_ids = header(response, WRITE_ID_HEADER).unwrap_or_default();
+        let is_write_id = |id: &&str| id.len() == WRITE_ID_LEN && id.bytes().all(|byte| byte.is_ascii_hexdigit());
         Self {
             tag: header(response, "etag").unwrap_or_default(),
-            write_id: header(response, WRITE_ID_HEADER),
+            write_ids: write_ids.split(WRITE_ID_SEPARATOR).take_while(is_write_id).map(str::to_owned).collect(),
             kept_headers: names.into_iter().filter_map(with_value).collect(),
         }
     }
@@ -186,7 +193,7 @@ impl S3Object {
 
     /// Whether the object that was read was uploaded by this program.
     pub(crate) fn is_own_upload(&self) -> bool {
-        self.access.first_read.get().is_some_and(|facts| facts.write_id.is_some())
+        self.access.first_read.get().is_some_and(|facts| !facts.write_ids.is_empty())
     }
 
     /// Whether another writer has been found to have replaced it, since that was last asked.

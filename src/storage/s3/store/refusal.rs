@@ -108,8 +108,9 @@ impl StoreRefusal {
             None if self.message.is_empty() => format!("the store answered {}", self.status_and_code()),
             None => format!("the store answered {}: {}", self.status_and_code(), self.shown_message(request)),
         };
-        let may_pass =
-            PASSING_CODES.contains(&self.code.as_str()) || matches!(self.status, 408 | 429 | 500 | 502..=504);
+        // From 520 on, a gateway such as Cloudflare's has lost touch with the store.
+        let may_pass = PASSING_CODES.contains(&self.code.as_str())
+            || matches!(self.status, 408 | 429 | 500 | 502..=504 | 520..=524);
         let outlook = if may_pass { RetryOutlook::Passing(self.retry_after) } else { RetryOutlook::Settled };
         FetchError { kind, text, outlook, may_be_about_range: self.code == INVALID_RANGE, code: self.code }
     }

@@ -8,12 +8,12 @@ mod sizes;
 pub use multipart::abort_unfinished_uploads;
 
 use super::client::{S3Request, WantedAnswer, cancelled};
-use super::object::{S3Object, WRITE_ID_HEADER};
+use super::object::{S3Object, WRITE_ID_HEADER, WRITE_ID_SEPARATOR};
 use super::refusal::{ACCESS_DENIED, CONDITION_FAILED, CONFLICT, NOT_IMPLEMENTED};
 use super::signature::{HeaderList, hex};
 use crate::error::{Error, Result};
 use crate::report::Cancel;
-use crate::storage::http::error::{FetchError, FetchResult};
+use crate::storage::http::error::{FetchError, FetchResult, RetryOutlook};
 use crate::storage::http::retry::FailedTries;
 use crate::storage::s3::Replaces;
 use crate::storage::source::Source;
@@ -30,6 +30,8 @@ use ureq::http::Method;
 
 /// Old bytes that the store cannot copy pass through this machine in pieces of this size.
 const RELAY_BYTES: u64 = 1 << 20;
+/// More jobs than can end while one waits for an answer. Their ids take 800 bytes of the 2 kB that metadata may have.
+const MOST_WRITE_IDS: usize = 32;
 
 fn random_id() -> FetchResult<String> {
     let mut bytes = [0; 12];
@@ -42,7 +44,8 @@ pub struct Upload {
     object: S3Object,
     /// `None` if it may replace anything.
     condition: Option<WriteCondition>,
-    /// The new object's settings and its write id.
+    write_id: String,
+    /// The new object's settings and its write ids.
     headers: HeaderList,
     sizes: PartSizes,
     /// The part that is being filled.
@@ -60,6 +63,8 @@ impl Upload {
         let cannot_create = |failure: FetchError| Error::file(&object.url(), "create it")(failure);
         let mut headers = HeaderList::from([("content-type", "application/octet-stream".to_owned())]);
         let mut condition = None;
+        let write_id = random_id().map_err(cannot_create)?;
+        let mut write_ids = vec![write_id.as_str()];
         if replaces == Replaces::Nothing {
             condition = Some(WriteCondition::Absent);
             match access.look() {
@@ -75,12 +80,14 @@ impl Upload {
             }
             condition = Some(WriteCondition::Unchanged(old.tag.clone()));
             headers.extend(old.kept_headers.clone());
+            write_ids.extend(old.write_ids.iter().map(String::as_str).take(MOST_WRITE_IDS - 1));
         }
-        headers.insert(WRITE_ID_HEADER, random_id().map_err(cannot_create)?);
+        headers.insert(WRITE_ID_HEADER, write_ids.join(WRITE_ID_SEPARATOR));
         let sizes = PartSizes::new(access.equal_part_size);
         Ok(Self {
             object: object.clone(),
             condition,
+            write_id,
             headers,
             sizes,
             buffer: Vec::new(),
@@ -168,23 +175,48 @@ impl Upload {
         }
         self.check_wanted()?;
         let mut tries = FailedTries::default();
-        let Err(mut failure) = access.client.send_counting(&request, &mut tries) else { return Ok(()) };
+        let Err(mut failure) = self.send_until_arrived(request, &mut tries) else { return Ok(()) };
         if self.is_condition_mishandled(&failure) {
             return Err(no_conditions());
         }
-        if tries.failed == 0 {
+        // An error without a code may be a gateway's, behind which the store has gone on.
+        if tries.failed == 0 && !failure.code.is_empty() {
             return Err(failure);
         }
         // A try whose answer was lost may have worked. After the abort, none can take effect any more.
         self.abort(&mut failure);
-        match access.look() {
-            Ok(Some(found)) if found.write_id.as_ref() == self.headers.get(WRITE_ID_HEADER) => Ok(()),
-            Ok(_) => Err(failure),
+        match self.has_arrived() {
+            Ok(true) => Ok(()),
+            Ok(false) => Err(failure),
             Err(_) => Err(FetchError::settled(format!(
                 "{}; the store does not say whether the new object has taken the old one's place, but it holds one of them whole",
                 failure.text
             ))),
         }
+    }
+
+    /// Without a condition, a second try would undo what another job has added to the first. So it looks in between.
+    fn send_until_arrived(&self, mut request: S3Request<'_>, tries: &mut FailedTries) -> FetchResult<()> {
+        let access = &self.object.access;
+        request.most_tries = 1;
+        loop {
+            let Err(failure) = access.client.send(&request) else { return Ok(()) };
+            access.client.retries.pause_after(failure, tries)?;
+            if self.condition.is_none() || access.no_lock {
+                match self.has_arrived() {
+                    Ok(true) => return Ok(()),
+                    Err(failure) if failure.outlook != RetryOutlook::Settled => return Err(failure),
+                    // Credentials may allow only writing.
+                    Ok(false) | Err(_) => (),
+                }
+            }
+            self.check_wanted()?;
+        }
+    }
+
+    /// Whether the object that has the name now is this one, or was made from it.
+    fn has_arrived(&self) -> FetchResult<bool> {
+        Ok(self.object.access.look()?.is_some_and(|found| found.write_ids.contains(&self.write_id)))
     }
 
     /// Whether the last request has failed only for having a condition. Some stores fail even one that holds.

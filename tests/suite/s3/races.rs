@@ -1,0 +1,42 @@
+//! Jobs that meet just after one of them has done its work.
+
+use super::mock::{Mishap, MockStore};
+use super::{KEY, URL};
+use crate::support::Scratch;
+use eah_archive::{UpdateOptions, update};
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+#[test]
+fn a_write_whose_answer_is_lost_counts_once_even_if_another_job_has_built_on_it() {
+    let scratch = Scratch::new();
+    scratch.ok("for name in old new rival; do echo $name > $name; done; eah update a.eah old new");
+    for (command, expected) in [
+        ("pack new -o $A --force", "new\nrival\n"),
+        ("remove $A old", "new\nrival\n"),
+        ("update $A - <<< dump", "new\nold\nrival\nstdin\n"),
+    ] {
+        for mishap in [Mishap::BrokenAfterItActs, Mishap::GatewayGivesUp(524), Mishap::GatewayGivesUp(499)] {
+            let store = MockStore::holding(KEY, &scratch.read("a.eah"));
+            let s3 = store.options();
+            let rival = scratch.path("rival");
+            let calls_since_commit = AtomicUsize::new(0);
+            store.meddle(move |call, _| {
+                if calls_since_commit.load(Ordering::SeqCst) == 0 && !call.commits(KEY) {
+                    return None;
+                }
+                match calls_since_commit.fetch_add(1, Ordering::SeqCst) {
+                    0 => return Some(mishap),
+                    1 => {
+                        let mut options = UpdateOptions::default();
+                        options.s3 = s3.clone();
+                        assert_eq!(update(URL, &[&rival], &options, |_| ()).unwrap().problems, 0);
+                    }
+                    _ => (),
+                }
+                None
+            });
+            let ran = store.run(&scratch, &format!("eah {command} > /dev/null; eah list $A | sort")).exits(0);
+            assert_eq!(ran.text(), expected, "{command}, {mishap:?}");
+        }
+    }
+}
