@@ -27,6 +27,8 @@ pub struct ArchiveStatus {
     pub hash: blake3::Hash,
     /// Whether it is an object that this program has uploaded, so that the store has checked all its bytes.
     pub is_checked_upload: bool,
+    /// Whether it is an object that this job has not uploaded. No lock keeps another job from putting one there.
+    pub is_from_other_job: bool,
 }
 
 impl ArchiveStatus {
@@ -37,12 +39,16 @@ impl ArchiveStatus {
             seen.put_signed(seconds);
             seen.put_varint(nanoseconds.into());
         }
-        Self { hash: blake3::hash(&seen), is_checked_upload: false }
+        Self { hash: blake3::hash(&seen), is_checked_upload: false, is_from_other_job: false }
     }
 
     /// The object must have been read.
     pub fn of_object(object: &S3Object) -> Self {
-        Self { hash: blake3::hash(object.tag().as_bytes()), is_checked_upload: object.is_own_upload() }
+        Self {
+            hash: blake3::hash(object.tag().as_bytes()),
+            is_checked_upload: object.is_own_upload(),
+            is_from_other_job: !object.is_last_upload(),
+        }
     }
 }
 

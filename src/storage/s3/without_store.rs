@@ -45,6 +45,10 @@ impl S3Object {
         match self.0 {}
     }
 
+    pub(crate) fn is_last_upload(&self) -> bool {
+        match self.0 {}
+    }
+
     pub(crate) fn take_overtaken(&self) -> bool {
         match self.0 {}
     }

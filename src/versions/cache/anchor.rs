@@ -12,6 +12,8 @@ use std::ops::Range;
 
 /// So much of each end of a section is hashed. Its start has the version's time, and its end the index's checksums.
 const HASHED_BYTES: u64 = 4096;
+/// No archive has this status.
+const UNKNOWN_STATUS: blake3::Hash = blake3::Hash::from_bytes([0; blake3::OUT_LEN]);
 
 /// A version, and where its section lies in the file.
 #[derive(Clone, PartialEq, Eq)]
@@ -51,10 +53,17 @@ pub struct CacheAnchor {
 }
 
 impl CacheAnchor {
-    /// The archive must be closed.
-    pub fn take(archive: &ArchiveLocation<'_>, version: VersionPlace) -> io::Result<Self> {
+    /// The archive must be closed. `opened_status` is the one that it had when the job opened it.
+    pub fn take(
+        archive: &ArchiveLocation<'_>,
+        version: VersionPlace,
+        opened_status: Option<blake3::Hash>,
+    ) -> io::Result<Self> {
         let (source, status) = archive.open_written()?;
-        Ok(Self { section_hash: version.hash_in(&source)?, status_hash: status.hash, version })
+        // The stamps must not vouch for a lookalike that has taken the archive's place since.
+        let is_replaced = status.is_from_other_job && opened_status != Some(status.hash);
+        let status_hash = if is_replaced { UNKNOWN_STATUS } else { status.hash };
+        Ok(Self { section_hash: version.hash_in(&source)?, status_hash, version })
     }
 
     /// Whether the archive still has this version's section, in the same place.

@@ -107,6 +107,8 @@ pub struct Cache {
     pub damage_mark: Option<blake3::Hash>,
     /// The checksum of the file that it was loaded from.
     loaded: Option<blake3::Hash>,
+    /// The archive's status when the cache was loaded.
+    opened_status: Option<blake3::Hash>,
 }
 
 fn have_same_content(a: &Entry, b: &Entry) -> bool {
@@ -120,7 +122,15 @@ fn read_optional_hash(fields: &mut Fields<'_>) -> Decoded<Option<blake3::Hash>> 
 impl Cache {
     pub fn empty(files: Option<CacheFiles>) -> Self {
         let landmarks = LandmarkFile::new(files.clone());
-        Self { files, landmarks, stamps: Stamps::default(), is_archive_trusted: false, damage_mark: None, loaded: None }
+        Self {
+            files,
+            landmarks,
+            stamps: Stamps::default(),
+            is_archive_trusted: false,
+            damage_mark: None,
+            loaded: None,
+            opened_status: None,
+        }
     }
 
     pub fn files(&self) -> Option<&CacheFiles> {
@@ -129,6 +139,7 @@ impl Cache {
 
     /// Takes what the files say, as far as it holds for the reader's version, which is the newest. `status` is the archive's.
     pub fn load(&mut self, reader: Reader<'_>, status: &ArchiveStatus, report: &mut Report<'_>) {
+        self.opened_status = Some(status.hash);
         // Without stamps every file is compared anyway, so checking the blocks would only fetch them twice.
         self.is_archive_trusted = status.is_checked_upload && self.damage_mark.is_none();
         let Some(files) = &self.files else { return };
@@ -198,7 +209,7 @@ impl Cache {
     fn write(&self, files: &CacheFiles, archive: &ArchiveLocation<'_>, newest: VersionPlace) -> io::Result<()> {
         let landmarks_checksum = self.landmarks.save(files)?;
         let mut bytes = Vec::new();
-        CacheAnchor::take(archive, newest)?.write(&mut bytes);
+        CacheAnchor::take(archive, newest, self.opened_status)?.write(&mut bytes);
         for hash in [landmarks_checksum, self.damage_mark] {
             bytes.put_counted(hash.as_ref().map_or(&[], blake3::Hash::as_slice));
         }

@@ -40,3 +40,28 @@ fn a_write_whose_answer_is_lost_counts_once_even_if_another_job_has_built_on_it(
         }
     }
 }
+
+#[test]
+fn the_cache_never_vouches_for_a_lookalike_that_has_replaced_the_object() {
+    let scratch = Scratch::new();
+    scratch.ok(
+        "echo mine > file; touch -d '1 hour ago' file; mkdir other; echo your > other/file; touch -r file other/file
+        eah pack file -o mine.eah; eah pack other/file -o other.eah",
+    );
+    let lookalike = scratch.read("other.eah");
+    assert_eq!(scratch.read("mine.eah").len(), lookalike.len());
+    let store = MockStore::holding(KEY, &scratch.read("mine.eah"));
+    store.run(&scratch, "eah update $A file").exits(0).says("nothing has changed");
+    for number in 0..store.take_actions().len() {
+        let store = MockStore::holding(KEY, &scratch.read("mine.eah"));
+        let lookalike = lookalike.clone();
+        store.meddle(move |call, state| {
+            if call.request.number == number {
+                state.lock().unwrap().put(KEY, lookalike.clone(), Vec::new());
+            }
+            None
+        });
+        let ran = store.run(&scratch, "eah update $A file; eah update $A file; eah cat $A file").exits(0);
+        assert_eq!(ran.text(), "mine\n", "{number}");
+    }
+}

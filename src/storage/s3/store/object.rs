@@ -14,10 +14,11 @@ use crate::storage::http::reply::header;
 use crate::storage::http::retry::FailedTries;
 use crate::storage::s3::{S3Options, SCHEME};
 use crate::storage::source::Source;
+use crate::threads::sync::lock;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::{fmt, io};
 use ureq::Body;
 use ureq::http::{Method, Response};
@@ -63,6 +64,13 @@ impl ObjectFacts {
     }
 }
 
+/// How a job knows an object that it has uploaded. Some stores keep no metadata, and some answer with another tag.
+pub struct UploadReceipt {
+    pub write_id: String,
+    /// `None` if the answer was lost.
+    pub tag: Option<String>,
+}
+
 /// An object's name and store, and what has been seen of it.
 #[derive(Clone)]
 pub struct ObjectAccess {
@@ -74,6 +82,8 @@ pub struct ObjectAccess {
     pub first_read: OnceLock<ObjectFacts>,
     /// Whether a read or a write has shown that another has taken its place. All its openings share this.
     pub is_overtaken: Arc<AtomicBool>,
+    /// Of the last upload through any of its openings.
+    pub receipt: Arc<Mutex<Option<UploadReceipt>>>,
 }
 
 impl ObjectAccess {
@@ -153,6 +163,7 @@ impl S3Object {
             client: Arc::new(S3Client::new(settings, options)),
             first_read: OnceLock::new(),
             is_overtaken: Arc::default(),
+            receipt: Arc::default(),
         }))
     }
 
@@ -194,6 +205,14 @@ impl S3Object {
     /// Whether the object that was read was uploaded by this program.
     pub(crate) fn is_own_upload(&self) -> bool {
         self.access.first_read.get().is_some_and(|facts| !facts.write_ids.is_empty())
+    }
+
+    /// Whether the object that was read is the one that this job has uploaded last.
+    pub(crate) fn is_last_upload(&self) -> bool {
+        let receipt = lock(&self.access.receipt);
+        let Some((facts, receipt)) = self.access.first_read.get().zip(receipt.as_ref()) else { return false };
+        facts.write_ids.first() == Some(&receipt.write_id)
+            || receipt.tag.as_ref().is_some_and(|tag| tag.trim_matches('"') == facts.tag.trim_matches('"'))
     }
 
     /// Whether another writer has been found to have replaced it, since that was last asked.

@@ -8,7 +8,7 @@ mod sizes;
 pub use multipart::abort_unfinished_uploads;
 
 use super::client::{S3Request, WantedAnswer, cancelled};
-use super::object::{S3Object, WRITE_ID_HEADER, WRITE_ID_SEPARATOR};
+use super::object::{S3Object, UploadReceipt, WRITE_ID_HEADER, WRITE_ID_SEPARATOR};
 use super::refusal::{ACCESS_DENIED, CONDITION_FAILED, CONFLICT, NOT_IMPLEMENTED};
 use super::signature::{HeaderList, hex};
 use crate::error::{Error, Result};
@@ -17,6 +17,7 @@ use crate::storage::http::error::{FetchError, FetchResult, RetryOutlook};
 use crate::storage::http::retry::FailedTries;
 use crate::storage::s3::Replaces;
 use crate::storage::source::Source;
+use crate::threads::sync::lock;
 use condition::{WriteCondition, WriteRoute, is_failed_condition, no_conditions};
 use multipart::{BODY_PATIENCE, Multipart, is_process_ending, part_list};
 use parts::{PartContent, PartQueue};
@@ -137,14 +138,18 @@ impl Upload {
     /// Puts the new object in the old one's place.
     pub fn commit(mut self) -> Result<()> {
         match self.guarded(Self::finish) {
-            Ok(()) => Ok(()),
+            Ok(tag) => {
+                *lock(&self.object.access.receipt) = Some(UploadReceipt { write_id: self.write_id.clone(), tag });
+                Ok(())
+            }
             Err(failure) if failure.kind == ErrorKind::AlreadyExists => Err(Error::Exists(self.object.url())),
             Err(_) if self.cancel.is_cancelled() => Err(Error::Cancelled),
             Err(failure) => Err(Error::file(&self.object.url(), "write it")(failure)),
         }
     }
 
-    fn finish(&mut self) -> FetchResult<()> {
+    /// Returns the new object's tag, unless the answer was lost.
+    fn finish(&mut self) -> FetchResult<Option<String>> {
         let Some(upload) = self.parts.as_ref().map(|parts| Arc::clone(&parts.upload)) else {
             self.check_support(WriteRoute::OneRequest)?;
             let body = std::mem::take(&mut self.buffer);
@@ -159,14 +164,14 @@ impl Upload {
             self.send_buffer()?;
         }
         let list = part_list(self.parts()?.finish()?);
-        self.send_last(upload.completion(&list))?;
+        let tag = self.send_last(upload.completion(&list))?;
         upload.close();
         self.parts = None;
-        Ok(())
+        Ok(tag)
     }
 
     /// Sends the request that makes the object appear.
-    fn send_last(&mut self, mut request: S3Request<'_>) -> FetchResult<()> {
+    fn send_last(&mut self, mut request: S3Request<'_>) -> FetchResult<Option<String>> {
         let access = Arc::clone(&self.object.access);
         match &self.condition {
             Some(condition) if !access.no_lock => condition.add_to(&mut request),
@@ -175,7 +180,10 @@ impl Upload {
         }
         self.check_wanted()?;
         let mut tries = FailedTries::default();
-        let Err(mut failure) = self.send_until_arrived(request, &mut tries) else { return Ok(()) };
+        let mut failure = match self.send_until_arrived(request, &mut tries) {
+            Ok(tag) => return Ok(tag),
+            Err(failure) => failure,
+        };
         if self.is_condition_mishandled(&failure) {
             return Err(no_conditions());
         }
@@ -186,7 +194,7 @@ impl Upload {
         // A try whose answer was lost may have worked. After the abort, none can take effect any more.
         self.abort(&mut failure);
         match self.has_arrived() {
-            Ok(true) => Ok(()),
+            Ok(true) => Ok(None),
             Ok(false) => Err(failure),
             Err(_) => Err(FetchError::settled(format!(
                 "{}; the store does not say whether the new object has taken the old one's place, but it holds one of them whole",
@@ -196,15 +204,17 @@ impl Upload {
     }
 
     /// Without a condition, a second try would undo what another job has added to the first. So it looks in between.
-    fn send_until_arrived(&self, mut request: S3Request<'_>, tries: &mut FailedTries) -> FetchResult<()> {
+    fn send_until_arrived(&self, mut request: S3Request<'_>, tries: &mut FailedTries) -> FetchResult<Option<String>> {
         let access = &self.object.access;
         request.most_tries = 1;
         loop {
-            let Err(failure) = access.client.send(&request) else { return Ok(()) };
-            access.client.retries.pause_after(failure, tries)?;
+            match access.client.send(&request) {
+                Ok(tag) => return Ok(Some(tag)),
+                Err(failure) => access.client.retries.pause_after(failure, tries)?,
+            }
             if self.condition.is_none() || access.no_lock {
                 match self.has_arrived() {
-                    Ok(true) => return Ok(()),
+                    Ok(true) => return Ok(None),
                     Err(failure) if failure.outlook != RetryOutlook::Settled => return Err(failure),
                     // Credentials may allow only writing.
                     Ok(false) | Err(_) => (),
