@@ -2,8 +2,10 @@
 //!
 //! An object in S3 has no lock. It is replaced only on the condition that it is still the one that was opened.
 
+use super::cache::CacheFiles;
 use super::location::{ArchiveLocation, ArchiveStatus, current_status};
 use crate::error::{Error, Result};
+use crate::options::UpdateOptions;
 use crate::platform::file::{refresh_status, try_lock};
 use crate::platform::node::{FileType, Status};
 use crate::report::{Cancel, MessageKind, Report, Severity};
@@ -96,6 +98,31 @@ impl<'a> LockedArchive<'a> {
     }
 }
 
+fn report_waiting(report: &mut Report<'_>) {
+    report.about_archive(Severity::Notice, MessageKind::Version, "waiting for another job that is changing it");
+}
+
+/// Waits for the other jobs that share the catalog of an object. One that lost a race would leave a catalog without the
+/// winner's version, and all later updates would need the identity. Dropping the file lets the next job in.
+pub fn lock_catalog(
+    location: &ArchiveLocation<'_>,
+    options: &UpdateOptions,
+    report: &mut Report<'_>,
+) -> Result<Option<File>> {
+    if !location.is_object() || options.lock_policy() != LockPolicy::Wait {
+        return Ok(None);
+    }
+    let files = CacheFiles::locate(options.cache_dir.as_deref(), location);
+    let Some(file) = files.and_then(|files| files.open_catalog_lock()) else { return Ok(None) };
+    // Where the cache's drive has no locks, the store's conditions still guard the archive.
+    while let Err(TryLockError::WouldBlock) = try_lock(&file) {
+        report_waiting(report);
+        std::thread::sleep(RETRY_INTERVAL);
+        report.check_cancelled()?;
+    }
+    Ok(Some(file))
+}
+
 pub fn upload_over(object: &S3Object, cancel: &Cancel) -> Result<Upload> {
     Upload::new(object, Replaces::WhatWasRead, cancel.clone())
 }
@@ -135,10 +162,7 @@ impl<'a> LockedFile<'a> {
                         return Ok(archive);
                     }
                 }
-                Err(TryLockError::WouldBlock) => {
-                    let text = "waiting for another job that is changing it";
-                    report.about_archive(Severity::Notice, MessageKind::Version, text);
-                }
+                Err(TryLockError::WouldBlock) => report_waiting(report),
                 Err(TryLockError::Error(error)) => return Err(Error::file(path, "lock it")(error)),
             }
             std::thread::sleep(RETRY_INTERVAL);

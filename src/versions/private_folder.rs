@@ -133,6 +133,12 @@ impl PrivateFolder {
         write().map_err(naming(&path))
     }
 
+    /// Opens an empty file that is never replaced, so that all jobs lock the same one.
+    pub fn open_to_lock(&self, name: &str) -> io::Result<File> {
+        self.mark_used(name);
+        File::options().read(true).write(true).create(true).truncate(false).open(self.path.join(name))
+    }
+
     /// Keeps a file from expiring.
     pub fn mark_used(&self, name: &str) {
         if let Ok(file) = File::options().write(true).open(self.path.join(name)) {

@@ -4,7 +4,7 @@ use super::cache::{Cache, CacheFiles, Stamps};
 use super::catalog::renew_catalog;
 use super::history::choose_in_all;
 use super::location::{ArchiveLocation, ArchiveStatus};
-use super::lock::LockedArchive;
+use super::lock::{LockedArchive, lock_catalog};
 use super::rewrite::{Retained, Rewritten, foresee_freed_bytes, rewrite};
 use super::state::StateFolder;
 use super::timeline::DatedVersion;
@@ -47,6 +47,7 @@ pub(super) fn rewrite_keeping(
 ) -> Result<bool> {
     let settings = options.settings()?;
     let location = ArchiveLocation::for_update(path, options)?;
+    let _catalog_lock = lock_catalog(&location, options, report)?;
     let archive = LockedArchive::open(&location, options.lock_policy(), report)?;
     if !options.dry_run {
         location.clear_leftovers(report);

@@ -15,7 +15,7 @@ use super::cache::{Cache, CacheFiles, Stamps, VersionPlace};
 use super::catalog::{Catalog, renew_catalog};
 use super::damage::{KnownDamage, check_last_section};
 use super::location::ArchiveLocation;
-use super::lock::{LockPolicy, LockedArchive};
+use super::lock::{LockPolicy, LockedArchive, lock_catalog};
 use super::plan::{FileVerdict, UpdatePlan, UpdatePlanner};
 use super::rewrite::{Retained, rewrite};
 use super::state::KnownPlace;
@@ -111,6 +111,7 @@ fn run_update(
         {
             files.request_catalog();
         }
+        let _catalog_lock = lock_catalog(archive, &options, report)?;
         archive.clear_leftovers(report);
         job.run(report)
     })

@@ -18,6 +18,7 @@ use crate::read::Reader;
 use crate::report::{MessageKind, Report, Severity};
 use crate::storage::crypt::KeyAndRecord;
 use anchor::CacheAnchor;
+use std::fs::File;
 use std::io;
 use std::path::Path;
 use std::time::Duration;
@@ -38,6 +39,7 @@ pub struct CacheFiles {
     landmarks_name: String,
     /// An empty file, which says that write-only updates are wanted at this place.
     request_name: String,
+    lock_name: String,
 }
 
 fn report_unusable(error: &io::Error, report: &mut Report<'_>) {
@@ -56,6 +58,7 @@ impl CacheFiles {
             stamps_name: name_for(&place, "stamps"),
             landmarks_name: name_for(&place, "landmarks"),
             request_name: name_for(&place, "write-only"),
+            lock_name: name_for(&place, "lock"),
         })
     }
 
@@ -80,7 +83,19 @@ impl CacheFiles {
     }
 
     pub fn wants_catalog_for(&self, archive_key: &KeyAndRecord) -> bool {
-        !archive_key.is_for_passphrase() && self.folder.path().join(&self.request_name).exists()
+        !archive_key.is_for_passphrase() && self.is_catalog_requested()
+    }
+
+    /// An empty file, not yet locked. `None` unless a catalog is wanted, and the folder can be written.
+    pub fn open_catalog_lock(&self) -> Option<File> {
+        if !self.is_catalog_requested() {
+            return None;
+        }
+        self.folder.open_to_lock(&self.lock_name).ok()
+    }
+
+    fn is_catalog_requested(&self) -> bool {
+        self.folder.path().join(&self.request_name).exists()
     }
 
     /// Drives that take turns at one place have a catalog each.

@@ -65,3 +65,26 @@ fn the_cache_never_vouches_for_a_lookalike_that_has_replaced_the_object() {
         assert_eq!(ran.text(), "mine\n", "{number}");
     }
 }
+
+#[test]
+#[cfg(feature = "encryption")]
+fn updates_that_have_only_a_public_key_and_share_a_cache_take_turns() {
+    let scratch = Scratch::new();
+    scratch.write("key", crate::support::test_key::IDENTITY);
+    let store = MockStore::start();
+    let backup = format!("eah update $A --recipient {}", crate::support::test_key::recipient());
+    store.run(&scratch, &format!("touch a b c d log; {backup} a")).exits(0);
+    let log = scratch.path("log");
+    let commits = AtomicUsize::new(0);
+    store.meddle(move |call, _| {
+        if call.commits(KEY) && commits.fetch_add(1, Ordering::SeqCst) == 0 {
+            // Until the other job says that it waits, or that it has got ahead.
+            crate::support::wait_until(|| std::fs::metadata(&log).unwrap().len() > 0);
+        }
+        None
+    });
+    let script = format!(
+        "{backup} b 2>> log & first=$!; {backup} c 2>> log; wait $first; {backup} d; cat log >&2; eah list $A -i key"
+    );
+    assert_eq!(store.run(&scratch, &script).exits(0).says("waiting for another job").text(), "a\nb\nc\nd\n");
+}
