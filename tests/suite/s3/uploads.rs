@@ -118,6 +118,20 @@ fn a_store_without_conditions_is_found_out_before_anything_is_written() {
 }
 
 #[test]
+fn a_lost_answer_does_not_hide_that_a_store_ignores_conditions() {
+    let store = MockStore::holding(KEY, b"old");
+    store.state().conditions = Conditions::Ignored;
+    let completions = AtomicUsize::new(0);
+    store.meddle(move |call, _| {
+        let is_first = call.action == Action::Complete && completions.fetch_add(1, Ordering::SeqCst) == 0;
+        is_first.then_some(Mishap::BrokenAfterItActs)
+    });
+    let error = replace_what_is_read(&store.small_part_options(), &data::random(5, 2 * SMALL_PART)).unwrap_err();
+    assert!(error.to_string().contains("conditionally"), "{error}");
+    assert!(store.bytes(KEY).unwrap() == b"old" && store.state().objects.len() == 1);
+}
+
+#[test]
 fn credentials_that_may_only_write_one_key_are_enough() {
     for len in LENGTHS {
         let store = MockStore::start();

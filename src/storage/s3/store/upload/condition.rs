@@ -8,7 +8,7 @@ use super::random_id;
 use crate::storage::http::error::{FetchError, FetchResult, RetryOutlook};
 use crate::storage::s3::store::client::S3Request;
 use crate::storage::s3::store::object::{ObjectAccess, ObjectFacts};
-use crate::storage::s3::store::refusal::{CONDITION_FAILED, CONFLICT, NO_SUCH_KEY, NOT_IMPLEMENTED};
+use crate::storage::s3::store::refusal::{CONDITION_FAILED, CONFLICT, NO_SUCH_KEY, NO_SUCH_UPLOAD, NOT_IMPLEMENTED};
 use crate::storage::s3::store::signature::HeaderList;
 use std::io::ErrorKind;
 use ureq::http::Method;
@@ -94,6 +94,12 @@ impl WriteCondition {
         match self.write_probe(access, key, route) {
             Ok(()) => Ok(ProbeOutcome::Written),
             Err(failure) if is_failed_condition(&failure) => Ok(ProbeOutcome::ConditionFailed),
+            // A try whose answer was lost has used the upload up.
+            Err(failure)
+                if failure.code == NO_SUCH_UPLOAD && access.client.send(&S3Request::new(Method::HEAD, key)).is_ok() =>
+            {
+                Ok(ProbeOutcome::Written)
+            }
             Err(failure) if failure.code == NOT_IMPLEMENTED => Ok(ProbeOutcome::NotImplemented),
             Err(failure) if failure.outlook == RetryOutlook::Settled && !failure.code.is_empty() => {
                 Ok(ProbeOutcome::Unknown)
