@@ -348,6 +348,8 @@ impl UpdateJob<'_> {
             }
         } else if tail.kind == TailKind::Unfinished {
             prepare_end(&archive, reader, is_last_sound, report)?;
+        } else {
+            cache.is_archive_unwritten = true;
         }
         place.save(newest.number, newest.time, report);
         Ok(AppendOutcome::Done { cache: Box::new(cache), newest, archive_key: opened.archive_key.clone() })

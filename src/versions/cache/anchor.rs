@@ -53,16 +53,15 @@ pub struct CacheAnchor {
 }
 
 impl CacheAnchor {
-    /// The archive must be closed. `opened_status` is the one that it had when the job opened it.
+    /// The archive must be closed. `is_known` says whether a status is that of what the job has read or written.
     pub fn take(
         archive: &ArchiveLocation<'_>,
         version: VersionPlace,
-        opened_status: Option<blake3::Hash>,
+        is_known: impl FnOnce(&ArchiveStatus) -> bool,
     ) -> io::Result<Self> {
         let (source, status) = archive.open_written()?;
         // The stamps must not vouch for a lookalike that has taken the archive's place since.
-        let is_replaced = status.is_from_other_job && opened_status != Some(status.hash);
-        let status_hash = if is_replaced { UNKNOWN_STATUS } else { status.hash };
+        let status_hash = if is_known(&status) { status.hash } else { UNKNOWN_STATUS };
         Ok(Self { section_hash: version.hash_in(&source)?, status_hash, version })
     }
 

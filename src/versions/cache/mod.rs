@@ -124,6 +124,8 @@ pub struct Cache {
     loaded: Option<blake3::Hash>,
     /// The archive's status when the cache was loaded.
     opened_status: Option<blake3::Hash>,
+    /// Whether the job has written nothing to the archive, so that any new status is the work of another.
+    pub is_archive_unwritten: bool,
 }
 
 fn have_same_content(a: &Entry, b: &Entry) -> bool {
@@ -145,6 +147,7 @@ impl Cache {
             damage_mark: None,
             loaded: None,
             opened_status: None,
+            is_archive_unwritten: false,
         }
     }
 
@@ -224,7 +227,10 @@ impl Cache {
     fn write(&self, files: &CacheFiles, archive: &ArchiveLocation<'_>, newest: VersionPlace) -> io::Result<()> {
         let landmarks_checksum = self.landmarks.save(files)?;
         let mut bytes = Vec::new();
-        CacheAnchor::take(archive, newest, self.opened_status)?.write(&mut bytes);
+        let is_known = |status: &ArchiveStatus| {
+            self.opened_status == Some(status.hash) || !(self.is_archive_unwritten || status.is_from_other_job)
+        };
+        CacheAnchor::take(archive, newest, is_known)?.write(&mut bytes);
         for hash in [landmarks_checksum, self.damage_mark] {
             bytes.put_counted(hash.as_ref().map_or(&[], blake3::Hash::as_slice));
         }

@@ -142,3 +142,26 @@ fn nothing_is_kept_unless_a_place_is_given() {
     assert_eq!(scratch.ok("eah update a.eah t --no-cache; eah update a.eah t --no-cache; ls -A ~").text(), "");
     assert_eq!(UpdateOptions::default().cache_dir, None);
 }
+
+#[test]
+fn stamps_do_not_vouch_for_a_lookalike_that_replaces_the_archive_as_the_update_ends() {
+    let scratch = Scratch::new();
+    scratch.ok(
+        "echo mine > file; touch -d '1 hour ago' file; mkdir other; echo your > other/file; touch -r file other/file
+        eah pack file -o a.eah; eah pack other/file -o lookalike.eah",
+    );
+    assert_eq!(scratch.read("a.eah").len(), scratch.read("lookalike.eah").len());
+    let mut options = UpdateOptions::default();
+    options.cache_dir = Some(scratch.path("stamps"));
+    // The notice that this is no folder comes just before the cache is saved.
+    options.state_dir = Some(scratch.path("other/file"));
+    let summary = eah_archive::update(scratch.path("a.eah"), &[scratch.path("file")], &options, |event| {
+        if matches!(event, eah_archive::Event::Message(message) if message.to_string().contains("state folder cannot"))
+        {
+            std::fs::rename(scratch.path("lookalike.eah"), scratch.path("a.eah")).unwrap();
+        }
+    });
+    assert_eq!(summary.unwrap().version, None);
+    let ran = scratch.ok("eah cat a.eah file; eah update a.eah file --cache-dir stamps; eah cat a.eah file");
+    assert_eq!(ran.text(), "your\nmine\n");
+}
