@@ -27,6 +27,10 @@ const LONGEST_SCORED: usize = 1 << 20;
 const DELAY_COST_PER_BIT: f32 = 2.5;
 /// The prices of literals are worked out again after this many.
 const LITERALS_PER_REFRESH: usize = 8192;
+/// A match that ends a run of literals must pay this for each doubling of the run past [`LONGEST_FREE_RUN`]. Otherwise two
+/// bytes that agree by chance would cut noise in two, and put it among the literals that replace others.
+const RUN_DOUBLING_COST: i32 = 4 * BIT_COST;
+const LONGEST_FREE_RUN: usize = 128;
 /// A match may start this many positions after the first that has one. With more, short matches between get lost.
 pub const LONGEST_DELAY: u32 = 3;
 
@@ -110,6 +114,8 @@ pub struct MatchRater<'a> {
     position: usize,
     recent: RecentOffsets,
     literal_cost: i32,
+    /// What it costs to end the run of literals here.
+    run_cost: i32,
     /// Byte `i` is what a delay of `i` costs.
     delay_costs: u32,
 }
@@ -130,11 +136,13 @@ pub fn first_pair(agreement: u64) -> u32 {
 }
 
 impl<'a> MatchRater<'a> {
+    /// `run` literals come before `position`.
     #[inline(always)]
-    pub fn new(data: &'a [u8], position: usize, recent: RecentOffsets, costs: &LiteralCosts) -> Self {
+    pub fn new(data: &'a [u8], position: usize, run: usize, recent: RecentOffsets, costs: &LiteralCosts) -> Self {
         let delay = |index: usize| u32::from(costs.delays[usize::from(data[position + index])]);
         let delay_costs = (delay(0) << 8 | delay(1) << 16 | delay(2) << 24).wrapping_mul(0x01_0101);
-        Self { data, position, recent, literal_cost: costs.typical, delay_costs }
+        let run_cost = RUN_DOUBLING_COST * (run / LONGEST_FREE_RUN).max(1).ilog2() as i32;
+        Self { data, position, recent, literal_cost: costs.typical, run_cost, delay_costs }
     }
 
     /// The first match at the recent offset in place `source`.
@@ -165,7 +173,7 @@ impl<'a> MatchRater<'a> {
         // A byte is worth less than a literal costs, since a later match might cover it too.
         let worth = length * self.literal_cost.min(BYTE_WORTH) + LIKENESS_WORTH * likeness as i32;
         let delay_cost = i32::from(self.delay_costs.wrapping_shr(8 * start) as u8);
-        let pays = (length * self.literal_cost + likeness as i32 > cost) & (length >= MIN_MATCH as i32);
+        let pays = (length * self.literal_cost + likeness as i32 > cost + self.run_cost) & (length >= MIN_MATCH as i32);
         let rated = RatedMatch::new(worth - cost - delay_cost, start, offset);
         select(pays & (start <= LONGEST_DELAY), rated, RatedMatch::WORTHLESS)
     }

@@ -68,7 +68,7 @@ impl LazyParser<'_, '_> {
             return position + blank as usize;
         }
 
-        let rater = MatchRater::new(data, position, recent, &self.costs);
+        let rater = MatchRater::new(data, position, position - writer.position, recent, &self.costs);
         let mut best = rater.recent(0, first).max(rater.recent(1, second)).max(rater.recent(2, third));
         for (offset, found_at) in window.candidates() {
             best = best.max(rater.candidate(offset, found_at));
