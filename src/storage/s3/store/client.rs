@@ -3,7 +3,7 @@
 use super::credentials::CredentialCache;
 use super::endpoint::{BucketEndpoint, ObjectUrl};
 use super::refusal::{RefusedRequest, StoreRefusal, xml_field};
-use super::settings::{StoreSettings, is_region};
+use super::settings::StoreSettings;
 use super::signature::{HeaderList, SignedTarget, sha256_hex};
 use crate::report::{Cancel, Traffic};
 use crate::storage::http::address::Address;
@@ -169,7 +169,7 @@ impl S3Client {
             let body = read_text(&mut response)?;
             let refusal = StoreRefusal::new(&response, &body);
             if known_region.is_none()
-                && let Some(right) = refusal.other_region(region).filter(|right| is_region(right))
+                && let Some(right) = refusal.other_region(region)
             {
                 *lock(&self.region) = Some(right.to_owned());
                 continue;

@@ -1,5 +1,6 @@
 //! What a store says when it refuses a request, and what that means.
 
+use super::settings::is_region;
 use crate::storage::http::error::{FetchError, RetryOutlook};
 use crate::storage::http::reply::{header, retry_after};
 use crate::storage::s3::S3Credentials;
@@ -50,7 +51,7 @@ pub struct StoreRefusal {
     code: String,
     message: String,
     /// The bucket's region, if the store names it.
-    pub region: Option<String>,
+    region: Option<String>,
     /// How far the clocks of this machine and the store differ.
     clock_skew: Duration,
     retry_after: Duration,
@@ -79,11 +80,12 @@ impl StoreRefusal {
         if matches!(status, 412 | 501) {
             usual_code.clone_into(&mut code);
         }
+        let region = header(response, "x-amz-bucket-region").or_else(|| xml_field(body, "Region"));
         Self {
             status,
             code,
             message: xml_field(body, "Message").unwrap_or_default(),
-            region: header(response, "x-amz-bucket-region").or_else(|| xml_field(body, "Region")),
+            region: region.filter(|region| is_region(region)),
             clock_skew: store_time.map(difference).unwrap_or_default(),
             retry_after: retry_after(response).unwrap_or_default(),
         }
@@ -118,7 +120,7 @@ impl StoreRefusal {
     fn cause(&self, request: &RefusedRequest<'_>) -> (ErrorKind, Option<String>) {
         let denied = |text: String| (ErrorKind::PermissionDenied, Some(text));
         if let Some(region) = self.other_region(request.region) {
-            let text = format!("the bucket is in the region {}, not {}", escape(region.as_bytes()), request.region);
+            let text = format!("the bucket is in the region {region}, not {}", request.region);
             return (ErrorKind::Other, Some(text + "; set AWS_REGION"));
         }
         let is_clock_wrong = self.clock_skew > MOST_CLOCK_SKEW && request.credentials.is_some();

@@ -108,7 +108,10 @@ pub struct StoreSettings {
 
 /// A region becomes part of a host's name, and of a header.
 pub fn is_region(text: &str) -> bool {
-    !text.is_empty() && text.chars().all(|letter| letter.is_ascii_alphanumeric() || "-_.".contains(letter))
+    /// As for any name in a host's.
+    const LONGEST_REGION: usize = 63;
+    let is_allowed = |letter: char| letter.is_ascii_alphanumeric() || "-_.".contains(letter);
+    (1..=LONGEST_REGION).contains(&text.len()) && text.chars().all(is_allowed)
 }
 
 impl StoreSettings {
