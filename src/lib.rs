@@ -63,7 +63,7 @@ mod convert;
 mod eah;
 mod error;
 mod format;
-#[cfg(all(fuzzing, feature = "http"))]
+#[cfg(all(fuzzing, feature = "s3"))]
 pub mod fuzzing;
 mod mount;
 mod options;

@@ -145,8 +145,51 @@ fn save_texts() {
         (16, test_key::IDENTITY),
         (16, &format!("ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIAE{} me", "A".repeat(41))),
         (8, "a\0\n\0b\0"),
+        (32, "1y6mo, 2.weeks 3d 1h30m 5 secs ago"),
+        (32, "2026-12-15T18:00:01.5+01:00"),
+        (32, "1969/12/31 9:59 utc"),
+        (32, "yesterday 18:00"),
+        (32, "@-1"),
+        (32, "1"),
     ] {
         save("text", &[&[choice], text.as_bytes()]);
+    }
+}
+
+fn save_s3_texts() {
+    let error = |code: &str, more: &str| format!("<Error><Code>{code}</Code><Message>no</Message>{more}</Error>");
+    for (choice, text) in [
+        (0, format!("\x02\n\n\n\n{}", error("AuthorizationHeaderMalformed", "<Region>eu-west-1</Region>"))),
+        (0, format!("\x01\neu-west-1\n\n\n{}", error("PermanentRedirect", ""))),
+        (0, format!("\x03\n\nSun, 06 Nov 1994 08:49:37 GMT\n\n{}", error("AccessDenied", ""))),
+        (0, format!("\x15\n\n\n7\n <?xml version=\"1.0\"?>{}", error("SlowDown", "<!-- a -->"))),
+        (0, format!("\x06\n\n\n\n{}", error("InternalError", ""))),
+        (0, "\0\n\n\n\n<Error><Message>secret/of+the/key&#10;token/of+the/session</Message></Error>".to_owned()),
+        (1, "\"a&b<c>\" ".to_owned()),
+        (2, "# a\n[default]\nregion=a ; b\n[profile \"b c\"]\ns3 =\n  endpoint_url: 'http://a'\n  more\n".to_owned()),
+        (2, "[a]\ncredential_process = b #c\n[services d]".to_owned()),
+        (3, r#"a 'b c'\ d "e\"\f" ''"#.to_owned()),
+        (4, r#"{"Version":1,"AccessKeyId":"a","SecretAccessKey":"b","Expiration":"2030-01-01T00:00:00"}"#.to_owned()),
+        (5, "bucket/a b/../+%41?#\u{e9}".to_owned()),
+        (5, "a.b//key\nhttp://[::1]:81/pre fix/".to_owned()),
+    ] {
+        save("s3", &[&[choice], text.as_bytes()]);
+    }
+}
+
+/// Each file, plain and encrypted: as it is, cut short, and with a bit flipped under a new checksum and under the old.
+fn save_cache_changes() {
+    for file in (0..5).chain(8..13) {
+        for (way, change) in [(0, &[][..]), (16, &[]), (0, &[1]), (32, &[1])] {
+            save("cache", &[&[file | way, 2, 0], change]);
+        }
+    }
+}
+
+/// For each original: a wiped start in one copy, noise further on in the next, and a cut in the last.
+fn save_damaged_copies() {
+    for choice in (0..5).chain(128..133) {
+        save("merge", &[&[choice, 3], &[0x10, 0, 0, 0, 20], &[0x71, 0, 21, 0, 9], &[0x02, 0, 35, 0, 0]]);
     }
 }
 
@@ -229,6 +272,7 @@ fn save_jpegs() {
 
 fn save_archive(bytes: &[u8]) {
     save("reader", &[bytes]);
+    save("merge", &[&[0, 2], &[0x10, 20, 0, 12, 0], &[0x71, 90, 0, 200, 0], bytes]);
     for choice in [0, 1, 4, 5, 8] {
         save("extract", &[&[choice], bytes]);
     }
@@ -252,6 +296,9 @@ fn save_archive(bytes: &[u8]) {
 
 fn main() {
     save_texts();
+    save_s3_texts();
+    save_cache_changes();
+    save_damaged_copies();
     save_versions();
     save_recoding();
     save_spare_copies();

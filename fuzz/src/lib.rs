@@ -2,12 +2,18 @@
 //! as right, so mutations reach the code behind the checksums and can still simulate damage.
 
 pub mod archives;
+#[cfg(fuzzing)]
+pub mod cache;
 pub mod convert;
 pub mod decoders;
 pub mod extraction;
 #[cfg(fuzzing)]
+pub mod merge;
+#[cfg(fuzzing)]
 pub mod mount;
 pub mod round_trip;
+#[cfg(fuzzing)]
+pub mod s3;
 pub mod tar;
 #[cfg(fuzzing)]
 pub mod text;

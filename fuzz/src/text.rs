@@ -3,11 +3,12 @@
 use crate::craft::{Craft, FOLDER};
 use crate::{list_text, open, reading, writing};
 use eah_archive::fuzzing::{are_of_one_file, read_reply, redirect, spelled_for_windows};
-use eah_archive::{Age, Archive, Encryption, Entry, Keys, ReadOptions, Writer};
+use eah_archive::{Age, Archive, Encryption, Entry, Keys, ReadOptions, VersionChoice, Writer};
 use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
+use std::time::SystemTime;
 
 pub fn check(input: &[u8]) {
     let [choice, text @ ..] = input else { return };
@@ -35,12 +36,25 @@ fn list_file(bytes: &[u8]) {
     }
 }
 
-/// Whatever passes for a version can be asked of an archive.
+/// Capitals and spaces change no meaning, and no age lies ahead. An archive that has only version 1, from the start of
+/// 1970, opens for just the choices that reach that.
 fn times(text: &str) {
-    let _ = text.parse::<Age>();
+    let respelled = format!(" {} ", text.to_ascii_uppercase().replace(' ', "  "));
+    let age = text.parse::<Age>().ok();
+    assert_eq!(respelled.parse().ok(), age);
     let mut options = ReadOptions::default();
     options.at = text.parse().ok();
-    let _ = Archive::from_source_with(&Craft::default().entry(FOLDER, "a", &[]).build()[..], &options);
+    assert_eq!(respelled.parse::<VersionChoice>().is_ok(), options.at.is_some());
+    let is_reached = match options.at {
+        Some(VersionChoice::Number(number)) => number == 1,
+        Some(VersionChoice::AsOf(time)) => {
+            assert!(age.is_none() || time <= SystemTime::now());
+            time >= SystemTime::UNIX_EPOCH
+        }
+        _ => return,
+    };
+    let archive = Craft::default().entry(FOLDER, "a", &[]).build();
+    assert_eq!(Archive::from_source_with(&archive[..], &options).is_ok(), is_reached);
 }
 
 /// An archive can be written to whatever passes for a recipient.

@@ -3,6 +3,7 @@
 use super::limits::{MAX_BLOCK_BYTES, MAX_FILE_BYTES, MAX_PAYLOAD_BYTES};
 use crate::bytes::fault::{Decoded, Fault, ensure, within};
 use crate::bytes::wire::Fields;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// Every frame starts with these bytes, so that a search can find the next one after damage.
 pub const SYNC: [u8; 3] = [0xea, b'H', 0x9e];
@@ -13,9 +14,19 @@ pub const BLOCK_FRAME: usize = 28;
 pub const FIRST_END_PAYLOAD: usize = 8;
 pub const APPENDED_END_PAYLOAD: usize = 26;
 
-/// Fuzzing must reach the code behind the checksums.
+/// Fuzzing must reach the code behind the checksums, so there any but 0 passes.
+static IS_ANY_CHECKSUM_RIGHT: AtomicBool = AtomicBool::new(cfg!(fuzzing));
+
 pub fn checksum_matches(computed: u32, stored: u32) -> bool {
-    computed == stored || (cfg!(fuzzing) && stored != 0)
+    computed == stored || (cfg!(fuzzing) && stored != 0 && IS_ANY_CHECKSUM_RIGHT.load(Ordering::Relaxed))
+}
+
+/// For a fuzz target that tests what is chosen by checksums.
+#[cfg(fuzzing)]
+pub fn with_exact_checksums(work: impl FnOnce()) {
+    IS_ANY_CHECKSUM_RIGHT.store(false, Ordering::Relaxed);
+    work();
+    IS_ANY_CHECKSUM_RIGHT.store(true, Ordering::Relaxed);
 }
 
 /// Which bytes of the unique content a block holds.

@@ -27,6 +27,8 @@ pub use diff::{Difference, VersionDiff, diff, diff_versions};
 pub use history::{Change, VersionInfo, history};
 pub use info::{ArchiveInfo, ContentsInfo, info, outer_info};
 pub use own_folders::is_own_folder;
+#[cfg(fuzzing)]
+pub use private_folder::CheckedBytes;
 pub use prune::{prune, prune_with};
 pub use rekey::rekey;
 pub use removal::{RemovalPlan, remove, remove_with};

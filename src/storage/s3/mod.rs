@@ -7,6 +7,8 @@ mod store;
 mod without_store;
 
 pub use options::{S3Credentials, S3Options};
+#[cfg(all(fuzzing, feature = "s3"))]
+pub use store::fuzzing;
 #[cfg(feature = "s3")]
 pub use store::{S3Object, Upload, abort_unfinished_uploads};
 #[cfg(not(feature = "s3"))]

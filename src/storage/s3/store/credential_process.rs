@@ -31,7 +31,7 @@ pub fn run(command_line: &str) -> Result<(S3Credentials, Option<Timestamp>), Str
     parse_answer(&answer).map_err(|cause| failed(cause.to_owned()))
 }
 
-fn parse_answer(answer: &[u8]) -> Result<(S3Credentials, Option<Timestamp>), &'static str> {
+pub fn parse_answer(answer: &[u8]) -> Result<(S3Credentials, Option<Timestamp>), &'static str> {
     let answer = answer.strip_prefix("\u{feff}".as_bytes()).unwrap_or(answer);
     let fields: Value = serde_json::from_slice(answer).map_err(|_| "has printed something that is not JSON")?;
     if fields["Version"] != 1 {
@@ -47,7 +47,7 @@ fn parse_answer(answer: &[u8]) -> Result<(S3Credentials, Option<Timestamp>), &'s
 }
 
 /// As a shell would, but nothing is expanded. On Windows a backslash is part of a path, and escapes nothing.
-fn split_words(line: &str) -> Option<Vec<String>> {
+pub fn split_words(line: &str) -> Option<Vec<String>> {
     let mut words = Vec::new();
     let mut word: Option<String> = None;
     let mut quote = None;

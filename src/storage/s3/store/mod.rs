@@ -4,6 +4,8 @@ mod client;
 mod credential_process;
 mod credentials;
 mod endpoint;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod name;
 mod object;
 mod profile;

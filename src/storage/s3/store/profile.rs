@@ -52,7 +52,7 @@ fn read_file(path: Option<&Path>) -> Result<ProfileFile, String> {
 }
 
 /// The error is the number of a line.
-fn parse(text: &str) -> Result<ProfileFile, usize> {
+pub fn parse(text: &str) -> Result<ProfileFile, usize> {
     let mut file = ProfileFile::new();
     let mut heading = None;
     // The last setting without a value, and how far it is indented.
