@@ -15,6 +15,7 @@ mod predictor;
 mod quirks;
 #[cfg(test)]
 pub mod samples;
+mod scan_output;
 mod scan_reader;
 mod scan_writer;
 mod slab;
@@ -33,8 +34,9 @@ use crate::bytes::wire::{Fields, Put};
 use crate::codec::streams::{ByteStringReader, ByteStringWriter};
 use headers::JpegHeaders;
 use quirks::{join_quirks, take_quirks};
+use scan_output::{WRONG_LENGTH, fill_start};
 use scan_reader::ScanReader;
-use scan_writer::{ScanWriter, WRONG_LENGTH};
+use scan_writer::ScanWriter;
 use slab::{MAX_SLAB_TILES, Slab};
 use std::ops::Range;
 use wavefront::{STRIP_ROWS, count_steps};
@@ -130,20 +132,19 @@ pub fn decode(
         slab.reset(&headers, rows);
         model::read_slab(&mut slab, &headers.components, input, reader)?;
         for (writer, scan) in writers.iter_mut().zip(&headers.scans) {
-            let by_others = written - writer.len();
+            let by_others = written - writer.least_len();
             writer.write(&slab.route(&headers, scan), slab.tiles(), coded_len - by_others)?;
-            written = by_others + writer.len();
+            written = by_others + writer.least_len();
         }
     }
 
     let mut copied = 0;
-    let mut append = |bytes: &[u8]| out.split_off_mut(..bytes.len()).map(|room| room.copy_from_slice(bytes));
     for (writer, scan) in writers.into_iter().zip(&headers.scans) {
-        append(&skeleton[copied..scan.coded.start]).ok_or(WRONG_LENGTH)?;
-        append(&writer.finish()?).ok_or(WRONG_LENGTH)?;
+        fill_start(&mut out, &skeleton[copied..scan.coded.start])?;
+        writer.finish(&mut out)?;
         copied = scan.coded.start;
     }
-    append(&skeleton[copied..]).ok_or(WRONG_LENGTH)?;
+    fill_start(&mut out, &skeleton[copied..])?;
     if out.is_empty() { Ok(()) } else { Err(WRONG_LENGTH) }
 }
 

@@ -85,7 +85,12 @@ impl SampleJpeg {
             let mut writer = ScanWriter::new(scan, self.quirks.get(index).unwrap_or(&usual)).unwrap();
             writer.write(&slab.route(&headers, scan), slab.tiles(), MAX_LEN).unwrap();
             jpeg.extend(&skeleton[copied..scan.coded.start]);
-            jpeg.extend(writer.finish().unwrap());
+            // The last run's corrections may double that length, and so may stuffing.
+            let mut coded = vec![0; 4 * writer.least_len() + 32];
+            let mut room = &mut coded[..];
+            writer.finish(&mut room).unwrap();
+            let unused = room.len();
+            jpeg.extend(&coded[..coded.len() - unused]);
             copied = scan.coded.start;
         }
         jpeg.extend(&skeleton[copied..]);

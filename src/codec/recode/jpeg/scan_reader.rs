@@ -44,7 +44,7 @@ struct EndRunLog {
     stops: Vec<u8>,
 }
 
-/// A place in a restart interval. Past the end it reads zeros, which the end of the row notices.
+/// A place in a restart interval. Past the end it reads zeros, which the end of the unit notices.
 struct ScanBits<'a> {
     bytes: &'a [u8],
     position: usize,
@@ -84,8 +84,8 @@ impl<'a> ScanReader<'a> {
                     for place in &route.places {
                         self.read_tile(place.member, &mut tiles[place.tile(column, row)])?;
                     }
+                    require(self.position <= 8 * self.unstuffed.len())?;
                 }
-                require(self.position <= 8 * self.unstuffed.len())?;
             }
             Some(())
         })
