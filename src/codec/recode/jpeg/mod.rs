@@ -2,6 +2,7 @@
 
 mod alphabet;
 mod codes;
+mod contexts;
 mod factors;
 mod fit;
 mod forecast;
