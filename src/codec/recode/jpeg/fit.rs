@@ -6,7 +6,7 @@
 use super::forecast::{PlaneForecast, TermUse};
 use super::planes::{PLANES, planes_up_to};
 use super::predictor::{PlaneCoder, TilePredictor};
-use super::slab::{Slab, Tile, TileGrid};
+use super::slab::{Tile, TileGrid, TileRows};
 use super::step_state::{ERROR_UNIT, LARGEST_ERROR};
 use super::vectors::{StepValues, each_row, keep_apart};
 use super::wavefront::{STRIP_ROWS, WaveStep, diagonals_in_use, wave_steps};
@@ -38,7 +38,7 @@ const REAL_SWEEPS: usize = 16;
 const WHOLE_SWEEPS: usize = 3;
 
 /// The weights for one component of a slab that takes about `coded_len` bytes in the JPEG.
-pub fn fit_weights(slab: &Slab, component: usize, step_sizes: &[u8; 64], coded_len: usize) -> ComponentWeights {
+pub fn fit_weights(slab: &TileRows, component: usize, step_sizes: &[u8; 64], coded_len: usize) -> ComponentWeights {
     let grid = slab.grids[component];
     let built_in = built_in_weights(component);
     let occurs = accelerated!(any_bits(&slab.tiles()[grid.span()]));
@@ -48,7 +48,7 @@ pub fn fit_weights(slab: &Slab, component: usize, step_sizes: &[u8; 64], coded_l
         if coded_len / bytes_per_tile < FEWEST_TILES_DUE {
             continue;
         }
-        let predictor = TilePredictor::new(&slab.grids, component, step_sizes, &weights);
+        let predictor = TilePredictor::new(component, [grid.columns, grid.rows], step_sizes, &weights);
         let mut sampler = TermSampler::new(step_sizes);
         let sampled = sampler.sample(slab, grid, predictor, SMALLEST_SAMPLE.max(own_len / bytes_per_tile));
         let share = sampled as f64 / grid.len() as f64;
@@ -99,11 +99,11 @@ impl<'a> TermSampler<'a> {
     }
 
     /// Runs `predictor` on about `wanted` tiles from all over `grid`, and returns how many there were.
-    fn sample(&mut self, slab: &Slab, grid: TileGrid, mut predictor: TilePredictor, wanted: usize) -> usize {
+    fn sample(&mut self, slab: &TileRows, grid: TileGrid, mut predictor: TilePredictor, wanted: usize) -> usize {
         let period = (grid.len() * (WINDOW_STEPS - WARM_UP_STEPS) / WINDOW_STEPS / wanted).max(1);
         let mut sampled = 0;
         accelerated!({
-            for (count, step) in wave_steps(grid).enumerate() {
+            for (count, step) in wave_steps(grid.columns, 0..grid.rows).enumerate() {
                 if count / WINDOW_STEPS % period != period / 2 {
                     continue;
                 }
@@ -115,7 +115,7 @@ impl<'a> TermSampler<'a> {
                 };
                 sampled += self.rows.len();
                 step.gather(slab.tiles(), grid, &mut self.values);
-                predictor.run_step(&step, planes_up_to(diagonals_in_use(&self.values)), slab.tiles(), self);
+                predictor.run_step(&step, planes_up_to(diagonals_in_use(&self.values)), slab, self);
             }
         });
         sampled

@@ -34,12 +34,12 @@ use crate::bytes::fault::{Decoded, ensure, within};
 use crate::bytes::wire::{Fields, Put};
 use crate::codec::streams::{ByteStringReader, ByteStringWriter};
 use headers::JpegHeaders;
+use model::SlabReader;
 use quirks::{join_quirks, take_quirks};
 use scan_output::{WRONG_LENGTH, fill_start};
 use scan_reader::ScanReader;
 use scan_writer::ScanWriter;
-use slab::{MAX_SLAB_TILES, Slab};
-use std::ops::Range;
+use slab::{MAX_SLAB_TILES, TIER_ROWS, TileRows, cut_rows};
 use wavefront::{STRIP_ROWS, count_steps};
 
 /// Twice what the most tiles need in full strips.
@@ -73,11 +73,11 @@ fn encode_in_slabs(
     check_steps(headers, slab_rows, jpeg.len()).ok()?;
     let mut readers: Vec<_> = headers.scans.iter().map(|scan| ScanReader::new(scan, jpeg)).collect();
     let bytes_per_row = headers.scans.iter().map(|scan| scan.coded.len()).sum::<usize>() / headers.mcu_rows();
-    let mut slab = Slab::default();
+    let mut slab = TileRows::default();
     let mut slabs = Vec::new();
-    for rows in slab_ranges(headers, slab_rows) {
+    for rows in cut_rows(0..headers.mcu_rows(), slab_rows) {
         let coded_len = bytes_per_row * rows.len();
-        slab.reset(headers, rows);
+        slab.reset(headers, rows.clone(), rows.start);
         slab.tiles_mut().fill([0; 64]);
         for (reader, scan) in readers.iter_mut().zip(&headers.scans) {
             reader.read(&slab.route(headers, scan), slab.tiles_mut())?;
@@ -127,16 +127,20 @@ pub fn decode(
 
     let scans = headers.scans.iter().zip(&quirks);
     let mut writers: Vec<_> = scans.map(|(scan, quirks)| ScanWriter::new(scan, quirks)).collect::<Decoded<_>>()?;
-    let mut slab = Slab::default();
+    let mut tier = TileRows::default();
     let mut written = 0;
-    for rows in slab_ranges(&headers, slab_rows) {
-        slab.reset(&headers, rows);
-        model::read_slab(&mut slab, &headers.components, input, reader)?;
-        for (writer, scan) in writers.iter_mut().zip(&headers.scans) {
-            let by_others = written - writer.least_len();
-            writer.write(&slab.route(&headers, scan), slab.tiles(), coded_len - by_others)?;
-            written = by_others + writer.least_len();
+    for slab_rows in cut_rows(0..headers.mcu_rows(), slab_rows) {
+        let mut slab = SlabReader::open(&headers, slab_rows.len(), input, reader)?;
+        for rows in cut_rows(slab_rows.clone(), TIER_ROWS) {
+            tier.reset(&headers, rows, slab_rows.start);
+            slab.read_tier(&mut tier)?;
+            for (writer, scan) in writers.iter_mut().zip(&headers.scans) {
+                let by_others = written - writer.least_len();
+                writer.write(&tier.route(&headers, scan), tier.tiles(), coded_len - by_others)?;
+                written = by_others + writer.least_len();
+            }
         }
+        slab.finish()?;
     }
 
     let mut copied = 0;
@@ -152,15 +156,10 @@ pub fn decode(
 /// A step takes as long for one tile as for 32, so a thin picture or low slabs could claim far more time than a photo.
 fn check_steps(headers: &JpegHeaders<'_>, slab_rows: usize, jpeg_len: usize) -> Decoded<()> {
     let mut steps = 0;
-    for rows in slab_ranges(headers, slab_rows) {
+    for rows in cut_rows(0..headers.mcu_rows(), slab_rows) {
         for component in &headers.components {
             steps += count_steps(headers.mcu_columns() * component.across, rows.len() * component.down);
         }
     }
     within("a JPEG's number of steps", steps as u64, MAX_STEPS.min(jpeg_len / 2)).map(drop)
-}
-
-fn slab_ranges(headers: &JpegHeaders<'_>, slab_rows: usize) -> impl Iterator<Item = Range<usize>> + use<> {
-    let rows = headers.mcu_rows();
-    (0..rows).step_by(slab_rows).map(move |first| first..rows.min(first + slab_rows))
 }

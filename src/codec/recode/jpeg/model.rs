@@ -3,10 +3,10 @@
 use super::contexts::{ContextGrain, DIAGONALS_CONTEXT};
 use super::fit::fit_weights;
 use super::forecast::PlaneForecast;
-use super::headers::ColourComponent;
+use super::headers::{ColourComponent, JpegHeaders};
 use super::planes::{DIAGONALS, planes_up_to};
 use super::predictor::{PlaneCoder, TilePredictor};
-use super::slab::Slab;
+use super::slab::{TIER_ROWS, TileRows, cut_rows};
 use super::tokens::{TokenReader, TokenWriter};
 use super::vectors::{StepValues, each_row};
 use super::wavefront::{STRIP_ROWS, WaveStep, diagonals_in_use, wave_steps};
@@ -28,6 +28,13 @@ const MOST_TABLES: usize = 64;
 #[inline(always)]
 fn turned(residual: i16, fraction: i16) -> i16 {
     (residual ^ fraction >> 15).wrapping_sub(fraction >> 15)
+}
+
+/// How far one component of a slab has been coded.
+struct ComponentProgress {
+    predictor: TilePredictor,
+    /// How many diagonals its latest step had.
+    diagonals: usize,
 }
 
 /// Hands the residuals of known coefficients to the tokens.
@@ -53,29 +60,34 @@ impl PlaneCoder for ResidualWriter {
 }
 
 /// Writes the coefficients of `slab`, which take about `coded_len` bytes in the JPEG.
-pub fn write_slab(slab: &Slab, components: &[ColourComponent], coded_len: usize, mut writer: ByteStringWriter<'_>) {
+pub fn write_slab(slab: &TileRows, components: &[ColourComponent], coded_len: usize, mut writer: ByteStringWriter<'_>) {
     let grain = ContextGrain::for_len(coded_len);
     let mut settings = BitWriter::default();
     grain.write(&mut settings);
     let tokens = TokenWriter::new(|context| grain.is_dense(context));
     let mut coder = ResidualWriter { grain, values: [[0; _]; 64], tokens };
-    for (index, (component, &grid)) in components.iter().zip(&slab.grids).enumerate() {
+    let mut progress = Vec::new();
+    for (index, (component, grid)) in components.iter().zip(&slab.grids).enumerate() {
         let weights = fit_weights(slab, index, &component.step_sizes, coded_len);
         write_weights(&weights, index, &mut settings);
-        let mut predictor = TilePredictor::new(&slab.grids, index, &component.step_sizes, &weights);
-        accelerated!({
-            let mut diagonals = DIAGONALS;
-            for step in wave_steps(grid) {
-                step.gather(slab.tiles(), grid, &mut coder.values);
-                let needed = if grid.len() < FEW_TILES { DIAGONALS } else { diagonals_in_use(&coder.values) };
-                let before = diagonals;
-                if needed > diagonals || needed + SPARE_DIAGONALS < diagonals {
-                    diagonals = needed;
+        let predictor = TilePredictor::new(index, [grid.columns, grid.rows], &component.step_sizes, &weights);
+        progress.push(ComponentProgress { predictor, diagonals: DIAGONALS });
+    }
+    for tier in cut_rows(0..slab.grids[0].rows / components[0].down, TIER_ROWS) {
+        for ((own, component), &grid) in progress.iter_mut().zip(components).zip(&slab.grids) {
+            accelerated!({
+                for step in wave_steps(grid.columns, tier.start * component.down..tier.end * component.down) {
+                    step.gather(slab.tiles(), grid, &mut coder.values);
+                    let needed = if grid.len() < FEW_TILES { DIAGONALS } else { diagonals_in_use(&coder.values) };
+                    let before = own.diagonals;
+                    if needed > before || needed + SPARE_DIAGONALS < before {
+                        own.diagonals = needed;
+                    }
+                    coder.tokens.put(&[DIAGONALS_CONTEXT], &[own.diagonals as i16 - before as i16]);
+                    own.predictor.run_step(&step, planes_up_to(own.diagonals), slab, &mut coder);
                 }
-                coder.tokens.put(&[DIAGONALS_CONTEXT], &[diagonals as i16 - before as i16]);
-                predictor.run_step(&step, planes_up_to(diagonals), slab.tiles(), &mut coder);
-            }
-        });
+            });
+        }
     }
     writer.most_tables = MOST_TABLES;
     coder.tokens.finish(settings, writer);
@@ -103,36 +115,57 @@ impl PlaneCoder for ResidualReader {
     }
 }
 
-/// Fills `slab` with what [`write_slab`] wrote.
-pub fn read_slab(
-    slab: &mut Slab,
-    components: &[ColourComponent],
-    input: &mut Fields<'_>,
-    reader: &mut ByteStringReader,
-) -> Decoded<()> {
-    let mut settings = BitReader::whole(input.counted("the length of a slab's settings", usize::MAX)?);
-    let grain = ContextGrain::read(&mut settings)?;
-    let weights: Vec<_> =
-        (0..components.len()).map(|index| read_weights(index, &mut settings)).collect::<Decoded<_>>()?;
-    let tokens = TokenReader::read(&mut settings, input, reader, 64 * slab.tiles().len())?;
-    ensure(settings.bytes_read() == settings.bytes().len(), "unused bytes follow a slab's settings")?;
-    let mut coder = ResidualReader { grain, values: [[0; _]; 64], tokens };
-    for (index, (component, weights)) in components.iter().zip(&weights).enumerate() {
-        let grid = slab.grids[index];
-        let mut predictor = TilePredictor::new(&slab.grids, index, &component.step_sizes, weights);
-        accelerated!({
-            let mut diagonals = DIAGONALS;
-            for step in wave_steps(grid) {
-                let mut change = [0];
-                coder.tokens.take(&[DIAGONALS_CONTEXT], &mut change);
-                diagonals = diagonals.wrapping_add_signed(change[0].into());
-                ensure((1..=DIAGONALS).contains(&diagonals), "a JPEG's number of diagonals is out of range")?;
-                coder.values = [[0; _]; 64];
-                predictor.run_step(&step, planes_up_to(diagonals), slab.tiles(), &mut coder);
-                step.scatter(&mut coder.values, grid, slab.tiles_mut());
-            }
-            Ok(())
-        })?;
+/// Reads what [`write_slab`] wrote, tier by tier.
+pub struct SlabReader {
+    coder: ResidualReader,
+    /// By component.
+    progress: Vec<ComponentProgress>,
+}
+
+impl SlabReader {
+    /// Reads the fields of a slab of `mcu_rows`.
+    pub fn open(
+        headers: &JpegHeaders<'_>,
+        mcu_rows: usize,
+        input: &mut Fields<'_>,
+        reader: &mut ByteStringReader,
+    ) -> Decoded<Self> {
+        let mut settings = BitReader::whole(input.counted("the length of a slab's settings", usize::MAX)?);
+        let grain = ContextGrain::read(&mut settings)?;
+        let mut progress = Vec::new();
+        for (index, component) in headers.components.iter().enumerate() {
+            let weights = read_weights(index, &mut settings)?;
+            let shape = [headers.mcu_columns() * component.across, mcu_rows * component.down];
+            let predictor = TilePredictor::new(index, shape, &component.step_sizes, &weights);
+            progress.push(ComponentProgress { predictor, diagonals: DIAGONALS });
+        }
+        let tokens = TokenReader::read(&mut settings, input, reader, 64 * mcu_rows * headers.tiles_per_mcu_row())?;
+        ensure(settings.bytes_read() == settings.bytes().len(), "unused bytes follow a slab's settings")?;
+        Ok(Self { coder: ResidualReader { grain, values: [[0; _]; 64], tokens }, progress })
     }
-    coder.tokens.finish()
+
+    /// Fills `tier`, which must be the slab's next.
+    pub fn read_tier(&mut self, tier: &mut TileRows) -> Decoded<()> {
+        let coder = &mut self.coder;
+        for (index, own) in self.progress.iter_mut().enumerate() {
+            let grid = tier.grids[index];
+            accelerated!({
+                for step in wave_steps(grid.columns, grid.top..grid.top + grid.rows) {
+                    let mut change = [0];
+                    coder.tokens.take(&[DIAGONALS_CONTEXT], &mut change);
+                    own.diagonals = own.diagonals.wrapping_add_signed(change[0].into());
+                    ensure((1..=DIAGONALS).contains(&own.diagonals), "a JPEG's number of diagonals is out of range")?;
+                    coder.values = [[0; _]; 64];
+                    own.predictor.run_step(&step, planes_up_to(own.diagonals), tier, coder);
+                    step.scatter(&mut coder.values, grid, tier.tiles_mut());
+                }
+                Ok(())
+            })?;
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Decoded<()> {
+        self.coder.tokens.finish()
+    }
 }

@@ -2,7 +2,7 @@
 
 use super::factors::PlaneFactors;
 use super::forecast::{PlaneForecast, TermUse};
-use super::slab::{Tile, TileGrid};
+use super::slab::TileRows;
 use super::step_state::{HANDED_ON, StepState};
 use super::vectors::{StepValues, keep_apart};
 use super::wavefront::{STRIP_ROWS, WaveStep};
@@ -18,9 +18,7 @@ pub trait PlaneCoder {
 
 /// Goes through the tiles of one component.
 pub struct TilePredictor {
-    grid: TileGrid,
-    /// The component before this one, which is complete.
-    guide: Option<TileGrid>,
+    component: usize,
     /// For the planes that are coded, in that order.
     factors: Vec<PlaneFactors>,
     /// By column, what the last row of the previous strip handed on.
@@ -30,14 +28,18 @@ pub struct TilePredictor {
 }
 
 impl TilePredictor {
-    pub fn new(grids: &[TileGrid], component: usize, step_sizes: &[u8; 64], weights: &ComponentWeights) -> Self {
-        let grid = grids[component];
+    /// For a component that has so many `columns` and `rows` of tiles in the slab.
+    pub fn new(
+        component: usize,
+        [columns, rows]: [usize; 2],
+        step_sizes: &[u8; 64],
+        weights: &ComponentWeights,
+    ) -> Self {
         let factors_of = |plane: usize| Some(PlaneFactors::new(plane, weights[plane].as_ref()?, step_sizes[plane]));
         Self {
-            grid,
-            guide: grids[..component].last().copied(),
+            component,
             factors: (0..64).rev().filter_map(factors_of).collect(),
-            above_strip: vec![[0; _]; if grid.rows > STRIP_ROWS { grid.columns } else { 0 }],
+            above_strip: vec![[0; _]; if rows > STRIP_ROWS { columns } else { 0 }],
             state: Box::new(StepState::new()),
             forecast: Box::default(),
         }
@@ -45,12 +47,14 @@ impl TilePredictor {
 
     /// Forecasts each of the first `planes` that has weights, and learns its coefficients from `coder`.
     #[inline(always)]
-    pub fn run_step<Coder: PlaneCoder>(&mut self, step: &WaveStep, planes: usize, tiles: &[Tile], coder: &mut Coder) {
+    pub fn run_step<Coder: PlaneCoder>(&mut self, step: &WaveStep, planes: usize, tiles: &TileRows, coder: &mut Coder) {
         let state = &mut *self.state;
-        if let Some(guide) = self.guide {
-            step.gather_guide(tiles, self.grid, guide, &mut state.guide);
+        let grid = tiles.grids[self.component];
+        let guide = tiles.grids[..self.component].last().copied();
+        if let Some(guide) = guide {
+            step.gather_guide(tiles.tiles(), grid, guide, &mut state.guide);
         }
-        let guide_has_signs = self.guide.is_some_and(|guide| guide.has_shape_of(self.grid));
+        let guide_has_signs = guide.is_some_and(|guide| guide.has_shape_of(grid));
         state.open_step(step, self.above_strip.get(step.number));
         for factors in &self.factors {
             if factors.plane >= planes {

@@ -5,7 +5,7 @@ use super::markers::{self, MAX_LEN};
 use super::planes::PLANES;
 use super::quirks::ScanQuirks;
 use super::scan_writer::ScanWriter;
-use super::slab::{Slab, Tile};
+use super::slab::{Tile, TileRows};
 
 /// A baseline JPEG in colour, of waves and noise.
 pub fn picture(seed: u64, width: u16, height: u16) -> Vec<u8> {
@@ -71,8 +71,8 @@ impl SampleJpeg {
     pub fn with_tiles(&self, mut tile_at: impl FnMut(usize, usize) -> Tile) -> Vec<u8> {
         let skeleton = self.skeleton();
         let headers = JpegHeaders::parse(&skeleton, MAX_LEN).unwrap();
-        let mut slab = Slab::default();
-        slab.reset(&headers, 0..headers.mcu_rows());
+        let mut slab = TileRows::default();
+        slab.reset(&headers, 0..headers.mcu_rows(), 0);
         for grid in slab.grids.clone() {
             for (place, tile) in slab.tiles_mut()[grid.span()].iter_mut().enumerate() {
                 *tile = tile_at(place % grid.columns, place / grid.columns);

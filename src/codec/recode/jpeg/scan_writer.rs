@@ -9,7 +9,7 @@ use crate::bytes::fault::{Decoded, ensure};
 use crate::bytes::wire::Fields;
 use crate::platform::cpu::accelerated;
 
-/// Writes one scan, slab after slab.
+/// Writes one scan, tier after tier.
 pub struct ScanWriter<'a> {
     scan: &'a JpegScan<'a>,
     /// For each member, its DC and its AC code.
@@ -61,7 +61,7 @@ impl<'a> ScanWriter<'a> {
         self.output.least_len() + self.run.corrections.len() / 2 * 8
     }
 
-    /// Codes the tiles of a slab. It fails soon after the scan has grown past `most` bytes.
+    /// Codes the tiles of a tier. It fails soon after the scan has grown past `most` bytes.
     pub fn write(&mut self, route: &ScanRoute, tiles: &[Tile], most: usize) -> Decoded<()> {
         accelerated!({
             for row in 0..route.rows {
@@ -140,7 +140,11 @@ impl<'a> ScanWriter<'a> {
                     }
                     sink.close()?;
                 }
-                if new >> (scan.band.end - 1) == 0 { self.run.add_tile(rest, &mut self.output, ac_code) } else { Ok(()) }
+                if new >> (scan.band.end - 1) == 0 {
+                    self.run.add_tile(rest, &mut self.output, ac_code)
+                } else {
+                    Ok(())
+                }
             }
         }
     }

@@ -1,22 +1,27 @@
-//! The coefficients of some rows of a picture. Working on one slab at a time bounds the memory.
+//! The coefficients of some rows of a picture. Holding only those bounds the memory.
 
 use super::headers::{JpegHeaders, JpegScan};
+use super::wavefront::STRIP_ROWS;
 use crate::platform::cpu::positions_of;
 use crate::platform::memory::recycle;
 use std::ops::Range;
 
 /// So many tiles take 32 MiB. The widest row of MCUs has half as many.
 pub const MAX_SLAB_TILES: usize = 1 << 18;
+/// A tier has so many rows of MCUs, and so whole strips of each component. It is all that a reader holds at once.
+pub const TIER_ROWS: usize = STRIP_ROWS;
 
 /// The coefficients of 8 by 8 samples, in zigzag order. JPEG calls this a block.
 pub type Tile = [i16; 64];
 
-/// Where one component's tiles lie in a slab, row by row.
+/// Where one component's tiles lie among [`TileRows`], row by row.
 #[derive(Clone, Copy, Debug)]
 pub struct TileGrid {
     pub start: usize,
     pub columns: usize,
     pub rows: usize,
+    /// How many rows of the slab lie above these.
+    pub top: usize,
 }
 
 impl TileGrid {
@@ -33,16 +38,16 @@ impl TileGrid {
     }
 }
 
-/// All tiles of a range of MCU rows.
+/// All tiles of a range of MCU rows: a slab in the writer, and a tier in the reader.
 #[derive(Default)]
-pub struct Slab {
+pub struct TileRows {
     coefficients: Vec<i16>,
     /// By component.
     pub grids: Vec<TileGrid>,
     mcu_rows: Range<usize>,
 }
 
-/// The order in which a scan visits a slab: rows of units, each of which has one tile for every place.
+/// The order in which a scan visits [`TileRows`]: rows of units, each of which has one tile for every place.
 pub struct ScanRoute {
     pub columns: usize,
     pub rows: usize,
@@ -65,14 +70,15 @@ impl UnitPlace {
     }
 }
 
-impl Slab {
-    /// Makes this the slab of `mcu_rows`, with unspecified coefficients.
-    pub fn reset(&mut self, headers: &JpegHeaders<'_>, mcu_rows: Range<usize>) {
+impl TileRows {
+    /// Makes room for `mcu_rows` of the slab that starts at the row `slab_top`. The coefficients are unspecified.
+    pub fn reset(&mut self, headers: &JpegHeaders<'_>, mcu_rows: Range<usize>, slab_top: usize) {
         self.grids.clear();
         let mut start = 0;
         for component in &headers.components {
             let columns = headers.mcu_columns() * component.across;
-            let grid = TileGrid { start, columns, rows: mcu_rows.len() * component.down };
+            let top = (mcu_rows.start - slab_top) * component.down;
+            let grid = TileGrid { start, columns, rows: mcu_rows.len() * component.down, top };
             self.grids.push(grid);
             start += grid.len();
         }
@@ -112,6 +118,12 @@ impl Slab {
         }
         ScanRoute { columns: headers.mcu_columns(), rows: self.mcu_rows.len(), places }
     }
+}
+
+/// Cuts `rows` into parts of `height`. The last has the rest.
+pub fn cut_rows(rows: Range<usize>, height: usize) -> impl Iterator<Item = Range<usize>> {
+    let end = rows.end;
+    rows.step_by(height).map(move |first| first..end.min(first + height))
 }
 
 /// Bit `k` is set where coefficient `k` has at least the magnitude `least`.

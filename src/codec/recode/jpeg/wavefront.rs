@@ -4,7 +4,7 @@
 //! works on all of them with vector instructions, yet knows both the tile above and the tile to the left.
 
 use super::planes::PLANES;
-use super::slab::{Tile, TileGrid};
+use super::slab::{Tile, TileGrid, cut_rows};
 use super::vectors::StepValues;
 use std::ops::Range;
 
@@ -13,7 +13,7 @@ pub const STRIP_ROWS: usize = 32;
 
 /// The tiles that are coded together. Row `r` of the strip is at column `number - r`.
 pub struct WaveStep {
-    /// The strip's first row.
+    /// The strip's first row, within the slab.
     pub top: usize,
     pub number: usize,
     /// The rows of the strip that have a tile in this step.
@@ -25,11 +25,13 @@ pub fn count_steps(columns: usize, rows: usize) -> usize {
     rows.div_ceil(STRIP_ROWS) * (columns - 1) + rows
 }
 
-pub fn wave_steps(grid: TileGrid) -> impl Iterator<Item = WaveStep> {
-    (0..grid.rows).step_by(STRIP_ROWS).flat_map(move |top| {
-        let height = STRIP_ROWS.min(grid.rows - top);
-        (0..grid.columns + height - 1).map(move |number| {
-            let rows = (number + 1).saturating_sub(grid.columns)..height.min(number + 1);
+/// The steps of some `rows` of a slab's grid, which start a strip.
+pub fn wave_steps(columns: usize, rows: Range<usize>) -> impl Iterator<Item = WaveStep> {
+    cut_rows(rows, STRIP_ROWS).flat_map(move |strip| {
+        let top = strip.start;
+        let height = strip.len();
+        (0..columns + height - 1).map(move |number| {
+            let rows = (number + 1).saturating_sub(columns)..height.min(number + 1);
             WaveStep { top, number, rows }
         })
     })
@@ -47,7 +49,7 @@ impl WaveStep {
     /// The place in `grid` of the tile of a row of the strip.
     #[inline(always)]
     fn tile(&self, grid: TileGrid, row: usize) -> usize {
-        grid.start + (self.top + row) * grid.columns + self.number - row
+        grid.start + (self.top - grid.top + row) * grid.columns + self.number - row
     }
 
     /// Sorts the step's coefficients by plane. Rows without a tile get zeros.
@@ -72,7 +74,7 @@ impl WaveStep {
             planes,
             #[inline(always)]
             |row| {
-                let guide_row = (self.top + row) * guide.rows / grid.rows;
+                let guide_row = (self.top - grid.top + row) * guide.rows / grid.rows;
                 let first =
                     guide.start + guide_row * guide.columns + (self.number - row) * guide.columns / grid.columns;
                 let mut sums = [0; 64];
