@@ -4,12 +4,13 @@
 //! machine finds the same weights.
 
 use super::forecast::{PlaneForecast, TermUse};
+use super::occupancy::PlaneOccupancy;
 use super::planes::{PLANES, planes_up_to};
 use super::predictor::{PlaneCoder, TilePredictor};
-use super::slab::{Tile, TileGrid, TileRows};
+use super::slab::{TileGrid, TileRows};
 use super::step_state::{ERROR_UNIT, LARGEST_ERROR};
 use super::vectors::{StepValues, each_row, keep_apart};
-use super::wavefront::{STRIP_ROWS, WaveStep, diagonals_in_use, wave_steps};
+use super::wavefront::{STRIP_ROWS, WaveStep, wave_steps};
 use super::weights::{
     ComponentWeights, SPREAD_WEIGHTS, TERMS, VALUE_WEIGHTS, WEIGHT_UNIT, built_in_weights, change_bits,
 };
@@ -38,11 +39,21 @@ const REAL_SWEEPS: usize = 16;
 const WHOLE_SWEEPS: usize = 3;
 
 /// The weights for one component of a slab that takes about `coded_len` bytes in the JPEG.
-pub fn fit_weights(slab: &TileRows, component: usize, step_sizes: &[u8; 64], coded_len: usize) -> ComponentWeights {
+pub fn fit_weights(
+    slab: &TileRows,
+    component: usize,
+    occupancy: &PlaneOccupancy,
+    step_sizes: &[u8; 64],
+    coded_len: usize,
+) -> ComponentWeights {
     let grid = slab.grids[component];
     let built_in = built_in_weights(component);
-    let occurs = accelerated!(any_bits(&slab.tiles()[grid.span()]));
-    let mut weights = std::array::from_fn(|plane| (occurs[plane] != 0).then_some(built_in[PLANES[plane].class]));
+    let mut weights = [None; 64];
+    for (plane, shape) in PLANES.iter().enumerate() {
+        if occupancy.planes >> plane & 1 == 1 {
+            weights[plane] = Some(built_in[shape.class]);
+        }
+    }
     let own_len = if component == 0 { coded_len } else { coded_len / FIRST_COMPONENT_FACTOR };
     for bytes_per_tile in BYTES_PER_SAMPLED_TILE {
         if coded_len / bytes_per_tile < FEWEST_TILES_DUE {
@@ -50,7 +61,7 @@ pub fn fit_weights(slab: &TileRows, component: usize, step_sizes: &[u8; 64], cod
         }
         let predictor = TilePredictor::new(component, [grid.columns, grid.rows], step_sizes, &weights);
         let mut sampler = TermSampler::new(step_sizes);
-        let sampled = sampler.sample(slab, grid, predictor, SMALLEST_SAMPLE.max(own_len / bytes_per_tile));
+        let sampled = sampler.sample(slab, grid, occupancy, predictor, SMALLEST_SAMPLE.max(own_len / bytes_per_tile));
         let share = sampled as f64 / grid.len() as f64;
         let bit_price = std::f64::consts::LN_2 * share + NOISE_MARGIN * (1.0 - share);
         let mut latest = built_in;
@@ -63,19 +74,6 @@ pub fn fit_weights(slab: &TileRows, component: usize, step_sizes: &[u8; 64], cod
         }
     }
     weights
-}
-
-/// By plane, all bits that are set in any tile.
-#[inline(always)]
-fn any_bits(tiles: &[Tile]) -> Tile {
-    let mut all = [0; 64];
-    for tile in tiles {
-        for (all, value) in all.iter_mut().zip(tile) {
-            *all |= value;
-        }
-        keep_apart();
-    }
-    all
 }
 
 /// One real number for each tile of a step.
@@ -99,11 +97,22 @@ impl<'a> TermSampler<'a> {
     }
 
     /// Runs `predictor` on about `wanted` tiles from all over `grid`, and returns how many there were.
-    fn sample(&mut self, slab: &TileRows, grid: TileGrid, mut predictor: TilePredictor, wanted: usize) -> usize {
-        let period = (grid.len() * (WINDOW_STEPS - WARM_UP_STEPS) / WINDOW_STEPS / wanted).max(1);
+    fn sample(
+        &mut self,
+        slab: &TileRows,
+        grid: TileGrid,
+        occupancy: &PlaneOccupancy,
+        mut predictor: TilePredictor,
+        wanted: usize,
+    ) -> usize {
+        // A step takes as long for one tile as for 32, so a thin picture gets a smaller sample.
+        let tiles = grid.len().max(occupancy.diagonals.len() * STRIP_ROWS / 2);
+        let period = (tiles * (WINDOW_STEPS - WARM_UP_STEPS) / WINDOW_STEPS / wanted).max(1);
         let mut sampled = 0;
         accelerated!({
-            for (count, step) in wave_steps(grid.columns, 0..grid.rows).enumerate() {
+            for (count, (step, &diagonals)) in
+                wave_steps(grid.columns, 0..grid.rows).zip(&occupancy.diagonals).enumerate()
+            {
                 if count / WINDOW_STEPS % period != period / 2 {
                     continue;
                 }
@@ -115,7 +124,7 @@ impl<'a> TermSampler<'a> {
                 };
                 sampled += self.rows.len();
                 step.gather(slab.tiles(), grid, &mut self.values);
-                predictor.run_step(&step, planes_up_to(diagonals_in_use(&self.values)), slab, self);
+                predictor.run_step(&step, planes_up_to(diagonals.into()), slab, self);
             }
         });
         sampled

@@ -64,7 +64,7 @@ impl StepState {
         let first = self.along(plane, shape.axes[0]);
         let second = self.along(plane, shape.axes[1]);
         let guide = &self.guide[plane];
-        let [diagonal, latest] = [&self.errors[shape.diagonal], &self.errors[plane + 1]];
+        let [corner, latest] = [&self.errors[shape.corner], &self.errors[plane + 1]];
         let [a, b, c, d, e] = shape.ring;
         let ring = [&self.errors[a], &self.errors[b], &self.errors[c], &self.errors[d], &self.errors[e]];
         for row in 0..STRIP_ROWS {
@@ -86,7 +86,7 @@ impl StepState {
 
             let [s0, s1, s2, s3] = first.spread_terms(row, factors.reciprocal);
             let [s4, s5, s6, s7] = second.spread_terms(row, factors.reciprocal);
-            let s10 = diagonal[row].saturating_add(latest[row]);
+            let s10 = corner[row].saturating_add(latest[row]);
             let s11 = ring.iter().fold(0i16, |sum, errors| sum.saturating_add(errors[row] >> 2));
             let size = if IS_DC { v0 >> 1 } else { eighths };
             let s13 = high_product(size.saturating_abs().min(1023) << 5, factors.reciprocal).min(511) << 6;

@@ -7,12 +7,8 @@ use crate::bytes::wire::Fields;
 use std::ops::Range;
 
 pub const MAX_COMPONENTS: usize = 4;
-/// Each scan is a pass over the picture. Encoders write about ten.
+/// Each scan has codes and a buffer of its own. Encoders write about ten.
 const MAX_SCANS: usize = 64;
-/// Enough for 350 megapixels in the usual subsampling, or half that without.
-const MAX_TILES: usize = 1 << 23;
-/// Keeps the work in proportion to the JPEG's length. A baseline tile takes at least two bits.
-const MAX_TILES_PER_BYTE: usize = 4;
 /// The highest bit that a coefficient of an 8-bit picture has.
 pub const TOP_BIT: u32 = 10;
 
@@ -107,8 +103,6 @@ impl<'a> JpegHeaders<'a> {
             body.finish()?;
         }
         ensure(!headers.scans.is_empty(), "a JPEG has no scan")?;
-        let tiles = headers.tiles_per_mcu_row() * headers.mcu_rows();
-        within("a JPEG's number of tiles", tiles as u64, MAX_TILES.min(jpeg_len * MAX_TILES_PER_BYTE))?;
         Ok(headers)
     }
 
@@ -207,6 +201,12 @@ impl<'a> JpegHeaders<'a> {
 
     pub fn tiles_per_mcu_row(&self) -> usize {
         self.mcu_columns() * self.components.iter().map(|component| component.across * component.down).sum::<usize>()
+    }
+
+    /// The columns and rows of tiles that a component has in so many rows of MCUs.
+    pub fn grid_shape(&self, component: usize, mcu_rows: usize) -> [usize; 2] {
+        let component = &self.components[component];
+        [self.mcu_columns() * component.across, mcu_rows * component.down]
     }
 
     /// The columns and rows of tiles that hold pixels. Whole MCUs may need more.

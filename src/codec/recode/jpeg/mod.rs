@@ -9,8 +9,10 @@ mod forecast;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod headers;
+mod limits;
 mod markers;
 mod model;
+mod occupancy;
 mod planes;
 mod predictor;
 mod quirks;
@@ -28,39 +30,38 @@ mod vectors;
 mod wavefront;
 mod weights;
 
+#[allow(unused_imports)]
+pub use limits::{decoding_memory, encoding_memory};
 pub use markers::{MAGIC, Measure, measure};
 
-use crate::bytes::fault::{Decoded, ensure, within};
+use crate::bytes::fault::{Decoded, ensure};
 use crate::bytes::wire::{Fields, Put};
 use crate::codec::streams::{ByteStringReader, ByteStringWriter};
 use headers::JpegHeaders;
+use limits::{JpegWork, most_slab_rows};
 use model::SlabReader;
-use quirks::{join_quirks, take_quirks};
+use quirks::{join_quirks, read_quirks};
 use scan_output::{WRONG_LENGTH, fill_start};
 use scan_reader::ScanReader;
 use scan_writer::ScanWriter;
-use slab::{MAX_SLAB_TILES, TIER_ROWS, TileRows, cut_rows};
-use wavefront::{STRIP_ROWS, count_steps};
-
-/// Twice what the most tiles need in full strips.
-const MAX_STEPS: usize = 1 << 19;
+use slab::{TIER_ROWS, TileRows, cut_rows};
 
 /// Appends all bytes of `jpeg` but its coded coefficients to `skeleton`, and writes the fields that give the rest.
-/// Returns false, and leaves both as they were, if the JPEG is damaged or of a kind that cannot be recoded.
+/// Returns false, and leaves both as they were, if the JPEG is damaged, of another kind, or past a limit of the format.
 #[must_use]
 pub fn encode(jpeg: &[u8], skeleton: &mut Vec<u8>, writer: ByteStringWriter<'_>) -> bool {
     let Ok(headers) = JpegHeaders::parse(jpeg, jpeg.len()) else { return false };
-    encode_in_slabs(jpeg, &headers, even_slab_rows(&headers), skeleton, writer).is_some()
+    let slab_rows = even_slab_rows(headers.mcu_rows(), most_slab_rows(&headers, jpeg.len()));
+    slab_rows > 0 && encode_in_slabs(jpeg, &headers, slab_rows, skeleton, writer).is_some()
 }
 
-/// The height of the slabs in MCU rows: that of the fewest that the format allows, in whole strips if it can be.
-fn even_slab_rows(headers: &JpegHeaders<'_>) -> usize {
-    let most = MAX_SLAB_TILES / headers.tiles_per_mcu_row();
-    if headers.mcu_rows() <= most || most < STRIP_ROWS {
-        return most.min(headers.mcu_rows());
+/// The height of the fewest slabs that hold so many `rows` of MCUs, in whole tiers if the `most` allows that.
+fn even_slab_rows(rows: usize, most: usize) -> usize {
+    if rows == most || most < TIER_ROWS {
+        return most;
     }
-    let slabs = headers.mcu_rows().div_ceil(most - most % STRIP_ROWS);
-    headers.mcu_rows().div_ceil(slabs).next_multiple_of(STRIP_ROWS)
+    let slabs = rows.div_ceil(most - most % TIER_ROWS);
+    rows.div_ceil(slabs).next_multiple_of(TIER_ROWS)
 }
 
 fn encode_in_slabs(
@@ -70,7 +71,7 @@ fn encode_in_slabs(
     skeleton: &mut Vec<u8>,
     mut writer: ByteStringWriter<'_>,
 ) -> Option<()> {
-    check_steps(headers, slab_rows, jpeg.len()).ok()?;
+    let mut work = JpegWork::foreseen(headers, slab_rows, jpeg.len()).ok()?;
     let mut readers: Vec<_> = headers.scans.iter().map(|scan| ScanReader::new(scan, jpeg)).collect();
     let bytes_per_row = headers.scans.iter().map(|scan| scan.coded.len()).sum::<usize>() / headers.mcu_rows();
     let mut slab = TileRows::default();
@@ -82,12 +83,8 @@ fn encode_in_slabs(
         for (reader, scan) in readers.iter_mut().zip(&headers.scans) {
             reader.read(&slab.route(headers, scan), slab.tiles_mut())?;
         }
-        model::write_slab(
-            &slab,
-            &headers.components,
-            coded_len,
-            ByteStringWriter { out: &mut slabs, ..writer.reborrow() },
-        );
+        let writer = ByteStringWriter { out: &mut slabs, ..writer.reborrow() };
+        model::write_slab(&slab, &headers.components, coded_len, &mut work, writer).ok()?;
     }
     let (quirks, used): (Vec<_>, Vec<_>) = readers.into_iter().map(ScanReader::finish).collect::<Option<_>>()?;
     let quirks = join_quirks(&quirks);
@@ -116,24 +113,20 @@ pub fn decode(
 ) -> Decoded<()> {
     let headers = JpegHeaders::parse(skeleton, out.len())?;
     let coded_len = out.len().checked_sub(skeleton.len()).ok_or(WRONG_LENGTH)?;
-    let mut joined = Vec::new();
-    reader.take(input, out.len(), &mut joined)?;
-    let mut joined = Fields::new(&joined);
-    let quirks: Vec<_> = headers.scans.iter().map(|_| take_quirks(&mut joined)).collect::<Decoded<_>>()?;
-    joined.finish()?;
-    let slab_rows = input.size("the height of a JPEG's slabs", MAX_SLAB_TILES / headers.tiles_per_mcu_row())?;
+    let quirks = read_quirks(input, reader, headers.scans.len(), out.len())?;
+    let slab_rows = input.size("the height of a JPEG's slabs", most_slab_rows(&headers, out.len()))?;
     ensure(slab_rows > 0, "a JPEG's slabs have no rows")?;
-    check_steps(&headers, slab_rows, out.len())?;
+    let mut work = JpegWork::foreseen(&headers, slab_rows, out.len())?;
 
     let scans = headers.scans.iter().zip(&quirks);
     let mut writers: Vec<_> = scans.map(|(scan, quirks)| ScanWriter::new(scan, quirks)).collect::<Decoded<_>>()?;
     let mut tier = TileRows::default();
     let mut written = 0;
     for slab_rows in cut_rows(0..headers.mcu_rows(), slab_rows) {
-        let mut slab = SlabReader::open(&headers, slab_rows.len(), input, reader)?;
+        let mut slab = SlabReader::open(&headers, slab_rows.len(), input, reader, &mut work)?;
         for rows in cut_rows(slab_rows.clone(), TIER_ROWS) {
             tier.reset(&headers, rows, slab_rows.start);
-            slab.read_tier(&mut tier)?;
+            slab.read_tier(&mut tier, &mut work)?;
             for (writer, scan) in writers.iter_mut().zip(&headers.scans) {
                 let by_others = written - writer.least_len();
                 writer.write(&tier.route(&headers, scan), tier.tiles(), coded_len - by_others)?;
@@ -151,15 +144,4 @@ pub fn decode(
     }
     fill_start(&mut out, &skeleton[copied..])?;
     if out.is_empty() { Ok(()) } else { Err(WRONG_LENGTH) }
-}
-
-/// A step takes as long for one tile as for 32, so a thin picture or low slabs could claim far more time than a photo.
-fn check_steps(headers: &JpegHeaders<'_>, slab_rows: usize, jpeg_len: usize) -> Decoded<()> {
-    let mut steps = 0;
-    for rows in cut_rows(0..headers.mcu_rows(), slab_rows) {
-        for component in &headers.components {
-            steps += count_steps(headers.mcu_columns() * component.across, rows.len() * component.down);
-        }
-    }
-    within("a JPEG's number of steps", steps as u64, MAX_STEPS.min(jpeg_len / 2)).map(drop)
 }

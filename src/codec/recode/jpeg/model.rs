@@ -4,23 +4,23 @@ use super::contexts::{ContextGrain, DIAGONALS_CONTEXT};
 use super::fit::fit_weights;
 use super::forecast::PlaneForecast;
 use super::headers::{ColourComponent, JpegHeaders};
+use super::limits::{Chore, JpegWork};
+use super::occupancy::PlaneOccupancy;
 use super::planes::{DIAGONALS, planes_up_to};
 use super::predictor::{PlaneCoder, TilePredictor};
 use super::slab::{TIER_ROWS, TileRows, cut_rows};
 use super::tokens::{TokenReader, TokenWriter};
 use super::vectors::{StepValues, each_row};
-use super::wavefront::{STRIP_ROWS, WaveStep, diagonals_in_use, wave_steps};
+use super::wavefront::{STRIP_ROWS, WaveStep, wave_steps};
 use super::weights::{read_weights, write_weights};
-use crate::bytes::fault::{Decoded, ensure};
+use crate::bytes::fault::{Decoded, ensure, within};
 use crate::bytes::wire::Fields;
 use crate::codec::streams::{ByteStringReader, ByteStringWriter};
 use crate::eah::bits::{BitReader, BitWriter};
 use crate::platform::cpu::accelerated;
 
-/// Planes of zeros cost time, but each change in the number of diagonals costs bits.
-const SPARE_DIAGONALS: usize = 2;
-/// A smaller component takes little time anyway, and leaving out its planes of zeros would add 0.4% to its size.
-const FEW_TILES: usize = 2048;
+/// The writer counts its tokens after so many steps, which can have added half a million.
+const STEPS_PER_COUNT: usize = 256;
 /// A photo's contexts differ too much for the few tables that a low level allows other streams.
 const MOST_TABLES: usize = 64;
 
@@ -60,37 +60,55 @@ impl PlaneCoder for ResidualWriter {
 }
 
 /// Writes the coefficients of `slab`, which take about `coded_len` bytes in the JPEG.
-pub fn write_slab(slab: &TileRows, components: &[ColourComponent], coded_len: usize, mut writer: ByteStringWriter<'_>) {
+pub fn write_slab(
+    slab: &TileRows,
+    components: &[ColourComponent],
+    coded_len: usize,
+    work: &mut JpegWork,
+    mut writer: ByteStringWriter<'_>,
+) -> Decoded<()> {
+    let occupancies: Vec<_> =
+        slab.grids.iter().map(|&grid| PlaneOccupancy::of(slab.tiles(), grid, coded_len)).collect();
+    work.add(Chore::PlaneInStep, occupancies.iter().map(PlaneOccupancy::planes_in_steps).sum())?;
+    let most_tokens = work.most_tokens(slab.tiles().len());
+    let count_tokens = |tokens: &TokenWriter| within("a slab's number of tokens", tokens.count() as u64, most_tokens);
+
     let grain = ContextGrain::for_len(coded_len);
     let mut settings = BitWriter::default();
     grain.write(&mut settings);
-    let tokens = TokenWriter::new(|context| grain.is_dense(context));
-    let mut coder = ResidualWriter { grain, values: [[0; _]; 64], tokens };
     let mut progress = Vec::new();
-    for (index, (component, grid)) in components.iter().zip(&slab.grids).enumerate() {
-        let weights = fit_weights(slab, index, &component.step_sizes, coded_len);
+    for (index, (component, occupancy)) in components.iter().zip(&occupancies).enumerate() {
+        let grid = slab.grids[index];
+        let weights = fit_weights(slab, index, occupancy, &component.step_sizes, coded_len);
         write_weights(&weights, index, &mut settings);
         let predictor = TilePredictor::new(index, [grid.columns, grid.rows], &component.step_sizes, &weights);
-        progress.push(ComponentProgress { predictor, diagonals: DIAGONALS });
+        progress.push((ComponentProgress { predictor, diagonals: DIAGONALS }, occupancy.diagonals.iter()));
     }
+
+    let tokens = TokenWriter::new(|context| grain.is_dense(context));
+    let mut coder = ResidualWriter { grain, values: [[0; _]; 64], tokens };
     for tier in cut_rows(0..slab.grids[0].rows / components[0].down, TIER_ROWS) {
-        for ((own, component), &grid) in progress.iter_mut().zip(components).zip(&slab.grids) {
+        for (((own, planned), component), &grid) in progress.iter_mut().zip(components).zip(&slab.grids) {
+            let steps = wave_steps(grid.columns, tier.start * component.down..tier.end * component.down);
             accelerated!({
-                for step in wave_steps(grid.columns, tier.start * component.down..tier.end * component.down) {
+                for (number, (step, &diagonals)) in steps.zip(planned).enumerate() {
+                    coder.tokens.put(&[DIAGONALS_CONTEXT], &[i16::from(diagonals) - own.diagonals as i16]);
+                    own.diagonals = diagonals.into();
                     step.gather(slab.tiles(), grid, &mut coder.values);
-                    let needed = if grid.len() < FEW_TILES { DIAGONALS } else { diagonals_in_use(&coder.values) };
-                    let before = own.diagonals;
-                    if needed > before || needed + SPARE_DIAGONALS < before {
-                        own.diagonals = needed;
-                    }
-                    coder.tokens.put(&[DIAGONALS_CONTEXT], &[own.diagonals as i16 - before as i16]);
                     own.predictor.run_step(&step, planes_up_to(own.diagonals), slab, &mut coder);
+                    if number.is_multiple_of(STEPS_PER_COUNT) {
+                        count_tokens(&coder.tokens)?;
+                    }
                 }
-            });
+                Decoded::Ok(())
+            })?;
         }
     }
+    coder.tokens.close_batches();
+    work.add(Chore::Token, count_tokens(&coder.tokens)?)?;
     writer.most_tables = MOST_TABLES;
     coder.tokens.finish(settings, writer);
+    Ok(())
 }
 
 /// Makes coefficients from the tokens' residuals.
@@ -129,23 +147,24 @@ impl SlabReader {
         mcu_rows: usize,
         input: &mut Fields<'_>,
         reader: &mut ByteStringReader,
+        work: &mut JpegWork,
     ) -> Decoded<Self> {
         let mut settings = BitReader::whole(input.counted("the length of a slab's settings", usize::MAX)?);
         let grain = ContextGrain::read(&mut settings)?;
         let mut progress = Vec::new();
         for (index, component) in headers.components.iter().enumerate() {
             let weights = read_weights(index, &mut settings)?;
-            let shape = [headers.mcu_columns() * component.across, mcu_rows * component.down];
+            let shape = headers.grid_shape(index, mcu_rows);
             let predictor = TilePredictor::new(index, shape, &component.step_sizes, &weights);
             progress.push(ComponentProgress { predictor, diagonals: DIAGONALS });
         }
-        let tokens = TokenReader::read(&mut settings, input, reader, 64 * mcu_rows * headers.tiles_per_mcu_row())?;
+        let tokens = TokenReader::read(&mut settings, input, reader, mcu_rows * headers.tiles_per_mcu_row(), work)?;
         ensure(settings.bytes_read() == settings.bytes().len(), "unused bytes follow a slab's settings")?;
         Ok(Self { coder: ResidualReader { grain, values: [[0; _]; 64], tokens }, progress })
     }
 
     /// Fills `tier`, which must be the slab's next.
-    pub fn read_tier(&mut self, tier: &mut TileRows) -> Decoded<()> {
+    pub fn read_tier(&mut self, tier: &mut TileRows, work: &mut JpegWork) -> Decoded<()> {
         let coder = &mut self.coder;
         for (index, own) in self.progress.iter_mut().enumerate() {
             let grid = tier.grids[index];
@@ -155,8 +174,10 @@ impl SlabReader {
                     coder.tokens.take(&[DIAGONALS_CONTEXT], &mut change);
                     own.diagonals = own.diagonals.wrapping_add_signed(change[0].into());
                     ensure((1..=DIAGONALS).contains(&own.diagonals), "a JPEG's number of diagonals is out of range")?;
+                    let planes = planes_up_to(own.diagonals);
+                    work.add(Chore::PlaneInStep, planes)?;
                     coder.values = [[0; _]; 64];
-                    own.predictor.run_step(&step, planes_up_to(own.diagonals), tier, coder);
+                    own.predictor.run_step(&step, planes, tier, coder);
                     step.scatter(&mut coder.values, grid, tier.tiles_mut());
                 }
                 Ok(())

@@ -27,9 +27,15 @@ pub struct PlaneShape {
     /// By axis, the plane one frequency lower, unless that is DC.
     pub lower: [usize; 2],
     /// The plane that is one higher on both axes.
-    pub diagonal: usize,
+    pub corner: usize,
     /// Higher planes that are further away.
     pub ring: [usize; 5],
+}
+
+impl PlaneShape {
+    pub fn diagonal(&self) -> usize {
+        self.frequencies[VERTICAL] + self.frequencies[HORIZONTAL]
+    }
 }
 
 /// The zigzag number of the coefficient in a row and a column.
@@ -73,7 +79,7 @@ const fn shape_at(row: usize, column: usize) -> PlaneShape {
             if row == 0 || is_next_to_dc { NO_PLANE } else { plane_at(row - 1, column) },
             if column == 0 || is_next_to_dc { NO_PLANE } else { plane_at(row, column - 1) },
         ],
-        diagonal: plane_at(row + 1, column + 1),
+        corner: plane_at(row + 1, column + 1),
         ring: [
             plane_at(row + 3, column),
             plane_at(row + 2, column + 1),
@@ -105,7 +111,7 @@ mod tests {
         assert_eq!(places[33..39], [42, 49, 56, 57, 50, 43]);
         assert_eq!(places[58..], [61, 54, 47, 55, 62, 63]);
         for (plane, shape) in PLANES.iter().enumerate() {
-            let mut used = shape.higher.as_flattened().iter().chain(&shape.ring).chain([&shape.diagonal]);
+            let mut used = shape.higher.as_flattened().iter().chain(&shape.ring).chain([&shape.corner]);
             assert!(used.all(|&other| other > plane));
         }
     }

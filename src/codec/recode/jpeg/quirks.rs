@@ -2,6 +2,7 @@
 
 use crate::bytes::fault::Decoded;
 use crate::bytes::wire::{Fields, Put};
+use crate::codec::streams::ByteStringReader;
 
 /// Where one scan differs from what the format takes as usual.
 #[derive(Default)]
@@ -28,8 +29,22 @@ pub fn join_quirks(scans: &[ScanQuirks]) -> Vec<u8> {
     joined
 }
 
-/// Reads the next scan's part of what [`join_quirks`] made.
-pub fn take_quirks(joined: &mut Fields<'_>) -> Decoded<ScanQuirks> {
+/// Reads the field that holds what [`join_quirks`] made of so many `scans`, in at most `most` bytes.
+pub fn read_quirks(
+    input: &mut Fields<'_>,
+    reader: &mut ByteStringReader,
+    scans: usize,
+    most: usize,
+) -> Decoded<Vec<ScanQuirks>> {
+    let mut joined = Vec::new();
+    reader.take(input, most, &mut joined)?;
+    let mut joined = Fields::new(&joined);
+    let quirks = (0..scans).map(|_| take_quirks(&mut joined)).collect::<Decoded<_>>()?;
+    joined.finish()?;
+    Ok(quirks)
+}
+
+fn take_quirks(joined: &mut Fields<'_>) -> Decoded<ScanQuirks> {
     if joined.rest().is_empty() {
         return Ok(ScanQuirks::default());
     }

@@ -6,8 +6,6 @@ use crate::platform::cpu::positions_of;
 use crate::platform::memory::recycle;
 use std::ops::Range;
 
-/// So many tiles take 32 MiB. The widest row of MCUs has half as many.
-pub const MAX_SLAB_TILES: usize = 1 << 18;
 /// A tier has so many rows of MCUs, and so whole strips of each component. It is all that a reader holds at once.
 pub const TIER_ROWS: usize = STRIP_ROWS;
 
@@ -75,10 +73,9 @@ impl TileRows {
     pub fn reset(&mut self, headers: &JpegHeaders<'_>, mcu_rows: Range<usize>, slab_top: usize) {
         self.grids.clear();
         let mut start = 0;
-        for component in &headers.components {
-            let columns = headers.mcu_columns() * component.across;
-            let top = (mcu_rows.start - slab_top) * component.down;
-            let grid = TileGrid { start, columns, rows: mcu_rows.len() * component.down, top };
+        for (index, component) in headers.components.iter().enumerate() {
+            let [columns, rows] = headers.grid_shape(index, mcu_rows.len());
+            let grid = TileGrid { start, columns, rows, top: (mcu_rows.start - slab_top) * component.down };
             self.grids.push(grid);
             start += grid.len();
         }

@@ -1,9 +1,10 @@
+mod limits;
+
 use super::fuzzing::{recode_jpeg, restore_jpeg};
 use super::markers::{END_OF_IMAGE, FIRST_RESTART};
 use super::quirks::ScanQuirks;
 use super::samples::{SampleJpeg, picture, segment};
 use super::*;
-use crate::bytes::fault::Fault;
 use crate::eah::compact::CompactEncoder;
 
 const BASELINE: &[u8] = include_bytes!("../../../../tests/fixtures/jpeg/baseline.jpg");
@@ -136,6 +137,13 @@ fn scans_go_on_from_slab_to_slab() {
 }
 
 #[test]
+fn components_take_turns_tier_by_tier() {
+    for sampling in [USUAL_SAMPLING, [0x11, 0x13, 0x12]] {
+        round_trip(&SampleJpeg::progressive(20, 1100, &sampling).of_waves(4));
+    }
+}
+
+#[test]
 fn the_largest_coefficients_and_step_sizes_come_back() {
     let mut rng = fastrand::Rng::with_seed(3);
     for step_size in [0, 1, 255] {
@@ -200,24 +208,6 @@ fn a_cut_jpeg_is_unfinished_and_other_kinds_are_declined() {
         assert_eq!(measure(&other), Measure::Declined);
         assert!(RecodedSample::of(&other).is_none());
     }
-}
-
-#[test]
-fn a_few_bytes_cannot_claim_a_vast_picture() {
-    for (side, jpeg_len, found, limit) in [(800, 2000, 10_000, 8000), (65_535, 3 << 20, 1 << 26, 1 << 23)] {
-        let skeleton = SampleJpeg::baseline(side, side, &[0x11]).skeleton();
-        assert!(RecodedSample::of(&skeleton).is_none());
-        let crafted = RecodedSample { skeleton, fields: vec![0; 9], jpeg_len };
-        assert_eq!(crafted.decode(), Err(Fault::OverLimit { what: "a JPEG's number of tiles", found, limit }));
-    }
-}
-
-#[test]
-fn a_thin_picture_cannot_claim_much_time() {
-    let sample = SampleJpeg::baseline(32_000, 8, &[0x11]);
-    let crafted = RecodedSample { skeleton: sample.skeleton(), fields: vec![0, 0, 1], jpeg_len: 1000 };
-    assert_eq!(crafted.decode(), Err(Fault::OverLimit { what: "a JPEG's number of steps", found: 4000, limit: 500 }));
-    assert!(RecodedSample::of(&sample.with_tiles(|_, _| [0; 64])).is_none());
 }
 
 #[test]

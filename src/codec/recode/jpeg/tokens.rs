@@ -4,6 +4,7 @@
 //! context they all have about the same odds, so a run's length codes them well.
 
 use super::alphabet::{MOST_OPEN_BITS, RunToken, SignPlace};
+use super::limits::{Chore, JpegWork};
 use super::slab::reaching;
 use crate::bytes::fault::{Decoded, ensure, within};
 use crate::bytes::wire::{Fields, Put};
@@ -74,14 +75,23 @@ impl TokenWriter {
         }
     }
 
-    /// Writes the number of tokens in each context to `settings`, and then their symbols and their open bits.
-    pub fn finish(mut self, mut settings: BitWriter, mut writer: ByteStringWriter<'_>) {
+    /// How many tokens the residuals have been turned into.
+    pub fn count(&self) -> usize {
+        self.lists.iter().map(|list| list.tokens.len()).sum()
+    }
+
+    /// Turns the last residuals into tokens.
+    pub fn close_batches(&mut self) {
         for (context, &end) in self.current.places.iter().enumerate() {
             add_batch(&mut self.lists, context, &self.current.residuals[context * BATCH..end as usize]);
         }
+    }
+
+    /// Writes the number of tokens in each context to `settings`, and then their symbols and their open bits.
+    pub fn finish(self, mut settings: BitWriter, mut writer: ByteStringWriter<'_>) {
         let used: Vec<_> = (0..).zip(&self.lists).filter(|(_, list)| !list.tokens.is_empty()).collect();
         settings.put_set(&used.iter().map(|&(context, _)| context).collect::<Vec<_>>());
-        let mut keys = Vec::with_capacity(used.iter().map(|(_, list)| list.tokens.len()).sum());
+        let mut keys = Vec::with_capacity(self.count());
         let mut open_bits = BitWriter::default();
         let mut previous = 0;
         for (context, list) in used {
@@ -173,15 +183,17 @@ pub struct TokenReader {
 }
 
 impl TokenReader {
-    /// Reads what [`TokenWriter::finish`] wrote, up to `most` tokens.
+    /// Reads what [`TokenWriter::finish`] wrote for a slab of so many `tiles`.
     pub fn read(
         settings: &mut BitReader<'_>,
         input: &mut Fields<'_>,
         reader: &mut ByteStringReader,
-        most: usize,
+        tiles: usize,
+        work: &mut JpegWork,
     ) -> Decoded<Self> {
         let mut tables = CompactDecoder::default();
-        let mut symbols = reader.open_guided(input, most, &mut tables)?;
+        let mut symbols = reader.open_guided(input, work.most_tokens(tiles), &mut tables)?;
+        work.add(Chore::Token, symbols.symbols())?;
         let mut open_bits = BitReader::whole(input.counted("the length of a JPEG's open bits", usize::MAX)?);
         let mut queues: Vec<_> = (0..CONTEXTS).map(|_| TokenQueue::default()).collect();
         let mut total = 0;

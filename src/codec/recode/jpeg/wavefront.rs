@@ -3,7 +3,6 @@
 //! Each row lags one column behind the row above it. So the tiles of one step never need each other, and the predictor
 //! works on all of them with vector instructions, yet knows both the tile above and the tile to the left.
 
-use super::planes::PLANES;
 use super::slab::{Tile, TileGrid, cut_rows};
 use super::vectors::StepValues;
 use std::ops::Range;
@@ -35,14 +34,6 @@ pub fn wave_steps(columns: usize, rows: Range<usize>) -> impl Iterator<Item = Wa
             WaveStep { top, number, rows }
         })
     })
-}
-
-/// How many diagonals it takes to hold DC and all coefficients that are not zero.
-#[inline(always)]
-pub fn diagonals_in_use(planes: &[StepValues; 64]) -> usize {
-    let last = planes.iter().rposition(|values| *values != [0; _]).unwrap_or(0);
-    let [row, column] = PLANES[last].frequencies;
-    row + column + 1
 }
 
 impl WaveStep {
