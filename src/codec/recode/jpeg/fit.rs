@@ -10,7 +10,7 @@ use super::predictor::{PlaneCoder, TilePredictor};
 use super::slab::{TileGrid, TileRows};
 use super::step_state::{ERROR_UNIT, LARGEST_ERROR};
 use super::vectors::{StepValues, each_row, keep_apart};
-use super::wavefront::{STRIP_ROWS, WaveStep, wave_steps};
+use super::wavefront::{STRIP_ROWS, WaveStep, sorted_planes, wave_steps};
 use super::weights::{
     ComponentWeights, SPREAD_WEIGHTS, TERMS, VALUE_WEIGHTS, WEIGHT_UNIT, built_in_weights, change_bits,
 };
@@ -123,8 +123,9 @@ impl<'a> TermSampler<'a> {
                     _ => step.rows.start.max(1)..step.rows.end,
                 };
                 sampled += self.rows.len();
-                step.gather(slab.tiles(), grid, &mut self.values);
-                predictor.run_step(&step, planes_up_to(diagonals.into()), slab, self);
+                let planes = planes_up_to(diagonals.into());
+                step.gather(slab.tiles(), grid, &mut self.values[..sorted_planes(planes)]);
+                predictor.run_step(&step, planes, slab, self);
             }
         });
         sampled

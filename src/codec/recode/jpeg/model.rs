@@ -11,7 +11,7 @@ use super::predictor::{PlaneCoder, TilePredictor};
 use super::slab::{TIER_ROWS, TileRows, cut_rows};
 use super::tokens::{TokenReader, TokenWriter};
 use super::vectors::{StepValues, each_row};
-use super::wavefront::{STRIP_ROWS, WaveStep, wave_steps};
+use super::wavefront::{STRIP_ROWS, WaveStep, sorted_planes, wave_steps};
 use super::weights::{read_weights, write_weights};
 use crate::bytes::fault::{Decoded, ensure, within};
 use crate::bytes::wire::Fields;
@@ -94,8 +94,9 @@ pub fn write_slab(
                 for (number, (step, &diagonals)) in steps.zip(planned).enumerate() {
                     coder.tokens.put(&[DIAGONALS_CONTEXT], &[i16::from(diagonals) - own.diagonals as i16]);
                     own.diagonals = diagonals.into();
-                    step.gather(slab.tiles(), grid, &mut coder.values);
-                    own.predictor.run_step(&step, planes_up_to(own.diagonals), slab, &mut coder);
+                    let planes = planes_up_to(own.diagonals);
+                    step.gather(slab.tiles(), grid, &mut coder.values[..sorted_planes(planes)]);
+                    own.predictor.run_step(&step, planes, slab, &mut coder);
                     if number.is_multiple_of(STEPS_PER_COUNT) {
                         count_tokens(&coder.tokens)?;
                     }
@@ -176,9 +177,9 @@ impl SlabReader {
                     ensure((1..=DIAGONALS).contains(&own.diagonals), "a JPEG's number of diagonals is out of range")?;
                     let planes = planes_up_to(own.diagonals);
                     work.add(Chore::PlaneInStep, planes)?;
-                    coder.values = [[0; _]; 64];
+                    coder.values[..sorted_planes(planes)].fill([0; _]);
                     own.predictor.run_step(&step, planes, tier, coder);
-                    step.scatter(&mut coder.values, grid, tier.tiles_mut());
+                    step.scatter(&mut coder.values[..sorted_planes(planes)], grid, tier.tiles_mut());
                 }
                 Ok(())
             })?;

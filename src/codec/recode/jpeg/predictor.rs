@@ -5,7 +5,7 @@ use super::forecast::{PlaneForecast, TermUse};
 use super::slab::TileRows;
 use super::step_state::{HANDED_ON, StepState};
 use super::vectors::{StepValues, keep_apart};
-use super::wavefront::{STRIP_ROWS, WaveStep};
+use super::wavefront::{STRIP_ROWS, WaveStep, sorted_planes};
 use super::weights::ComponentWeights;
 
 /// Supplies the coefficients of each plane, once it has their forecast.
@@ -52,7 +52,7 @@ impl TilePredictor {
         let grid = tiles.grids[self.component];
         let guide = tiles.grids[..self.component].last().copied();
         if let Some(guide) = guide {
-            step.gather_guide(tiles.tiles(), grid, guide, &mut state.guide);
+            step.gather_guide(tiles.tiles(), grid, guide, &mut state.guide[..sorted_planes(planes)]);
         }
         let guide_has_signs = guide.is_some_and(|guide| guide.has_shape_of(grid));
         state.open_step(step, self.above_strip.get(step.number));

@@ -9,6 +9,11 @@ use std::ops::Range;
 
 /// How many rows of tiles form a strip.
 pub const STRIP_ROWS: usize = 32;
+/// Planes are sorted out of their tiles and back so many at a time. A step seldom needs all.
+const SORTED_TOGETHER: usize = 16;
+
+/// The coefficients of one tile in the planes that are sorted together.
+type TilePart = [i16; SORTED_TOGETHER];
 
 /// The tiles that are coded together. Row `r` of the strip is at column `number - r`.
 pub struct WaveStep {
@@ -36,6 +41,12 @@ pub fn wave_steps(columns: usize, rows: Range<usize>) -> impl Iterator<Item = Wa
     })
 }
 
+/// How many planes are sorted, where the first so many are coded.
+#[inline(always)]
+pub fn sorted_planes(coded: usize) -> usize {
+    coded.next_multiple_of(SORTED_TOGETHER)
+}
+
 impl WaveStep {
     /// The place in `grid` of the tile of a row of the strip.
     #[inline(always)]
@@ -43,34 +54,37 @@ impl WaveStep {
         grid.start + (self.top - grid.top + row) * grid.columns + self.number - row
     }
 
-    /// Sorts the step's coefficients by plane. Rows without a tile get zeros.
+    /// Sorts the step's coefficients into `planes`, which are those of [`sorted_planes`]. Rows without a tile get zeros.
     #[inline(always)]
-    pub fn gather(&self, tiles: &[Tile], grid: TileGrid, planes: &mut [StepValues; 64]) {
+    pub fn gather(&self, tiles: &[Tile], grid: TileGrid, planes: &mut [StepValues]) {
         self.gather_with(
             planes,
             #[inline(always)]
-            |row| tiles[self.tile(grid, row)],
+            |row, part| tiles[self.tile(grid, row)].as_chunks().0[part],
         );
     }
 
     /// The same for the tiles of `guide` that show the same part of the picture. Where several do, it sums magnitudes.
     #[inline(always)]
-    pub fn gather_guide(&self, tiles: &[Tile], grid: TileGrid, guide: TileGrid, planes: &mut [StepValues; 64]) {
+    pub fn gather_guide(&self, tiles: &[Tile], grid: TileGrid, guide: TileGrid, planes: &mut [StepValues]) {
         if guide.has_shape_of(grid) {
             return self.gather(tiles, guide, planes);
         }
         let right = usize::from(guide.columns >= 2 * grid.columns);
         let down = usize::from(guide.rows >= 2 * grid.rows) * guide.columns;
+        let mut firsts = [0; STRIP_ROWS];
+        for row in self.rows.clone() {
+            let guide_row = (self.top - grid.top + row) * guide.rows / grid.rows;
+            firsts[row] = guide.start + guide_row * guide.columns + (self.number - row) * guide.columns / grid.columns;
+        }
         self.gather_with(
             planes,
             #[inline(always)]
-            |row| {
-                let guide_row = (self.top - grid.top + row) * guide.rows / grid.rows;
-                let first =
-                    guide.start + guide_row * guide.columns + (self.number - row) * guide.columns / grid.columns;
-                let mut sums = [0; 64];
+            |row, part| {
+                let mut sums: TilePart = [0; _];
                 for offset in [0, right, down, down + right] {
-                    for (sum, value) in sums.iter_mut().zip(&tiles[first + offset]) {
+                    let values: &TilePart = &tiles[firsts[row] + offset].as_chunks().0[part];
+                    for (sum, value) in sums.iter_mut().zip(values) {
                         *sum += value.abs();
                     }
                 }
@@ -80,31 +94,40 @@ impl WaveStep {
     }
 
     #[inline(always)]
-    fn gather_with(&self, planes: &mut [StepValues; 64], tile_of: impl Fn(usize) -> Tile) {
-        let mut tiles = [[0; 64]; STRIP_ROWS];
-        for row in self.rows.clone() {
-            tiles[row] = tile_of(row);
-        }
-        let tiles = tiles.as_flattened_mut();
-        let planes = planes.as_flattened_mut();
-        interleave_halves(tiles, planes);
-        for _ in 0..STRIP_ROWS.ilog2() / 2 {
-            interleave_halves(planes, tiles);
-            interleave_halves(tiles, planes);
+    fn gather_with(&self, planes: &mut [StepValues], part_of: impl Fn(usize, usize) -> TilePart) {
+        for (part, planes) in planes.as_chunks_mut::<SORTED_TOGETHER>().0.iter_mut().enumerate() {
+            let mut parts = [[0; _]; STRIP_ROWS];
+            for row in self.rows.clone() {
+                parts[row] = part_of(row, part);
+            }
+            let parts = parts.as_flattened_mut();
+            let planes = planes.as_flattened_mut();
+            interleave_halves(parts, planes);
+            for _ in 0..STRIP_ROWS.ilog2() / 2 {
+                interleave_halves(planes, parts);
+                interleave_halves(parts, planes);
+            }
         }
     }
 
-    /// The reverse of [`Self::gather`]. It leaves `planes` in disorder.
+    /// The reverse of [`Self::gather`]. The tiles get zeros for the other planes, and `planes` is left in disorder.
     #[inline(always)]
-    pub fn scatter(&self, planes: &mut [StepValues; 64], grid: TileGrid, tiles: &mut [Tile]) {
-        let mut spare = [0; 64 * STRIP_ROWS];
-        let planes = planes.as_flattened_mut();
-        for _ in 0..64u32.ilog2() / 2 {
-            interleave_halves(planes, &mut spare);
-            interleave_halves(&spare, planes);
+    pub fn scatter(&self, planes: &mut [StepValues], grid: TileGrid, tiles: &mut [Tile]) {
+        let sorted = planes.as_chunks_mut::<SORTED_TOGETHER>().0;
+        let mut spare = [0; SORTED_TOGETHER * STRIP_ROWS];
+        for planes in sorted.iter_mut() {
+            let planes = planes.as_flattened_mut();
+            for _ in 0..SORTED_TOGETHER.ilog2() / 2 {
+                interleave_halves(planes, &mut spare);
+                interleave_halves(&spare, planes);
+            }
         }
-        for row in self.rows.clone() {
-            tiles[self.tile(grid, row)] = planes.as_chunks().0[row];
+        for part in 0..64 / SORTED_TOGETHER {
+            let parts: &[TilePart] =
+                sorted.get(part).map_or(&[[0; _]; STRIP_ROWS], |parts| parts.as_flattened().as_chunks().0);
+            for (row, values) in self.rows.clone().zip(&parts[self.rows.clone()]) {
+                tiles[self.tile(grid, row)].as_chunks_mut().0[part] = *values;
+            }
         }
     }
 }
