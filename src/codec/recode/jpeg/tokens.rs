@@ -12,6 +12,8 @@ use crate::codec::streams::{ByteStringReader, ByteStringWriter};
 use crate::eah::bits::{BitReader, BitWriter};
 use crate::eah::compact::{CompactDecoder, SYMBOLS_PER_LOAD, guided_key};
 use crate::platform::cpu::accelerated;
+use crate::platform::memory::with_room;
+use std::ops::Range;
 
 pub const CONTEXTS: usize = 256;
 /// Contexts from here on expect one sign more than the other.
@@ -26,14 +28,14 @@ fn sign_place(context: usize) -> SignPlace {
 /// The current batch of each context, one after another.
 struct ResidualBatches {
     /// By context, the place of its next residual.
-    places: [u32; CONTEXTS],
+    places: [u16; CONTEXTS],
     residuals: Box<[i16; CONTEXTS * BATCH]>,
 }
 
 impl ResidualBatches {
     fn new() -> Self {
         let residuals = vec![0; CONTEXTS * BATCH].try_into().expect("it has that length");
-        Self { places: std::array::from_fn(|context| (context * BATCH) as u32), residuals }
+        Self { places: std::array::from_fn(|context| (context * BATCH) as u16), residuals }
     }
 }
 
@@ -66,10 +68,10 @@ impl TokenWriter {
         for (&context, &residual) in contexts.iter().zip(residuals) {
             let context = usize::from(context);
             let place = places[context];
-            places[context] = place + 1;
-            batches[place as usize % (CONTEXTS * BATCH)] = residual;
-            if place as usize % BATCH == BATCH - 1 {
-                places[context] -= BATCH as u32;
+            places[context] = place.wrapping_add(1);
+            batches[usize::from(place)] = residual;
+            if usize::from(place) % BATCH == BATCH - 1 {
+                places[context] = (context * BATCH) as u16;
                 add_batch(&mut self.lists, context, &batches[context * BATCH..][..BATCH]);
             }
         }
@@ -83,7 +85,7 @@ impl TokenWriter {
     /// Turns the last residuals into tokens.
     pub fn close_batches(&mut self) {
         for (context, &end) in self.current.places.iter().enumerate() {
-            add_batch(&mut self.lists, context, &self.current.residuals[context * BATCH..end as usize]);
+            add_batch(&mut self.lists, context, &self.current.residuals[context * BATCH..usize::from(end)]);
         }
     }
 
@@ -91,7 +93,7 @@ impl TokenWriter {
     pub fn finish(self, mut settings: BitWriter, mut writer: ByteStringWriter<'_>) {
         let used: Vec<_> = (0..).zip(&self.lists).filter(|(_, list)| !list.tokens.is_empty()).collect();
         settings.put_set(&used.iter().map(|&(context, _)| context).collect::<Vec<_>>());
-        let mut keys = Vec::with_capacity(self.count());
+        let mut keys = with_room(self.count());
         let mut open_bits = BitWriter::default();
         let mut previous = 0;
         for (context, list) in used {
@@ -168,8 +170,8 @@ fn add_batch(lists: &mut [TokenList], context: usize, batch: &[i16]) {
 /// The tokens of one context that have not reached a batch yet.
 #[derive(Default)]
 struct TokenQueue {
-    tokens: Vec<RunToken>,
-    next: usize,
+    /// Where they lie among the tokens of all contexts.
+    places: Range<usize>,
     /// How many zeros of the next token were in earlier batches.
     zeros_given: usize,
     /// How many more residuals the tokens hold than all batches so far.
@@ -179,6 +181,7 @@ struct TokenQueue {
 /// Gives each context's residuals one by one.
 pub struct TokenReader {
     current: ResidualBatches,
+    tokens: Vec<RunToken>,
     queues: Vec<TokenQueue>,
 }
 
@@ -196,20 +199,21 @@ impl TokenReader {
         work.add(Chore::Token, symbols.symbols())?;
         let mut open_bits = BitReader::whole(input.counted("the length of a JPEG's open bits", usize::MAX)?);
         let mut queues: Vec<_> = (0..CONTEXTS).map(|_| TokenQueue::default()).collect();
-        let mut total = 0;
+        let mut tokens = with_room(symbols.symbols());
         let mut count = 0;
         for context in settings.set(CONTEXTS, CONTEXTS)? {
+            let start = tokens.len();
             count =
-                within("a context's number of tokens", take_count(count, settings)? + 1, symbols.symbols() - total)?;
-            total += count;
+                within("a context's number of tokens", take_count(count, settings)? + 1, symbols.symbols() - start)?;
             let queue = &mut queues[context as usize];
             let signs = sign_place(context as usize);
-            queue.tokens = vec![RunToken::default(); count];
+            tokens.resize(start + count, RunToken::default());
+            queue.places = start..tokens.len();
             accelerated!({
                 let mut bits = open_bits;
                 let mut held = count as i64;
                 let mut own_symbols = symbols;
-                let (groups, tail) = queue.tokens.as_chunks_mut::<SYMBOLS_PER_LOAD>();
+                let (groups, tail) = tokens[start..].as_chunks_mut::<SYMBOLS_PER_LOAD>();
                 for group in groups {
                     for (token, symbol) in group.iter_mut().zip(own_symbols.read_group(context)) {
                         *token = RunToken::join(symbol, signs, &mut bits);
@@ -225,29 +229,42 @@ impl TokenReader {
                 queue.surplus = held;
             });
         }
-        symbols.finish(total)?;
+        symbols.finish(tokens.len())?;
         ensure(open_bits.bytes_read() == open_bits.bytes().len(), "a JPEG's open bits do not end with its tokens")?;
-        Ok(Self { current: ResidualBatches::new(), queues })
+        Ok(Self { current: ResidualBatches::new(), tokens, queues })
     }
 
     #[inline(always)]
     pub fn take(&mut self, contexts: &[u8], residuals: &mut [i16]) {
         let places = &mut self.current.places;
         let batches = &mut *self.current.residuals;
-        for (&context, residual) in contexts.iter().zip(residuals) {
+        let mut take = |context: u8| {
             let context = usize::from(context);
             let mut place = places[context];
-            if (place as usize).is_multiple_of(BATCH) {
-                fill_batch(&mut self.queues, context, batches);
-                place = (context * BATCH) as u32;
+            if usize::from(place).is_multiple_of(BATCH) {
+                fill_batch(&self.tokens, &mut self.queues, context, batches);
+                place = (context * BATCH) as u16;
             }
-            places[context] = place + 1;
-            *residual = batches[place as usize % (CONTEXTS * BATCH)];
+            places[context] = place.wrapping_add(1);
+            batches[usize::from(place)]
+        };
+        // The compiler does not unroll a loop with a call in it.
+        let (groups, other_contexts) = contexts.as_chunks::<4>();
+        let (residual_groups, other_residuals) = residuals.as_chunks_mut();
+        for (&[a, b, c, d], residuals) in groups.iter().zip(residual_groups) {
+            let [first, second, third, fourth] = residuals;
+            *first = take(a);
+            *second = take(b);
+            *third = take(c);
+            *fourth = take(d);
+        }
+        for (&context, residual) in other_contexts.iter().zip(other_residuals) {
+            *residual = take(context);
         }
     }
 
     pub fn finish(self) -> Decoded<()> {
-        let untaken = self.current.places.iter().map(|&place| i64::from(place.wrapping_neg() % BATCH as u32));
+        let untaken = self.current.places.iter().map(|&place| i64::from(place.wrapping_neg() % BATCH as u16));
         let are_used_up = self.queues.iter().zip(untaken).all(|(queue, untaken)| queue.surplus + untaken <= 0);
         ensure(are_used_up, "a JPEG has more tokens than coefficients")
     }
@@ -255,20 +272,20 @@ impl TokenReader {
 
 #[cold]
 #[inline(never)]
-fn fill_batch(queues: &mut [TokenQueue], context: usize, batches: &mut [i16; CONTEXTS * BATCH]) {
+fn fill_batch(tokens: &[RunToken], queues: &mut [TokenQueue], context: usize, batches: &mut [i16; CONTEXTS * BATCH]) {
     let batch = &mut batches[context * BATCH..][..BATCH];
     let queue = &mut queues[context];
     queue.surplus -= BATCH as i64;
     batch.fill(0);
     let mut start = -(queue.zeros_given as isize);
-    let mut next = queue.next;
-    while let Some(token) = queue.tokens.get(next) {
+    let mut given = 0;
+    for token in &tokens[queue.places.clone()] {
         let place = start + token.zeros as isize;
         let Some(residual) = batch.get_mut(place as usize) else { break };
         *residual = token.value;
         start = place + 1;
-        next += 1;
+        given += 1;
     }
-    queue.next = next;
+    queue.places.start += given;
     queue.zeros_given = (BATCH as isize - start) as usize;
 }
