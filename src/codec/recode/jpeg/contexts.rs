@@ -2,7 +2,7 @@
 
 use super::forecast::PlaneForecast;
 use super::tokens::FIRST_LEANING_CONTEXT;
-use super::vectors::{each_row, high_product, keep_apart};
+use super::vectors::{each_row, high_product, keep_apart, magnitude};
 use super::wavefront::STRIP_ROWS;
 use crate::bytes::fault::Decoded;
 use crate::eah::bits::{BitReader, BitWriter};
@@ -61,13 +61,21 @@ impl ContextGrain {
         let thresholds = self.thresholds.map(|threshold| i16::from(threshold) << 7);
         let contexts = each_row!(|row| {
             let spread = forecast.spread[row];
-            let distance = forecast.fraction[row].saturating_abs() >> 7;
+            let distance = magnitude(forecast.fraction[row]) >> 7;
             let leans = |threshold| {
                 i16::from((threshold > 0) & (distance > high_product(spread.saturating_add(32), threshold)))
             };
             let leaning = leans(thresholds[0]) + leans(thresholds[1]) + leans(thresholds[2]);
             FIRST_LEANING_CONTEXT as i16 * leaning + (quarter_octaves(spread) >> dropped_bits)
         });
+        keep_apart();
+        each_row!(|row| contexts[row] as u8)
+    }
+
+    /// The same for a fine plane, which never leans.
+    #[inline(always)]
+    pub fn fine_contexts(self, forecast: &PlaneForecast) -> [u8; STRIP_ROWS] {
+        let contexts = each_row!(|row| quarter_octaves(forecast.spread[row]) >> (self.dropped_bits % 4));
         keep_apart();
         each_row!(|row| contexts[row] as u8)
     }

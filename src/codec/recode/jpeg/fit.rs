@@ -3,16 +3,18 @@
 //! Only the writer does this. It uses no floating-point operation but the four basic ones, in a fixed order, so every
 //! machine finds the same weights.
 
+use super::contexts::ContextGrain;
 use super::forecast::{PlaneForecast, TermUse};
 use super::occupancy::PlaneOccupancy;
-use super::planes::{PLANES, planes_up_to};
+use super::planes::{FIRST_FINE_PLANE, PLANES, planes_up_to};
 use super::predictor::{PlaneCoder, TilePredictor};
 use super::slab::{TileGrid, TileRows};
 use super::step_state::{ERROR_UNIT, LARGEST_ERROR};
 use super::vectors::{StepValues, each_row, keep_apart};
 use super::wavefront::{STRIP_ROWS, WaveStep, sorted_planes, wave_steps};
 use super::weights::{
-    ComponentWeights, SPREAD_WEIGHTS, TERMS, VALUE_WEIGHTS, WEIGHT_UNIT, built_in_weights, change_bits,
+    ComponentWeights, FINE_TERMS, SPREAD_WEIGHTS, TERMS, VALUE_WEIGHTS, WEIGHT_UNIT, built_in_weights, change_bits,
+    spread_order, value_order,
 };
 use crate::platform::cpu::accelerated;
 use std::ops::{Range, RangeInclusive};
@@ -32,6 +34,9 @@ const WINDOW_STEPS: usize = 6;
 const WARM_UP_STEPS: usize = 3;
 /// The nats that a stored bit must save within a sample, beyond its own cost, to be likely to help outside it.
 const NOISE_MARGIN: f64 = 0.1;
+/// A component is made quick, unless the values of the planes that would be fine save so much for each byte of the JPEG.
+/// Photos stay below it, and lose 0.3% of their size. Most text and screenshots lie above, and would lose 2%.
+const LEAST_FINE_NATS_PER_BYTE: f64 = 0.025;
 /// How strongly a weight is drawn to its old value. It settles the terms that a sample says nothing about.
 const PULL_BACK: f64 = 0.01;
 /// How often each weight is improved as a real number, and then as a whole one.
@@ -48,29 +53,48 @@ pub fn fit_weights(
 ) -> ComponentWeights {
     let grid = slab.grids[component];
     let built_in = built_in_weights(component);
-    let mut weights = [None; 64];
+    let mut weights = ComponentWeights { planes: [None; 64], is_quick: false };
     for (plane, shape) in PLANES.iter().enumerate() {
         if occupancy.planes >> plane & 1 == 1 {
-            weights[plane] = Some(built_in[shape.class]);
+            weights.planes[plane] = Some(built_in[shape.class]);
         }
     }
     let own_len = if component == 0 { coded_len } else { coded_len / FIRST_COMPONENT_FACTOR };
-    for bytes_per_tile in BYTES_PER_SAMPLED_TILE {
+    for (round, bytes_per_tile) in BYTES_PER_SAMPLED_TILE.into_iter().enumerate() {
         if coded_len / bytes_per_tile < FEWEST_TILES_DUE {
             continue;
         }
-        let predictor = TilePredictor::new(component, [grid.columns, grid.rows], step_sizes, &weights);
-        let mut sampler = TermSampler::new(step_sizes);
+        let predictor = TilePredictor::new(
+            component,
+            [grid.columns, grid.rows],
+            step_sizes,
+            &weights,
+            ContextGrain::for_len(coded_len),
+        );
+        let mut sampler = TermSampler::new(step_sizes, &weights);
         let sampled = sampler.sample(slab, grid, occupancy, predictor, SMALLEST_SAMPLE.max(own_len / bytes_per_tile));
         let share = sampled as f64 / grid.len() as f64;
         let bit_price = std::f64::consts::LN_2 * share + NOISE_MARGIN * (1.0 - share);
         let mut latest = built_in;
-        for ((weights, [value, spread]), shape) in weights.iter_mut().zip(&sampler.sums).zip(&PLANES) {
-            let Some(weights) = weights else { continue };
+        let mut fine_nats = 0.0;
+        for (plane, [value, spread]) in sampler.sums.iter().enumerate() {
+            let Some(used) = weights.planes[plane] else { continue };
+            let shape = &PLANES[plane];
             let latest = &mut latest[shape.class];
-            latest.value = value.finish(&weights.value).choose(&latest.value, VALUE_WEIGHTS, bit_price);
-            latest.spread = spread.finish(&weights.spread).choose(&latest.spread, SPREAD_WEIGHTS, bit_price);
-            *weights = *latest;
+            if !weights.is_fine(plane) {
+                let equations = value.finish(value_order(shape), &used.value);
+                latest.value = equations.choose(&latest.value, TERMS, VALUE_WEIGHTS, bit_price);
+                if plane >= FIRST_FINE_PLANE {
+                    fine_nats -= equations.cost(&latest.value) / share;
+                }
+            }
+            let terms = if weights.is_fine(plane) { FINE_TERMS } else { TERMS };
+            let equations = spread.finish(spread_order(shape), &used.spread);
+            latest.spread = equations.choose(&latest.spread, terms, SPREAD_WEIGHTS, bit_price);
+            weights.planes[plane] = Some(*latest);
+        }
+        if round == 0 {
+            weights.is_quick = fine_nats < LEAST_FINE_NATS_PER_BYTE * coded_len as f64;
         }
     }
     weights
@@ -84,6 +108,7 @@ type StepReals = [f32; STRIP_ROWS];
 struct TermSampler<'a> {
     values: [StepValues; 64],
     step_sizes: &'a [u8; 64],
+    is_fine: [bool; 64],
     /// The rows of the current step that count.
     rows: Range<usize>,
     /// By plane, for the value and for the spread.
@@ -91,9 +116,15 @@ struct TermSampler<'a> {
 }
 
 impl<'a> TermSampler<'a> {
-    fn new(step_sizes: &'a [u8; 64]) -> Self {
+    fn new(step_sizes: &'a [u8; 64], weights: &ComponentWeights) -> Self {
         let empty = ProductSums { products: [[0.0; 8]; _], errors: [[0.0; 8]; _] };
-        Self { values: [[0; _]; 64], step_sizes, rows: 0..0, sums: vec![[empty; 2]; 64] }
+        Self {
+            values: [[0; _]; 64],
+            step_sizes,
+            is_fine: std::array::from_fn(|plane| weights.is_fine(plane)),
+            rows: 0..0,
+            sums: vec![[empty; 2]; 64],
+        }
     }
 
     /// Runs `predictor` on about `wanted` tiles from all over `grid`, and returns how many there were.
@@ -137,10 +168,10 @@ impl PlaneCoder for TermSampler<'_> {
 
     /// Weights each tile so that half its squared error is about its cost in nats, for Laplace-distributed residuals.
     #[inline(always)]
-    fn settle(&mut self, _: &WaveStep, plane: usize, forecast: &PlaneForecast) -> &StepValues {
+    fn code(&mut self, _: &WaveStep, plane: usize, forecast: &PlaneForecast) {
         let values = &self.values[plane];
         if self.rows.is_empty() {
-            return values;
+            return;
         }
         let mut counts = [0.0; STRIP_ROWS];
         counts[self.rows.clone()].fill(1.0);
@@ -148,16 +179,23 @@ impl PlaneCoder for TermSampler<'_> {
         let spreads = each_row!(|row| f32::from(forecast.spread[row]) / f32::from(ERROR_UNIT));
         let [value_sums, spread_sums] = &mut self.sums[plane];
 
-        let unit = 16.0 * f32::from(self.step_sizes[plane]) * f32::from(WEIGHT_UNIT);
-        let errors = each_row!(|row| f32::from(residuals[row]) - f32::from(forecast.fraction[row]) / 65536.0);
-        let weights = each_row!(|row| counts[row] / (value_variance(spreads[row], errors[row]) * unit * unit));
-        value_sums.add(&forecast.value_terms, &each_row!(|row| errors[row] * unit), &weights);
+        let is_fine = self.is_fine[plane];
+        if !is_fine {
+            let unit = 16.0 * f32::from(self.step_sizes[plane]) * f32::from(WEIGHT_UNIT);
+            let errors = each_row!(|row| f32::from(residuals[row]) - f32::from(forecast.fraction[row]) / 65536.0);
+            let weights = each_row!(|row| counts[row] / (value_variance(spreads[row], errors[row]) * unit * unit));
+            value_sums.add(&forecast.value_terms, &each_row!(|row| errors[row] * unit), &weights);
+        }
 
         let unit = f32::from(ERROR_UNIT) * f32::from(WEIGHT_UNIT);
         let errors = each_row!(|row| (f32::from(residuals[row].abs().min(LARGEST_ERROR)) - spreads[row]) * unit);
         let weights = each_row!(|row| counts[row] / (spread_variance(spreads[row]) * unit * unit));
-        spread_sums.add(&forecast.spread_terms, &errors, &weights);
-        values
+        spread_sums.add(&forecast.spread_terms[..if is_fine { FINE_TERMS } else { TERMS }], &errors, &weights);
+    }
+
+    #[inline(always)]
+    fn coefficients(&mut self, plane: usize, _: &PlaneForecast) -> &StepValues {
+        &self.values[plane]
     }
 }
 
@@ -185,12 +223,12 @@ struct ProductSums {
 
 impl ProductSums {
     #[inline(always)]
-    fn add(&mut self, whole_terms: &[StepValues; TERMS], errors: &StepReals, weights: &StepReals) {
+    fn add(&mut self, whole_terms: &[StepValues], errors: &StepReals, weights: &StepReals) {
         let mut terms = [[0.0; STRIP_ROWS]; TERMS];
         for (real, &whole) in terms.as_flattened_mut().iter_mut().zip(whole_terms.as_flattened()) {
             *real = f32::from(whole);
         }
-        for (index, term) in terms.iter().enumerate() {
+        for (index, term) in terms[..whole_terms.len()].iter().enumerate() {
             let weighted = each_row!(|row| term[row] * weights[row]);
             add_products(&mut self.errors[index], &weighted, errors);
             for (sums, other) in self.products[index * (index + 1) / 2..].iter_mut().zip(&terms[..=index]) {
@@ -200,14 +238,14 @@ impl ProductSums {
         }
     }
 
-    /// `used` are the weights that made the errors.
-    fn finish(&self, used: &[i8; TERMS]) -> NormalEquations {
+    /// `used` are the weights that made the errors. The `order` of the weights by term is its own inverse.
+    fn finish(&self, order: [usize; TERMS], used: &[i8; TERMS]) -> NormalEquations {
         let total = |parts: &[f32; 8]| parts.iter().copied().map(f64::from).sum::<f64>();
         let totals = self.products.each_ref().map(total);
-        let products =
-            std::array::from_fn(|a| std::array::from_fn(|b| totals[a.max(b) * (a.max(b) + 1) / 2 + a.min(b)]));
-        let targets =
-            std::array::from_fn(|term| total(&self.errors[term]) + dot(&products[term], &used.map(f64::from)));
+        let products = order.map(|a| order.map(|b| totals[a.max(b) * (a.max(b) + 1) / 2 + a.min(b)]));
+        let targets = std::array::from_fn(|index| {
+            total(&self.errors[order[index]]) + dot(&products[index], &used.map(f64::from))
+        });
         NormalEquations { products, targets }
     }
 }
@@ -233,8 +271,15 @@ struct NormalEquations {
 }
 
 impl NormalEquations {
+    /// How much more `weights` cost than zeros would.
+    fn cost(&self, weights: &[i8; TERMS]) -> f64 {
+        let weights = weights.map(f64::from);
+        0.5 * dot(&weights, &self.products.each_ref().map(|row| dot(row, &weights))) - dot(&weights, &self.targets)
+    }
+
     /// The `allowed` weights that cost least, where each bit of a change from `before` costs `bit_price`.
-    fn choose(&self, before: &[i8; TERMS], allowed: RangeInclusive<i8>, bit_price: f64) -> [i8; TERMS] {
+    /// Only the first so many `terms` change.
+    fn choose(&self, before: &[i8; TERMS], terms: usize, allowed: RangeInclusive<i8>, bit_price: f64) -> [i8; TERMS] {
         let start = before.map(f64::from);
         let mut weights = start;
         let mut slopes: [f64; TERMS] =
@@ -242,7 +287,7 @@ impl NormalEquations {
         let mut gain = 0.0;
         let price = |term: usize, weight: f64| bit_price * f64::from(change_bits((weight - start[term]) as i32));
         for sweep in 0..REAL_SWEEPS + WHOLE_SWEEPS {
-            for term in 0..TERMS {
+            for term in 0..terms {
                 let curvature = self.products[term][term];
                 let slope = slopes[term];
                 let current = weights[term];
@@ -263,7 +308,7 @@ impl NormalEquations {
                 }
             }
         }
-        let stored: f64 = (0..TERMS).map(|term| price(term, weights[term])).sum();
+        let stored: f64 = (0..terms).map(|term| price(term, weights[term])).sum();
         if gain > stored { weights.map(|weight| weight as i8) } else { *before }
     }
 }

@@ -39,23 +39,26 @@ struct ComponentProgress {
 
 /// Hands the residuals of known coefficients to the tokens.
 struct ResidualWriter {
-    grain: ContextGrain,
     values: [StepValues; 64],
     tokens: TokenWriter,
 }
 
 impl PlaneCoder for ResidualWriter {
     #[inline(always)]
-    fn settle(&mut self, step: &WaveStep, plane: usize, forecast: &PlaneForecast) -> &StepValues {
+    fn code(&mut self, step: &WaveStep, plane: usize, forecast: &PlaneForecast) {
         let values = &self.values[plane];
-        let contexts = self.grain.contexts(forecast);
+        let contexts = &forecast.contexts;
         let residuals = each_row!(|row| turned(values[row] - forecast.value[row], forecast.fraction[row]));
         if step.rows.len() == STRIP_ROWS {
-            self.tokens.put(&contexts, &residuals);
+            self.tokens.put(contexts, &residuals);
         } else {
             self.tokens.put(&contexts[step.rows.clone()], &residuals[step.rows.clone()]);
         }
-        values
+    }
+
+    #[inline(always)]
+    fn coefficients(&mut self, plane: usize, _: &PlaneForecast) -> &StepValues {
+        &self.values[plane]
     }
 }
 
@@ -81,12 +84,12 @@ pub fn write_slab(
         let grid = slab.grids[index];
         let weights = fit_weights(slab, index, occupancy, &component.step_sizes, coded_len);
         write_weights(&weights, index, &mut settings);
-        let predictor = TilePredictor::new(index, [grid.columns, grid.rows], &component.step_sizes, &weights);
+        let predictor = TilePredictor::new(index, [grid.columns, grid.rows], &component.step_sizes, &weights, grain);
         progress.push((ComponentProgress { predictor, diagonals: DIAGONALS }, occupancy.diagonals.iter()));
     }
 
     let tokens = TokenWriter::new(|context| grain.is_dense(context));
-    let mut coder = ResidualWriter { grain, values: [[0; _]; 64], tokens };
+    let mut coder = ResidualWriter { values: [[0; _]; 64], tokens };
     for tier in cut_rows(0..slab.grids[0].rows / components[0].down, TIER_ROWS) {
         for (((own, planned), component), &grid) in progress.iter_mut().zip(components).zip(&slab.grids) {
             let steps = wave_steps(grid.columns, tier.start * component.down..tier.end * component.down);
@@ -114,21 +117,25 @@ pub fn write_slab(
 
 /// Makes coefficients from the tokens' residuals.
 struct ResidualReader {
-    grain: ContextGrain,
     values: [StepValues; 64],
     tokens: TokenReader,
 }
 
 impl PlaneCoder for ResidualReader {
     #[inline(always)]
-    fn settle(&mut self, step: &WaveStep, plane: usize, forecast: &PlaneForecast) -> &StepValues {
-        let contexts = self.grain.contexts(forecast);
-        let mut residuals: StepValues = [0; _];
+    fn code(&mut self, step: &WaveStep, plane: usize, forecast: &PlaneForecast) {
+        let contexts = &forecast.contexts;
+        let residuals = &mut self.values[plane];
         if step.rows.len() == STRIP_ROWS {
-            self.tokens.take(&contexts, &mut residuals);
+            self.tokens.take(contexts, residuals);
         } else {
             self.tokens.take(&contexts[step.rows.clone()], &mut residuals[step.rows.clone()]);
         }
+    }
+
+    #[inline(always)]
+    fn coefficients(&mut self, plane: usize, forecast: &PlaneForecast) -> &StepValues {
+        let residuals = &self.values[plane];
         self.values[plane] = each_row!(|row| forecast.value[row] + turned(residuals[row], forecast.fraction[row]));
         &self.values[plane]
     }
@@ -156,12 +163,12 @@ impl SlabReader {
         for (index, component) in headers.components.iter().enumerate() {
             let weights = read_weights(index, &mut settings)?;
             let shape = headers.grid_shape(index, mcu_rows);
-            let predictor = TilePredictor::new(index, shape, &component.step_sizes, &weights);
+            let predictor = TilePredictor::new(index, shape, &component.step_sizes, &weights, grain);
             progress.push(ComponentProgress { predictor, diagonals: DIAGONALS });
         }
         let tokens = TokenReader::read(&mut settings, input, reader, mcu_rows * headers.tiles_per_mcu_row(), work)?;
         ensure(settings.bytes_read() == settings.bytes().len(), "unused bytes follow a slab's settings")?;
-        Ok(Self { coder: ResidualReader { grain, values: [[0; _]; 64], tokens }, progress })
+        Ok(Self { coder: ResidualReader { values: [[0; _]; 64], tokens }, progress })
     }
 
     /// Fills `tier`, which must be the slab's next.

@@ -1,5 +1,6 @@
 //! Goes through a component's tiles, and forecasts each coefficient from what is known around it.
 
+use super::contexts::ContextGrain;
 use super::factors::PlaneFactors;
 use super::forecast::{PlaneForecast, TermUse};
 use super::slab::TileRows;
@@ -7,24 +8,32 @@ use super::step_state::{HANDED_ON, StepState};
 use super::vectors::{StepValues, keep_apart};
 use super::wavefront::{STRIP_ROWS, WaveStep, sorted_planes};
 use super::weights::ComponentWeights;
+use std::ops::Range;
 
 /// Supplies the coefficients of each plane, once it has their forecast.
 pub trait PlaneCoder {
     const TERM_USE: TermUse = TermUse::Dropped;
 
-    /// Gives zeros in the rows that the step has not reached.
-    fn settle(&mut self, step: &WaveStep, plane: usize, forecast: &PlaneForecast) -> &StepValues;
+    /// Writes or reads the plane's residuals.
+    fn code(&mut self, step: &WaveStep, plane: usize, forecast: &PlaneForecast);
+
+    /// The coefficients of a plane that has been coded. They are zeros in the rows that the step has not reached.
+    fn coefficients(&mut self, plane: usize, forecast: &PlaneForecast) -> &StepValues;
 }
 
 /// Goes through the tiles of one component.
 pub struct TilePredictor {
     component: usize,
+    grain: ContextGrain,
     /// For the planes that are coded, in that order.
     factors: Vec<PlaneFactors>,
+    /// Those that are forecast together: the fine planes of one diagonal, or one other plane.
+    groups: Vec<Range<usize>>,
     /// By column, what the last row of the previous strip handed on.
     above_strip: Vec<[i16; HANDED_ON]>,
     state: Box<StepState>,
-    forecast: Box<PlaneForecast>,
+    /// For each plane of a group.
+    forecasts: Box<[PlaneForecast; 8]>,
 }
 
 impl TilePredictor {
@@ -34,14 +43,24 @@ impl TilePredictor {
         [columns, rows]: [usize; 2],
         step_sizes: &[u8; 64],
         weights: &ComponentWeights,
+        grain: ContextGrain,
     ) -> Self {
-        let factors_of = |plane: usize| Some(PlaneFactors::new(plane, weights[plane].as_ref()?, step_sizes[plane]));
+        let mut factors = Vec::with_capacity(weights.planes.iter().flatten().count());
+        factors.extend((0..64).rev().filter_map(|plane| PlaneFactors::of(plane, weights, step_sizes[plane])));
+        let mut groups = Vec::new();
+        let mut start = 0;
+        for group in factors.chunk_by(|a, b| a.is_fine && a.shape.diagonal() == b.shape.diagonal()) {
+            groups.push(start..start + group.len());
+            start += group.len();
+        }
         Self {
             component,
-            factors: (0..64).rev().filter_map(factors_of).collect(),
+            grain,
+            factors,
+            groups,
             above_strip: vec![[0; _]; if rows > STRIP_ROWS { columns } else { 0 }],
             state: Box::new(StepState::new()),
-            forecast: Box::default(),
+            forecasts: Box::default(),
         }
     }
 
@@ -56,18 +75,35 @@ impl TilePredictor {
         }
         let guide_has_signs = guide.is_some_and(|guide| guide.has_shape_of(grid));
         state.open_step(step, self.above_strip.get(step.number));
-        for factors in &self.factors {
-            if factors.plane >= planes {
-                state.learn_zeros(factors.plane);
+        for group in &self.groups {
+            let group = &self.factors[group.clone()];
+            if group[0].plane >= planes {
+                for factors in group {
+                    state.learn_zeros(factors);
+                }
                 continue;
             }
-            state.forecast(factors, Coder::TERM_USE, &mut self.forecast);
-            keep_apart();
-            let values = coder.settle(step, factors.plane, &self.forecast);
-            keep_apart();
-            state.learn(factors, &self.forecast.value, values);
-            if guide_has_signs && factors.plane > 0 {
-                state.learn_agreement(factors.plane, values);
+            for (factors, forecast) in group.iter().zip(self.forecasts.iter_mut()) {
+                if factors.is_fine {
+                    state.forecast_fine(factors, Coder::TERM_USE, forecast);
+                    forecast.contexts = self.grain.fine_contexts(forecast);
+                } else {
+                    state.forecast(factors, Coder::TERM_USE, forecast);
+                    forecast.contexts = self.grain.contexts(forecast);
+                }
+                keep_apart();
+            }
+            for (factors, forecast) in group.iter().zip(self.forecasts.iter()) {
+                coder.code(step, factors.plane, forecast);
+                keep_apart();
+            }
+            for (factors, forecast) in group.iter().zip(self.forecasts.iter()) {
+                let values = coder.coefficients(factors.plane, forecast);
+                keep_apart();
+                state.learn(factors, &forecast.value, values);
+                if guide_has_signs && factors.plane > 0 {
+                    state.learn_agreement(factors.plane, values);
+                }
             }
         }
         state.close_step();

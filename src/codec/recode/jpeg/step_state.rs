@@ -1,7 +1,7 @@
 //! What the predictor knows of the tiles of a step and of their neighbours, and how each plane adds to it.
 
 use super::factors::PlaneFactors;
-use super::planes::{HORIZONTAL, NO_PLANE, PLANES, VERTICAL};
+use super::planes::{HORIZONTAL, PLACE_STRIDES, PLACES, PLANES, VERTICAL};
 use super::vectors::{StepValues, ZEROS, each_row, high_product, keep_apart, sign_product};
 use super::wavefront::{STRIP_ROWS, WaveStep};
 
@@ -37,10 +37,10 @@ impl HandedOn {
 }
 
 // Where each kind of number is among those that are handed on.
-/// By plane, the coefficient times 16 step sizes.
+/// By plane, for those that are not fine.
 pub const LEVELS: usize = 0;
 /// By plane, half the mean error of this tile and of those before it.
-pub const HISTORY: usize = LEVELS + NO_PLANE + 1;
+pub const HISTORY: usize = LEVELS + 64;
 /// By axis and line, the sample at the bottom or right edge, and then the slope there.
 const FAR_EDGES: usize = HISTORY + 64;
 /// How often this component's signs have been those of the guide.
@@ -62,10 +62,12 @@ pub struct LineSums {
 pub struct StepState {
     /// By axis and line.
     pub lines: [[LineSums; 8]; 2],
-    /// By plane, the magnitude of the residual.
-    pub errors: [StepValues; NO_PLANE + 1],
-    /// By plane, the mean error in the two neighbours' history.
-    pub surroundings: [StepValues; NO_PLANE + 1],
+    /// By place, the magnitude of the residual.
+    pub errors: [StepValues; PLACES],
+    /// By place, the mean error in the two neighbours' history.
+    pub surroundings: [StepValues; PLACES],
+    /// By place, the coefficient times 16 step sizes.
+    pub levels: [StepValues; PLACES],
     /// By axis, all ones where the tile has a neighbour.
     pub has_neighbour: [StepValues; 2],
     pub has_both: StepValues,
@@ -87,6 +89,7 @@ impl StepState {
             lines: [[line; 8]; 2],
             errors: [ZEROS; _],
             surroundings: [ZEROS; _],
+            levels: [ZEROS; _],
             has_neighbour: [ZEROS; 2],
             has_both: ZEROS,
             sign_runs: [ZEROS; 2],
@@ -113,10 +116,10 @@ impl StepState {
         self.has_neighbour = [[-1; _], each_row!(|row| -i16::from((row as i16) < started_rows))];
         self.has_neighbour[VERTICAL][0] = -i16::from(step.top > 0);
         self.has_both = each_row!(|row| self.has_neighbour[VERTICAL][row] & self.has_neighbour[HORIZONTAL][row]);
-        for (surroundings, history) in self.surroundings.iter_mut().zip(&self.handed_on[HISTORY..FAR_EDGES]) {
+        for (shape, history) in PLANES.iter().zip(&self.handed_on[HISTORY..FAR_EDGES]) {
             let [above, left] = [history.beside(VERTICAL), history.beside(HORIZONTAL)];
             // Where one neighbour is missing, the other counts twice.
-            *surroundings = each_row!(|row| (above[row] + left[row]) * (2 + self.has_both[row]));
+            self.surroundings[shape.place] = each_row!(|row| (above[row] + left[row]) * (2 + self.has_both[row]));
             keep_apart();
         }
         for axis in [VERTICAL, HORIZONTAL] {
@@ -133,19 +136,18 @@ impl StepState {
 
     #[inline(always)]
     pub fn learn(&mut self, factors: &PlaneFactors, expected: &StepValues, values: &StepValues) {
-        let plane = factors.plane % 64;
-        let shape = &PLANES[plane];
+        let shape = &factors.shape;
         let errors =
             each_row!(|row| values[row].wrapping_sub(expected[row]).wrapping_abs().min(LARGEST_ERROR) * ERROR_UNIT);
-        self.set_errors(plane, &errors);
+        self.set_errors(factors, &errors);
         self.activity = each_row!(|row| 2 * high_product(self.activity[row], 31 << 10) + (errors[row] >> 5));
-        if plane > 0 {
-            self.handed_on[LEVELS + plane].set(each_row!(|row| values[row].wrapping_mul(factors.level)));
+        if factors.plane > 0 {
+            self.set_levels(factors, &each_row!(|row| values[row].wrapping_mul(factors.level.0[0])));
         }
         for axis in [VERTICAL, HORIZONTAL] {
             let sums = &mut self.lines[axis][shape.frequencies[1 - axis] % 8];
             let [edge, slope, far_edge, far_slope] = factors.shares[axis];
-            let next = self.handed_on[LEVELS + shape.higher[axis][0]].own();
+            let next = &self.levels[shape.place + PLACE_STRIDES[axis]];
             let runs = &mut self.sign_runs[axis];
             sums.gap = each_row!(|row| sums.gap[row].wrapping_sub(values[row].wrapping_mul(edge)));
             sums.near_slope = each_row!(|row| sums.near_slope[row].wrapping_add(values[row].wrapping_mul(slope)));
@@ -166,17 +168,25 @@ impl StepState {
 
     /// As [`Self::learn`], for zeros without errors, in a step that has had nothing else so far.
     #[inline(always)]
-    pub fn learn_zeros(&mut self, plane: usize) {
-        self.set_errors(plane % 64, &ZEROS);
-        self.handed_on[LEVELS + plane].set(ZEROS);
+    pub fn learn_zeros(&mut self, factors: &PlaneFactors) {
+        self.set_errors(factors, &ZEROS);
+        self.set_levels(factors, &ZEROS);
     }
 
     #[inline(always)]
-    fn set_errors(&mut self, plane: usize, errors: &StepValues) {
-        let surroundings = &self.surroundings[plane];
-        self.handed_on[HISTORY + plane]
+    fn set_errors(&mut self, factors: &PlaneFactors, errors: &StepValues) {
+        let surroundings = &self.surroundings[factors.shape.place];
+        self.handed_on[HISTORY + factors.plane % 64]
             .set(each_row!(|row| high_product(surroundings[row], 3 << 13) + (errors[row] >> 3)));
-        self.errors[plane] = *errors;
+        self.errors[factors.shape.place] = *errors;
+    }
+
+    #[inline(always)]
+    fn set_levels(&mut self, factors: &PlaneFactors, levels: &StepValues) {
+        self.levels[factors.shape.place] = *levels;
+        if !factors.is_fine {
+            self.handed_on[LEVELS + factors.plane % 64].set(*levels);
+        }
     }
 
     #[inline(always)]

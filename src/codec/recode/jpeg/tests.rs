@@ -78,10 +78,11 @@ fn what_libjpeg_wrote_comes_back_and_shrinks() {
 }
 
 /// The `.recoded` files pin the format, and must never be made anew. The first has two slabs and the finest contexts.
+/// The second has two tiers, and fine planes.
 #[test]
 fn what_was_recoded_earlier_still_decodes() {
     let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/jpeg");
-    for name in ["progressive", "tiny", "tiny-progressive", "tiny-tall"] {
+    for name in ["progressive", "tall", "tiny", "tiny-progressive", "tiny-tall"] {
         let [jpeg, recoded] =
             ["jpg", "recoded"].map(|end| std::fs::read(folder.join(format!("{name}.{end}"))).unwrap());
         assert!(restore_jpeg(&recoded, 0).unwrap() == jpeg, "{name}");

@@ -5,6 +5,20 @@ use super::wavefront::STRIP_ROWS;
 /// One number for each tile of a step.
 pub type StepValues = [i16; STRIP_ROWS];
 
+/// So many rows fill a vector of AVX2.
+pub const LANES: usize = 16;
+
+/// One number in every lane. To spread a number out when it is needed takes longer than to multiply by it.
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+pub struct LaneFactor(pub [i16; LANES]);
+
+impl From<i16> for LaneFactor {
+    fn from(factor: i16) -> Self {
+        Self([factor; _])
+    }
+}
+
 pub const ZEROS: StepValues = [0; _];
 
 /// Makes an array from an expression for each row of a strip, in a loop that compiles to vector instructions.
@@ -25,6 +39,23 @@ pub fn by_row<T: Copy + Default>(number_of: impl Fn(usize) -> T) -> [T; STRIP_RO
         *number = number_of(row);
     }
     numbers
+}
+
+/// Calls `work` with each row of a strip and its lane, in loops that compile to vector instructions.
+#[inline(always)]
+pub fn in_lanes(mut work: impl FnMut(usize, usize)) {
+    for vector in 0..STRIP_ROWS / LANES {
+        for lane in 0..LANES {
+            work(vector * LANES + lane, lane);
+        }
+        keep_apart();
+    }
+}
+
+/// The same as `saturating_abs`, in fewer instructions.
+#[inline(always)]
+pub fn magnitude(number: i16) -> i16 {
+    number.max(-i16::MAX).abs()
 }
 
 #[inline(always)]

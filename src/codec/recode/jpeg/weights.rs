@@ -3,7 +3,7 @@
 //! A plane's weights are stored as changes to those of the last plane of its class. The first of a class starts from
 //! built-in weights, so a small picture need not store any.
 
-use super::planes::{PLANE_CLASSES, PLANES};
+use super::planes::{FIRST_FINE_PLANE, PLANE_CLASSES, PLANES, PlaneShape};
 use crate::bytes::fault::{Decoded, ensure};
 use crate::bytes::wire::{unzigzag, zigzag};
 use crate::eah::bits::{BitReader, BitWriter};
@@ -11,10 +11,14 @@ use std::ops::RangeInclusive;
 
 /// How many terms each of the two sums has.
 pub const TERMS: usize = 15;
+/// A fine plane has only the first so many terms of the spread.
+pub const FINE_TERMS: usize = 11;
 /// A weight of 1.
 pub const WEIGHT_UNIT: i8 = 64;
 pub const VALUE_WEIGHTS: RangeInclusive<i8> = -63..=63;
 pub const SPREAD_WEIGHTS: RangeInclusive<i8> = 0..=31;
+
+const IN_ORDER: [usize; TERMS] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14];
 
 /// How much each term counts in one plane.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,8 +27,19 @@ pub struct PlaneWeights {
     pub spread: [i8; TERMS],
 }
 
-/// By plane. One whose coefficients are all zero has none, and is not coded.
-pub type ComponentWeights = [Option<PlaneWeights>; 64];
+/// How one component of a slab is forecast.
+pub struct ComponentWeights {
+    /// A plane whose coefficients are all zero has none, and is not coded.
+    pub planes: [Option<PlaneWeights>; 64],
+    /// Whether it has fine planes.
+    pub is_quick: bool,
+}
+
+impl ComponentWeights {
+    pub fn is_fine(&self, plane: usize) -> bool {
+        self.is_quick && plane >= FIRST_FINE_PLANE
+    }
+}
 
 // For the first component and for the others, by class. They were fitted to 72 photos and drawings of 2 to 600 KB, at
 // qualities from 60 to 100.
@@ -54,26 +69,36 @@ const BUILT_IN_VALUE: [[[i8; TERMS]; PLANE_CLASSES]; 2] = [
 #[rustfmt::skip]
 const BUILT_IN_SPREAD: [[[i8; TERMS]; PLANE_CLASSES]; 2] = [
     [
-        [ 10,   4,   0,   9,  10,   5,   0,   8,  19,   3,   0,   5,   2,   6,   0],
-        [  7,   9,   0,  19,   5,   7,   0,   0,  13,   2,   8,  10,  12,   6,   0],
-        [ 14,   9,   0,  10,  19,  18,   1,   7,   7,   1,   6,   9,   5,  12,   0],
-        [ 16,  11,   0,  10,  15,  12,   1,   8,   1,   5,   5,   9,   5,  15,   0],
-        [ 15,   9,   0,  11,  15,  10,   1,   8,   6,   0,  10,   8,  11,  17,   0],
-        [ 12,   8,   2,  14,  11,   9,   1,   9,   1,   3,   8,  10,  13,  19,   0],
-        [ 14,   5,   2,  23,  12,   6,   1,  25,   3,   0,  12,   8,  18,  19,   0],
-        [  8,   6,   3,  27,   5,   6,   0,  11,   1,  10,   5,  12,  21,  10,   0],
+        [ 10,   4,   0,  10,   5,   0,  19,   3,   0,   2,   0,   5,   9,   8,   6],
+        [  7,   9,   0,   5,   7,   0,  13,   2,   8,  12,   0,  10,  19,   0,   6],
+        [ 14,   9,   0,  19,  18,   1,   7,   1,   6,   5,   0,   9,  10,   7,  12],
+        [ 16,  11,   0,  15,  12,   1,   1,   5,   5,   5,   0,   9,  10,   8,  15],
+        [ 15,   9,   0,  15,  10,   1,   6,   0,  10,  11,   0,   8,  11,   8,  17],
+        [ 12,   8,   2,  11,   9,   1,   1,   3,   8,  13,   0,  10,  14,   9,  19],
+        [ 14,   5,   2,  12,   6,   1,   3,   0,  12,  18,   0,   8,  23,  25,  19],
+        [  8,   6,   3,   5,   6,   0,   1,  10,   5,  21,   0,  12,  27,  11,  10],
     ],
     [
-        [ 12,   9,   0,   7,   5,   7,   0,   6,  24,   7,   9,   5,   1,   8,   0],
-        [ 15,  12,   0,   8,  11,   7,   0,   5,   7,   5,   8,   2,   5,   8,   4],
-        [ 17,   7,   0,   1,  17,   7,   0,  15,   3,   7,   5,   2,   5,  18,   3],
-        [  8,   6,   0,   4,  11,   8,   1,   5,   0,   9,   4,  10,   6,  10,   2],
-        [ 17,   3,   0,   8,  16,   5,   1,  11,   2,   5,   6,   4,   3,  20,   3],
-        [  6,   6,   4,   8,   8,   5,   2,   5,   0,   5,   7,   9,   9,  13,   4],
-        [  8,   5,   1,   6,   8,   6,   2,   5,   1,   3,   8,  11,   6,  15,   3],
-        [  6,   5,   7,  15,   5,   2,   4,   7,   0,   9,   6,   7,   9,  12,  14],
+        [ 12,   9,   0,   5,   7,   0,  24,   7,   9,   1,   0,   5,   7,   6,   8],
+        [ 15,  12,   0,  11,   7,   0,   7,   5,   8,   5,   4,   2,   8,   5,   8],
+        [ 17,   7,   0,  17,   7,   0,   3,   7,   5,   5,   3,   2,   1,  15,  18],
+        [  8,   6,   0,  11,   8,   1,   0,   9,   4,   6,   2,  10,   4,   5,  10],
+        [ 17,   3,   0,  16,   5,   1,   2,   5,   6,   3,   3,   4,   8,  11,  20],
+        [  6,   6,   4,   8,   5,   2,   0,   5,   7,   9,   4,   9,   8,   5,  13],
+        [  8,   5,   1,   8,   6,   2,   1,   3,   8,   6,   3,  11,   6,   5,  15],
+        [  6,   5,   7,   5,   2,   4,   0,   9,   6,   9,  14,   7,  15,   7,  12],
     ],
 ];
+
+/// By term of the value, where a plane stores its weight.
+pub fn value_order(shape: &PlaneShape) -> [usize; TERMS] {
+    if shape.is_mirrored() { [7, 8, 9, 10, 11, 12, 13, 0, 1, 2, 3, 4, 5, 6, 14] } else { IN_ORDER }
+}
+
+/// The same for the spread.
+pub fn spread_order(shape: &PlaneShape) -> [usize; TERMS] {
+    if shape.is_mirrored() { [3, 4, 5, 0, 1, 2, 6, 7, 8, 9, 10, 11, 13, 12, 14] } else { IN_ORDER }
+}
 
 /// By class, the weights that a component starts from.
 pub fn built_in_weights(component: usize) -> [PlaneWeights; PLANE_CLASSES] {
@@ -82,20 +107,23 @@ pub fn built_in_weights(component: usize) -> [PlaneWeights; PLANE_CLASSES] {
 }
 
 pub fn write_weights(weights: &ComponentWeights, component: usize, bits: &mut BitWriter) {
-    let coded: Vec<_> = (0..).zip(weights).filter(|(_, weights)| weights.is_some()).map(|(plane, _)| plane).collect();
-    bits.put_set(&coded);
+    let coded: Vec<_> = (0..64).filter_map(|plane| Some((plane, weights.planes[plane]?))).collect();
+    bits.put_set(&coded.iter().map(|&(plane, _)| plane as u32).collect::<Vec<_>>());
+    bits.put(weights.is_quick.into(), 1);
     let mut latest = built_in_weights(component);
-    let has_changes =
-        weights.iter().zip(&PLANES).any(|(weights, shape)| weights.is_some_and(|own| own != latest[shape.class]));
+    let has_changes = coded.iter().any(|&(plane, own)| own != latest[PLANES[plane].class]);
     bits.put(has_changes.into(), 1);
     if !has_changes {
         return;
     }
-    for (weights, shape) in weights.iter().zip(&PLANES) {
-        let Some(weights) = weights else { continue };
-        put_changes(&weights.value, &latest[shape.class].value, bits);
-        put_changes(&weights.spread, &latest[shape.class].spread, bits);
-        latest[shape.class] = *weights;
+    for (plane, own) in coded {
+        let before = std::mem::replace(&mut latest[PLANES[plane].class], own);
+        if weights.is_fine(plane) {
+            put_changes(&own.spread[..FINE_TERMS], &before.spread[..FINE_TERMS], bits);
+        } else {
+            put_changes(&own.value, &before.value, bits);
+            put_changes(&own.spread, &before.spread, bits);
+        }
     }
 }
 
@@ -115,16 +143,18 @@ pub fn change_bits(change: i32) -> u32 {
 
 pub fn read_weights(component: usize, bits: &mut BitReader<'_>) -> Decoded<ComponentWeights> {
     let coded = bits.set(64, 64)?;
+    let mut weights = ComponentWeights { planes: [None; 64], is_quick: bits.take(1)? == 1 };
     let has_changes = bits.take(1)? == 1;
     let mut latest = built_in_weights(component);
-    let mut weights = [None; 64];
     for plane in coded.into_iter().map(|plane| plane as usize) {
         let latest = &mut latest[PLANES[plane].class];
-        if has_changes {
+        if has_changes && weights.is_fine(plane) {
+            apply_changes(&mut latest.spread[..FINE_TERMS], SPREAD_WEIGHTS, bits)?;
+        } else if has_changes {
             apply_changes(&mut latest.value, VALUE_WEIGHTS, bits)?;
             apply_changes(&mut latest.spread, SPREAD_WEIGHTS, bits)?;
         }
-        weights[plane] = Some(*latest);
+        weights.planes[plane] = Some(*latest);
     }
     Ok(weights)
 }

@@ -8,7 +8,7 @@ use super::super::model::write_slab;
 use super::super::samples::{SampleJpeg, picture, segment};
 use super::super::slab::{TileRows, cut_rows};
 use super::super::tokens::TokenWriter;
-use super::super::weights::{PlaneWeights, write_weights};
+use super::super::weights::{ComponentWeights, PlaneWeights, write_weights};
 use super::{Measure, RecodedSample, measure, round_trip};
 use crate::bytes::fault::{Decoded, Fault};
 use crate::bytes::wire::Put;
@@ -50,7 +50,7 @@ impl BlankJpeg {
             ContextGrain::for_len(0).write(&mut settings);
             let weights = if self.tokens > 0 { Some(PlaneWeights { value: [0; _], spread: [0; _] }) } else { None };
             for component in 0..headers.components.len() {
-                write_weights(&[weights; 64], component, &mut settings);
+                write_weights(&ComponentWeights { planes: [weights; 64], is_quick: false }, component, &mut settings);
             }
             let mut tokens = TokenWriter::new(|_| true);
             tokens.put(&vec![0; self.tokens], &vec![0; self.tokens]);
