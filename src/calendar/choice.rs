@@ -1,6 +1,7 @@
 //! Names a version by its number or by a time.
 
 use super::age::{Age, LoneM};
+use super::check_local_zone;
 use crate::error::{Error, Result};
 use jiff::civil::{Date, DateTime, Time};
 use jiff::tz::AmbiguousOffset;
@@ -55,7 +56,10 @@ fn read_time(text: &str, now: &ZonedDateTime) -> Result<Timestamp> {
     let time = match text.strip_prefix('@') {
         Some(seconds) => seconds.parse().ok().and_then(|seconds| end_of(Timestamp::from_second(seconds).ok()?, 1)),
         None if text == "now" => Some(now.timestamp()),
-        None => read_date_and_time(&text, now),
+        None => match read_date_and_time(&text, now) {
+            Some(time) => return check_local_zone().map(|()| time),
+            None => None,
+        },
     };
     time.ok_or_else(|| Error::Invalid(EXPECTED.to_owned()))
 }

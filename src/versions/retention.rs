@@ -1,7 +1,7 @@
 //! Applies retention rules to the times of versions.
 
 use super::timeline::DatedVersion;
-use crate::calendar::instant;
+use crate::calendar::{check_local_zone, instant};
 use crate::error::{Error, Result};
 use crate::options::Retention;
 use crate::text::escape;
@@ -21,7 +21,12 @@ const YEAR: Period = |date| (date.year(), 0);
 
 impl Retention {
     pub(super) fn zone(&self) -> Result<TimeZone> {
-        let Some(name) = &self.time_zone else { return Ok(TimeZone::system()) };
+        let Some(name) = &self.time_zone else {
+            if self.goes_by_time() {
+                check_local_zone()?;
+            }
+            return Ok(TimeZone::system());
+        };
         TimeZone::get(name)
             .map_err(|_| Error::Invalid(format!("the time zone `{}` is unknown", escape(name.as_bytes()))))
     }

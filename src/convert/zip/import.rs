@@ -7,13 +7,14 @@ use super::end_record::DirectoryPlace;
 use super::names::{is_from_unix, member_path, password_forms};
 use super::order::arranged;
 use super::times;
+use crate::calendar::check_local_zone;
 use crate::convert::decoders::invalid_data;
 use crate::convert::intake::Intake;
 use crate::convert::listed::windows::{HAS_UNIX_MODE, MemberAttributes};
 use crate::convert::listed::{ListedInput, ListedMember, Ownership, passes_trial, total_size};
 use crate::error::{Error, Result};
 use crate::format::entry::EntryKind;
-use crate::report::Report;
+use crate::report::{MessageKind, Report, Severity};
 use crate::threads::pipeline::run_in_order;
 use crate::tree::reading_threads;
 use crate::write::PIECE_BYTES;
@@ -35,6 +36,12 @@ pub fn import(mut input: ListedInput<'_>, place: &DirectoryPlace, intake: &mut I
     }
     let start = records.iter().map(|record| record.header_offset).fold(place.range.start, u64::min);
     intake.report_surroundings(input, start, place.trailing_bytes)?;
+    if let Err(error) = check_local_zone()
+        && records.iter().any(times::has_only_local_time)
+    {
+        let text = format!("its members' local times are read as UTC, since {error}");
+        intake.report.about_archive(Severity::Warning, MessageKind::Adapted, text);
+    }
     let zone = TimeZone::system();
     let members: Vec<_> = records.into_iter().filter_map(|record| admit(record, &zone, intake)).collect();
     let is_superseded = intake.survey(&members)?;

@@ -29,6 +29,10 @@ pub fn to_dos(time: Timestamp, zone: &TimeZone) -> u32 {
     date << 16 | (local.hour() as u32) << 11 | (local.minute() as u32) << 5 | (local.second() as u32 / 2)
 }
 
+pub fn has_only_local_time(record: &ZipRecord) -> bool {
+    record.extra.fine_time().is_none() && record.extra.unix_time().is_none()
+}
+
 /// The best time that the member has. `zone` counts only if that is the local one.
 pub fn modified(record: &ZipRecord, zone: &TimeZone) -> Timestamp {
     if let Some(fine) = record.extra.fine_time() {

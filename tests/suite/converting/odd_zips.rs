@@ -73,6 +73,17 @@ fn the_finest_time_counts() {
 }
 
 #[test]
+fn local_times_in_an_unknown_time_zone_get_a_warning() {
+    let scratch = Scratch::new();
+    let with_unix_time = CraftedMember { extra: extra_field(0x5455, &[&[1, 5, 0, 0, 0]]), ..stored("a", "x") };
+    for (member, has_warning) in [(stored("a", "x"), true), (with_unix_time, false)] {
+        scratch.write("a.zip", zip_of(&[member]));
+        let ran = scratch.ok("export TZ=Europe/Berln; eah pack --force --from a.zip");
+        assert_eq!(ran.stderr.contains("read as UTC, since the time zone `Europe/Berln`"), has_warning);
+    }
+}
+
+#[test]
 fn of_two_members_with_one_name_both_are_kept_and_the_later_counts() {
     let scratch = Scratch::new();
     let later = data::prose(1, 70_000);

@@ -122,6 +122,20 @@ fn a_time_means_the_newest_version_up_to_then() {
 }
 
 #[test]
+fn an_unknown_time_zone_is_refused_where_it_would_choose_the_version() {
+    let scratch = Scratch::new();
+    archive_from(&scratch, &["2025-01-01T12:00Z", "2025-01-01T23:30Z", "2025-01-02T12:00Z"]);
+    for command in ["prune a.eah --keep-daily 2", "prune a.eah --drop 2025-01-01", "list a.eah --at yesterday"] {
+        let ran = scratch.run(&format!("export TZ=Europe/Berln; eah {command}"));
+        ran.exits(2).says("the time zone `Europe/Berln` in TZ is unknown");
+    }
+    scratch.ok("export TZ=Europe/Berln; eah list a.eah --at 3h; eah prune a.eah --keep 3");
+    assert_eq!(numbers(&scratch, "a.eah"), [1, 2, 3]);
+    scratch.ok("export TZ=:Etc/UTC TZDIR=$PWD/t; eah prune a.eah --keep-daily 2");
+    assert_eq!(numbers(&scratch, "a.eah"), [2, 3]);
+}
+
+#[test]
 fn a_lost_version_that_may_be_the_one_of_that_time_is_a_problem() {
     let scratch = Scratch::new();
     archive_from(&scratch, &["2025-01-01T12:00Z", "2025-01-02T12:00Z", "2025-01-03T12:00Z"]);
