@@ -5,7 +5,7 @@ use super::catalog::renew_catalog;
 use super::history::choose_in_all;
 use super::location::{ArchiveLocation, ArchiveStatus};
 use super::lock::{LockedArchive, lock_catalog};
-use super::rewrite::{Retained, Rewritten, foresee_freed_bytes, rewrite};
+use super::rewrite::{Retained, Rewritten, foresee_freed_bytes, keeping_times, rewrite};
 use super::state::StateFolder;
 use super::timeline::DatedVersion;
 use crate::bytes::ranges::RangeSet;
@@ -173,7 +173,8 @@ pub fn remove_with(
         let mut keep = Retained::all(reader)?;
         let mut content = RangeSet::default();
         let mut paths = HashSet::new();
-        for entry in choose_in_all(&mut keep.versions, patterns)?.into_iter().flatten() {
+        let chosen = keeping_times(&mut keep.versions, |versions| choose_in_all(versions, patterns))?;
+        for entry in chosen.into_iter().flatten() {
             content.add(entry.content.range());
             if entry.role != Role::Removal {
                 paths.insert(Arc::clone(&entry.path));

@@ -9,7 +9,7 @@ mod losses;
 mod retained;
 mod salvage;
 
-pub use retained::{Retained, all_before_rewriting};
+pub use retained::{Retained, all_before_rewriting, keeping_times};
 pub use salvage::salvage;
 
 use super::cache::VersionPlace;

@@ -8,6 +8,7 @@ use crate::read::state::unlink;
 use crate::read::{Reader, StoredVersion};
 use crate::storage::crypt::KeyAndRecord;
 use crate::storage::tail::TailKind;
+use crate::tree::now;
 use crate::versions::timeline::{Timeline, name_versions};
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -51,6 +52,21 @@ pub fn all_before_rewriting(reader: Reader<'_>) -> Result<Vec<StoredVersion>> {
     }
     let (versions, _) = reader.all_versions()?;
     Ok(versions)
+}
+
+/// Lets `take_out` take entries from the `versions`, whose times are pinned. That leaves the first, which may be dated
+/// by its newest entry. If it loses that, it states the time that it had, unless that lay in the future.
+pub fn keeping_times<T>(versions: &mut [StoredVersion], take_out: impl FnOnce(&mut [StoredVersion]) -> T) -> T {
+    let time_before = versions.first().and_then(StoredVersion::time);
+    let latest = versions.get(1).and_then(StoredVersion::time).unwrap_or_else(now);
+    let outcome = take_out(versions);
+    if let Some(first) = versions.first_mut()
+        && first.time() != time_before
+        && time_before <= Some(latest)
+    {
+        first.version.time = time_before;
+    }
+    outcome
 }
 
 impl Retained {

@@ -3,7 +3,7 @@
 use super::changes::changes_between;
 use super::live::LiveContent;
 use super::losses::DamagedBlocks;
-use super::retained::Retained;
+use super::retained::{Retained, keeping_times};
 use super::{END_OF_CONTENT, copy_versions};
 use crate::bytes::ranges::RangeSet;
 use crate::error::{Error, Result};
@@ -44,7 +44,7 @@ pub fn salvage(reader: Reader<'_>, mut settings: Settings, out: &mut dyn Write, 
         let cancel = report.cancel.clone();
         blocks.content_crcs(contents, settings.resources, &mut Reporter::new(Some(&cancel), |_| ()))?
     };
-    leave_out_lost(&mut keep.versions, &crcs, report);
+    keeping_times(&mut keep.versions, |versions| leave_out_lost(versions, &crcs, report));
     let damaged = DamagedBlocks::among(blocks, &keep, crcs);
     let live = LiveContent::new(blocks, &keep, &damaged)?;
     report.expect(live.unique.len)?;

@@ -183,7 +183,8 @@ fn describe_lost_versions(record: &PlaceRecord, reader: Reader<'_>) -> Option<St
              it was cut short, or an older copy has taken its place"
         ));
     }
-    if had == 0 || !reader.opened.is_whole {
+    // A version that stated no time may have got one when the archive was written anew.
+    if record.time.is_none() || !reader.opened.is_whole {
         return None;
     }
     let mut time = reader.opened.version.time;

@@ -232,3 +232,23 @@ fn one_member_from_the_future_does_not_cost_a_shelf_its_versions() {
     scratch.ok("eah prune a.eah --keep 1");
     assert_eq!(numbers(&scratch, "a.eah"), [3]);
 }
+
+#[test]
+fn removing_the_newest_entry_leaves_a_version_its_date() {
+    let scratch = Scratch::new();
+    scratch.ok("touch -d 2001-01-01 old; touch -d 2020-01-01 new; touch -d 2037-01-01 odd");
+    // A date in the future is not worth keeping.
+    for (removed, expected) in [("new", 1_577_836_800), ("odd", 978_307_200)] {
+        scratch.ok(&format!("eah pack old {removed} -o a.eah --force; eah remove a.eah {removed}; eah verify a.eah"));
+        assert_eq!(scratch.ok("eah history a.eah --json").json()[0]["time"], expected, "{removed}");
+    }
+}
+
+#[test]
+fn a_shelf_that_is_written_anew_is_still_the_same_archive() {
+    let scratch = Scratch::new();
+    scratch.ok("for n in 1 2 3; do echo $n > f; touch -d 2020-01-0$n f; tar cf $n.tar f; done
+        for n in 1 2; do eah update a.eah --from $n.tar; done; eah prune a.eah --keep 1");
+    let ran = scratch.ok("eah update a.eah --from 3.tar");
+    assert!(!ran.stderr.contains("warning"), "{}", ran.stderr);
+}
