@@ -1,6 +1,7 @@
 //! Takes versions out of an archive for good.
 
 use super::removal::{RemovalPlan, rewrite_keeping};
+use super::retention::start_of_age;
 use super::rewrite::{Retained, all_before_rewriting};
 use super::timeline::{DatedVersion, Timeline, name_versions};
 use crate::bytes::ranges::RangeSet;
@@ -93,6 +94,8 @@ struct RetentionVerdict {
     dropped: Vec<DatedVersion>,
     /// Those that are kept only because their times say nothing of their age.
     undatable: BTreeSet<u64>,
+    /// Whether the first is kept only because `pack` may have written it long after its entries' times.
+    is_packed_spared: bool,
     /// The lost versions that would have to stay, which cannot be done.
     kept_lost: Vec<Range<u64>>,
     /// All lost versions.
@@ -123,6 +126,8 @@ impl RetentionVerdict {
             !kept.contains(number) && candidates.binary_search_by_key(number, |version| version.number).is_ok()
         });
         kept.extend(&undatable);
+        let packed = packed_version_within(retention, versions, &candidates, zone);
+        let is_packed_spared = packed.is_some_and(|number| kept.insert(number));
         dated.retain(|version| !kept.contains(&version.number));
 
         // A lost version has no time that a rule could go by, but it is still one of the last so many.
@@ -135,10 +140,14 @@ impl RetentionVerdict {
         if kept.is_empty() && kept_lost.is_empty() {
             return Err(none_kept());
         }
-        Ok(Self { kept, dropped: dated, undatable, kept_lost, lost })
+        Ok(Self { kept, dropped: dated, undatable, is_packed_spared, kept_lost, lost })
     }
 
     fn warn_of_undatable(&self, report: &mut Report<'_>) {
+        if self.is_packed_spared {
+            let text = "version 1 is kept: it has no time of its own, and may be as recent as the next";
+            report.about_archive(Severity::Notice, MessageKind::Version, text);
+        }
         if !self.undatable.is_empty() {
             let names = name_versions(self.undatable.iter().map(|&number| number..number + 1));
             let text = format!(
@@ -191,6 +200,23 @@ fn number_of(choice: VersionChoice, reader: Reader<'_>, timeline: &Timeline, zon
         }
     }
     Ok(number)
+}
+
+/// The number of the version that `pack` wrote, if it may be young enough to be kept for its age. Its entries may be
+/// years older than it is, so only the clock of the next update bounds its time.
+fn packed_version_within(
+    retention: &Retention,
+    versions: &[StoredVersion],
+    candidates: &[DatedVersion],
+    zone: &TimeZone,
+) -> Option<u64> {
+    let ([first, second, ..], [oldest, ..]) = (versions, candidates) else { return None };
+    // In a shelf of other programs' archives, all versions are meant to go by their entries.
+    let by_clock =
+        second.version.time.filter(|&time| second.index.entries.iter().all(|entry| entry.modified != time))?;
+    let start = start_of_age(retention.within?, candidates, zone, Timestamp::now());
+    let is_packed = first.version.time.is_none() && first.version.number == oldest.number;
+    (is_packed && instant((by_clock.seconds, by_clock.nanoseconds)) > start).then_some(oldest.number)
 }
 
 /// The versions that have the very time of the next, which no clock gives. One entry with a time in the future does

@@ -1,7 +1,7 @@
 //! Applies retention rules to the times of versions.
 
 use super::timeline::DatedVersion;
-use crate::calendar::{check_local_zone, instant};
+use crate::calendar::{Age, check_local_zone, instant};
 use crate::error::{Error, Result};
 use crate::options::Retention;
 use crate::text::escape;
@@ -18,6 +18,13 @@ const DAY: Period = |date| (date.year(), date.day_of_year());
 const WEEK: Period = |date| (date.iso_week_date().year(), date.iso_week_date().week().into());
 const MONTH: Period = |date| (date.year(), date.month().into());
 const YEAR: Period = |date| (date.year(), 0);
+
+/// The time that lies `age` before the latest of the `versions`.
+pub fn start_of_age(age: Age, versions: &[DatedVersion], zone: &TimeZone, now: Timestamp) -> Timestamp {
+    // One version with a date in the future must not make all others look old.
+    let latest = versions.iter().map(|version| instant(version.time)).filter(|&time| time <= now).max();
+    age.before(&latest.unwrap_or(now).to_zoned_datetime(zone.clone()))
+}
 
 impl Retention {
     pub(super) fn zone(&self) -> Result<TimeZone> {
@@ -46,9 +53,7 @@ impl Retention {
             kept.extend(periods.zip(0..count).map(|(in_period, _)| in_period[0].1));
         }
         if let Some(age) = self.within {
-            // One version with a date in the future must not make all others look old.
-            let latest = latest_first.iter().map(|&(time, _)| time).find(|&time| time <= now).unwrap_or(now);
-            let start = age.before(&latest.to_zoned_datetime(zone.clone()));
+            let start = start_of_age(age, versions, zone, now);
             kept.extend(latest_first.iter().filter(|&&(time, _)| time > start).map(|&(_, number)| number));
         }
         kept

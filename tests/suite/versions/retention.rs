@@ -252,3 +252,19 @@ fn a_shelf_that_is_written_anew_is_still_the_same_archive() {
     let ran = scratch.ok("eah update a.eah --from 3.tar");
     assert!(!ran.stderr.contains("warning"), "{}", ran.stderr);
 }
+
+#[test]
+fn old_files_that_were_just_packed_are_kept_for_their_age() {
+    let scratch = Scratch::new();
+    scratch.ok("mkdir t; echo only copy > t/photo; touch -d 2019-01-01 t/photo t
+        eah pack t -o a.eah; tar cf 1.tar t; rm t/photo; eah update a.eah t; tar cf 2.tar t");
+    scratch.ok("eah prune a.eah --keep-within 30d").says("version 1 is kept");
+    assert_eq!(numbers(&scratch, "a.eah"), [1, 2]);
+    scratch.ok("eah prune a.eah --keep-within 30d --drop 1");
+    assert_eq!(numbers(&scratch, "a.eah"), [2]);
+
+    // A shelf goes by its entries, also once its versions state their times.
+    scratch.ok("for n in 1 2; do eah update shelf.eah --from $n.tar; done
+        eah remove shelf.eah t/photo; eah prune shelf.eah --keep-within 30d");
+    assert_eq!(numbers(&scratch, "shelf.eah"), [2]);
+}
