@@ -30,6 +30,11 @@ impl ZipRecord {
         self.is_encrypted() && self.flags & STRONGLY_ENCRYPTED == 0 && self.data.is_ok()
     }
 
+    /// What stands in for the data of a member that has none of its own.
+    pub fn link_or_device(&self) -> Option<&[u8]> {
+        if self.size == 0 { self.extra.link_or_device() } else { None }
+    }
+
     fn aes(&self) -> Option<AesField> {
         if self.method == AES && self.is_encrypted() { self.extra.aes() } else { None }
     }

@@ -12,8 +12,9 @@ const UNICODE_PATH: u16 = 0x7075;
 const AES: u16 = 0x9901;
 /// Owners of 16 bits, and nothing else.
 const SHORT_UNIX_OWNER: u16 = 0x7855;
+const PKWARE_UNIX: u16 = 0x000d;
 /// Info-ZIP's first form, which macOS still writes, and PKWARE's. Both have two times, and then perhaps the owner.
-const OLD_UNIX: [u16; 2] = [0x5855, 0x000d];
+const OLD_UNIX: [u16; 2] = [0x5855, PKWARE_UNIX];
 
 /// Within [`NTFS_TIMES`], the part that has the times of modification, access and creation.
 pub const NTFS_TIMES_TAG: u16 = 1;
@@ -107,6 +108,14 @@ impl ExtraFields {
                 fields.take(count * size_of::<u32>()).ok()?;
                 parse(fields)
             })
+        })
+    }
+
+    /// The target of a symbolic or hard link, or a device's numbers. PKZIP puts these here, and gives the member no data.
+    pub fn link_or_device(&self) -> Option<&[u8]> {
+        self.find(PKWARE_UNIX, |mut fields| {
+            let _times_and_owner = fields.take(12).ok()?;
+            Some(fields.rest()).filter(|rest| !rest.is_empty())
         })
     }
 

@@ -11,7 +11,7 @@ use crate::calendar::check_local_zone;
 use crate::convert::decoders::invalid_data;
 use crate::convert::intake::Intake;
 use crate::convert::listed::windows::{HAS_UNIX_MODE, MemberAttributes};
-use crate::convert::listed::{ListedInput, ListedMember, Ownership, passes_trial, total_size};
+use crate::convert::listed::{ListedInput, ListedMember, Ownership, passes_trial, total_size, unsupported};
 use crate::error::{Error, Result};
 use crate::format::entry::EntryKind;
 use crate::report::{MessageKind, Report, Severity};
@@ -78,14 +78,15 @@ fn admit(record: ZipRecord, zone: &TimeZone, intake: &mut Intake<'_, '_>) -> Opt
         unix_mode: if has_mode { record.attributes >> 16 } else { 0 },
         is_folder: path.ends_with(b"/"),
     };
-    let mut entry = attributes.to_entry(&path, record.size);
+    let size = record.link_or_device().map_or(record.size, |data| data.len() as u64);
+    let mut entry = attributes.to_entry(&path, size);
     entry.modified = times::modified(&record, zone);
     let mut ownership = Ownership::Unknown;
     if let Some((uid, gid)) = record.extra.owner() {
         entry = entry.with_owner(uid, gid);
         ownership = Ownership::Stated;
     }
-    Some(ListedMember { entry: intake.admit_listed(entry, ownership)?, size: record.size, data: record })
+    Some(ListedMember { entry: intake.admit_listed(entry, ownership)?, size, data: record })
 }
 
 /// The form of the password that opens the members. It is empty if none needs one.
@@ -133,11 +134,14 @@ fn has_data(member: &ZipMember) -> bool {
 }
 
 fn open<'a>(member: &ZipMember, opener: ZipOpener<'a>) -> io::Result<Box<dyn Read + 'a>> {
-    if has_data(member) {
-        return Ok(Box::new(opener.open(&member.data)?));
-    }
-    member.data.data.as_ref().map_err(|cause| invalid_data(cause))?;
-    Ok(Box::new(io::empty()))
+    let record = &member.data;
+    record.data.as_ref().map_err(|cause| invalid_data(cause))?;
+    Ok(match record.link_or_device() {
+        Some(target) if member.entry.kind() == EntryKind::Symlink => Box::new(io::Cursor::new(target.to_vec())),
+        Some(_) => return Err(unsupported("it is a hard link or a device in PKZIP's form")),
+        None if has_data(member) => Box::new(opener.open(record)?),
+        None => Box::new(io::empty()),
+    })
 }
 
 /// Small members are decoded ahead, on several threads. The others are decoded as they are stored.

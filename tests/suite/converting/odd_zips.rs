@@ -56,6 +56,20 @@ fn attributes_give_kinds_and_modes() {
 }
 
 #[test]
+fn links_in_the_form_of_pkzip_do_not_become_empty_files() {
+    let member = |name: &str, mode: u32, target: &str| CraftedMember {
+        host: UNIX,
+        attributes: mode << 16,
+        extra: extra_field(0x000d, &[&[0; 12], target.as_bytes()]),
+        ..stored(name, "")
+    };
+    let found = converted(&[member("a", 0o100644, ""), member("hard", 0o100644, "a"), member("soft", 0o120777, "a")]);
+    let entries = Vec::from_iter(found.entries.iter().map(|entry| (entry.path(), entry.link_target())));
+    assert_eq!(entries, [(&b"soft"[..], Some(&b"a"[..])), (b"a", None)]);
+    assert!(matches!(&found.problems[..], [problem] if problem.starts_with("hard: not packed: it is a hard link")));
+}
+
+#[test]
 fn the_finest_time_counts() {
     let unix = |seconds: u32| extra_field(0x5455, &[&[1], &seconds.to_le_bytes()]);
     let ticks = (11_644_473_600 + 1000) * 10_000_000u64 + 7;
