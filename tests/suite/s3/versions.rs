@@ -172,6 +172,26 @@ fn stores_that_want_equal_parts_or_cannot_copy_are_served() {
 }
 
 #[test]
+fn a_small_archive_does_not_make_equal_parts_small_for_a_large_update() {
+    const PART: usize = 6 << 20;
+    let scratch = Scratch::new();
+    for (seed, (name, len)) in (1..).zip([("old", 11 << 19), ("small", 1000), ("large", PART + 1)]) {
+        scratch.write(name, data::random(seed, len));
+    }
+    scratch.ok("eah update --fast --recovery 0 a.eah old");
+    let first = scratch.read("a.eah");
+    for (added, is_copied) in [("small", true), ("large", false)] {
+        let store = MockStore::holding(KEY, &first);
+        let mut options = options_for(&store);
+        options.s3.part_size = Some(PART as u64);
+        store.state().wants_equal_parts = true;
+        update_from(URL, scratch.path(added), &options).unwrap();
+        assert!(newest(&store).0 == 2 && store.bytes(KEY).unwrap().starts_with(&first));
+        assert_eq!(store.take_actions().contains(&Action::CopyPart), is_copied, "{added}");
+    }
+}
+
+#[test]
 fn a_conflict_is_tried_again_but_a_condition_that_never_holds_is_not() {
     let (scratch, first) = with_first_version();
     for (mishap, expected) in [

@@ -11,7 +11,7 @@ use super::client::{S3Request, WantedAnswer, cancelled};
 use super::object::{S3Object, UploadReceipt, WRITE_ID_HEADER, WRITE_ID_SEPARATOR};
 use super::refusal::{ACCESS_DENIED, CONDITION_FAILED, CONFLICT, NOT_IMPLEMENTED};
 use super::signature::{HeaderList, hex};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, cause_of};
 use crate::report::Cancel;
 use crate::storage::http::error::{FetchError, FetchResult, RetryOutlook};
 use crate::storage::http::retry::FailedTries;
@@ -49,6 +49,8 @@ pub struct Upload {
     /// The new object's settings and its write ids.
     headers: HeaderList,
     sizes: PartSizes,
+    /// How many of the old object's bytes belong before the buffer, while it is open whether the store copies them.
+    deferred_start: Option<u64>,
     /// The part that is being filled.
     buffer: Vec<u8>,
     /// `None` while all still fits in one request, and once the upload is over.
@@ -91,6 +93,7 @@ impl Upload {
             write_id,
             headers,
             sizes,
+            deferred_start: None,
             buffer: Vec::new(),
             parts: None,
             failure: None,
@@ -100,8 +103,26 @@ impl Upload {
 
     /// Starts the new object with the first `len` bytes of the one that was read. The store copies them, if it can.
     pub fn keep_start(&mut self, len: u64) -> io::Result<()> {
+        // Short parts would run out if much follows, and only the writes to come can tell.
+        if self.sizes.would_shrink_for(len) {
+            self.deferred_start = Some(len);
+            return Ok(());
+        }
+        self.copy_or_relay_start(len)
+    }
+
+    fn copy_or_relay_start(&mut self, len: u64) -> io::Result<()> {
         let copied = self.guarded(|upload| upload.copy_start(len))?;
         self.relay(copied..len)
+    }
+
+    /// Has `add` put a deferred start before the bytes that have come since. If that fails, the upload is over.
+    fn settle_start(&mut self, add: impl FnOnce(&mut Self, u64) -> io::Result<()>) {
+        let Some(len) = self.deferred_start.take() else { return };
+        let later = std::mem::take(&mut self.buffer);
+        if let Err(error) = add(self, len).and_then(|()| self.write_all(&later)) {
+            self.failure.get_or_insert(FetchError { kind: error.kind(), ..FetchError::settled(cause_of(&error)) });
+        }
     }
 
     /// Adds a range of the object that was read, by fetching it.
@@ -137,6 +158,7 @@ impl Upload {
 
     /// Puts the new object in the old one's place.
     pub fn commit(mut self) -> Result<()> {
+        self.settle_start(Self::copy_or_relay_start);
         match self.guarded(Self::finish) {
             Ok(tag) => {
                 *lock(&self.object.access.receipt) = Some(UploadReceipt { write_id: self.write_id.clone(), tag });
@@ -312,6 +334,10 @@ impl Upload {
 
 impl Write for Upload {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.buffer.len() + bytes.len() > self.sizes.next_len() {
+            // The old bytes are fewer than the new ones, so sending them again costs little.
+            self.settle_start(|upload, len| upload.relay(0..len));
+        }
         let count = self.guarded(|upload| {
             // A full part waits for the next byte, since it may be the whole object.
             if upload.buffer.len() >= upload.sizes.next_len() && !bytes.is_empty() {

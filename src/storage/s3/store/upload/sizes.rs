@@ -52,6 +52,11 @@ impl PartSizes {
         Some(CopiedParts { count, len: kept / count })
     }
 
+    /// Whether copying the `kept` bytes would make all parts shorter than they are meant to be.
+    pub fn would_shrink_for(&self, kept: u64) -> bool {
+        self.plan_copy(kept).is_some() && self.equal.is_some_and(|len| kept < len)
+    }
+
     /// Where parts must be equal, the new ones take the length of those that were copied.
     pub fn follow(&mut self, copied: &CopiedParts) {
         self.equal = self.equal.and(Some(copied.len));
