@@ -11,6 +11,11 @@ pub enum BytesOrHole<'a> {
     Hole(u64),
 }
 
+/// A file's holes as its [`Content`] has them.
+pub fn shared_holes(holes: Vec<Hole>) -> Option<Arc<Vec<Hole>>> {
+    if holes.is_empty() { None } else { Some(Arc::new(holes)) }
+}
+
 /// Cuts stored bytes at a file's holes.
 pub struct HoleCursor {
     holes: Option<Arc<Vec<Hole>>>,

@@ -6,7 +6,7 @@ use super::settings::Settings;
 use crate::codec::recode::SavingForecast;
 use crate::error::Result;
 use crate::format::entry::{ContentState, Entry, EntryKind, Hole, Role, Timestamp};
-use crate::format::holes::HoledCrc;
+use crate::format::holes::{HoledCrc, shared_holes};
 use crate::format::table::Closing;
 use crate::report::Report;
 use std::io::{self, Read, Write};
@@ -34,6 +34,7 @@ pub struct OpenFile {
     index: usize,
     /// Each with whether it is a file of its own, and not a hard link.
     paths: Vec<(Arc<[u8]>, bool)>,
+    holes: Option<Arc<Vec<Hole>>>,
     /// How many of its bytes have come.
     stored: u64,
     /// How many are to come in all, if that is known.
@@ -129,10 +130,23 @@ impl<W: Write> EntryWriter<W> {
         source: &mut dyn Read,
         report: &mut Report<'_>,
     ) -> Result<io::Result<()>> {
-        let holes = if holes.is_empty() { None } else { Some(Arc::new(holes)) };
-        let mut file = self.open_file(names, holes.clone(), expected, report)?;
+        let file = self.open_file(names, shared_holes(holes), expected, report)?;
+        self.fill_file(file, source, report, |writer, file, bytes, is_last, report| {
+            writer.add_piece(file, bytes, &[], is_last, report)
+        })
+    }
+
+    /// Has `add_piece` add all of `source` to the file, and closes it. The inner result is as for [`Self::add_content`].
+    pub fn fill_file(
+        &mut self,
+        mut file: OpenFile,
+        source: &mut dyn Read,
+        report: &mut Report<'_>,
+        mut add_piece: impl FnMut(&mut Self, &mut OpenFile, &[u8], bool, &mut Report<'_>) -> Result<()>,
+    ) -> Result<io::Result<()>> {
+        let holes = file.holes.take();
         let mut buffer = std::mem::take(&mut self.buffer);
-        let add = |bytes: &[u8], is_last| self.add_piece(&mut file, bytes, &[], is_last, report);
+        let add = |bytes: &[u8], is_last| add_piece(self, &mut file, bytes, is_last, report);
         let outcome = read_in_pieces(source, holes, &mut buffer, add)?;
         self.buffer = buffer;
         self.close_file(file, outcome.as_ref().ok().copied(), report)?;
@@ -161,14 +175,14 @@ impl<W: Write> EntryWriter<W> {
         expected: Option<u64>,
         report: &mut Report<'_>,
     ) -> Result<OpenFile> {
-        let mut file = OpenFile { table: 0, index: 0, paths: Vec::new(), stored: 0, expected, recoding_gain: 0 };
+        let mut file = OpenFile { table: 0, index: 0, paths: Vec::new(), holes, stored: 0, expected, recoding_gain: 0 };
         for mut entry in names {
             let is_first = file.paths.is_empty();
             file.paths.push((Arc::clone(&entry.path), entry.kind == EntryKind::File));
             entry.role = if is_first { Role::Ordinary } else { Role::Follower };
             if is_first {
                 entry.content.state = ContentState::Open;
-                entry.content.holes = holes.clone();
+                entry.content.holes = file.holes.clone();
                 self.batch.start_content(Arc::clone(&entry.path), expected);
             }
             self.push(entry, report)?;

@@ -2,8 +2,9 @@
 
 use crate::error::Result;
 use crate::format::entry::{Entry, Hole};
+use crate::format::holes::shared_holes;
 use crate::report::Report;
-use crate::write::{Chunk, EntryWriter, OpenFile, PIECE_BYTES, RepeatFinder, read_in_pieces};
+use crate::write::{Chunk, EntryWriter, OpenFile, PIECE_BYTES, RepeatFinder};
 use std::collections::VecDeque;
 use std::io::{self, Read, Write};
 use std::sync::Arc;
@@ -40,17 +41,53 @@ struct HeldPiece {
     chunks: Vec<Chunk>,
 }
 
+/// The pieces that the writer has not got yet.
+#[derive(Default)]
+struct Backlog {
+    pieces: VecDeque<HeldPiece>,
+    bytes: usize,
+}
+
+impl Backlog {
+    /// Gives the writer all up to and including `piece`, but for what `lookahead` has not decided on.
+    fn pass_on(
+        &mut self,
+        piece: FilePiece<'_>,
+        lookahead: &mut Option<&mut dyn Lookahead>,
+        writer: &mut EntryWriter<&mut dyn Write>,
+        file: &mut OpenFile,
+        report: &mut Report<'_>,
+    ) -> Result<()> {
+        let FilePiece { bytes, chunks, is_last } = piece;
+        let undecided = match lookahead {
+            Some(lookahead) => lookahead.examine(piece, writer.repeats_mut(), report)?,
+            None => 0,
+        };
+        while let Some(held) = self.pieces.pop_front_if(|held| self.bytes + bytes.len() - held.bytes.len() >= undecided)
+        {
+            self.bytes -= held.bytes.len();
+            let is_last = false;
+            writer.add_piece(file, &held.bytes, &held.chunks, is_last, report)?;
+        }
+        if undecided == 0 {
+            return writer.add_piece(file, bytes, chunks, is_last, report);
+        }
+        self.bytes += bytes.len();
+        self.pieces.push_back(HeldPiece { bytes: bytes.to_vec(), chunks: chunks.to_vec() });
+        report.check_cancelled()
+    }
+}
+
 /// Holds pieces back for as long as a [`Lookahead`] asks. The writer gets the same pieces as it would without one.
 pub struct Feeder<'a, 'o> {
     pub writer: &'a mut EntryWriter<&'o mut dyn Write>,
     lookahead: Option<&'a mut dyn Lookahead>,
-    held: VecDeque<HeldPiece>,
-    held_bytes: usize,
+    backlog: Backlog,
 }
 
 impl<'a, 'o> Feeder<'a, 'o> {
     pub fn new(writer: &'a mut EntryWriter<&'o mut dyn Write>, lookahead: Option<&'a mut dyn Lookahead>) -> Self {
-        Self { writer, lookahead, held: VecDeque::new(), held_bytes: 0 }
+        Self { writer, lookahead, backlog: Backlog::default() }
     }
 
     pub fn end_piped_files(&mut self) {
@@ -72,24 +109,7 @@ impl<'a, 'o> Feeder<'a, 'o> {
     }
 
     pub fn add_piece(&mut self, file: &mut OpenFile, piece: FilePiece<'_>, report: &mut Report<'_>) -> Result<()> {
-        let FilePiece { bytes, chunks, is_last } = piece;
-        let undecided = match &mut self.lookahead {
-            Some(lookahead) => lookahead.examine(piece, self.writer.repeats_mut(), report)?,
-            None => 0,
-        };
-        while let Some(held) =
-            self.held.pop_front_if(|held| self.held_bytes + bytes.len() - held.bytes.len() >= undecided)
-        {
-            self.held_bytes -= held.bytes.len();
-            let is_last = false;
-            self.writer.add_piece(file, &held.bytes, &held.chunks, is_last, report)?;
-        }
-        if undecided == 0 {
-            return self.writer.add_piece(file, bytes, chunks, is_last, report);
-        }
-        self.held_bytes += bytes.len();
-        self.held.push_back(HeldPiece { bytes: bytes.to_vec(), chunks: chunks.to_vec() });
-        report.check_cancelled()
+        self.backlog.pass_on(piece, &mut self.lookahead, self.writer, file, report)
     }
 
     /// Shows small files as one run of bytes to a lookahead that does not need to tell them apart. It then decodes an
@@ -135,14 +155,9 @@ impl<'a, 'o> Feeder<'a, 'o> {
         source: &mut dyn Read,
         report: &mut Report<'_>,
     ) -> Result<io::Result<()>> {
-        if self.lookahead.is_none() {
-            return self.writer.add_content(names, holes, expected, source, report);
-        }
-        let holes = if holes.is_empty() { None } else { Some(Arc::new(holes)) };
-        let mut file = self.open_file(names, holes.clone(), expected, report)?;
-        let add = |bytes: &[u8], is_last| self.add_piece(&mut file, FilePiece { bytes, chunks: &[], is_last }, report);
-        let outcome = read_in_pieces(source, holes, &mut Vec::new(), add)?;
-        self.writer.close_file(file, outcome.as_ref().ok().copied(), report)?;
-        Ok(outcome.map(drop))
+        let file = self.open_file(names, shared_holes(holes), expected, report)?;
+        self.writer.fill_file(file, source, report, |writer, file, bytes, is_last, report| {
+            self.backlog.pass_on(FilePiece { bytes, chunks: &[], is_last }, &mut self.lookahead, writer, file, report)
+        })
     }
 }

@@ -14,6 +14,7 @@ use super::walk::{DiskTree, find};
 use crate::error::{Error, Result, cause_of};
 use crate::format::entry::{Entry, EntryKind};
 use crate::format::holes::HoledCrc;
+use crate::format::holes::shared_holes;
 use crate::options::PackOptions;
 use crate::platform::{bytes_of, descriptors};
 use crate::report::{Event, MessageKind, Report, Summary};
@@ -21,7 +22,6 @@ use crate::write::{EntryWriter, OpenFile, PIECE_BYTES};
 use load::{FileToLoad, LoadEvent, Loader};
 use std::io::{self, Write};
 use std::path::Path;
-use std::sync::Arc;
 
 /// These keep up with many more that code.
 const MOST_READING_THREADS: usize = 16;
@@ -167,7 +167,7 @@ impl Packer<'_, '_, '_, '_> {
                 }
                 (LoadEvent::Start { holes, expected, .. }, _) => {
                     let names = groups.next().unwrap_or_default();
-                    let holes = if holes.is_empty() { None } else { Some(Arc::new(holes)) };
+                    let holes = shared_holes(holes);
                     let file =
                         self.feeder.open_file(entries(names, found), holes.clone(), Some(expected), self.report)?;
                     open = Some((names, file, HoledCrc::new(holes)));

@@ -6,7 +6,7 @@ use super::stored_bytes::{FirstDifference, StoredBytes, first_difference};
 use crate::convert::{MemberContent, MemberSink};
 use crate::error::{Error, Result};
 use crate::format::entry::{Content, ContentState, Entry, Hole};
-use crate::format::holes::HoledCrc;
+use crate::format::holes::{HoledCrc, shared_holes};
 use crate::report::Report;
 use crate::tree::{Feeder, FilePiece, class_by_name, ranks_by_likeness};
 use crate::versions::digest::{Digest, FileDigest};
@@ -51,10 +51,6 @@ pub struct MemberCollector<'e, 'f, 'o> {
 
 fn closed(start: u64, stored: u64, holes: SharedHoles, file: FileDigest) -> Content {
     Content { state: ContentState::Closed, start, stored, size: file.size, crc32: file.crc32, holes, owner: 0 }
-}
-
-fn shared(holes: Vec<Hole>) -> SharedHoles {
-    if holes.is_empty() { None } else { Some(Arc::new(holes)) }
 }
 
 impl<'e, 'f, 'o> MemberCollector<'e, 'f, 'o> {
@@ -204,7 +200,7 @@ impl<'e, 'f, 'o> MemberCollector<'e, 'f, 'o> {
             self.store_held(report)?;
         }
         self.has_stored = true;
-        let holes = shared(content.holes);
+        let holes = shared_holes(content.holes);
         let mut start = 0;
         let mut open = None;
         if let Some(feeder) = &mut self.feeder {
@@ -274,7 +270,7 @@ impl MemberSink for MemberCollector<'_, '_, '_> {
         if let Err(error) = content.bytes.read_to_end(&mut bytes) {
             return Ok(Err(error));
         }
-        self.add_small(file, shared(content.holes), bytes, report).map(Ok)
+        self.add_small(file, shared_holes(content.holes), bytes, report).map(Ok)
     }
 
     #[cfg(feature = "convert")]
