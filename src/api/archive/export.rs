@@ -6,11 +6,23 @@ use crate::convert::tar;
 use crate::error::Result;
 use crate::format::entry::{Entry, EntryKind, components};
 use crate::options::ExtractOptions;
-use crate::read::OutputLimit;
-use crate::report::{Event, Summary};
+use crate::read::{OutputLimit, Reader};
+use crate::report::{Event, Report, Summary};
 use crate::storage::source::Source;
+use crate::threads::resources::Resources;
 use crate::tree::Adapter;
 use std::io::Write;
+
+/// Writes the chosen entries in one format, each with the path and the metadata that a function gives it.
+type WriteMembers = fn(
+    Reader<'_>,
+    Vec<usize>,
+    &mut dyn FnMut(&Entry) -> Entry,
+    &mut dyn Write,
+    Resources,
+    OutputLimit,
+    &mut Report<'_>,
+) -> Result<()>;
 
 /// Takes names from the start of an entry's path, and of a hard link's target.
 fn strip(mut entry: Entry, count: usize) -> Entry {
@@ -39,11 +51,7 @@ impl<S: Source> Archive<S> {
         options: &ExtractOptions,
         on_event: impl FnMut(Event<'_>),
     ) -> Result<Summary> {
-        self.run(options.cancel.as_ref(), on_event, |reader, report| {
-            let chosen = choose(options, reader.entries(), report)?;
-            let limit = OutputLimit::new(options.max_size);
-            tar::export(reader, chosen, &mut outgoing(options), &mut out, options.resources(), limit, report)
-        })
+        self.export(tar::export, &mut out, options, on_event)
     }
 
     /// As [`Self::write_tar`], but compressed with gzip, on several threads.
@@ -71,18 +79,20 @@ impl<S: Source> Archive<S> {
         options: &ExtractOptions,
         on_event: impl FnMut(Event<'_>),
     ) -> Result<Summary> {
+        self.export(crate::convert::zip::export, &mut out, options, on_event)
+    }
+
+    fn export(
+        &mut self,
+        write: WriteMembers,
+        out: &mut dyn Write,
+        options: &ExtractOptions,
+        on_event: impl FnMut(Event<'_>),
+    ) -> Result<Summary> {
         self.run(options.cancel.as_ref(), on_event, |reader, report| {
             let chosen = choose(options, reader.entries(), report)?;
             let limit = OutputLimit::new(options.max_size);
-            crate::convert::zip::export(
-                reader,
-                chosen,
-                &mut outgoing(options),
-                &mut out,
-                options.resources(),
-                limit,
-                report,
-            )
+            write(reader, chosen, &mut outgoing(options), out, options.resources(), limit, report)
         })
     }
 }
