@@ -3,8 +3,9 @@
 use super::BOTH_WAYS;
 use crate::support::{Ran, Scratch, have, is_root, skip};
 
+/// The loop device goes once its last user has. That is asked for first, so that a failed unmount cannot keep it.
 pub const EXFAT: &str = "truncate -s 8M image; mkfs.exfat image > /dev/null; device=$(losetup -f --show image)
-    trap 'umount m; losetup -d $device' EXIT; mount.exfat-fuse $device m > /dev/null";
+    trap 'losetup -d $device; umount -l m' EXIT; mount.exfat-fuse $device m > /dev/null";
 /// The server is a child process, and there is no network.
 const SMALL_SSHFS: &str = r#"mkdir -p back; mount -t tmpfs -o size=256k none back
     printf '#!/bin/sh\nexec /usr/lib/openssh/sftp-server\n' > server; chmod +x server
