@@ -1,11 +1,16 @@
 //! Every command, without a shell, so that it runs on any system.
 
-use crate::support::{Ran, Scratch, data, project};
-use eah_archive::{Archive, EntryKind, ReadOptions};
+use crate::support::{Ran, Scratch, data};
 use std::fs::{self, File};
-use std::io::{Read, Write};
+use std::io::Write;
 use std::process::Stdio;
 use std::time::{Duration, UNIX_EPOCH};
+#[cfg(feature = "encryption")]
+use {
+    crate::support::project,
+    eah_archive::{Archive, EntryKind, ReadOptions},
+    std::io::Read,
+};
 
 const FILES: [&str; 4] = ["tree/all-bytes", "tree/caf\u{e9}/\u{1f600}.txt", "tree/empty", "tree/sub/prose"];
 
