@@ -11,6 +11,9 @@ use crate::report::{Event, MessageKind, Report, Severity, Summary};
 use crate::storage::crypt::{Encryption, KeyAndRecord};
 use std::path::Path;
 
+const UNKNOWN_OLD_KEY: &str = "its old key was not the one that it had at its last update, so somebody may have put \
+                               their own archive in its place; check its versions";
+
 /// Encrypts all versions of an archive to a new passphrase or new recipients. They keep their numbers and times, and
 /// their blocks are not compressed again. [`UpdateOptions::keys`] open it; one that is not encrypted needs none.
 ///
@@ -39,18 +42,10 @@ pub fn rekey(
         rewrite_keeping(archive, options, choose, |_| true, report)?;
         report.summary.key_fingerprint = Some(new_key.fingerprint());
         let Some(state) = state else { return Ok(()) };
-        let warning = match state.follow_rekey(
-            &ArchiveLocation::for_update(archive, options)?,
-            old_key,
-            new_key.fingerprint(),
-            encryption,
-        ) {
+        let location = ArchiveLocation::for_update(archive, options)?;
+        let warning = match state.follow_rekey(&location, old_key, new_key.fingerprint(), encryption) {
             Ok(true) => return Ok(()),
-            Ok(false) => {
-                "its old key was not the one that it had at its last update, so somebody may have put their own \
-                          archive in its place; check its versions"
-                    .to_owned()
-            }
+            Ok(false) => UNKNOWN_OLD_KEY.to_owned(),
             Err(error) => format!("the state folder cannot be used, so it lacks the new key: {}", cause_of(&error)),
         };
         report.about_archive(Severity::Warning, MessageKind::Version, warning);
