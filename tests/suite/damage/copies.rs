@@ -1,6 +1,6 @@
 //! `repair --from` makes the original out of copies that are damaged in different places.
 
-use crate::support::{Scratch, archive_of, data, options};
+use crate::support::{Scratch, archive_of, data, options, project};
 use eah_archive::{Archive, Error, Source, locked, merge_copies};
 use std::io;
 use std::ops::Range;
@@ -81,6 +81,35 @@ fn copies_that_are_damaged_or_cut_in_different_places_give_the_original() {
                 }
             }
             assert!(repaired(copies).is_ok_and(|bytes| bytes == original), "{flags} {keys}: case {case}, {cuts:?}");
+        }
+    }
+}
+
+#[test]
+fn one_whole_copy_is_enough_and_no_other_gives_a_wrong_byte() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    for name in ["lz", "sturdy", "streamable", "spares", "encrypted-spares"] {
+        let original = std::fs::read(project(&format!("tests/golden/format-2/valid/{name}.eah"))).unwrap();
+        for case in 0..24 {
+            let mut copies = vec![original.clone(); 2 + case % 2];
+            for _ in 0..rng.usize(1..6) {
+                let copy = rng.choice(&mut copies).unwrap();
+                let start = rng.usize(..=copy.len());
+                let longest = 1 << rng.u8(..16);
+                let end = copy.len().min(start + rng.usize(..longest));
+                match rng.u8(..8) {
+                    0 => copy.truncate(start),
+                    1..=3 => copy[start..end].fill(0),
+                    _ => rng.fill(&mut copy[start..end]),
+                }
+            }
+            let has_whole_copy = copies.contains(&original);
+            match repaired(copies) {
+                Ok(bytes) => {
+                    assert!(bytes == original || (!has_whole_copy && original.starts_with(&bytes)), "{name} {case}")
+                }
+                Err(error) => assert!(!has_whole_copy && !matches!(error, Error::Invalid(_)), "{name} {case}: {error}"),
+            }
         }
     }
 }
