@@ -2,7 +2,7 @@
 
 use crate::archives::claims_much;
 use eah_archive::fuzzing::with_exact_checksums;
-use eah_archive::{Source, locked, merge_copies};
+use eah_archive::{Archive, Error, Source, locked, merge_copies};
 
 /// Sound, and without gaps, which no checksum covers.
 const ORIGINALS: [&[u8]; 5] = [
@@ -77,8 +77,10 @@ fn merged(copies: &[Vec<u8>]) -> Option<Vec<u8>> {
 fn check_repair(original: &[u8], copies: &[Vec<u8>]) {
     let merged = merged(copies).expect("damage does not make copies different archives");
     let mut repaired = Vec::new();
-    if locked::repair(&merged.as_slice(), &mut repaired, |_| {}).is_ok() {
-        assert!(original.starts_with(&repaired));
-    }
+    let outcome = match Archive::from_slice(&merged) {
+        Err(Error::KeyNeeded { .. }) => locked::repair(&merged.as_slice(), &mut repaired, |_| {}),
+        opened => opened.and_then(|mut archive| archive.repair(&mut repaired, |_| {})),
+    };
+    assert!(outcome.is_err() || original.starts_with(&repaired));
     assert!(repaired == original || copies.iter().all(|copy| copy != original));
 }
