@@ -41,6 +41,18 @@ pub struct Pool<W: Worker> {
     most_slots: usize,
     /// For tasks that [`share`](super::sharing::share) their work.
     idle: Arc<IdleThreads>,
+    /// As it was made.
+    size: PoolSize,
+    /// A task that waits until all others are handed back, with the number of threads that are left then.
+    deferred: Option<(W::Task, usize)>,
+}
+
+/// The arguments of [`Pool::new`].
+#[derive(Clone, Copy)]
+struct PoolSize {
+    threads: usize,
+    queued: usize,
+    finished: usize,
 }
 
 impl<W: Worker> Pool<W> {
@@ -62,12 +74,14 @@ impl<W: Worker> Pool<W> {
             most_running: threads + queued,
             most_slots: if threads > 1 { threads + queued + finished } else { 1 },
             idle: IdleThreads::new(threads),
+            size: PoolSize { threads, queued, finished },
+            deferred: None,
         }
     }
 
     /// Whether a result should be taken before the next task is submitted.
     pub fn is_full(&self) -> bool {
-        self.running >= self.most_running || self.slots.len() >= self.most_slots
+        self.running >= self.most_running || self.slots.len() >= self.most_slots || self.deferred.is_some()
     }
 
     pub fn submit(&mut self, task: W::Task) {
@@ -83,6 +97,28 @@ impl<W: Worker> Pool<W> {
             let _ = self.tasks.send((self.first_slot + self.slots.len(), task));
             self.slots.push_back(None);
             self.running += 1;
+        }
+    }
+
+    /// Submits a task to a pool that is not full, and uses at most `threads` from then on. If that is fewer than so
+    /// far, the task waits until the old threads have ended their tasks, since they keep their memory until they end.
+    pub fn submit_with_threads(&mut self, task: W::Task, threads: usize) {
+        assert!(self.deferred.is_none(), "the pool is full");
+        if threads < self.size.threads {
+            self.deferred = Some((task, threads));
+            self.start_deferred();
+        } else {
+            self.submit(task);
+        }
+    }
+
+    fn start_deferred(&mut self) {
+        if self.slots.is_empty()
+            && let Some((task, threads)) = self.deferred.take()
+        {
+            let PoolSize { queued, finished, .. } = self.size;
+            *self = Self::new(threads, queued, finished.min(threads + 1));
+            self.submit(task);
         }
     }
 
@@ -118,6 +154,7 @@ impl<W: Worker> Pool<W> {
     }
 
     fn take(&mut self, should_wait: impl Fn(&Self) -> bool) -> Option<W::Output> {
+        self.start_deferred();
         while !matches!(self.slots.front(), Some(Some(_))) {
             let (number, output) = if should_wait(self) {
                 self.idle.lend_during(|| self.outputs.recv()).ok()?
@@ -161,5 +198,20 @@ mod tests {
         }
         results.extend(std::iter::from_fn(|| pool.wait()));
         assert_eq!(results, (0..100).collect::<Vec<_>>());
+    }
+
+    #[test]
+    fn a_task_that_leaves_fewer_threads_waits_for_those_before_it() {
+        let mut pool = Pool::<Sleeper>::new(4, 0, 1);
+        let mut results = Vec::new();
+        for task in 0..90 {
+            results.extend(std::iter::from_fn(|| pool.make_room()));
+            let threads = [4, 2, 1][task as usize / 30];
+            pool.submit_with_threads(task, threads);
+            assert!(task % 30 == 0 || task as usize + 1 - results.len() <= threads + 1);
+            assert!(task % 30 != 1 || results.len() + 1 >= task as usize);
+        }
+        results.extend(std::iter::from_fn(|| pool.wait()));
+        assert_eq!(results, (0..90).collect::<Vec<_>>());
     }
 }

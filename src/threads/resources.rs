@@ -32,6 +32,11 @@ impl Resources {
         self.fit(shared + BASE_BYTES, per_thread, usable_bytes)
     }
 
+    /// The same, for work whose later tasks may turn out to need more.
+    pub fn allowance(self, shared: u64, per_thread: u64) -> Result<ThreadAllowance> {
+        Ok(ThreadAllowance { resources: self, shared, per_thread, threads: self.threads_for(shared, per_thread)? })
+    }
+
     fn fit(self, shared: u64, per_thread: u64, usable: impl FnOnce() -> u64) -> Result<usize> {
         let room = match self.memory {
             Some(limit) if limit < shared + per_thread => {
@@ -46,6 +51,34 @@ impl Resources {
     }
 }
 
+/// How many threads fit in memory, if each needs as much as the largest task so far.
+#[derive(Clone, Copy)]
+pub struct ThreadAllowance {
+    resources: Resources,
+    shared: u64,
+    per_thread: u64,
+    threads: usize,
+}
+
+impl ThreadAllowance {
+    pub fn threads(&self) -> usize {
+        self.threads
+    }
+
+    /// The most that a task may need. That does not depend on the number of threads.
+    pub fn most_for_task(&self) -> u64 {
+        self.resources.memory.map_or(u64::MAX, |limit| limit - self.shared - BASE_BYTES)
+    }
+
+    /// Allows for a task that needs `bytes`, and returns how many threads fit from now on.
+    pub fn admit(&mut self, bytes: u64) -> Result<usize> {
+        if bytes > self.per_thread {
+            *self = self.resources.allowance(self.shared, bytes)?;
+        }
+        Ok(self.threads)
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -57,5 +90,13 @@ mod tests {
         assert_eq!([fit(8, Some(150)), fit(8, Some(149))], [Some(1), None]);
         // Without a bound, a machine with too little memory is still given a try.
         assert_eq!(fit(0, None), Some(1));
+    }
+
+    #[test]
+    fn a_larger_task_lowers_the_threads_for_good_or_is_refused() {
+        let mut allowance = Resources { threads: 8, memory: Some(BASE_BYTES + 1050) }.allowance(50, 100).unwrap();
+        assert_eq!([10, 300, 10, 1000].map(|bytes| allowance.admit(bytes).ok()), [8, 3, 3, 1].map(Some));
+        assert_eq!(allowance.most_for_task(), 1000);
+        assert!(allowance.admit(1001).is_err());
     }
 }
