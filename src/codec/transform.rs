@@ -242,6 +242,10 @@ pub struct TransformDecoder {
 }
 
 impl TransformDecoder {
+    pub fn free_scratch(&mut self) {
+        *self = Self { streams: std::mem::take(&mut self.streams), ..Self::default() };
+    }
+
     /// Puts at least the first `wanted` of `len` bytes in `out`, or after a fault as many as there are.
     pub fn decode(
         &mut self,

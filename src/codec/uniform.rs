@@ -15,6 +15,10 @@ const SHORTEST_TRANSFORMED_PART: usize = 64;
 const LINES_SAMPLE_REACH: usize = 128 << 10;
 const FAST_LINES_SAMPLE_REACH: usize = 32 << 10;
 
+/// The most that a decoder needs for each byte of a block, besides the coded and the decoded bytes. Four of these are
+/// for the inverse BWT.
+pub const SCRATCH_PER_BYTE: usize = 6;
+
 /// Writes uniform blocks.
 /// Holds the memory that one block after another reuses.
 #[derive(Default)]
@@ -126,6 +130,12 @@ impl UniformDecoder {
             0 => Ok(()),
             len => self.decode(input.counted("a part's size", usize::MAX)?, len, len, out),
         }
+    }
+
+    /// Gives up the memory that it keeps for the next block.
+    pub fn free_scratch(&mut self) {
+        self.spare = Vec::new();
+        self.transforms.free_scratch();
     }
 
     fn read_head(&mut self, input: &mut Fields<'_>, len: usize) -> Decoded<(Transform, FilterPlan)> {

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 /// Very small blocks are asked for to limit damage or delay, and not memory.
 const LEAST_INNER_BYTES: usize = 1 << 20;
-/// Streams within streams may make an inner string this much longer than a block. A worker's memory allows for that.
+/// Streams within streams may make an inner string this much longer than a block.
 const NESTED_PERCENT: usize = 150;
 /// On average, content is unpacked to at most so many times its size. That bounds the time that a zip bomb takes.
 const WORK_PER_BYTE: usize = 64;
@@ -118,7 +118,7 @@ impl BlockCutter {
 
         let starting_at = |start| PlannedBlock {
             range: start..range.end,
-            plan: RecodePlan { streams: Vec::new(), most_inner: self.most_inner / 100 * NESTED_PERCENT },
+            plan: RecodePlan::new(Vec::new(), self.most_inner / 100 * NESTED_PERCENT),
         };
         let mut block = starting_at(range.start);
         let mut covered = range.start;

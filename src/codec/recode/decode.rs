@@ -1,11 +1,13 @@
 //! Reads a recoded block: its layers, and then the ordinary block that they end in.
 
 use super::layer::Layer;
-use super::limits::{MAX_LAYERS, most_inner_bytes};
+use super::limits::{BlockBudget, MAX_LAYERS};
+use super::stretch::RecodedStretch;
 use crate::bytes::fault::{Decoded, ensure};
 use crate::bytes::wire::Fields;
+use crate::codec::streams::ByteStringReader;
 use crate::codec::tag::RECODED_TAG;
-use crate::codec::uniform::UniformDecoder;
+use crate::codec::uniform::{SCRATCH_PER_BYTE, UniformDecoder};
 use crate::platform::memory::with_room;
 
 /// The stretches of one kind in one layer of a recoded block.
@@ -32,18 +34,31 @@ pub struct RecodedBlock<'a> {
 }
 
 impl<'a> RecodedBlock<'a> {
-    pub fn read(uniform: &mut UniformDecoder, coded: &'a [u8], len: usize) -> Decoded<Self> {
+    pub fn read(streams: &mut ByteStringReader, coded: &'a [u8], len: usize) -> Decoded<Self> {
+        let mut budget = BlockBudget::new(len);
         let mut block = Self { layers: Vec::new(), core: coded, core_len: len };
         while let [RECODED_TAG, body @ ..] = block.core {
             ensure(block.layers.len() < MAX_LAYERS, "a block has too many layers")?;
             let mut input = Fields::new(body);
-            let layer = Layer::read(uniform, &mut input, block.core_len, most_inner_bytes(len))?;
+            let layer = Layer::read(streams, &mut input, block.core_len, &mut budget)?;
             block.core = input.rest();
             block.core_len = layer.inner_len;
             block.layers.push(layer);
         }
         ensure(block.core_len > 0 || block.core.is_empty(), "unused bytes follow the last field")?;
         Ok(block)
+    }
+
+    /// The most memory that decoding it needs, besides its coded and its decoded bytes.
+    pub fn working_memory(&self) -> u64 {
+        let mut most = (1 + SCRATCH_PER_BYTE as u64) * self.core_len as u64;
+        let mut for_stretches = 0;
+        for (depth, layer) in self.layers.iter().enumerate() {
+            let restored_len = if depth == 0 { 0 } else { layer.len };
+            most = most.max((restored_len + layer.inner_len) as u64 + layer.working_memory());
+            for_stretches += layer.stretches.capacity() * size_of::<RecodedStretch>();
+        }
+        most + for_stretches as u64
     }
 
     /// How much of the core gives the block's first `wanted` bytes.
@@ -66,8 +81,11 @@ impl<'a> RecodedBlock<'a> {
         let mut inner = core;
         let mut outcome = Ok(());
         for (depth, layer) in self.layers.iter().enumerate().rev() {
-            let mut restored =
-                if depth == 0 && out.capacity() >= layer.len { std::mem::take(out) } else { with_room(layer.len) };
+            let mut restored = if depth == 0 { std::mem::take(out) } else { Vec::new() };
+            if restored.capacity() < layer.len {
+                drop(restored);
+                restored = with_room(layer.len);
+            }
             restored.clear();
             // After a fault, the outer layers still restore what they can.
             outcome = outcome.and(layer.restore(uniform, &inner, self.wanted_at(depth, wanted), &mut restored));

@@ -2,8 +2,9 @@
 
 use super::find::{FoundStream, StreamFinder};
 use super::layer::Layer;
-use super::layer_writer::{LayerWriter, WrittenLayer};
-use super::limits::{MAX_LAYERS, most_inner_bytes};
+use super::layer_writer::{LayerLimits, LayerWriter, WrittenLayer};
+use super::limits::{BlockBudget, MAX_LAYERS};
+use super::plan::RecodePlan;
 use super::stretch::{RecodedKind, RecodedStretch};
 use super::weights;
 use crate::bytes::fault::{Decoded, ensure};
@@ -18,15 +19,6 @@ const LEAST_RECODED_ONE_IN: usize = 1024;
 /// The streams of an inner string are searched for until they have unpacked to so many times its limit.
 const NESTED_WORK: usize = 2;
 
-/// What is known of a block before it is recoded.
-#[derive(Clone)]
-pub struct RecodePlan {
-    /// Ascending. Weights are not among them, since those need not be whole.
-    pub streams: Vec<FoundStream>,
-    /// The streams within streams are recoded only while an inner string stays within this.
-    pub most_inner: usize,
-}
-
 /// Appends the layers of `data`, and returns the last one's inner string. `None` if nothing is worth recoding.
 pub fn write_layers(
     data: &[u8],
@@ -35,35 +27,32 @@ pub fn write_layers(
     uniform: &mut UniformEncoder,
     out: &mut Vec<u8>,
 ) -> Option<Vec<u8>> {
-    let limit = most_inner_bytes(data.len());
+    let mut limits = LayerLimits {
+        budget: BlockBudget::new(data.len()),
+        most_inner: plan.affordable_inner(recipe),
+        most_memory: plan.most_memory,
+        block_len: data.len(),
+    };
     let streams = with_weights(data, 0..data.len(), plan.streams, uniform);
-    let mut layer = checked_layer(data, streams, LayerLimits { wanted: limit, format: limit }, recipe, uniform)?;
-    let nested_limits = LayerLimits { wanted: plan.most_inner.max(layer.inner.len()).min(limit), format: limit };
+    let mut layer = checked_layer(data, streams, limits, recipe, uniform)?;
+    limits.most_inner = limits.most_inner.min(plan.most_inner.max(layer.inner.len()));
     let mut finder = StreamFinder::new(plan.most_inner);
     for depth in 1.. {
-        out.append(&mut layer.coded);
+        out.extend(std::mem::take(&mut layer.coded));
         if depth == MAX_LAYERS {
             break;
         }
-        finder.work_left = NESTED_WORK * nested_limits.wanted;
+        limits.budget = layer.budget_left;
+        finder.work_left = NESTED_WORK * limits.most_inner.min(limits.budget.work);
         let mut streams = Vec::new();
         for nest in layer.stretches.iter().filter_map(nest_of) {
             let found = finder.find_whole(&layer.inner, nest.clone());
             streams.extend(with_weights(&layer.inner, nest, found, uniform));
         }
-        let Some(next) = checked_layer(&layer.inner, streams, nested_limits, recipe, uniform) else { break };
+        let Some(next) = checked_layer(&layer.inner, streams, limits, recipe, uniform) else { break };
         layer = next;
     }
     Some(layer.inner)
-}
-
-/// The most that a layer may unpack to.
-#[derive(Clone, Copy)]
-struct LayerLimits {
-    /// To bound the writer's memory.
-    wanted: usize,
-    /// For any reader.
-    format: usize,
 }
 
 /// The part of the inner string in which a stretch may have streams of its own.
@@ -110,9 +99,9 @@ fn checked_layer(
         if bytes < LEAST_RECODED_BYTES.max(data.len() / LEAST_RECODED_ONE_IN) {
             break;
         }
-        let layer = LayerWriter::write(data, &streams, limits.wanted, recipe, uniform);
+        let layer = LayerWriter::write(data, &streams, limits, recipe, uniform);
         // A layer without stretches fails here too.
-        let wrong = wrong_stretches(&layer, data, limits.format).ok()?;
+        let wrong = wrong_stretches(&layer, data, limits.budget).ok()?;
         if wrong.is_empty() {
             return Some(layer);
         }
@@ -130,10 +119,10 @@ fn checked_layer(
 }
 
 /// Reads the layer as any reader would.
-fn wrong_stretches(written: &WrittenLayer, data: &[u8], most_inner: usize) -> Decoded<Vec<usize>> {
+fn wrong_stretches(written: &WrittenLayer, data: &[u8], mut budget: BlockBudget) -> Decoded<Vec<usize>> {
     let mut uniform = UniformDecoder::default();
     let mut input = Fields::new(&written.coded[1..]);
-    let layer = Layer::read(&mut uniform, &mut input, data.len(), most_inner)?;
+    let layer = Layer::read(&mut uniform.transforms.streams, &mut input, data.len(), &mut budget)?;
     input.finish()?;
     ensure(layer.inner_len == written.inner.len(), "an inner string has the wrong length")?;
     layer.wrong_stretches(&mut uniform, &written.inner, data)

@@ -49,6 +49,8 @@ pub enum FoundKind {
         start: PieceStart,
         /// Without the history.
         plain_len: usize,
+        /// Whether the stream's text has had the header of another stream, up to here.
+        holds_streams: bool,
     },
     Weights,
 }
@@ -60,11 +62,12 @@ impl FoundStream {
 
     /// Takes in `next`, if that is the next piece of the same deflate stream.
     pub fn join(&mut self, next: &Self) -> bool {
-        if let FoundKind::Deflate { plain_len, .. } = &mut self.kind
-            && let FoundKind::Deflate { plain_len: more, .. } = next.kind
+        if let FoundKind::Deflate { plain_len, holds_streams, .. } = &mut self.kind
+            && let FoundKind::Deflate { plain_len: more, holds_streams: holds_more, .. } = next.kind
             && self.range.end == next.range.start
         {
             *plain_len += more;
+            *holds_streams |= holds_more;
             self.range.end = next.range.end;
             self.weight += next.weight;
             return true;
@@ -276,7 +279,11 @@ impl StreamFinder {
         Some(FoundStream {
             range,
             weight,
-            kind: FoundKind::Deflate { start: open.next.clone(), plain_len: plain.len() },
+            kind: FoundKind::Deflate {
+                start: open.next.clone(),
+                plain_len: plain.len(),
+                holds_streams: open.holds_streams,
+            },
         })
     }
 }

@@ -1,12 +1,16 @@
 //! Reads one layer, and restores its bytes from its inner string.
 
-use super::deflate::DeflateReader;
-use super::png::PngReader;
+use super::deflate::{CodedLists, DeflateReader};
+use super::limits::BlockBudget;
+use super::png::{PngLists, PngReader};
 use super::stretch::{self, RecodedKind, RecodedStretch};
 use super::{jpeg, weights};
 use crate::bytes::fault::{Decoded, ensure};
 use crate::bytes::wire::Fields;
-use crate::codec::uniform::UniformDecoder;
+use crate::codec::streams::ByteStringReader;
+use crate::codec::uniform::{SCRATCH_PER_BYTE, UniformDecoder};
+
+const FIELDS_SIZE: &str = "the size of a layer's fields";
 
 /// A layer's stretches, and the fields that they need besides the inner string.
 pub struct Layer<'a> {
@@ -14,30 +18,67 @@ pub struct Layer<'a> {
     pub len: usize,
     pub stretches: Vec<RecodedStretch>,
     pub inner_len: usize,
-    /// The block's limit on what a layer unpacks to.
-    most_inner: usize,
-    deflate_fields: &'a [u8],
-    png_fields: &'a [u8],
+    deflate_lists: CodedLists<'a>,
+    png_lists: PngLists<'a>,
     /// Those of each JPEG and each stretch of weights.
     own_fields: &'a [u8],
 }
 
 impl<'a> Layer<'a> {
-    /// `input` is just past the tag.
-    pub fn read(uniform: &mut UniformDecoder, input: &mut Fields<'a>, len: usize, most_inner: usize) -> Decoded<Self> {
+    /// `input` is just past the tag. Only the stretch list is decoded.
+    pub fn read(
+        streams: &mut ByteStringReader,
+        input: &mut Fields<'a>,
+        len: usize,
+        budget: &mut BlockBudget,
+    ) -> Decoded<Self> {
         let mut list = Vec::new();
-        uniform.transforms.streams.take(input, stretch::most_list_bytes(len), &mut list)?;
-        let (stretches, inner_len) = stretch::read(Fields::new(&list), len, most_inner)?;
-        let mut fields = || input.counted("the size of a layer's fields", usize::MAX);
+        streams.take(input, stretch::most_list_bytes(len), &mut list)?;
+        let (stretches, inner_len) = stretch::read(Fields::new(&list), len, budget)?;
+        let mut deflate_len = 0;
+        let mut png_len = 0;
+        let mut rows_len = 0;
+        for stretch in &stretches {
+            match stretch.kind {
+                RecodedKind::Deflate => deflate_len += stretch.range.len(),
+                RecodedKind::Png(filtered_len) => {
+                    png_len += stretch.range.len();
+                    rows_len += filtered_len;
+                }
+                _ => (),
+            }
+        }
         Ok(Self {
             len,
             stretches,
             inner_len,
-            most_inner,
-            deflate_fields: fields()?,
-            png_fields: fields()?,
-            own_fields: fields()?,
+            deflate_lists: read_lists(input, deflate_len, |fields| DeflateReader::find_lists(fields, deflate_len))?,
+            png_lists: read_lists(input, png_len, |fields| PngLists::read(fields, png_len, rows_len))?,
+            own_fields: input.counted(FIELDS_SIZE, usize::MAX)?,
         })
+    }
+
+    /// The most memory that restoring it needs, besides its own bytes and its inner string.
+    pub fn working_memory(&self) -> u64 {
+        let list_lengths = || self.deflate_lists.lengths().chain(self.png_lists.lengths());
+        // The two readers of deflate keep their memory. All else is freed after each list or stretch.
+        let mut for_deflate = 0;
+        let mut for_png = 0;
+        let mut for_a_moment = SCRATCH_PER_BYTE * list_lengths().max().unwrap_or(0);
+        for stretch in &self.stretches {
+            let len = stretch.range.len();
+            match stretch.kind {
+                RecodedKind::Deflate => for_deflate = for_deflate.max(DeflateReader::working_memory(len)),
+                RecodedKind::Png(filtered_len) => {
+                    for_png = for_png.max(DeflateReader::working_memory(len));
+                    for_a_moment = for_a_moment.max(PngReader::working_memory(len, filtered_len));
+                }
+                RecodedKind::Jpeg => for_a_moment = for_a_moment.max(jpeg::decoding_memory(len)),
+                RecodedKind::Weights => for_a_moment = for_a_moment.max(weights::decoding_memory(len)),
+                RecodedKind::Copy(_) => (),
+            }
+        }
+        list_lengths().chain([for_deflate, for_png, for_a_moment]).map(|bytes| bytes as u64).sum()
     }
 
     /// How much of the inner string gives the first `wanted` bytes.
@@ -85,16 +126,22 @@ impl<'a> Layer<'a> {
         }
         Ok(wrong)
     }
+}
 
-    fn bytes_of(&self, kind: RecodedKind) -> usize {
-        self.stretches.iter().filter(|stretch| stretch.kind == kind).map(|stretch| stretch.range.len()).sum()
-    }
+/// The lists for stretches of `coded_len` bytes in all. Without such stretches, the field is empty.
+fn read_lists<'a, Lists: Default>(
+    input: &mut Fields<'a>,
+    coded_len: usize,
+    read: impl FnOnce(&mut Fields<'a>) -> Decoded<Lists>,
+) -> Decoded<Lists> {
+    let mut fields = Fields::new(input.counted(FIELDS_SIZE, usize::MAX)?);
+    let lists = if coded_len > 0 { read(&mut fields)? } else { Lists::default() };
+    fields.finish().map(|()| lists)
 }
 
 /// Restores a layer's stretches, in order.
 struct StretchRestorer<'a> {
     uniform: &'a mut UniformDecoder,
-    /// These two have been opened only if the layer has such a stretch.
     deflate: DeflateReader,
     png: PngReader,
     own_fields: Fields<'a>,
@@ -102,19 +149,10 @@ struct StretchRestorer<'a> {
 
 impl<'a> StretchRestorer<'a> {
     fn open(layer: &Layer<'a>, uniform: &'a mut UniformDecoder) -> Decoded<Self> {
-        let mut deflate = DeflateReader::default();
-        let mut deflate_fields = Fields::new(layer.deflate_fields);
-        if let len @ 1.. = layer.bytes_of(RecodedKind::Deflate) {
-            deflate.open(uniform, &mut deflate_fields, len)?;
-        }
-        deflate_fields.finish()?;
-        let mut png = PngReader::default();
-        let mut png_fields = Fields::new(layer.png_fields);
-        if let len @ 1.. = layer.bytes_of(RecodedKind::Png) {
-            png.open(uniform, &mut png_fields, len, layer.most_inner)?;
-        }
-        png_fields.finish()?;
-        Ok(Self { uniform, deflate, png, own_fields: Fields::new(layer.own_fields) })
+        let deflate = DeflateReader::open(uniform, &layer.deflate_lists);
+        let png = PngReader::open(uniform, &layer.png_lists);
+        uniform.free_scratch();
+        Ok(Self { uniform, deflate: deflate?, png: png?, own_fields: Fields::new(layer.own_fields) })
     }
 
     /// Appends the stretch to `out`, which holds all of the layer before it.
@@ -123,7 +161,7 @@ impl<'a> StretchRestorer<'a> {
         let own_inner = &inner[stretch.inner.clone()];
         match *kind {
             RecodedKind::Deflate => self.deflate.take(own_inner, range.len(), out),
-            RecodedKind::Png => self.png.take(own_inner, range.len(), out),
+            RecodedKind::Png(filtered_len) => self.png.take(own_inner, range.len(), filtered_len, out),
             RecodedKind::Copy(distance) => {
                 out.extend_from_within(range.start - distance..range.end - distance);
                 Ok(())

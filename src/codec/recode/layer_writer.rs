@@ -2,7 +2,8 @@
 
 use super::deflate::{DeflateWriter, PieceStart, RecodedPiece};
 use super::find::{FoundKind, FoundStream};
-use super::limits::{MAX_STRETCHES, SHORTEST_STRETCH};
+use super::limits::{BlockBudget, SHORTEST_STRETCH};
+use super::plan::{longest_inner, memory_for_stream, working_memory};
 use super::png::{PngImage, PngWriter};
 use super::stretch::{self, RecodedKind, RecodedStretch};
 use super::{jpeg, weights};
@@ -19,6 +20,19 @@ use std::ops::Range;
 const LEAST_PIECE_PERCENT: usize = 75;
 /// Recoding saves about a third of a deflate stream, so its corrections must take less.
 const MOST_CORRECTED_ONE_IN: usize = 3;
+/// A short match is copied with a few bytes too many.
+const SPARE_INNER_BYTES: usize = 64;
+
+/// What a layer may take.
+#[derive(Clone, Copy)]
+pub struct LayerLimits {
+    pub budget: BlockBudget,
+    /// With the rows of all images counted in.
+    pub most_inner: usize,
+    /// For the whole block, which has `block_len` bytes.
+    pub most_memory: u64,
+    pub block_len: usize,
+}
 
 /// A layer that has not yet been checked.
 pub struct WrittenLayer {
@@ -26,6 +40,8 @@ pub struct WrittenLayer {
     pub coded: Vec<u8>,
     pub inner: Vec<u8>,
     pub stretches: Vec<RecodedStretch>,
+    /// For the layers after it.
+    pub budget_left: BlockBudget,
 }
 
 /// Takes the streams of some bytes, in order.
@@ -35,6 +51,7 @@ pub struct LayerWriter<'a> {
     uniform: &'a mut UniformEncoder,
     /// How much longer than `data` the inner string may yet become, with the rows of all images counted in.
     room: usize,
+    budget: BlockBudget,
     /// How much of `data` is in the stretches or in the inner string.
     covered: usize,
     stretches: Vec<RecodedStretch>,
@@ -47,30 +64,32 @@ pub struct LayerWriter<'a> {
 }
 
 impl<'a> LayerWriter<'a> {
-    /// Recodes those of `streams` that gain from it, as long as the inner string stays within `most_inner`.
+    /// Recodes those of `streams` that gain from it, as far as the `limits` allow.
     pub fn write(
         data: &'a [u8],
         streams: &[FoundStream],
-        most_inner: usize,
+        limits: LayerLimits,
         recipe: Recipe,
         uniform: &'a mut UniformEncoder,
     ) -> WrittenLayer {
-        let unpacked: usize = streams.iter().map(|stream| stream.weight).sum();
+        let longest = longest_inner(data.len(), streams).min(limits.most_inner);
+        let for_stream = memory_for_stream(limits.most_memory, longest.max(limits.block_len));
         let mut writer = Self {
             data,
             recipe,
             uniform,
-            room: most_inner.saturating_sub(data.len()),
+            room: limits.most_inner.saturating_sub(data.len()),
+            budget: limits.budget,
             covered: 0,
             stretches: Vec::new(),
-            inner: with_room(most_inner.min(data.len() + unpacked)),
+            inner: with_room(longest + SPARE_INNER_BYTES),
             deflate: DeflateWriter::default(),
             png: PngWriter::default(),
             own_fields: Vec::new(),
             starts: HashMap::new(),
         };
         for stream in streams {
-            if writer.stretches.len() < MAX_STRETCHES {
+            if working_memory(stream) as u64 <= for_stream {
                 writer.add(stream);
             }
         }
@@ -89,7 +108,8 @@ impl<'a> LayerWriter<'a> {
         };
         let data = self.data;
         let bytes = &data[start..end];
-        if bytes.len() < SHORTEST_STRETCH {
+        let most_work = most_work(stream, bytes.len());
+        if bytes.len() < SHORTEST_STRETCH || !self.budget.allows(most_work) {
             return;
         }
         self.keep_up_to(start);
@@ -98,10 +118,11 @@ impl<'a> LayerWriter<'a> {
             (_, Some(first)) => Some((RecodedKind::Copy(start - first), bytes.len())),
             (FoundKind::Jpeg, _) => self.put_jpeg(bytes),
             (FoundKind::Png(image), _) => self.put_png(&data[stream.range.clone()], image),
-            (FoundKind::Deflate { start, plain_len }, _) => self.put_deflate(bytes, start, *plain_len),
+            (FoundKind::Deflate { start, plain_len, .. }, _) => self.put_deflate(bytes, start, *plain_len),
             (FoundKind::Weights, _) => self.put_weights(bytes),
         };
         let Some((kind, len)) = recoded else { return };
+        self.budget.spend(kind.work(len, self.inner.len() - inner_start)).expect("the budget allows more");
         self.covered = start + len;
         self.starts.entry(&bytes[..len]).or_insert(start);
         self.stretches.push(RecodedStretch { range: start..start + len, inner: inner_start..self.inner.len(), kind });
@@ -133,14 +154,12 @@ impl<'a> LayerWriter<'a> {
 
     fn put_png(&mut self, file: &[u8], image: &PngImage) -> Option<(RecodedKind, usize)> {
         let room = self.room.checked_sub(image.filtered_len())?;
-        self.png.put(file, image, self.recipe, self.uniform, &mut self.inner)?;
+        let filtered_len = self.png.put(file, image, self.recipe, self.uniform, &mut self.inner)?;
         self.room = room;
-        Some((RecodedKind::Png, image.data.len()))
+        Some((RecodedKind::Png(filtered_len), image.data.len()))
     }
 
     fn put_deflate(&mut self, bytes: &[u8], start: &PieceStart, plain_len: usize) -> Option<(RecodedKind, usize)> {
-        /// The limit that is given must be past the piece's end, and leave room for a stored block.
-        const SLACK: usize = 128 << 10;
         let most_inner = self.room + bytes.len();
         if bytes.len() < start.history_len() * LEAST_PIECE_PERCENT / 100 || start.history_len() + plain_len > most_inner
         {
@@ -148,8 +167,7 @@ impl<'a> LayerWriter<'a> {
         }
         let inner_start = self.inner.len();
         let mark = self.deflate.mark();
-        let RecodedPiece { len, correction_bytes } =
-            self.deflate.put(bytes, start, plain_len + SLACK, &mut self.inner)?;
+        let RecodedPiece { len, correction_bytes } = self.deflate.put(bytes, start, plain_len, &mut self.inner)?;
         match (self.room + len).checked_sub(self.inner.len() - inner_start) {
             Some(room) if len >= SHORTEST_STRETCH && correction_bytes * MOST_CORRECTED_ONE_IN < len => {
                 self.room = room.min(self.room);
@@ -165,13 +183,12 @@ impl<'a> LayerWriter<'a> {
 
     fn finish(mut self) -> WrittenLayer {
         self.keep_up_to(self.data.len());
-        let has = |kind| self.stretches.iter().any(|stretch| stretch.kind == kind);
         let mut deflate_fields = Vec::new();
-        if has(RecodedKind::Deflate) {
+        if self.stretches.iter().any(|stretch| stretch.kind == RecodedKind::Deflate) {
             self.deflate.finish(self.recipe, self.uniform, &mut deflate_fields);
         }
         let mut png_fields = Vec::new();
-        if has(RecodedKind::Png) {
+        if self.stretches.iter().any(|stretch| matches!(stretch.kind, RecodedKind::Png(_))) {
             self.png.finish(self.recipe, self.uniform, &mut png_fields);
         }
         let mut coded = vec![RECODED_TAG];
@@ -179,7 +196,17 @@ impl<'a> LayerWriter<'a> {
         for fields in [deflate_fields, png_fields, self.own_fields] {
             coded.put_counted(&fields);
         }
-        WrittenLayer { coded, inner: self.inner, stretches: self.stretches }
+        WrittenLayer { coded, inner: self.inner, stretches: self.stretches, budget_left: self.budget }
+    }
+}
+
+/// The most that `len` bytes of a stream can take from the budget.
+fn most_work(stream: &FoundStream, len: usize) -> usize {
+    match &stream.kind {
+        FoundKind::Jpeg => RecodedKind::Jpeg.work(len, len),
+        FoundKind::Png(image) => RecodedKind::Png(image.filtered_len()).work(len, 0),
+        FoundKind::Deflate { start, plain_len, .. } => RecodedKind::Deflate.work(len, start.history_len() + plain_len),
+        FoundKind::Weights => RecodedKind::Weights.work(len, 0),
     }
 }
 

@@ -13,6 +13,7 @@ mod jpeg;
 mod layer;
 mod layer_writer;
 mod limits;
+mod plan;
 mod png;
 mod signatures;
 mod stretch;
@@ -21,9 +22,10 @@ mod tests;
 mod weights;
 
 pub use decode::{RecodedBlock, RecodedInfo};
-pub use encode::{RecodePlan, write_layers};
+pub use encode::write_layers;
 pub use find::{FoundKind, FoundStream, OpenDeflate, StreamFinder};
 pub use forecast::SavingForecast;
 #[cfg(fuzzing)]
 pub use jpeg::fuzzing::{recode_jpeg, restore_jpeg};
+pub use plan::RecodePlan;
 pub use signatures::{Openings, header_len};

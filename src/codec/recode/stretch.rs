@@ -1,6 +1,6 @@
 //! The list of a layer's recoded stretches. The bytes between them are in the inner string as they are.
 
-use super::limits::{MAX_STRETCHES, SHORTEST_STRETCH};
+use super::limits::{BlockBudget, MAX_STRETCHES, MAX_UNPACKED_BYTES, SHORTEST_STRETCH, WORK_PER_JPEG_BYTE};
 use crate::bytes::fault::{Decoded, Fault, ensure, within};
 use crate::bytes::wire::{Fields, Put};
 use std::ops::Range;
@@ -19,7 +19,8 @@ pub struct RecodedStretch {
 pub enum RecodedKind {
     Jpeg,
     Deflate,
-    Png,
+    /// With the length of its filtered rows.
+    Png(usize),
     Weights,
     /// The same bytes as lie this far back in the layer.
     Copy(usize),
@@ -30,9 +31,18 @@ impl RecodedKind {
         match self {
             Self::Jpeg => "jpeg",
             Self::Deflate => "deflate",
-            Self::Png => "png",
+            Self::Png(_) => "png",
             Self::Weights => "weights",
             Self::Copy(_) => "copy",
+        }
+    }
+
+    /// What a stretch of this kind takes from its block's budget, given its lengths in the layer and the inner string.
+    pub fn work(self, len: usize, inner_len: usize) -> usize {
+        match self {
+            Self::Jpeg => WORK_PER_JPEG_BYTE * len,
+            Self::Png(filtered_len) => len.max(filtered_len),
+            Self::Deflate | Self::Weights | Self::Copy(_) => len.max(inner_len),
         }
     }
 }
@@ -46,15 +56,15 @@ pub fn write(stretches: &[RecodedStretch]) -> Vec<u8> {
     let mut list = Vec::new();
     let mut covered = 0;
     for RecodedStretch { range, inner, kind } in stretches {
-        let (number, detail) = match *kind {
-            RecodedKind::Jpeg => (0, Some(inner.len())),
-            RecodedKind::Deflate => (1, Some(inner.len())),
-            RecodedKind::Png => (2, Some(inner.len())),
-            RecodedKind::Weights => (3, None),
-            RecodedKind::Copy(distance) => (4, Some(distance)),
+        let (number, details): (u8, &[usize]) = match *kind {
+            RecodedKind::Jpeg => (0, &[inner.len()]),
+            RecodedKind::Deflate => (1, &[inner.len()]),
+            RecodedKind::Png(filtered_len) => (2, &[inner.len(), filtered_len]),
+            RecodedKind::Weights => (3, &[]),
+            RecodedKind::Copy(distance) => (4, &[distance]),
         };
         list.push(number);
-        for size in [range.start - covered, range.len()].into_iter().chain(detail) {
+        for &size in [range.start - covered, range.len()].iter().chain(details) {
             list.put_size(size);
         }
         covered = range.end;
@@ -62,15 +72,14 @@ pub fn write(stretches: &[RecodedStretch]) -> Vec<u8> {
     list
 }
 
-/// The stretches of a layer of `len` bytes, and the length of its inner string, which is at most `most_inner`.
-pub fn read(mut list: Fields<'_>, len: usize, most_inner: usize) -> Decoded<(Vec<RecodedStretch>, usize)> {
+/// The stretches of a layer of `len` bytes, and the length of its inner string.
+pub fn read(mut list: Fields<'_>, len: usize, budget: &mut BlockBudget) -> Decoded<(Vec<RecodedStretch>, usize)> {
     const INNER_LEN: &str = "the length of an inner string";
     let mut stretches = Vec::new();
     let mut covered = 0;
     let mut inner_len = 0;
     ensure(!list.rest().is_empty(), "a layer has no stretches")?;
     while !list.rest().is_empty() {
-        ensure(stretches.len() < MAX_STRETCHES, "a layer has too many stretches")?;
         let number = list.byte()?;
         let gap = list.size("the gap before a stretch", len - covered)?;
         let start = covered + gap;
@@ -78,17 +87,22 @@ pub fn read(mut list: Fields<'_>, len: usize, most_inner: usize) -> Decoded<(Vec
         ensure(range.len() >= SHORTEST_STRETCH, "a recoded stretch is too short")?;
         let (kind, own_len) = match number {
             0 => (RecodedKind::Jpeg, list.size("the length of a JPEG's segments", range.len())?),
-            1 => (RecodedKind::Deflate, list.size(INNER_LEN, most_inner)?),
-            2 => (RecodedKind::Png, list.size(INNER_LEN, most_inner)?),
+            1 => (RecodedKind::Deflate, list.size(INNER_LEN, MAX_UNPACKED_BYTES)?),
+            2 => {
+                let own_len = list.size(INNER_LEN, MAX_UNPACKED_BYTES)?;
+                let filtered_len = list.size("the size of an image", MAX_UNPACKED_BYTES)?;
+                (RecodedKind::Png(filtered_len), within("the size of an image's pixels", own_len as u64, filtered_len)?)
+            }
             3 => (RecodedKind::Weights, 0),
             4 => (RecodedKind::Copy(list.size("a copy's distance", start)?), 0),
             _ => return Err(Fault::Malformed("a recoded stretch is of an unknown kind")),
         };
         ensure(!matches!(kind, RecodedKind::Copy(distance) if distance < range.len()), "a copy overlaps its source")?;
+        budget.spend(kind.work(range.len(), own_len))?;
         let inner_start = inner_len + gap;
-        inner_len = within(INNER_LEN, (inner_start + own_len) as u64, most_inner)?;
+        inner_len = within(INNER_LEN, (inner_start + own_len) as u64, MAX_UNPACKED_BYTES)?;
         covered = range.end;
         stretches.push(RecodedStretch { range, inner: inner_start..inner_len, kind });
     }
-    Ok((stretches, within(INNER_LEN, (inner_len + len - covered) as u64, most_inner)?))
+    Ok((stretches, within(INNER_LEN, (inner_len + len - covered) as u64, MAX_UNPACKED_BYTES)?))
 }

@@ -25,7 +25,7 @@ fn streams_in(data: &[u8], work: usize) -> Vec<FoundStream> {
 
 fn encode(data: &[u8], streams: Vec<FoundStream>) -> Vec<u8> {
     let mut coded = Vec::new();
-    BlockEncoder::default().encode_recoding(data, RecodePlan { streams, most_inner: MOST_INNER }, RECIPE, &mut coded);
+    BlockEncoder::default().encode_recoding(data, RecodePlan::new(streams, MOST_INNER), RECIPE, &mut coded);
     coded
 }
 

@@ -5,6 +5,7 @@ use crate::bytes::fault::{Decoded, ensure};
 use crate::bytes::wire::Fields;
 use crate::codec::streams::{ByteStringReader, ByteStringWriter};
 use crate::codec::transform::TransformEncoder;
+use crate::codec::uniform::SCRATCH_PER_BYTE;
 use crate::eah::entropy_bits;
 use std::ops::{Range, RangeInclusive};
 
@@ -85,6 +86,11 @@ pub fn encode(bytes: &[u8], mut writer: ByteStringWriter<'_>) {
     for plane in planes_of(bytes) {
         writer.put(&plane);
     }
+}
+
+/// The most memory that [`decode`] needs: the planes, and what an EAHn stream of either needs.
+pub fn decoding_memory(len: usize) -> usize {
+    len + SCRATCH_PER_BYTE * (len / 2)
 }
 
 /// Fills all of `out`.

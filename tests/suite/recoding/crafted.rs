@@ -4,25 +4,34 @@ use crate::support::craft::{Craft, counted, stored, varint};
 use eah_archive::{Archive, Event, ExtractOptions};
 use std::io::Cursor;
 
-const JPEG: u64 = 0;
-const DEFLATE: u64 = 1;
+pub const JPEG: u64 = 0;
+pub const DEFLATE: u64 = 1;
+pub const PNG: u64 = 2;
 const WEIGHTS: u64 = 3;
-const COPY: u64 = 4;
+pub const COPY: u64 = 4;
 
 fn verbatim(bytes: &[u8]) -> Vec<u8> {
     [&[0][..], &counted(bytes)].concat()
 }
 
-fn layer(list: &[u64], own_fields: &[u8]) -> Vec<u8> {
+pub fn layer_with_lists(list: &[u64], deflate_fields: &[u8], png_fields: &[u8], own_fields: &[u8]) -> Vec<u8> {
     let list: Vec<_> = list.iter().copied().flat_map(varint).collect();
-    [&[0x0b][..], &verbatim(&list), &[0, 0], &counted(own_fields)].concat()
+    [vec![0x0b], verbatim(&list), counted(deflate_fields), counted(png_fields), counted(own_fields)].concat()
+}
+
+pub fn layer(list: &[u64], own_fields: &[u8]) -> Vec<u8> {
+    layer_with_lists(list, &[], &[], own_fields)
+}
+
+/// An archive with one file, which is to have `len` bytes with this CRC.
+pub fn archive_of_block(coded: &[&[u8]], len: usize, crc32: u32) -> Vec<u8> {
+    Craft::default().sized("a", len, crc32).block(coded.concat(), len).build()
 }
 
 /// The complaints about an archive with one file, which is to have `content`.
 fn complaints(coded: &[&[u8]], content: &[u8]) -> String {
-    let craft =
-        Craft::default().sized("a", content.len(), crc32fast::hash(content)).block(coded.concat(), content.len());
-    let mut archive = Archive::new(Cursor::new(craft.build())).unwrap();
+    let bytes = archive_of_block(coded, content.len(), crc32fast::hash(content));
+    let mut archive = Archive::new(Cursor::new(bytes)).unwrap();
     let mut said = String::new();
     let listen = |event: Event<'_>| {
         if let Event::Message(message) = event {
@@ -57,7 +66,6 @@ fn a_block_has_four_layers_at_most() {
 
 #[test]
 fn each_broken_rule_is_named() {
-    let limit = 256 * 200 + (128 << 10);
     for (list, own_fields, complaint) in [
         (&[][..], &[][..], "no stretches"),
         (&[5, 0, 64, 0], &[], "unknown kind"),
@@ -68,8 +76,8 @@ fn each_broken_rule_is_named() {
         (&[COPY, 100, 100, 99], &[], "overlaps its source"),
         (&[COPY, 100, 100, 100], &[0], "is damaged"),
         (&[JPEG, 0, 100, 101], &[], "segments is 101"),
-        (&[DEFLATE, 0, 200, limit + 1], &[], "inner string is 182273"),
-        (&[DEFLATE, 0, 199, limit], &[], "inner string is 182273"),
+        (&[DEFLATE, 0, 200, 256 * 200 + 1], &[], "adds to its block is 51201, over the limit of 51200"),
+        (&[PNG, 0, 200, 101, 100], &[], "pixels is 101"),
         (&[WEIGHTS, 0, 100], &[4, 0, 0, 0, 0], "wrong length"),
     ] {
         let said = complaints(&[&layer(list, own_fields), &stored(&[7; 100])], &[7; 200]);

@@ -106,43 +106,83 @@ impl<const CONTEXTS: usize> CorrectionWriter<CONTEXTS> {
     }
 }
 
+/// One list as a block has it.
+struct CodedList<'a> {
+    number: usize,
+    len: usize,
+    coded: &'a [u8],
+}
+
+/// The lists that a [`CorrectionWriter`] wrote. They have been found and measured, but not decoded.
+#[derive(Default)]
+pub struct CodedLists<'a>(Vec<CodedList<'a>>);
+
+impl<'a> CodedLists<'a> {
+    /// They are for so many `contexts`, and may decode to `most` bytes in all.
+    pub fn read(input: &mut Fields<'a>, contexts: usize, mut most: usize) -> Decoded<Self> {
+        let numbers = contexts * LISTS_PER_CONTEXT;
+        let mut lists = Vec::new();
+        let mut earliest = 0;
+        for _ in 0..input.size("the number of correction lists", numbers)? {
+            let number = earliest + input.size("the gap between correction lists", numbers)?;
+            ensure(number < numbers, "a correction list has an unknown context")?;
+            earliest = number + 1;
+            let len = input.size("a correction list's length", most)?;
+            most -= len;
+            if len > 0 {
+                lists.push(CodedList { number, len, coded: input.counted("a part's size", usize::MAX)? });
+            }
+        }
+        Ok(Self(lists))
+    }
+
+    /// What each list decodes to.
+    pub fn lengths(&self) -> impl Iterator<Item = usize> {
+        self.0.iter().map(|list| list.len)
+    }
+}
+
+/// A decoded list, and how much of it has been read.
+#[derive(Clone, Default)]
+struct OpenList {
+    bytes: Vec<u8>,
+    used: usize,
+}
+
+impl OpenList {
+    fn is_used_up(&self) -> bool {
+        self.used == self.bytes.len()
+    }
+
+    #[inline(always)]
+    fn next_number(&mut self) -> Decoded<u64> {
+        let mut fields = Fields::new(&self.bytes[self.used..]);
+        let number = fields.varint()?;
+        self.used = self.bytes.len() - fields.rest().len();
+        Ok(number)
+    }
+}
+
 /// Gives back what a [`CorrectionWriter`] gathered.
 pub struct CorrectionReader<const CONTEXTS: usize> {
-    /// The lists, one after another.
-    bytes: Vec<u8>,
-    /// By list, what is left of it in `bytes`.
-    unread: Vec<std::ops::Range<usize>>,
+    lists: Vec<OpenList>,
     /// By context, the zeros before its next other value.
     zeros: [u64; CONTEXTS],
     /// By context, whether such a value is still to come.
     is_value_due: [bool; CONTEXTS],
 }
 
-impl<const CONTEXTS: usize> Default for CorrectionReader<CONTEXTS> {
-    fn default() -> Self {
-        Self {
-            bytes: Vec::new(),
-            unread: vec![0..0; CONTEXTS * LISTS_PER_CONTEXT],
-            zeros: [u64::MAX; CONTEXTS],
-            is_value_due: [false; CONTEXTS],
-        }
-    }
-}
-
 impl<const CONTEXTS: usize> CorrectionReader<CONTEXTS> {
-    /// Reads lists of at most `most` bytes in all.
-    pub fn read(uniform: &mut UniformDecoder, input: &mut Fields<'_>, most: usize) -> Decoded<Self> {
-        let mut reader = Self::default();
-        let mut list = Vec::new();
-        let mut earliest = 0;
-        for _ in 0..input.size("the number of correction lists", reader.unread.len())? {
-            let number = earliest + input.size("the gap between correction lists", reader.unread.len())?;
-            ensure(number < reader.unread.len(), "a correction list has an unknown context")?;
-            earliest = number + 1;
-            uniform.take_part(input, most - reader.bytes.len(), &mut list)?;
-            reader.unread[number] = reader.bytes.len()..reader.bytes.len() + list.len();
-            reader.bytes.extend_from_slice(&list);
+    /// `coded` must have been read for as many contexts.
+    pub fn decode(uniform: &mut UniformDecoder, coded: &CodedLists<'_>) -> Decoded<Self> {
+        let mut lists = vec![OpenList::default(); CONTEXTS * LISTS_PER_CONTEXT];
+        for &CodedList { number, len, coded } in &coded.0 {
+            let bytes = &mut lists[number].bytes;
+            uniform.decode(coded, len, len, bytes)?;
+            // It may have been given the room of a longer one.
+            bytes.shrink_to_fit();
         }
+        let mut reader = Self { lists, zeros: [0; CONTEXTS], is_value_due: [false; CONTEXTS] };
         for context in 0..CONTEXTS {
             reader.start_run(context)?;
         }
@@ -162,34 +202,26 @@ impl<const CONTEXTS: usize> CorrectionReader<CONTEXTS> {
     /// The next number of which there was no guess. It must be at most `most`.
     #[inline(always)]
     pub fn take_value(&mut self, context: usize, most: usize) -> Decoded<usize> {
-        within("a correction", self.next_in(values_list(context))?, most)
+        within("a correction", self.lists[values_list(context)].next_number()?, most)
     }
 
     /// Fails unless all lists are used up.
     pub fn finish(&self) -> Decoded<()> {
-        let is_used_up = self.unread.iter().all(|unread| unread.is_empty()) && !self.is_value_due.contains(&true);
+        let is_used_up = self.lists.iter().all(OpenList::is_used_up) && !self.is_value_due.contains(&true);
         ensure(is_used_up, "corrections are left over")
     }
 
     fn end_run(&mut self, context: usize, most: usize) -> Decoded<usize> {
-        let correction = self.next_in(values_list(context))?.saturating_add(1);
+        let correction = self.lists[values_list(context)].next_number()?.saturating_add(1);
         self.start_run(context)?;
         within("a correction", correction, most)
     }
 
     /// After its last run, a context has only zeros.
     fn start_run(&mut self, context: usize) -> Decoded<()> {
-        self.is_value_due[context] = !self.unread[runs_list(context)].is_empty();
-        self.zeros[context] = if self.is_value_due[context] { self.next_in(runs_list(context))? } else { u64::MAX };
+        let runs = &mut self.lists[runs_list(context)];
+        self.is_value_due[context] = !runs.is_used_up();
+        self.zeros[context] = if self.is_value_due[context] { runs.next_number()? } else { u64::MAX };
         Ok(())
-    }
-
-    #[inline(always)]
-    fn next_in(&mut self, list: usize) -> Decoded<u64> {
-        let unread = &mut self.unread[list];
-        let mut fields = Fields::new(&self.bytes[unread.clone()]);
-        let value = fields.varint()?;
-        unread.start = unread.end - fields.rest().len();
-        Ok(value)
     }
 }

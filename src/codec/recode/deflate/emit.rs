@@ -7,6 +7,9 @@ use super::codes::{
 use super::token::{DeflateSymbol, END_OF_BLOCK, Token};
 use crate::bytes::fault::{Decoded, Fault};
 
+/// The buffer is filled with zeros in steps of this size.
+const GROWTH: usize = 4096;
+
 /// Builds a bit string as deflate has it, with the first bit lowest.
 #[derive(Default)]
 pub struct LowBitWriter {
@@ -19,7 +22,9 @@ pub struct LowBitWriter {
 }
 
 impl LowBitWriter {
-    pub fn clear(&mut self) {
+    /// Starts afresh, with room for `most_bytes`, so that growing never doubles its memory.
+    pub fn restart(&mut self, most_bytes: usize) {
+        self.buffer.reserve_exact((most_bytes + GROWTH).saturating_sub(self.buffer.len()));
         self.len = 0;
         self.open_byte = 0;
     }
@@ -39,7 +44,7 @@ impl LowBitWriter {
 
     #[cold]
     fn grow(&mut self) {
-        self.buffer.resize(self.buffer.len() + 4096, 0);
+        self.buffer.resize(self.buffer.len() + GROWTH, 0);
     }
 
     /// How many bits would fill up the last byte.
@@ -76,7 +81,7 @@ impl LowBitWriter {
         Ok(())
     }
 
-    /// Writes `tokens`, which stand for `text`, and the end of the block.
+    /// Writes `tokens`, which stand for `text`.
     #[inline(always)]
     pub fn put_tokens(&mut self, tokens: &[Token], text: &[u8], codes: &BlockCodes) {
         let mut position = 0;
@@ -91,6 +96,9 @@ impl LowBitWriter {
             }
             position += token.text_len();
         }
+    }
+
+    pub fn put_block_end(&mut self, codes: &BlockCodes) {
         let (bits, width) = codes.literals.codeword(END_OF_BLOCK);
         self.put(bits, width);
     }

@@ -1,8 +1,8 @@
 //! Finds the settings with which the matcher guesses a piece best, by trying them on samples of it.
 
 use super::chains::HashChains;
-use super::inflate::PieceOutline;
 use super::matcher::TokenMatcher;
+use super::outline::PieceOutline;
 use super::settings::{Deferral, MatcherSettings};
 use super::token::{LONGEST_MATCH, SHORTEST_MATCH, Token, WINDOW};
 
@@ -16,6 +16,8 @@ const MISSES_PER_CHANGE: usize = 2;
 const RECENT_SETTINGS: usize = 3;
 /// Wider searches may match as much text as the pieces have had, and this much more.
 const SPARE_TRIAL_BYTES: usize = 4 << 20;
+/// The trials for one piece end after so many steps of searching, which take about a tenth of a second.
+const MOST_TRIAL_STEPS: u64 = 1 << 25;
 /// Entering a byte of history takes about a quarter of the time that matching it does.
 const HISTORY_BYTES_PER_TRIAL_BYTE: usize = 4;
 
@@ -46,6 +48,7 @@ struct SettingsSearch<'a> {
     best: MatcherSettings,
     fewest_misses: usize,
     trial_bytes: usize,
+    trial_steps: u64,
 }
 
 impl SettingsEstimator {
@@ -58,7 +61,14 @@ impl SettingsEstimator {
         chains: &mut HashChains,
     ) -> MatcherSettings {
         let samples = samples(text, outline);
-        let mut search = SettingsSearch { chains, samples, best: current, fewest_misses: usize::MAX, trial_bytes: 0 };
+        let mut search = SettingsSearch {
+            chains,
+            samples,
+            best: current,
+            fewest_misses: usize::MAX,
+            trial_bytes: 0,
+            trial_steps: 0,
+        };
         search.attempt(current);
         let is_sampled = outline.tokens.len() > SAMPLES * SAMPLE_TOKENS;
         search.fewest_misses = search.fewest_misses.saturating_sub(if is_sampled { 0 } else { MISSES_PER_CHANGE });
@@ -81,7 +91,8 @@ impl SettingsEstimator {
 impl SettingsSearch<'_> {
     /// Keeps `settings` if they beat the best so far.
     fn attempt(&mut self, settings: MatcherSettings) {
-        if self.fewest_misses == 0 || (settings == self.best && self.fewest_misses < usize::MAX) {
+        let is_tried = settings == self.best && self.fewest_misses < usize::MAX;
+        if self.fewest_misses == 0 || is_tried || self.trial_steps > MOST_TRIAL_STEPS {
             return;
         }
         let mut misses = 0;
@@ -97,8 +108,12 @@ impl SettingsSearch<'_> {
                 self.trial_bytes += token.text_len();
                 misses += usize::from(token != guess.token);
                 if misses >= self.fewest_misses {
-                    return;
+                    break;
                 }
+            }
+            self.trial_steps += matcher.steps();
+            if misses >= self.fewest_misses {
+                return;
             }
         }
         self.best = settings;
@@ -202,14 +217,14 @@ fn known_settings() -> impl Iterator<Item = MatcherSettings> {
     .into_iter()
 }
 
-/// A short piece is sampled whole.
+/// A short outline is sampled whole.
 fn samples<'a>(text: &'a [u8], outline: &'a PieceOutline) -> Vec<TokenSample<'a>> {
     let spacing = outline.tokens.len().div_ceil(SAMPLES);
     let is_whole = spacing <= SAMPLE_TOKENS;
     let mut samples = Vec::new();
     let mut next = if is_whole { 0 } else { spacing - SAMPLE_TOKENS };
     // Stored blocks have text but no tokens, so samples lie in runs of other blocks.
-    for run in outline.blocks.chunk_by(|a, b| !a.is_stored_text() && !b.is_stored_text()) {
+    for run in outline.batches.chunk_by(|a, b| !a.is_stored_text() && !b.is_stored_text()) {
         let run_tokens = run[0].tokens.start..run[run.len() - 1].tokens.end;
         while next.max(run_tokens.start) < run_tokens.end && samples.len() < SAMPLES {
             let (before, rest) = outline.tokens[run_tokens.clone()].split_at(next.saturating_sub(run_tokens.start));

@@ -61,6 +61,10 @@ impl<'a> TokenMatcher<'a> {
         self.position
     }
 
+    pub fn steps(&self) -> u64 {
+        self.steps
+    }
+
     /// There must be text left.
     #[inline(always)]
     pub fn guess(&mut self) -> TokenGuess {

@@ -1,15 +1,22 @@
 //! Pieces of a deflate stream, each of which can be inflated and rebuilt alone.
 
 use super::emit::LowBitWriter;
-use super::inflate::peek_low;
+use super::parser::peek_low;
 use super::token::WINDOW;
 use std::borrow::Cow;
 use std::ops::Range;
 
 /// The longest header has under 2,320 bits, and a lead adds less than two bytes to it.
 pub const LONGEST_LEAD: usize = 300;
-/// The most text that a recoded piece has, with its history. Its symbols can then be counted in 32 bits.
-pub const LONGEST_TEXT: usize = 1 << 30;
+/// A block's header is guessed from its first so many tokens, so that no more need be held at once. Most makers write
+/// shorter blocks. Some write one for a whole image, and correcting its header then adds under 0.2%.
+pub const BATCH_TOKENS: usize = 1 << 17;
+
+/// Whether a piece may have a block with this index, counted from 0, after so much text. Each block may need a header,
+/// and guessing one takes as long as matching about 32 bytes can.
+pub fn may_have_block(index: usize, text_before: usize) -> bool {
+    index < 16 + text_before / 32
+}
 
 /// Where a piece begins. The default is the start of a stream.
 #[derive(Clone, Default)]
@@ -28,6 +35,10 @@ pub struct Piece {
     /// The bytes of input that it covers.
     pub len: usize,
     pub end: PieceEnd,
+    /// The bit after its last token or block, counted from the start of the lead.
+    pub(super) end_bit: usize,
+    /// Whether its last block has its end, and only zeros follow that in its byte.
+    pub(super) ends_cleanly: bool,
 }
 
 /// Why a piece ends.
@@ -36,7 +47,7 @@ pub enum PieceEnd {
     Finished,
     /// The input ran out, or the plain text would have grown too long. The next piece has this start.
     Paused(PieceStart),
-    /// What follows is not deflate.
+    /// What follows is not deflate, or has more blocks than a piece may.
     Invalid,
 }
 
@@ -62,6 +73,9 @@ impl PieceStart {
         /// A match of three bytes can take 48 bits.
         const MOST_BYTES_PER_TEXT_BYTE: usize = 2;
         const ROOM_FOR_HEADERS: usize = 1 << 20;
+        /// Positions are counted in bits, also where `usize` has 32.
+        const MOST_INPUT: usize = 1 << 28;
+        let bytes = &bytes[..bytes.len().min(MOST_INPUT)];
         if self.lead.is_empty() {
             return Cow::Borrowed(bytes);
         }

@@ -1,7 +1,9 @@
 use super::codes::{CodeHeader, CodeLengths, HeaderStep};
 use super::emit::{BlockCodes, LowBitWriter};
 use super::huffman::code_lengths;
-use super::inflate::PieceOutline;
+use super::outline::{OutlineReader, PieceOutline};
+use super::parser::DeflateParser;
+use super::piece::BATCH_TOKENS;
 use super::token::{END_OF_BLOCK, Token, WINDOW};
 use super::{DeflateReader, DeflateWriter, Inflater, PieceEnd, PieceStart, contexts};
 use crate::bytes::fault::{Decoded, Fault};
@@ -73,10 +75,11 @@ impl RecodedPieces {
         self.pieces.iter().map(|(_, len)| len).sum()
     }
 
-    fn rebuild(&self, reader: &mut DeflateReader) -> Decoded<Vec<u8>> {
+    fn rebuild(&self) -> Decoded<Vec<u8>> {
         let mut input = Fields::new(&self.corrections);
-        reader.open(&mut UniformDecoder::default(), &mut input, self.len())?;
+        let lists = DeflateReader::find_lists(&mut input, self.len())?;
         input.finish()?;
+        let mut reader = DeflateReader::open(&mut UniformDecoder::default(), &lists)?;
         let mut out = Vec::new();
         for (plain, len) in &self.pieces {
             reader.take(plain, *len, &mut out)?;
@@ -85,8 +88,14 @@ impl RecodedPieces {
     }
 
     fn rebuilt(&self) -> Vec<u8> {
-        self.rebuild(&mut DeflateReader::default()).unwrap()
+        self.rebuild().unwrap()
     }
+}
+
+fn put_to_end(bits: &mut LowBitWriter, tokens: &[Token], text: &[u8], lengths: &CodeLengths) {
+    let codes = BlockCodes::of(lengths).unwrap();
+    bits.put_tokens(tokens, text, &codes);
+    bits.put_block_end(&codes);
 }
 
 /// A valid stream in which every choice is made by chance, and its text.
@@ -110,7 +119,7 @@ fn whimsical_stream(rng: &mut Rng) -> (Vec<u8>, Vec<u8>) {
             bits.put_header(&header).unwrap();
             lengths = header.code_lengths();
         }
-        bits.put_tokens(&tokens, &text[start..], &BlockCodes::of(&lengths).unwrap());
+        put_to_end(&mut bits, &tokens, &text[start..], &lengths);
     }
     bits.put(rng.u64(..1 << bits.missing_bits()), bits.missing_bits());
     (bits.bytes().to_vec(), text)
@@ -162,7 +171,6 @@ fn whimsical_header(rng: &mut Rng, tokens: &[Token], text: &[u8]) -> CodeHeader 
 #[test]
 fn any_valid_stream_comes_back() {
     let mut rng = Rng::with_seed(1);
-    let mut reader = DeflateReader::default();
     for round in 0..120 {
         let (stream, text) = whimsical_stream(&mut rng);
         let mut inflated = Vec::new();
@@ -172,7 +180,7 @@ fn any_valid_stream_comes_back() {
         let sample = RecodedPieces::of_stream(&[&stream[..], b"a trailer"].concat());
         if !text.is_empty() {
             assert!(sample.pieces == [(text, stream.len())], "round {round}");
-            assert!(sample.rebuild(&mut reader) == Ok(stream), "round {round}");
+            assert!(sample.rebuild() == Ok(stream), "round {round}");
         }
     }
 }
@@ -207,7 +215,6 @@ fn a_stream_can_be_cut_anywhere_into_pieces_that_stand_alone() {
     let mut streams: Vec<_> = (0..30).map(|_| whimsical_stream(&mut rng)).collect();
     streams.push((deflated(&text, 6), text));
     let mut inflater = Inflater::default();
-    let mut reader = DeflateReader::default();
     for (stream, text) in streams {
         let mut rest = &stream[..];
         let mut start = PieceStart::default();
@@ -222,7 +229,7 @@ fn a_stream_can_be_cut_anywhere_into_pieces_that_stand_alone() {
             inflated.extend_from_slice(own_text);
             let bytes = rest.split_off(..piece.len).unwrap();
             if !own_text.is_empty() && !bytes.is_empty() {
-                assert!(RecodedPieces::of([(bytes, start)]).rebuild(&mut reader).unwrap() == bytes);
+                assert!(RecodedPieces::of([(bytes, start)]).rebuild().unwrap() == bytes);
             }
             match piece.end {
                 PieceEnd::Paused(next) => start = next,
@@ -237,7 +244,6 @@ fn a_stream_can_be_cut_anywhere_into_pieces_that_stand_alone() {
 #[test]
 fn a_damaged_stream_is_recoded_up_to_the_damage_or_declined() {
     let mut rng = Rng::with_seed(5);
-    let mut reader = DeflateReader::default();
     let mut partly_recoded = 0;
     for round in 0..200 {
         let mut stream =
@@ -246,7 +252,7 @@ fn a_damaged_stream_is_recoded_up_to_the_damage_or_declined() {
         stream[at] ^= 1 << rng.u8(..8);
         stream.truncate(rng.usize(..stream.len() * 3));
         let sample = RecodedPieces::of_stream(&stream);
-        assert!(sample.rebuild(&mut reader).unwrap() == stream[..sample.len()], "round {round}");
+        assert!(sample.rebuild().unwrap() == stream[..sample.len()], "round {round}");
         partly_recoded += usize::from(sample.len() > 0 && sample.len() < stream.len());
     }
     assert!(partly_recoded > 20, "{partly_recoded}");
@@ -258,7 +264,6 @@ fn damaged_corrections_or_text_give_a_fault_or_the_stated_length() {
     let mut streams: Vec<_> = (0..4).map(|_| whimsical_stream(&mut rng).0).collect();
     streams.push(deflated(&prose(&mut rng, 1500), 6));
     let sound = RecodedPieces::of(streams.iter().map(|stream| (&stream[..], PieceStart::default())));
-    let mut reader = DeflateReader::default();
     let mut faults = 0;
     for round in 0..1500 {
         let mut sample = sound.clone();
@@ -266,13 +271,13 @@ fn damaged_corrections_or_text_give_a_fault_or_the_stated_length() {
         let bytes = if round % 4 == 0 { &mut sample.pieces[piece].0 } else { &mut sample.corrections };
         let at = rng.usize(..bytes.len());
         bytes[at] ^= 1 << rng.u8(..8);
-        match sample.rebuild(&mut reader) {
+        match sample.rebuild() {
             Ok(out) => assert_eq!(out.len(), sample.len()),
             Err(_) => faults += 1,
         }
     }
     assert!(faults > 500, "{faults}");
-    assert!(sound.rebuild(&mut reader).unwrap() == streams.concat());
+    assert!(sound.rebuild().unwrap() == streams.concat());
 }
 
 #[test]
@@ -299,8 +304,8 @@ fn endless_empty_blocks_are_neither_written_nor_read() {
 
     let mut corrections = Vec::new();
     contexts::PieceCorrectionWriter::default().write(RECIPE, &mut UniformEncoder::default(), &mut corrections);
-    let crafted = RecodedPieces { pieces: vec![(b"x".to_vec(), 1 << 30)], corrections };
-    let outcome = crafted.rebuild(&mut DeflateReader::default());
+    let crafted = RecodedPieces { pieces: vec![(b"x".to_vec(), 1 << 27)], corrections };
+    let outcome = crafted.rebuild();
     assert_eq!(outcome, Err(Fault::Malformed("a deflate piece has too many blocks")));
 }
 
@@ -313,15 +318,50 @@ fn the_headers_that_are_held_at_once_are_limited() {
     for _ in 0..8 {
         bits.put(0b100, 3);
         bits.put_header(&header).unwrap();
-        bits.put_tokens(&tokens, &text, &BlockCodes::of(&header.code_lengths()).unwrap());
+        put_to_end(&mut bits, &tokens, &text, &header.code_lengths());
     }
+    let stream = bits.bytes().repeat(300);
+    assert_eq!(outline_sizes(&stream), [(1024, 2048), (1024, 2048), (352, 704)]);
+    assert!(RecodedPieces::of_stream(&stream).rebuilt() == stream);
+}
+
+/// How many batches and tokens each outline of a valid stream has.
+fn outline_sizes(stream: &[u8]) -> Vec<(usize, usize)> {
+    let piece = Inflater::default().inflate(stream, &PieceStart::default(), NO_LIMIT, &mut Vec::new());
+    let mut parser = DeflateParser::default();
+    let mut reader = OutlineReader::new(&mut parser, stream, 0..piece.end_bit, 0);
     let mut outline = PieceOutline::default();
-    Inflater::default().outline(
-        &bits.bytes().repeat(4200),
-        &PieceStart::default(),
-        NO_LIMIT,
-        &mut Vec::new(),
-        &mut outline,
-    );
-    assert_eq!(outline.blocks.len(), 1 << 15);
+    let next = || {
+        reader.read(&mut outline);
+        (outline.batches.len(), outline.tokens.len())
+    };
+    std::iter::repeat_with(next).take_while(|&(batches, _)| batches > 0).collect()
+}
+
+/// A stream whose only block has so many literals. The last of them are unlike the others.
+fn one_long_block(len: usize) -> Vec<u8> {
+    let mut rng = Rng::with_seed(9);
+    let text: Vec<_> = (0..len).map(|at| rng.u8(..8) + if at + 99 < len { 0 } else { 100 }).collect();
+    let tokens = vec![Token::LITERAL; len];
+    let header = whimsical_header(&mut rng, &tokens, &text);
+    let mut bits = LowBitWriter::default();
+    bits.put(0b101, 3);
+    bits.put_header(&header).unwrap();
+    put_to_end(&mut bits, &tokens, &text, &header.code_lengths());
+    bits.bytes().to_vec()
+}
+
+#[test]
+fn a_block_of_any_length_comes_back_in_batches() {
+    for len in [BATCH_TOKENS - 1, BATCH_TOKENS, BATCH_TOKENS + 1, 2 * BATCH_TOKENS + 50] {
+        let stream = one_long_block(len);
+        for kept in [stream.len(), stream.len() - 3] {
+            let sample = RecodedPieces::of_stream(&stream[..kept]);
+            assert!(sample.len() + 2 >= kept && sample.rebuilt() == stream[..sample.len()], "{len} {kept}");
+            assert!(sample.corrections.len() < 600, "{len}: {}", sample.corrections.len());
+        }
+    }
+    let stream = one_long_block(9 * BATCH_TOKENS + 5);
+    assert_eq!(outline_sizes(&stream), [(8, 8 * BATCH_TOKENS), (2, BATCH_TOKENS + 5)]);
+    assert!(RecodedPieces::of_stream(&stream).rebuilt() == stream);
 }

@@ -1,16 +1,19 @@
 //! Turns pieces of deflate streams into plain text and corrections.
 
 use super::chains::HashChains;
+use super::codes::CodeHeader;
 use super::contexts::{self, DISTANCE_LOW_BITS, PieceCorrectionWriter, SPARE_LIST_BYTES, UsualTokenCount};
 use super::corrections::ListLengths;
 use super::estimate::SettingsEstimator;
 use super::header::{guess_lengths, put_header};
-use super::inflate::{DeflateBlock, DeflateBlockKind, Inflater, PieceOutline};
+use super::inflate::Inflater;
 use super::matcher::{TokenGuess, TokenMatcher};
-use super::piece::{LONGEST_TEXT, PieceStart};
+use super::outline::{OUTLINE_TOKENS, OutlineReader, PieceOutline, TokenBatch};
+use super::parser::{DeflateBlockKind, DeflateBlockStart};
+use super::piece::PieceStart;
 use super::search::MOST_RANK_STEPS;
 use super::settings::MatcherSettings;
-use super::token::{Token, WINDOW};
+use super::token::Token;
 use crate::bytes::wire::zigzag;
 use crate::codec::recipe::Recipe;
 use crate::codec::uniform::UniformEncoder;
@@ -52,6 +55,12 @@ pub struct DeflateWriter {
 }
 
 impl DeflateWriter {
+    /// The most memory that it needs besides the text and the corrections, for a piece of these lengths.
+    pub fn working_memory(len: usize, text_len: usize) -> usize {
+        const TABLES_AND_HEADERS: usize = 3 << 20;
+        TABLES_AND_HEADERS + len + size_of::<Token>() * text_len.min(OUTLINE_TOKENS)
+    }
+
     /// Takes as much of `bytes` as is deflate and has at most `most_plain` bytes of text. Appends the history of `start`
     /// and that text to `plain`. If there is no text, or it takes too many corrections, nothing is changed.
     pub fn put(
@@ -62,8 +71,8 @@ impl DeflateWriter {
         plain: &mut Vec<u8>,
     ) -> Option<RecodedPiece> {
         let floor = plain.len();
-        let most_plain = most_plain.min(LONGEST_TEXT - WINDOW);
-        let len = self.inflater.outline(bytes, start, most_plain, plain, &mut self.outline).len;
+        let piece = self.inflater.inflate(bytes, start, most_plain, plain);
+        let len = piece.len;
         let text = &plain[floor..];
         if len == 0 || text.len() == start.history.len() {
             plain.truncate(floor);
@@ -71,8 +80,8 @@ impl DeflateWriter {
         }
         let mark = self.mark();
         let list_bytes_before = self.corrections.list_bytes();
-        self.put_outline(start, text);
-        let last_byte = if self.outline.ends_cleanly { 0 } else { 1 + usize::from(bytes[len - 1]) };
+        self.put_blocks(&start.lead_into(&bytes[..len], most_plain), piece.end_bit, start, text);
+        let last_byte = if piece.ends_cleanly { 0 } else { 1 + usize::from(bytes[len - 1]) };
         self.corrections.put(contexts::LAST_BYTE, last_byte);
         self.progress.covered += len;
 
@@ -97,14 +106,17 @@ impl DeflateWriter {
         self.progress = mark.progress;
     }
 
-    /// Appends the corrections of all pieces, and starts afresh.
-    pub fn finish(&mut self, recipe: Recipe, uniform: &mut UniformEncoder, out: &mut Vec<u8>) {
+    /// Appends the corrections of all pieces.
+    pub fn finish(self, recipe: Recipe, uniform: &mut UniformEncoder, out: &mut Vec<u8>) {
         self.corrections.write(recipe, uniform, out);
-        *self = Self { chains: self.chains.take(), ..Self::default() };
     }
 
-    fn put_outline(&mut self, start: &PieceStart, text: &[u8]) {
+    /// `input` starts with the lead, and has been inflated up to `end_bit`.
+    fn put_blocks(&mut self, input: &[u8], end_bit: usize, start: &PieceStart, text: &[u8]) {
         let Self { corrections, progress, outline, .. } = self;
+        let mut reader =
+            OutlineReader::new(&mut self.inflater.parser, input, start.idle_bits..end_bit, start.history.len());
+        reader.read(outline);
         for number in [start.history.len(), start.lead.len(), start.idle_bits] {
             corrections.put(contexts::START, number);
         }
@@ -114,9 +126,13 @@ impl DeflateWriter {
         progress.settings = settings;
 
         let matcher = TokenMatcher::new(chains, text, start.history.len(), settings);
-        let mut blocks = BlockCorrector { corrections, matcher, text, usual_tokens: &mut progress.usual_tokens };
-        for block in &outline.blocks {
-            blocks.put(block, &outline.tokens[block.tokens.clone()]);
+        let usual_tokens = &mut progress.usual_tokens;
+        let mut blocks = BlockCorrector { corrections, matcher, text, usual_tokens, tokens_in_block: 0 };
+        while !outline.batches.is_empty() {
+            for batch in &outline.batches {
+                blocks.put(batch, &outline.tokens[batch.tokens.clone()]);
+            }
+            reader.read(outline);
         }
     }
 }
@@ -127,28 +143,43 @@ struct BlockCorrector<'a> {
     matcher: TokenMatcher<'a>,
     text: &'a [u8],
     usual_tokens: &'a mut UsualTokenCount,
+    /// So far.
+    tokens_in_block: usize,
 }
 
 impl BlockCorrector<'_> {
-    fn put(&mut self, block: &DeflateBlock, tokens: &[Token]) {
-        let ends_text = block.text.end == self.text.len();
-        self.corrections.put(contexts::IS_STORED, matches!(block.kind, DeflateBlockKind::Stored { .. }).into());
-        if let DeflateBlockKind::Stored { padding } = block.kind {
-            self.corrections.put_value(contexts::STORED_LENGTH, block.text.len());
-            self.corrections.put(contexts::PADDING, padding.into());
-            self.matcher.pass_stored(block.text.len());
-        } else {
-            self.put_token_count(tokens.len(), block.text.end);
-            self.put_tokens(tokens);
-            let is_fixed_likely = contexts::is_fixed_likely(tokens.len());
-            let is_fixed = matches!(block.kind, DeflateBlockKind::Fixed);
-            self.corrections
-                .put(contexts::IS_FIXED + usize::from(is_fixed_likely), (is_fixed != is_fixed_likely).into());
+    fn put(&mut self, batch: &TokenBatch, tokens: &[Token]) {
+        if let Some(DeflateBlockStart { kind, is_final }) = &batch.start {
+            self.corrections.put(contexts::IS_FINAL, (*is_final != (batch.text.end == self.text.len())).into());
+            self.corrections.put(contexts::IS_STORED, matches!(kind, DeflateBlockKind::Stored { .. }).into());
+            match kind {
+                &DeflateBlockKind::Stored { padding, len } => return self.put_stored(padding, len),
+                DeflateBlockKind::Fixed => self.put_codes(None, batch, tokens),
+                DeflateBlockKind::Dynamic(header) => self.put_codes(Some(header), batch, tokens),
+            }
+            self.tokens_in_block = 0;
         }
-        if let DeflateBlockKind::Dynamic(header) = &block.kind {
-            put_header(header, &guess_lengths(tokens, &self.text[block.text.clone()]), self.corrections);
+        self.put_tokens(tokens);
+        self.tokens_in_block += tokens.len();
+        if batch.is_last {
+            self.put_token_count(self.tokens_in_block, batch.text.end);
         }
-        self.corrections.put(contexts::IS_FINAL, (block.is_final != ends_text).into());
+    }
+
+    fn put_stored(&mut self, padding: u8, len: usize) {
+        self.corrections.put_value(contexts::STORED_LENGTH, len);
+        self.corrections.put(contexts::PADDING, padding.into());
+        self.matcher.pass_stored(len);
+    }
+
+    /// For a block that starts with `batch`. Without a header, it has the fixed codes.
+    fn put_codes(&mut self, header: Option<&CodeHeader>, batch: &TokenBatch, tokens: &[Token]) {
+        let is_fixed_likely = contexts::is_fixed_likely(tokens.len());
+        let is_surprise = header.is_none() != is_fixed_likely;
+        self.corrections.put(contexts::IS_FIXED + usize::from(is_fixed_likely), is_surprise.into());
+        if let Some(header) = header {
+            put_header(header, &guess_lengths(tokens, &self.text[batch.text.clone()]), self.corrections);
+        }
     }
 
     fn put_token_count(&mut self, count: usize, text_end: usize) {

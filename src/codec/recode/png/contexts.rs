@@ -2,6 +2,7 @@
 
 use super::predictor;
 use crate::codec::recode::deflate::{CorrectionReader, CorrectionWriter};
+use crate::codec::recode::limits::MAX_UNPACKED_BYTES;
 
 pub const CHUNK_COUNT: usize = 0;
 pub const CHUNK_LENGTH: usize = 1;
@@ -47,5 +48,5 @@ impl ImageForm {
 
 /// The most bytes in the lists of images whose chunks and filtered rows have these lengths.
 pub fn most_list_bytes(coded_len: usize, filtered_len: usize) -> usize {
-    coded_len.saturating_mul(4).saturating_add(filtered_len).saturating_add(1024)
+    coded_len.saturating_mul(4).saturating_add(filtered_len).saturating_add(1024).min(MAX_UNPACKED_BYTES)
 }

@@ -16,5 +16,5 @@ pub(super) mod tests;
 mod writer;
 
 pub use chunks::PngImage;
-pub use reader::PngReader;
+pub use reader::{PngLists, PngReader};
 pub use writer::PngWriter;

@@ -70,6 +70,14 @@ pub fn can_predict(shape: &ImageShape) -> bool {
     shape.depth == 8 && shape.width <= WIDEST
 }
 
+/// The most memory that a predictor takes, for an image whose filtered rows have this length.
+pub fn predictor_memory(filtered_len: usize) -> usize {
+    const MOST_CHANNELS: usize = 4;
+    const ROWS: usize = 3;
+    let samples = filtered_len.min(MOST_CHANNELS * WIDEST) + 2 * MARGIN * MOST_CHANNELS;
+    ROWS * samples * (size_of::<PerRule>() + 2)
+}
+
 /// A number for each rule.
 type PerRule = [i16; RULES];
 

@@ -1,7 +1,6 @@
 //! The size and layout of an image.
 
-/// The most bytes that an image's stream may inflate to. A screenshot of 8K takes half of that.
-pub const LARGEST_IMAGE: usize = 1 << 28;
+use crate::codec::recode::limits::MAX_UNPACKED_BYTES;
 
 /// The passes of an interlaced image: the column and row of the first pixel, and the steps to the next.
 const ADAM7: [[usize; 4]; 7] =
@@ -35,11 +34,11 @@ impl ImageShape {
     /// Whether it is possible, and within the format's limit. The other methods rely on that.
     pub fn is_allowed(&self) -> bool {
         let is_known = matches!((self.channels, self.depth), (1, 1 | 2 | 4) | (1..=4, 8 | 16));
-        let sides = 1..=LARGEST_IMAGE;
+        let sides = 1..=MAX_UNPACKED_BYTES;
         is_known
             && sides.contains(&self.width)
             && sides.contains(&self.height)
-            && self.wide_filtered_len() <= LARGEST_IMAGE as u64
+            && self.wide_filtered_len() <= MAX_UNPACKED_BYTES as u64
     }
 
     /// How far back a filter looks for the byte to the left.

@@ -2,7 +2,7 @@ use super::chunks::{image_data_parts, put_image_data_chunk};
 use super::contexts::ImageForm;
 use super::rows::{filter, unfilter};
 use super::shape::ImageShape;
-use super::{PngImage, PngReader, PngWriter};
+use super::{PngImage, PngLists, PngReader, PngWriter};
 use crate::bytes::fault::{Decoded, Fault};
 use crate::bytes::wire::Fields;
 use crate::codec::recode::deflate::tests::{RECIPE, deflated};
@@ -81,7 +81,7 @@ struct RecodedImages {
     /// The plain text of each, and its chunks.
     images: Vec<(Vec<u8>, Vec<u8>)>,
     fields: Vec<u8>,
-    filtered_len: usize,
+    filtered_lengths: Vec<usize>,
 }
 
 impl RecodedImages {
@@ -92,8 +92,8 @@ impl RecodedImages {
         for file in files {
             let Some(image) = PngImage::find(file) else { continue };
             let mut plain = Vec::new();
-            if writer.put(file, &image, RECIPE, &mut uniform, &mut plain).is_some() {
-                recoded.filtered_len += image.filtered_len();
+            if let Some(filtered_len) = writer.put(file, &image, RECIPE, &mut uniform, &mut plain) {
+                recoded.filtered_lengths.push(filtered_len);
                 recoded.images.push((plain, file[image.data].to_vec()));
             } else {
                 assert!(plain.is_empty());
@@ -104,15 +104,16 @@ impl RecodedImages {
     }
 
     /// Whether the images come back as they were.
-    fn rebuild(&self, reader: &mut PngReader) -> Decoded<bool> {
+    fn rebuild(&self) -> Decoded<bool> {
         let coded_len = self.images.iter().map(|(_, chunks)| chunks.len()).sum();
         let mut input = Fields::new(&self.fields);
-        reader.open(&mut UniformDecoder::default(), &mut input, coded_len, self.filtered_len)?;
+        let lists = PngLists::read(&mut input, coded_len, self.filtered_lengths.iter().sum())?;
         input.finish()?;
+        let mut reader = PngReader::open(&mut UniformDecoder::default(), &lists)?;
         let mut is_same = true;
-        for (plain, chunks) in &self.images {
+        for ((plain, chunks), &filtered_len) in self.images.iter().zip(&self.filtered_lengths) {
             let mut out = Vec::new();
-            reader.take(plain, chunks.len(), &mut out)?;
+            reader.take(plain, chunks.len(), filtered_len, &mut out)?;
             assert_eq!(out.len(), chunks.len());
             is_same &= out == *chunks;
         }
@@ -120,7 +121,7 @@ impl RecodedImages {
     }
 
     fn assert_exact(&self) {
-        assert_eq!(self.rebuild(&mut PngReader::default()), Ok(true));
+        assert_eq!(self.rebuild(), Ok(true));
     }
 }
 
@@ -222,22 +223,26 @@ fn damaged_fields_give_a_fault_or_the_stated_length() {
     let mut rng = Rng::with_seed(5);
     let sound = RecodedImages::of(&[shaded_png(&mut rng, 24, 24), tiled_png(&mut rng, 32, 12)]);
     assert!(sound.images[0].0.is_empty());
-    let mut reader = PngReader::default();
     let mut faults = 0;
     for _ in 0..500 {
         let mut recoded = sound.clone();
         let at = rng.usize(..recoded.fields.len()) >> rng.usize(..4);
         recoded.fields[at] ^= 1 << rng.u8(..8);
-        faults += usize::from(recoded.rebuild(&mut reader).is_err());
+        faults += usize::from(recoded.rebuild().is_err());
     }
     assert!(faults > 250, "{faults}");
-    assert_eq!(sound.rebuild(&mut reader), Ok(true));
+    assert_eq!(sound.rebuild(), Ok(true));
 }
 
 #[test]
-fn images_may_not_be_larger_than_the_block_allows() {
-    let mut recoded = RecodedImages::of(&[shaded_png(&mut Rng::with_seed(6), 40, 40)]);
-    recoded.filtered_len -= 1;
-    let too_large = Fault::OverLimit { what: "the size of an image", found: 4840, limit: 4839 };
-    assert_eq!(recoded.rebuild(&mut PngReader::default()), Err(too_large));
+fn an_image_must_be_as_large_as_its_stretch_says() {
+    let mut rng = Rng::with_seed(6);
+    let odd = file_of_rows(&mut rng, &colour_shape(20, 20), &[0; 100]);
+    for file in [shaded_png(&mut rng, 40, 40), tiled_png(&mut rng, 40, 40), odd] {
+        for change in [-1, 1] {
+            let mut recoded = RecodedImages::of(std::slice::from_ref(&file));
+            recoded.filtered_lengths[0] = recoded.filtered_lengths[0].strict_add_signed(change);
+            assert_eq!(recoded.rebuild(), Err(Fault::Malformed("an image's rows are not as long as it says")));
+        }
+    }
 }

@@ -1,10 +1,11 @@
-//! Recodes the images of a block.
+//! Recodes the images of a layer.
 
 use super::choose::choose_form;
 use super::chunks::{PngImage, image_data_parts};
 use super::contexts::{
     self, ImageCorrectionWriter, ImageForm, LONGEST_TAIL, USUAL_TAIL_LEN, USUAL_ZLIB_HEADER, ZLIB_HEADER_LEN,
 };
+use super::predictor::predictor_memory;
 use super::residuals::put_pixels;
 use super::rows::{ROW_FILTERS, UnfilteredImage, unfilter};
 use super::shape::ImageShape;
@@ -12,19 +13,27 @@ use crate::codec::recipe::Recipe;
 use crate::codec::recode::deflate::{DeflateWriter, PieceStart};
 use crate::codec::uniform::UniformEncoder;
 
-/// Gathers all that the images of a block need besides their plain text.
+/// Gathers all that the images of a layer need besides their plain text.
 #[derive(Default)]
 pub struct PngWriter {
     deflate: DeflateWriter,
     corrections: ImageCorrectionWriter,
-    /// The sums over all images of the lengths of their chunks, and of their filtered rows if those were undone.
+    /// The sums over all images of the lengths of their chunks, and of their filtered rows.
     coded_len: usize,
-    unfiltered_len: usize,
+    filtered_len: usize,
 }
 
 impl PngWriter {
+    /// The most memory that [`put`](Self::put) needs besides the text and the corrections. Reading back needs less.
+    pub fn working_memory(len: usize, filtered_len: usize) -> usize {
+        /// The pixels, the rows' filters, and a trial of LZ.
+        const BYTES_PER_FILTERED_BYTE: usize = 5;
+        let stream = DeflateWriter::working_memory(len, filtered_len) + len;
+        stream + BYTES_PER_FILTERED_BYTE * filtered_len + predictor_memory(filtered_len)
+    }
+
     /// Takes the data of `image`, which was found in `bytes`. Appends its filtered rows, its pixels or nothing to `plain`.
-    /// If the data is damaged or odd, nothing is changed.
+    /// Returns the length of its filtered rows. If the data is damaged or odd, nothing is changed.
     pub fn put(
         &mut self,
         bytes: &[u8],
@@ -32,7 +41,7 @@ impl PngWriter {
         recipe: Recipe,
         uniform: &mut UniformEncoder,
         plain: &mut Vec<u8>,
-    ) -> Option<()> {
+    ) -> Option<usize> {
         let parts = image_data_parts(&bytes[image.data.clone()])?;
         let zlib = parts.concat();
         let (&header, stream) = zlib.split_first_chunk::<ZLIB_HEADER_LEN>()?;
@@ -45,7 +54,9 @@ impl PngWriter {
             plain.truncate(floor);
             return None;
         }
+        let filtered_len = plain.len() - floor;
         self.coded_len += image.data.len();
+        self.filtered_len += filtered_len;
         self.put_chunk_lengths(&parts);
         self.corrections.put(contexts::ZLIB_HEADER, (u16::from_be_bytes(header) ^ USUAL_ZLIB_HEADER).into());
         self.corrections.put(contexts::TAIL_LENGTH, tail.len() ^ USUAL_TAIL_LEN);
@@ -61,7 +72,6 @@ impl PngWriter {
             }
             if form != ImageForm::Filtered {
                 plain.truncate(floor);
-                self.unfiltered_len += image.filtered_len();
             }
             if form == ImageForm::Pixels {
                 self.put_layout(&image.shape, &unfiltered.filters);
@@ -69,15 +79,13 @@ impl PngWriter {
             }
         }
         self.corrections.put_value(contexts::FORM, form as usize);
-        Some(())
+        Some(filtered_len)
     }
 
-    /// Appends the fields of all images, and starts afresh.
-    pub fn finish(&mut self, recipe: Recipe, uniform: &mut UniformEncoder, out: &mut Vec<u8>) {
+    /// Appends the fields of all images.
+    pub fn finish(self, recipe: Recipe, uniform: &mut UniformEncoder, out: &mut Vec<u8>) {
         self.deflate.finish(recipe, uniform, out);
-        std::mem::take(&mut self.corrections).write(recipe, uniform, out);
-        self.coded_len = 0;
-        self.unfiltered_len = 0;
+        self.corrections.write(recipe, uniform, out);
     }
 
     /// The last chunk has what the others leave.
@@ -108,7 +116,7 @@ impl PngWriter {
         let mark = self.corrections.mark();
         self.put_layout(shape, &image.filters);
         put_pixels(shape, &image.pixels, &mut self.corrections);
-        let most = contexts::most_list_bytes(self.coded_len, self.unfiltered_len + shape.filtered_len());
+        let most = contexts::most_list_bytes(self.coded_len, self.filtered_len);
         let fits = self.corrections.list_bytes() < most;
         if !fits {
             self.corrections.rewind(&mark);
