@@ -6,20 +6,13 @@ use crate::error::Result;
 use crate::format::record::Span;
 use crate::storage::damage_messages::MISSING;
 use crate::threads::pool::{Pool, Worker};
-use crate::threads::resources::Resources;
+use crate::threads::resources::{Resources, ThreadAllowance};
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 
-/// What a decoding thread needs for each byte of a block: four for the inverse BWT, and the rest for payloads and
-/// outputs.
-const MEMORY_PER_BYTE: u64 = 8;
 /// With blocks up to this size, extra ones wait in the pool so that no worker idles. Larger ones would cost too much
 /// memory.
 const LARGEST_QUEUED_BLOCK: usize = 8 << 20;
-/// A recoded block takes the memory of an ordinary one that is about so many times as long. Writers keep that below
-/// the second figure, unless a single image is larger.
-const RECODED_EXPANSION: usize = 4;
-const LARGEST_EXPANDED_BLOCK: usize = 32 << 20;
 
 /// A block as it was read, ready for a worker to decode.
 pub struct CodedBlock {
@@ -34,6 +27,11 @@ pub struct CodedBlock {
 }
 
 impl CodedBlock {
+    /// The most memory that decoding it takes.
+    pub fn memory(&self) -> u64 {
+        BlockDecoder::memory(&self.payload, self.span.len)
+    }
+
     /// Returns the payload too, whose memory can be used again.
     pub fn decode(mut self, decoder: &mut BlockDecoder) -> (Block, Vec<u8>) {
         let fault = decoder.decode(&self.payload, self.span.len, self.wanted, &mut self.buffer).err();
@@ -122,15 +120,15 @@ impl Worker for DecodeWorker {
     }
 }
 
-/// The length of an ordinary block that takes as much memory to decode as one of `len` bytes does.
-pub fn expanded_len(len: usize, may_be_recoded: bool) -> usize {
-    if may_be_recoded { len.max((RECODED_EXPANSION * len).min(LARGEST_EXPANDED_BLOCK)) } else { len }
-}
-
-/// A pool for blocks of up to `largest` bytes, beside `kept` bytes that the caller holds.
-pub fn decoding_pool<W: Worker>(resources: Resources, largest: usize, kept: usize) -> Result<Pool<W>> {
-    let threads = resources.threads_for((largest + kept) as u64, MEMORY_PER_BYTE * largest as u64)?;
-    Ok(Pool::new(threads, usize::from(largest <= LARGEST_QUEUED_BLOCK), 1))
+/// A pool for blocks of up to `largest` bytes, beside `kept` bytes that the caller holds. A recoded block can take far
+/// more memory than its length says, so each block must be admitted before it is submitted.
+pub fn decoding_pool<W: Worker>(
+    resources: Resources,
+    largest: usize,
+    kept: usize,
+) -> Result<(Pool<W>, ThreadAllowance)> {
+    let allowance = resources.allowance((largest + kept) as u64, BlockDecoder::ordinary_memory(largest))?;
+    Ok((Pool::new(allowance.threads(), usize::from(largest <= LARGEST_QUEUED_BLOCK), 1), allowance))
 }
 
 /// The memory of used blocks, which the next ones take over.

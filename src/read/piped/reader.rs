@@ -5,26 +5,25 @@ use super::router::StreamRouter;
 use crate::error::Result;
 use crate::format::entry::Entry;
 use crate::format::record::Kind;
-use crate::read::blocks::{CodedBlock, DecodeWorker, IdleBuffers, decoding_pool, expanded_len};
+use crate::read::blocks::{CodedBlock, DecodeWorker, IdleBuffers, decoding_pool};
 use crate::read::index::Index;
 use crate::read::transfer::Delivery;
 use crate::report::Report;
 use crate::storage::crypt::Keys;
 use crate::storage::trailer_skipper::Trailers;
 use crate::threads::pool::Pool;
-use crate::threads::resources::Resources;
+use crate::threads::resources::{Resources, ThreadAllowance};
 use std::collections::VecDeque;
 use std::io::Read;
 
 /// Lists or delivers the entries of a streamable archive on a pipe.
 pub struct StreamReader<R> {
     pub is_encrypted: bool,
-    may_be_recoded: bool,
     records: PipedRecords<R>,
     router: StreamRouter,
     resources: Resources,
-    /// It is made at the first block, whose size decides how many threads fit in memory.
-    pool: Option<Pool<DecodeWorker>>,
+    /// It is made at the first block, whose size decides how many threads it starts with.
+    pool: Option<(Pool<DecodeWorker>, ThreadAllowance)>,
     /// For each block in the pool, the tables that came between it and the next.
     later_tables: VecDeque<Vec<Vec<u8>>>,
     idle: IdleBuffers,
@@ -35,7 +34,6 @@ impl<R: Read> StreamReader<R> {
     pub fn open(piped: Piped<R>, trailers: Trailers, keys: &Keys, resources: Resources) -> Result<Self> {
         Ok(Self {
             is_encrypted: piped.header.encrypted,
-            may_be_recoded: piped.header.recoded,
             records: PipedRecords::open(piped, trailers, keys)?,
             router: StreamRouter::default(),
             resources,
@@ -60,7 +58,7 @@ impl<R: Read> StreamReader<R> {
         let record = self.records.next(self.idle.payloads.pop().unwrap_or_default(), delivery.report)?;
         let must_drain =
             !record.as_ref().is_some_and(|record| matches!(record.frame.kind, Kind::Table | Kind::Block(_)));
-        while let Some(pool) = &mut self.pool
+        while let Some((pool, _)) = &mut self.pool
             && let Some((block, payload)) = if must_drain { pool.wait() } else { pool.make_room() }
         {
             self.router.take_block(&block, delivery)?;
@@ -81,11 +79,12 @@ impl<R: Read> StreamReader<R> {
                 let buffer = self.idle.buffers.pop().unwrap_or_default();
                 let block =
                     CodedBlock { span, payload: record.payload, intact: record.intact, wanted: span.len, buffer };
-                let pool = match &mut self.pool {
+                let (pool, allowance) = match &mut self.pool {
                     Some(pool) => pool,
-                    none => none.insert(decoding_pool(self.resources, expanded_len(span.len, self.may_be_recoded), 0)?),
+                    none => none.insert(decoding_pool(self.resources, span.len, 0)?),
                 };
-                pool.submit(block);
+                let threads = allowance.admit(block.memory())?;
+                pool.submit_with_threads(block, threads);
                 self.later_tables.push_back(Vec::new());
             }
             Kind::TableCopy if record.intact => self.router.take_table_copy(&record.payload, delivery)?,

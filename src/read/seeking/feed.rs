@@ -7,10 +7,10 @@ use super::block_reader::BlockReader;
 use super::layout::Slice;
 use crate::bytes::ranges::{Packed, RangeSet};
 use crate::error::Result;
-use crate::read::blocks::{Block, DecodeWorker, IdleBuffers, SharedBytes, decoding_pool, expanded_len};
+use crate::read::blocks::{Block, DecodeWorker, IdleBuffers, SharedBytes, decoding_pool};
 use crate::storage::scratch::Scratch;
 use crate::threads::pool::Pool;
-use crate::threads::resources::Resources;
+use crate::threads::resources::{Resources, ThreadAllowance};
 use std::collections::{HashMap, VecDeque};
 use std::path::PathBuf;
 
@@ -80,6 +80,7 @@ pub struct BlockFeed<'a> {
     reader: BlockReader<'a>,
     order: FeedOrder,
     pool: Pool<DecodeWorker>,
+    allowance: ThreadAllowance,
     idle: IdleBuffers,
     /// The block that slices are being taken from, and its number.
     current: Option<(usize, Block)>,
@@ -122,10 +123,12 @@ impl<'a> BlockFeed<'a> {
         if order.blocks.len() <= 1 && largest < SMALLEST_SHARED_BLOCK {
             resources.threads = 1;
         }
+        let (pool, allowance) = decoding_pool(resources, largest, budget)?;
         Ok(Self {
             reader,
             order,
-            pool: decoding_pool(resources, expanded_len(largest, reader.layout.may_be_recoded()), budget)?,
+            pool,
+            allowance,
             idle: IdleBuffers::default(),
             current: None,
             kept: HashMap::new(),
@@ -167,7 +170,9 @@ impl<'a> BlockFeed<'a> {
         while !self.pool.is_full()
             && let Some(next) = self.order.blocks.pop_front()
         {
-            self.pool.submit(self.reader.read_block(next, self.order.needs[&next].len, &mut self.idle)?);
+            let coded = self.reader.read_block(next, self.order.needs[&next].len, &mut self.idle)?;
+            let threads = self.allowance.admit(coded.memory())?;
+            self.pool.submit_with_threads(coded, threads);
         }
         let (block, payload) = self.pool.wait().expect("every block taken was planned");
         self.idle.payloads.push(payload);

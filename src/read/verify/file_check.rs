@@ -11,11 +11,11 @@ use crate::error::Result;
 use crate::format::entry::{Content, ContentState, Hole};
 use crate::format::holes::{joined_crc, with_zeros};
 use crate::format::record::checksum_matches;
-use crate::read::blocks::{CodedBlock, IdleBuffers, cause_of_loss, decoding_pool, expanded_len};
+use crate::read::blocks::{CodedBlock, IdleBuffers, cause_of_loss, decoding_pool};
 use crate::read::seeking::BlockReader;
 use crate::report::Report;
 use crate::storage::damage_messages::{FAILS_CRC, MISSING};
-use crate::threads::pool::{Pool, Worker};
+use crate::threads::pool::Worker;
 use crate::threads::resources::Resources;
 use std::collections::HashMap;
 use std::ops::Range;
@@ -178,8 +178,7 @@ impl BlockReader<'_> {
             self.expect(0..blocks.len());
         }
         let largest = blocks.iter().map(|block| block.span.len).max().unwrap_or(0);
-        let mut pool: Pool<CrcWorker> =
-            decoding_pool(resources, expanded_len(largest, self.layout.may_be_recoded()), 0)?;
+        let (mut pool, mut allowance) = decoding_pool::<CrcWorker>(resources, largest, 0)?;
         let mut unread = 0..blocks.len();
         let mut idle = IdleBuffers::default();
         for (number, place) in blocks.iter().enumerate() {
@@ -193,7 +192,8 @@ impl BlockReader<'_> {
                     Some(walk) => walk.next_block(next, &mut idle)?,
                     None => self.read_block(next, span.len, &mut idle)?,
                 };
-                pool.submit((coded, cuts));
+                let threads = allowance.admit(coded.memory())?;
+                pool.submit_with_threads((coded, cuts), threads);
             }
             let checked = pool.wait().expect("this block was submitted above, or before");
             idle.payloads.push(checked.payload);

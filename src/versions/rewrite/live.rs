@@ -216,6 +216,9 @@ impl<'a> LiveContent<'a> {
                 continue;
             }
             let was_recoded = is_recoded(&coded.payload);
+            if was_recoded {
+                batch.settings.resources.threads_for(0, coded.memory())?;
+            }
             let (block, _) = coded.decode(&mut decoder);
             if !block.sound && self.damaged.numbers.binary_search(&number).is_err() {
                 return Err(too_damaged());
