@@ -165,11 +165,11 @@ impl<'a> VersionCopier<'a> {
         let version = Version { previous: self.previous.link, start: self.start, pruned: self.pruned, ..*version };
         let is_share_lost = section.header.is_none() && !section.geometry.has_parity();
         let geometry = if is_share_lost { self.settings.header.geometry } else { section.geometry };
-        let settings = self.settings.for_version(version, geometry.at(origin), self.archive_key);
-        let mut threads = settings.threads(0)?;
+        let mut settings = self.settings.for_version(version, geometry.at(origin), self.archive_key);
         if self.live.unique.count_in(old_unique.clone()) <= LARGEST_FOR_ONE_THREAD {
-            threads = 1;
+            settings.resources.threads = 1;
         }
+        let threads = settings.threads(0)?;
         let mut batch = Batch::new(out, settings, threads)?;
 
         let id = batch.records.out.id();

@@ -12,6 +12,7 @@ use crate::format::references::Mapping;
 use crate::format::table::{EXTRA_WEIGHT, TABLE_WEIGHT, Table, full_weight};
 use crate::platform::memory::with_room;
 use crate::report::Report;
+use crate::threads::resources::ThreadAllowance;
 use std::io::{self, Write};
 use std::sync::Arc;
 
@@ -76,7 +77,7 @@ enum MapState {
 }
 
 impl<W: Write> Batch<W> {
-    pub fn new(out: W, settings: Settings, threads: usize) -> Result<Self> {
+    pub fn new(out: W, settings: Settings, threads: ThreadAllowance) -> Result<Self> {
         let queued = usize::from(settings.largest_block <= LARGEST_QUEUED_BLOCK || !settings.shares_blocks);
         let start = settings.start();
         let mapping = if settings.header.streamable { None } else { Some(Mapping::starting_at(start)) };

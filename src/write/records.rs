@@ -17,6 +17,7 @@ use crate::report::{MessageKind, Report};
 use crate::storage::crypt::KeyAndRecord;
 use crate::storage::spares::Exposed;
 use crate::threads::pool::{Pool, Worker};
+use crate::threads::resources::ThreadAllowance;
 use crate::threads::sync::lock;
 use std::io::Write;
 use std::sync::Arc;
@@ -117,6 +118,7 @@ impl Worker for EncodeWorker {
 pub struct RecordWriter<W: Write> {
     pub out: SectionOutput<W>,
     pool: Pool<EncodeWorker>,
+    allowance: ThreadAllowance,
     settings: Settings,
     /// For the recipe of the blocks that come next.
     pub has_few_blocks: bool,
@@ -134,7 +136,8 @@ pub struct RecordWriter<W: Write> {
 }
 
 impl<W: Write> RecordWriter<W> {
-    pub fn new(out: W, settings: Settings, threads: usize, queued: usize) -> Result<Self> {
+    pub fn new(out: W, settings: Settings, allowance: ThreadAllowance, queued: usize) -> Result<Self> {
+        let threads = allowance.threads();
         let mut out = SectionOutput::new(out, &settings, threads).map_err(Error::Write)?;
         if let Some(payload) = settings.version.map(Version::write) {
             out.write_record(Frame::around(Kind::Version, &payload), &payload).map_err(Error::Write)?;
@@ -144,6 +147,7 @@ impl<W: Write> RecordWriter<W> {
             settings,
             has_few_blocks: false,
             pool: Pool::new(threads, queued, threads + 1),
+            allowance,
             tables: Vec::new(),
             block_lists: Vec::new(),
             list_cursor: BlockListCursor::default(),
@@ -154,7 +158,7 @@ impl<W: Write> RecordWriter<W> {
         })
     }
 
-    pub fn submit(&mut self, task: EncodeTask, report: &mut Report<'_>) -> Result<()> {
+    pub fn submit(&mut self, mut task: EncodeTask, report: &mut Report<'_>) -> Result<()> {
         while self.pool.is_full()
             && let Some(coded) = self.pool.make_room()
         {
@@ -166,7 +170,11 @@ impl<W: Write> RecordWriter<W> {
             Vec::new()
         };
         let recipe = Recipe { is_one_of_few: self.has_few_blocks, ..self.settings.recipe };
-        self.pool.submit((task, recipe, payload, self.settings.landmarks.clone()));
+        if let EncodeTask::Block { plan: Some(plan), span, .. } = &mut task {
+            self.allowance.admit(plan.claim_memory(span.len, recipe, self.allowance.most_for_task()))?;
+        }
+        let threads = self.allowance.threads();
+        self.pool.submit_with_threads((task, recipe, payload, self.settings.landmarks.clone()), threads);
         while let Some(coded) = self.pool.take_ready() {
             self.write_coded(coded, report)?;
         }

@@ -9,7 +9,7 @@ use crate::format::recovery::Geometry;
 use crate::format::references::Mark;
 use crate::format::version::Version;
 use crate::storage::crypt::KeyAndRecord;
-use crate::threads::resources::Resources;
+use crate::threads::resources::{Resources, ThreadAllowance};
 
 /// How one section is written: the options of a job, checked and with their defaults filled in.
 #[derive(Clone)]
@@ -77,9 +77,9 @@ impl Settings {
     }
 
     /// How many threads may code blocks, where `held` bytes are in use besides.
-    pub fn threads(&self, held: usize) -> Result<usize> {
+    pub fn threads(&self, held: usize) -> Result<ThreadAllowance> {
         let per_thread = self.recipe.bytes_per_thread(self.largest_block);
-        self.resources.threads_for((self.largest_block + held) as u64, per_thread as u64)
+        self.resources.allowance((self.largest_block + held) as u64, per_thread as u64)
     }
 
     /// `None` if the section is to have no references.
