@@ -3,6 +3,8 @@
 #[cfg(unix)]
 mod commands;
 mod crafted;
+#[cfg(unix)]
+mod limits;
 
 use crate::support::compressed::{
     BASELINE_JPEG, PROGRESSIVE_JPEG, bf16, fp16, gzip, pdf, png, with_segment, zip, zlib,
