@@ -1,8 +1,8 @@
 //! The tables in which the matcher looks for earlier places with the same bytes.
 
+use super::hashes::{hash_as_maker, mix_places};
 use super::settings::MatcherSettings;
 use super::token::{LONGEST_MATCH, SHORTEST_MATCH, WINDOW};
-use crate::eah::bits::padded_word;
 use crate::platform::cpu::accelerated;
 use std::ops::Range;
 
@@ -10,23 +10,21 @@ use std::ops::Range;
 const SLOTS: usize = 1 << 16;
 /// Places are entered so far ahead, since a loop that does nothing else is quickest.
 const BATCH: usize = 2048;
+/// So many links are compared at once.
+pub const LINK_GROUP: usize = 16;
 
-fn table<T: Clone + Default>() -> Box<[T; SLOTS]> {
-    vec![T::default(); SLOTS].into_boxed_slice().try_into().ok().expect("that many slots")
+fn table<T: Clone + Default, const LEN: usize>() -> Box<[T; LEN]> {
+    vec![T::default(); LEN].into_boxed_slice().try_into().ok().expect("that many slots")
 }
 
-/// Calls `visit` with each position in `range`, and the hash of the eight bytes there: the first lowest, and zeros past
-/// the end of `text`.
+/// Cuts `places` into batches, none of which goes round the end of a table.
 #[inline(always)]
-fn visit_hashes(text: &[u8], range: Range<usize>, hash: impl Fn(u64) -> u16, mut visit: impl FnMut(usize, usize)) {
-    let mut position = range.start;
-    for &word in text[range.start..text.len().min(range.end + 7)].array_windows() {
-        visit(position, hash(u64::from_le_bytes(word)).into());
-        position += 1;
-    }
-    for position in position..range.end {
-        visit(position, hash(u64::from_le_bytes(padded_word(text, position))).into());
-    }
+fn batches(mut places: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    std::iter::from_fn(move || {
+        let end = places.end.min(places.start + BATCH.min(SLOTS - places.start % SLOTS));
+        let batch = std::mem::replace(&mut places.start, end)..end;
+        if batch.is_empty() { None } else { Some(batch) }
+    })
 }
 
 /// Links each place to the last one before it with the same hash.
@@ -37,7 +35,8 @@ pub struct HashLinks {
     /// By hash, the stamp of its last place.
     heads: Box<[u16; SLOTS]>,
     /// By place, the distance to the one before. If there is none, it leads out of the window or out of the text.
-    distances: Box<[u16; SLOTS]>,
+    /// The first group is there again at the end.
+    distances: Box<[u16; SLOTS + LINK_GROUP]>,
     /// The stamp of position 0.
     first_stamp: u16,
     /// The position after the last place entered.
@@ -63,25 +62,31 @@ impl HashLinks {
         self.distances[position % SLOTS].into()
     }
 
+    /// The links of the places from `position` on.
+    #[inline(always)]
+    pub fn group_from(&self, position: usize) -> &[u16; LINK_GROUP] {
+        self.distances[position % SLOTS..].first_chunk().expect("the first group is there again")
+    }
+
     /// Links `places` by their first `len` bytes. At most a match's places may have been left out before them.
     fn enter(&mut self, text: &[u8], places: Range<usize>, len: usize) {
-        const MIXER: u64 = 0x9e37_79b1_85eb_ca87;
-        let mixer = MIXER << (64 - 8 * len);
-        for start in places.clone().step_by(BATCH) {
-            let end = places.end.min(start + BATCH);
+        for Range { start, end } in batches(places) {
             if self.greatest_age + (end - self.end) >= SLOTS {
                 self.expire_heads();
             }
             self.greatest_age += end - self.end;
             self.end = end;
-            let first_stamp = self.first_stamp;
             let heads = &mut *self.heads;
-            let distances = &mut *self.distances;
-            let link = move |position: usize, hash: usize| {
-                let stamp = first_stamp.wrapping_add(position as u16);
-                distances[position % SLOTS] = stamp.wrapping_sub(std::mem::replace(&mut heads[hash], stamp));
-            };
-            visit_hashes(text, start..end, |word| (word.wrapping_mul(mixer) >> 48) as u16, link);
+            let slots = &mut self.distances[start % SLOTS..][..end - start];
+            mix_places(text, start, len, slots);
+            let mut stamp = self.first_stamp.wrapping_add(start as u16);
+            for slot in slots {
+                *slot = stamp.wrapping_sub(std::mem::replace(&mut heads[usize::from(*slot)], stamp));
+                stamp = stamp.wrapping_add(1);
+            }
+            if start % SLOTS < LINK_GROUP {
+                self.distances.copy_within(..LINK_GROUP, SLOTS);
+            }
         }
     }
 
@@ -177,36 +182,14 @@ impl HashChains {
             self.triples.enter(text, places.clone(), SHORTEST_MATCH);
         }
         let counts = &mut *self.counts;
-        let ordinals = &mut *self.ordinals;
-        let count = move |position: usize, hash: usize| {
-            counts[hash] = counts[hash].wrapping_add(1);
-            ordinals[position % SLOTS] = counts[hash];
-        };
-        match settings.hash_bits {
-            MatcherSettings::HASH_OF_FOUR => visit_hashes(text, places, zlib_ng_hash, count),
-            MatcherSettings::HASH_OF_QUICK_MINIZ => visit_hashes(text, places, quick_miniz_hash, count),
-            bits => accelerated!(visit_hashes(text, places, |word| zlib_hash(word, bits as u32), count)),
+        for Range { start, end } in batches(places) {
+            let slots = &mut self.ordinals[start % SLOTS..][..end - start];
+            hash_as_maker(text, start, settings.hash_bits, slots);
+            for slot in slots {
+                let count = &mut counts[usize::from(*slot)];
+                *count = count.wrapping_add(1);
+                *slot = *count;
+            }
         }
     }
-}
-
-/// Of the low four bytes.
-#[inline(always)]
-fn zlib_ng_hash(word: u64) -> u16 {
-    ((word as u32).wrapping_mul(0x9e37_79b1) >> 16) as u16
-}
-
-/// Of the low three bytes.
-#[inline(always)]
-fn zlib_hash(word: u64, bits: u32) -> u16 {
-    let [first, second, third, _] = (word as u32).to_le_bytes().map(u32::from);
-    let shift = bits.div_ceil(3);
-    (((first << shift ^ second) << shift ^ third) % (1 << bits)) as u16
-}
-
-/// Of the low three bytes.
-#[inline(always)]
-fn quick_miniz_hash(word: u64) -> u16 {
-    let triple = word % (1 << 24);
-    ((triple ^ triple >> 17) % (1 << 12)) as u16
 }

@@ -6,23 +6,26 @@ use super::codes::{
 };
 use super::contexts::{CODE_LENGTH, LENGTH_COUNT, PieceCorrectionReader, PieceCorrectionWriter, STEP, STEP_LENGTH};
 use super::huffman::code_lengths;
-use super::token::{END_OF_BLOCK, Token};
+use super::token::{END_OF_BLOCK, NO_DISTANCE_SYMBOL, TOKEN_HEADS, Token, head_symbol};
 use crate::bytes::fault::{Decoded, ensure};
+use crate::platform::cpu::accelerated;
 
 /// The code lengths that zlib would give a block of `tokens`, which stand for `text`.
-#[inline(always)]
 pub fn guess_lengths(tokens: &[Token], text: &[u8]) -> CodeLengths {
-    let mut literals = [0; LITERAL_SYMBOLS];
+    let mut heads = [0; TOKEN_HEADS];
     let mut distances = [0; DISTANCE_SYMBOLS];
-    let mut position = 0;
-    for token in tokens {
-        if token.is_literal() {
-            literals[usize::from(text[position])] += 1;
-        } else {
-            literals[token.length_symbol().number] += 1;
+    accelerated!({
+        let mut position = 0;
+        for token in tokens {
+            heads[token.head(text[position])] += 1;
             distances[token.distance_symbol().number] += 1;
+            position += token.text_len();
         }
-        position += token.text_len();
+    });
+    distances[NO_DISTANCE_SYMBOL] = 0;
+    let mut literals = [0; LITERAL_SYMBOLS];
+    for (head, count) in heads.into_iter().enumerate() {
+        literals[head_symbol(head).number] += count;
     }
     literals[END_OF_BLOCK] = 1;
     CodeLengths {

@@ -9,6 +9,7 @@ mod contexts;
 mod corrections;
 mod emit;
 mod estimate;
+mod hashes;
 mod header;
 mod huffman;
 mod inflate;

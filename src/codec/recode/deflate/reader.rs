@@ -4,7 +4,7 @@ use super::chains::HashChains;
 use super::codes::CodeLengths;
 use super::contexts::{self, DISTANCE_LOW_BITS, PieceCorrectionReader, SPARE_LIST_BYTES, UsualTokenCount};
 use super::corrections::CodedLists;
-use super::emit::{BlockCodes, LowBitWriter};
+use super::emit::{BlockCodes, LowBitWriter, MOST_TOKEN_BYTES};
 use super::header::{guess_lengths, take_header};
 use super::matcher::{TokenGuess, TokenMatcher};
 use super::piece::{BATCH_TOKENS, LONGEST_LEAD, may_have_block};
@@ -23,8 +23,8 @@ const DYNAMIC: u64 = 2;
 
 /// A piece that was cut lacks the end of its last block, which has at most 15 bits.
 const MOST_SURPLUS: usize = 2;
-/// The most that is written between two checks of a piece's length: a header, and a batch of tokens of 48 bits.
-const MOST_UNCHECKED_BYTES: usize = 2 * LONGEST_LEAD + 6 * BATCH_TOKENS;
+/// The most that is written between two checks of a piece's length: a header, and a batch of tokens.
+const MOST_UNCHECKED_BYTES: usize = 2 * LONGEST_LEAD + MOST_TOKEN_BYTES * BATCH_TOKENS;
 
 /// Rebuilds the pieces of a layer, in the order in which they were put.
 pub struct DeflateReader {

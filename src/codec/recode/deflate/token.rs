@@ -1,5 +1,7 @@
 //! Literals and matches, and the symbols that deflate has for them.
 
+use std::hint::select_unpredictable;
+
 pub const SHORTEST_MATCH: usize = 3;
 pub const LONGEST_MATCH: usize = 258;
 /// The greatest distance of a match.
@@ -11,6 +13,12 @@ pub const END_OF_BLOCK: usize = 256;
 pub const FIRST_LENGTH_SYMBOL: usize = 257;
 pub const LAST_LENGTH_SYMBOL: usize = 285;
 pub const LAST_DISTANCE_SYMBOL: usize = 29;
+/// No distance has this symbol.
+pub const NO_DISTANCE_SYMBOL: usize = 31;
+
+/// Literals and matches alternate at random. Tables by their *heads* let both be treated alike, without a branch.
+pub const TOKEN_HEADS: usize = FIRST_LENGTH_HEAD + LONGEST_SPELLED_OUT - SHORTEST_MATCH + 1;
+const FIRST_LENGTH_HEAD: usize = 256;
 
 /// A literal or a match of a deflate stream. A literal's byte is found in the plain text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,17 +57,27 @@ impl Token {
         self.distance.into()
     }
 
+    /// One number for its literal or its length, below [`TOKEN_HEADS`]. `byte` is the first that it stands for.
     #[inline(always)]
-    pub fn length_symbol(self) -> DeflateSymbol {
-        if self.length() == LONGEST_MATCH {
-            return DeflateSymbol { number: LAST_LENGTH_SYMBOL, extra: 0, extra_bits: 0 };
-        }
-        DeflateSymbol::of::<2>(self.text_len() - SHORTEST_MATCH, FIRST_LENGTH_SYMBOL)
+    pub fn head(self, byte: u8) -> usize {
+        select_unpredictable(self.is_literal(), byte.into(), FIRST_LENGTH_HEAD - SHORTEST_MATCH + self.length())
     }
 
+    /// That of a literal is [`NO_DISTANCE_SYMBOL`].
     #[inline(always)]
     pub fn distance_symbol(self) -> DeflateSymbol {
-        DeflateSymbol::of::<1>(self.distance() - 1, 0)
+        DeflateSymbol::of::<1>(self.distance.wrapping_sub(1).into(), 0)
+    }
+}
+
+/// The symbol for what [`Token::head`] gives.
+#[inline(always)]
+pub fn head_symbol(head: usize) -> DeflateSymbol {
+    let alone = |number| DeflateSymbol { number, extra: 0, extra_bits: 0 };
+    match (head + SHORTEST_MATCH).saturating_sub(FIRST_LENGTH_HEAD) {
+        ..SHORTEST_MATCH => alone(head),
+        LONGEST_MATCH => alone(LAST_LENGTH_SYMBOL),
+        length => DeflateSymbol::of::<2>(length.min(LONGEST_MATCH) - SHORTEST_MATCH, FIRST_LENGTH_SYMBOL),
     }
 }
 
