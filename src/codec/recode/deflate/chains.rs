@@ -10,11 +10,9 @@ use std::ops::Range;
 const SLOTS: usize = 1 << 16;
 /// Places are entered so far ahead, since a loop that does nothing else is quickest.
 const BATCH: usize = 2048;
-/// So many links are compared at once.
-pub const LINK_GROUP: usize = 16;
 
-fn table<T: Clone + Default, const LEN: usize>() -> Box<[T; LEN]> {
-    vec![T::default(); LEN].into_boxed_slice().try_into().ok().expect("that many slots")
+fn table<T: Clone + Default>() -> Box<[T; SLOTS]> {
+    vec![T::default(); SLOTS].into_boxed_slice().try_into().ok().expect("that many slots")
 }
 
 /// Cuts `places` into batches, none of which goes round the end of a table.
@@ -27,6 +25,11 @@ fn batches(mut places: Range<usize>) -> impl Iterator<Item = Range<usize>> {
     })
 }
 
+#[inline(always)]
+fn slots_of<T>(table: &mut [T; SLOTS], batch: Range<usize>) -> &mut [T] {
+    &mut table[batch.start % SLOTS..][..batch.len()]
+}
+
 /// Links each place to the last one before it with the same hash.
 ///
 /// Places have *stamps*, which count on from one text to the next, and wrap. So the places of earlier texts are simply
@@ -35,8 +38,7 @@ pub struct HashLinks {
     /// By hash, the stamp of its last place.
     heads: Box<[u16; SLOTS]>,
     /// By place, the distance to the one before. If there is none, it leads out of the window or out of the text.
-    /// The first group is there again at the end.
-    distances: Box<[u16; SLOTS + LINK_GROUP]>,
+    distances: Box<[u16; SLOTS]>,
     /// The stamp of position 0.
     first_stamp: u16,
     /// The position after the last place entered.
@@ -62,31 +64,24 @@ impl HashLinks {
         self.distances[position % SLOTS].into()
     }
 
-    /// The links of the places from `position` on.
-    #[inline(always)]
-    pub fn group_from(&self, position: usize) -> &[u16; LINK_GROUP] {
-        self.distances[position % SLOTS..].first_chunk().expect("the first group is there again")
+    /// Notes the hashes of the first `len` bytes of a batch of `places`, until they are linked.
+    fn hash(&mut self, text: &[u8], places: Range<usize>, len: usize) {
+        mix_places(text, places.start, len, slots_of(&mut self.distances, places));
     }
 
-    /// Links `places` by their first `len` bytes. At most a match's places may have been left out before them.
-    fn enter(&mut self, text: &[u8], places: Range<usize>, len: usize) {
-        for Range { start, end } in batches(places) {
-            if self.greatest_age + (end - self.end) >= SLOTS {
-                self.expire_heads();
-            }
-            self.greatest_age += end - self.end;
-            self.end = end;
-            let heads = &mut *self.heads;
-            let slots = &mut self.distances[start % SLOTS..][..end - start];
-            mix_places(text, start, len, slots);
-            let mut stamp = self.first_stamp.wrapping_add(start as u16);
-            for slot in slots {
-                *slot = stamp.wrapping_sub(std::mem::replace(&mut heads[usize::from(*slot)], stamp));
-                stamp = stamp.wrapping_add(1);
-            }
-            if start % SLOTS < LINK_GROUP {
-                self.distances.copy_within(..LINK_GROUP, SLOTS);
-            }
+    /// Links a batch of `places`, which have been hashed. At most a match's places may have been left out before them.
+    #[inline(always)]
+    fn link(&mut self, places: Range<usize>) {
+        if self.greatest_age + (places.end - self.end) >= SLOTS {
+            self.expire_heads();
+        }
+        self.greatest_age += places.end - self.end;
+        self.end = places.end;
+        let heads = &mut *self.heads;
+        let mut stamp = self.first_stamp.wrapping_add(places.start as u16);
+        for slot in slots_of(&mut self.distances, places) {
+            *slot = stamp.wrapping_sub(std::mem::replace(&mut heads[usize::from(*slot)], stamp));
+            stamp = stamp.wrapping_add(1);
         }
     }
 
@@ -110,12 +105,14 @@ pub struct HashChains {
     pub triples: HashLinks,
     /// By the maker's hash, how many places have it. Only differences matter, so it may start anywhere, and wrap.
     counts: Box<[u16; SLOTS]>,
-    /// By place, that count when it was entered.
+    /// By place, that count when it was entered. Until then, its hash.
     ordinals: Box<[u16; SLOTS]>,
     /// By place, whether it was skipped. Only kept if the settings skip any.
     skipped: Box<[bool; SLOTS]>,
     /// The first place that has been neither counted nor skipped.
     counted_end: usize,
+    /// Searches before this position need no more places entered.
+    prepared_end: usize,
 }
 
 impl Default for HashChains {
@@ -127,6 +124,7 @@ impl Default for HashChains {
             ordinals: table(),
             skipped: table(),
             counted_end: 0,
+            prepared_end: 0,
         }
     }
 }
@@ -137,6 +135,7 @@ impl HashChains {
         self.grams.restart();
         self.triples.restart();
         self.counted_end = 0;
+        self.prepared_end = 0;
     }
 
     /// How many steps the maker's own chain takes from `position` to `source`, which must have the same hash.
@@ -150,42 +149,67 @@ impl HashChains {
         self.skipped[position % SLOTS]
     }
 
+    /// Whether a search at `position` would end without a step. Most do that give a literal, and this is quicker.
+    #[inline(always)]
+    pub fn is_new(&self, position: usize, settings: &MatcherSettings) -> bool {
+        let reach = settings.reach.min(position);
+        let is_triple_new = self.triples.back_from(position) > reach.min(settings.short_reach);
+        (self.grams.back_from(position) > reach) & (is_triple_new | (settings.shortest > SHORTEST_MATCH))
+    }
+
     /// Enters all that a search at `position` looks at.
     #[inline(always)]
     pub fn prepare(&mut self, text: &[u8], position: usize, settings: &MatcherSettings) {
-        if position + LONGEST_MATCH > self.grams.end && self.grams.end < text.len() {
-            self.grams.enter(text, self.grams.end..text.len().min(position + BATCH), settings.gram_len());
+        if position >= self.prepared_end {
+            self.enter_more(text, position, settings);
         }
-        if position >= self.counted_end {
-            let ahead = if settings.skips_places() { 1 } else { BATCH };
-            self.count(text, text.len().min(position + ahead), settings);
+    }
+
+    fn enter_more(&mut self, text: &[u8], position: usize, settings: &MatcherSettings) {
+        // Which later places are skipped is not known yet.
+        let countable_end = if settings.skips_places() { position + 1 } else { text.len() };
+        if position + LONGEST_MATCH > self.grams.end {
+            for batch in batches(self.grams.end..text.len().min(position + BATCH)) {
+                self.hash(text, batch.clone(), settings);
+                self.grams.link(batch);
+                self.count(countable_end, settings);
+            }
         }
+        self.count(countable_end, settings);
+        let lookahead = if self.grams.end == text.len() { 0 } else { LONGEST_MATCH - 1 };
+        self.prepared_end = self.counted_end.min(self.grams.end - lookahead);
     }
 
     /// Leaves out the `length` places from `position` on, but for the first.
     pub fn skip(&mut self, text: &[u8], position: usize, length: usize, settings: &MatcherSettings) {
-        self.count(text, position + 1, settings);
+        self.prepare(text, position, settings);
         for skipped in position + 1..position + length {
             self.skipped[skipped % SLOTS] = true;
         }
         self.counted_end = position + length;
     }
 
-    fn count(&mut self, text: &[u8], end: usize, settings: &MatcherSettings) {
-        let places = std::mem::replace(&mut self.counted_end, end)..end;
-        if settings.skips_places() {
-            for position in places.clone() {
-                self.skipped[position % SLOTS] = false;
-            }
-        }
+    fn hash(&mut self, text: &[u8], places: Range<usize>, settings: &MatcherSettings) {
+        self.grams.hash(text, places.clone(), settings.gram_len());
         if settings.shortest == SHORTEST_MATCH {
-            self.triples.enter(text, places.clone(), SHORTEST_MATCH);
+            self.triples.hash(text, places.clone(), SHORTEST_MATCH);
         }
-        let counts = &mut *self.counts;
-        for Range { start, end } in batches(places) {
-            let slots = &mut self.ordinals[start % SLOTS..][..end - start];
-            hash_as_maker(text, start, settings.hash_bits, slots);
-            for slot in slots {
+        if settings.skips_places() {
+            slots_of(&mut self.skipped, places.clone()).fill(false);
+        }
+        hash_as_maker(text, places.start, settings.hash_bits, slots_of(&mut self.ordinals, places));
+    }
+
+    /// Counts the places before `end` that have been hashed, and links their triples.
+    #[inline(always)]
+    fn count(&mut self, end: usize, settings: &MatcherSettings) {
+        for batch in batches(self.counted_end..end.min(self.grams.end)) {
+            self.counted_end = batch.end;
+            if settings.shortest == SHORTEST_MATCH {
+                self.triples.link(batch.clone());
+            }
+            let counts = &mut *self.counts;
+            for slot in slots_of(&mut self.ordinals, batch) {
                 let count = &mut counts[usize::from(*slot)];
                 *count = count.wrapping_add(1);
                 *slot = *count;

@@ -12,8 +12,14 @@ pub fn mix_places(text: &[u8], start: usize, len: usize, hashes: &mut [u16]) {
         let mixer = (mixer >> 32) as u32;
         return accelerated!(hash_quads(text, start, hashes, |quad| high_product(quad, mixer)));
     }
-    for (position, hash) in (start..).zip(hashes) {
-        *hash = (u64::from_le_bytes(padded_word(text, position)).wrapping_mul(mixer) >> 48) as u16;
+    let mix = |word| (u64::from_le_bytes(word).wrapping_mul(mixer) >> 48) as u16;
+    let words = text[start..].array_windows();
+    let whole = words.len().min(hashes.len());
+    for (hash, &word) in hashes.iter_mut().zip(words) {
+        *hash = mix(word);
+    }
+    for (position, hash) in (start + whole..).zip(&mut hashes[whole..]) {
+        *hash = mix(padded_word(text, position));
     }
 }
 

@@ -1,6 +1,7 @@
 //! The code lengths that zlib and gzip choose for given counts. Their choice among equals is matched too.
 
 use super::codes::LONGEST_CODEWORD;
+use std::hint::select_unpredictable;
 
 /// A tree in the heap: its weight, then its height, then its root's number, in 40, 8 and 16 bits.
 #[derive(Clone, Copy)]
@@ -29,16 +30,21 @@ impl HeapTree {
 /// Moves the tree at `place` down until no child ranks below it.
 fn sink(heap: &mut [HeapTree], mut place: usize) {
     let tree = heap[place];
-    while 2 * place + 1 < heap.len() {
-        let mut child = 2 * place + 1;
-        if child + 1 < heap.len() {
-            child += usize::from(heap[child + 1].rank() <= heap[child].rank());
+    while let Some(&[first, second]) = heap.get(2 * place + 1..2 * place + 3) {
+        let is_second_less = second.rank() <= first.rank();
+        let child = select_unpredictable(is_second_less, second, first);
+        if tree.rank() <= child.rank() {
+            heap[place] = tree;
+            return;
         }
-        if tree.rank() <= heap[child].rank() {
-            break;
-        }
-        heap[place] = heap[child];
-        place = child;
+        heap[place] = child;
+        place = 2 * place + 1 + usize::from(is_second_less);
+    }
+    if let Some(&only) = heap.get(2 * place + 1)
+        && only.rank() < tree.rank()
+    {
+        heap[place] = only;
+        place = 2 * place + 1;
     }
     heap[place] = tree;
 }

@@ -4,7 +4,7 @@ use super::chains::HashChains;
 use super::contexts::{RANK, TOKEN};
 use super::search::{MatchQuery, MatchSearch, ranked_distances};
 use super::settings::{Deferral, MatcherSettings};
-use super::token::{LONGEST_MATCH, Token};
+use super::token::{LONGEST_MATCH, SHORTEST_MATCH, Token};
 
 const LENGTH_CLASSES: usize = 6;
 /// No match; or one that is taken, deferred narrowly or deferred clearly, by length and by whether it is far.
@@ -68,16 +68,28 @@ impl<'a> TokenMatcher<'a> {
     /// There must be text left.
     #[inline(always)]
     pub fn guess(&mut self) -> TokenGuess {
+        // Most streams are zlib's from level 4 on. A copy of the code in which these settings are constants is quicker.
+        match self.settings {
+            usual @ MatcherSettings { deferral: Deferral::Longer, shortest: SHORTEST_MATCH, .. } => {
+                self.guess_with(&MatcherSettings { deferral: Deferral::Longer, shortest: SHORTEST_MATCH, ..usual })
+            }
+            other => self.guess_with(&other),
+        }
+    }
+
+    /// Like the searches below, this takes a copy of the matcher's own settings.
+    #[inline(always)]
+    fn guess_with(&mut self, settings: &MatcherSettings) -> TokenGuess {
         let found = match self.ahead {
             _ if self.position < self.deferred_to => Token::LITERAL,
             Some((position, found)) if position == self.position => found,
-            _ => self.first_match(self.position),
+            _ => self.first_match(settings, self.position),
         };
         let context = TOKEN + usize::from(self.was_wrong) * FINDINGS;
         if found.is_literal() {
             return TokenGuess { token: found, found, context };
         }
-        let (token, outcome) = match self.better_match(found) {
+        let (token, outcome) = match self.better_match(settings, found) {
             None => (found, 0),
             Some((position, better)) => {
                 self.ahead = Some((position, better));
@@ -116,28 +128,32 @@ impl<'a> TokenMatcher<'a> {
     }
 
     #[inline(always)]
-    fn search(&mut self, position: usize, least: usize, chain: usize) -> Token {
+    fn search(&mut self, settings: &MatcherSettings, position: usize, least: usize, chain: usize) -> Token {
         self.chains.prepare(self.text, position, &self.settings);
-        MatchSearch::run(self.chains, self.text, &self.settings, MatchQuery { position, least, chain }, &mut self.steps)
+        MatchSearch::run(self.chains, self.text, settings, MatchQuery { position, least, chain }, &mut self.steps)
     }
 
     #[inline(always)]
-    fn first_match(&mut self, position: usize) -> Token {
-        let MatcherSettings { shortest, short_reach, chain, .. } = self.settings;
-        let found = self.search(position, shortest, chain);
+    fn first_match(&mut self, settings: &MatcherSettings, position: usize) -> Token {
+        let MatcherSettings { shortest, short_reach, chain, .. } = *settings;
+        self.chains.prepare(self.text, position, &self.settings);
+        if self.chains.is_new(position, settings) {
+            return Token::LITERAL;
+        }
+        let found = self.search(settings, position, shortest, chain);
         if found.length() == shortest && found.distance() > short_reach { Token::LITERAL } else { found }
     }
 
     /// A later match for which `found` is given up, with its position.
     #[inline(always)]
-    fn better_match(&mut self, found: Token) -> Option<(usize, Token)> {
-        let MatcherSettings { deferral, chain, lazy, good, .. } = self.settings;
+    fn better_match(&mut self, settings: &MatcherSettings, found: Token) -> Option<(usize, Token)> {
+        let MatcherSettings { deferral, chain, lazy, good, .. } = *settings;
         match deferral {
             Deferral::Never => None,
             _ if found.length() >= lazy => None,
             Deferral::Longer => {
                 let chain = if found.length() >= good { chain / 4 } else { chain };
-                let next = self.search(self.position + 1, found.length() + 1, chain);
+                let next = self.search(settings, self.position + 1, found.length() + 1, chain);
                 (!next.is_literal()).then_some((self.position + 1, next))
             }
             Deferral::Cheaper => self.cheaper_match(found, 1),
@@ -149,7 +165,8 @@ impl<'a> TokenMatcher<'a> {
     /// A match after so many `literals` that is worth them. A byte counts as much as four doublings of the distance.
     fn cheaper_match(&mut self, found: Token, literals: usize) -> Option<(usize, Token)> {
         let position = self.position + literals;
-        let next = self.search(position, found.length(), self.settings.chain >> literals);
+        let settings = self.settings;
+        let next = self.search(&settings, position, found.length(), settings.chain >> literals);
         if next.is_literal() {
             return None;
         }
@@ -160,7 +177,8 @@ impl<'a> TokenMatcher<'a> {
     fn covering_match(&mut self, found: Token) -> Option<(usize, Token)> {
         let start = self.position + 1;
         let end = self.position + found.length();
-        let next = self.first_match(end);
+        let settings = self.settings;
+        let next = self.first_match(&settings, end);
         self.ahead = Some((end, next));
         let length = found.length() - 1 + next.length();
         let covers = !next.is_literal()

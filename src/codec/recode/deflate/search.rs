@@ -8,6 +8,7 @@ use super::chains::HashChains;
 use super::settings::MatcherSettings;
 use super::token::{LONGEST_MATCH, SHORTEST_MATCH, Token, WINDOW};
 use crate::codec::matching::{common_length, word_at};
+use crate::platform::cpu::equal_bytes;
 use std::hint::select_unpredictable;
 
 /// The steps that searches may take for each byte of text. Text needs under one on average, and images up to a few.
@@ -84,14 +85,16 @@ impl<'a> MatchSearch<'a> {
     /// Counts a step to `distance`, if it may be taken.
     #[inline(always)]
     fn may_step(&mut self, distance: usize) -> bool {
-        let may_step = distance <= self.reach && self.steps < STEPS_PER_BYTE * self.position as u64;
-        self.steps += u64::from(may_step);
-        may_step
+        if distance > self.reach || self.steps >= STEPS_PER_BYTE * self.position as u64 {
+            return false;
+        }
+        self.steps += 1;
+        true
     }
 
     #[inline(always)]
     fn length_from(&mut self, source: usize) -> usize {
-        let length = common_length(self.text, source, self.position);
+        let length = match_length(self.text, source, self.position);
         self.steps += (length / BYTES_PER_STEP) as u64;
         length
     }
@@ -145,7 +148,7 @@ impl<'a> MatchSearch<'a> {
         let gram_len = self.settings.gram_len();
         let skips_places = self.settings.skips_places();
         let first = quad_at(text, position);
-        let (mut followed, mut distance) = self.rarest_gram(0, self.least - gram_len);
+        let (mut followed, mut distance) = self.rarer_gram(0, self.least - gram_len);
         while self.may_step(distance) {
             let source = position - distance;
             let last = self.least - QUAD;
@@ -160,7 +163,7 @@ impl<'a> MatchSearch<'a> {
                         if !self.keep(length, distance) {
                             return;
                         }
-                        let (offset, nearest) = self.rarest_gram(unseen, self.least - gram_len);
+                        let (offset, nearest) = self.rarer_gram(unseen, self.least - gram_len);
                         if nearest > distance {
                             followed = offset;
                             distance = nearest;
@@ -173,15 +176,12 @@ impl<'a> MatchSearch<'a> {
         }
     }
 
-    /// Of the grams from offset `first` to `last`, the one that was last seen longest ago: its offset, and that distance.
+    /// Of the grams at two offsets, the one that was last seen longer ago: its offset, and that distance. Looking at those
+    /// between too would save fewer steps than it takes.
     #[inline(always)]
-    fn rarest_gram(&self, first: usize, last: usize) -> (usize, usize) {
-        let key = |offset: usize| self.chains.grams.back_from(self.position + offset) << 16 | offset;
-        let mut rarest = key(last);
-        for offset in first..last {
-            rarest = select_unpredictable(key(offset) > rarest, key(offset), rarest);
-        }
-        (rarest % (1 << 16), rarest >> 16)
+    fn rarer_gram(&self, first: usize, last: usize) -> (usize, usize) {
+        let [first, last] = [first, last].map(|offset| (offset, self.chains.grams.back_from(self.position + offset)));
+        select_unpredictable(first.1 > last.1, first, last)
     }
 
     #[inline(always)]
@@ -202,6 +202,22 @@ impl<'a> MatchSearch<'a> {
             }
             distance += chains.triples.back_from(source);
         }
+    }
+}
+
+/// The same as [`common_length`], but with no branch that depends on a short length.
+#[inline(always)]
+fn match_length(text: &[u8], source: usize, position: usize) -> usize {
+    const HALF: usize = 16;
+    const SHORT: usize = 2 * HALF;
+    if position + SHORT > text.len() {
+        return common_length(text, source, position);
+    }
+    let [earlier, later] = [source, position].map(|start| text[start..][..SHORT].as_chunks::<HALF>().0);
+    let equal = u32::from(equal_bytes(&earlier[0], &later[0])) | u32::from(equal_bytes(&earlier[1], &later[1])) << HALF;
+    match equal.trailing_ones() as usize {
+        SHORT => SHORT + common_length(text, source + SHORT, position + SHORT),
+        length => length,
     }
 }
 

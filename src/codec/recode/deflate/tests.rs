@@ -322,7 +322,14 @@ fn the_headers_that_are_held_at_once_are_limited() {
     }
     let stream = bits.bytes().repeat(300);
     assert_eq!(outline_sizes(&stream), [(1024, 2048), (1024, 2048), (352, 704)]);
-    assert!(RecodedPieces::of_stream(&stream).rebuilt() == stream);
+
+    let mut flushed = flate2::write::DeflateEncoder::new(Vec::new(), Compression::default());
+    for line in prose(&mut Rng::with_seed(8), 60_000).chunks(100) {
+        flushed.write_all(line).unwrap();
+        flushed.flush().unwrap();
+    }
+    let stream = flushed.finish().unwrap();
+    assert!(outline_sizes(&stream).len() == 2 && RecodedPieces::of_stream(&stream).rebuilt() == stream);
 }
 
 /// How many batches and tokens each outline of a valid stream has.
