@@ -4,15 +4,22 @@
 /** @typedef {"name" | "size" | "modified"} SortColumn */
 /** @typedef {{column: SortColumn, direction: "ascending" | "descending"}} SortOrder */
 
-/** @type {Intl.Collator} Puts "photo 2" before "photo 10". */
-const NAME_COLLATOR = new Intl.Collator(undefined, { numeric: true });
-
-/** @type {Record<SortColumn, (a: TreeNode, b: TreeNode) => number>} */
-const COMPARE_BY = {
-  name: (a, b) => NAME_COLLATOR.compare(a.name, b.name),
-  size: (a, b) => a.size - b.size,
-  modified: (a, b) => (a.modified ?? 0) - (b.modified ?? 0),
+/** @type {Readonly<Record<SortColumn, (node: TreeNode) => number>>} Where these are equal, the names decide. */
+const SORT_VALUES = {
+  name: () => 0,
+  size: (node) => node.size,
+  modified: (node) => node.modified ?? 0,
 };
+
+/**
+ * Puts each number's length before it, so that "photo 2" sorts before "photo 10".
+ * A numeric collator takes twice as long.
+ * @param {string} name
+ * @returns {string}
+ */
+function sortKey(name) {
+  return name.replace(/0*(\d+)/g, (_, digits) => String(digits.length).padStart(2, "0") + digits);
+}
 
 /**
  * @param {TreeNode[]} nodes
@@ -20,12 +27,16 @@ const COMPARE_BY = {
  * @returns {TreeNode[]} A sorted copy, with the folders first.
  */
 function sortNodes(nodes, { column, direction }) {
-  const compare = COMPARE_BY[column];
   const sign = direction === "ascending" ? 1 : -1;
-  return [...nodes].sort(
-    (a, b) =>
-      Number(b.kind === "folder") - Number(a.kind === "folder") || sign * compare(a, b) || COMPARE_BY.name(a, b),
-  );
+  const nameSign = column === "name" ? sign : 1;
+  const rows = nodes.map((node) => ({
+    node,
+    group: node.kind === "folder" ? 0 : 1,
+    value: SORT_VALUES[column](node),
+    key: sortKey(node.name),
+  }));
+  rows.sort((a, b) => a.group - b.group || sign * (a.value - b.value) || nameSign * a.key.localeCompare(b.key));
+  return rows.map((row) => row.node);
 }
 
 /**

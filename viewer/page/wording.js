@@ -10,6 +10,13 @@ const DATE_AND_TIME = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", 
 /** @type {readonly string[]} */
 const SIZE_UNITS = ["kB", "MB", "GB", "TB", "PB", "EB"];
 
+/** @type {Readonly<Partial<Record<string, string>>>} The browser's own words for these are meant for programmers. */
+const BROWSER_ERROR_CAUSES = {
+  NotAllowedError: "The page has no permission to write there.",
+  QuotaExceededError: "The disk is full.",
+  SecurityError: "The browser does not let a page write this. A zip can hold it.",
+};
+
 /**
  * @param {number} count
  * @param {string} noun One whose plural ends in "s".
@@ -67,7 +74,8 @@ function sentence(text) {
  * @returns {string}
  */
 function causeOf(error) {
-  return sentence(error instanceof Error ? error.message : String(error));
+  const plainCause = error instanceof DOMException ? BROWSER_ERROR_CAUSES[error.name] : undefined;
+  return plainCause ?? sentence(error instanceof Error ? error.message : String(error));
 }
 
 /**

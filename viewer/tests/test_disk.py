@@ -123,7 +123,7 @@ def test_a_full_disk_stops_the_job(viewer: ViewerPage, packer: Packer) -> None:
     }""")
     viewer["save-to-disk"].click()
     expect(viewer["outcome-title"]).to_have_text("Saving stopped")
-    expect(viewer["outcome-summary"]).to_contain_text("has 0 of 2 files")
+    expect(viewer["outcome-summary"]).to_contain_text("The disk is full. The new folder “sample” has 0 of 2")
     assert_on_disk(viewer, {"sample": None})
 
 
