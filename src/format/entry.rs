@@ -73,6 +73,8 @@ pub struct Extra {
     /// The major and minor number.
     pub device: (u32, u32),
     pub attributes: Vec<Attribute>,
+    /// Whether it is a folder that the writer did not list, so that it may have held more than the archive has.
+    pub is_partial: bool,
 }
 
 /// A file, folder, link or special file in an archive.
@@ -288,6 +290,10 @@ impl Entry {
 
     pub(crate) fn attribute_list(&self) -> &[Attribute] {
         self.extra.as_ref().map_or(&[], |extra| &extra.attributes)
+    }
+
+    pub(crate) fn is_partial(&self) -> bool {
+        self.extra.as_ref().is_some_and(|extra| extra.is_partial)
     }
 
     pub(crate) fn extra_mut(&mut self) -> &mut Extra {

@@ -98,7 +98,8 @@ pub fn relink(entries: &mut [Entry]) {
     }
 }
 
-/// Whether two [`unlink`]ed entries agree in all but their paths, inodes and bytes.
+/// Whether two [`unlink`]ed entries agree in all but their paths, inodes and bytes. The mark of a partial folder does
+/// not count either, since a summary that an earlier release wrote lacks it.
 pub fn same_metadata(a: &Entry, b: &Entry) -> bool {
     (a.kind, a.mode, a.owner(), a.modified, a.link_target(), a.device(), a.attribute_list())
         == (b.kind, b.mode, b.owner(), b.modified, b.link_target(), b.device(), b.attribute_list())

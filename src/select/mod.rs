@@ -35,6 +35,7 @@ pub struct Selection<'a> {
     composed_names: Globs,
     /// The patterns taken as globs, also with their accents composed.
     globs: Globs,
+    has_globs: bool,
     /// By the number of the pattern.
     matched: Vec<bool>,
 }
@@ -48,6 +49,7 @@ impl<'a> Selection<'a> {
             names: Globs::default(),
             composed_names: Globs::default(),
             globs: Globs::default(),
+            has_globs: false,
             matched: vec![false; patterns.len()],
         };
         // The patterns are tried as names, then as names with composed accents, and last as globs.
@@ -90,6 +92,7 @@ impl<'a> Selection<'a> {
     fn add_glob(&mut self, pattern: &[u8], number: usize) -> Result<()> {
         let tidy = components(&composed(&with_slashes(pattern))).collect::<Vec<_>>().join(&b'/');
         let too_many = || Error::Invalid(format!("the pattern `{}` has too many alternatives", escape(pattern)));
+        self.has_globs = true;
         for glob in braces::expand(&tidy).ok_or_else(too_many)? {
             self.globs.add(&glob, Slashes::Ordinary, number);
             self.globs.add(&[&glob[..], b"/**"].concat(), Slashes::Ordinary, number);
@@ -112,6 +115,16 @@ impl<'a> Selection<'a> {
             is_wanted = true;
         }
         is_wanted
+    }
+
+    /// Whether a pattern is this very path, and neither a glob nor a folder above it.
+    pub fn names(&self, path: &[u8]) -> bool {
+        self.names.matching(path).chain(self.composed_names.matching(&composed(path))).next().is_some()
+    }
+
+    /// Whether there are patterns, and each is the path of an entry.
+    pub fn has_only_names(&self) -> bool {
+        !self.patterns.is_empty() && self.everything.is_empty() && !self.has_globs
     }
 
     /// The numbers of the entries that `patterns` choose.

@@ -130,6 +130,7 @@ pub fn find(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) -> 
     found.shrink_to_fit();
     unreadable.sort_unstable();
     unreadable.dedup();
+    mark_unlisted_folders(&mut found, &unreadable);
     messages.sort_by(|a, b| (&a.path, &a.text).cmp(&(&b.path, &b.text)));
     messages.dedup();
     for message in &messages {
@@ -153,6 +154,17 @@ pub fn find(paths: &[&Path], options: &PackOptions, report: &mut Report<'_>) -> 
         tree.piped.push(file);
     }
     Ok(tree)
+}
+
+/// Both lists are sorted by path.
+fn mark_unlisted_folders(found: &mut [Found], unreadable: &[Vec<u8>]) {
+    for path in unreadable {
+        if let Ok(at) = found.binary_search_by(|found| found.entry.path().cmp(path))
+            && found[at].entry.kind() == EntryKind::Directory
+        {
+            found[at].entry.extra_mut().is_partial = true;
+        }
+    }
 }
 
 fn explore(

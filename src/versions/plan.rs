@@ -75,6 +75,7 @@ pub struct UpdatePlanner<'a> {
     tree: &'a DiskTree,
     /// For each found entry, the first name of its inode.
     first_names: Vec<u32>,
+    reach: UpdateReach<'a>,
     /// The old entries that would have been found if they were still there, in the order of their paths.
     gone: Vec<usize>,
     settings: &'a Settings,
@@ -114,13 +115,27 @@ pub fn is_unchanged(old: &Entry, new: &Entry, content: Option<&Content>) -> bool
     // Archives that have no owner names are not rewritten for them.
     let has_same_names = old.owner_names.is_none() || old.owner_names == new.owner_names;
     let has_same_content = content.is_none_or(|content| *content == old.content);
-    same_metadata(old, new) && has_same_names && has_same_content
+    same_metadata(old, new) && old.is_partial() == new.is_partial() && has_same_names && has_same_content
 }
 
-fn gone_entries(old: &[Entry], tree: &DiskTree) -> Vec<usize> {
-    let covered = tree.covered_paths().collect();
-    let unreadable = tree.unreadable.iter().map(Vec::as_slice).collect();
-    let is_gone = |path: &[u8]| !tree.has(path) && lies_in(path, &covered) && !lies_in(path, &unreadable);
+/// The part of an archive in which an update removes the entries that it does not find.
+struct UpdateReach<'a> {
+    covered: HashSet<&'a [u8]>,
+    unreadable: HashSet<&'a [u8]>,
+}
+
+impl<'a> UpdateReach<'a> {
+    fn of(tree: &'a DiskTree) -> Self {
+        Self { covered: tree.covered_paths().collect(), unreadable: tree.unreadable.iter().map(Vec::as_slice).collect() }
+    }
+
+    fn includes(&self, path: &[u8]) -> bool {
+        lies_in(path, &self.covered) && !lies_in(path, &self.unreadable)
+    }
+}
+
+fn gone_entries(old: &[Entry], tree: &DiskTree, reach: &UpdateReach<'_>) -> Vec<usize> {
+    let is_gone = |path: &[u8]| !tree.has(path) && reach.includes(path);
     let mut gone: Vec<_> = (0..old.len()).filter(|&number| is_gone(&old[number].path)).collect();
     gone.sort_by_key(|&number| &old[number].path);
     gone.dedup_by_key(|number| &old[*number].path);
@@ -136,12 +151,14 @@ impl<'a> UpdatePlanner<'a> {
         reading_threads: usize,
     ) -> Self {
         let old = unlinked(reader.entries());
-        let gone = gone_entries(&old, tree);
+        let reach = UpdateReach::of(tree);
+        let gone = gone_entries(&old, tree, &reach);
         Self {
             reader,
             old,
             tree,
             first_names: first_names(&tree.found),
+            reach,
             gone,
             settings,
             start,
@@ -322,7 +339,7 @@ impl<'a> UpdatePlanner<'a> {
                 plan.placed.extend(names.iter().map(|&name| Entry {
                     content: content.cloned().unwrap_or_default(),
                     inode: names[0] as u64,
-                    ..found[name].entry.clone()
+                    ..self.new_entry(&found[name]).into_owned()
                 }));
             }
         }
@@ -332,6 +349,19 @@ impl<'a> UpdatePlanner<'a> {
     /// The inode of this name's old entry, if that has its metadata and this `content`.
     fn unchanged_inode(&self, found: &Found, content: Option<&Content>) -> Option<u64> {
         let old = &self.old[self.reader.find(found.entry.path())?];
-        is_unchanged(old, &found.entry, content).then_some(old.inode)
+        is_unchanged(old, &self.new_entry(found), content).then_some(old.inode)
+    }
+
+    /// A folder that this update does not list is not partial if it keeps what an earlier one listed.
+    fn new_entry<'f>(&self, found: &'f Found) -> Cow<'f, Entry> {
+        let mut entry = Cow::Borrowed(&found.entry);
+        if entry.is_partial()
+            && !self.reach.includes(entry.path())
+            && let Some(old) = self.reader.find(entry.path())
+            && self.old[old].kind == EntryKind::Directory
+        {
+            entry.to_mut().extra_mut().is_partial = self.old[old].is_partial();
+        }
+        entry
     }
 }

@@ -30,6 +30,14 @@ impl DeletionScope for DiskPatterns<'_> {
         self.selection.wants(&Entry::file(path))
     }
 
+    fn is_named(&self, path: &[u8]) -> bool {
+        self.selection.names(path)
+    }
+
+    fn has_only_names(&self) -> bool {
+        self.selection.has_only_names()
+    }
+
     fn is_excluded(&mut self, path: &[u8], is_folder: bool) -> bool {
         self.excludes.matches_listed(path, is_folder) || self.excludes.may_have_left_out(path, is_folder)
     }

@@ -26,6 +26,8 @@ const NEW_MODE: u8 = 0x10;
 const NEW_OWNER: u8 = 0x20;
 const NEW_TIME: u8 = 0x40;
 const HAS_EXTRAS: u8 = 0x80;
+/// A count of no holes, in two bytes where one would do. So readers that do not know the mark still read the entry.
+const PARTIAL_FOLDER_MARK: [u8; 2] = [0x80, 0];
 
 pub fn brings_content(entry: &Entry) -> bool {
     entry.kind == EntryKind::File && entry.role != Role::Follower
@@ -42,7 +44,7 @@ pub fn write_details(entry: &Entry, previous: &Entry, out: &mut Vec<u8>) {
     let flags = flag(entry.mode != previous.mode, NEW_MODE)
         | flag((entry.owner(), &entry.owner_names) != (previous.owner(), &previous.owner_names), NEW_OWNER)
         | flag(entry.modified != previous.modified, NEW_TIME)
-        | flag(!entry.attribute_list().is_empty() || entry.content.holes.is_some(), HAS_EXTRAS);
+        | flag(!entry.attribute_list().is_empty() || entry.content.holes.is_some() || entry.is_partial(), HAS_EXTRAS);
     let type_number = TYPES.iter().position(|&known| known == (entry.kind, entry.role));
     out.push(flags | type_number.expect("every role is given to its own kinds") as u8);
     if flags & NEW_MODE != 0 {
@@ -119,6 +121,10 @@ fn write_extras(entry: &Entry, out: &mut Vec<u8>) {
         out.put_counted(&attribute.name);
         out.put_counted(&attribute.value);
     }
+    if entry.is_partial() {
+        out.extend(PARTIAL_FOLDER_MARK);
+        return;
+    }
     out.put_size(entry.content.holes().len());
     let mut at = 0;
     for hole in entry.content.holes() {
@@ -139,6 +145,9 @@ fn read_extras(entry: &mut Entry, details: &mut Fields<'_>) -> Decoded<()> {
             .extra_mut()
             .attributes
             .push(Attribute { name: name.to_vec(), value: details.take(value_len as usize)?.to_vec() });
+    }
+    if entry.kind == EntryKind::Directory && details.rest().starts_with(&PARTIAL_FOLDER_MARK) {
+        entry.extra_mut().is_partial = true;
     }
     let mut holes = Vec::new();
     let mut at = 0;

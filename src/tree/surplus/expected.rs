@@ -10,18 +10,30 @@ use std::collections::BTreeMap;
 pub struct ExpectedPath {
     /// As in the archive.
     pub path: Vec<u8>,
+    /// The number of the path that it is in.
+    parent: usize,
     /// The numbers of the paths in it, by their names on disk.
     pub children: BTreeMap<Vec<u8>, usize>,
     /// Whether a folder's entry has it. A folder that has no entry was never listed by whoever packed it.
     pub is_stored_folder: bool,
+    /// Whether that entry says that the folder was not listed.
+    pub is_partial: bool,
     /// That entry's time of modification.
     pub modified: (i64, u32),
     /// Whether it, or a folder above it, has an entry in it that is no folder. The top does not count.
-    pub is_among_files: bool,
+    is_among_files: bool,
     /// The numbers of the chosen entries that have it, and are no folders.
     pub chosen_files: Vec<usize>,
     /// Whether an entry with this path, or below it, is chosen.
     pub leads_to_chosen: bool,
+}
+
+impl ExpectedPath {
+    /// Whether it looks like a folder that was packed only for what lies below it. Earlier releases and tar files do
+    /// not mark those.
+    pub fn may_only_lead_to_packed(&self) -> bool {
+        !self.is_among_files && !self.children.is_empty()
+    }
 }
 
 /// All paths of a version, whether they are chosen or not.
@@ -48,6 +60,7 @@ impl ExpectedTree {
             }
             if entry.kind() == EntryKind::Directory {
                 tree.paths[place].is_stored_folder = true;
+                tree.paths[place].is_partial = entry.is_partial();
                 tree.paths[place].modified = entry.modified();
                 continue;
             }
@@ -57,12 +70,9 @@ impl ExpectedTree {
             }
         }
         // A path's number is above its parent's.
-        for place in 0..tree.paths.len() {
-            if tree.paths[place].is_among_files {
-                for child in tree.paths[place].children.clone().into_values() {
-                    tree.paths[child].is_among_files = true;
-                }
-            }
+        for place in 1..tree.paths.len() {
+            let parent = tree.paths[place].parent;
+            tree.paths[place].is_among_files |= tree.paths[parent].is_among_files;
         }
         for _ in 0..stripped {
             let below = tree.tops.iter().flat_map(|&top| tree.paths[top].children.values().copied());
@@ -79,7 +89,7 @@ impl ExpectedTree {
             return known;
         }
         let place = self.paths.len();
-        self.paths.push(ExpectedPath { path: join(&self.paths[parent].path, name), ..ExpectedPath::default() });
+        self.paths.push(ExpectedPath { path: join(&self.paths[parent].path, name), parent, ..ExpectedPath::default() });
         self.paths[parent].children.insert(on_disk.to_vec(), place);
         place
     }

@@ -23,6 +23,10 @@ use std::rc::Rc;
 /// What the job says of paths that are only on disk.
 pub trait DeletionScope {
     fn is_selected(&mut self, path: &[u8]) -> bool;
+    /// Whether a pattern is this very path.
+    fn is_named(&self, path: &[u8]) -> bool;
+    /// Whether there are patterns, and none is a glob or stands for everything.
+    fn has_only_names(&self) -> bool;
     fn is_excluded(&mut self, path: &[u8], is_folder: bool) -> bool;
     /// Whether the folder `name`, which holds `names`, is one that updates keep for themselves.
     fn is_own_folder(&self, name: &[u8], names: &[Vec<u8>]) -> bool;
@@ -60,7 +64,7 @@ pub struct SurplusSurvey<'a, 'r> {
     surplus: Surplus,
 }
 
-impl SurplusSurvey<'_, '_> {
+impl<'a> SurplusSurvey<'a, '_> {
     /// `chosen` is ascending.
     pub fn run(
         destination: &Path,
@@ -74,8 +78,7 @@ impl SurplusSurvey<'_, '_> {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Surplus::default()),
             opened => opened.map_err(Error::file(destination, "extract into it"))?,
         };
-        let has_patterns = !options.patterns.is_empty();
-        if !has_patterns && destination.canonicalize().is_ok_and(|real| real.parent().is_none()) {
+        if !scope.has_only_names() && destination.canonicalize().is_ok_and(|real| real.parent().is_none()) {
             return Err(Error::Invalid(format!(
                 "{}: deleting below the root of the system needs the names of the folders, since an archive may have \
                  only a part of a folder",
@@ -100,53 +103,54 @@ impl SurplusSurvey<'_, '_> {
         let mut pending = vec![SharedFolder { on_disk: Vec::new(), expected: tree.tops.clone(), ignored }];
         while let Some(shared) = pending.pop() {
             survey.report.check_cancelled()?;
-            let mut homes: Vec<_> = shared.expected.iter().map(|&place| &tree.paths[place]).collect();
-            let first_path = homes.first().map_or(&b""[..], |home| &home.path);
-            homes.retain(|home| home.is_stored_folder);
-            if shared.on_disk.is_empty() {
-                // The destination may hold much else, so it is one of the archive's folders only if the user says so.
-                let may_be_named = options.strip_components > 0 && has_patterns;
-                homes.retain(|home| may_be_named && survey.scope.is_selected(&home.path));
-            } else if !has_patterns {
-                homes.retain(|home| !survey.only_leads_to_packed(&shared.on_disk, home));
-            }
-            match survey.compare(&shared, &homes) {
+            match survey.compare(&shared) {
                 Ok(below) => pending.extend(below.into_iter().rev()),
-                Err(error) => survey.cannot_look(first_path, &error),
+                Err(error) => {
+                    let path = shared.expected.first().map_or(&b""[..], |&place| &tree.paths[place].path);
+                    survey.cannot_look(path, &error);
+                }
             }
         }
         Ok(survey.surplus)
     }
 
-    /// Whether the archive seems to have this folder only because what was packed lies below it, which is then said.
-    /// The format does not tell. But such a folder holds only folders, and on disk it shows that it had more back then.
-    fn only_leads_to_packed(&mut self, on_disk: &[u8], home: &ExpectedPath) -> bool {
-        if home.is_among_files || home.children.is_empty() {
-            return false;
+    /// The archive's folders that land on this one, and stand for all that it held. Only they let anything in it be
+    /// deleted.
+    fn homes(&mut self, shared: &SharedFolder, folder: &Folder, listing: &Listing) -> Vec<&'a ExpectedPath> {
+        let tree = self.tree;
+        let others = || listing.iter().filter(|(_, landing)| landing.is_empty()).map(|(name, _)| name);
+        let mut homes = Vec::new();
+        for home in shared.expected.iter().map(|&place| &tree.paths[place]).filter(|home| home.is_stored_folder) {
+            let is_named = !home.path.is_empty() && self.scope.is_named(&home.path);
+            // The destination may hold much else, so it is one of the archive's folders only if the user says so.
+            if shared.on_disk.is_empty() && !is_named {
+                continue;
+            }
+            let mut chosen_others = others().filter(|name| self.scope.is_selected(&join(&home.path, name)));
+            let cause = if home.is_partial {
+                let Some(other) = chosen_others.next() else { continue };
+                format!("only a part of it was packed; it also has {}", escape(other))
+            } else if !is_named
+                && home.may_only_lead_to_packed()
+                && let Some(older) = chosen_others.find(|name| was_there_when_packed(folder, name, home))
+            {
+                let advice = "if it is to equal the archive's, choose it by name";
+                format!("it seems to have been packed without {}; {advice}", escape(older))
+            } else {
+                homes.push(home);
+                continue;
+            };
+            self.report.warning(MessageKind::NotDeleted, &home.path, format!("nothing is deleted directly in it, since {cause}"));
         }
-        let Ok(folder) = self.folders.reach(components(on_disk)) else { return false };
-        let packed_at = node::held_time(home.modified);
-        let is_as_packed = Status::at(&folder, b".").is_ok_and(|status| status.modified == packed_at);
-        let was_there =
-            |name: &[u8]| is_as_packed || Status::at(&folder, name).is_ok_and(|own| own.modified < packed_at);
-        let names = names_in(&folder).unwrap_or_default();
-        let Some(older) = names.iter().find(|name| !home.children.contains_key(*name) && was_there(name)) else {
-            return false;
-        };
-        let text = format!(
-            "nothing is deleted directly in it, since it seems to have been packed without {}; if it is to equal the \
-             archive's, choose it by name",
-            escape(older)
-        );
-        self.report.warning(MessageKind::NotDeleted, &home.path, text);
-        true
+        homes
     }
 
-    /// Only the `homes` of a folder let anything in it be deleted. Returns the shared folders in it.
-    fn compare(&mut self, shared: &SharedFolder, homes: &[&ExpectedPath]) -> io::Result<Vec<SharedFolder>> {
+    /// Returns the shared folders in it.
+    fn compare(&mut self, shared: &SharedFolder) -> io::Result<Vec<SharedFolder>> {
         let tree = self.tree;
         let folder = self.folders.reach(components(&shared.on_disk))?;
         let listing = self.list(&folder, &shared.expected)?;
+        let homes = self.homes(shared, &folder, &listing);
         if shared.on_disk.is_empty() && homes.is_empty() {
             self.mention_neighbours(&folder, &listing);
         }
@@ -335,7 +339,7 @@ impl SurplusSurvey<'_, '_> {
     fn mention_neighbours(&mut self, destination: &Folder, listing: &Listing) {
         let paths = &self.tree.paths;
         let tops = || self.tree.tops.iter().map(|&top| &paths[top]);
-        let stripped_folder = tops().find(|top| top.is_stored_folder && !top.path.is_empty());
+        let stripped_folder = tops().find(|top| top.is_stored_folder && !top.is_partial && !top.path.is_empty());
         let has_loose_files =
             tops().flat_map(|top| top.children.values()).any(|&child| !paths[child].chosen_files.is_empty());
         let is_input = |name: &[u8]| Status::at(destination, name).is_ok_and(|status| self.inputs.include(status));
@@ -354,6 +358,13 @@ impl SurplusSurvey<'_, '_> {
             format!("nothing is deleted in the destination itself, which also has {}{more}{advice}", escape(first));
         self.report.about_archive(Severity::Warning, MessageKind::NotDeleted, text);
     }
+}
+
+/// Whether times on disk show that the `folder` had this name in it when it was packed as `home`.
+fn was_there_when_packed(folder: &Folder, name: &[u8], home: &ExpectedPath) -> bool {
+    let packed_at = node::held_time(home.modified);
+    Status::at(folder, b".").is_ok_and(|status| status.modified == packed_at)
+        || Status::at(folder, name).is_ok_and(|status| status.modified < packed_at)
 }
 
 /// Each alias is a name that is not listed and yet leads to something, as where the file system ignores case.

@@ -62,5 +62,7 @@ fn record(
     let folder = open_folder(on_disk)?;
     let status = Status::at(&folder, b".")?;
     DiskObject { folder: &folder, name: b".", on_disk: &on_disk.join("."), status, is_followed: false }
-        .record(path, roots, number, results)
+        .record(path, roots, number, results)?;
+    results.found.last_mut().expect("it has just been recorded").entry.extra_mut().is_partial = true;
+    Ok(())
 }

@@ -44,18 +44,67 @@ fn an_older_version_loses_what_came_later() {
     scratch.assert_same("out/t", "t");
 }
 
+const HOME: &str = "mkdir -p home/{other,me/{mail,notes}}; touch home/me/{mail,notes}/f; touch -d 2020-01-01 home/me/profile";
+const LATER: &str = "touch home/other/new home/me/new home/me/mail/journal";
+
 #[test]
-fn the_folders_above_a_packed_one_keep_their_other_content() {
+fn the_folders_above_a_packed_path_keep_their_other_content() {
+    for packed in ["home/me/mail home/me/notes", "home/me/mail home/me/profile", "home/me/mail home/me/notes/f"] {
+        for pattern in ["", "'*'", ".", "home", "home/me", "home/me --strip-components 2 -C home/me"] {
+            let scratch = Scratch::unprivileged();
+            scratch.ok(&format!("{HOME}; eah pack --relative {packed} -o a.eah; {LATER}"));
+            scratch.ok(&format!("eah extract a.eah {pattern} --delete")).says("only a part of it was packed");
+            let kept = "me me/mail me/mail/f me/new me/notes me/notes/f me/profile other other/new";
+            assert_eq!(listing(&scratch, "home"), kept, "{packed}, {pattern}");
+        }
+    }
+}
+
+#[test]
+fn a_folder_is_partial_in_the_versions_that_lack_its_listing() {
     let scratch = Scratch::unprivileged();
-    scratch.ok(
-        "mkdir -p home/{other,me/{mail,notes}}; touch home/me/{mail,notes}/f; touch -d 2020-01-01 home/me/profile
-        eah pack --relative home/me/mail home/me/notes -o a.eah; touch home/other/new home/me/new home/me/mail/journal",
-    );
-    scratch.ok("eah extract a.eah --delete").says("packed without other").says("packed without profile");
-    assert_eq!(listing(&scratch, "home"), "me me/mail me/mail/f me/new me/notes me/notes/f me/profile other other/new");
-    scratch.ok("eah extract a.eah home/me --delete");
-    assert_eq!(listing(&scratch, "home"), "me me/mail me/mail/f me/notes me/notes/f other other/new");
-    scratch.run("eah extract a.eah -C / --delete --dry-run").exits(2).says("needs the names of the folders");
+    scratch.ok(&format!(
+        "{HOME}; rm -r home/me/{{notes,profile}}; eah pack --relative home/me/mail/f -o a.eah
+        eah update a.eah --relative home/me; echo 3 > home/me/mail/f; eah update a.eah --relative home/me/mail/f
+        eah update a.eah --relative home/me/mail/f --drop-others; echo 5 > home/me/mail/f
+        eah update a.eah --relative home/me/mail/f; touch home/me/mail/journal"
+    ));
+    let check = |versions: &[(u32, bool)]| {
+        for &(version, is_listed) in versions {
+            let ran = scratch.ok(&format!("eah extract a.eah --at {version} --delete --dry-run"));
+            assert_eq!(ran.stdout.contains("journal"), is_listed, "{version}");
+            assert!(!ran.stdout.contains("other"), "{version}");
+        }
+    };
+    check(&[(1, false), (2, true), (3, true), (4, false), (5, false)]);
+    scratch.ok("eah prune a.eah --drop 2; eah verify a.eah");
+    check(&[(1, false), (3, true), (4, false), (5, false)]);
+}
+
+#[test]
+fn a_folder_that_could_not_be_listed_keeps_its_content() {
+    let scratch = Scratch::unprivileged();
+    scratch.run("mkdir -p t/locked; touch t/f t/locked/only; chmod 300 t/locked; eah pack t -o a.eah").exits(1);
+    scratch.ok("chmod 700 t/locked; eah extract a.eah --delete; test -e t/locked/only");
+}
+
+#[test]
+fn unmarked_folders_above_a_packed_one_are_told_by_their_times() {
+    for pattern in ["", "'*'", "."] {
+        let scratch = Scratch::unprivileged();
+        scratch.ok(&format!(
+            "{HOME}; eah pack --relative home/me/mail home/me/notes -o marked.eah
+            eah extract marked.eah --to-tar a.tar; eah pack --from a.tar -o a.eah; {LATER}"
+        ));
+        let ran = scratch.ok(&format!("eah extract a.eah {pattern} --delete"));
+        ran.says("packed without other").says("packed without profile");
+        let kept = "me me/mail me/mail/f me/new me/notes me/notes/f me/profile other other/new";
+        assert_eq!(listing(&scratch, "home"), kept);
+        scratch.ok("eah extract a.eah home/me --delete");
+        assert_eq!(listing(&scratch, "home"), "me me/mail me/mail/f me/notes me/notes/f other other/new");
+        let at_the_root = format!("eah extract a.eah {pattern} -C / --delete --dry-run");
+        scratch.run(&at_the_root).exits(2).says("needs the names of the folders");
+    }
 }
 
 #[test]
