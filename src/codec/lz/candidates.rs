@@ -4,10 +4,10 @@
 //! look-up waits for the parse or for another look-up, so they overlap. Two small tables hold every position. Two large
 //! ones hold only *anchors*, which the content picks, so both copies of a repeat have theirs in the same places.
 
+use super::table::PositionTable;
 use super::zones::Zone;
 use crate::codec::matching::{hash_at, word_at};
 use crate::platform::cpu::{accelerated, prefetch};
-use crate::platform::memory::zeroed;
 use std::hint::select_unpredictable as select;
 use std::ops::Range;
 
@@ -35,43 +35,19 @@ const TABLES: usize = 4;
 /// By position in the batch, how far back one table's candidate lies. Anything out of range stands for none.
 type Offsets = [u32; BATCH + WINDOW];
 
-/// The latest position for each hash. The bits above a position hold more of the hash.
-struct LatestTable {
-    slots: Vec<u32>,
-    /// Turns a hash into the number of a slot.
-    shift: u32,
-    position_mask: u32,
-}
-
-impl LatestTable {
-    fn new(shape: TableShape, block_len: usize) -> Self {
-        let position_bits = block_len.max(256).next_power_of_two().ilog2();
-        let bits = shape.most_slot_bits.min(position_bits);
-        Self { slots: zeroed(1 << bits), shift: 64 - bits, position_mask: (1 << position_bits) - 1 }
-    }
-
+impl TableShape {
     /// Enters `positions`, which lie in one batch, and notes the offset of each one's candidate.
     #[inline(always)]
     fn enter(
-        &mut self,
-        shape: TableShape,
+        self,
+        table: &mut PositionTable,
         block: &[u8],
         positions: impl Iterator<Item = usize> + Clone,
         hashes: &mut [u64; BATCH],
         offsets: &mut Offsets,
     ) {
-        let Self { shift, position_mask, .. } = *self;
-        let slots = self.slots.as_mut_slice();
-        for (position, hash) in positions.clone().zip(&mut *hashes) {
-            *hash = hash_at(&block[position..][..16], 0, shape.hashed_bytes);
-            prefetch(slots, (*hash >> shift) as usize);
-        }
-        for (position, &hash) in positions.zip(&*hashes) {
-            let entry = (hash >> 10) as u32 & !position_mask | position as u32;
-            let earlier = std::mem::replace(&mut slots[(hash >> shift) as usize], entry);
-            // Where the hashes differ, this exceeds any position.
-            offsets[position % BATCH] = entry.wrapping_sub(earlier);
-        }
+        let hash_of = |position| hash_at(&block[position..][..16], 0, self.hashed_bytes);
+        table.exchange_all(positions, hash_of, hashes, |position, offset| offsets[position % BATCH] = offset);
     }
 }
 
@@ -91,7 +67,7 @@ pub struct CandidateFinder<'a> {
     /// A position is an anchor if a hash of its first bytes is below this.
     anchor_bound: u32,
     /// In the order near, middle, far, and far and long.
-    tables: [LatestTable; TABLES],
+    tables: [PositionTable; TABLES],
     /// Where the batch ends.
     entered: usize,
     offsets: [Offsets; TABLES],
@@ -140,7 +116,8 @@ impl<'a> CandidateFinder<'a> {
             block,
             zones,
             anchor_bound: u32::MAX / anchor_one_in,
-            tables: [NEAR, MIDDLE, FAR, FAR_AND_LONG].map(|shape| LatestTable::new(shape, block.len())),
+            tables: [NEAR, MIDDLE, FAR, FAR_AND_LONG]
+                .map(|shape| PositionTable::new(shape.most_slot_bits, block.len())),
             entered: 0,
             offsets: [[0; _]; _],
             marks: [0; _],
@@ -188,18 +165,18 @@ impl<'a> CandidateFinder<'a> {
             // Among few symbols, all but the longest hash agree by chance.
             is_narrow = zone.is_narrow;
             if !is_narrow && distance <= NEAR.reach {
-                near.enter(NEAR, block, positions.clone(), &mut self.hashes, near_offsets);
+                NEAR.enter(near, block, positions.clone(), &mut self.hashes, near_offsets);
             }
             if !is_narrow && distance <= MIDDLE.reach {
-                middle.enter(MIDDLE, block, positions.clone(), &mut self.hashes, middle_offsets);
+                MIDDLE.enter(middle, block, positions.clone(), &mut self.hashes, middle_offsets);
             }
             anchor_count = add_anchors(block, positions, anchor_bound, &mut self.anchors, anchor_count);
         }
         let anchors = self.anchors[..anchor_count].iter().map(|&index| batch.start + usize::from(index));
         if !is_narrow {
-            far.enter(FAR, block, anchors.clone(), &mut self.hashes, far_offsets);
+            FAR.enter(far, block, anchors.clone(), &mut self.hashes, far_offsets);
         }
-        far_and_long.enter(FAR_AND_LONG, block, anchors, &mut self.hashes, long_offsets);
+        FAR_AND_LONG.enter(far_and_long, block, anchors, &mut self.hashes, long_offsets);
         let passed = self.zones.iter().take_while(|zone| zone.end as usize <= batch.end).count();
         self.zones = &self.zones[passed..];
         self.entered = batch.end;

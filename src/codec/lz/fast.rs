@@ -3,10 +3,10 @@
 use super::REGION;
 use super::segment::SegmentWriter;
 use super::symbols::FIRST_MATCH_POSITION;
+use super::table::PositionTable;
 use crate::codec::content::ByteStatistics;
 use crate::codec::matching::{HASH_MARGIN, Match, backward_length, common_length, hash_at, word_at};
 use crate::platform::cpu::accelerated;
-use crate::platform::memory::zeroed;
 
 /// The table by the short hash has a quarter of the slots of that by the long one.
 const SHORT_BITS_FEWER: u32 = 2;
@@ -17,32 +17,6 @@ const LONGEST_SKIP: usize = 62;
 /// The bytes that each of the two tables hashes.
 const LONG_HASH: u32 = 8;
 const SHORT_HASH: u32 = 5;
-
-/// Positions by hash. The bits above a position hold more of the hash, so that a wrong
-/// candidate is seldom fetched.
-struct PositionTable {
-    slots: Vec<u32>,
-    /// Turns a hash into the number of a slot.
-    shift: u32,
-    position_mask: u32,
-}
-
-impl PositionTable {
-    fn new(most_bits: u32, len: usize) -> Self {
-        let position_bits = len.max(256).next_power_of_two().ilog2();
-        let bits = most_bits.min(position_bits);
-        Self { slots: zeroed(1 << bits), shift: 64 - bits, position_mask: (1 << position_bits) - 1 }
-    }
-
-    /// Stores `position`, and returns the earlier one with the same hash.
-    #[inline(always)]
-    fn exchange(&mut self, hash: u64, position: usize) -> Option<usize> {
-        let check = (hash >> 15) as u32 & !self.position_mask;
-        let earlier = (std::mem::replace(&mut self.slots[(hash >> self.shift) as usize], check | position as u32)
-            ^ check) as usize;
-        (earlier < position).then_some(earlier)
-    }
-}
 
 pub fn parse(data: &[u8], slot_bits: u32, writer: &mut SegmentWriter<'_>) {
     accelerated!({

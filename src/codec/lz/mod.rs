@@ -16,6 +16,7 @@ mod rows;
 mod segment;
 mod sequences;
 mod symbols;
+mod table;
 mod zones;
 
 pub use decode::LzDecoder;
@@ -27,7 +28,7 @@ use super::streams::ByteStringWriter;
 use candidates::CandidateFinder;
 use optimal::Thoroughness;
 use portions::PortionSettings;
-use rows::{FinderSettings, MatchFinder};
+use rows::{ENTERED_PER_END, Entering, FinderSettings, MatchFinder};
 use segment::SegmentWriter;
 use symbols::RecentOffsets;
 
@@ -60,23 +61,11 @@ enum ParserChoice {
 
 impl ParserChoice {
     /// Chosen on programs, source and tables, so that the time rises by even factors.
-    fn of(level: Level, is_text: bool, skips_matches: bool) -> Self {
-        let one_table = |row_bits| FinderSettings {
-            near_hash: 4,
-            tables: [(8, row_bits)],
-            entered_per_end: 16,
-            skips_matches,
-            reports_steps: false,
-        };
+    fn of(level: Level, is_text: bool) -> Self {
+        let one_table = |row_bits| FinderSettings { near_hash: 4, tables: [(8, row_bits)], reports_steps: false };
         // In text, matches of three bytes are mostly chance. Once taken, they look cheap, and crowd out literals.
         let near_hash = if is_text { 4 } else { 3 };
-        let two_tables = FinderSettings {
-            near_hash,
-            tables: [(5, 19), (12, 21)],
-            entered_per_end: 16,
-            skips_matches,
-            reports_steps: true,
-        };
+        let two_tables = FinderSettings { near_hash, tables: [(5, 19), (12, 21)], reports_steps: true };
         let visits = |before_end, from_end, margin| Thoroughness { after_start: 2, before_end, from_end, margin };
         match level.number() {
             // Both tables together fit a 1 MiB second-level cache.
@@ -98,8 +87,7 @@ impl ParserChoice {
 pub fn uses_repeats(level: Level) -> bool {
     // The kind of parser does not depend on the content.
     let is_text = false;
-    let skips_matches = true;
-    !matches!(ParserChoice::of(level, is_text, skips_matches), ParserChoice::Fast { .. })
+    !matches!(ParserChoice::of(level, is_text), ParserChoice::Fast { .. })
 }
 
 /// Only if it `may_cut` the block into portions can several threads parse it.
@@ -111,8 +99,7 @@ pub fn encode(data: &[u8], repeats: &[Repeat], level: Level, may_cut: bool, stre
         6 | 7 => 32 << 10,
         _ => usize::MAX,
     };
-    let optimal_is_whole = !may_cut || data.len() < 2 * SHORTEST_OPTIMAL_PORTION;
-    let choice = ParserChoice::of(level, ByteStatistics::of(data).may_be_text(), optimal_is_whole);
+    let choice = ParserChoice::of(level, ByteStatistics::of(data).may_be_text());
     let shortest = match choice {
         _ if !may_cut => usize::MAX,
         ParserChoice::Lazy { .. } => SHORTEST_LAZY_PORTION,
@@ -154,7 +141,8 @@ fn encode_in_portions<const TABLES: usize>(
     streams: ByteStringWriter<'_>,
     parse: impl Fn(&mut MatchFinder<'_, TABLES>, &[u8], &mut SegmentWriter<'_>) + Sync,
 ) {
-    let skipped = if settings.skips_matches { &[] } else { repeats };
-    let zones = zones::find(data, skipped, settings.entered_per_end);
-    portions::encode(data, cutting, streams, || MatchFinder::new(data, &zones, settings), parse);
+    let entering = if cutting.count(data.len()) == 1 { Entering::SkipsMatches } else { Entering::WholeZones };
+    let skipped = if entering == Entering::SkipsMatches { &[] } else { repeats };
+    let zones = zones::find(data, skipped, ENTERED_PER_END);
+    portions::encode(data, cutting, streams, || MatchFinder::new(data, &zones, settings, entering), parse);
 }

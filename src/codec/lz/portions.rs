@@ -15,15 +15,23 @@ pub struct PortionSettings {
     pub literal_sample: usize,
 }
 
+impl PortionSettings {
+    /// The number of portions in a block of this length.
+    pub fn count(self, len: usize) -> usize {
+        (len / self.shortest).clamp(1, PORTIONS_PER_BLOCK)
+    }
+}
+
 /// `parse` gets the block up to the end of a portion, and a writer that is at its start. Each thread has its own `finder`.
 pub fn encode<Finder>(
     data: &[u8],
-    PortionSettings { shortest, literal_sample }: PortionSettings,
+    settings: PortionSettings,
     mut streams: ByteStringWriter<'_>,
     finder: impl Fn() -> Finder + Sync,
     parse: impl Fn(&mut Finder, &[u8], &mut SegmentWriter<'_>) + Sync,
 ) {
-    let count = (data.len() / shortest).clamp(1, PORTIONS_PER_BLOCK);
+    let literal_sample = settings.literal_sample;
+    let count = settings.count(data.len());
     let portion_len = data.len().div_ceil(count);
     let starts = (0..count).map(|number| number * portion_len);
     let codings = streams.code_each(starts.clone(), finder, |finder, start, streams| {

@@ -21,6 +21,18 @@ const NEAR_LOOKAHEAD: usize = 8;
 const SHORT_STEP: u32 = 128;
 /// Beside a match this long, a cheaper offset is not worth measuring for.
 const LONG_ENOUGH: usize = 256;
+/// Of a long repeat, only this many positions at either end are entered.
+pub const ENTERED_PER_END: usize = 16;
+
+/// Which positions a finder enters in its tables.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Entering {
+    /// All those of the zones.
+    WholeZones,
+    /// Of each match that the parser takes, only the ends. That is quicker, but then the tables depend on the parse, and
+    /// the block cannot be cut into portions.
+    SkipsMatches,
+}
 
 /// How much a finder remembers.
 #[derive(Clone, Copy)]
@@ -29,11 +41,6 @@ pub struct FinderSettings<const TABLES: usize> {
     pub near_hash: u32,
     /// For each table of rows, shortest hash first: the bytes hashed, and the most rows as a power of two.
     pub tables: [(u32, u32); TABLES],
-    /// Of a long repeat, only this many positions at either end are entered.
-    pub entered_per_end: usize,
-    /// Whether the same holds for every match that the parser takes. That is quicker, but then the tables depend on the
-    /// parse, and the block cannot be cut into portions.
-    pub skips_matches: bool,
     /// Whether to report a match that is not the longest, if its offset is a short step from a recent one.
     pub reports_steps: bool,
 }
@@ -118,6 +125,7 @@ impl RowTable {
 pub struct MatchFinder<'a, const TABLES: usize> {
     block: &'a [u8],
     settings: FinderSettings<TABLES>,
+    entering: Entering,
     /// The latest position by a short hash, for the near matches that the rows' hashes are too long for.
     near: Box<[u32; 1 << NEAR_BITS]>,
     tables: [RowTable; TABLES],
@@ -127,10 +135,10 @@ pub struct MatchFinder<'a, const TABLES: usize> {
 }
 
 impl<'a, const TABLES: usize> MatchFinder<'a, TABLES> {
-    pub fn new(block: &'a [u8], zones: &'a [Zone], settings: FinderSettings<TABLES>) -> Self {
+    pub fn new(block: &'a [u8], zones: &'a [Zone], settings: FinderSettings<TABLES>, entering: Entering) -> Self {
         let near = vec![0; 1 << NEAR_BITS].try_into().expect("of that length");
         let tables = settings.tables.map(|shape| RowTable::new(block.len(), shape));
-        Self { block, settings, near, tables, zone: Zone::default(), later_zones: zones }
+        Self { block, settings, entering, near, tables, zone: Zone::default(), later_zones: zones }
     }
 
     #[inline(always)]
@@ -141,12 +149,11 @@ impl<'a, const TABLES: usize> MatchFinder<'a, TABLES> {
     /// Enters the positions before this one that lie in zones. Positions must not fall.
     #[inline(always)]
     pub fn enter_until(&mut self, position: usize) {
-        let FinderSettings { entered_per_end, skips_matches, .. } = self.settings;
         let next = self.zone.start as usize;
-        if skips_matches && position.saturating_sub(next) > 2 * entered_per_end {
-            self.fetch_rows_from(position - entered_per_end);
-            self.enter_all_until(next + entered_per_end);
-            self.skip_to(position - entered_per_end);
+        if self.entering == Entering::SkipsMatches && position.saturating_sub(next) > 2 * ENTERED_PER_END {
+            self.fetch_rows_from(position - ENTERED_PER_END);
+            self.enter_all_until(next + ENTERED_PER_END);
+            self.skip_to(position - ENTERED_PER_END);
         }
         self.enter_all_until(position);
     }
