@@ -1,6 +1,7 @@
 //! What a user sees of each command.
 
 mod dumps;
+mod file_type;
 mod habits;
 mod names;
 mod option_hints;
