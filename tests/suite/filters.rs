@@ -45,6 +45,26 @@ fn grids_are_predicted_from_the_row_above_in_either_byte_order() {
     check(7, &|height| ((height * 100.0) as i16).to_be_bytes().into());
 }
 
+/// Prediction wins such a signal's samples against the quickest LZ, but not all of it against the BWT.
+#[test]
+fn a_signal_in_which_each_value_has_a_usual_successor_is_sorted() {
+    const LEN: usize = 300_000;
+    let mut rng = fastrand::Rng::with_seed(1);
+    let usual_steps = [(); 256].map(|()| rng.i8(-3..=3));
+    let mut value = 128u8;
+    let mut next = || {
+        let step = if rng.f32() < 0.4 { usual_steps[usize::from(value)] } else { rng.i8(-3..=3) };
+        value = value.saturating_add_signed(step);
+        value
+    };
+    let content: Vec<_> = (0..LEN).map(|_| next()).collect();
+    assert_eq!(pack(&content, "").0, "numbers", "the samples must mislead");
+    for flags in ["--level 6", "--best"] {
+        let (filter, size) = pack(&content, flags);
+        assert!(filter != "numbers" && size < LEN * 11 / 32, "{flags}: {size} bytes with {filter}");
+    }
+}
+
 #[test]
 fn the_colours_of_a_bitmap_predict_each_other() {
     let pixel =

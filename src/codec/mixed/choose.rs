@@ -7,7 +7,7 @@ use super::records::RecordFilter;
 use super::stretch::{Stretch, StretchKind};
 use super::survey::{self, CellContent, CellRun, LagDistances};
 use crate::codec::content::starts_program;
-use crate::codec::recipe::{Level, Recipe};
+use crate::codec::recipe::Level;
 use crate::codec::uniform::UniformEncoder;
 use crate::eah::entropy_bits;
 use std::ops::Range;
@@ -36,6 +36,19 @@ const WIDEST_SIGNAL_FRAME: usize = 4;
 const HEADER_REACH: usize = 16 << 10;
 /// Shorter blocks take little time, and so are looked at closely at any level.
 const SMALL_BLOCK: usize = 256 << 10;
+
+/// How clearly a filter must win a sample.
+#[derive(Clone, Copy)]
+pub struct Margin {
+    /// Its size must come below this share of the usual goal.
+    percent: usize,
+}
+
+impl Margin {
+    pub const USUAL: Self = Self { percent: 100 };
+    /// Samples are tried with the quickest LZ. On a scan of few shades, the BWT leaves up to a third less than that.
+    pub const WIDER: [Self; 2] = [Self { percent: 85 }, Self { percent: 70 }];
+}
 
 /// How closely a block is looked at.
 #[derive(Clone, Copy)]
@@ -66,10 +79,10 @@ impl SurveySettings {
 }
 
 /// Stretches that cover `data`.
-pub fn stretches(data: &[u8], recipe: Recipe, uniform: &mut UniformEncoder) -> Vec<Stretch> {
-    let settings = SurveySettings::of(recipe.level, data.len());
+pub fn stretches(data: &[u8], level: Level, margin: Margin, uniform: &mut UniformEncoder) -> Vec<Stretch> {
+    let settings = SurveySettings::of(level, data.len());
     let mut chooser =
-        Chooser { data, settings, uniform, numbers: None, stretches: Vec::new(), program: 0, searched: 0 };
+        Chooser { data, settings, margin, uniform, numbers: None, stretches: Vec::new(), program: 0, searched: 0 };
     for CellRun { range, content } in survey::runs(data, settings.cell) {
         match content {
             CellContent::Code(machine, phase) => chooser.add_code(range, machine, phase),
@@ -85,6 +98,7 @@ pub fn stretches(data: &[u8], recipe: Recipe, uniform: &mut UniformEncoder) -> V
 struct Chooser<'a> {
     data: &'a [u8],
     settings: SurveySettings,
+    margin: Margin,
     uniform: &'a mut UniformEncoder,
     /// For trials. Made when first needed, since most blocks have no numbers.
     numbers: Option<NumberWriter>,
@@ -156,6 +170,8 @@ impl Chooser<'_> {
         let share = if stride == 3 { 1.0 } else { SIGNAL_SHARE };
         let goal_of_signals =
             goal_of_tables.max(if piece.len() >= SHORTEST_SIGNAL { (without_numbers * share) as usize } else { 0 });
+        let [goal, goal_of_tables, goal_of_signals] =
+            [goal, goal_of_tables, goal_of_signals].map(|goal| goal * self.margin.percent / 100);
         let numbers = self.best_numbers(&sample, stride, goal_of_signals).filter(|trial| {
             trial.size < goal_of_tables
                 || trial.size < goal_of_signals

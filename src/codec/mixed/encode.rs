@@ -1,6 +1,6 @@
 //! Writes a block as stretches, if any part of it gains from a filter.
 
-use super::choose;
+use super::choose::{self, Margin};
 use super::code::CodeWriter;
 use super::numbers::{self, NumberWriter};
 use super::stretch::{self, Stretch, StretchKind};
@@ -12,37 +12,48 @@ use crate::codec::tag::MIXED_TAG;
 use crate::codec::uniform::UniformEncoder;
 use crate::platform::memory::with_room;
 
-/// A wrong choice costs up to a quarter of what it concerns, so less than this is not worth two trials.
+/// A wrong choice costs up to a quarter of what it concerns, so less than this is not worth a trial.
 const LEAST_DISPUTED_ONE_IN: usize = 40;
 
 /// Appends the coded block, which is a uniform one if no stretch needs a filter.
 pub fn encode(data: &[u8], recipe: Recipe, uniform: &mut UniformEncoder, out: &mut Vec<u8>) {
-    let mut stretches = choose::stretches(data, recipe, uniform);
+    let mut stretches = choose::stretches(data, recipe.level, Margin::USUAL, uniform);
     if recipe.level > Level::DEFAULT {
-        stretches = better_of_two_surveys(data, stretches, recipe, uniform);
+        stretches = best_of_surveys(data, stretches, recipe, uniform);
     }
     write_any(data, stretches, recipe, uniform, out);
 }
 
-/// A closer look at samples is not always a better one: no sample shows how much a signal gains from its rows. So where
-/// `close` and the default level disagree much on what is numbers, both are tried on the whole block.
-fn better_of_two_surveys(
-    data: &[u8],
-    close: Vec<Stretch>,
-    recipe: Recipe,
-    uniform: &mut UniformEncoder,
-) -> Vec<Stretch> {
-    let quick = Recipe { level: Level::DEFAULT, ..recipe };
-    let rough = choose::stretches(data, quick, uniform);
-    if disputed_bytes(&close, &rough) * LEAST_DISPUTED_ONE_IN < data.len() {
-        return close;
+/// A closer look at samples is not always a better one: no sample shows how much a signal gains from its rows, or how much
+/// the BWT makes of it. So where other surveys disagree much with `close` on what is numbers, each is tried on the whole block.
+fn best_of_surveys(data: &[u8], close: Vec<Stretch>, recipe: Recipe, uniform: &mut UniformEncoder) -> Vec<Stretch> {
+    let differ =
+        |first: &[Stretch], second: &[Stretch]| disputed_bytes(first, second) * LEAST_DISPUTED_ONE_IN >= data.len();
+    let mut candidates = vec![close];
+    for margin in Margin::WIDER {
+        let last = candidates.last().expect("there is a first");
+        if !differ(last, &[]) {
+            break;
+        }
+        let stricter = choose::stretches(data, recipe.level, margin, uniform);
+        if !differ(last, &stricter) {
+            break;
+        }
+        candidates.push(stricter);
     }
-    let mut size_with = |stretches: &[Stretch]| {
+    let rough = choose::stretches(data, Level::DEFAULT, Margin::USUAL, uniform);
+    if candidates.iter().all(|candidate| differ(candidate, &rough)) {
+        candidates.push(rough);
+    }
+    if candidates.len() == 1 {
+        return candidates.remove(0);
+    }
+    let size_with = |stretches: &Vec<Stretch>| {
         let mut trial = Vec::new();
-        write_any(data, stretches.to_vec(), quick, uniform, &mut trial);
+        write_any(data, stretches.clone(), Recipe { level: Level::DEFAULT, ..recipe }, uniform, &mut trial);
         trial.len()
     };
-    if size_with(&rough) < size_with(&close) { rough } else { close }
+    candidates.into_iter().min_by_key(size_with).expect("there are several")
 }
 
 /// How many bytes only one of the lists takes for numbers.
