@@ -126,7 +126,10 @@ struct UpdateReach<'a> {
 
 impl<'a> UpdateReach<'a> {
     fn of(tree: &'a DiskTree) -> Self {
-        Self { covered: tree.covered_paths().collect(), unreadable: tree.unreadable.iter().map(Vec::as_slice).collect() }
+        Self {
+            covered: tree.covered_paths().collect(),
+            unreadable: tree.unreadable.iter().map(Vec::as_slice).collect(),
+        }
     }
 
     fn includes(&self, path: &[u8]) -> bool {

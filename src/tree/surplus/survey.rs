@@ -140,7 +140,11 @@ impl<'a> SurplusSurvey<'a, '_> {
                 homes.push(home);
                 continue;
             };
-            self.report.warning(MessageKind::NotDeleted, &home.path, format!("nothing is deleted directly in it, since {cause}"));
+            self.report.warning(
+                MessageKind::NotDeleted,
+                &home.path,
+                format!("nothing is deleted directly in it, since {cause}"),
+            );
         }
         homes
     }

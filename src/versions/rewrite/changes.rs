@@ -27,7 +27,9 @@ pub fn changes_between(earlier: &[Entry], later: &[Entry]) -> Vec<Entry> {
     let mut was: HashMap<u64, Option<u64>> = HashMap::with_capacity(later.len());
     for entry in later {
         let unchanged = match (old.get(entry.path()), new[entry.path()]) {
-            (Some(Some(before)), Some(_)) if same_entry(before, entry) && before.is_partial() == entry.is_partial() => Some(before.inode),
+            (Some(Some(before)), Some(_)) if same_entry(before, entry) && before.is_partial() == entry.is_partial() => {
+                Some(before.inode)
+            }
             _ => None,
         };
         let of_file = was.entry(entry.inode).or_insert(unchanged);

@@ -44,7 +44,8 @@ fn an_older_version_loses_what_came_later() {
     scratch.assert_same("out/t", "t");
 }
 
-const HOME: &str = "mkdir -p home/{other,me/{mail,notes}}; touch home/me/{mail,notes}/f; touch -d 2020-01-01 home/me/profile";
+const HOME: &str =
+    "mkdir -p home/{other,me/{mail,notes}}; touch home/me/{mail,notes}/f; touch -d 2020-01-01 home/me/profile";
 const LATER: &str = "touch home/other/new home/me/new home/me/mail/journal";
 
 #[test]
@@ -72,8 +73,8 @@ fn a_folder_is_partial_in_the_versions_that_lack_its_listing() {
     let check = |versions: &[(u32, bool)]| {
         for &(version, is_listed) in versions {
             let ran = scratch.ok(&format!("eah extract a.eah --at {version} --delete --dry-run"));
-            assert_eq!(ran.stdout.contains("journal"), is_listed, "{version}");
-            assert!(!ran.stdout.contains("other"), "{version}");
+            assert_eq!(ran.text().contains("journal"), is_listed, "{version}");
+            assert!(!ran.text().contains("other"), "{version}");
         }
     };
     check(&[(1, false), (2, true), (3, true), (4, false), (5, false)]);
