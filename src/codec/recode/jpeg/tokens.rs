@@ -3,14 +3,14 @@
 //! A Huffman code spends at least one bit on a symbol, and most residuals are zeros that are worth far less. Within one
 //! context they all have about the same odds, so a run's length codes them well.
 
-use super::alphabet::{MOST_OPEN_BITS, RunToken, SignPlace};
+use super::alphabet::{MOST_OPEN_BITS, RunToken, SignPlace, TokenClass, TokenSplitter};
 use super::limits::{Chore, JpegWork};
 use super::slab::reaching;
 use crate::bytes::fault::{Decoded, ensure, within};
 use crate::bytes::wire::{Fields, Put};
 use crate::codec::streams::{ByteStringReader, ByteStringWriter};
-use crate::eah::bits::{BitReader, BitWriter};
-use crate::eah::compact::{CompactDecoder, SYMBOLS_PER_LOAD, guided_key};
+use crate::eah::bits::{BitReader, BitWriter, peek};
+use crate::eah::compact::{CompactDecoder, GuidedReader, SYMBOLS_PER_LOAD, guided_key};
 use crate::platform::cpu::accelerated;
 use crate::platform::memory::with_room;
 use std::ops::Range;
@@ -99,13 +99,13 @@ impl TokenWriter {
         for (context, list) in used {
             put_count(list.tokens.len() - 1, previous, &mut settings);
             previous = list.tokens.len();
-            let signs = sign_place(context as usize);
+            let splitter = TokenSplitter::new(sign_place(context as usize));
             accelerated!({
                 let start = keys.len();
                 keys.resize(start + list.tokens.len(), 0);
                 let mut bits = open_bits.burst(list.tokens.len() * MOST_OPEN_BITS);
-                for (key, token) in keys[start..].iter_mut().zip(&list.tokens) {
-                    *key = guided_key(context, token.split(signs, &mut bits));
+                for (key, &token) in keys[start..].iter_mut().zip(&list.tokens) {
+                    *key = guided_key(context, splitter.split(token, &mut bits));
                 }
             });
         }
@@ -197,7 +197,8 @@ impl TokenReader {
         let mut tables = CompactDecoder::default();
         let mut symbols = reader.open_guided(input, work.most_tokens(tiles), &mut tables)?;
         work.add(Chore::Token, symbols.symbols())?;
-        let mut open_bits = BitReader::whole(input.counted("the length of a JPEG's open bits", usize::MAX)?);
+        let mut open_bits =
+            OpenBits { bytes: input.counted("the length of a JPEG's open bits", usize::MAX)?, position: 0 };
         let mut queues: Vec<_> = (0..CONTEXTS).map(|_| TokenQueue::default()).collect();
         let mut tokens = with_room(symbols.symbols());
         let mut count = 0;
@@ -206,31 +207,15 @@ impl TokenReader {
             count =
                 within("a context's number of tokens", take_count(count, settings)? + 1, symbols.symbols() - start)?;
             let queue = &mut queues[context as usize];
-            let signs = sign_place(context as usize);
             tokens.resize(start + count, RunToken::default());
             queue.places = start..tokens.len();
-            accelerated!({
-                let mut bits = open_bits;
-                let mut held = count as i64;
-                let mut own_symbols = symbols;
-                let (groups, tail) = tokens[start..].as_chunks_mut::<SYMBOLS_PER_LOAD>();
-                for group in groups {
-                    for (token, symbol) in group.iter_mut().zip(own_symbols.read_group(context)) {
-                        *token = RunToken::join(symbol, signs, &mut bits);
-                        held += i64::from(token.zeros);
-                    }
-                }
-                for token in tail {
-                    *token = RunToken::join(own_symbols.read(context), signs, &mut bits);
-                    held += i64::from(token.zeros);
-                }
-                symbols = own_symbols;
-                open_bits = bits;
-                queue.surplus = held;
-            });
+            queue.surplus = read_list(context, &mut symbols, &mut open_bits, &mut tokens[start..]);
         }
         symbols.finish(tokens.len())?;
-        ensure(open_bits.bytes_read() == open_bits.bytes().len(), "a JPEG's open bits do not end with its tokens")?;
+        ensure(
+            open_bits.position.div_ceil(8) == open_bits.bytes.len(),
+            "a JPEG's open bits do not end with its tokens",
+        )?;
         Ok(Self { current: ResidualBatches::new(), tokens, queues })
     }
 
@@ -268,6 +253,56 @@ impl TokenReader {
         let are_used_up = self.queues.iter().zip(untaken).all(|(queue, untaken)| queue.surplus + untaken <= 0);
         ensure(are_used_up, "a JPEG has more tokens than coefficients")
     }
+}
+
+/// A place in the bits that the symbols leave open. Past their end it reads zeros.
+#[derive(Clone, Copy)]
+struct OpenBits<'a> {
+    bytes: &'a [u8],
+    position: usize,
+}
+
+impl OpenBits<'_> {
+    /// Makes the tokens of up to [`SYMBOLS_PER_LOAD`] symbols, and returns how many zeros their runs have.
+    #[inline(always)]
+    fn join(&mut self, symbols: &[u8], classes: &[TokenClass; 256], tokens: &mut [RunToken]) -> i64 {
+        let mut word = peek(self.bytes, self.position);
+        let mut zeros = 0;
+        for (token, &symbol) in tokens.iter_mut().zip(symbols) {
+            let class = &classes[usize::from(symbol)];
+            *token = class.join(word);
+            word = word.wrapping_shl(class.open_bits());
+            self.position += class.open_bits() as usize;
+            zeros += i64::from(token.zeros);
+        }
+        zeros
+    }
+}
+
+/// Fills `tokens` with those of `context`, and returns how many residuals they hold.
+fn read_list(
+    context: u32,
+    symbols: &mut GuidedReader<'_>,
+    open_bits: &mut OpenBits<'_>,
+    tokens: &mut [RunToken],
+) -> i64 {
+    accelerated!({
+        let classes = sign_place(context as usize).classes();
+        // Copies can stay in registers.
+        let mut own_symbols = *symbols;
+        let mut own_bits = *open_bits;
+        let mut residuals = tokens.len() as i64;
+        let (groups, tail) = tokens.as_chunks_mut::<SYMBOLS_PER_LOAD>();
+        for group in groups {
+            residuals += own_bits.join(&own_symbols.read_group(context), classes, group);
+        }
+        for token in tail.chunks_mut(1) {
+            residuals += own_bits.join(&[own_symbols.read(context)], classes, token);
+        }
+        *symbols = own_symbols;
+        *open_bits = own_bits;
+        residuals
+    })
 }
 
 #[cold]
