@@ -87,7 +87,8 @@ fn quarter_octaves(mut number: i16) -> i16 {
     let mut quarters = 60;
     for shift in [8, 4, 2, 1] {
         let is_small = number as u16 >> (16 - shift) == 0;
-        number = if is_small { number << shift } else { number };
+        // The compiler would turn a choice between the two into a variable shift, which AVX2 lacks for 16 bits.
+        number = (number as u16).max((number << shift & -i16::from(is_small)) as u16) as i16;
         quarters -= if is_small { 4 * shift } else { 0 };
     }
     quarters + (number >> 13 & 3)

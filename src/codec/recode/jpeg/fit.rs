@@ -39,8 +39,8 @@ const NOISE_MARGIN: f64 = 0.1;
 const LEAST_FINE_NATS_PER_BYTE: f64 = 0.025;
 /// How strongly a weight is drawn to its old value. It settles the terms that a sample says nothing about.
 const PULL_BACK: f64 = 0.01;
-/// How often each weight is improved as a real number, and then as a whole one.
-const REAL_SWEEPS: usize = 16;
+/// How often each weight is improved as a real number, and then as a whole one. Twice as often saves 0.004%.
+const REAL_SWEEPS: usize = 8;
 const WHOLE_SWEEPS: usize = 3;
 
 /// The weights for one component of a slab that takes about `coded_len` bytes in the JPEG.
@@ -284,6 +284,8 @@ impl NormalEquations {
         let mut weights = start;
         let mut slopes: [f64; TERMS] =
             std::array::from_fn(|term| dot(&self.products[term], &start) - self.targets[term]);
+        let inverse_curvatures: [f64; TERMS] =
+            std::array::from_fn(|term| 1.0 / (self.products[term][term] + PULL_BACK));
         let mut gain = 0.0;
         let price = |term: usize, weight: f64| bit_price * f64::from(change_bits((weight - start[term]) as i32));
         for sweep in 0..REAL_SWEEPS + WHOLE_SWEEPS {
@@ -292,7 +294,7 @@ impl NormalEquations {
                 let slope = slopes[term];
                 let current = weights[term];
                 let cost = |weight: f64| (weight - current) * (slope + 0.5 * curvature * (weight - current));
-                let best = current - (slope + PULL_BACK * (current - start[term])) / (curvature + PULL_BACK);
+                let best = current - (slope + PULL_BACK * (current - start[term])) * inverse_curvatures[term];
                 let mut chosen = best.clamp(f64::from(*allowed.start()), f64::from(*allowed.end()));
                 if sweep >= REAL_SWEEPS {
                     let change = ((chosen + 128.5) as i32 - 128) - i32::from(before[term]);
@@ -300,6 +302,9 @@ impl NormalEquations {
                         [0, change / 2, change - change.signum(), change].map(|change| start[term] + f64::from(change));
                     let total = |weight: &f64| cost(*weight) + price(term, *weight);
                     chosen = offers.into_iter().min_by(|a, b| total(a).total_cmp(&total(b))).unwrap_or(current);
+                }
+                if chosen == current {
+                    continue;
                 }
                 gain -= cost(chosen);
                 weights[term] = chosen;

@@ -59,19 +59,23 @@ impl StepState {
     pub fn forecast_fine(&self, factors: &PlaneFactors, terms: TermUse, forecast: &mut PlaneForecast) {
         let nearby = self.nearby(factors, &self.guide[factors.plane % 64]);
         let mut spread = ZEROS;
+        let mut kept_spread = [ZEROS; TERMS];
         in_lanes(
             #[inline(always)]
             |row, lane| {
                 let spread_terms = nearby.spread_terms(row);
                 spread[row] = weigh_spread(&spread_terms, factors, lane);
                 if terms == TermUse::Kept {
-                    keep_terms(&spread_terms, row, &mut forecast.spread_terms);
+                    keep_terms(&spread_terms, row, &mut kept_spread);
                 }
             },
         );
         forecast.value = ZEROS;
         forecast.fraction = ZEROS;
         forecast.spread = spread;
+        if terms == TermUse::Kept {
+            forecast.spread_terms = kept_spread;
+        }
     }
 
     /// The terms have the numbers of the spec. The loop has no branch once it is inlined,
@@ -92,6 +96,8 @@ impl StepState {
         let mut values = ZEROS;
         let mut fractions = ZEROS;
         let mut spread = ZEROS;
+        let mut kept_value = [ZEROS; TERMS];
+        let mut kept_spread = [ZEROS; TERMS];
         in_lanes(
             #[inline(always)]
             |row, lane| {
@@ -124,14 +130,18 @@ impl StepState {
                 let spread_terms = [s0, s1, s2, s3, s4, s5, s6, s7, s8, s9, s10, s11, s12, s13, s14];
                 spread[row] = weigh_spread(&spread_terms, factors, lane);
                 if terms == TermUse::Kept {
-                    keep_terms(&value_terms, row, &mut forecast.value_terms);
-                    keep_terms(&spread_terms, row, &mut forecast.spread_terms);
+                    keep_terms(&value_terms, row, &mut kept_value);
+                    keep_terms(&spread_terms, row, &mut kept_spread);
                 }
             },
         );
         forecast.value = values;
         forecast.fraction = fractions;
         forecast.spread = spread;
+        if terms == TermUse::Kept {
+            forecast.value_terms = kept_value;
+            forecast.spread_terms = kept_spread;
+        }
     }
 
     #[inline(always)]

@@ -98,6 +98,24 @@ fn a_picture_of_several_strips_shrinks() {
 }
 
 #[test]
+fn only_a_picture_whose_fine_detail_cannot_be_forecast_is_made_quick() {
+    let skeleton = SampleJpeg::baseline(256, 256, &[0x11]).skeleton();
+    let headers = JpegHeaders::parse(&skeleton, markers::MAX_LEN).unwrap();
+    let mut slab = TileRows::default();
+    slab.reset(&headers, 0..32, 0);
+    let mut rng = fastrand::Rng::with_seed(6);
+    let mut is_quick = |repeats: usize| {
+        for tiles in slab.tiles_mut().chunks_mut(repeats) {
+            tiles.fill(std::array::from_fn(|_| rng.i16(-9..=9)));
+        }
+        let occupancy = occupancy::PlaneOccupancy::of(slab.tiles(), slab.grids[0], 40_000);
+        fit::fit_weights(&slab, 0, &occupancy, &[6; 64], 40_000).is_quick
+    };
+    assert!(is_quick(1));
+    assert!(!is_quick(8));
+}
+
+#[test]
 fn any_sampling_size_and_restart_interval_comes_back() {
     let samplings: [&[u8]; 7] = [
         &[0x11],
