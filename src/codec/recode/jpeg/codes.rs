@@ -101,3 +101,39 @@ pub fn codewords_by_symbol(code: &JpegCode<'_>) -> JpegCodewords {
     }
     table
 }
+
+/// Values from minus this many up to as many are small. Nearly all of a photo's are.
+const SMALL_MAGNITUDES: usize = 64;
+
+/// By a number of zeros and a small AC value after them, the codeword and the value's bits in one entry.
+pub struct SmallValueCodes([[u32; 2 * SMALL_MAGNITUDES]; 16]);
+
+impl SmallValueCodes {
+    pub fn new(code: &JpegCodewords) -> Self {
+        let mut entries = [[0; _]; _];
+        for (zeros, entries) in entries.iter_mut().enumerate() {
+            for (value, entry) in (-(SMALL_MAGNITUDES as i32)..).zip(entries) {
+                let (bits, size) = value_bits(value.unsigned_abs(), value >> 31);
+                let symbol = code[16 * zeros + size as usize];
+                if symbol != 0 {
+                    *entry = (symbol >> 8 << size | bits) << 8 | ((symbol & 0xff) + size);
+                }
+            }
+        }
+        Self(entries)
+    }
+
+    /// `bits << 8 | length`, if the run is short, the value is small, and the code has their symbol.
+    #[inline(always)]
+    pub fn entry(&self, zeros: usize, value: i16) -> Option<u32> {
+        let entry = *self.0.get(zeros)?.get((value as usize).wrapping_add(SMALL_MAGNITUDES))?;
+        if entry == 0 { None } else { Some(entry) }
+    }
+}
+
+/// The bits that follow a value's symbol, and their number. The `sign` is 0 or -1.
+#[inline(always)]
+pub fn value_bits(magnitude: u32, sign: i32) -> (u32, u32) {
+    let size = u32::BITS - magnitude.leading_zeros();
+    ((magnitude ^ sign as u32) & ((1 << size) - 1), size)
+}

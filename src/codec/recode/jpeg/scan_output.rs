@@ -1,6 +1,6 @@
 //! Gathers the bits of a scan, and gives them the stuffed zeros and restart markers that they have in the file.
 
-use super::codes::JpegCodewords;
+use super::codes::{JpegCodewords, value_bits};
 use super::markers::FIRST_RESTART;
 use crate::bytes::fault::{Decoded, Fault, ensure};
 
@@ -143,11 +143,16 @@ impl CodewordSink<'_> {
         self.put_bits(entry >> 8 << extra_bits | extra, (entry & 0xff) + extra_bits);
     }
 
+    /// Writes what [`SmallValueCodes`](super::codes::SmallValueCodes) has for a value.
+    #[inline(always)]
+    pub fn put_entry(&mut self, entry: u32) {
+        self.put_bits(entry >> 8, entry & 0xff);
+    }
+
     /// Writes a value below 2^14 that follows up to 15 `zeros`. Its `sign` is 0 or -1.
     #[inline(always)]
     pub fn put_value(&mut self, code: &JpegCodewords, zeros: usize, magnitude: u32, sign: i32) {
-        let size = u32::BITS - magnitude.leading_zeros();
-        let extra = (magnitude ^ sign as u32) & ((1 << size) - 1);
+        let (extra, size) = value_bits(magnitude, sign);
         self.put_symbol(code, (zeros as u8) << 4 | size as u8, extra, size);
     }
 

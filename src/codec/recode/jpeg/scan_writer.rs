@@ -1,6 +1,6 @@
 //! Writes a scan again from its coefficients.
 
-use super::codes::{JpegCodewords, SIXTEEN_ZEROS, codewords_by_symbol};
+use super::codes::{JpegCodewords, SIXTEEN_ZEROS, SmallValueCodes, codewords_by_symbol};
 use super::headers::{JpegScan, ScanKind};
 use super::quirks::ScanQuirks;
 use super::scan_output::{CodewordSink, Corrections, ScanOutput, WRONG_LENGTH};
@@ -14,6 +14,8 @@ pub struct ScanWriter<'a> {
     scan: &'a JpegScan<'a>,
     /// For each member, its DC and its AC code.
     codes: Vec<[JpegCodewords; 2]>,
+    /// For each member of a sequential scan. The scans of a progressive JPEG are too many to repay them.
+    small_values: Vec<SmallValueCodes>,
     output: ScanOutput,
     units_in_interval: usize,
     /// For each member, its latest DC value.
@@ -35,7 +37,12 @@ struct EndRun<'a> {
 
 impl<'a> ScanWriter<'a> {
     pub fn new(scan: &'a JpegScan<'a>, quirks: &'a ScanQuirks) -> Decoded<Self> {
-        let codes = scan.members.iter().map(|member| [&member.dc_code, &member.ac_code]);
+        let codes: Vec<_> =
+            scan.members.iter().map(|member| [&member.dc_code, &member.ac_code].map(codewords_by_symbol)).collect();
+        let mut small_values = Vec::new();
+        if scan.kind == ScanKind::Sequential {
+            small_values.extend(codes.iter().map(|[_, ac_code]| SmallValueCodes::new(ac_code)));
+        }
         let mut run = EndRun {
             length: 0,
             longest: scan.members[0].ac_code.longest_end_run(),
@@ -46,7 +53,8 @@ impl<'a> ScanWriter<'a> {
         run.load_stop()?;
         Ok(Self {
             scan,
-            codes: codes.map(|pair| pair.map(codewords_by_symbol)).collect(),
+            codes,
+            small_values,
             output: ScanOutput::default(),
             units_in_interval: 0,
             latest_dc: [0; 4],
@@ -108,7 +116,16 @@ impl<'a> ScanWriter<'a> {
             ScanKind::Sequential => {
                 let mut sink = self.output.sink();
                 sink.put_value(dc_code, 0, difference.unsigned_abs(), difference >> 31);
-                if put_first_ac(&mut sink, ac_code, 1, 0, tile, reaching(tile, 1) & !1) < 64 {
+                if put_first_ac(
+                    &mut sink,
+                    ac_code,
+                    Some(&self.small_values[member]),
+                    1,
+                    0,
+                    tile,
+                    reaching(tile, 1) & !1,
+                ) < 64
+                {
                     sink.put_symbol(ac_code, 0, 0, 0);
                 }
                 sink.close()
@@ -134,7 +151,7 @@ impl<'a> ScanWriter<'a> {
                 if coded != 0 {
                     let mut sink = self.output.sink();
                     if is_first {
-                        put_first_ac(&mut sink, ac_code, scan.band.start, scan.low_bit, tile, coded);
+                        put_first_ac(&mut sink, ac_code, None, scan.band.start, scan.low_bit, tile, coded);
                     } else {
                         rest = put_refining_ac(&mut sink, ac_code, scan, tile, coded, new);
                     }
@@ -155,6 +172,7 @@ impl<'a> ScanWriter<'a> {
 fn put_first_ac(
     sink: &mut CodewordSink<'_>,
     code: &JpegCodewords,
+    small_values: Option<&SmallValueCodes>,
     mut next: usize,
     low_bit: u32,
     tile: &Tile,
@@ -163,12 +181,16 @@ fn put_first_ac(
     while coded != 0 {
         let index = coded.trailing_zeros() as usize;
         let mut zeros = index - next;
-        while zeros >= 16 {
-            sink.put_symbol(code, SIXTEEN_ZEROS, 0, 0);
-            zeros -= 16;
+        if let Some(entry) = small_values.and_then(|codes| codes.entry(zeros, tile[index])) {
+            sink.put_entry(entry);
+        } else {
+            while zeros >= 16 {
+                sink.put_symbol(code, SIXTEEN_ZEROS, 0, 0);
+                zeros -= 16;
+            }
+            let value = i32::from(tile[index]);
+            sink.put_value(code, zeros, value.unsigned_abs() >> low_bit, value >> 31);
         }
-        let value = i32::from(tile[index]);
-        sink.put_value(code, zeros, value.unsigned_abs() >> low_bit, value >> 31);
         next = index + 1;
         coded &= coded - 1;
     }
