@@ -1,6 +1,7 @@
 //! The format's limits on a recoded JPEG. They keep time and memory in proportion to its length.
 
 use super::headers::JpegHeaders;
+use super::markers::MAX_LEN;
 use super::slab::{TIER_ROWS, Tile, cut_rows};
 use super::wavefront::{STRIP_ROWS, count_steps};
 use crate::bytes::fault::{Decoded, Fault};
@@ -105,17 +106,20 @@ const FIXED_MEMORY: usize = 4 << 20;
 /// The most bytes that decoding any JPEG of `jpeg_len` allocates at once.
 #[allow(dead_code)]
 pub fn decoding_memory(jpeg_len: usize) -> usize {
+    let jpeg_len = jpeg_len.min(MAX_LEN);
     let tier = most_tier_tiles(jpeg_len) * size_of::<Tile>();
     // What the strips hand on takes under an eighth of a tier.
     let tiles = tier + tier / 8;
     let tokens = 4 * most_tokens(MAX_SLAB_TILES, jpeg_len);
-    let scans_and_quirks = 5 * jpeg_len;
+    // A scan and its pending corrections may each have room for over twice their length.
+    let scans_and_quirks = 6 * jpeg_len;
     FIXED_MEMORY + tiles + tokens + scans_and_quirks
 }
 
 /// The same for encoding it. That holds a whole slab, and each token in a growing list, as a key and as codewords.
 #[allow(dead_code)]
 pub fn encoding_memory(jpeg_len: usize) -> usize {
+    let jpeg_len = jpeg_len.min(MAX_LEN);
     let most_tiles = jpeg_len * (WORK_PER_BYTE * STRIP_ROWS as u64 / Chore::Step.work()) as usize;
     let slab = MAX_SLAB_TILES.min(most_tiles) * size_of::<Tile>();
     let tokens = 16 * most_tokens(MAX_SLAB_TILES, jpeg_len);

@@ -85,8 +85,8 @@ impl SampleJpeg {
             let mut writer = ScanWriter::new(scan, self.quirks.get(index).unwrap_or(&usual)).unwrap();
             writer.write(&slab.route(&headers, scan), slab.tiles(), MAX_LEN).unwrap();
             jpeg.extend(&skeleton[copied..scan.coded.start]);
-            // The last run's corrections may double that length, and so may stuffing.
-            let mut coded = vec![0; 4 * writer.least_len() + 32];
+            // Stuffing at most doubles a scan, and its last run adds a few bytes.
+            let mut coded = vec![0; 2 * writer.least_len() + 32];
             let mut room = &mut coded[..];
             writer.finish(&mut room).unwrap();
             let unused = room.len();

@@ -76,6 +76,22 @@ impl ScanOutput {
         self.bytes.resize(self.bytes.len() + self.bytes.len() / 8 + 2 * WINDOW_BYTES, 0);
     }
 
+    /// Moves all bits of `other` here.
+    #[inline(always)]
+    pub fn append(&mut self, other: &mut Self) -> Decoded<()> {
+        let end = std::mem::take(&mut other.end);
+        for bytes in other.bytes[..end.whole_bytes].chunks(MOST_TILE_BYTES) {
+            let mut sink = self.sink();
+            for &byte in bytes {
+                sink.put_bits(byte.into(), 8);
+            }
+            sink.close()?;
+        }
+        let mut sink = self.sink();
+        sink.put_bits(end.pending as u32 & ((1 << end.pending_bits) - 1), end.pending_bits);
+        sink.close()
+    }
+
     /// Fills the interval's last byte with the inverse of `padding`.
     pub fn close_interval(&mut self, padding: u8) -> Decoded<()> {
         let spare = self.end.pending_bits.wrapping_neg() % 8;

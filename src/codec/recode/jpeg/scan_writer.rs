@@ -28,8 +28,8 @@ pub struct ScanWriter<'a> {
 struct EndRun<'a> {
     length: u32,
     longest: u32,
-    /// The correction bits of its tiles, which follow its symbol. Any two neighbours have over 63 bits.
-    corrections: Vec<Corrections>,
+    /// The correction bits of its tiles, which follow its symbol.
+    corrections: ScanOutput,
     /// How many more tiles join a run before one stops early.
     joins_before_stop: Option<u64>,
     later_stops: Fields<'a>,
@@ -46,7 +46,7 @@ impl<'a> ScanWriter<'a> {
         let mut run = EndRun {
             length: 0,
             longest: scan.members[0].ac_code.longest_end_run(),
-            corrections: Vec::new(),
+            corrections: ScanOutput::default(),
             joins_before_stop: None,
             later_stops: Fields::new(&quirks.stops),
         };
@@ -66,7 +66,7 @@ impl<'a> ScanWriter<'a> {
     /// The finished scan has at least so many bytes.
     #[inline(always)]
     pub fn least_len(&self) -> usize {
-        self.output.least_len() + self.run.corrections.len() / 2 * 8
+        self.output.least_len() + self.run.corrections.least_len()
     }
 
     /// Codes the tiles of a tier. It fails soon after the scan has grown past `most` bytes.
@@ -251,13 +251,10 @@ impl EndRun<'_> {
 
     #[inline(always)]
     fn add_tile(&mut self, corrections: Corrections, output: &mut ScanOutput, code: &JpegCodewords) -> Decoded<()> {
-        match self.corrections.last_mut() {
-            _ if corrections.count == 0 => {}
-            Some(last) if last.count + corrections.count < 64 => {
-                last.bits = last.bits << corrections.count | corrections.bits;
-                last.count += corrections.count;
-            }
-            _ => self.corrections.push(corrections),
+        if corrections.count > 0 {
+            let mut sink = self.corrections.sink();
+            sink.put_corrections(corrections);
+            sink.close()?;
         }
         self.length += 1;
         if self.length == self.longest { self.flush(output, code) } else { Ok(()) }
@@ -269,13 +266,7 @@ impl EndRun<'_> {
         let mut sink = output.sink();
         sink.put_symbol(code, (class << 4) as u8, self.length - (1 << class), class);
         sink.close()?;
-        for &corrections in &self.corrections {
-            let mut sink = output.sink();
-            sink.put_corrections(corrections);
-            sink.close()?;
-        }
-        self.corrections.clear();
         self.length = 0;
-        Ok(())
+        output.append(&mut self.corrections)
     }
 }

@@ -185,6 +185,12 @@ fn long_runs_of_zeros_come_back() {
 }
 
 #[test]
+fn a_run_with_many_corrections_comes_back() {
+    let mut rng = fastrand::Rng::with_seed(7);
+    round_trip(&SampleJpeg::progressive(72, 72, &[0x11]).with_tiles(|_, _| std::array::from_fn(|_| rng.i16(4..8))));
+}
+
+#[test]
 fn odd_padding_and_runs_that_stop_early_come_back() {
     let mut sample = SampleJpeg { restart_interval: 20, ..SampleJpeg::progressive(64, 64, &[0x11]) };
     let flat = |_, _| std::array::from_fn(|plane| if plane == 1 { 5 } else { 0 });
