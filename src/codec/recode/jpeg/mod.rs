@@ -122,10 +122,10 @@ pub fn decode(
     let mut writers: Vec<_> = scans.map(|(scan, quirks)| ScanWriter::new(scan, quirks)).collect::<Decoded<_>>()?;
     let mut tier = TileRows::default();
     let mut written = 0;
-    for slab_rows in cut_rows(0..headers.mcu_rows(), slab_rows) {
-        let mut slab = SlabReader::open(&headers, slab_rows.len(), input, reader, &mut work)?;
-        for rows in cut_rows(slab_rows.clone(), TIER_ROWS) {
-            tier.reset(&headers, rows, slab_rows.start);
+    for rows in cut_rows(0..headers.mcu_rows(), slab_rows) {
+        let mut slab = SlabReader::open(&headers, rows.len(), input, reader, &mut work)?;
+        for tier_rows in cut_rows(rows.clone(), TIER_ROWS) {
+            tier.reset(&headers, tier_rows, rows.start);
             slab.read_tier(&mut tier, &mut work)?;
             for (writer, scan) in writers.iter_mut().zip(&headers.scans) {
                 let by_others = written - writer.least_len();
