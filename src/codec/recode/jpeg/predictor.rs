@@ -10,6 +10,8 @@ use super::wavefront::{STRIP_ROWS, WaveStep, sorted_planes};
 use super::weights::ComponentWeights;
 use std::ops::Range;
 
+const LONGEST_DIAGONAL: usize = 8;
+
 /// Supplies the coefficients of each plane, once it has their forecast.
 pub trait PlaneCoder {
     const TERM_USE: TermUse = TermUse::Dropped;
@@ -33,7 +35,7 @@ pub struct TilePredictor {
     above_strip: Vec<[i16; HANDED_ON]>,
     state: Box<StepState>,
     /// For each plane of a group.
-    forecasts: Box<[PlaneForecast; 8]>,
+    forecasts: Box<[PlaneForecast; LONGEST_DIAGONAL]>,
 }
 
 impl TilePredictor {
