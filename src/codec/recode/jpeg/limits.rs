@@ -6,7 +6,7 @@ use super::slab::{TIER_ROWS, Tile, cut_rows};
 use super::wavefront::{STRIP_ROWS, count_steps};
 use crate::bytes::fault::{Decoded, Fault};
 
-/// Photos need up to about 15, screenshots 30, and pages that are nearly blank 40.
+/// Photos need up to about 15, screenshots and nearly blank pages 30, and a strip of 16 pixels nearly 50.
 pub const WORK_PER_BYTE: u64 = 64;
 /// So many tiles take 32 MiB. The widest row of MCUs has half as many.
 pub const MAX_SLAB_TILES: usize = 1 << 18;
@@ -14,7 +14,7 @@ pub const MAX_SLAB_TILES: usize = 1 << 18;
 const FREE_TIER_TILES: usize = 1 << 15;
 /// It may have one more for so many of its bytes.
 const BYTES_PER_TIER_TILE: usize = 16;
-/// Photos have up to 2.
+/// Photos have under 2.
 const TOKENS_PER_BYTE: usize = 4;
 
 /// What a reader spends time on.
@@ -32,7 +32,7 @@ pub enum Chore {
 }
 
 impl Chore {
-    /// Each was timed alone, in a JPEG made of little else. A unit of work took up to 12 ns.
+    /// Each was timed alone, in a JPEG made of little else. A unit of work took up to 14 ns, on a busy machine.
     const fn work(self) -> u64 {
         match self {
             Self::Slab => 8192,
@@ -104,7 +104,6 @@ pub fn most_slab_rows(headers: &JpegHeaders<'_>, jpeg_len: usize) -> usize {
 const FIXED_MEMORY: usize = 4 << 20;
 
 /// The most bytes that decoding any JPEG of `jpeg_len` allocates at once.
-#[allow(dead_code)]
 pub fn decoding_memory(jpeg_len: usize) -> usize {
     let jpeg_len = jpeg_len.min(MAX_LEN);
     let tier = most_tier_tiles(jpeg_len) * size_of::<Tile>();
@@ -117,7 +116,6 @@ pub fn decoding_memory(jpeg_len: usize) -> usize {
 }
 
 /// The same for encoding it. That holds a whole slab, and each token in a growing list, as a key and as codewords.
-#[allow(dead_code)]
 pub fn encoding_memory(jpeg_len: usize) -> usize {
     let jpeg_len = jpeg_len.min(MAX_LEN);
     let most_tiles = jpeg_len * (WORK_PER_BYTE * STRIP_ROWS as u64 / Chore::Step.work()) as usize;

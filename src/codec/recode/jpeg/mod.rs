@@ -30,7 +30,6 @@ mod vectors;
 mod wavefront;
 mod weights;
 
-#[allow(unused_imports)]
 pub use limits::{decoding_memory, encoding_memory};
 pub use markers::{MAGIC, Measure, measure};
 
