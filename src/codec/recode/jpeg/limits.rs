@@ -115,12 +115,13 @@ pub fn decoding_memory(jpeg_len: usize) -> usize {
     FIXED_MEMORY + tiles + tokens + scans_and_quirks
 }
 
-/// The same for encoding it. That holds a whole slab, and each token in a growing list, as a key and as codewords.
+/// The same for encoding it. That holds a whole slab.
 pub fn encoding_memory(jpeg_len: usize) -> usize {
     let jpeg_len = jpeg_len.min(MAX_LEN);
     let most_tiles = jpeg_len * (WORK_PER_BYTE * STRIP_ROWS as u64 / Chore::Step.work()) as usize;
     let slab = MAX_SLAB_TILES.min(most_tiles) * size_of::<Tile>();
-    let tokens = 16 * most_tokens(MAX_SLAB_TILES, jpeg_len);
+    // First in a list with room to grow, and as a key. The lists are freed before the codewords take their place.
+    let tokens = 10 * most_tokens(MAX_SLAB_TILES, jpeg_len);
     let scans_quirks_and_fields = 5 * jpeg_len;
     2 * FIXED_MEMORY + slab + slab / 8 + tokens + scans_quirks_and_fields
 }

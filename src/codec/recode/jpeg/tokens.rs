@@ -91,9 +91,9 @@ impl TokenWriter {
 
     /// Writes the number of tokens in each context to `settings`, and then their symbols and their open bits.
     pub fn finish(self, mut settings: BitWriter, mut writer: ByteStringWriter<'_>) {
-        let used: Vec<_> = (0..).zip(&self.lists).filter(|(_, list)| !list.tokens.is_empty()).collect();
-        settings.put_set(&used.iter().map(|&(context, _)| context).collect::<Vec<_>>());
         let mut keys = with_room(self.count());
+        let used: Vec<_> = (0..).zip(self.lists).filter(|(_, list)| !list.tokens.is_empty()).collect();
+        settings.put_set(&used.iter().map(|&(context, _)| context).collect::<Vec<_>>());
         let mut open_bits = BitWriter::default();
         let mut previous = 0;
         for (context, list) in used {
@@ -136,6 +136,10 @@ fn take_count(previous: usize, bits: &mut BitReader<'_>) -> Decoded<u64> {
 #[inline(never)]
 fn add_batch(lists: &mut [TokenList], context: usize, batch: &[i16]) {
     let list = &mut lists[context];
+    // Doubling could leave half of the writer's memory unused.
+    if list.tokens.capacity() < list.tokens.len() + batch.len() {
+        list.tokens.reserve_exact(batch.len() + list.tokens.len() / 4);
+    }
     if list.is_dense {
         return list.tokens.extend(batch.iter().map(|&value| RunToken { zeros: 0, value }));
     }
