@@ -1,8 +1,10 @@
 //! The public face of an archive that can seek.
 
+mod checking;
 mod deleting;
 mod export;
 mod extract;
+mod history;
 mod lookup;
 mod mount;
 mod versions;
@@ -11,14 +13,14 @@ pub use lookup::EntryKey;
 
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
-use crate::options::{ExtractOptions, ReadOptions};
-use crate::read::{BlockCache, BlockInfo, Opened, Reader};
+use crate::options::ReadOptions;
+use crate::read::{BlockCache, Opened, Reader};
 use crate::report::{Cancel, Event, Message, Report, Summary};
 use crate::storage::s3::S3Object;
 use crate::storage::source::{Seeking, Source};
 use std::fmt;
 use std::fs::File;
-use std::io::{self, Read, Seek, Write};
+use std::io::{self, Read, Seek};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -141,25 +143,6 @@ impl<S: Source> Archive<S> {
             }
             job(self.reader(), report)
         })
-    }
-
-    /// Checks every byte of every version. All damage is a problem, even what the recovery data can mend. Of the
-    /// options, only `threads`, `memory` and `cancel` count.
-    pub fn verify(&mut self, options: &ExtractOptions, on_event: impl FnMut(Event<'_>)) -> Result<Summary> {
-        Report::run(options.cancel.as_ref(), on_event, |report| {
-            self.at_newest(|reader| reader.verify(options.resources(), report))
-        })
-    }
-
-    /// Writes the archive as it was before any damage. If that cannot be done, it fails before
-    /// writing anything.
-    pub fn repair(&mut self, mut out: impl Write, on_event: impl FnMut(Event<'_>)) -> Result<Summary> {
-        Report::run(None, on_event, |report| self.at_newest(|reader| reader.repair(&mut out, report)))
-    }
-
-    /// Decodes each block, and tells `on_block` how it was coded.
-    pub fn inspect(&mut self, mut on_block: impl FnMut(BlockInfo), on_event: impl FnMut(Event<'_>)) -> Result<Summary> {
-        self.run(None, on_event, |reader, report| reader.inspect(&mut on_block, report))
     }
 }
 

@@ -1,29 +1,17 @@
-//! Looking back at an archive's versions, and across at the disk.
+//! Salvaging an archive's versions, and comparing one with another or with the disk.
 
 use super::Archive;
 use crate::calendar::VersionChoice;
 use crate::error::Result;
 use crate::options::{ExtractOptions, PackOptions};
 use crate::read::Reader;
-use crate::report::{Event, Report, Reporter, Summary};
+use crate::report::{Event, Report, Summary};
 use crate::storage::source::Source;
-use crate::versions::{self, ArchiveInfo, Difference, VersionDiff, VersionInfo};
-use std::ffi::OsString;
+use crate::versions::{self, Difference, VersionDiff};
 use std::io::Write;
 use std::path::Path;
 
 impl<S: Source> Archive<S> {
-    /// All versions, oldest first, with their changes to the paths that match. Patterns are as for
-    /// [`ExtractOptions::patterns`], and each must match in some version. Damage is told to the callback.
-    pub fn history(&self, patterns: &[OsString], on_event: impl FnMut(Event<'_>)) -> Result<Vec<VersionInfo>> {
-        let mut versions = Vec::new();
-        let _ = Report::run(None, on_event, |report| {
-            versions = self.at_newest(|reader| versions::history(reader, patterns, report))?;
-            Ok(())
-        })?;
-        Ok(versions)
-    }
-
     /// Writes a sound archive of all that damage has left of all versions, under the same key. Each file and version that
     /// is left out is a problem. The summary counts the entries of the newest version.
     ///
@@ -77,10 +65,5 @@ impl<S: Source> Archive<S> {
             Ok(())
         })?;
         Ok((diff, summary))
-    }
-
-    /// Describes the whole archive, whichever version is open. Damage that shows on the way is told to the callback.
-    pub fn info(&self, on_event: impl FnMut(Event<'_>)) -> Result<ArchiveInfo> {
-        self.at_newest(|reader| versions::info(reader, &mut Reporter::new(None, on_event)))
     }
 }
