@@ -144,7 +144,7 @@ impl<'a> BitReader<'a> {
     }
 
     pub fn whole(bytes: &'a [u8]) -> Self {
-        Self::new(bytes, bytes.len() * 8)
+        Self::new(bytes, bytes.len().saturating_mul(8))
     }
 
     pub fn bytes(&self) -> &'a [u8] {

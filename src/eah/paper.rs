@@ -155,7 +155,8 @@ pub fn decode(stream: &ParsedStream<'_>, out: &mut [u8]) -> Decoded<()> {
 fn read_table(stream: &ParsedStream<'_>, coded_symbols: usize) -> Decoded<Successors> {
     let [_, occurring, following, mut frequencies, coded] = stream.sections;
     let rows = ones(occurring).count();
-    ensure(following.len() == rows * stream.info.m, "section C does not have m bits for each context")?;
+    let has_all_cells = rows.checked_mul(stream.info.m) == Some(following.len());
+    ensure(has_all_cells, "section C does not have m bits for each context")?;
     let cell_count = ones(following).count();
     ensure(cell_count <= coded_symbols && coded_symbols <= coded.len(), "section E is too short for its tables")?;
     let width = frequencies.len().checked_div(cell_count).unwrap_or(0);

@@ -113,9 +113,11 @@ impl<'a> BlockFeed<'a> {
         let largest = order.blocks.iter().map(|&block| reader.layout.blocks[block].span.len).max().unwrap_or(0);
         let mut budget = 0;
         if order.needs.values().any(|need| need.later_slices > 0) {
-            budget = LEAST_BUDGET
-                .max(2 * largest)
-                .min(resources.memory.map_or(usize::MAX, |most| most as usize / BUDGET_DIVISOR));
+            budget = LEAST_BUDGET.max(2 * largest).min(
+                resources
+                    .memory
+                    .map_or(usize::MAX, |most| usize::try_from(most).unwrap_or(usize::MAX) / BUDGET_DIVISOR),
+            );
             // Small inputs must reach the file too.
             budget = if cfg!(fuzzing) { largest / 2 } else { budget };
         }
