@@ -20,6 +20,9 @@
 //! Nothing here prints or exits. Progress and trouble with single entries go to a callback as
 //! [`Event`]s, and a job's [`Summary`] counts the problems. A [`Cancel`] stops a job.
 //!
+//! For WebAssembly, the library only reads, and needs no C, threads, clock or disk. An [`Archive`] there opens from a
+//! [`Source`], lists its entries and versions, and reads entries one by one.
+//!
 //! ```
 //! use eah_archive::{Archive, Event, ExtractOptions, MessageKind, OutputFile, PackOptions, pack};
 //! use std::io::{Read, Seek, SeekFrom};
@@ -54,19 +57,26 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 #![cfg_attr(fuzzing, allow(missing_docs, missing_debug_implementations))]
+// The lower layers keep their writing halves there, which nothing reaches and so nothing compiles to code.
+#![cfg_attr(target_family = "wasm", allow(dead_code, unused_imports))]
 
+#[cfg_attr(target_family = "wasm", path = "api/read_only.rs")]
 mod api;
 mod bytes;
 mod calendar;
 mod codec;
+#[cfg(not(target_family = "wasm"))]
 mod convert;
 mod eah;
 mod error;
 mod format;
 #[cfg(all(fuzzing, feature = "s3"))]
 pub mod fuzzing;
+#[cfg(not(target_family = "wasm"))]
 mod mount;
+#[cfg_attr(target_family = "wasm", path = "options/read_only.rs")]
 mod options;
+#[cfg_attr(target_family = "wasm", path = "platform/wasm/mod.rs")]
 mod platform;
 mod read;
 mod report;
@@ -74,35 +84,44 @@ mod select;
 mod storage;
 mod text;
 mod threads;
+#[cfg(not(target_family = "wasm"))]
 mod tree;
+#[cfg_attr(target_family = "wasm", path = "versions/read_only.rs")]
 mod versions;
+#[cfg(not(target_family = "wasm"))]
 mod write;
 
 pub use api::archive::{Archive, EntryKey};
-pub use api::key_pair::KeyPair;
-pub use api::merge::merge_copies;
-pub use api::stopping::discard_unfinished_files;
-pub use api::writer::{SendWriter, Writer};
-pub use api::{eahn, locked, pipe};
 pub use calendar::{Age, VersionChoice};
-pub use codec::recode::RecodedInfo;
-pub use codec::{Effort, Method};
-pub use convert::{ForeignArchive, pack_from, pack_tar};
 pub use error::{Error, Result};
 pub use format::entry::{Entry, EntryKind};
-pub use mount::Mount;
-pub use options::{
-    Existing, ExtractOptions, MountOptions, PackOptions, PipedInput, ReadOptions, Retention, UpdateOptions,
-};
-pub use read::{BlockInfo, EntryReader};
+pub use options::ReadOptions;
+pub use read::EntryReader;
 pub use report::{Cancel, ChangeKind, Event, Message, MessageKind, Severity, Summary, Traffic};
-pub use storage::crypt::{Encryption, Keys};
+pub use storage::crypt::Keys;
 #[cfg(feature = "http")]
 pub use storage::http::HttpSource;
-pub use storage::merge::MergedCopies;
 pub use storage::s3::{S3Credentials, S3Object, S3Options};
 pub use storage::source::Source;
 pub use text::escape;
-pub use tree::{OutputFile, pack, stored_name};
-pub use versions::{ArchiveInfo, ContentsInfo, DatedVersion, RemovalPlan, VersionDiff, prune_with, remove_with};
-pub use versions::{Change, Difference, StateFolder, VersionInfo, prune, rekey, remove, update, update_from};
+pub use versions::{ArchiveInfo, Change, ContentsInfo, DatedVersion, VersionInfo};
+
+#[cfg(not(target_family = "wasm"))]
+pub use {
+    api::key_pair::KeyPair,
+    api::merge::merge_copies,
+    api::stopping::discard_unfinished_files,
+    api::writer::{SendWriter, Writer},
+    api::{eahn, locked, pipe},
+    codec::recode::RecodedInfo,
+    codec::{Effort, Method},
+    convert::{ForeignArchive, pack_from, pack_tar},
+    mount::Mount,
+    options::{Existing, ExtractOptions, MountOptions, PackOptions, PipedInput, Retention, UpdateOptions},
+    read::BlockInfo,
+    storage::crypt::Encryption,
+    storage::merge::MergedCopies,
+    tree::{OutputFile, pack, stored_name},
+    versions::{Difference, RemovalPlan, StateFolder, VersionDiff},
+    versions::{prune, prune_with, rekey, remove, remove_with, update, update_from},
+};

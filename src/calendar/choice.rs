@@ -33,6 +33,8 @@ pub enum VersionChoice {
 const EXPECTED: &str = "expected a version's number, a date or time such as 2026-12-15 or '2026-12-15 18:00', \
                         or an age such as 3d or '2 weeks ago'";
 
+/// It needs a clock, which WebAssembly lacks.
+#[cfg(not(target_family = "wasm"))]
 impl FromStr for VersionChoice {
     type Err = Error;
 

@@ -1,9 +1,10 @@
 //! Everything that depends on the system or the processor, and all of the library's `unsafe`.
 //!
 //! Each system's folder has the same modules, with the same functions. `unix/` says what each must do.
+//! For WebAssembly, `wasm/` stands in for this file, with only what reading needs.
 
 #[cfg(not(any(unix, windows)))]
-compile_error!("eah-archive runs on Unix systems and Windows only");
+compile_error!("eah-archive runs on Unix systems, Windows and WebAssembly only");
 
 pub mod cpu;
 pub mod descriptors;
@@ -28,3 +29,4 @@ use windows as system;
 
 pub use system::paths::{bytes_of, path_of};
 pub use system::{CLOCK_TICK_NANOSECONDS, closing, file, mapping, owners, paths, privacy, process};
+pub use tempfile::tempfile_in as nameless_file_in;

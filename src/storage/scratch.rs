@@ -3,6 +3,7 @@
 use super::crypt::Scrambler;
 use crate::error::{Error, Result};
 use crate::platform::file::{read_exact_at, write_all_at};
+use crate::platform::nameless_file_in;
 use std::fs::File;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -59,7 +60,7 @@ impl Scratch {
     fn write_pending(&mut self) -> std::io::Result<()> {
         let file = match &mut self.file {
             Some(file) => file,
-            none => none.insert(tempfile::tempfile_in(&self.folder)?),
+            none => none.insert(nameless_file_in(&self.folder)?),
         };
         if self.is_secret && self.scrambler.is_none() {
             self.scrambler = Some(Scrambler::new()?);

@@ -1,12 +1,18 @@
 //! The public face of an archive that can seek.
 
+#[cfg(not(target_family = "wasm"))]
 mod checking;
+#[cfg(not(target_family = "wasm"))]
 mod deleting;
+#[cfg(not(target_family = "wasm"))]
 mod export;
+#[cfg(not(target_family = "wasm"))]
 mod extract;
 mod history;
 mod lookup;
+#[cfg(not(target_family = "wasm"))]
 mod mount;
+#[cfg(not(target_family = "wasm"))]
 mod versions;
 
 pub use lookup::EntryKey;

@@ -2,10 +2,11 @@
 
 use super::chain_len;
 use crate::platform::memory::recycle;
-use libsais::BwtConstruction;
-use libsais::bwt::AuxIndicesSamplingRate;
+#[cfg(not(target_family = "wasm"))]
+use libsais::{BwtConstruction, bwt::AuxIndicesSamplingRate};
 
 /// Replaces `piece` with its BWT, and returns the row in which each chain starts.
+#[cfg(not(target_family = "wasm"))]
 pub fn transform(piece: &mut [u8], suffixes: &mut Vec<i32>) -> Vec<i32> {
     let stride = chain_len(piece.len());
     let mut starts = vec![0; piece.len().div_ceil(stride)];
@@ -17,4 +18,9 @@ pub fn transform(piece: &mut [u8], suffixes: &mut Vec<i32>) -> Vec<i32> {
         .run()
         .expect("with valid arguments, libsais fails only when memory runs out");
     starts
+}
+
+#[cfg(target_family = "wasm")]
+pub fn transform(_: &mut [u8], _: &mut Vec<i32>) -> Vec<i32> {
+    unreachable!("the build that only reads exports nothing that encodes")
 }

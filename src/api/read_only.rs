@@ -1,0 +1,3 @@
+//! Stands in for `mod.rs` in the build that only reads.
+
+pub mod archive;
