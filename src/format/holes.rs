@@ -17,6 +17,7 @@ pub fn shared_holes(holes: Vec<Hole>) -> Option<Arc<Vec<Hole>>> {
 }
 
 /// Cuts stored bytes at a file's holes.
+#[derive(Clone)]
 pub struct HoleCursor {
     holes: Option<Arc<Vec<Hole>>>,
     /// The number of the first hole that has not been passed.
@@ -59,6 +60,7 @@ pub fn with_zeros(crc32: u32, len: u64) -> u32 {
 }
 
 /// The CRC-32 of a whole file, from its stored bytes alone.
+#[derive(Clone)]
 pub struct HoledCrc {
     cursor: HoleCursor,
     hasher: Hasher,

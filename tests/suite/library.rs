@@ -40,6 +40,24 @@ fn a_damaged_file_is_an_error_to_read() {
     assert_eq!(error.kind(), io::ErrorKind::InvalidData);
 }
 
+#[test]
+fn the_other_files_of_a_damaged_block_can_be_read() {
+    let files = [("a", data::random(1, 9000)), ("b", data::random(2, 9000)), ("c", data::random(3, 9000))];
+    let mut bytes = archive_of(&files, &options(|options| options.recovery_percent = 0.0));
+    bytes[13_000] ^= 1;
+    let archive = Archive::from_slice(&bytes).unwrap();
+    for (name, content) in &files {
+        let mut found = Vec::new();
+        let outcome = archive.open_entry(name).unwrap().read_to_end(&mut found);
+        assert_eq!(outcome.is_ok(), *name != "b", "{name}");
+        assert!(found == if outcome.is_ok() { &content[..] } else { &[] }, "{name}");
+    }
+    // Without the file's start, its CRC cannot vouch for anything.
+    let mut last = archive.open_entry("c").unwrap();
+    last.seek(SeekFrom::Start(1)).unwrap();
+    assert!(last.read(&mut [0]).is_err());
+}
+
 struct Broken;
 
 impl Read for Broken {

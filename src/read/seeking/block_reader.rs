@@ -63,7 +63,12 @@ impl BlockReader<'_> {
     pub fn cached_block(self, number: usize, wanted: usize) -> Result<Block> {
         self.cache.get(number, wanted, |wanted, decoder| {
             self.expect([number]);
-            let (block, _) = self.read_block(number, wanted, &mut IdleBuffers::default())?.decode(decoder);
+            let mut coded = self.read_block(number, wanted, &mut IdleBuffers::default())?;
+            if !coded.intact {
+                // The cache never decodes it again, and later files may have survived in it.
+                coded.wanted = coded.span.len;
+            }
+            let (block, _) = coded.decode(decoder);
             Ok(block)
         })
     }

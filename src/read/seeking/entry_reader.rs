@@ -14,7 +14,8 @@ use std::io::{self, Read, Seek, SeekFrom};
 /// An entry that is not a file, or a hard link to one, has no bytes.
 ///
 /// Every block is checked before any of it is returned, and mended if need be. A file that is
-/// read from start to end is checked against its own CRC too.
+/// read from start to end is checked against its own CRC too. That CRC can also vouch for the
+/// file's last bytes where their block is damaged elsewhere.
 pub struct EntryReader<'a> {
     reader: Reader<'a>,
     entry: &'a Entry,
@@ -67,12 +68,23 @@ impl<'a> EntryReader<'a> {
             let slice = slices.next().ok_or_else(|| Error::Damaged(MISSING.to_owned()))?;
             let block = blocks.cached_block(slice.block, slice.range.end)?;
             self.held = match block.bytes.part(slice.range) {
-                Some(bytes) if block.sound => bytes,
+                Some(bytes) if block.sound || self.completes_crc(position, &bytes) => bytes,
                 _ => return Err(Error::Damaged(block.failure())),
             };
             self.held_start = position;
         }
         Ok(&self.held[(position - self.held_start) as usize..])
+    }
+
+    /// Whether `bytes`, at this position of all content, are the rest of the file and give it its CRC.
+    fn completes_crc(&self, position: u64, bytes: &[u8]) -> bool {
+        let content = &self.entry.content;
+        let Some((mut crc, checked)) = self.crc.clone() else { return false };
+        if content.start + checked != position {
+            return false;
+        }
+        crc.update(bytes);
+        crc.matches(content)
     }
 
     fn read_stored(&mut self, stored: u64, out: &mut [u8]) -> Result<usize> {
