@@ -58,6 +58,21 @@ fn the_other_files_of_a_damaged_block_can_be_read() {
     assert!(last.read(&mut [0]).is_err());
 }
 
+#[test]
+fn an_archive_tells_what_reading_has_mended() {
+    let content = data::random(1, 90_000);
+    let mut bytes = archive_of(&[("a", content.clone())], &options(|_| ()));
+    bytes[50_000] ^= 1;
+    let archive = Archive::from_slice(&bytes).unwrap();
+    assert_eq!(archive.mending_warnings(), []);
+    let mut found = Vec::new();
+    archive.open_entry("a").unwrap().read_to_end(&mut found).unwrap();
+    assert!(found == content);
+    let [warning] = &archive.mending_warnings()[..] else { panic!("{:?}", archive.mending_warnings()) };
+    assert_eq!(warning.kind, MessageKind::Mended);
+    assert!(warning.text.contains("offset 50000"), "{warning}");
+}
+
 struct Broken;
 
 impl Read for Broken {

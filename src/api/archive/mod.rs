@@ -120,6 +120,12 @@ impl<S: Source> Archive<S> {
         &self.opened.findings
     }
 
+    /// Warnings of the damage that has been mended so far, one for each version. Jobs send these to their callback,
+    /// which an [`EntryReader`](crate::EntryReader) lacks.
+    pub fn mending_warnings(&self) -> Vec<Message> {
+        self.opened.mending_warnings()
+    }
+
     /// All entries, in the order in which they are stored.
     pub fn entries(&self) -> &[Entry] {
         self.reader().entries()

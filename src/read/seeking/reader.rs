@@ -210,6 +210,21 @@ impl Opened {
         std::mem::take(&mut self.entries)
     }
 
+    /// One for each section in which opening, or reading content, has mended something.
+    pub fn mending_warnings(&self) -> Vec<Message> {
+        let mut warnings: Vec<_> =
+            self.findings.iter().filter(|finding| finding.kind == MessageKind::Mended).cloned().collect();
+        let layouts = self.layout.get().into_iter().chain(self.own_layout.get());
+        for plain in layouts.flat_map(ContentLayout::plain_sections) {
+            if let Some(warning) = plain.section.mended_warning()
+                && !warnings.contains(&warning)
+            {
+                warnings.push(warning);
+            }
+        }
+        warnings
+    }
+
     /// Whether no version comes before this one.
     pub fn is_alone(&self) -> bool {
         self.section.geometry.origin == 0
