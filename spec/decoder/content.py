@@ -3,8 +3,8 @@
 from bisect import bisect_right
 from dataclasses import dataclass
 
-from blocks import decode_block
 from features import seen
+from recoded import decode_content_block
 from records import Record
 from wire import ByteReader, require
 
@@ -76,7 +76,7 @@ class Content:
         return len(self.extents) - known
 
     def decode_blocks(self) -> None:
-        self.decoded = [decode_block(block.payload, block.length) for block in self.blocks]
+        self.decoded = [decode_content_block(block.payload, block.length) for block in self.blocks]
 
     def read(self, start: int, length: int) -> bytes:
         found = bytearray()

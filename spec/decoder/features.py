@@ -45,6 +45,33 @@ ALL: frozenset[str] = frozenset(
     numbers-floats-32 numbers-floats-64 numbers-stepped-floats-32 numbers-stepped-floats-64
     numbers-several-channels numbers-relative numbers-gain numbers-copies numbers-loose-bytes
     numbers-wave numbers-wave-order-above-16 numbers-wave-several-spans numbers-grid numbers-grid-several-spans
+
+    header-recoded recoded-layers-1 recoded-layers-2 recoded-layers-3 recoded-layers-4 recoded-no-core
+    recoded-jpeg recoded-deflate recoded-png recoded-weights recoded-copy
+    deflate-several-pieces deflate-history deflate-lead deflate-starts-within-byte deflate-cut-off deflate-last-byte
+    deflate-stored-block deflate-stored-padding deflate-final-bit-corrected deflate-usual-count-changes
+    deflate-fixed-codes-few deflate-fixed-codes-many deflate-own-codes-few deflate-own-codes-many
+    deflate-code-length-corrected deflate-more-lengths deflate-step-corrected deflate-step-code-corrected
+    deflate-lengths-limited-to-7 deflate-lengths-limited-to-15
+    deflate-deferral-0 deflate-deferral-1 deflate-deferral-2 deflate-deferral-3 deflate-deferral-4
+    deflate-hash-0 deflate-hash-1 deflate-hash-zlib deflate-long-grams deflate-skips deflate-skips-but-last
+    deflate-later-tokens deflate-deferred-twice deflate-next-match-extended
+    deflate-search-in-run deflate-search-too-deep deflate-steps-used-up
+    deflate-corrected-to-literal deflate-length-259 deflate-unranked-distance
+    deflate-rank-context-18 deflate-rank-context-19 deflate-rank-context-20 deflate-rank-context-21
+    png-form-0 png-form-1 png-form-2 png-several-chunks png-other-zlib-header png-other-tail png-interlaced
+    png-depth-1 png-depth-2 png-depth-4 png-depth-8 png-depth-16
+    png-filter-0 png-filter-1 png-filter-2 png-filter-3 png-filter-4
+    png-predicted-channels-1 png-predicted-channels-2 png-predicted-channels-3 png-predicted-channels-4
+    png-flat-pixel png-flat-area-ends
+    jpeg-components-1 jpeg-components-2 jpeg-components-3 jpeg-components-4
+    jpeg-wide-step-sizes jpeg-fill-bytes jpeg-bytes-after-scan
+    jpeg-quick jpeg-thorough jpeg-several-slabs jpeg-several-tiers
+    jpeg-several-strips jpeg-grids-alike jpeg-grids-unlike jpeg-diagonals-left-out
+    jpeg-dropped-0 jpeg-dropped-1 jpeg-dropped-2 jpeg-dropped-3 jpeg-thresholds
+    jpeg-weights-built-in jpeg-weights-changed jpeg-long-run jpeg-large-residual
+    jpeg-scan-sequential jpeg-scan-first-dc jpeg-scan-refining-dc jpeg-scan-first-ac jpeg-scan-refining-ac
+    jpeg-scan-passes-over-tiles jpeg-restarts jpeg-padding jpeg-longest-run jpeg-run-stops-early
     """.split()
 )
 USED: set[str] = set()

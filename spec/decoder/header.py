@@ -18,6 +18,7 @@ class Feature(IntFlag):
     APPENDED = 8
     UNFINISHED = 16
     THINNED = 32
+    RECODED = 64
 
 
 @dataclass
@@ -48,7 +49,7 @@ def read_header(data: bytes) -> Header:
     require(version in (1, 2), f"unknown version {version}")
     share = read_share(source)
     bits = source.unsigned(4)
-    require(bits < (1 if version == 1 else 64), f"unknown feature bits {bits:#x}")
+    require(bits < (1 if version == 1 else 128), f"unknown feature bits {bits:#x}")
     if version == 1:
         require(not share.is_sturdy, "an archive of format 1 is sturdy")
         return Header(version, share, Feature.STREAMABLE)

@@ -19,6 +19,7 @@ from encryption import open_key_record
 from entries import Entry, Kind
 from features import seen
 from header import Feature
+from recoded import RECODED_TAG
 from records import payloads
 from search import last_place, newest_place
 from spare_repair import lay_pieces, remake_copies
@@ -72,6 +73,8 @@ class Archive:
             if table_or_block.kind == "T":
                 tables.read_table(table_or_block.payload)
             elif table_or_block.kind == "B":
+                is_recoded = table_or_block.payload.startswith(RECODED_TAG)
+                require(Feature.RECODED in section.header.features or not is_recoded, "a header hides a recoded block")
                 self.content.add_block(table_or_block)
         changes = tables.finish()
         entries = apply_changes(self.versions[-1].entries if self.versions else [], changes)
@@ -148,6 +151,8 @@ def read_archive(file: bytes, identity_file: str | None) -> Archive:
         require(all(are_encrypted), "only some sections are encrypted")
         identity = open_key_record(payloads(sections[0].records, "K")[0], identity_file)
         sections = [decrypt_section(section, identity) for section in sections]
+    are_recoded = [Feature.RECODED in section.header.features for section in sections]
+    require(are_recoded == sorted(are_recoded), "a section lacks the recoded bit of the one before")
     archive = Archive()
     for section in sections:
         archive.add_version(section)

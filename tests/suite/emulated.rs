@@ -14,7 +14,7 @@ fn scratch() -> Scratch {
 
 fn opens_the_golden_files(program: &str) {
     let checked = scratch().ok(&format!(
-        r#"for archive in golden/valid/*.eah golden/format-2/valid/*.eah; do
+        r#"for archive in golden/valid/*.eah golden/format-[23]/valid/*.eah; do
             key=; [[ $archive != *encrypted* ]] || key='-i golden/format-2/valid/test-identity.txt'
             {program} extract $key $archive --to-tar - > theirs.tar
             eah extract $key $archive --to-tar - | cmp - theirs.tar

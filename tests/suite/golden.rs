@@ -1,7 +1,7 @@
 //! Archives that must always open or always be refused, and the second decoder.
 
 use crate::hostile::CAPS;
-use crate::support::{Scratch, data, have, is_root, project, zoo};
+use crate::support::{Scratch, compressed, data, have, is_root, project, zoo};
 use serde_json::Value;
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -172,6 +172,11 @@ fn pack_fresh_archives(scratch: &Scratch) -> Vec<Version> {
     let noise = data::random(1, 200_000);
     scratch.write("repeats/first", &noise);
     scratch.write("repeats/second", [&b"moved"[..], &noise[..]].concat());
+    let gzipped = compressed::gzip(&data::mixture(7, 6_000));
+    scratch.write("packed/documents.zip", compressed::zip(&[&gzipped, &data::fasta(2, 4_000, "\n")]));
+    scratch.write("packed/image.png", compressed::png(1, 60));
+    scratch.write("packed/photo.jpg", include_bytes!("../fixtures/jpeg/restarts.jpg"));
+    scratch.write("packed/weights", compressed::bf16(1, 10_000));
 
     let methods = [
         "--fast",
@@ -183,7 +188,7 @@ fn pack_fresh_archives(scratch: &Scratch) -> Vec<Version> {
         "--block-size 9K --recovery 9",
     ];
     let levels = ["--fast", "", "--best"];
-    let others = ["zoo", "--from-tar <(tar -cS zoo)", "--block-size 128K repeats"];
+    let others = ["zoo", "--from-tar <(tar -cS zoo)", "--block-size 128K repeats", "--recode packed"];
     let commands = methods
         .iter()
         .map(|flags| format!("{flags} mixed"))
@@ -230,7 +235,7 @@ fn the_golden_archives_use_all_that_the_format_has_and_the_encoder_writes() {
     // The decoders' agreement on fresh archives says little unless those have each of the larger parts.
     let parts = "method-lz-2 method-bwt-2 stretch-x86 stretch-arm64 stretch-records stretch-numbers map-reference
         map-reference-to-earlier-section entry-removal summary-without-base header-streamable header-encrypted
-        spare-copies spare-in-encrypted";
+        spare-copies spare-in-encrypted recoded-jpeg recoded-deflate recoded-png recoded-weights";
     for part in parts.split_whitespace() {
         assert!(fresh.contains(part), "{part}");
     }

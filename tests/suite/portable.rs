@@ -147,7 +147,7 @@ fn an_encrypted_archive_takes_versions() {
 #[cfg(feature = "encryption")]
 fn every_golden_file_has_the_content_that_is_listed() {
     let mut checked = 0;
-    for folder in ["tests/golden/valid", "tests/golden/format-2/valid"] {
+    for folder in ["tests/golden/valid", "tests/golden/format-2/valid", "tests/golden/format-3/valid"] {
         let paths = project(folder).read_dir().unwrap().map(|entry| entry.unwrap().path());
         for path in paths.filter(|path| path.extension().unwrap() == "eah") {
             let mut options = ReadOptions::default();
