@@ -347,7 +347,8 @@ fn main() {
     save_archive(
         &bait.file("shared", b"evil").entry(FOLDER, "there", &[]).link(HARD_LINK, "link", "../outside/victim").build(),
     );
-    for folder in ["valid", "malformed", "format-2/valid", "format-2/malformed"] {
+    for folder in ["valid", "malformed", "format-2/valid", "format-2/malformed", "format-3/valid", "format-3/malformed"]
+    {
         for file in fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/golden").join(folder)).unwrap() {
             let path = file.unwrap().path();
             if path.extension().is_some_and(|ending| ending == "eah") {
