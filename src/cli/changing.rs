@@ -1,7 +1,6 @@
 //! The options of every command that changes an archive.
 
 use super::console::Console;
-use crate::platform::user_folders;
 use eah_archive::UpdateOptions;
 use std::path::PathBuf;
 
@@ -24,9 +23,9 @@ impl ChangeArguments {
     pub fn apply(&self, options: &mut UpdateOptions, console: &Console) {
         options.s3 = console.s3.options.clone();
         options.no_lock = self.no_lock;
-        options.state_dir = user_folders::state_folder();
+        options.state_dir = UpdateOptions::default_state_dir();
         if !self.no_cache {
-            options.cache_dir = self.cache_dir.clone().or_else(user_folders::cache_folder);
+            options.cache_dir = self.cache_dir.clone().or_else(UpdateOptions::default_cache_dir);
         }
     }
 }

@@ -2,8 +2,7 @@
 
 use super::console::Console;
 use super::paths::{is_dash, is_url};
-use crate::platform::user_folders;
-use eah_archive::{PackOptions, S3Object, StateFolder, Summary};
+use eah_archive::{PackOptions, S3Object, StateFolder, Summary, UpdateOptions};
 use std::path::Path;
 
 /// `None` for a pipe, a device or a web URL, which no update can be given.
@@ -12,7 +11,7 @@ fn if_updatable(archive: &Path) -> Option<&Path> {
 }
 
 pub fn note_packed(output: &Path, options: &PackOptions, summary: &Summary, console: &Console) {
-    if let Some(state) = user_folders::state_folder().map(StateFolder::new)
+    if let Some(state) = UpdateOptions::default_state_dir().map(StateFolder::new)
         && let Err(error) = state.note_packed(if_updatable(output), options, summary)
     {
         console.note(&format!(
@@ -30,6 +29,6 @@ pub fn note_any_damage(console: &mut Console) -> bool {
     }
     // The shell may have opened a file there.
     let archive = if is_dash(&archive) { Path::new("/dev/stdin") } else { &archive };
-    let state = user_folders::state_folder().map(StateFolder::new);
+    let state = UpdateOptions::default_state_dir().map(StateFolder::new);
     state.zip(if_updatable(archive)).is_some_and(|(state, file)| state.note_damaged(file).is_ok())
 }

@@ -1,6 +1,7 @@
 //! How an archive is to be changed.
 
 use super::PackOptions;
+use crate::platform::user_folders;
 use crate::storage::crypt::Keys;
 use crate::storage::s3::S3Options;
 use std::path::PathBuf;
@@ -38,4 +39,16 @@ pub struct UpdateOptions {
     pub dry_run: bool,
     /// Whether an update's version has only the given paths. Otherwise, entries outside them stay.
     pub drop_others: bool,
+}
+
+impl UpdateOptions {
+    /// The [`cache_dir`](Self::cache_dir) that the command uses. `None` if this user has no home folder.
+    pub fn default_cache_dir() -> Option<PathBuf> {
+        user_folders::cache_folder()
+    }
+
+    /// The [`state_dir`](Self::state_dir) that the command uses. `None` if this user has no home folder.
+    pub fn default_state_dir() -> Option<PathBuf> {
+        user_folders::state_folder()
+    }
 }

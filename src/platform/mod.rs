@@ -28,5 +28,5 @@ use unix as system;
 use windows as system;
 
 pub use system::paths::{bytes_of, path_of};
-pub use system::{CLOCK_TICK_NANOSECONDS, closing, file, mapping, owners, paths, privacy, process};
+pub use system::{CLOCK_TICK_NANOSECONDS, closing, file, mapping, owners, paths, privacy, process, user_folders};
 pub use tempfile::tempfile_in as nameless_file_in;

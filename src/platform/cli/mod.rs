@@ -12,4 +12,4 @@ use unix as system;
 #[cfg(windows)]
 use windows as system;
 
-pub use system::{arguments, inputs, shell, signals, streams, terminal, user_folders};
+pub use system::{arguments, inputs, shell, signals, streams, terminal};

@@ -12,6 +12,7 @@ pub mod paths;
 pub mod privacy;
 pub mod process;
 pub mod renaming;
+pub mod user_folders;
 pub mod xattr;
 
 /// How far the clock that dates files may lag.

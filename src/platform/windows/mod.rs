@@ -17,6 +17,7 @@ mod removing;
 pub mod renaming;
 mod security;
 mod sparse;
+pub mod user_folders;
 pub mod xattr;
 
 /// The system's timer runs at 64 Hz.

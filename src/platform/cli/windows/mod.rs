@@ -7,4 +7,3 @@ pub mod shell;
 pub mod signals;
 pub mod streams;
 pub mod terminal;
-pub mod user_folders;
