@@ -15,6 +15,7 @@ mod holes;
 pub mod listing;
 pub mod memory;
 pub mod node;
+pub mod per_process;
 pub mod temporary;
 #[cfg(unix)]
 mod unix;

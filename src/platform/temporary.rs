@@ -5,6 +5,7 @@ mod names;
 pub use names::Maker;
 
 use super::node::{self, Folder, InodeId, Status};
+use super::per_process::PerProcess;
 use super::system::renaming::{rename_if_free, rename_over};
 use std::io;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -23,12 +24,15 @@ type UnfinishedList = Option<Vec<Arc<NameInFolder>>>;
 /// A list stays locked while a file is created, so there are enough for each thread to have its own.
 const LIST_COUNT: usize = 64;
 
-static UNFINISHED: [Mutex<UnfinishedList>; LIST_COUNT] = [const { Mutex::new(Some(Vec::new())) }; LIST_COUNT];
+fn unfinished_lists() -> &'static [Mutex<UnfinishedList>; LIST_COUNT] {
+    static LISTS: PerProcess<[Mutex<UnfinishedList>; LIST_COUNT]> = PerProcess::new();
+    LISTS.get_or_init(|| [const { Mutex::new(Some(Vec::new())) }; LIST_COUNT])
+}
 
 fn list_of_this_thread() -> &'static Mutex<UnfinishedList> {
     static THREADS: AtomicUsize = AtomicUsize::new(0);
     thread_local!(static NUMBER: usize = THREADS.fetch_add(1, Ordering::Relaxed));
-    &UNFINISHED[NUMBER.with(|number| number % UNFINISHED.len())]
+    &unfinished_lists()[NUMBER.with(|number| number % LIST_COUNT)]
 }
 
 fn lock(list: &Mutex<UnfinishedList>) -> MutexGuard<'_, UnfinishedList> {
@@ -37,19 +41,19 @@ fn lock(list: &Mutex<UnfinishedList>) -> MutexGuard<'_, UnfinishedList> {
 
 /// Deletes every file that this process is still writing, and lets it create no more.
 pub fn remove_unfinished_files() {
-    for place in UNFINISHED.iter().filter_map(|list| lock(list).take()).flatten() {
+    for place in unfinished_lists().iter().filter_map(|list| lock(list).take()).flatten() {
         let _ = node::remove(&place.folder, &place.name);
     }
 }
 
 pub fn unfinished_identities() -> Vec<InodeId> {
-    let places = UNFINISHED.iter().filter_map(|list| lock(list).clone()).flatten();
+    let places = unfinished_lists().iter().filter_map(|list| lock(list).clone()).flatten();
     places.filter_map(|place| Status::at(&place.folder, &place.name).ok()).map(|status| status.identity).collect()
 }
 
 /// Whether this process is still writing a file of this name.
 pub fn is_unfinished(name: &[u8]) -> bool {
-    UNFINISHED.iter().any(|list| lock(list).iter().flatten().any(|place| place.name == name))
+    unfinished_lists().iter().any(|list| lock(list).iter().flatten().any(|place| place.name == name))
 }
 
 /// What to do if something has the name that a file is to get. The two ways to fail differ only on file systems

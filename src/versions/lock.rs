@@ -6,7 +6,7 @@ use super::cache::CacheFiles;
 use super::location::{ArchiveLocation, ArchiveStatus, current_status};
 use crate::error::{Error, Result};
 use crate::options::UpdateOptions;
-use crate::platform::file::{refresh_status, try_lock};
+use crate::platform::file::{refresh_status, try_lock, unlock_before_closing};
 use crate::platform::node::{FileType, Status};
 use crate::report::{Cancel, MessageKind, Report, Severity};
 use crate::storage::s3::{Replaces, S3Object, Upload};
@@ -103,12 +103,12 @@ fn report_waiting(report: &mut Report<'_>) {
 }
 
 /// Waits for the other jobs that share the catalog of an object. One that lost a race would leave a catalog without the
-/// winner's version, and all later updates would need the identity. Dropping the file lets the next job in.
+/// winner's version, and all later updates would need the identity.
 pub fn lock_catalog(
     location: &ArchiveLocation<'_>,
     options: &UpdateOptions,
     report: &mut Report<'_>,
-) -> Result<Option<File>> {
+) -> Result<Option<CatalogLock>> {
     if !location.is_object() || options.lock_policy() != LockPolicy::Wait {
         return Ok(None);
     }
@@ -120,7 +120,16 @@ pub fn lock_catalog(
         std::thread::sleep(RETRY_INTERVAL);
         report.check_cancelled()?;
     }
-    Ok(Some(file))
+    Ok(Some(CatalogLock(file)))
+}
+
+/// A job's turn at the catalog of an object. Dropping it lets the next job in.
+pub struct CatalogLock(File);
+
+impl Drop for CatalogLock {
+    fn drop(&mut self) {
+        unlock_before_closing(&self.0);
+    }
 }
 
 pub fn upload_over(object: &S3Object, cancel: &Cancel) -> Result<Upload> {
@@ -136,6 +145,12 @@ fn check_regular_file(path: &Path) -> Result<()> {
         return Ok(());
     }
     Err(Error::Invalid(format!("only an archive in a regular file can be changed, and {} is none", escape_path(path))))
+}
+
+impl Drop for LockedFile<'_> {
+    fn drop(&mut self) {
+        unlock_before_closing(&self.file);
+    }
 }
 
 impl<'a> LockedFile<'a> {

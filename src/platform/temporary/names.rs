@@ -4,7 +4,6 @@ use crate::platform::system::process::machine_description;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-static THIS_PROCESS: LazyLock<u32> = LazyLock::new(std::process::id);
 /// A hash, since others may be able to list the folder.
 static THIS_MACHINE: LazyLock<String> =
     LazyLock::new(|| blake3::hash(&machine_description()).to_hex()[..12].to_owned());
@@ -12,7 +11,7 @@ static THIS_MACHINE: LazyLock<String> =
 /// `.eah-PROCESS-COUNT-MACHINE.tmp`, and never the same twice in one process.
 pub fn next_name() -> String {
     static COUNT: AtomicU64 = AtomicU64::new(0);
-    format!(".eah-{}-{}-{}.tmp", *THIS_PROCESS, COUNT.fetch_add(1, Ordering::Relaxed), *THIS_MACHINE)
+    format!(".eah-{}-{}-{}.tmp", std::process::id(), COUNT.fetch_add(1, Ordering::Relaxed), *THIS_MACHINE)
 }
 
 /// What a temporary file's name tells of the process that made it.

@@ -23,6 +23,12 @@ pub fn try_lock(file: &File) -> Result<(), TryLockError> {
     file.try_lock()
 }
 
+/// Gives up the lock of [`try_lock`] just before the file is closed. Closing is not enough if the process has forked
+/// meanwhile, since the child has the file open too.
+pub fn unlock_before_closing(file: &File) {
+    let _ = file.unlock();
+}
+
 /// Whether somebody is known to hold the lock of [`try_lock`]. The file need only be open for reading.
 pub fn is_locked(file: &File) -> bool {
     matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock))

@@ -40,6 +40,9 @@ pub fn try_lock(file: &File) -> Result<(), TryLockError> {
     }
 }
 
+/// No child inherits the handle, so closing it is enough.
+pub fn unlock_before_closing(_file: &File) {}
+
 pub fn is_locked(file: &File) -> bool {
     matches!(try_lock(file), Err(TryLockError::WouldBlock))
 }

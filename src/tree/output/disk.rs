@@ -2,7 +2,7 @@
 
 use super::inherit::FileReplacement;
 use crate::error::{Error, Result, cause_of};
-use crate::platform::file::try_lock;
+use crate::platform::file::{try_lock, unlock_before_closing};
 use crate::platform::folders::open_folder;
 use crate::platform::node::{self, FileType, Status};
 use crate::platform::paths::{real_path, with_slashes};
@@ -95,7 +95,11 @@ impl DiskOutput {
     }
 
     pub fn commit(self) -> Result<()> {
-        let written = closing::sync(&self.file).and_then(|()| closing::close(self.file));
+        let synced = closing::sync(&self.file);
+        if self.temporary.is_some() {
+            unlock_before_closing(&self.file);
+        }
+        let written = synced.and_then(|()| closing::close(self.file));
         let Some(path) = self.path else { return written.map_err(Error::Write) };
         written.map_err(Error::file(&path, "write it"))?;
         let Some((temporary, name)) = self.temporary else { return Ok(()) };

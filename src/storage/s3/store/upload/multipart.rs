@@ -1,5 +1,6 @@
 //! The requests of a multipart upload, and the list of those that are open.
 
+use crate::platform::per_process::PerProcess;
 use crate::report::Cancel;
 use crate::storage::http::client::range_header;
 use crate::storage::http::error::{FetchError, FetchResult};
@@ -25,9 +26,18 @@ const LONGEST_WAIT_AT_EXIT: Duration = Duration::from_secs(10);
 const POLL_INTERVAL: Duration = Duration::from_millis(5);
 
 /// The uploads that are neither completed nor aborted. A store bills their parts until they are.
-static OPEN_UPLOADS: Mutex<Vec<Arc<Multipart>>> = Mutex::new(Vec::new());
-/// How many more are being asked for, and have no id yet.
-static STARTING_UPLOADS: AtomicUsize = AtomicUsize::new(0);
+#[derive(Default)]
+struct UnfinishedUploads {
+    open: Mutex<Vec<Arc<Multipart>>>,
+    /// How many more are being asked for, and have no id yet.
+    starting: AtomicUsize,
+}
+
+fn unfinished() -> &'static UnfinishedUploads {
+    static UPLOADS: PerProcess<UnfinishedUploads> = PerProcess::new();
+    UPLOADS.get_or_init(UnfinishedUploads::default)
+}
+
 static IS_PROCESS_ENDING: AtomicBool = AtomicBool::new(false);
 
 pub fn is_process_ending() -> bool {
@@ -39,9 +49,9 @@ pub fn abort_unfinished_uploads() {
     IS_PROCESS_ENDING.store(true, Ordering::SeqCst);
     let started = Instant::now();
     while started.elapsed() < LONGEST_WAIT_AT_EXIT
-        && (STARTING_UPLOADS.load(Ordering::SeqCst) > 0 || !lock(&OPEN_UPLOADS).is_empty())
+        && (unfinished().starting.load(Ordering::SeqCst) > 0 || !lock(&unfinished().open).is_empty())
     {
-        let open = lock(&OPEN_UPLOADS).clone();
+        let open = lock(&unfinished().open).clone();
         for upload in open.into_iter().filter(|upload| !upload.cancel.is_cancelled()) {
             upload.cancel.cancel();
             // On a thread, so that a store that is silent cannot hold up the end.
@@ -67,14 +77,14 @@ impl Multipart {
         request.query = "uploads=".to_owned();
         request.headers = headers;
         request.wanted = WantedAnswer::Field("UploadId");
-        STARTING_UPLOADS.fetch_add(1, Ordering::SeqCst);
+        unfinished().starting.fetch_add(1, Ordering::SeqCst);
         let id = if is_process_ending() { Err(cancelled()) } else { client.send(&request) };
         let upload = id.map(|id| {
             let id = encode_query_value(&id);
             Arc::new(Self { client: Arc::clone(client), key: key.to_owned(), id, cancel: Cancel::new() })
         });
-        lock(&OPEN_UPLOADS).extend(upload.iter().cloned());
-        STARTING_UPLOADS.fetch_sub(1, Ordering::SeqCst);
+        lock(&unfinished().open).extend(upload.iter().cloned());
+        unfinished().starting.fetch_sub(1, Ordering::SeqCst);
         upload
     }
 
@@ -151,7 +161,7 @@ impl Multipart {
 
     /// Takes it off the list of open uploads.
     pub fn close(&self) {
-        lock(&OPEN_UPLOADS).retain(|open| !std::ptr::eq(&**open, self));
+        lock(&unfinished().open).retain(|open| !std::ptr::eq(&**open, self));
     }
 }
 
