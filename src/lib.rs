@@ -91,7 +91,7 @@ mod versions;
 #[cfg(not(target_family = "wasm"))]
 mod write;
 
-pub use api::archive::{Archive, EntryKey};
+pub use api::archive::{Archive, EntryKey, OwnedEntryReader};
 pub use calendar::{Age, VersionChoice};
 pub use error::{Error, Result};
 pub use format::entry::{Entry, EntryKind};

@@ -21,7 +21,8 @@ pub use chain::{StoredVersion, VersionChanges};
 pub use concatenate::Concatenation;
 pub use piped::{Piped, PullReader, StreamReader};
 pub use seeking::{
-    Access, BlockCache, BlockFeed, BlockInfo, BlockReader, EntryReader, Opened, Reader, Slice, group_by_content,
+    Access, BlockCache, BlockFeed, BlockInfo, BlockReader, EntryCursor, EntryReader, Opened, Reader, Slice,
+    group_by_content,
 };
 pub use transfer::{Delivery, OutputLimit, Sink, TransferEnd};
 pub use verify::{RangeCrcs, check_section, repair_locked, verify_locked, verify_locked_stream, verify_stream};

@@ -9,6 +9,7 @@ mod paper;
 mod portable;
 mod recoding;
 mod references;
+mod sharing;
 mod support;
 #[cfg(windows)]
 mod windows;

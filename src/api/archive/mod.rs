@@ -12,10 +12,12 @@ mod history;
 mod lookup;
 #[cfg(not(target_family = "wasm"))]
 mod mount;
+mod sharing;
 #[cfg(not(target_family = "wasm"))]
 mod versions;
 
 pub use lookup::EntryKey;
+pub use sharing::OwnedEntryReader;
 
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;

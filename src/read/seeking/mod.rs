@@ -12,7 +12,7 @@ mod reader;
 pub use block_reader::BlockReader;
 pub use cache::BlockCache;
 pub use deliver::group_by_content;
-pub use entry_reader::EntryReader;
+pub use entry_reader::{EntryCursor, EntryReader};
 pub use feed::BlockFeed;
 pub use inspect::BlockInfo;
 pub use layout::Slice;
