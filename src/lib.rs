@@ -7,6 +7,7 @@
 //! | pack the output of a command, such as a database dump | [`PipedInput`] |
 //! | add entries from memory or a reader | [`Writer`] |
 //! | list, extract, read entries from any thread, verify, repair, describe | [`Archive`] |
+//! | share an open archive, or split its files among workers | [`Archive::open_owned_entry`], [`Archive::partitions`] |
 //! | keep versions in one archive | [`update`], [`Archive::history`], [`Archive::diff`], [`remove`], [`prune`] |
 //! | read a version by its date; keep versions by rules | [`VersionChoice`]; [`prune_with`], [`Retention`] |
 //! | make one archive out of several damaged copies, or of what is left of one | [`merge_copies`]; [`Archive::salvage`] |

@@ -7,6 +7,7 @@ use crate::read::EntryCursor;
 use crate::storage::source::Source;
 use std::fmt;
 use std::io::{self, Read, Seek, SeekFrom};
+use std::num::NonZeroUsize;
 use std::sync::Arc;
 
 /// An [`EntryReader`](crate::EntryReader) that keeps its archive open, and so borrows nothing.
@@ -33,6 +34,15 @@ impl<S: Source> Archive<S> {
     /// ```
     pub fn open_owned_entry(self: &Arc<Self>, key: impl EntryKey) -> Result<OwnedEntryReader<S>> {
         Ok(OwnedEntryReader { cursor: self.open_entry(key)?.into_cursor(), archive: Arc::clone(self) })
+    }
+
+    /// Splits the files into `count` lists, for workers that each open the archive and read one list in its order.
+    ///
+    /// Lists need the same block only where that evens out their bytes, and the workers then fetch at most a quarter
+    /// more than one would. So with few blocks, the lists are uneven, and the last are empty.
+    pub fn partitions(&self, count: NonZeroUsize) -> Result<Vec<Vec<&Entry>>> {
+        let entries_of = |files: Vec<usize>| files.into_iter().map(|index| &self.entries()[index]).collect();
+        Ok(self.reader().partitions(count)?.into_iter().map(entries_of).collect())
     }
 
     /// Opens the same version of the same source again, and needs no key for that. It serves jobs such as extracting,

@@ -7,6 +7,7 @@ mod entry_reader;
 mod feed;
 mod inspect;
 mod layout;
+mod partition;
 mod reader;
 
 pub use block_reader::BlockReader;
