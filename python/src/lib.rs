@@ -7,8 +7,11 @@ mod file;
 mod fork;
 mod job;
 mod options;
+mod output;
+mod packing;
 mod source;
 mod tuples;
+mod writer;
 
 use pyo3::prelude::*;
 
@@ -24,6 +27,10 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<archive::NativeArchive>()?;
     module.add_class::<file::NativeFile>()?;
     module.add_class::<source::NativeSource>()?;
+    module.add_class::<writer::NativeWriter>()?;
     module.add_function(wrap_pyfunction!(escape, module)?)?;
-    module.add_function(wrap_pyfunction!(job::discard_abandoned_work, module)?)
+    module.add_function(wrap_pyfunction!(job::discard_abandoned_work, module)?)?;
+    module.add_function(wrap_pyfunction!(packing::note_damaged, module)?)?;
+    module.add_function(wrap_pyfunction!(packing::pack, module)?)?;
+    module.add_function(wrap_pyfunction!(packing::update, module)?)
 }
