@@ -15,6 +15,7 @@ import mount
 import packed
 import peers
 import plot
+import python_api
 import s3
 import threads
 import urls
@@ -37,6 +38,7 @@ CASES: dict[str, Callable[[Bench], None]] = {
     "encryption": peers.encryption,
     "urls": urls.urls,
     "s3": s3.s3,
+    "python": python_api.python_api,
     "mount": mount.mounting,
     "coder": cases.bare_coder,
     "random": cases.random_bytes,
