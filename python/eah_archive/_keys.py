@@ -52,7 +52,13 @@ def recipient_texts(recipients: Recipients | None) -> list[str] | None:
     if recipients is None:
         return None
     given: list[str | os.PathLike[str]] = one_or_more(recipients)
-    return [key if isinstance(key, str) else read_key_file(os.fspath(key)).decode(errors="replace") for key in given]
+    return [recipient_text(recipient) for recipient in given]
+
+
+def recipient_text(recipient: str | os.PathLike[str]) -> str:
+    if isinstance(recipient, str) and (recipient.startswith(("age1", "ssh-")) or not os.path.isfile(recipient)):
+        return recipient
+    return read_key_file(os.path.expanduser(recipient)).decode(errors="replace")
 
 
 class Keys:

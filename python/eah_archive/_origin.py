@@ -179,6 +179,11 @@ def origin_of(where: Where | Origin, s3: S3Options | None) -> Origin:
     scheme: str | None = scheme_of(path)
     if scheme is None:
         return FileOrigin(path)
+    if path.startswith("file:///"):
+        # It takes long to import.
+        from urllib.request import url2pathname
+
+        return FileOrigin(url2pathname(path.removeprefix("file://")))
     if scheme in ("http", "https"):
         return WebOrigin(path)
     if scheme == "s3":

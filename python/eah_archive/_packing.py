@@ -91,7 +91,7 @@ def pack(
         block_size: The most content in one block, from 1 KiB to 128 MiB. By default the level decides.
         streamable: Whether the archive can be read from a pipe as it comes. No block then refers to another.
         recovery: Recovery data, as a percentage of the archive.
-        recipients: Encrypts to these age or SSH public keys. A `Path` stands for a file of them.
+        recipients: Encrypts to these age or SSH public keys, or to those in the files at these paths.
         passphrase: Encrypts to this passphrase, or to the one that this function returns.
         s3: How to reach S3, where the `AWS_` variables and the profile files do not say.
         threads: How many do the work. 0 means one for each core, as far as memory allows.

@@ -154,6 +154,8 @@ def test_a_pickle_keeps_its_version_and_a_new_instance_sees_the_newest(packed: P
         "b'buy milk\\n'\n"
     )
     assert fsspec.AbstractFileSystem.from_json(as_json) == system
+    with pytest.raises(TypeError, match="no option 'version'"):
+        fsspec.filesystem("eah", fo="data.eah", version=1)
     newest: EahFileSystem = fsspec.filesystem("eah", fo="data.eah")
     assert newest != system and newest.cat("data/notes.txt") == b"changed"
 

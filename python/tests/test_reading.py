@@ -12,6 +12,7 @@ import zlib
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date, datetime, timedelta, timezone
 from pathlib import Path, PurePosixPath
+from typing import IO
 
 import pytest
 from store import Store
@@ -123,7 +124,9 @@ def test_urls_and_file_objects(packed: Path, store: Store) -> None:
         subprocess.Popen(["cat", packed], stdout=subprocess.PIPE) as cat,
     ):
         assert cat.stdout is not None
-        for where in (f"{store.url}/bucket/data.eah", "s3://bucket/data.eah", file, unzipped, cat.stdout):
+        urls: list[str] = [f"{store.url}/bucket/data.eah", "s3://bucket/data.eah", packed.absolute().as_uri()]
+        places: list[str | IO[bytes] | gzip.GzipFile] = [*urls, file, unzipped, cat.stdout]
+        for where in places:
             with Archive(where) as archive:
                 assert contents(archive) == FILES
                 assert archive.verify().entries == len(FILES) + 2
