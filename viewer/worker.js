@@ -17,14 +17,15 @@
 // the fields and the codes. Two more codes, `outOfMemory` and `crashed`, mean that this worker is spent.
 "use strict";
 
-/** Each read of a file is a round trip to another process, so short ones are widened to multiples of this. */
+/** @type {number} Each read is a round trip to another process, so short ones are widened to multiples of this. */
 const WINDOW_BYTES = 256 << 10;
-/** A long read exists twice, here and in the module, so it goes in steps. */
-const LONGEST_READ_BYTES = 8 << 20;
-/** Far above any key, but a user may pick any file as one. */
+/** @type {number} A long read exists twice, here and in the module, so it goes in steps. */
+const LONGEST_READ_BYTES = 1 << 20;
+/** @type {number} Far above any key, but a user may pick any file as one. */
 const LARGEST_IDENTITY_BYTES = 1 << 20;
-/** The most that `getRandomValues` gives at once. */
+/** @type {number} The most that `getRandomValues` gives at once. */
 const RANDOM_STEP_BYTES = 65536;
+/** @type {number} As often as anyone can read a figure that changes. */
 const PROGRESS_MILLISECONDS = 100;
 
 /**
@@ -38,17 +39,23 @@ const PROGRESS_MILLISECONDS = 100;
 
 /** Reads a file at any offset. */
 class RangeReader {
+  /** @type {Blob} */
+  file;
+  /** @type {number} */
+  windowStart = 0;
+  /** @type {Uint8Array} */
+  window = new Uint8Array();
+
   /** @param {Blob} file */
   constructor(file) {
     this.file = file;
-    this.windowStart = 0;
-    this.window = new Uint8Array();
   }
 
   /**
    * Throws unless it fills all of `out`.
    * @param {number} offset
    * @param {Uint8Array} out
+   * @returns {void}
    */
   read(offset, out) {
     const end = offset + out.length;
@@ -69,6 +76,7 @@ class RangeReader {
   /**
    * @param {number} start
    * @param {number} end
+   * @returns {Uint8Array}
    */
   fetch(start, end) {
     const bytes = new Uint8Array(new FileReaderSync().readAsArrayBuffer(this.file.slice(start, end)));
@@ -81,6 +89,21 @@ class RangeReader {
 
 /** One request, while the module works on it. */
 class Exchange {
+  /** @type {unknown} */
+  id;
+  /** @type {Uint8Array} */
+  json;
+  /** @type {RangeReader | null} */
+  file;
+  /** @type {number} */
+  bytesRead = 0;
+  /** @type {number} */
+  lastProgress = performance.now();
+  /** @type {Answer} */
+  answer = {};
+  /** @type {string} */
+  panic = "";
+
   /**
    * @param {PageRequest} request
    * @param {RangeReader | null} file
@@ -89,14 +112,12 @@ class Exchange {
     this.id = request.id;
     this.json = new TextEncoder().encode(JSON.stringify(forModule(request)));
     this.file = file;
-    this.bytesRead = 0;
-    this.lastProgress = performance.now();
-    /** @type {Answer} */
-    this.answer = {};
-    this.panic = "";
   }
 
-  /** @param {number} count */
+  /**
+   * @param {number} count
+   * @returns {void}
+   */
   countRead(count) {
     this.bytesRead += count;
     if (performance.now() - this.lastProgress >= PROGRESS_MILLISECONDS) {
@@ -119,6 +140,7 @@ let trap = null;
  * A part of the module's memory. Addresses from 2 GiB on arrive as negative numbers.
  * @param {number} address
  * @param {number} length
+ * @returns {Uint8Array<ArrayBuffer>}
  */
 function memoryAt(address, length) {
   return new Uint8Array(/** @type {ReaderExports} */ (reader).memory.buffer, address >>> 0, length >>> 0);
@@ -165,6 +187,7 @@ const host = {
 /**
  * The request in a form that JSON can hold.
  * @param {PageRequest} request
+ * @returns {object}
  */
 function forModule(request) {
   if (request.type === "open") {
@@ -230,7 +253,10 @@ function ask(request) {
   return answer;
 }
 
-/** @param {PageRequest} request */
+/**
+ * @param {PageRequest} request
+ * @returns {Promise<void>}
+ */
 async function serve(request) {
   try {
     const { result, error, messages = [] } = request.wasm ? await start(request.wasm) : ask(request);
@@ -247,7 +273,7 @@ async function serve(request) {
   }
 }
 
-/** Starting takes several turns of the event loop, and later requests must wait for it. */
+/** @type {Promise<void>} Starting takes several turns of the event loop, and later requests must wait for it. */
 let served = Promise.resolve();
 
 onmessage = (/** @type {MessageEvent<PageRequest>} */ event) => {
