@@ -22,6 +22,9 @@ use std::ops::{Range, RangeInclusive};
 /// Each round starts from the weights of the one before, and takes one sampled tile for so many bytes of the JPEG.
 /// So the time for fitting is in proportion to what it can save.
 const BYTES_PER_SAMPLED_TILE: [usize; 3] = [1600, 800, 200];
+/// Past this many bytes, only one in so many counts for the size of the sample, since a large one gains little more.
+const FULLY_SAMPLED_BYTES: usize = 200_000;
+const LATER_BYTES_ONE_IN: usize = 4;
 /// A round is left out where it would be due fewer tiles, since it takes a millisecond even then.
 const FEWEST_TILES_DUE: usize = 16;
 /// The first component holds most of the bytes, so it gets this many times the sample of another.
@@ -35,7 +38,7 @@ const WARM_UP_STEPS: usize = 3;
 /// The nats that a stored bit must save within a sample, beyond its own cost, to be likely to help outside it.
 const NOISE_MARGIN: f64 = 0.1;
 /// A component is made quick, unless the values of the planes that would be fine save so much for each byte of the JPEG.
-/// Photos stay below it, and lose 0.3% of their size. Most text and screenshots lie above, and would lose 2%.
+/// Most photos stay below it, and lose 0.3% of their size. Most screenshots lie above it, and would lose 2%.
 const LEAST_FINE_NATS_PER_BYTE: f64 = 0.025;
 /// How strongly a weight is drawn to its old value. It settles the terms that a sample says nothing about.
 const PULL_BACK: f64 = 0.01;
@@ -60,6 +63,7 @@ pub fn fit_weights(
         }
     }
     let own_len = if component == 0 { coded_len } else { coded_len / FIRST_COMPONENT_FACTOR };
+    let own_len = own_len.min(FULLY_SAMPLED_BYTES) + own_len.saturating_sub(FULLY_SAMPLED_BYTES) / LATER_BYTES_ONE_IN;
     for (round, bytes_per_tile) in BYTES_PER_SAMPLED_TILE.into_iter().enumerate() {
         if coded_len / bytes_per_tile < FEWEST_TILES_DUE {
             continue;
