@@ -5,8 +5,6 @@ use super::slab::{Tile, TileGrid, reaching};
 use super::wavefront::{STRIP_ROWS, count_steps};
 use crate::platform::cpu::accelerated;
 
-/// Planes of zeros cost time, but each change in the number of diagonals costs bits.
-const SPARE_DIAGONALS: usize = 2;
 /// A smaller component takes little time anyway, and leaving out its planes of zeros would add 0.4% to its size.
 const FEW_TILES: usize = 2048;
 /// But they are left out where it has more steps than one for so many bytes, or they might pass the limit on work.
@@ -35,14 +33,10 @@ impl PlaneOccupancy {
         });
         let planes = by_step.iter().fold(0, |all, planes| all | planes);
         let codes_all = grid.len() < FEW_TILES && by_step.len() * BYTES_PER_FULL_STEP <= coded_len;
-        let mut current = DIAGONALS;
         let mut diagonals = Vec::with_capacity(by_step.len());
         for planes in by_step {
             let needed = if codes_all { DIAGONALS } else { PLANES[(planes | 1).ilog2() as usize].diagonal() + 1 };
-            if needed > current || needed + SPARE_DIAGONALS < current {
-                current = needed;
-            }
-            diagonals.push(current as u8);
+            diagonals.push(needed as u8);
         }
         Self { planes, diagonals }
     }
