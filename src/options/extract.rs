@@ -63,7 +63,7 @@ pub struct ExtractOptions {
     /// Worker threads. 0 means one per core, as far as memory allows.
     pub threads: usize,
     /// The most memory to use for blocks and buffers, in bytes. The job uses fewer threads to stay within
-    /// it, or fails at once with [`Error::OverLimit`](crate::Error::OverLimit).
+    /// it, or fails with [`Error::OverLimit`](crate::Error::OverLimit): at once, or on reaching a recoded block that needs more.
     pub memory: Option<u64>,
     /// What opens an encrypted archive on a [`pipe`](crate::pipe). An [`Archive`](crate::Archive) has its keys already.
     pub keys: Keys,

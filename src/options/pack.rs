@@ -52,7 +52,7 @@ pub struct PackOptions {
     /// Worker threads. 0 means one per core, as far as memory allows. The archive is the same for any.
     pub threads: usize,
     /// The most memory to use for blocks and buffers, in bytes. The job uses fewer threads to stay within
-    /// it, or fails at once with [`Error::OverLimit`].
+    /// it, or fails at once with [`Error::OverLimit`]. A stream that one thread has no room to recode is stored as it is.
     pub memory: Option<u64>,
     /// Patterns of what to leave out of a tree or a tar file. Each is read as in `.gitignore`, and as
     /// tar would, and draws a notice if it matches nothing. An item that ends with a line feed is

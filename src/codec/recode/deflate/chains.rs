@@ -37,7 +37,8 @@ fn slots_of<T>(table: &mut [T; SLOTS], batch: Range<usize>) -> &mut [T] {
 pub struct HashLinks {
     /// By hash, the stamp of its last place.
     heads: Box<[u16; SLOTS]>,
-    /// By place, the distance to the one before. If there is none, it leads out of the window or out of the text.
+    /// By place, the distance to the one before. If there is none, it leads out of the window or out of the text. Until
+    /// the place is linked, this is its hash.
     distances: Box<[u16; SLOTS]>,
     /// The stamp of position 0.
     first_stamp: u16,

@@ -27,9 +27,9 @@ pub const RANK: usize = 18;
 pub const TOKEN: usize = 22;
 pub const COUNT: usize = TOKEN + super::matcher::SITUATIONS;
 
-/// The corrections of all the pieces of a block, as they are gathered.
+/// The corrections of all the pieces of a layer, as they are gathered.
 pub type PieceCorrectionWriter = CorrectionWriter<COUNT>;
-/// The corrections of all the pieces of a block, as they are read.
+/// The corrections of all the pieces of a layer, as they are read.
 pub type PieceCorrectionReader = CorrectionReader<COUNT>;
 
 /// The lists may be as long as the pieces, and this much longer.

@@ -1,7 +1,7 @@
 //! Numbers that are nearly always zero, because each says how a guess was wrong.
 //!
 //! A prefix code would spend a bit on every zero. So each context has a list of its runs of zeros, and a list of its
-//! other values. A run may span all the streams of a block, and a right guess then costs nothing.
+//! other values. A run may span all the streams of a layer, and a right guess then costs nothing.
 
 use crate::bytes::fault::{Decoded, ensure, within};
 use crate::bytes::wire::{Fields, Put};

@@ -42,7 +42,7 @@ pub struct CorrectionMark {
     progress: WriterProgress,
 }
 
-/// Gathers the corrections of all the pieces of a block.
+/// Gathers the corrections of all the pieces of a layer.
 #[derive(Default)]
 pub struct DeflateWriter {
     corrections: PieceCorrectionWriter,

@@ -19,9 +19,9 @@ pub const FLAT: usize = 12;
 pub const ERROR: usize = 13;
 pub const COUNT: usize = ERROR + predictor::ERROR_CONTEXTS;
 
-/// The numbers about all the images of a block, as they are gathered.
+/// The numbers about all the images of a layer, as they are gathered.
 pub type ImageCorrectionWriter = CorrectionWriter<COUNT>;
-/// The numbers about all the images of a block, as they are read.
+/// The numbers about all the images of a layer, as they are read.
 pub type ImageCorrectionReader = CorrectionReader<COUNT>;
 
 pub const ZLIB_HEADER_LEN: usize = 2;
