@@ -167,7 +167,8 @@ fn packing_and_extracting_keep_within_the_least_memory_that_they_accept() {
 fn an_image_that_the_memory_has_no_room_for_is_stored_as_it_is_at_any_thread_count() {
     let scratch = Scratch::new();
     scratch.write("t/large", png(1, 520));
-    scratch.write("t/small.gz", gzip(&prose(1, 20_000)));
+    // It repeats from further back than deflate reaches, so that even the lowest level gains.
+    scratch.write("t/small.gz", gzip(&prose(1, 40_000).repeat(3)));
     let pack = |flags: &str| {
         scratch.ok(&format!("eah pack t --force --fast --recode --block-size 2M {flags}; eah verify t.eah"));
         (scratch.read("t.eah"), scratch.ok("eah inspect t.eah").text())
