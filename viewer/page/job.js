@@ -36,6 +36,22 @@ class Job {
   }
 
   /**
+   * Waits for one of the browser's pickers, and lets no other work start meanwhile. A picker need not block the page,
+   * and what the user chose to save belongs to the version that is open now.
+   * @template T
+   * @param {Promise<T>} picking
+   * @returns {Promise<T>}
+   */
+  static async waitForPicker(picking) {
+    Job.#current = new Job();
+    try {
+      return await picking;
+    } finally {
+      Job.#current = null;
+    }
+  }
+
+  /**
    * @template T
    * @param {string} title
    * @param {(job: Job) => Promise<T>} work

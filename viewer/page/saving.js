@@ -44,7 +44,7 @@ function showNotSaved(shownName, error) {
  * @returns {Promise<DownloadTarget | DiskTarget>}
  */
 async function saveContent(name, roughSize, openContent) {
-  const target = await chooseTarget(name, roughSize);
+  const target = await Job.waitForPicker(chooseTarget(name, roughSize));
   await Job.run(`Saving ${quoted(target.name)}…`, (job) => {
     /** @type {() => Promise<ContentStream>} */
     const openMeasured = async () => {
@@ -122,7 +122,8 @@ async function saveToDisk(archive, folder) {
   try {
     // The picker cannot say this, and Chromium's own words for it are that the folder "contains system files".
     showToast("Choose or make a folder. Browsers refuse Downloads, Documents and Desktop, but not folders in them.");
-    const destination = await window.showDirectoryPicker({ mode: "readwrite", startIn: "downloads" });
+    const picking = window.showDirectoryPicker({ mode: "readwrite", startIn: "downloads" });
+    const destination = await Job.waitForPicker(picking);
     hideToast();
     await Job.run(`Saving ${quoted(folder.shownName)}…`, (job) => writer.write(destination, savedNameOf(folder), job));
     const summary = `Saved in ${quoted(destination.name)}. ${tally()}`;

@@ -142,3 +142,45 @@ def test_a_large_file_goes_to_disk_and_not_through_a_download(viewer: ViewerPage
     viewer["cancel-job"].click()
     expect(viewer["toast"]).to_have_text("Cancelled. Nothing was saved.")
     assert_on_disk(viewer, {})
+
+
+# Keeps both pickers open until `endPicking` is called.
+HOLD_PICKERS = """() => {
+  const ended = new Promise((resolve) => (window.endPicking = resolve));
+  for (const name of ['showDirectoryPicker', 'showSaveFilePicker']) {
+    const pick = window[name];
+    window[name] = (options) => ended.then(() => pick(options));
+  }
+}"""
+
+
+def test_the_version_cannot_change_while_a_picker_is_open(viewer: ViewerPage, packer: Packer) -> None:
+    top = packer.folder / "top"
+    top.mkdir()
+    archive = packer.folder / "top.eah"
+    for content in (b"old", b"newer"):
+        (top / "note").write_bytes(content)
+        packer.run("update", archive, top)
+    viewer.open(archive)
+    viewer.page.evaluate(HOLD_PICKERS)
+    viewer["save-to-disk"].click()
+    viewer["versions"].select_option("1")
+    expect(viewer["versions"]).to_have_value("2")
+    viewer.page.evaluate("endPicking()")
+    expect(viewer["toast"]).to_contain_text("has 1 file")
+    assert_on_disk(viewer, {"top/note": b"newer"})
+    viewer.choose_version(1)
+
+
+def test_the_archive_cannot_change_while_a_picker_is_open(viewer: ViewerPage, packer: Packer) -> None:
+    with (packer.folder / "large.img").open("wb") as file:
+        file.truncate(260_000_000)
+    packer.run("pack", packer.folder / "large.img", "-o", packer.folder / "large.eah")
+    viewer.open(packer.folder / "large.eah")
+    viewer.page.evaluate(HOLD_PICKERS)
+    viewer["save-zip"].click()
+    viewer.pick(GOLDEN / "valid/bwt.eah")
+    viewer.withhold("read", 2)
+    viewer.page.evaluate("endPicking()")
+    expect(viewer["job-figures"]).to_have_text("4.2 MB of 260 MB")
+    expect(viewer["archive-name"]).to_have_text("large.eah")
