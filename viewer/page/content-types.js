@@ -30,16 +30,17 @@ function pictureType(start) {
 }
 
 /**
- * @param {Uint8Array} start It may end within a character.
+ * @param {Uint8Array} start It may end within a character, unless it is the whole file.
+ * @param {number} fileSize
  * @returns {string | undefined} The text, if that is what it is.
  */
-function decodeText(start) {
+function decodeText(start, fileSize) {
   let encoding = "utf-8";
   if (start[0] === 0xff && start[1] === 0xfe) encoding = "utf-16le";
   if (start[0] === 0xfe && start[1] === 0xff) encoding = "utf-16be";
   let text;
   try {
-    text = new TextDecoder(encoding, { fatal: true }).decode(start, { stream: true });
+    text = new TextDecoder(encoding, { fatal: true }).decode(start, { stream: start.length < fileSize });
   } catch {
     text = new TextDecoder("windows-1252").decode(start);
   }

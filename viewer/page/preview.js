@@ -99,7 +99,7 @@ class PreviewPane {
    * @returns {void}
    */
   #showText(start, fileSize) {
-    const text = decodeText(start);
+    const text = decodeText(start, fileSize);
     if (text === undefined) {
       this.#setNote(NO_PREVIEW);
       return;

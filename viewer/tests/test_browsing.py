@@ -59,6 +59,12 @@ def test_sorting_and_searching(trip: ViewerPage) -> None:
     expect(trip["no-rows"]).to_have_text("Nothing has such a name.")
 
 
+def test_a_preview_keeps_a_last_letter_that_could_start_a_utf8_sequence(viewer: ViewerPage, packer: Packer) -> None:
+    viewer.open(packer.pack({"menu": "Un café".encode("latin-1")}))
+    viewer.click_row("menu")
+    expect(viewer["preview-body"]).to_have_text("Un café")
+
+
 def test_previews(viewer: ViewerPage, packer: Packer) -> None:
     texts = {"utf-8": "Grüße".encode(), "utf-16": "Grüße".encode("utf-16"), "latin-1": "Grüße".encode("latin-1")}
     notes = {
