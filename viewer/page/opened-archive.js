@@ -60,6 +60,8 @@ class OpenedArchive {
   root;
   /** @type {(messages: ReaderMessage[]) => void} Gets what the reader says about the archive. */
   onMessages;
+  /** @type {ArchiveEntry[]} */
+  #entries = [];
   /** @type {ArchiveKeys} */
   #keys;
   /** @type {WorkerLink | null} */
@@ -161,6 +163,7 @@ class OpenedArchive {
   #adopt({ version, isEncrypted, entries }) {
     this.version = version;
     this.isEncrypted = isEncrypted;
+    this.#entries = entries;
     this.root = buildTree(entries, this.file.name);
   }
 
@@ -184,8 +187,12 @@ class OpenedArchive {
   async #replaceLink() {
     const link = await WorkerLink.start();
     try {
-      const newest = await link.ask("open", { file: this.file, ...this.#keys }, {});
-      if (newest.version !== this.version) await link.ask("openVersion", { version: this.version }, {});
+      let contents = await link.ask("open", { file: this.file, ...this.#keys }, {});
+      if (contents.version !== this.version) contents = await link.ask("openVersion", { version: this.version }, {});
+      // A browser may miss that the file has changed, and then the list's indices would lead to other entries.
+      if (JSON.stringify(contents.entries) !== JSON.stringify(this.#entries)) {
+        throw new ReaderError({ code: "unreadable", text: "the archive has changed since it was opened" });
+      }
       if (!this.#link) throw new DOMException("the archive was closed", "AbortError");
     } catch (error) {
       link.stop();

@@ -1,5 +1,7 @@
 """Long work shows its progress, can be called off, and leaves the page usable."""
 
+import os
+
 from playwright.sync_api import expect
 
 from archives import GOLDEN, Packer, noise
@@ -45,3 +47,27 @@ def test_a_cancelled_change_of_version_keeps_the_one_before(viewer: ViewerPage, 
     assert viewer.save_file("note.txt") == b"second"
     viewer.choose_version(1)
     assert viewer.save_file("note.txt") == b"first"
+
+
+def test_an_archive_that_changed_unnoticed_is_not_read_by_the_old_list(viewer: ViewerPage, packer: Packer) -> None:
+    def pack_twice(name: str) -> bytes:
+        for text in (name, name * 2):
+            (packer.folder / name).write_text(text)
+            packer.run("update", packer.folder / f"{name}.eah", packer.folder / name)
+        return (packer.folder / f"{name}.eah").read_bytes()
+
+    # The browser goes by the file's size and time.
+    archive = packer.folder / "both.eah"
+    archive.write_bytes(pack_twice("a").ljust(10_000, b"\0"))
+    before = archive.stat()
+    viewer.open(archive)
+    viewer.withhold("openVersion", 1)
+    viewer["versions"].select_option("1")
+    viewer.expect_withholding()
+    viewer["cancel-job"].click()
+    archive.write_bytes(pack_twice("b").ljust(10_000, b"\0"))
+    os.utime(archive, ns=(before.st_atime_ns, before.st_mtime_ns))
+    viewer.click_row("a")
+    expect(viewer["preview-note"]).to_contain_text("The archive has changed since it was opened.")
+    viewer["save-file"].click()
+    expect(viewer["outcome-title"]).to_have_text("“a” was not saved")
