@@ -76,7 +76,7 @@ class Viewer {
     this.#archive = archive;
     this.#keyPrompt.forget();
     this.#show(archive);
-    if (archive.version > 1) await this.#offerVersions(archive);
+    if (archive.version > 1 || archive.damagedVersion !== null) await this.#offerVersions(archive);
   }
 
   /**
@@ -85,7 +85,7 @@ class Viewer {
    */
   async #offerVersions(archive) {
     try {
-      this.#versionMenu.offer(await archive.versions(), archive.version);
+      this.#versionMenu.offer(await archive.versions(), archive.version, archive.damagedVersion);
     } catch (error) {
       if (isCancellation(error)) return;
       const text = `the older versions cannot be listed: ${causeOf(error)}`;

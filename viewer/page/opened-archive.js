@@ -48,12 +48,27 @@ class ContentStream {
   }
 }
 
+/**
+ * The list of versions has only whole ones, so the reader names this one only in a message.
+ * @param {ReaderMessage[]} messages
+ * @returns {number | null}
+ */
+function damagedVersionIn(messages) {
+  for (const { kind, text } of messages) {
+    const found = /^version (\d+) is cut off or damaged/.exec(text);
+    if (kind === "version" && found) return Number(found[1]);
+  }
+  return null;
+}
+
 /** An archive and the worker that reads it. A worker that was stopped, or ran out of memory, is replaced. */
 class OpenedArchive {
   /** @type {File} */
   file;
   /** @type {number} */
   version = 0;
+  /** @type {number | null} A version after the newest whole one, of which something may be left. */
+  damagedVersion = null;
   /** @type {boolean} */
   isEncrypted = false;
   /** @type {TreeNode} */
@@ -87,8 +102,13 @@ class OpenedArchive {
    * @returns {Promise<void>}
    */
   async open(watcher) {
+    /** @type {(messages: ReaderMessage[]) => void} */
+    const onMessages = (messages) => {
+      this.damagedVersion = damagedVersionIn(messages);
+      this.onMessages(messages);
+    };
     this.#link = await WorkerLink.start();
-    this.#adopt(await this.#link.ask("open", { file: this.file, ...this.#keys }, this.#withMessages(watcher)));
+    this.#adopt(await this.#link.ask("open", { file: this.file, ...this.#keys }, { ...watcher, onMessages }));
   }
 
   /**

@@ -14,16 +14,18 @@ class VersionMenu {
   /**
    * @param {VersionSummary[]} versions Oldest first.
    * @param {number} current
+   * @param {number | null} [damaged] A version that follows those, and is not whole.
    * @returns {void}
    */
-  offer(versions, current) {
+  offer(versions, current, damaged = null) {
     this.#menu.replaceChildren();
     for (const version of versions) {
-      const newest = version === versions.at(-1) ? " (newest)" : "";
+      const newest = version === versions.at(-1) && damaged === null ? " (newest)" : "";
       const label = `Version ${version.number}${newest} · ${formatTime(version.time)}`;
       this.#menu.prepend(new Option(label, String(version.number)));
     }
-    this.#menu.hidden = versions.length < 2;
+    if (damaged !== null) this.#menu.prepend(new Option(`Version ${damaged} (damaged)`, String(damaged)));
+    this.#menu.hidden = this.#menu.length < 2;
     this.mark(current);
   }
 

@@ -61,6 +61,25 @@ def test_an_archive_that_is_cut_off_gives_what_is_left(viewer: ViewerPage, packe
     assert viewer.save_file("0.bin") == files["0.bin"]
 
 
+def test_what_is_left_of_a_version_that_is_cut_off_can_be_chosen(viewer: ViewerPage, packer: Packer) -> None:
+    top = packer.folder / "top"
+    top.mkdir()
+    archive = packer.folder / "top.eah"
+    (top / "old").write_bytes(b"old")
+    packer.run("pack", "--fast", "--block-size", "64K", top, "-o", archive)
+    files = {f"{number}.bin": noise(100_000, number) for number in range(4)}
+    for name, content in files.items():
+        (top / name).write_bytes(content)
+    packer.run("update", "--fast", "--block-size", "64K", archive, top)
+    archive.write_bytes(archive.read_bytes()[:300_000])
+    viewer.open(archive)
+    expect(viewer.names).to_have_text(["old"])
+    expect(viewer["versions"].get_by_role("option")).to_contain_text(["Version 2 (damaged)", "Version 1 ·"])
+    viewer.choose_version(2)
+    expect(viewer["banner-title"]).to_have_text("This archive is damaged.")
+    assert viewer.save_file("0.bin") == files["0.bin"]
+
+
 def test_other_files_get_a_clear_message(viewer: ViewerPage, tmp_path: Path) -> None:
     with zipfile.ZipFile(tmp_path / "renamed.eah", "w") as other:
         other.writestr("a", "b")
