@@ -54,6 +54,8 @@ class Origin(ABC):
 
     name: str
     """For messages."""
+    must_reconnect_to_check: bool = False
+    """Whether the library cannot ask it if the archive has changed. Its reads then fail with `ESTALE`."""
 
     @abstractmethod
     def connect(self) -> NativeSource:

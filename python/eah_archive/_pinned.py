@@ -1,5 +1,6 @@
 """One version of one archive, which stays the same across `fork`, pickling and updates."""
 
+import errno
 import os
 import pickle
 import secrets
@@ -79,13 +80,15 @@ class PinnedVersion:
         archive: NativeArchive = self.native()
         try:
             return job(archive)
-        except OSError:
-            if not archive.has_changed_on_server():
+        except OSError as error:
+            if error.errno != errno.ESTALE and not archive.has_changed_on_server():
                 raise
         return job(self.replace(archive))
 
     def up_to_date(self) -> NativeArchive:
         """For a job that cannot run twice. It asks the server first."""
+        if self.access.origin.must_reconnect_to_check:
+            return self.replace(self.archive)
         self.run(NativeArchive.confirm_unchanged)
         return self.native()
 

@@ -30,10 +30,20 @@ Info: TypeAlias = dict[str, Any]
 
 # Every file system takes these.
 FSSPEC_OPTIONS: set[str] = {"asynchronous", "listings_expiry_time", "loop", "max_paths", "use_listings_cache"}
+# What the file systems call the facts that change when a file is written anew, in lower case.
+STAMP_FIELDS: set[str] = {"size", "etag", "generation", "mtime", "created", "lastmodified", "last_modified"}
+
+
+def stamp_of(system: fsspec.AbstractFileSystem, path: str) -> Info:
+    # What it remembers of the file may be from before an update.
+    system.invalidate_cache(path)
+    return {field: value for field, value in system.info(path).items() if field.lower() in STAMP_FIELDS}
 
 
 class FsspecOrigin(Origin):
     """A file of another file system. It is read by ranges, since that one's read-ahead would fetch far too much."""
+
+    must_reconnect_to_check: bool = True
 
     def __init__(self, system: fsspec.AbstractFileSystem, path: str) -> None:
         self.name = shown(without_secrets(path))
@@ -45,14 +55,21 @@ class FsspecOrigin(Origin):
         path: str = self.path
         # A child of `fork` needs connections of its own, and a copy is made anew from the options.
         system: fsspec.AbstractFileSystem = self.system if self.process == os.getpid() else copy.copy(self.system)
-        # What it remembers of the file may be from before an update.
-        system.invalidate_cache(path)
-        size: int | None = system.size(path)
+        # A cache of whole files tells the size of the original, but gives the bytes of its copy.
+        if getattr(system, "local_file", False):
+            with system.open(path, "rb") as local_copy:
+                return NativeSource.file(local_copy.name, self.name)
+        stamp: Info = stamp_of(system, path)
+        size: int | None = stamp.get("size")
         if size is None:
             raise OSError(errno.EIO, "its file system does not tell its size", self.name)
 
         def read_at(offset: int, count: int) -> bytes:
-            return bytes(system.cat_file(path, start=offset, end=offset + count))
+            content: bytes = bytes(system.cat_file(path, start=offset, end=offset + count))
+            # Another archive may have a sound block at the same offset, and fsspec has no conditional read.
+            if stamp_of(system, path) != stamp:
+                raise OSError(errno.ESTALE, "it has changed while it was read", self.name)
+            return content
 
         return NativeSource.python(read_at, size, self.name)
 

@@ -13,7 +13,7 @@ import pyarrow.dataset
 import pytest
 from fsspec.tests.abstract import AbstractFixtures, AbstractGetTests
 from store import Store
-from support import FILES, archive_of, command, flipped, noise, run_python, write_tree
+from support import FILES, archive_of, command, flipped, noise, read_tree, run_python, write_tree
 
 import eah_archive
 from eah_archive import Archive, Writer
@@ -196,3 +196,27 @@ def test_a_pyarrow_dataset() -> None:
     assert dataset.to_table().sort_by("number").to_pydict() == table.to_pydict()
     copy: pyarrow.dataset.Dataset = pickle.loads(pickle.dumps(dataset))
     assert copy.to_table(filter=pyarrow.dataset.field("year") == 2025)["number"].to_pylist() == list(range(1, 3000, 3))
+
+
+def test_an_archive_that_is_replaced_in_another_file_system_gives_no_bytes_of_its_successor() -> None:
+    memory: fsspec.AbstractFileSystem = fsspec.filesystem("memory")
+    memory.pipe("/replaced.eah", archive_of({"a": noise(1, 200_000)}, block_size=50_000))
+    system: EahFileSystem = EahFileSystem("memory://replaced.eah")
+    memory.pipe("/replaced.eah", archive_of({"a": noise(2, 200_000)}, block_size=50_000))
+    for _ in range(2):
+        with pytest.raises(eah_archive.ReplacedError):
+            system.cat_file("a", 60_000, 60_010)
+
+
+def test_an_archive_that_is_updated_in_another_file_system_stays_readable(packed: Path) -> None:
+    memory: fsspec.AbstractFileSystem = fsspec.filesystem("memory")
+    memory.pipe("/updated.eah", packed.read_bytes())
+    reading: EahFileSystem = EahFileSystem("memory://updated.eah")
+    extracting: EahFileSystem = EahFileSystem("memory://updated.eah")
+    cached: EahFileSystem = EahFileSystem("simplecache::memory://updated.eah")
+    write_tree(Path(), {"data/deep/noise.bin": b"changed"})
+    eah_archive.update(packed, "data")
+    memory.pipe("/updated.eah", packed.read_bytes())
+    assert reading.cat("data/deep/noise.bin") == cached.cat("data/deep/noise.bin") == FILES["data/deep/noise.bin"]
+    extracting.archive.extract("out")
+    assert read_tree(Path("out")) == FILES
