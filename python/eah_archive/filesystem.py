@@ -2,6 +2,7 @@
 
 import copy
 import errno
+import glob
 import os
 from collections.abc import Callable
 from datetime import datetime, timezone
@@ -16,7 +17,7 @@ from ._errors import warn
 from ._files import EntryFile, FileContent, missing
 from ._keys import Identities, Passphrase
 from ._links import find, link_target, real_name
-from ._names import AnyPath, components, decode, encode, shown
+from ._names import AnyPath, components, decode, encode, one_or_more, shown
 from ._native import NativeArchive, NativeSource
 from ._origin import Origin, Where, scheme_of, without_secrets
 from ._pinned import PinnedVersion
@@ -187,6 +188,23 @@ class EahFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
             children: dict[bytes, bytes | None] = self._folders.get(real_name(archive, encode(own["name"])), {})
             listing = [self._listed(archive, prefix + decode(child), children[child]) for child in sorted(children)]
         return listing if detail else [info["name"] for info in listing]
+
+    def expand_path(
+        self, path: AnyPath | list[AnyPath], recursive: bool = False, maxdepth: int | None = None, **options: object
+    ) -> list[str]:
+        """As in `Archive.extract`, a name that exists is no glob. To fsspec's own, `a[1]` would mean `a1`."""
+        found: set[str] = set()
+        others: list[str] = []
+        for name in self._strip_protocol(one_or_more(path)):
+            if not (glob.has_magic(name) and self.exists(name)):
+                others.append(name)
+                continue
+            found.add(name)
+            if recursive:
+                found.update(self.find(name, maxdepth=maxdepth, withdirs=True))
+        if others or not found:
+            found.update(super().expand_path(others, recursive, maxdepth, **options))
+        return sorted(found)
 
     def exists(self, path: AnyPath, **ignored: object) -> bool:
         """Unlike fsspec's own, this does not take an archive that cannot be read for a missing file."""

@@ -220,3 +220,15 @@ def test_an_archive_that_is_updated_in_another_file_system_stays_readable(packed
     assert reading.cat("data/deep/noise.bin") == cached.cat("data/deep/noise.bin") == FILES["data/deep/noise.bin"]
     extracting.archive.extract("out")
     assert read_tree(Path("out")) == FILES
+
+
+def test_a_name_that_exists_is_no_glob() -> None:
+    files: dict[str, bytes] = {"a[1]": b"meant", "a1": b"other", "[b]/c": b"inside"}
+    Path("a.eah").write_bytes(archive_of(files))
+    system: EahFileSystem = EahFileSystem("a.eah")
+    assert system.cat("a[1]") == b"meant"
+    assert system.cat("a[12]") == {"a1": b"other"}
+    assert system.cat(system.find("")) == files
+    assert system.expand_path("[b]", recursive=True) == ["[b]", "[b]/c"]
+    system.get(["a[1]"], "out/")
+    assert read_tree(Path("out")) == {"a[1]": b"meant"}
