@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 from ._files import EntryFile, FileContent, missing
 from ._keys import Identities, Keys, Passphrase
 from ._links import find
-from ._names import AnyPath, decode, encode, one_or_more
+from ._names import AnyPath, components, decode, encode, one_or_more, shown
 from ._native import NativeArchive
 from ._origin import Where, origin_of
 from ._pinned import Access, PinnedVersion
@@ -60,6 +60,25 @@ def name_bytes(name: Name) -> bytes:
 def patterns_of(members: Name | Iterable[Name] | None) -> list[str]:
     given: list[Name] = [] if members is None else one_or_more(members)
     return [os.fsdecode(name_bytes(member)) for member in given]
+
+
+def folders_above(name: bytes) -> Iterator[bytes]:
+    while name := name.rpartition(b"/")[0]:
+        yield name
+
+
+def check_no_folder_is_filtered(archive: NativeArchive, members: list[str]) -> None:
+    """To zipfile and tarfile, a folder among the members is only itself. Here it would bring back what was left out."""
+    listed: set[bytes] = {b"/".join(components(os.fsencode(member))) for member in members}
+    folders: set[bytes] = {folder for name in listed for folder in folders_above(name) if folder in listed}
+    if not folders:
+        return
+    for name in archive.names():
+        if name not in listed and not folders.isdisjoint(folders_above(name)):
+            raise ValueError(
+                f"the members have a folder and only some of its entries, but a folder brings all of them, such as "
+                f"{shown(name)}; choose among files(), or use exclude"
+            )
 
 
 class Archive:
@@ -189,7 +208,8 @@ class Archive:
         """Restores entries into `folder`, which is created if need be. Nothing outside it is touched.
 
         Args:
-            members: The names, folders or globs to restore, if not all. Each must match.
+            members: The names, folders or globs to restore, if not all. Each must match. A folder brings all that is
+                in it, so it cannot be listed along with only some of that.
             exclude: Patterns of what to leave out, as in `.gitignore`.
             strip_components: How many names to take from the start of each path.
             overwrite, skip_existing: Replace a file that is already there, or keep it. By default it is kept, and
@@ -217,6 +237,13 @@ class Archive:
             "xattrs": xattrs,
             "max_size": max_size,
         }
+        check_no_folder_is_filtered(pinned.native(), settings["patterns"])
+        # In zipfile and tarfile, `extract` takes the member first.
+        if not os.path.isabs(folder) and not os.path.isdir(folder) and folder in self and self.entry(folder).is_file():
+            raise ValueError(
+                f"{shown(folder)} is a file in the archive, but extract takes the folder first, and then members; "
+                "if a folder of that name is meant, give its absolute path"
+            )
         # To the library, no patterns mean all entries.
         if members is not None and not settings["patterns"]:
             return Summary(0, 0, 0, None, 0, ())

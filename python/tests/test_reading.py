@@ -227,3 +227,18 @@ def test_habits_from_zipfile_get_a_hint(packed: Path) -> None:
         getattr(Archive(packed), "namelist")
     with pytest.raises(ValueError, match="takes no mode"):
         Archive(packed, "w")
+
+
+def test_extracting_as_with_zipfile_never_restores_more_than_was_meant(packed: Path) -> None:
+    archive: Archive = Archive(packed)
+    with pytest.raises(ValueError, match="such as data/x.csv"):
+        archive.extract("out", [entry for entry in archive if not entry.name.endswith(".csv")])
+    os.mkdir("empty")
+    os.chdir("empty")
+    with pytest.raises(ValueError, match="takes the folder first"):
+        archive.extract("data/x.csv")
+    assert (os.listdir(), Path("../out").exists()) == ([], False)
+    archive.extract("data", archive.names())
+    assert read_tree(Path("data")) == FILES
+    archive.extract("some", ["data/deep/", "data/deep/noise.bin", "data/x.csv"])
+    assert sorted(read_tree(Path("some"))) == ["data/deep/noise.bin", "data/x.csv"]
