@@ -54,6 +54,13 @@ def new_entry(name: AnyPath, mode: int, mtime: Time | None) -> NewEntry:
     }
 
 
+def new_file(name: AnyPath, mode: int, mtime: Time | None) -> NewEntry:
+    # To zipfile that is a folder. As a file, it would keep all that is below it from being extracted.
+    if encode(name).endswith(b"/"):
+        raise ValueError(f"{shown(name)}: a file's name cannot end in /; mkdir adds a folder")
+    return new_entry(name, mode, mtime)
+
+
 def discard_forgotten(native: NativeWriter, name: str, process: int) -> None:
     if process == os.getpid():
         native.discard()
@@ -128,7 +135,7 @@ class Writer:
             content = content.encode()
         with self._turn():
             if isinstance(content, bytes) and len(content) <= PIECE_BYTES:
-                self._between_files().add(new_entry(name, mode, mtime), content)
+                self._between_files().add(new_file(name, mode, mtime), content)
                 return
             with self.open(name, mode=mode, mtime=mtime) as file:
                 if not hasattr(content, "read"):
@@ -142,7 +149,7 @@ class Writer:
     def open(self, name: AnyPath, *, mode: int = 0o644, mtime: Time | None = None) -> EntryWriter:
         """Starts a file, to write its bytes bit by bit. It must be closed before anything else is added."""
         with self._turn():
-            entry: NewEntry = new_entry(name, mode, mtime)
+            entry: NewEntry = new_file(name, mode, mtime)
             self._between_files().start_file(entry)
             self._open_file = EntryWriter(self, decode(entry["path"]))
             return self._open_file
@@ -196,13 +203,20 @@ class Writer:
         if not self._finalizer.alive:
             state: str = "was discarded" if self._summary is None else "is closed"
             raise ValueError(f"{self._output.name}: the archive {state}")
+        if self._open_file is not None and self._open_file.closed:
+            self._open_file._end()
         if self._open_file is not None:
             raise ValueError(f"{self._output.name}: {shown(self._open_file.name)} is still open for writing")
         return self._native
 
 
 class EntryWriter(io.BufferedIOBase):
-    """A file that is being added by `Writer.open`. If its `with` block ends in an exception, it is left out."""
+    """A file that is being added by `Writer.open`. If its `with` block ends in an exception, it is left out.
+
+    A wrapper such as `io.TextIOWrapper` closes it even after an exception, so give each its own `with` item:
+
+        with writer.open("log.txt") as file, io.TextIOWrapper(file) as text:
+    """
 
     mode: str = "wb"
 
@@ -211,11 +225,12 @@ class EntryWriter(io.BufferedIOBase):
         self._writer: Writer = writer
         self._buffer: bytearray = bytearray()
         self._position: int = 0
+        self._is_in_with_block: bool = False
 
     def write(self, content: ReadableBuffer) -> int:
         """Adds bytes to the file's end."""
         with self._writer._turn(), memoryview(content) as view:
-            if self._writer._open_file is not self:
+            if self.closed or self._writer._open_file is not self:
                 raise ValueError("I/O operation on closed file")
             flat: memoryview = view.cast("B") if view.c_contiguous and view.nbytes else memoryview(view.tobytes())
             try:
@@ -243,13 +258,18 @@ class EntryWriter(io.BufferedIOBase):
     def close(self) -> None:
         """Ends the file."""
         with self._writer._turn():
-            if self._writer._open_file is self:
-                self._send()
-                self._writer._open_file = None
-                self._writer._native.end_file()
+            # A wrapper may be closing it on the way out of an exception, which only `__exit__` is told of.
+            if not self._is_in_with_block:
+                self._end()
             super().close()
 
+    def __enter__(self) -> EntryWriter:
+        super().__enter__()
+        self._is_in_with_block = True
+        return self
+
     def __exit__(self, kind: type[BaseException] | None, *exception: object) -> None:
+        self._is_in_with_block = False
         if kind is not None:
             self._withdraw()
         self.close()
@@ -260,6 +280,12 @@ class EntryWriter(io.BufferedIOBase):
     def _send(self) -> None:
         self._writer._native.write(bytes(self._buffer))
         self._buffer.clear()
+
+    def _end(self) -> None:
+        if self._writer._open_file is self:
+            self._send()
+            self._writer._open_file = None
+            self._writer._native.end_file()
 
     def _withdraw(self) -> None:
         with self._writer._turn():

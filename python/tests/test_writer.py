@@ -123,3 +123,29 @@ def test_threads_take_turns_and_the_working_folder_may_change() -> None:
         list(pool.map(writer.add, files, map(io.BytesIO, files.values())))
     archive: Archive = Archive("../new.eah")
     assert {name: archive.read(name) for name in archive.names()} == files
+
+
+def test_a_wrapper_does_not_pass_off_half_a_file_as_whole() -> None:
+    with Writer("new.eah", level=1) as writer:
+        with pytest.raises(KeyError), writer.open("half") as file, io.TextIOWrapper(file) as text:
+            text.write("so far")
+            raise KeyError
+        with writer.open("whole") as file, io.TextIOWrapper(file) as text:
+            text.write("all")
+        with writer.open("closed early") as file:
+            file.write(b"early")
+            file.close()
+            with pytest.raises(ValueError, match="closed file"):
+                file.write(b"late")
+            writer.add("next", b"next")
+    Archive("new.eah").extract("out")
+    assert read_tree(Path("out")) == {"whole": b"all", "closed early": b"early", "next": b"next"}
+
+
+def test_a_folder_as_zipfile_names_it_does_not_become_a_file() -> None:
+    with Writer("new.eah", level=1) as writer:
+        with pytest.raises(ValueError, match="mkdir"):
+            writer.add("folder/", b"")
+        with pytest.raises(ValueError, match="mkdir"):
+            writer.open("folder/")
+    assert Archive("new.eah").names() == []
