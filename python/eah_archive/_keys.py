@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from ._native import KeySettings
 
 Identities: TypeAlias = AnyPath | Iterable[AnyPath]
-Recipients: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+Recipient: TypeAlias = str | bytes | os.PathLike[str]
+Recipients: TypeAlias = Recipient | Iterable[Recipient]
 Passphrase: TypeAlias = str | Callable[[], str]
 
 # A string with one of these is a key and not a path, and so must never be shown.
@@ -51,11 +52,14 @@ def passphrase_text(passphrase: Passphrase | None) -> str | None:
 def recipient_texts(recipients: Recipients | None) -> list[str] | None:
     if recipients is None:
         return None
-    given: list[str | os.PathLike[str]] = one_or_more(recipients)
+    given: list[Recipient] = one_or_more(recipients)
     return [recipient_text(recipient) for recipient in given]
 
 
-def recipient_text(recipient: str | os.PathLike[str]) -> str:
+def recipient_text(recipient: Recipient) -> str:
+    # As with identities, bytes are the key itself. Taken as a path, a secret key would show in the error.
+    if isinstance(recipient, bytes):
+        return recipient.decode(errors="replace")
     if isinstance(recipient, str) and (recipient.startswith(("age1", "ssh-")) or not os.path.isfile(recipient)):
         return recipient
     return read_key_file(os.path.expanduser(recipient)).decode(errors="replace")

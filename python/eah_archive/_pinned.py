@@ -31,8 +31,12 @@ class Access:
     def open(self, at: str | None) -> NativeArchive:
         return NativeArchive(self.origin.connect(), at, self.keys.settings(), self.cache_size)
 
+    def secret(self) -> str | None:
+        """What a pickle of it would give away."""
+        return self.keys.secret() or self.origin.secret()
+
     def check_may_be_pickled(self) -> None:
-        secret: str | None = self.keys.secret() or self.origin.secret()
+        secret: str | None = self.secret()
         if secret is not None and not self.pickle_secrets:
             raise pickle.PicklingError(
                 f"{self.origin.name}: a pickle would hold {secret} in the clear. Allow that with "

@@ -20,7 +20,7 @@ from ._links import find, link_target, real_name
 from ._names import AnyPath, components, decode, encode, one_or_more, shown
 from ._native import NativeArchive, NativeSource
 from ._origin import Origin, Where, scheme_of, without_secrets
-from ._pinned import PinnedVersion
+from ._pinned import Access, PinnedVersion
 from ._report import OnProblem
 from ._s3 import S3Options
 from ._types import Entry
@@ -283,7 +283,11 @@ class EahFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
 
     def to_dict(self, *, include_password: bool = True) -> dict[str, Any]:
         """As fsspec's, but for the open version, and with secrets only where a pickle may have them."""
-        self._pinned.access.check_may_be_pickled()
+        # fsspec's own leaves out only an option that is called `password`.
+        access: Access = self._pinned.access
+        if not include_password and (secret := access.secret()) is not None:
+            raise ValueError(f"{access.origin.name}: it cannot be described without {secret}")
+        access.check_may_be_pickled()
         return {**super().to_dict(include_password=include_password), "at": self._pinned.number}
 
 

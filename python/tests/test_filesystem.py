@@ -232,3 +232,16 @@ def test_a_name_that_exists_is_no_glob() -> None:
     assert system.expand_path("[b]", recursive=True) == ["[b]", "[b]/c"]
     system.get(["a[1]"], "out/")
     assert read_tree(Path("out")) == {"a[1]": b"meant"}
+
+
+def test_a_secret_key_shows_in_no_error_and_in_no_description_without_passwords(packed: Path) -> None:
+    command("keygen", "-o", "key")
+    _, _, _, recipient, secret_key = Path("key").read_text().split()
+    with pytest.raises(ValueError, match="a secret one was given") as raised:
+        eah_archive.pack("data", "locked.eah", 1, recipients=secret_key.encode())
+    assert secret_key not in str(raised.value)
+    eah_archive.pack("data", "locked.eah", 1, recipients=recipient.encode())
+    system: EahFileSystem = EahFileSystem("locked.eah", identity=secret_key, pickle_secrets=True)
+    assert secret_key in system.to_json()
+    with pytest.raises(ValueError, match="without the secret key"):
+        system.to_json(include_password=False)
