@@ -127,10 +127,16 @@ class FileObjectOrigin(Origin):
             weakref.finalize(self, self.file.close)
 
     def connect(self) -> NativeSource:
-        file: BinaryIO = self.file
+        # `NamedTemporaryFile` only wraps an ordinary file.
+        file: BinaryIO = (
+            getattr(self.file, "file", self.file) if type(self.file).__module__ == "tempfile" else self.file
+        )
         # A child of `fork` shares the position of a descriptor with its parent, so that is best left unused.
         if hasattr(os, "pread") and is_regular_file(file):
             file.flush()
+            # The library must have the file itself, to know it among those that `extract` would replace.
+            if can_be_opened_by_name(file):
+                return NativeSource.file(os.fsdecode(file.name), self.name)
             size: int = os.fstat(file.fileno()).st_size
             return self.source(lambda offset, count: os.pread(file.fileno(), count, offset), size)
         lock: threading.Lock = threading.Lock()
@@ -157,6 +163,12 @@ def is_regular_file(file: object) -> bool:
     """Other classes may have a descriptor whose bytes are not theirs, as a `GzipFile` has."""
     raw: object = getattr(file, "raw") if type(file) in (io.BufferedReader, io.BufferedRandom) else file
     return type(raw) is io.FileIO and stat.S_ISREG(os.fstat(raw.fileno()).st_mode)
+
+
+def can_be_opened_by_name(file: BinaryIO) -> bool:
+    if not isinstance(file.name, (str, bytes, os.PathLike)) or not os.access(file.name, os.R_OK):
+        return False
+    return os.path.samestat(os.stat(file.name), os.fstat(file.fileno()))
 
 
 def seekable(file: BinaryIO) -> BinaryIO:

@@ -7,6 +7,7 @@ import io
 import os
 import random
 import subprocess
+import tempfile
 import zipfile
 import zlib
 from concurrent.futures import ThreadPoolExecutor
@@ -242,3 +243,28 @@ def test_extracting_as_with_zipfile_never_restores_more_than_was_meant(packed: P
     assert read_tree(Path("data")) == FILES
     archive.extract("some", ["data/deep/", "data/deep/noise.bin", "data/x.csv"])
     assert sorted(read_tree(Path("some"))) == ["data/deep/noise.bin", "data/x.csv"]
+
+
+def test_extracting_spares_an_archive_that_was_passed_as_a_file_object() -> None:
+    content: bytes = archive_of({"self.eah": b"other"})
+    Path("self.eah").write_bytes(content)
+    with open("self.eah", "rb") as file, pytest.raises(IncompleteError):
+        Archive(file).extract(overwrite=True)
+    assert Path("self.eah").read_bytes() == content
+
+
+def test_a_file_object_is_read_even_if_another_file_has_its_name() -> None:
+    Path("a.eah").write_bytes(archive_of({"a": b"first"}))
+    with open("a.eah", "rb") as file:
+        os.remove("a.eah")
+        assert Archive(file).read("a") == b"first"
+        Path("a.eah").write_bytes(archive_of({"a": b"second"}))
+        assert Archive(file).read("a") == b"first"
+
+
+def test_a_temporary_file_is_read_without_the_position_that_a_fork_would_share(packed: Path) -> None:
+    with tempfile.NamedTemporaryFile(dir=".") as file:
+        file.write(packed.read_bytes())
+        file.seek(7)
+        assert contents(Archive(file)) == FILES
+        assert file.tell() == 7
