@@ -8,8 +8,11 @@ use std::fmt::Write;
 
 /// Stands for the path of a file that has no name in it, such as `.`.
 const NAMELESS: &str = "unnamed";
-/// Hard links to hard links are followed this far. Writers make no long chains, but a crafted archive can hold a circle.
+/// Hard links to hard links are followed this far. Writers make no long chains, but a crafted archive can.
 const LONGEST_LINK_CHAIN: usize = 16;
+/// Where a later entry hides a hard link's target, that is looked for among so many before the link. Without a bound, a
+/// crafted archive would take quadratic time. A link whose target is not found counts as damaged.
+const HIDDEN_TARGET_REACH: usize = 1024;
 
 /// What an entry is to the user. A hard link is whatever it is another name for.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
@@ -90,7 +93,7 @@ pub fn resolve<'a>(archive: &'a Archive<PickedFile>, entry: &'a Entry) -> (Liste
         if original.kind() != EntryKind::HardLink || original.crc32().is_some() {
             break;
         }
-        match original.link_target().and_then(|path| archive.entry(path)) {
+        match linked_entry(archive, original) {
             Some(target) if target.kind() != EntryKind::Directory => original = target,
             _ => break,
         }
@@ -101,6 +104,17 @@ pub fn resolve<'a>(archive: &'a Archive<PickedFile>, entry: &'a Entry) -> (Liste
         EntryKind::Symlink => (ListedKind::Symlink, original.link_target()),
         _ => (ListedKind::Special, None),
     }
+}
+
+/// The entry that a hard link names. Of several with that path, it is the last one before the link.
+fn linked_entry<'a>(archive: &'a Archive<PickedFile>, link: &Entry) -> Option<&'a Entry> {
+    let is_before_link = |entry: &Entry| std::ptr::from_ref(entry) < std::ptr::from_ref(link);
+    let last = archive.entry(link.link_target()?)?;
+    if is_before_link(last) {
+        return Some(last);
+    }
+    let earlier = &archive.entries()[..archive.entries().partition_point(is_before_link)];
+    earlier.iter().rev().take(HIDDEN_TARGET_REACH).find(|entry| entry.path() == last.path())
 }
 
 /// Bytes that are not UTF-8 become `%XX`, as they do when they are extracted on Windows.

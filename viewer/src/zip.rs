@@ -10,7 +10,7 @@ use crate::member::{Member, put_end};
 use crate::protocol::ShownMessage;
 use crate::stream::{FileStream, Stream};
 use eah_archive::{Archive, Entry};
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 
 /// Content is read in steps of this length. A lost file that is no longer leaves no trace in the zip file.
 const STEP_BYTES: usize = 1 << 20;
@@ -105,9 +105,17 @@ impl<'a> ZipStream<'a> {
         indices.sort_unstable();
         indices.dedup();
         let mut planned = VecDeque::new();
+        let mut names = HashSet::new();
         for index in indices {
             let entry = archive.entry(index).ok_or_else(|| Failure::invalid(format!("there is no entry {index}")))?;
             match member_for(archive, entry, strip) {
+                Ok(Some(member)) if !names.insert(member.name.clone()) => {
+                    messages.push(ShownMessage::left_out(
+                        entry.path(),
+                        "other",
+                        "another entry has its name in the zip file",
+                    ));
+                }
                 Ok(Some(member)) => planned.push_back(PlannedMember { index, entry, member }),
                 Ok(None) => (),
                 Err(cause) => messages.push(ShownMessage::left_out(entry.path(), "other", cause)),
