@@ -64,8 +64,10 @@ impl BlockReader<'_> {
         self.cache.get(number, wanted, |wanted, decoder| {
             self.expect([number]);
             let mut coded = self.read_block(number, wanted, &mut IdleBuffers::default())?;
-            if !coded.intact {
-                // The cache never decodes it again, and later files may have survived in it.
+            // Whoever needed all of the block before is likely to read on.
+            let follows_whole = number > 0 && self.cache.has_whole(number - 1, self.layout.blocks[number - 1].span.len);
+            // The cache never decodes a damaged block again, and later files may have survived in it.
+            if follows_whole || !coded.intact {
                 coded.wanted = coded.span.len;
             }
             let (block, _) = coded.decode(decoder);

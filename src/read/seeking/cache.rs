@@ -67,6 +67,11 @@ impl BlockCache {
         lock(&self.slots).by_block.contains_key(&number)
     }
 
+    /// Whether all `len` bytes of the block are here.
+    pub fn has_whole(&self, number: usize, len: usize) -> bool {
+        lock(&self.slots).by_block.get(&number).is_some_and(|slot| slot.bytes == Self::cost_of(len))
+    }
+
     /// Drops now what a block of `len` bytes would push out, and returns memory that it can take over.
     pub fn make_room(&self, len: usize) -> Option<Vec<u8>> {
         let dropped = lock(&self.slots).shrink_to(self.capacity().saturating_sub(Self::cost_of(len)), None);
@@ -162,6 +167,18 @@ mod tests {
     #[test]
     fn a_block_is_decoded_in_part_and_then_whole() {
         assert_eq!(decodings(1 << 20, &[(0, 10), (0, 5), (0, 20), (0, 9000)]), [(0, 10), (0, 10_000)]);
+    }
+
+    #[test]
+    fn a_part_of_a_block_is_not_the_whole() {
+        let cache = BlockCache::with_capacity(1 << 20);
+        let decode = |len, _: &mut _| {
+            Ok(Block { span: Span { start: 0, len: 10_000 }, bytes: vec![0; len].into(), sound: true, fault: None })
+        };
+        for (wanted, is_whole) in [(10, false), (20, true)] {
+            cache.get(0, wanted, decode).unwrap();
+            assert_eq!([0, 1].map(|number| cache.has_whole(number, 10_000)), [is_whole, false]);
+        }
     }
 
     #[test]
