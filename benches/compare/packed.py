@@ -130,7 +130,7 @@ def against_jpeg_tools(bench: Bench) -> None:
     total: int = bytes_in(bench.corpus / "photos")
     ours: tuple[str, str] = (
         'eah-archive pack -q -j1 --recode --recovery 0 "$1" -o "$2"',
-        'eah-archive cat -j1 "$2" "$(basename "$1")" > "$2.jpg"',
+        'taskset -c 0 eah-archive cat "$2" "$(basename "$1")" > "$2.jpg"',
     )
     rows: list[list[str]] = []
     for name, commands in {RECODING: ours, **JPEG_TOOLS}.items():
